@@ -12,26 +12,26 @@ from distivm.errors import DistivmError, InputError
 from distivm.version import __version__
 
 if TYPE_CHECKING:
-    from distivm.comparing import Comparison, compare
-    from distivm.evaluating import evaluate
-    from distivm.io.generating import generate
-    from distivm.io.loading import load, prepare
+    from distivm.api.compare import compare
+    from distivm.api.evaluate import evaluate
+    from distivm.api.generate import generate
+    from distivm.api.load import load, prepare
+    from distivm.api.solve import solve
     from distivm.problem import Problem
     from distivm.report.page import write_report
-    from distivm.result import Evaluation, Result
-    from distivm.solving import solve
+    from distivm.result import Comparison, Evaluation, Result
 
 _HOMES = {
-    "Comparison": "comparing",
+    "Comparison": "result",
     "Evaluation": "result",
     "Problem": "problem",
     "Result": "result",
-    "compare": "comparing",
-    "evaluate": "evaluating",
-    "generate": "io.generating",
-    "load": "io.loading",
-    "prepare": "io.loading",
-    "solve": "solving",
+    "compare": "api.compare",
+    "evaluate": "api.evaluate",
+    "generate": "api.generate",
+    "load": "api.load",
+    "prepare": "api.load",
+    "solve": "api.solve",
     "write_report": "report.page",
 }
 

@@ -1,7 +1,5 @@
 """The two kinds of error that users see, each as one message."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable
 from importlib import import_module

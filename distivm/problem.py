@@ -1,7 +1,5 @@
 """A loaded problem: the graph by incoming arcs, and each node's cost and benefit."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol

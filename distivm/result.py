@@ -1,4 +1,4 @@
-"""What `solve` and `evaluate` return. `to_dict` is the JSON format."""
+"""What `solve`, `evaluate` and `compare` return. `to_dict` is the JSON format."""
 
 from __future__ import annotations
 
@@ -12,9 +12,30 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT_VERSION = 1
+COMPARISON_COLUMNS = {
+    "algorithm": "string",
+    "budget": "float64",
+    "seed_count": "int64",
+    "cost": "float64",
+    "estimate": "float64",
+    "lower": "float64",
+    "optimum_upper": "float64",
+    "certified_ratio": "float64",
+    "claimed_estimate": "float64",
+    "stop_reason": "string",
+    "samples": "int64",
+    "seconds": "float64",
+    "index_bytes": "int64",
+}
 
 
-class Benefit(float):
+class _Estimate(float):
+    @property
+    def estimate(self) -> float:
+        return float(self)
+
+
+class Benefit(_Estimate):
     """An estimate of the expected benefit: a number, which also carries its proven lower bound."""
 
     lower: float
@@ -24,12 +45,8 @@ class Benefit(float):
         benefit.lower = lower
         return benefit
 
-    @property
-    def estimate(self) -> float:
-        return float(self)
 
-
-class SimulatedBenefit(float):
+class SimulatedBenefit(_Estimate):
     """The mean benefit of simulated cascades: a number, which also carries its standard error."""
 
     standard_error: float
@@ -38,10 +55,6 @@ class SimulatedBenefit(float):
         benefit = super().__new__(cls, estimate)
         benefit.standard_error = standard_error
         return benefit
-
-    @property
-    def estimate(self) -> float:
-        return float(self)
 
 
 @dataclass(frozen=True)
@@ -111,7 +124,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Standing:
+class Certificate:
     """How a seed list compares with the best possible within a budget, with probability 1 - δ."""
 
     budget: float
@@ -133,7 +146,7 @@ class Evaluation:
     cost: float  # inf if a seed has no cost
     benefit: SimulatedBenefit
     cascades: int
-    certificate: Standing | None
+    certificate: Certificate | None
     seconds: dict[str, float] = field(repr=False)
     graph: dict[str, Any] = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
@@ -153,3 +166,35 @@ class Evaluation:
             "remarks": self.remarks,
             "version": __version__,
         }
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A row for each run, by budget and then algorithm. docs/reports.md describes the columns."""
+
+    rows: list[dict[str, Any]]
+    interrupted: bool
+    graph: dict[str, Any] = field(repr=False)
+    parameters: dict[str, Any] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "rows": self.rows,
+            "interrupted": self.interrupted,
+            "graph": self.graph,
+            "parameters": self.parameters,
+            "version": __version__,
+        }
+
+    def to_arrow(self) -> pa.Table:
+        import pyarrow as pa
+
+        return pa.Table.from_pylist(self.rows, schema=pa.schema(COMPARISON_COLUMNS))
+
+
+Standing = Certificate  # its name in release 0.1.0
+
+
+def is_cut_short(row: dict[str, Any]) -> bool:
+    return row["stop_reason"] not in ("target", "gap")

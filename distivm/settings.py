@@ -1,99 +1,65 @@
-"""The settings of a run, checked once. Nothing here imports numpy, so the command line starts fast."""
+"""The options of a run, each declared once. Nothing here imports numpy, so the command line starts fast.
 
-from __future__ import annotations
+`solve` takes every group. `compare` leaves out "solving", and `evaluate` takes "proving" alone.
+"""
 
 import math
-import operator
-import os
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError
+from distivm.options.checks import byte_count, choice, duration, folder, number, whole_number
+from distivm.options.declaration import check_values, declare, declared_in
+from distivm.options.loading import random_seed
 
 ALGORITHMS = ("ivm", "ivm-paper", "bct", "tiptop", "degree", "random")
 MODELS = ("ic", "lt")
 GREEDY_RATIO = 1 - 1 / math.sqrt(math.e)
-MOST_WORKERS = 65536
+MOST_WORKERS = 2**20
 
-_SECONDS = {"": 1, "ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-_BYTES = {"": 1, "b": 1} | {
-    prefix + suffix: base**power
-    for power, prefix in enumerate("kmgt", 1)
-    for suffix, base in (("", 1000), ("b", 1000), ("i", 1024), ("ib", 1024))
-}
-
-
-def number(name: str, value: Any, low: float, high: float, *, closed: bool = True) -> float:
-    """Return a finite number in [low, high], or in (low, high) if not `closed`."""
-    try:
-        found = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        found = math.nan
-    if math.isfinite(found) and (low <= found <= high if closed else low < found < high):
-        return found
-    wanted = f"of at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-    raise InputError(f"{name} must be a number {wanted}{'' if closed else ', exclusive'}, not {value!r}.")
-
-
-def whole_number(name: str, value: Any, low: int, high: int) -> int:
-    try:
-        if not isinstance(value, bool) and low <= (found := operator.index(value)) <= high:
-            return found
-    except TypeError:
-        pass
-    raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
-
-
-def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
-    if str(value).lower() not in choices:
-        hint = suggestion(str(value), choices)
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
-    return str(value).lower()
-
-
-def _quantity(name: str, value: Any, units: Mapping[str, float], least: float, examples: str) -> float:
-    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)\s*", str(value).lower())
-    if match and match[2] in units and least <= (found := float(match[1]) * units[match[2]]) < math.inf:
-        return found
-    raise InputError(f"{name} must be {examples}, not {value!r}.")
-
-
-def duration(name: str, value: Any) -> float:
-    return _quantity(name, value, _SECONDS, 1e-9, "a time above zero, such as 90s, 15m or 2h")
-
-
-def byte_count(name: str, value: Any) -> int:
-    return int(_quantity(name, value, _BYTES, 1 << 16, "a size of 64KiB or more, such as 500MB or 8GB"))
-
-
-def _folder(name: str, value: Any) -> Path:
-    if not isinstance(value, str | os.PathLike) or "://" in str(value) or not str(value):
-        raise InputError(f"{name} must be a folder on a local or mounted disk, not {value!r}.")
-    if Path(value).exists() and not Path(value).is_dir():
-        raise InputError(f"{name} must be a folder, but {value} is a file.")
-    return Path(value)
+_answer = partial(declare, group="proving", recorded=True, decisive=True)
+_resource = partial(declare, None, group="proving", recorded=True)
+_nodes = partial(_resource, str, "FILE", also=(list,), role="nodes")
+_share = partial(number, low=0, high=1)
 
 
 @dataclass(frozen=True)
 class Settings:
-    budget: float
-    model: str = "ic"
-    algorithm: str = "ivm"
-    target: float = 0.9
-    epsilon: float = 0.1
-    delta: float | None = None
-    random_seed: int = 0
-    sentinels: bool = True
-    solver_time_limit: float = 30.0
-    workers: int | None = None
-    ray: str | None = None
-    time_limit: float | None = None
-    memory_limit: int | None = None
-    checkpoint: Path | None = None
-    spill_dir: Path | None = None
+    # fmt: off
+    budget: float = _answer(None, float, "B", "The most that the seeds may cost together. Required.",
+        partial(number, low=0, high=math.inf), group="solving")
+    model: str = _answer("ic", str, "NAME", "ic (Independent Cascade) or lt (Linear Threshold). Default: ic.",
+        partial(choice, choices=MODELS))
+    algorithm: str = _answer("ivm", str, "NAME", f"{', '.join(ALGORITHMS)}. Default: ivm.",
+        partial(choice, choices=ALGORITHMS), group="solving", recorded=False)
+    target: float = _answer(0.9, float, "RATIO",
+        "The share of the best possible to prove. Default: 0.9; tiptop 0.99.", _share)
+    epsilon: float = _answer(0.1, float, "E", "The ratio is always at least 1 - 1/sqrt(e) - E. Default: 0.1.",
+        partial(_share, high=GREEDY_RATIO, closed=False), group="searching")
+    delta: float | None = _answer(None, float, "P",
+        "The chance that the proof is wrong. Default: min(1/n, 0.01).", partial(_share, closed=False))
+    random_seed: int = _answer(0, int, "N", "Any integer in [0, 2^64). Default: 0.", random_seed)
+    sentinels: bool = _answer(True, bool, None, "Cut giant samples short where it helps. Default: on.",
+        lambda _, on: bool(on), spellings=("--sentinels/--no-sentinels",), group="searching")
+    solver_time_limit: float = _answer(30.0, str, "TIME", "For tiptop: the time HiGHS has each round. "
+        "Default: 30s.", duration, also=(int, float), group="searching", recorded=False)
+    workers: int | None = _resource(int, "N", "Threads, or the most Ray tasks at work. "
+        "Default: all usable cores.", partial(whole_number, low=1, high=MOST_WORKERS))
+    ray: str | None = _resource(str, "ADDRESS", "Sample on Ray: local, auto or HOST:PORT. Default: threads.",
+        lambda _, address: str(address))
+    time_limit: float | None = _resource(str, "TIME", "Return the best answer so far after, say, 90s or 2h.",
+        duration, also=(int, float))
+    memory_limit: int | None = _resource(str, "SIZE", "Spill samples to disk past, say, 8GB. "
+        "Default: half the free memory.", byte_count, also=(int, float))
+    checkpoint: Path | None = _resource(str, "DIR", "Save each round here; the same command resumes from it.",
+        folder, group="solving", recorded=False)
+    spill_dir: Path | None = _resource(str, "DIR", "Where samples spill. Default: the checkpoint's folder, "
+        "else TMPDIR.", folder, group="searching", recorded=False)
+    include: Any = _nodes("A list of nodes that must be seeds.")
+    exclude: Any = _nodes("A list of nodes that must not be seeds.")
+    # fmt: on
 
     @property
     def guarantee(self) -> float:
@@ -109,34 +75,14 @@ class Settings:
         return self.delta or min(1 / max(node_count, 1), 0.01)
 
 
-_CHECKS = {
-    "budget": lambda name, value: number(name, value, 0, math.inf),
-    "model": lambda name, value: choice(name, value, MODELS),
-    "algorithm": lambda name, value: choice(name, value, ALGORITHMS),
-    "target": lambda name, value: number(name, value, 0, 1),
-    "epsilon": lambda name, value: number(name, value, 0, GREEDY_RATIO, closed=False),
-    "delta": lambda name, value: number(name, value, 0, 1, closed=False),
-    "random_seed": lambda name, value: whole_number(name, value, 0, 2**64 - 1),
-    "sentinels": lambda name, value: bool(value),
-    "solver_time_limit": duration,
-    "workers": lambda name, value: whole_number(name, value, 1, MOST_WORKERS),
-    "ray": lambda name, value: str(value),
-    "time_limit": duration,
-    "memory_limit": byte_count,
-    "checkpoint": _folder,
-    "spill_dir": _folder,
-}
+OPTIONS = declared_in(Settings)
 
 
 def check_settings(**given: Any) -> Settings:
-    """Return the settings, with defaults for those that are None."""
-    values = {
-        name: _CHECKS[name]("--" + name.replace("_", "-"), value)
-        for name, value in given.items()
-        if value is not None
-    }
+    """Return the settings, with defaults for those that are None. Other names are passed over."""
+    values = check_values(OPTIONS, given)
     if "budget" not in values:
         raise InputError("Give a budget with --budget: the most that the seeds may cost together.")
     if values.get("algorithm") == "tiptop":
         values.setdefault("target", 0.99)
-    return Settings(**values)  # type: ignore[arg-type]
+    return Settings(**values)

@@ -24,9 +24,20 @@ def supercritical(social_file):
     return distivm.load(social_file, probability=0.2, cost="degree")
 
 
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="input.txt"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Under xdist, one process runs all that starts Ray, and each other file stays whole."""
     for item in items:
-        starts_ray = item.path.parent.name == "cluster" or "ray" in item.name.lower().replace("array", "")
+        starts_ray = item.path.parent.name == "executors" or "ray" in item.name.lower().replace("array", "")
         item.add_marker(pytest.mark.xdist_group("ray" if starts_ray else item.path.stem))

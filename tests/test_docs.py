@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from distivm.cli.options import _KNOWN
+from distivm.cli.flags import KNOWN
 from tests.isolation import needs_offline
 
 ROOT = Path(__file__).parents[1]
@@ -67,4 +67,4 @@ def test_every_flag_is_documented():
     import distivm.cli.commands  # noqa: F401  (declares the flags)
 
     manual = "".join(page.read_text() for page in PAGES)
-    assert not [name for name in _KNOWN - {"graph"} if f"--{name.replace('_', '-')}" not in manual]
+    assert not [name for name in KNOWN.keys() - {"graph"} if f"--{name.replace('_', '-')}" not in manual]

@@ -1,1 +1,1 @@
-"""The algorithms: one driver loop, and a small rule for each."""
+"""One file or folder for each algorithm."""

@@ -8,17 +8,15 @@ ln(seed sets) is ln C(n, k) for equal costs, else k_max ln n. docs/algorithms.md
 source, and the two departures that let it run on the paper's settings.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from distivm.algorithms.driver import Rule
-from distivm.algorithms.giants import review_sentinels
 from distivm.algorithms.heuristics import log_binomial, most_seeds
-from distivm.algorithms.run import Run, Sampling
+from distivm.algorithms.ivm.giants import review_sentinels
 from distivm.coverage.index import MAX_SAMPLES
+from distivm.engine.loop import Algorithm
+from distivm.engine.run import Run, Sampling
 
 _FIRST_PILOT = 64
 
@@ -36,7 +34,7 @@ def coverage_threshold(run: Run) -> float:
     return min((1 + math.e * epsilon / (2 * math.e - 1)) * upsilon, MAX_SAMPLES)
 
 
-def play(run: Run) -> float:
+def run_round(run: Run) -> float:
     state = run.state
     threshold = state.claims.get("threshold") or coverage_threshold(run)
     first = math.ceil(threshold)
@@ -54,4 +52,6 @@ def play(run: Run) -> float:
     return selection.score
 
 
-BCT = Rule("bct", Sampling(importance=False, stratified=False, exact_given=False), play, certifies=False)
+BCT = Algorithm(
+    "bct", Sampling(importance=False, stratified=False, exact_given=False), run_round, certifies=False
+)

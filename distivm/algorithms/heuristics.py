@@ -1,14 +1,12 @@
 """Choices that need no samples: by degree, at random, and the counts that other algorithms bound by."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from distivm.algorithms.instance import Instance, can_add
-from distivm.jit import kernel
-from distivm.streams import random_bits, stream_key
+from distivm.engine.instance import Instance, can_add
+from distivm.runtime.jit import kernel
+from distivm.runtime.streams import random_bits, stream_key
 
 
 @kernel

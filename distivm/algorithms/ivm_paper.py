@@ -5,16 +5,14 @@ bounds are reported as claims. The mends: Algorithm 3 skips a node that does not
 nodes first; N_max is capped at what the index holds; and a score of zero ends the run.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from distivm.algorithms.driver import Rule
 from distivm.algorithms.heuristics import fill_budget, log_binomial, most_seeds
-from distivm.algorithms.run import Run, Sampling
 from distivm.coverage.index import MAX_SAMPLES
+from distivm.engine.loop import Algorithm
+from distivm.engine.run import Run, Sampling
 from distivm.settings import GREEDY_RATIO
 
 
@@ -24,26 +22,32 @@ def most_samples(run: Run) -> float:
     least_optimum = float(benefit[fill_budget(instance, np.argsort(-benefit, kind="stable"))].sum())
     if not least_optimum:
         return MAX_SAMPLES
-    most, count, surprise = max(1, most_seeds(instance)), len(benefit), math.log(6) - math.log(run.delta)
-    alpha = GREEDY_RATIO * math.sqrt(surprise)
-    beta = GREEDY_RATIO * math.sqrt(surprise + math.log(most) + log_binomial(count, min(most, count // 2)))
+    most, count, log_inverse_delta = (
+        max(1, most_seeds(instance)),
+        len(benefit),
+        math.log(6) - math.log(run.delta),
+    )
+    alpha = GREEDY_RATIO * math.sqrt(log_inverse_delta)
+    beta = GREEDY_RATIO * math.sqrt(
+        log_inverse_delta + math.log(most) + log_binomial(count, min(most, count // 2))
+    )
     return min(MAX_SAMPLES, 2 * run.mass * (alpha + beta) ** 2 / least_optimum / epsilon / epsilon)
 
 
 def claimed_bounds(
-    score: float, certain: float, mass: float, total: float, size: int, surprise: float
+    score: float, certain: float, mass: float, total: float, size: int, log_inverse_delta: float
 ) -> tuple[float, float]:
-    """Return f_l and f_u of Lemmas 6 and 7. `mass` is Φ, `total` Γ, `surprise` c and `spread` p."""
+    """Return f_l and f_u of Lemmas 6 and 7. `mass` is Φ, `total` Γ, `log_inverse_delta` c and `spread` p."""
     low, high = certain / total, (certain + mass) / total
     spread = max(0.0, min(high - low, high + low - 2 * math.sqrt(low * high)))
-    third, cp, unit = (high - low) * surprise / 3, surprise * spread, total / size
+    third, cp, unit = (high - low) * log_inverse_delta / 3, log_inverse_delta * spread, total / size
     root = math.sqrt((third - cp) ** 2 + 2 * cp * score / unit)
     lower = min(score - unit * third, score - unit * (third - cp + root))
     upper = score / GREEDY_RATIO + unit * (-cp + math.sqrt(cp**2 + 2 * cp * score / GREEDY_RATIO / unit))
     return lower, upper
 
 
-def play(run: Run) -> float:
+def run_round(run: Run) -> float:
     state, settings = run.state, run.settings
     first = math.ceil(min(MAX_SAMPLES, -math.log(run.delta) / settings.epsilon / settings.epsilon))
     most = state.claims.get("most_samples") or most_samples(run)
@@ -55,9 +59,11 @@ def play(run: Run) -> float:
     selection = run.select()
     lower = upper = 0.0
     if selection.score:
-        certain, total = run.market.certain[selection.seeds].sum(), run.total_benefit
-        surprise = math.log(3 * rounds) - math.log(run.delta)
-        lower, upper = claimed_bounds(selection.score, float(certain), run.mass, total, size, surprise)
+        certain, total = run.coverage.certain[selection.seeds].sum(), run.total_benefit
+        log_inverse_delta = math.log(3 * rounds) - math.log(run.delta)
+        lower, upper = claimed_bounds(
+            selection.score, float(certain), run.mass, total, size, log_inverse_delta
+        )
     state.claims = {
         "estimate": selection.score,
         "lower": lower,
@@ -69,4 +75,4 @@ def play(run: Run) -> float:
     return selection.score
 
 
-IVM_PAPER = Rule("ivm-paper", Sampling(stratified=False, exact_given=False), play, certifies=False)
+IVM_PAPER = Algorithm("ivm-paper", Sampling(stratified=False, exact_given=False), run_round, certifies=False)

@@ -4,20 +4,19 @@ The coverage integer programme goes to HiGHS, started from greedy. Its bound hol
 the search, so a time limit costs tightness and never validity.
 """
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np
 
-from distivm.algorithms import bounds, ivm
-from distivm.algorithms.driver import Rule
-from distivm.algorithms.instance import total_cost
-from distivm.algorithms.run import Run, Sampling
+from distivm.algorithms.ivm import rounds
 from distivm.coverage.dual import Dual
 from distivm.coverage.greedy import greedy
 from distivm.coverage.programme import reduce_programme, solve_programme
 from distivm.coverage.selection import Selection, with_picks
+from distivm.engine import bounds
+from distivm.engine.instance import total_cost
+from distivm.engine.loop import Algorithm
+from distivm.engine.run import Run, Sampling
 
 _TOO_LARGE = (
     "The integer programme was too large for --solver-time-limit, so greedy and its dual bound stood in. "
@@ -28,8 +27,8 @@ _TOO_LARGE = (
 def refine(run: Run, selection: Selection, score_bound: float, dual: Dual) -> tuple[Selection, float] | None:
     settings, shortlist = run.settings, selection.shortlist
     slack = max(1 - settings.target, 0.004) * selection.score
-    surprise = bounds.upper_surprise(run.delta, run.state.restarts)
-    noise = bounds.optimum_upper(score_bound, run.mass, run.index.size, surprise) - score_bound
+    log_inverse_delta = bounds.upper_log_inverse_delta(run.delta, run.state.restarts)
+    noise = bounds.optimum_upper(score_bound, run.mass, run.index.size, log_inverse_delta) - score_bound
     tolerance, added = slack / 20 if run.mass else 0.0, selection.score - selection.pinned_score
     if score_bound - selection.score <= tolerance or not added:
         return selection, score_bound
@@ -41,12 +40,12 @@ def refine(run: Run, selection: Selection, score_bound: float, dual: Dual) -> tu
             run.context.remarks.append(_TOO_LARGE)
         return selection, score_bound
     start = run.index.rank(shortlist.nodes)[selection.seeds[shortlist.pinned :]].astype(np.int64) - 1
-    seconds = min(settings.solver_time_limit, run.context.watch.remaining)
+    seconds = min(settings.solver_time_limit, run.context.limits.remaining)
     picks, bound = solve_programme(
-        programme, shortlist, start, added, run.market.budget, tolerance, seconds, run.check
+        programme, shortlist, start, added, run.coverage.budget, tolerance, seconds, run.check
     )
-    seeds = np.concatenate([run.market.given, shortlist.nodes[picks]])
-    if total_cost(run.market.cost, seeds, settings.budget) <= settings.budget:  # HiGHS has a tolerance
+    seeds = np.concatenate([run.coverage.given, shortlist.nodes[picks]])
+    if total_cost(run.coverage.cost, seeds, settings.budget) <= settings.budget:  # HiGHS has a tolerance
         # Greedy among the picks orders them, and leaves out any that adds nothing.
         cost = np.full(len(shortlist.cost), np.inf)
         cost[picks] = shortlist.cost[picks]
@@ -57,7 +56,7 @@ def refine(run: Run, selection: Selection, score_bound: float, dual: Dual) -> tu
             cost,
             shortlist.pinned,
             shortlist.unit,
-            2 * run.market.budget,
+            2 * run.coverage.budget,
             touches,
         )
         exact = with_picks(selection, *greedy(shortlist.lists, *arguments))
@@ -66,4 +65,4 @@ def refine(run: Run, selection: Selection, score_bound: float, dual: Dual) -> tu
     return selection, max(selection.score, min(score_bound, selection.pinned_score + bound))
 
 
-TIPTOP = Rule("tiptop", Sampling(), partial(ivm.play, refine=refine))
+TIPTOP = Algorithm("tiptop", Sampling(), partial(rounds.run_round, refine=refine))

@@ -1,14 +1,12 @@
 """The command line. Results go to stdout, all else to stderr, and an error is one message."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 import os
 import sys
 
+from distivm.display import printable
 from distivm.errors import DistivmError, InputError
-from distivm.text import printable
 
 
 def main() -> None:

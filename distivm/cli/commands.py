@@ -1,18 +1,31 @@
 """The commands. Each checks what it can before any long work, and imports only what it needs."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer
 
-from distivm.cli import options, summary
-from distivm.cli.options import GRAPH, JSON, LOADING, PROVING, QUIET, SEARCHING, WORKERS, Flags, flag, only
+import distivm
+from distivm.cli import summary
+from distivm.cli.flags import (
+    GRAPH,
+    JSON,
+    PROVING,
+    QUIET,
+    SEARCHING,
+    SOLVING,
+    WORKERS,
+    Flags,
+    command,
+    only,
+    output,
+)
 from distivm.cli.progress import describe_round, showing_progress
 from distivm.cli.steps import load_problem, read_lists, refuse_clashes, require, show, tell_notices
+from distivm.display import printable
 from distivm.errors import DistivmError
-from distivm.settings import ALGORITHMS, check_settings
-from distivm.text import printable
+from distivm.options.declaration import Option
+from distivm.options.loading import LOADING
+from distivm.settings import ALGORITHMS, OPTIONS, check_settings
 from distivm.version import __version__
 
 INTERRUPTED = 130
@@ -41,28 +54,18 @@ def _distivm(
     """Choose whom to recruit in a social graph, and prove how close to the best possible that is."""
 
 
-def _settings(flags: Flags, *groups: Flags) -> Flags:
-    return {name: value for name, value in only(flags, *groups).items() if name not in ("include", "exclude")}
-
-
-_SOLVE = {
-    "budget": flag(float, "B", "The most that the seeds may cost together. Required."),
-    "algorithm": flag(str, "NAME", f"{', '.join(ALGORITHMS)}. Default: ivm."),
-    "checkpoint": flag(str, "DIR", "Save each round here; the same command resumes from it."),
-}
 _SOLVE_OUTPUTS = {
-    **options.output("Write the result to a .json, .csv or .parquet file."),
-    "report": flag(str, "FILE", "Write a one-page .html report."),
+    **output("Write the result to a .json, .csv or .parquet file."),
+    "report": Option(str, "FILE", "Write a one-page .html report.", role="output"),
 }
 
 
-@options.command(app, GRAPH, _SOLVE, _SOLVE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET)
+@command(app, GRAPH, SOLVING, _SOLVE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET)
 def solve(flags: Flags) -> None:
     """Choose the seeds, and certify them."""
-    check_settings(**_settings(flags, _SOLVE, PROVING, SEARCHING))
+    check_settings(**flags)
     refuse_clashes(flags)
-    from distivm import solving
-    from distivm.io.results import output_format, to_json, write_result
+    from distivm.files.results import output_format, to_json, write_result
 
     if "output" in flags:
         output_format(flags["output"])
@@ -70,8 +73,8 @@ def solve(flags: Flags) -> None:
         output_format(flags["report"], (".html", ".htm"))
     with showing_progress(flags.get("quiet", False)) as progress:
         problem = load_problem(flags, progress)
-        arguments = only(read_lists(flags, problem), _SOLVE, PROVING, SEARCHING)
-        result = solving.solve(problem, on_round=progress.on_round, **arguments)
+        arguments = only(read_lists(flags, problem), SOLVING, PROVING, SEARCHING)
+        result = distivm.solve(problem, on_round=progress.on_round, **arguments)
     try:
         if "output" in flags:
             write_result(result, flags["output"])
@@ -88,28 +91,29 @@ def solve(flags: Flags) -> None:
 
 
 _EVALUATE = {
-    "seeds": flag(str, "FILE", "A list of nodes, or a result of solve. Required."),
-    "budget": flag(float, "B", "Also prove what share of the best possible for this budget they reach."),
-    "cascades": flag(int, "N", "How many to simulate. Default: to an error of 0.1 %, or 16,384."),
+    "seeds": Option(
+        str, "FILE", "A list of nodes, or a result of solve. Required.", also=(list,), role="nodes"
+    ),
+    "budget": Option(float, "B", "Also prove what share of the best possible for this budget they reach."),
+    "cascades": Option(int, "N", "How many to simulate. Default: to an error of 0.1 %, or 16,384."),
 }
 
 
-@options.command(app, GRAPH, _EVALUATE, options.output("Write a .json file."), JSON, PROVING, LOADING, QUIET)
+@command(app, GRAPH, _EVALUATE, output("Write a .json file."), JSON, PROVING, LOADING, QUIET)
 def evaluate(flags: Flags) -> None:
     """Score any seed list by forward simulation."""
     require(flags, "seeds", "the seeds to score, with --seeds FILE")
-    check_settings(budget=flags.get("budget", 0), **_settings(flags, PROVING))
+    check_settings(**{"budget": 0} | flags)
     refuse_clashes(flags)
-    from distivm import evaluating
-    from distivm.io.files import atomic_output
-    from distivm.io.results import output_format, to_json
+    from distivm.files.atomic import atomic_output
+    from distivm.files.results import output_format, to_json
 
     if "output" in flags:
         output_format(flags["output"], (".json",))
     with showing_progress(flags.get("quiet", False)) as progress:
         problem = load_problem(flags, progress)
         arguments = only(read_lists(flags, problem), _EVALUATE, PROVING)
-        evaluation = evaluating.evaluate(problem, on_round=progress.on_round, **arguments)
+        evaluation = distivm.evaluate(problem, on_round=progress.on_round, **arguments)
     text = to_json(evaluation.to_dict())
     show([text.rstrip()] if flags.get("json") else summary.summarise_evaluation(evaluation))
     if "output" in flags:
@@ -120,26 +124,31 @@ def evaluate(flags: Flags) -> None:
 
 
 _COMPARE = {
-    "budgets": flag(str, "B,B,...", "The budgets to try, such as 100,200,500. Required."),
-    "algorithms": flag(str, "NAME,...", f"Any of {', '.join(ALGORITHMS)}. Default: ivm,bct,degree,random."),
+    "budgets": Option(
+        str, "B,B,...", "The budgets to try, such as 100,200,500. Required.", also=(list, int, float)
+    ),
+    "algorithms": Option(
+        str, "NAME,...", f"Any of {', '.join(ALGORITHMS)}. Default: ivm,bct,degree,random.", also=(list,)
+    ),
 }
 _COMPARE_OUTPUTS = {
-    **options.output("Write the rows to a .csv, .json or .parquet file."),
-    "plot": flag(str, "FILE", "Plot benefit, time, samples and memory to a .png, .svg or .pdf file."),
+    **output("Write the rows to a .csv, .json or .parquet file."),
+    "plot": Option(
+        str, "FILE", "Plot benefit, time, samples and memory to a .png, .svg or .pdf file.", role="output"
+    ),
 }
 
 
-@options.command(app, GRAPH, _COMPARE, _COMPARE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET)
+@command(app, GRAPH, _COMPARE, _COMPARE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET)
 def compare(flags: Flags) -> None:
     """Run several algorithms at several budgets. --time-limit is for each run."""
     budgets = require(flags, "budgets", "the budgets to try, as in --budgets 100,200,500")
-    check_settings(budget=0, **_settings(flags, PROVING, SEARCHING))
+    check_settings(budget=0, **flags)
     refuse_clashes(flags)
-    from distivm import comparing
+    from distivm.api import compare as comparing
     from distivm.cli.comparison import summarise_comparison
-    from distivm.io.results import output_format, to_json
+    from distivm.files.results import output_format, to_json, write_rows
     from distivm.report.plots import plot_format, write_plots
-    from distivm.report.rows import write_rows
 
     grid = comparing.check_grid(budgets, flags.get("algorithms", comparing.DEFAULT_ALGORITHMS))
     if "output" in flags:
@@ -163,40 +172,38 @@ def compare(flags: Flags) -> None:
         raise typer.Exit(INTERRUPTED)
 
 
-@options.command(app, GRAPH, options.output("The store to write. Required."), LOADING, WORKERS, QUIET)
+@command(app, GRAPH, output("The store to write. Required."), LOADING, WORKERS, QUIET)
 def prepare(flags: Flags) -> None:
     """Convert a graph, once, to a store that opens at once."""
-    graph, output = require(flags, "graph", "a graph"), require(flags, "output", "a store to write, with -o")
+    graph, store = require(flags, "graph", "a graph"), require(flags, "output", "a store to write, with -o")
     refuse_clashes(flags)
-    from distivm.io import loading
-    from distivm.io.files import display_name
-    from distivm.solving import describe_graph
+    from distivm.api.describing import describe_graph
+    from distivm.files.locations import display_name
 
     with showing_progress(flags.get("quiet", False)) as progress:
         progress.status("building the store")
-        problem = loading.prepare(graph, output, **only(flags, LOADING, WORKERS))
+        problem = distivm.prepare(graph, store, **only(flags, LOADING, WORKERS))
     tell_notices(problem)
-    done = f"Wrote {printable(display_name(output))} in {problem.load_seconds:.1f} s."
+    done = f"Wrote {printable(display_name(store))} in {problem.load_seconds:.1f} s."
     show([done, "", *summary.assumptions(describe_graph(problem), None)])
 
 
 _GENERATE = {
-    "node_count": flag(int, "N", "How many nodes. Required."),
-    "edge_count": flag(int, "M", "How many distinct arcs. Required."),
-    **options.output("A .txt, .csv or .parquet file, or - for stdout. Required."),
-    **options.RANDOM_SEED,
+    "node_count": Option(int, "N", "How many nodes. Required."),
+    "edge_count": Option(int, "M", "How many distinct arcs. Required."),
+    **output("A .txt, .csv or .parquet file, or - for stdout. Required."),
+    "random_seed": OPTIONS["random_seed"],
     **WORKERS,
 }
 
 
-@options.command(app, _GENERATE, QUIET)
+@command(app, _GENERATE, QUIET)
 def generate(flags: Flags) -> None:
     """Write a heavy-tailed test graph of any size."""
     require(flags, "node_count", "the number of nodes, with --node-count")
     require(flags, "edge_count", "the number of arcs, with --edge-count")
     require(flags, "output", "a file to write, with -o")
-    from distivm.io import generating
 
     with showing_progress(flags.get("quiet", False)) as progress:
         progress.status("generating")
-        generating.generate(**only(flags, _GENERATE))
+        distivm.generate(**only(flags, _GENERATE))

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from distivm.cli.summary import assumptions, table
-from distivm.report.rows import is_cut_short
-from distivm.text import amount, bound, confidence, percent
+from distivm.display import amount, bound, confidence, percent
+from distivm.result import is_cut_short
 
 if TYPE_CHECKING:
-    from distivm.comparing import Comparison
+    from distivm.result import Comparison
 
 
 def _size(count: float) -> str:

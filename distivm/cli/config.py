@@ -1,27 +1,16 @@
 """`--config`: a TOML file whose keys are the flags' names."""
 
-from __future__ import annotations
-
 import codecs
 import sys
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from distivm.display import printable
 from distivm.errors import InputError, suggestion
-from distivm.text import printable
+from distivm.options.declaration import Options
 
 _MOST_BYTES = 16 << 20
-_LISTS = ("budgets", "algorithms", "include", "exclude", "seeds")
-_NUMBER_OR_TEXT = (
-    "probability",
-    "time_limit",
-    "memory_limit",
-    "solver_time_limit",
-    "source_column",
-    "target_column",
-    "budgets",
-)
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
@@ -44,7 +33,7 @@ def _parse(path: str) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
 
 
-def read_config(path: str, kinds: dict[str, type], known: Collection[str]) -> dict[str, Any]:
+def read_config(path: str, taken: Options, known: Collection[str]) -> dict[str, Any]:
     """Return the options that this command takes. `known` has those of every command."""
     options: dict[str, Any] = {}
     for key, value in _parse(path).items():
@@ -52,17 +41,17 @@ def read_config(path: str, kinds: dict[str, type], known: Collection[str]) -> di
         if name == "directed" and isinstance(value, bool):
             name, value = "undirected", not value
         if name not in known or name == "config":
-            hint = suggestion(key, (option.replace("_", "-") for option in kinds))
+            hint = suggestion(key, (option.replace("_", "-") for option in taken))
             raise InputError(f"{path} has the unknown key {key!r}.{hint or ' Keys are the names of flags.'}")
-        if name not in kinds:  # so that one file can serve both `solve` and `evaluate`
+        if name not in taken:  # so that one file can serve both `solve` and `evaluate`
             print(
                 printable(f"note: {key} in {path} is for another command, and is ignored."), file=sys.stderr
             )
             continue
         if name in options:
             raise InputError(f"{path} sets {key} twice, in two spellings. Remove one.")
-        allowed = {kinds[name], *((int, float) if kinds[name] is float or name in _NUMBER_OR_TEXT else ())}
-        if type(value) not in allowed and not (name in _LISTS and isinstance(value, list)):
-            raise InputError(f"{path}: {key} is {value!r}, but must be {_WANTED[kinds[name]]}.")
+        kind = taken[name].kind
+        if type(value) not in (kind, *taken[name].also, *(int,) * (kind is float)):
+            raise InputError(f"{path}: {key} is {value!r}, but must be {_WANTED[kind]}.")
         options[name] = value
     return options

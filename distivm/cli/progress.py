@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from distivm.text import bound, percent, printable
+from distivm.display import bound, percent, printable
 
 if TYPE_CHECKING:
     from distivm.result import Round
@@ -80,9 +80,10 @@ class Progress(logging.Handler):
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Progress]:
-    from distivm.jit import hearing_compiles, skip_blas_probe
+    from distivm.runtime.jit import outlive_working_directory, reporting_compiles, skip_blas_probe
 
     skip_blas_probe()
+    outlive_working_directory()
     progress, log = Progress(quiet), logging.getLogger("distivm")
     log.addHandler(progress)
     log.setLevel(logging.INFO)
@@ -90,7 +91,7 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
     try:
         if progress._live:
             progress._live.start()
-        with hearing_compiles(progress.on_compile):
+        with reporting_compiles(progress.on_compile):
             yield progress
     finally:
         log.removeHandler(progress)

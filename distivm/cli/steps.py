@@ -7,16 +7,14 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from distivm.cli.options import LOADING, WORKERS, Flags, only
+from distivm.cli.flags import WORKERS, Flags, in_role, only
 from distivm.cli.progress import Progress
+from distivm.display import printable
 from distivm.errors import InputError
-from distivm.text import printable
+from distivm.options.loading import LOADING
 
 if TYPE_CHECKING:
     from distivm.problem import Problem
-
-_INPUTS = ("graph", "nodes", "seeds", "include", "exclude", "cost_file", "benefit_file", "config")
-_OUTPUTS = ("output", "report", "plot")
 
 
 def require(flags: Flags, name: str, what: str) -> Any:
@@ -27,11 +25,11 @@ def require(flags: Flags, name: str, what: str) -> Any:
 
 def refuse_clashes(flags: Flags) -> None:
     """No output may replace an input or another output, and only one input can be piped in."""
-    inputs = [flags[name] for name in _INPUTS if isinstance(flags.get(name), str)]
+    inputs = list(in_role(flags, "input", "nodes").values())
     if inputs.count("-") > 1:
         raise InputError("Only one input can be - (standard input).")
     taken = {os.path.realpath(os.path.expanduser(place)) for place in inputs}
-    for place in (flags[name] for name in _OUTPUTS if flags.get(name, "-") != "-"):
+    for place in (place for place in in_role(flags, "output").values() if place != "-"):
         if (path := os.path.realpath(os.path.expanduser(place))) in taken:
             raise InputError(
                 f"Writing {place} would replace another file of this command. Choose another name."
@@ -40,7 +38,7 @@ def refuse_clashes(flags: Flags) -> None:
 
 
 def load_problem(flags: Flags, progress: Progress) -> Problem:
-    from distivm.io.loading import load
+    from distivm.api.load import load
 
     progress.status("reading the graph")
     problem = load(
@@ -59,15 +57,12 @@ def tell_notices(problem: Problem) -> None:
 def read_lists(flags: Flags, problem: Problem) -> Flags:
     """Return the flags with each file of nodes replaced by its labels."""
     lists = {}
-    for name in ("seeds", "include", "exclude"):
-        if isinstance(flags.get(name), str):
-            from distivm.io.readers.seed_list import read_seed_list
+    for name, place in in_role(flags, "nodes").items():
+        from distivm.readers.seed_list import read_seed_list
 
-            lists[name] = read_seed_list(
-                flags[name],
-                known=lambda labels: problem.graph.labels.find(labels) >= 0,
-                encoding=flags.get("encoding"),
-            )
+        lists[name] = read_seed_list(
+            place, known=lambda labels: problem.graph.labels.find(labels) >= 0, encoding=flags.get("encoding")
+        )
     return flags | lists
 
 

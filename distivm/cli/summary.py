@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from distivm.text import amount, bound, confidence, percent, printable
+from distivm.display import amount, bound, confidence, percent, printable
 
 if TYPE_CHECKING:
     from distivm.result import Evaluation, Result
@@ -85,11 +85,11 @@ def summarise_evaluation(evaluation: Evaluation) -> Iterator[str]:
         f"Expected benefit: {amount(evaluation.benefit)} (standard error "
         f"{amount(evaluation.benefit.standard_error)}, from {counted(evaluation.cascades, 'cascade')})."
     )
-    if standing := evaluation.certificate:
+    if certificate := evaluation.certificate:
         yield (
-            f"They reach at least {percent(standing.ratio_lower)}, and at most "
-            f"{percent(standing.ratio_upper, up=True)}, of the best possible for a budget of "
-            f"{amount(standing.budget)}, with {confidence(standing.delta)} confidence."
+            f"They reach at least {percent(certificate.ratio_lower)}, and at most "
+            f"{percent(certificate.ratio_upper, up=True)}, of the best possible for a budget of "
+            f"{amount(certificate.budget)}, with {confidence(certificate.delta)} confidence."
         )
     yield from map(printable, evaluation.remarks)
     yield ""

@@ -10,8 +10,6 @@ subgradient descent with Polyak's step, only makes it tight. Prices are fixed-po
 their sums are exact, in any order.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -20,8 +18,8 @@ import numpy as np
 
 from distivm.coverage.shortlist import Lists, Shortlist
 from distivm.coverage.storage import Storage
-from distivm.jit import kernel
-from distivm.threads import Team
+from distivm.runtime.jit import kernel
+from distivm.runtime.threads import ThreadPool
 
 _ONE = 1 << 14  # the price 1
 _WHOLE = 64  # a whole node in the knapsack, in the fixed point of `slope`
@@ -133,7 +131,7 @@ def dual_bound(
     budget: float,
     tolerance: float,
     storage: Storage,
-    team: Team,
+    pool: ThreadPool,
     check: Callable[[], None],
 ) -> Dual:
     """Bound what unpinned nodes can add, starting from a set that adds `attained`.
@@ -145,7 +143,7 @@ def dual_bound(
     np.multiply(touches, -_ONE // 2, out=prices, dtype=np.int16)
     prices += _ONE  # 1, ½, 0 for samples that the set touches never, once, more often
     own_worth, taken = shortlist.own_worth, np.zeros(len(shortlist.nodes), np.int16)
-    best, step, boldness = Dual(np.inf, 0.0, own_worth), 0.0, 1.0
+    best, step, step_scale = Dual(np.inf, 0.0, own_worth), 0.0, 1.0
     history: list[float] = []
 
     def price(step: float, group: int) -> tuple[np.ndarray, int]:
@@ -156,19 +154,19 @@ def dual_bound(
 
     for _ in range(100):
         check()
-        sums, totals = zip(*team.map(partial(price, step), range(len(spans))), strict=True)
+        sums, totals = zip(*pool.map(partial(price, step), range(len(spans))), strict=True)
         score = own_worth + unit / _ONE * sum(sums[1:], sums[0])
         value, rate = _knapsack(score, shortlist.cost, shortlist.pinned, shortlist.floor, budget, taken)
         bound = value + unit / _ONE * (shortlist.shared * _ONE - sum(totals))
         if bound < best.bound:
             best = Dual(bound, rate, score - rate * shortlist.cost)
         elif bound > history[-1]:
-            boldness *= 0.8
+            step_scale *= 0.8
         history.append(bound)
         if best.bound - attained <= tolerance or _has_settled(history, attained, tolerance):
             break
-        length = sum(team.map(measure, range(len(spans))))
+        length = sum(pool.map(measure, range(len(spans))))
         if not length:
             break
-        step = boldness * (bound - attained) / unit * _WHOLE * _ONE / length
+        step = step_scale * (bound - attained) / unit * _WHOLE * _ONE / length
     return best

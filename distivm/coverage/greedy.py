@@ -4,12 +4,10 @@ A node that does not fit is skipped. A free node is taken first if it adds anyth
 the earlier slot.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from distivm.coverage.shortlist import Lists
-from distivm.jit import inline, kernel
+from distivm.runtime.jit import inline, kernel
 
 
 @inline

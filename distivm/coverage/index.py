@@ -4,15 +4,13 @@ Nothing that is computed from the index depends on how samples are cut into shar
 order: all sums over samples are of integers. That is why any executor gives the same answer.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.coverage.storage import Shard, Storage
-from distivm.jit import kernel, prefetch
+from distivm.runtime.jit import kernel, prefetch
 from distivm.sampling.batches import unwrap
 
 MAX_SAMPLES = 2**31 - 1  # samples are numbered in 32 bits; their members are counted in 64

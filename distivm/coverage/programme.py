@@ -7,8 +7,6 @@
 surplus exceeds the gap is fixed first: a set that chose it the other way could not beat the start.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """IGA on the index, with a bound on the best score that any set has on the same samples."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,15 +9,15 @@ import numpy as np
 from distivm.coverage.dual import Dual, dual_bound
 from distivm.coverage.greedy import greedy, take_in_order
 from distivm.coverage.index import Index
-from distivm.coverage.shortlist import Shortlist, build_shortlist, sift
-from distivm.threads import Team
+from distivm.coverage.shortlist import Shortlist, build_shortlist, nodes_over_floor
+from distivm.runtime.threads import ThreadPool
 
 _IGA_RATIO = 0.405  # Tang et al., arXiv 2008.05391
 _NEGLIGIBLE = 2e-4  # the share of the score that nodes off the shortlist may be able to add
 
 
 @dataclass(frozen=True)
-class Market:
+class BudgetedCoverage:
     """What can be bought, and for how much."""
 
     cost: np.ndarray  # inf for a node that is barred
@@ -43,32 +41,37 @@ class Selection:
     ceiling: float  # a bound on what unpinned nodes can add, from IGA's own ratio; inf with sentinels
 
 
-def _first_floor(market: Market, counts: np.ndarray, unit: float) -> float:
+def _first_floor(coverage: BudgetedCoverage, counts: np.ndarray, unit: float) -> float:
     """Guess, from a few thousand nodes, a worth per cost above which several budgets can be spent."""
     stride = len(counts) // 4096 + 1
-    cost, worth = market.cost[::stride], market.certain[::stride] + unit * counts[::stride]
-    usable = (cost > 0) & (cost <= market.budget)
+    cost, worth = coverage.cost[::stride], coverage.certain[::stride] + unit * counts[::stride]
+    usable = (cost > 0) & (cost <= coverage.budget)
     cost, ratios = cost[usable], worth[usable] / cost[usable]
     order = np.argsort(-ratios)
-    depth = max(int(np.searchsorted(cost[order].cumsum() * stride, 16 * market.budget)), 512 // stride, 8)
+    depth = max(int(np.searchsorted(cost[order].cumsum() * stride, 16 * coverage.budget)), 512 // stride, 8)
     return float(ratios[order[depth]]) if depth < len(order) else 0.0
 
 
 def select(
-    index: Index, market: Market, sentinels: np.ndarray, rate: float, team: Team, check: Callable[[], None]
+    index: Index,
+    coverage: BudgetedCoverage,
+    sentinels: np.ndarray,
+    rate: float,
+    pool: ThreadPool,
+    check: Callable[[], None],
 ) -> Selection:
     """Run IGA after the given nodes and the sentinels. `rate` is a forecast of its own, or 0."""
-    pinned = np.concatenate([market.given, sentinels])
-    budget = market.budget - math.fsum(market.cost[sentinels])
-    unit = market.importance_mass / max(index.size, 1)
-    floor = 0.0 if len(market.cost) <= 512 else 0.8 * rate or _first_floor(market, index.counts, unit)
+    pinned = np.concatenate([coverage.given, sentinels])
+    budget = coverage.budget - math.fsum(coverage.cost[sentinels])
+    unit = coverage.importance_mass / max(index.size, 1)
+    floor = 0.0 if len(coverage.cost) <= 512 else 0.8 * rate or _first_floor(coverage, index.counts, unit)
     while True:
-        nodes, cheapest, best_left = sift(
-            market.certain, index.counts, market.cost, unit, floor, market.budget
+        nodes, cheapest, best_left = nodes_over_floor(
+            coverage.certain, index.counts, coverage.cost, unit, floor, coverage.budget
         )
         nodes = np.concatenate([pinned, nodes[index.rank(pinned)[nodes] == 0]])
-        alone, lists, spans = build_shortlist(index, nodes, len(pinned), team, check)
-        cost, certain = market.cost[nodes], market.certain[nodes]
+        alone, lists, spans = build_shortlist(index, nodes, len(pinned), pool, check)
+        cost, certain = coverage.cost[nodes], coverage.certain[nodes]
         shortlist = Shortlist(
             nodes, len(pinned), cost, certain, alone, lists, spans, unit, floor * (best_left > 0)
         )
@@ -86,15 +89,17 @@ def select(
         # could gain at most the floor on each unit of the budget left, and only if more nodes fit.
         sure = gains >= shortlist.floor * cost[picks]
         left = max(0.0, budget - float(cost[picks][sure].sum()))
-        doubt = 0.0 if left < cheapest and best_left <= gains.sum() else shortlist.floor * left
-        if doubt <= _NEGLIGIBLE * (pinned_score + gains.sum()):
+        unlisted_gain = 0.0 if left < cheapest and best_left <= gains.sum() else shortlist.floor * left
+        if unlisted_gain <= _NEGLIGIBLE * (pinned_score + gains.sum()):
             break
         floor = 0.8 * rate if 0 < rate < floor else floor / 4
         del shortlist, lists, touches
 
     added = float(gains.sum())
     singles = np.where(cost <= budget, worth, 0.0)[len(pinned) :]
-    ceiling = max(added + doubt, singles.max(initial=0.0)) / _IGA_RATIO if not len(sentinels) else math.inf
+    ceiling = (
+        max(added + unlisted_gain, singles.max(initial=0.0)) / _IGA_RATIO if not len(sentinels) else math.inf
+    )
     if singles.max(initial=0.0) > added:
         # IGA's other half. What the best single node leaves of the budget is then spent greedily.
         single = np.array([len(pinned) + singles.argmax()])
@@ -128,9 +133,9 @@ def with_picks(selection: Selection, picks: np.ndarray, fresh: np.ndarray) -> Se
 def bound_scores(
     selection: Selection,
     index: Index,
-    market: Market,
+    coverage: BudgetedCoverage,
     precision: float,
-    team: Team,
+    pool: ThreadPool,
     check: Callable[[], None],
 ) -> tuple[float, Dual]:
     """Return U, which no affordable set's score exceeds, and the dual solution behind it.
@@ -139,6 +144,6 @@ def bound_scores(
     """
     added, tolerance = selection.score - selection.pinned_score, precision * selection.score
     dual = dual_bound(
-        selection.shortlist, selection.touches, added, market.budget, tolerance, index.storage, team, check
+        selection.shortlist, selection.touches, added, coverage.budget, tolerance, index.storage, pool, check
     )
     return selection.pinned_score + max(added, min(dual.bound, selection.ceiling)), dual

@@ -6,8 +6,6 @@ nodes pass, and most samples hold at most one of them: such a sample is folded i
 own worth. Only the shared samples are inverted, by groups of shards that threads take side by side.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -16,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distivm.coverage.index import Index
-from distivm.jit import kernel, prefetch
-from distivm.threads import Team
+from distivm.runtime.jit import kernel, prefetch
+from distivm.runtime.threads import ThreadPool
 
 _LAST = 1 << 31  # marks the last slot of a sample in a projection
 
@@ -59,7 +57,7 @@ class Shortlist:
 
 
 @kernel
-def sift(
+def nodes_over_floor(
     certain: np.ndarray, counts: np.ndarray, cost: np.ndarray, unit: float, floor: float, budget: float
 ) -> tuple[np.ndarray, float, float]:
     """Return the useful nodes at or over the floor, and the least cost and most worth under it."""
@@ -122,10 +120,10 @@ def _invert(projection: np.ndarray, sample: int, cursor: np.ndarray, entries: np
 
 
 def build_shortlist(
-    index: Index, nodes: np.ndarray, pinned: int, team: Team, check: Callable[[], None]
+    index: Index, nodes: np.ndarray, pinned: int, pool: ThreadPool, check: Callable[[], None]
 ) -> tuple[np.ndarray, Lists, list[tuple[int, int]]]:
     """Return `alone`, `lists` and `group_samples` for these nodes."""
-    storage, groups, rank = index.storage, index.groups(team.size), index.rank(nodes)
+    storage, groups, rank = index.storage, index.groups(pool.size), index.rank(nodes)
     storage.forget_working()
     alone = np.zeros((len(groups), len(nodes) + 1), np.int64)
     lengths = np.zeros_like(alone)
@@ -147,7 +145,7 @@ def build_shortlist(
             total += shared
         return total
 
-    group_samples = list(pairwise(np.cumsum([0, *team.map(measure, range(len(groups)))]).tolist()))
+    group_samples = list(pairwise(np.cumsum([0, *pool.map(measure, range(len(groups)))]).tolist()))
     starts = lengths.cumsum().reshape(lengths.shape)
     entries = storage.zeros(int(starts[-1, -1]), np.uint32)
 
@@ -159,5 +157,5 @@ def build_shortlist(
                 projection, _ = project(shard, lengths[group], lengths[group])
             sample = _invert(projection, sample, cursor, entries)
 
-    team.map(invert, range(len(groups)))
+    pool.map(invert, range(len(groups)))
     return alone.sum(axis=0)[1:], Lists(starts, entries), group_samples

@@ -4,8 +4,6 @@ Half of the limit is for shards, a quarter for a round's working arrays, and a q
 on their way in or being read. Spill files have no name, so they vanish however the process ends.
 """
 
-from __future__ import annotations
-
 import errno
 import mmap
 import os
@@ -26,19 +24,6 @@ Shard = Callable[[], pa.RecordBatch]  # gives the samples; a spilled shard is ma
 
 class StorageFull(DistivmError):
     """The index is over its memory limit, and the disk cannot take the rest."""
-
-
-def default_memory_limit() -> int:
-    """Return half of the memory that is free, within the container's limit if there is one."""
-    free = 8 << 30
-    with suppress(AttributeError, OSError, ValueError):
-        free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
-    with suppress(OSError, IndexError):
-        free = int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) * 1024
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text()))
-    return free // 2
 
 
 def to_arrow_file(samples: pa.RecordBatch) -> pa.Buffer:

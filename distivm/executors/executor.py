@@ -4,8 +4,6 @@ A sample is a function of its number alone, so a task can be of any size, run an
 twice. A back end only starts tasks and reports on them.
 """
 
-from __future__ import annotations
-
 import math
 import threading
 import time

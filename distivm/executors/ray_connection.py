@@ -1,7 +1,5 @@
 """Start or join Ray, and leave the process as it was found."""
 
-from __future__ import annotations
-
 import logging
 import os
 import signal
@@ -15,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from distivm.errors import DistivmError, InputError, import_extra
-from distivm.threads import usable_cores
+from distivm.runtime.machine import usable_cores
 
 SILENT = "no answer in time"
 _ANSWER_SECONDS = 10

@@ -4,8 +4,6 @@ Positions are percentages and sizes are pixels, so a chart fills any width while
 readable. All text here is the package's own.
 """
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Sequence
@@ -13,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.text import short
+from distivm.display import short
 
 Point = tuple[float, float]
 

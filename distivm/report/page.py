@@ -1,16 +1,15 @@
 """A result as one page for the person who signs the budget. It has no script and fetches nothing."""
 
-from __future__ import annotations
-
 import heapq
 import html
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
 
-from distivm.io.files import Location, atomic_output
+from distivm.display import amount, bound, confidence, percent, printable
+from distivm.files.atomic import atomic_output
+from distivm.files.locations import Location
 from distivm.report.charts import Line, amount_axis, line_chart, running_totals, share_bar, step_axis
 from distivm.result import Result
-from distivm.text import amount, bound, confidence, percent, printable
 from distivm.version import __version__
 
 _SHOWN_SEEDS = 20

@@ -6,15 +6,16 @@ import io
 from typing import TYPE_CHECKING, Any
 
 from distivm.errors import import_extra
-from distivm.io.files import Location, atomic_output
-from distivm.io.results import output_format
-from distivm.report.rows import is_cut_short
+from distivm.files.atomic import atomic_output
+from distivm.files.locations import Location
+from distivm.files.results import output_format
+from distivm.result import is_cut_short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from distivm.comparing import Comparison
+    from distivm.result import Comparison
 
 _PANELS = {
     "estimate": "Expected benefit, from fresh samples",

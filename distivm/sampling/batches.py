@@ -1,7 +1,5 @@
 """A sampling task: what is asked of it, and the Arrow batch that it returns."""
 
-from __future__ import annotations
-
 import threading
 import time
 from dataclasses import dataclass
@@ -25,7 +23,7 @@ from distivm.sampling.tables import Tables, read_only
 
 NO_STOPS = read_only(np.empty(0, np.uint8))
 SCHEMA = pa.schema([("members", pa.large_list(pa.int32()))])
-_PATIENCE = 1 << 24  # nodes visited before a task returns what it has, so that none runs for long
+_MOST_VISITS = 1 << 24  # nodes visited before a task returns what it has, so that none runs for long
 _local = threading.local()
 
 
@@ -115,7 +113,7 @@ def draw_batch(
         tally[KEPT] = tally[STOPPED] = tally[VISITED] = scratch.offsets[0] = 0
         started = time.thread_time()
         finished = draw_samples(
-            tables, key, strata, read_only(stops), draw.cap or NO_CAP, last, room, _PATIENCE, scratch
+            tables, key, strata, read_only(stops), draw.cap or NO_CAP, last, room, _MOST_VISITS, scratch
         )
         if finished:
             break

@@ -4,16 +4,14 @@ The coin of arc a in cascade r is counter a of that cascade's stream, so the tot
 on the number of threads. Probabilities are held to 31 bits; 0 and 1 are exact.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from distivm.jit import kernel, prefetch
 from distivm.problem import MIXED, Problem
+from distivm.runtime.jit import kernel, prefetch
+from distivm.runtime.streams import random_bits
 from distivm.sampling.tables import read_only, refuse_heavy_rows
-from distivm.streams import random_bits
 
 _ONE = 2**31
 _CHUNK = 2048  # arcs whose coins are flipped together

@@ -5,15 +5,13 @@ for a long computation. So the arithmetic vectorises, and the cache misses of di
 Jumping over dead arcs follows Guo, Wang, Wei and Chen (SIGMOD 2020).
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from distivm.jit import inline, prefetch
+from distivm.runtime.jit import inline, prefetch
+from distivm.runtime.streams import hazard, logarithm, random_bits, uniform
 from distivm.sampling.tables import Tables
-from distivm.streams import hazard, logarithm, random_bits, uniform
 
 LANES = 256
 PADDED = LANES + 8  # `select_flagged` works in eights

@@ -5,13 +5,12 @@ jump that starts at arc a is counter a. One search waits on memory at every step
 samples is searched at once, through one queue, in waves: admit rows to the lanes, jump, visit.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from distivm.jit import bare_kernel, inline, prefetch
+from distivm.runtime.jit import bare_kernel, inline, prefetch
+from distivm.runtime.streams import random_bits, uniform
 from distivm.sampling.lanes import (
     LANES,
     Lanes,
@@ -21,7 +20,6 @@ from distivm.sampling.lanes import (
     select_flagged,
 )
 from distivm.sampling.tables import Tables
-from distivm.streams import random_bits, uniform
 
 _BLOCK_MEMBERS = 4096  # what a block should hold, so that its visited set stays in cache
 _ROOT_COUNTER = 1 << 62  # past every arc
@@ -142,7 +140,7 @@ def draw_samples(
     cap: int,
     last: int,
     room: int,
-    patience: int,
+    most_visits: int,
     scratch: Scratch,
 ) -> bool:
     """Draw samples from number `tally[NEXT]` towards `last`. Return False if the queue is too short.
@@ -150,7 +148,7 @@ def draw_samples(
     Sample i has its root in the i-th of `strata` equal parts of the root mass; with 0, anywhere.
     A sample that meets a node of the bitmap `stops`, or passes `cap` members, is only counted. The
     others are kept, until they fill `room` bytes; with no room, none is kept. The call also ends,
-    between two blocks, once it has visited `patience` nodes.
+    between two blocks, once it has visited `most_visits` nodes.
     """
     rows, sources, queue, seen, tally = (
         tables.rows,
@@ -163,7 +161,7 @@ def draw_samples(
     lane_item, lane_key, arc, end, scale, _, _, _, found, _ = lanes
     may_stop = len(stops) > 0 or cap < NO_CAP
 
-    while tally[NEXT] < last and tally[VISITED] < patience:
+    while tally[NEXT] < last and tally[VISITED] < most_visits:
         first = tally[NEXT]
         block, floor = min(tally[BLOCK], last - first), tally[SERIAL] << 32
         tally[SERIAL] += block

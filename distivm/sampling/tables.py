@@ -6,17 +6,15 @@ as wide as its weight, and one uniform draw lands on the only live arc. A draw p
 row finds nothing, so work follows the live arcs and not the degree.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from distivm.errors import InputError
-from distivm.jit import inline, kernel
 from distivm.problem import MIXED, Problem
-from distivm.streams import hazard
+from distivm.runtime.jit import inline, kernel
+from distivm.runtime.streams import hazard
 
 _CERTAIN = 38.0  # the width of an arc with p = 1: no exponential draw from 52 bits reaches 37
 _REMEMBERED_DEGREES = 1024

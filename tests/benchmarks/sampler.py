@@ -7,7 +7,7 @@ The limit is the time of two such reads, from arrays of the same sizes, with eve
 import numpy as np
 
 import distivm
-from distivm.jit import kernel, prefetch
+from distivm.runtime.jit import kernel, prefetch
 from distivm.sampling.batches import NO_STOPS, Draw, draw_batch, unwrap
 from distivm.sampling.tables import build_tables
 from tests.benchmarks.measuring import header, in_turns, numbered, row, timed

@@ -12,7 +12,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from distivm.text import bound, confidence, percent
+from distivm.display import bound, confidence, percent
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 LABELS = [

@@ -1,17 +1,6 @@
 import pytest
 
-from distivm.io.readers import text
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save(content, name="input.txt"):
-        path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
+from distivm.readers import text
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import pytest
 
 from distivm.errors import InputError
-from distivm.io.readers import open_edges
+from distivm.readers import open_edges
 
 
 def read(graph, probability=None, **options):

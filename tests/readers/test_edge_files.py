@@ -6,7 +6,7 @@ import pyarrow.feather
 import pyarrow.parquet
 import pytest
 
-from distivm.io.readers import open_edges
+from distivm.readers import open_edges
 from tests.readers.reading import edges_of, read, refusal
 
 
@@ -160,7 +160,7 @@ def test_parts_inherit_the_first_header(save):
 
 def test_a_plain_edge_list_needs_no_slow_import(save):
     program = (
-        "import sys; from distivm.io.readers import open_edges;"
+        "import sys; from distivm.readers import open_edges;"
         "list(open_edges(sys.argv[1], probability=None).batches);"
         "print(*{'pandas', 'pyarrow.compute', 'pyarrow.fs', 'networkx'} & set(sys.modules))"
     )

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from distivm.io.readers.node_table import read_node_table, read_number_list
+from distivm.readers.node_table import read_node_table, read_number_list
 from tests.readers.reading import refusal
 
 

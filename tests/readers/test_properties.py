@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distivm.errors import InputError
-from distivm.io import spreadsheet
-from distivm.io.readers import text
-from distivm.io.readers.node_table import read_node_table
-from distivm.io.readers.seed_list import read_seed_list
+from distivm.files import spreadsheet
+from distivm.readers import text
+from distivm.readers.node_table import read_node_table
+from distivm.readers.seed_list import read_seed_list
 from tests.readers.reading import edges_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)

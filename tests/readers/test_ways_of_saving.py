@@ -11,8 +11,8 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from distivm.io.readers.node_table import read_node_table
-from distivm.io.readers.seed_list import read_seed_list
+from distivm.readers.node_table import read_node_table
+from distivm.readers.seed_list import read_seed_list
 from tests.readers.reading import edges_of, refusal
 
 

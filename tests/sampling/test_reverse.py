@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from distivm.jit import kernel
+from distivm.runtime.jit import kernel
+from distivm.runtime.streams import hazard, logarithm, stream_key
 from distivm.sampling.batches import NO_STOPS, Draw, draw_batch, stop_bitmap, unwrap, wrap
 from distivm.sampling.tables import build_tables
-from distivm.streams import hazard, logarithm, stream_key
 from tests.naive import Tiny, random_tiny, reverse_sets
 
 SHAPE = [(0, 1), (2, 1), (3, 1), (4, 1), (1, 2), (3, 2), (2, 3), (4, 0), (1, 4)]

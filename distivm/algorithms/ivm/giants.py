@@ -1,0 +1,89 @@
+"""Cutting giant samples short. Where cascades are supercritical, they hold nearly all members.
+
+The upper bound counts a cut sample as covered by every set, so it stays valid however samples are cut,
+and validation never cuts one but at a seed. A cut can only hold the ratio back. A run therefore tries
+the cheapest way first, and starts again with the next if it does:
+
+1. A cap on a sample's size. A few dozen ordinary seeds touch nearly every giant anyway.
+2. Sentinels (Guo, Wang, Wei and Chen, SIGMOD 2020): greedy's first picks are committed to, and a sample
+   ends at the first one it meets. The bound takes them as a gift, and loosens by what their cost buys.
+3. Whole samples.
+"""
+
+import numpy as np
+
+from distivm.algorithms.ivm.planning import guess_selection_bias
+from distivm.coverage.selection import Selection
+from distivm.engine.bounds import RESTART_SHARES
+from distivm.engine.run import Run, log
+
+LARGE_SAMPLE = 24  # members, on average, from which sentinels can pay
+GIANT = 2048  # members, from which a cap can
+_CAP_SHARE = 64  # a giant over its cap: a lower cap saves more work, and cuts more ordinary samples
+_BETWEEN_SHARE = 20  # with over 1 in this many members outside the giants, there is no gap to cap in
+_LOSS_SHARE = 4  # sentinels may cost the ratio 1 / this of what the target leaves...
+_WIDEST_SLACK = 0.08  # ...or of this, so that a low target does not buy poor seeds
+_BUDGET_SHARE = 4  # and they may take 1 / this of the budget, as the bound gets them free
+_NEARLY_BEST = 1.5  # fewer sentinels do, if they leave at most this many times the members
+_WORTH_CUTTING = 0.6  # new sentinels must leave at most this share of the members
+_WHOLE = len(RESTART_SHARES) - 1  # `State.restarts` once only whole samples are left
+
+
+def review_cap(run: Run) -> None:
+    """Set a cap if the first samples hold a giant."""
+    index, state = run.index, run.state
+    if run.settings.sentinels and not state.cap and not state.restarts and index.members >= GIANT:
+        sizes = np.concatenate([np.diff(offsets) for offsets, _ in index.arrays(range(len(index.shards)))])
+        cap = int(sizes.max()) // _CAP_SHARE
+        # A gap below the giants tells them from a mere heavy tail, which seeds do not cover by the way.
+        if (
+            sizes.max() >= GIANT
+            and sizes[sizes < _CAP_SHARE // 2 * cap].sum() <= index.members / _BETWEEN_SHARE
+        ):
+            state.cap = cap
+
+
+def measure_escape(run: Run, selection: Selection) -> None:
+    """Estimate the worth of the samples that are over the cap, and yet untouched by the seeds."""
+    state, count = run.state, max(run.index.size // 8, 128)
+    capped, touched = (
+        run.count_stopped(selection.seeds, count, "escape", state.draws, cap) for cap in (state.cap, 0)
+    )
+    state.escaped = run.mass * max(0, capped - touched - 1) / count  # one alone may be chance
+
+
+def review_sentinels(run: Run, selection: Selection) -> None:
+    """Extend the sentinels along greedy's order, if that saves much and costs the ratio little."""
+    state, index, seeds = run.state, run.index, selection.seeds
+    if not run.settings.sentinels or state.cap or index.members < LARGE_SAMPLE * index.size or not len(seeds):
+        return
+    given, pinned = len(run.coverage.given), selection.shortlist.pinned
+    mass = index.members_by_first_seed(seeds)
+    left = index.members - np.concatenate([[0], mass[:-1].cumsum()])  # after 0, 1, ... sentinels
+    spent = np.concatenate([np.zeros(given + 1), run.coverage.cost[seeds[given:]].cumsum()])
+    allowance = min(1 - run.settings.target, _WIDEST_SLACK) / _LOSS_SHARE * selection.score
+    # Picks that chance made are mostly a waste, which the gain at the margin does not show.
+    loss = selection.rate + guess_selection_bias(selection, run.coverage) / (run.coverage.budget or 1.0)
+    affordable = (spent * loss <= allowance) & (spent <= run.coverage.budget / _BUDGET_SHARE)
+    if state.restarts == _WHOLE or run.settings.algorithm == "tiptop":
+        affordable = spent == 0
+    most = max(pinned, int(affordable.sum()) - 1)
+    count = max(pinned, int(np.argmax(left <= _NEARLY_BEST * left[most] + 2 * index.size)))
+    if (
+        left[count] > _WORTH_CUTTING * left[pinned if len(state.cut_shares) else 0]
+        or not selection.hits[:count].any()
+    ):
+        return
+    assert state.latest is not None
+    gains = state.latest.gains[:count]
+    state.sentinels, state.cut_shares = seeds[given:count], gains / gains.sum()
+
+
+def cut_less(run: Run) -> None:
+    """Start again, with the next way. The best answer and the upper bound so far still stand."""
+    state = run.state
+    log.info("Cutting samples short holds the ratio back; starting again with longer ones.")
+    state.restarts = 1 if state.cap else _WHOLE
+    state.sentinels, state.cut_shares = state.sentinels[:0], state.cut_shares[:0]
+    state.cap, state.escaped, state.next_size = 0, 0.0, 0
+    run.index.clear()

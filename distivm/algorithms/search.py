@@ -1,0 +1,65 @@
+"""Run the algorithm that the settings name, and certify its seeds if it does not."""
+
+from dataclasses import replace
+
+from distivm.algorithms.bct import BCT
+from distivm.algorithms.certify import certify, with_whole_gains
+from distivm.algorithms.heuristics import at_random, by_degree
+from distivm.algorithms.ivm.rounds import IVM
+from distivm.algorithms.ivm_paper import IVM_PAPER
+from distivm.algorithms.tiptop import TIPTOP
+from distivm.engine.bounds import ratio_of
+from distivm.engine.loop import run_rounds
+from distivm.engine.run import Context, Run
+from distivm.engine.state import State
+
+_SAMPLERS = {algorithm.name: algorithm for algorithm in (IVM, IVM_PAPER, BCT, TIPTOP)}
+_PROOF_SHARE = 0.25  # of a time limit, kept for the certificate of an algorithm that has none
+_HEURISTICS = {"degree": by_degree, "random": at_random}
+
+
+def _index_statistics(run: Run) -> dict[str, float]:
+    storage = run.index.storage
+    return {
+        "index_members": run.index.members,
+        "index_bytes": storage.peak_bytes,
+        "index_resident_bytes": storage.peak_resident_bytes,
+        "cut_samples": run.index.cut,
+        "sentinels": len(run.state.sentinels),
+    }
+
+
+def search(context: Context) -> tuple[State, float | None]:
+    """Return a state whose best answer is the one to report, and when it was chosen if before its proof."""
+    instance = context.instance
+    name, delta = instance.settings.algorithm, instance.settings.failure_chance(len(instance.cost))
+    if name in _HEURISTICS:
+        own, seeds = State(), _HEURISTICS[name](instance)
+    else:
+        algorithm = _SAMPLERS[name]
+        with (
+            context.limits.sparing(0 if algorithm.certifies else _PROOF_SHARE),
+            run_rounds(context, algorithm, delta) as run,
+        ):
+            context.statistics.update(_index_statistics(run))
+            own = run.state
+            if algorithm.certifies:
+                assert own.best is not None
+                return replace(own, best=with_whole_gains(run, own.best)), None
+        assert own.latest is not None
+        seeds = own.latest.seeds
+        del run
+    chosen_at = context.limits.elapsed
+    certificate = certify(context, seeds, delta, with_gains=True)
+    reference = certificate.reference
+    finished = own.stop_reason in (None, "target") and reference.stop_reason in ("target", "gap")
+    reached = ratio_of(certificate.answer.lower, reference.upper) >= instance.settings.wanted_ratio
+    cut_short = reference.stop_reason if own.stop_reason in (None, "target") else own.stop_reason
+    state = replace(
+        own,
+        best=certificate.answer,
+        upper=reference.upper,
+        validation_samples=reference.validation_samples,
+        stop_reason=("target" if reached else "gap") if finished else cut_short,
+    )
+    return state, chosen_at

@@ -1,0 +1,106 @@
+"""The options of `load` and `prepare`, checked before anything is read."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from distivm.errors import InputError, suggestion
+from distivm.graph.builder import ArcRules
+from distivm.graph.node_values import ValueScheme
+from distivm.graph.rows import MERGES
+from distivm.graph.schemes import ProbabilityScheme
+from distivm.options.declaration import check_values, in_groups
+from distivm.options.loading import LOADING
+from distivm.settings import OPTIONS
+
+PROBABILITY_SCHEMES = ("weighted-cascade", "trivalency")
+ValueOption = str | Mapping[Hashable, float] | None
+
+
+@dataclass(frozen=True)
+class LoadOptions:
+    rules: ArcRules
+    column: str | None  # of probabilities: "column", or its name
+    nodes: Any
+    values: dict[str, ValueScheme | Mapping[Hashable, float]]  # by "cost" and "benefit", where given
+    value_files: dict[str, Any]
+    instance_seed: int
+    reading: dict[str, Any]  # for the readers
+    workers: int | None
+
+
+def check_options(options: dict[str, Any]) -> LoadOptions:
+    """Validate the keyword arguments of `load`."""
+    options = options | check_values({**LOADING, "workers": OPTIONS["workers"]}, options)
+    instance_seed = options["instance_seed"] or 0
+    merge = options["merge"]
+    if merge is not None and merge not in MERGES:
+        raise InputError(
+            f"--merge is {merge!r}. Use one of {', '.join(MERGES)}.{suggestion(str(merge), MERGES)}"
+        )
+    probability = _probability(options["probability"], instance_seed)
+    values, value_files = {}, {}
+    for what in ("cost", "benefit"):
+        if options[what] is not None and options[f"{what}_file"] is not None:
+            raise InputError(f"--{what} and --{what}-file both set the {what}s. Give one of them.")
+        if options[what] is not None:
+            values[what] = _value_source(what, options[what], instance_seed)
+        if options[f"{what}_file"] is not None:
+            value_files[what] = options[f"{what}_file"]
+    scheme = probability if isinstance(probability, ProbabilityScheme) else None
+    return LoadOptions(
+        rules=ArcRules(options["undirected"], bool(options["reverse"]), merge, scheme),
+        column=probability if isinstance(probability, str) else None,
+        nodes=options["nodes"],
+        values=values,
+        value_files=value_files,
+        instance_seed=instance_seed,
+        reading={name: options[name] for name in in_groups(LOADING, "reading")},
+        workers=options["workers"],
+    )
+
+
+def _probability(given: object, instance_seed: int) -> ProbabilityScheme | str | None:
+    """Return a scheme, or the column to read. Only the reader can tell whether there is such a column."""
+    if given is None:
+        return None
+    if isinstance(given, str) and given.strip():
+        spelling = given.strip().lower().replace("_", "-").replace(" ", "-")
+        if spelling in PROBABILITY_SCHEMES:
+            return ProbabilityScheme(spelling, instance_seed)
+        try:
+            number = float(given)
+        except ValueError:
+            return given
+    else:
+        number = float(given) if isinstance(given, Real) and not isinstance(given, bool) else math.nan
+    if not 0 <= number <= 1:
+        raise InputError(
+            f"--probability is {given!r}. Give a number from 0 to 1, weighted-cascade, trivalency, "
+            "column, or the name of a column."
+        )
+    return ProbabilityScheme(number + 0.0)
+
+
+def _value_source(what: str, given: Any, instance_seed: int) -> ValueScheme | Mapping[Hashable, float]:
+    if hasattr(given, "items"):  # a pandas Series serves as a mapping too
+        return given
+    known = ("unit", "degree") if what == "cost" else ("unit", "random:0.2")
+    rule = given.strip().lower() if isinstance(given, str) else ""
+    if what == "benefit" and rule.partition(":")[0] == "random":
+        try:
+            share = float(rule.partition(":")[2])
+        except ValueError:
+            share = math.nan
+        if not 0 <= share <= 1:
+            raise InputError(f"--benefit is {given!r}. Give a share from 0 to 1, as in random:0.2.")
+        return ValueScheme(f"random:{share}", instance_seed)
+    if rule not in known:
+        shown = repr(given) if isinstance(given, str | Real) else f"a {type(given).__name__}"
+        raise InputError(
+            f"--{what} is {shown}. Use {' or '.join(known)}, or give each node's {what} in a table "
+            f"(--nodes) or, in Python, a mapping.{suggestion(rule, known)}"
+        )
+    return ValueScheme(rule)

@@ -1,0 +1,112 @@
+"""`distivm.solve`: check the settings, run the algorithm, and put its answer in the user's terms."""
+
+import os
+from collections.abc import Callable, Hashable, Iterable, Iterator
+
+import numpy as np
+
+from distivm.algorithms.search import search
+from distivm.api.describing import describe_graph, describe_settings, require_problem
+from distivm.engine.bounds import ratio_of
+from distivm.engine.instance import Instance, make_instance, total_cost
+from distivm.engine.limits import Limits
+from distivm.engine.run import Context, open_context
+from distivm.engine.state import State
+from distivm.errors import import_extra
+from distivm.problem import Problem
+from distivm.result import Benefit, Result, Round
+from distivm.settings import check_settings
+
+
+def solve(
+    problem: Problem,
+    budget: float,
+    *,
+    model: str = "ic",
+    algorithm: str = "ivm",
+    target: float | None = None,
+    epsilon: float = 0.1,
+    delta: float | None = None,
+    random_seed: int = 0,
+    include: Iterable[Hashable] | None = None,
+    exclude: Iterable[Hashable] | None = None,
+    workers: int | None = None,
+    ray: str | None = None,
+    time_limit: float | str | None = None,
+    memory_limit: int | str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    spill_dir: str | os.PathLike[str] | None = None,
+    sentinels: bool = True,
+    solver_time_limit: float | str | None = None,
+    on_round: Callable[[Round], None] | None = None,
+) -> Result:
+    """Choose seeds that cost at most `budget`, and prove how near the best possible they are.
+
+    The options are those of `distivm solve`; docs/usage.md describes them. `target` is 0.9 unless
+    given (0.99 for `tiptop`). `on_round` is called after each round. Ctrl-C and SIGTERM end the
+    search and return the best answer so far. Notices go to the logger "distivm", at level INFO.
+    """
+    settings = check_settings(**locals())
+    require_problem(problem)
+    if settings.algorithm == "tiptop":
+        import_extra("highspy", "tiptop", "--algorithm tiptop")
+    limits = Limits(settings.time_limit)
+    instance = make_instance(problem, settings)
+    with open_context(instance, limits, on_round) as context:
+        state, choosing_seconds = search(context)
+    return _result(context, state, choosing_seconds)
+
+
+def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) -> Iterator[str]:
+    settings, cost = instance.settings, instance.cost
+    if not instance.problem.benefit.any():
+        yield "Every benefit is 0, so no choice is worth anything."
+    elif not len(seeds) and cost.min(initial=np.inf) > settings.budget:
+        yield "No node can be afforded: the budget is under every cost."
+    elif not len(seeds):
+        yield "No affordable node was seen to reach any benefit."
+    elif cost.sum(where=cost < np.inf) <= settings.budget:
+        yield "The budget covers every node; those that would add nothing are left out."
+    if state.stop_reason not in ("target", "gap"):
+        why = {"interrupted": "was interrupted"}.get(
+            state.stop_reason or "", "reached its " + str(state.stop_reason)
+        )
+        yield f"The run {why.replace('_', ' ')}; this is the best answer so far, with the ratio it proved."
+    elif state.stop_reason == "gap" and settings.algorithm in ("ivm", "tiptop") and len(seeds):
+        advice = " --algorithm tiptop may close the gap." if settings.algorithm == "ivm" else ""
+        yield f"More samples cannot bring the proof to the target of {settings.target:g}.{advice}"
+    if ratio < settings.guarantee:
+        yield f"The proven ratio is under the guarantee of {settings.guarantee:.3f}."
+
+
+def _result(context: Context, state: State, choosing_seconds: float | None) -> Result:
+    instance, answer = context.instance, state.best
+    problem, settings = instance.problem, instance.settings
+    assert answer is not None
+    assert state.stop_reason is not None
+    upper = max(state.upper, answer.lower)
+    ratio = ratio_of(answer.lower, upper)
+    parameters = describe_settings(instance)
+    parameters["workers"] = settings.workers or (None if settings.ray else context.pool.size)
+    seeds = problem.graph.labels.take(answer.seeds)
+    remarks = [*_remarks(instance, state, answer.seeds, ratio), *context.remarks]
+    seconds = context.limits.elapsed
+    return Result(
+        algorithm=settings.algorithm,
+        seeds=seeds,
+        seed_costs=instance.cost[answer.seeds].tolist(),
+        seed_gains=answer.gains.tolist(),
+        cost=total_cost(instance.cost, answer.seeds, settings.budget),
+        benefit=Benefit(answer.estimate or 0.0, answer.lower),
+        optimum_upper=upper,
+        certified_ratio=ratio,
+        stop_reason=state.stop_reason,
+        samples={"selection": state.selection_samples, "validation": state.validation_samples},
+        seconds={"load": problem.load_seconds, "solve": seconds, "choose": choosing_seconds or seconds},
+        graph=describe_graph(problem),
+        rounds=state.rounds,
+        parameters=parameters,
+        statistics=dict(context.statistics),
+        claims=state.claims,
+        remarks=remarks,
+    )

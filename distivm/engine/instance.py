@@ -1,0 +1,80 @@
+"""A problem with its budget and constraints: who may be a seed, and who always is."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from distivm.errors import InputError
+from distivm.problem import Problem
+from distivm.sampling.tables import read_only
+from distivm.settings import Settings
+
+ROUNDING = 4e-15  # the share of the budget forgiven, so that costs 0.1 and 0.2 fit in 0.3
+
+
+@dataclass(frozen=True)
+class Instance:
+    problem: Problem
+    settings: Settings
+    cost: np.ndarray  # inf for excluded nodes too
+    included: np.ndarray
+    excluded: np.ndarray
+    given: np.ndarray  # the included nodes, then the free ones with a benefit: some optimum has them all
+    spare: float  # the budget left after those, with its allowance for rounding
+
+
+def find_nodes(problem: Problem, labels: Iterable[Hashable] | None, what: str) -> np.ndarray:
+    """Return the nodes with these labels, in order and each once."""
+    if labels is None:
+        return np.empty(0, np.int64)
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        raise InputError(f"{what} must be a list of node labels, not {labels!r}.")
+    labels = labels.to_pylist() if hasattr(labels, "to_pylist") else list(labels)
+    nodes = problem.graph.labels.find(labels)
+    if len(unknown := np.flatnonzero(nodes < 0)):
+        named = ", ".join(repr(str(labels[at])) for at in unknown[:3])
+        more = f" and {len(unknown) - 3:,} more" if len(unknown) > 3 else ""
+        raise InputError(
+            f"{what} names nodes that are not in the graph: {named}{more}. Labels must match exactly."
+        )
+    return nodes[np.sort(np.unique(nodes, return_index=True)[1])]
+
+
+def total_cost(cost: np.ndarray, nodes: np.ndarray, budget: float) -> float:
+    """Sum the costs exactly. A sum that is over the budget only by rounding is the budget."""
+    try:
+        total = math.fsum(cost[nodes].tolist())
+    except OverflowError:
+        return math.inf
+    return budget if budget < total <= budget * (1 + 2 * ROUNDING) else total
+
+
+def can_add(instance: Instance) -> np.ndarray:
+    """Say which nodes are affordable, and have a benefit or an arc to pass anything on by."""
+    problem = instance.problem
+    return (instance.cost <= instance.spare) & ((problem.benefit > 0) | (problem.graph.out_degree > 0))
+
+
+def make_instance(problem: Problem, settings: Settings) -> Instance:
+    included = find_nodes(problem, settings.include, "--include")
+    excluded = find_nodes(problem, settings.exclude, "--exclude")
+    cost = problem.cost
+    if len(excluded):
+        cost = cost.copy()
+        cost[excluded] = np.inf
+    if len(barred := included[np.isinf(cost[included])]):
+        label = str(problem.graph.labels.take(barred[:1])[0])
+        why = "is in --exclude too" if barred[0] in excluded else "has no finite cost, so it cannot be a seed"
+        raise InputError(f"--include names {label!r}, which {why}.")
+    spent = total_cost(cost, included, settings.budget)
+    if spent > settings.budget:
+        raise InputError(
+            f"The nodes of --include cost {spent:,.12g}, which is over the budget of {settings.budget:,.12g}."
+        )
+    free = np.flatnonzero(cost == 0)
+    free = free[problem.benefit[free] > 0]
+    given = np.concatenate([included, free[~np.isin(free, included)] if len(included) else free])
+    spare = settings.budget - spent + settings.budget * ROUNDING
+    return Instance(problem, settings, read_only(cost), included, excluded, given, spare)

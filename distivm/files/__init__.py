@@ -1,0 +1,1 @@
+"""Locations, folders, object storage, atomic writes, and the formats of results."""

@@ -1,0 +1,151 @@
+"""Write a file so that it appears whole or not at all."""
+
+import errno
+import io
+import os
+import secrets
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from distivm.errors import DistivmError, InputError
+from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
+
+_MOST_MOVED_BYTES = 5 << 30  # S3 copies no larger object in one request
+_CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
+# The user can mend these by naming another place; any other is the machine's failure.
+_BAD_PLACE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)
+
+
+@contextmanager
+def _writing(location: Location) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        problem = f"Cannot write {display_name(location)}: {error.strerror or error}."
+        if error.errno in _BAD_PLACE:
+            raise InputError(f"{problem} Name a file in a folder that exists and is writable.") from error
+        remedy = " Free some space or write elsewhere." if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+        raise DistivmError(problem + remedy) from error
+
+
+def _is_device(path: Path) -> bool:
+    """A pipe or /dev/null is written in place: a rename would replace it with a plain file."""
+    try:
+        mode = path.stat().st_mode
+    except OSError:
+        return False
+    return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
+
+
+def check_writable(location: Location) -> None:
+    """Refuse at once an output that a long run would fail to write. It changes nothing there."""
+    name = display_name(location)
+    if is_remote(location):
+        from pyarrow import fs
+
+        system, path = resolve(location)
+        bucket, _, key = path.partition("/")
+        if not key or name.endswith("/"):
+            raise InputError(f"Cannot write {name}: it is a folder. Add a file name.")
+        with _writing(location):
+            if system.get_file_info(bucket).type == fs.FileType.NotFound:
+                raise InputError(f"Cannot write {name}: there is no bucket {bucket!r}. Create it first.")
+        return
+    local = local_path(location)
+    with _writing(location):
+        if os.fspath(location) == STANDARD_INPUT or _is_device(local):
+            return
+        folder = Path(os.path.realpath(local)).parent
+        if local.is_dir():
+            raise InputError(f"Cannot write {name}: it is a folder. Add a file name.")
+        if not folder.is_dir():
+            raise InputError(f"Cannot write {name}: the folder {folder} does not exist. Create it first.")
+        tempfile.TemporaryFile(dir=folder).close()
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    path = Path(os.path.realpath(path))  # write through a link, and keep the link
+    draft = path.with_name(f".{path.name[:64]}.{secrets.token_hex(4)}.part")
+    try:
+        with open(draft, "xb") as file:  # unlike tempfile's, its permissions follow the umask
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _uploading(location: Location) -> Iterator[BinaryIO]:
+    # pyarrow completes an upload even when its stream is dropped half-way, so the upload starts
+    # only once the content is whole, and replaces an older object only once it has all arrived.
+    from pyarrow import fs
+
+    system, path = resolve(location)
+    with tempfile.TemporaryFile() as draft:
+        yield cast(BinaryIO, draft)
+        staged = draft.tell() <= _MOST_MOVED_BYTES and system.get_file_info(path).type == fs.FileType.File
+        folder, _, name = path.rpartition("/")
+        first_path = f"{folder}/.{name}.{secrets.token_hex(4)}.part" if staged else path
+        draft.seek(0)
+        upload = system.open_output_stream(first_path, compression=None)
+        try:
+            shutil.copyfileobj(draft, upload, 8 << 20)
+        except BaseException:
+            with suppress(OSError):
+                upload.close()
+                system.delete_file(first_path)
+            raise
+        upload.close()
+        if staged:
+            system.move(first_path, path)
+
+
+class _KeptOpen(io.RawIOBase):
+    """Writers close what they are given, but the file below must stay open to be synced."""
+
+    def __init__(self, file: Any) -> None:
+        self.file, self.position = file, 0
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        size = memoryview(data).nbytes
+        self.file.write(data)
+        self.position += size
+        return size
+
+    def tell(self) -> int:
+        return self.position
+
+
+@contextmanager
+def atomic_output(location: Location) -> Iterator[BinaryIO]:
+    """Give a file to write in order, which appears whole or not at all, compressed as its suffix says."""
+    check_writable(location)
+    with _writing(location), ExitStack() as stack:
+        file: Any
+        if os.fspath(location) == STANDARD_INPUT:
+            file = sys.stdout.buffer
+            stack.callback(file.flush)
+        elif is_remote(location):
+            file = stack.enter_context(_uploading(location))
+        else:
+            path = local_path(location)
+            file = stack.enter_context(path.open("wb") if _is_device(path) else _replacing(path))
+        if codec := _CODECS.get(Path(display_name(location)).suffix.lower()):
+            import pyarrow as pa
+
+            file = stack.enter_context(pa.CompressedOutputStream(_KeptOpen(file), codec))
+        yield cast(BinaryIO, _KeptOpen(file))

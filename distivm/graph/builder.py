@@ -1,0 +1,264 @@
+"""Build a graph by incoming arcs from a stream of edges, in three passes.
+
+1. Code the labels, and collect the arcs in runs.
+2. Renumber each run, and partition it by the high bits of the target.
+3. Gather a block of neighbouring partitions from all the runs, sort it, and emit its rows.
+
+Only a run or a block for each thread need be in memory, and no pass scatters over all the arcs.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from distivm.errors import InputError
+from distivm.graph.edges import EdgeBatch, EdgeStream
+from distivm.graph.interning import Interner, Keyed, Numbering
+from distivm.graph.labels import LabelSet, NodeLabels, frozen
+from distivm.graph.radix import partition
+from distivm.graph.rows import (
+    MERGES,
+    DisagreementError,
+    Rows,
+    count_out_degrees,
+    fold_probabilities,
+    make_rows,
+    mixed_offsets,
+    running_total,
+)
+from distivm.graph.schemes import ProbabilityScheme
+from distivm.graph.spool import Parked, Run, Scratch, Spool
+from distivm.problem import Graph
+from distivm.runtime.threads import ThreadPool
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+RUN_SIZE = 1 << 19  # arcs; a run and its partitioned copy stay in the cache
+SCRATCH_RUN_SIZE = 1 << 22  # larger, so that a block is gathered in few, long reads
+BLOCK_SIZE = 1 << 17  # arcs, at the least
+_MOST_BLOCKS = 256
+_MOST_PARTITIONS = 2048
+
+
+@dataclass(frozen=True)
+class ArcRules:
+    """How edges become arcs."""
+
+    undirected: bool | None = None  # None: as the input declares
+    reverse: bool = False
+    merge: str | None = None
+    scheme: ProbabilityScheme | None = None  # None: the input's probabilities, else weighted cascade
+
+
+class ArcSink(Protocol):
+    """Takes the two arrays that grow with the arcs, piece by piece."""
+
+    def expect(self, most_arcs: int) -> None: ...
+
+    def add(self, sources: np.ndarray, mixed_probability: np.ndarray) -> None: ...
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return whatever the sink has kept in memory of the two."""
+
+
+class MemorySink:
+    def expect(self, most_arcs: int) -> None:
+        # Pages that are never written cost nothing.
+        self._arrays: tuple[np.ndarray, np.ndarray] = (np.empty(most_arcs, np.int32), np.empty(most_arcs))
+        self._sizes = [0, 0]
+
+    def add(self, sources: np.ndarray, mixed_probability: np.ndarray) -> None:
+        for index, piece in enumerate((sources, mixed_probability)):
+            self._arrays[index][self._sizes[index] : self._sizes[index] + len(piece)] = piece
+            self._sizes[index] += len(piece)
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        for array, size in zip(self._arrays, self._sizes, strict=True):
+            array.resize(size, refcheck=False)
+        return self._arrays
+
+
+def in_order(
+    pool: ThreadPool, function: Callable[[Item], Outcome], items: Iterable[Item]
+) -> Iterator[Outcome]:
+    """Like `pool.map`, but only a few outcomes exist at a time."""
+    if pool.size == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[Outcome]] = deque()
+    for item in items:
+        pending.append(pool.submit(function, item))
+        if len(pending) > pool.size + 1:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _collect(
+    stream: EdgeStream, rules: ArcRules, pool: ThreadPool, scratch: Scratch | None
+) -> tuple[Numbering, list[Run], list[Run]]:
+    """Return the numbering, the arcs as read, and the way back of edges marked as undirected."""
+    interner = Interner(stream.name)
+    run_size = SCRATCH_RUN_SIZE if scratch else RUN_SIZE
+    spool, returns = Spool(run_size, scratch), Spool(run_size, scratch)
+
+    def with_keys(batch: EdgeBatch) -> tuple[EdgeBatch, Keyed, Keyed]:
+        source, target = (batch.target, batch.source) if rules.reverse else (batch.source, batch.target)
+        return batch, Keyed.of(source), Keyed.of(target)
+
+    for batch, source, target in in_order(pool, with_keys, stream.batches):
+        probability = None if rules.scheme else batch.probability
+        for part, pairs in spool.room(len(source.keys), probability):
+            interner.encode(source.part(part), pairs[:, 0])
+            interner.encode(target.part(part), pairs[:, 1])
+            if batch.both_ways is not None and rules.undirected is None:
+                marked = np.flatnonzero(batch.both_ways[part] & (pairs[:, 0] != pairs[:, 1]))
+                chances = None if probability is None else probability[part][marked]
+                for some, flipped in returns.room(len(marked), chances):
+                    flipped[:] = pairs[marked[some], ::-1]
+    if (declared := stream.declared_nodes) is not None:
+        interner.check_count(len(declared))
+        interner.encode(Keyed.of(declared), np.empty(len(declared), np.int32))
+    return interner.finish(), spool.finish(), returns.finish()
+
+
+class _Partitions:
+    """The second pass, and the gathering of blocks from its outcome."""
+
+    def __init__(self, numbering: Numbering, most_arcs: int, weighted: bool, scratch: Scratch | None) -> None:
+        self._numbering, self._weighted, self._scratch = numbering, weighted, scratch
+        self._node_count = len(numbering.labels)
+        self._block_size = max(BLOCK_SIZE, most_arcs // _MOST_BLOCKS)
+        wanted = min(_MOST_PARTITIONS, 4 * most_arcs // BLOCK_SIZE + 1)
+        self._shift = ((self._node_count - 1) // wanted).bit_length()
+        self._count = ((self._node_count - 1) >> self._shift) + 1
+
+    def fill(self, runs: list[Run], mirror: bool, pool: ThreadPool) -> None:
+        done = [pair for pairs in pool.map(lambda run: self._split(run, mirror), runs) for pair in pairs]
+        self._runs = [run for run, _ in done]
+        self._bounds = np.array([bounds for _, bounds in done], np.int64).reshape(-1, self._count + 1)
+
+    def _split(self, run: Run, mirror: bool) -> list[tuple[Run, np.ndarray]]:
+        arcs = run.arcs.fetch()
+        if not self._weighted:
+            run.probability = None
+        probability = run.probability.fetch() if run.probability else np.empty(0)
+        self._numbering.renumber(arcs.view(np.int32))
+        out, moved, bounds = partition(arcs, probability, self._shift, self._count)
+        run.arcs.replace(out)
+        if run.probability:
+            run.probability.replace(moved)
+        if not mirror:
+            return [(run, bounds)]
+        out, moved, back_bounds = partition(
+            (arcs << 32) | (arcs >> 32), probability, self._shift, self._count
+        )
+        back = Run(Parked(out, self._scratch), Parked(moved, self._scratch) if self._weighted else None)
+        return [(run, bounds), (back, back_bounds)]
+
+    def blocks(self) -> Iterator[tuple[int, int]]:
+        """Cut the partitions into spans with about the same number of arcs."""
+        totals = self._bounds.sum(axis=0)
+        cuts = np.searchsorted(totals, np.arange(self._block_size, totals[-1], self._block_size))
+        return pairwise(sorted({0, *cuts.tolist(), self._count}))
+
+    def rows(self, block: tuple[int, int], merge: str | None) -> Rows:
+        starts = self._bounds[:, block[0]]
+        places = running_total(self._bounds[:, block[1]] - starts).tolist()
+        arcs = np.empty(places[-1], np.int64)
+        probability = np.empty(places[-1]) if self._weighted else None
+        for run, start, (low, high) in zip(self._runs, starts.tolist(), pairwise(places), strict=True):
+            if high > low:
+                run.arcs.copy_to(arcs[low:high], start)
+                if probability is not None and run.probability:
+                    run.probability.copy_to(probability[low:high], start)
+        targets = range(block[0] << self._shift, min(self._node_count, block[1] << self._shift))
+        return make_rows(targets, self._node_count, arcs, probability, merge)
+
+
+def build_graph(
+    stream: EdgeStream, rules: ArcRules, sink: ArcSink, pool: ThreadPool, scratch: Scratch | None = None
+) -> tuple[Graph, list[str]]:
+    """Return the graph, with as much of its arcs as the sink keeps, and notices."""
+    numbering, runs, returns = _collect(stream, rules, pool, scratch)
+    node_count = len(numbering.labels)
+    if not node_count:
+        raise InputError(f"{stream.name} has no nodes. Give a graph with at least one.")
+    undirected = stream.undirected if rules.undirected is None else rules.undirected
+    two_way = 0 if undirected else sum(run.arcs.size for run in returns)
+    runs += returns if two_way else []
+    most_arcs = sum(run.arcs.size for run in runs) * (2 if undirected else 1)
+    weighted = stream.has_probabilities and not rules.scheme
+    scheme = rules.scheme or ProbabilityScheme()
+    partitions = _Partitions(numbering, most_arcs, weighted, scratch)
+    partitions.fill(runs, undirected, pool)
+
+    def finish(block: tuple[int, int]) -> tuple[Rows, np.ndarray, np.ndarray]:
+        rows = partitions.rows(block, rules.merge)
+        if rows.probability is None:
+            return rows, *scheme.assign(rows)
+        return rows, *fold_probabilities(rows.degree, rows.probability)
+
+    degree, out_degree = np.empty(node_count, np.int32), np.zeros(node_count, np.int32)
+    row_probability = np.empty(node_count)
+    self_loops = repeats = 0
+    sink.expect(most_arcs)
+    try:
+        for rows, shared, mixed in in_order(pool, finish, partitions.blocks()):
+            span = slice(rows.first, rows.first + len(shared))
+            degree[span], row_probability[span] = rows.degree, shared
+            count_out_degrees(rows.sources, out_degree)
+            sink.add(rows.sources, mixed)
+            self_loops += rows.self_loops
+            repeats += rows.repeats
+    except DisagreementError as error:
+        raise InputError(_disagreement(stream.name, numbering.labels, rules, undirected, error)) from None
+
+    sources, mixed_probability = sink.arrays()
+    graph = Graph(
+        offsets=running_total(degree),
+        sources=frozen(sources),
+        row_probability=frozen(row_probability),
+        mixed_offsets=mixed_offsets(degree, row_probability),
+        mixed_probability=frozen(mixed_probability),
+        out_degree=frozen(out_degree),
+        labels=_node_labels(numbering.labels, stream),
+        directed=not undirected,
+        probability_scheme=stream.probability_scheme if weighted else str(scheme),
+    )
+    notices = list(stream.notices)
+    if self_loops:
+        notices.append(f"Dropped {counted(self_loops // 2 if undirected else self_loops, 'self-loop')}.")
+    if repeats:
+        how = f" (--merge {rules.merge})" if rules.merge and weighted else ""
+        notices.append(f"Merged {counted(repeats, 'repeated arc')}{how}.")
+    return graph, notices
+
+
+def _node_labels(labels: LabelSet, stream: EdgeStream) -> NodeLabels:
+    own = stream.own_labels
+    if own and not labels.texts.size and all(type(label) is int for label in own.values()):
+        return NodeLabels(labels, LabelSet.empty(), as_integers=True)  # which a store can keep
+    return NodeLabels(labels, LabelSet.empty(), stream.integer_labels, own)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _disagreement(name: str, labels: LabelSet, rules: ArcRules, undirected: bool, error: Exception) -> str:
+    source, target, low, high = error.args
+    if rules.reverse:  # name the arc as the file has it
+        source, target = target, source
+    kind, link = ("undirected edge", "--") if undirected else ("arc", "->")
+    return (
+        f"{name}: the {kind} {labels.label(source)} {link} {labels.label(target)} is repeated with "
+        f"probabilities that disagree, {low} and {high}. Say how to merge them with "
+        f"--merge {', '.join(MERGES[:-1])} or {MERGES[-1]}."
+    )

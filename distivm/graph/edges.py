@@ -1,0 +1,38 @@
+"""What every reader hands to the graph builder: a stream of batches of edges."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class EdgeBatch:
+    """Some edges, as read: self-loops and repeats are the builder's to clean up.
+
+    A label array is int64 or (large_)string, without nulls, and the type may change from one array
+    to the next. The integer 7 is the label "7", so a reader gives integers only where their decimal
+    text is exactly what the file holds.
+    """
+
+    source: pa.Array
+    target: pa.Array
+    probability: np.ndarray | None = None  # float64; unchecked unless the stream `has_probabilities`
+    both_ways: np.ndarray | None = None  # bool, where a file marks only some edges as undirected
+
+
+@dataclass
+class EdgeStream:
+    """A graph being read, once. Every other field is final only when `batches` is exhausted."""
+
+    name: str  # for messages
+    batches: Iterator[EdgeBatch]
+    undirected: bool = False  # as the input declares
+    has_probabilities: bool = False  # every batch carried probabilities, all in [0, 1]
+    probability_scheme: str = ""  # if so, where they came from, such as "column 'p'"
+    declared_nodes: pa.Array | None = None  # labels of nodes that exist even with no edge
+    own_labels: dict[str, Hashable] | None = None  # the caller's objects by their text (networkx)
+    integer_labels: bool = False  # the caller's labels are Python or numpy integers, not text
+    node_table: pa.Table | None = None  # `node`, and `cost` or `benefit`, from node attributes
+    notices: list[str] = field(default_factory=list)

@@ -1,0 +1,186 @@
+"""Give each label a 32-bit code as it is read, and each code its node once all are known.
+
+A small integer is its own code, and only sets a bit; its node is the count of bits before that one.
+Other integers and strings are numbered by hash tables.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.errors import InputError
+from distivm.graph.hashing import KeyTable, NameTable, text_keys, with_room
+from distivm.graph.labels import LabelSet, Texts, frozen
+from distivm.problem import MAX_NODES
+from distivm.runtime.jit import inline, kernel, prefetch
+
+_DIRECT = 1 << 27  # codes: below this, the integer; from here up, other integers; negative, strings
+_SLICE = 1 << 18  # labels coded at a time, which bounds the room that the tables must keep free
+
+
+@kernel
+def _mark(integers: np.ndarray, seen: np.ndarray) -> None:
+    for index in range(len(integers)):
+        if index + 32 < len(integers):
+            prefetch(seen, integers[index + 32] >> 6)
+        word, bit = np.uint64(integers[index] >> 6), np.uint64(1) << np.uint64(integers[index] & 63)
+        if not seen[word] & bit:  # nearly always set already, and a read is cheaper than a write
+            seen[word] |= bit
+
+
+@inline
+def _count_bits(word: np.uint64) -> np.uint64:
+    """The compiler turns this into one instruction."""
+    word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
+    word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
+
+
+@kernel
+def _renumber(
+    codes: np.ndarray, seen: np.ndarray, word_node: np.ndarray, key_node: np.ndarray, text_node: np.ndarray
+) -> None:
+    hashed = len(key_node) + len(text_node) > 0
+    for index in range(len(codes)):
+        if hashed and index + 32 < len(codes):
+            later = np.int64(codes[index + 32])
+            if later < 0:
+                prefetch(text_node, ~later)
+            else:
+                prefetch(key_node, later - _DIRECT)
+        code = np.int64(codes[index])
+        if code < 0:
+            codes[index] = text_node[~code]
+        elif code >= _DIRECT:
+            codes[index] = key_node[code - _DIRECT]
+        else:
+            below = seen[code >> 6] & ((np.uint64(1) << np.uint64(code & 63)) - np.uint64(1))
+            codes[index] = word_node[code >> 6] + np.int64(_count_bits(below))
+
+
+@dataclass(frozen=True, eq=False)
+class Numbering:
+    """The node of every code."""
+
+    labels: LabelSet
+    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+    def renumber(self, codes: np.ndarray) -> None:
+        """Replace codes by nodes, in place."""
+        _renumber(codes, *self.tables)
+
+
+@dataclass(frozen=True, eq=False)
+class Keyed:
+    """Labels with their keys. Making these needs no table, so any thread can do it ahead of time."""
+
+    keys: np.ndarray  # an integer's value, or a string's hash
+    whole: np.ndarray  # of strings: which are integers
+    texts: Texts | None
+
+    @classmethod
+    def of(cls, labels: pa.Array) -> Keyed:
+        if not len(labels):
+            return cls(np.empty(0, np.int64), np.empty(0, bool), None)
+        if pa.types.is_int64(labels.type):
+            integers = np.frombuffer(labels.buffers()[1], np.int64, len(labels), 8 * labels.offset)
+            return cls(integers, np.empty(0, bool), None)
+        texts = Texts.from_arrow(labels)
+        return cls(*text_keys(texts), texts)
+
+    def part(self, span: slice) -> Keyed:
+        texts = self.texts and Texts(self.texts.offsets[span.start : span.stop + 1], self.texts.data)
+        return Keyed(self.keys[span], self.whole[span], texts)
+
+
+class Interner:
+    """Collects the labels of the input called `name`."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._seen = np.zeros(1, np.uint64)
+        self._keys = KeyTable()
+        self._texts = NameTable()
+
+    def encode(self, labels: Keyed, codes: np.ndarray) -> None:
+        """Write the code of each label into `codes`."""
+        for start in range(0, len(codes), _SLICE):
+            part = labels.part(slice(start, start + _SLICE))
+            self.check_count(max(self._keys.count + _DIRECT, self._texts.count) + len(part.keys), 2**31)
+            encoded = self._encode_texts(part, part.texts) if part.texts else self._encode_integers(part.keys)
+            codes[start : start + _SLICE] = encoded
+
+    def check_count(self, count: int, limit: int | None = None) -> None:
+        if count > (limit or MAX_NODES):
+            raise InputError(
+                f"{self._name} has too many nodes: distivm takes at most {MAX_NODES:,}. Use a part of it."
+            )
+
+    def _encode_integers(self, integers: np.ndarray) -> np.ndarray:
+        unsigned = integers.view(np.uint64)  # in which negative values are large
+        highest = int(unsigned.max(initial=0))
+        if highest < _DIRECT:
+            self._seen = with_room(self._seen, highest // 64 + 1)
+            _mark(frozen(integers), self._seen)
+            return integers
+        small = unsigned < _DIRECT
+        if not small.any():
+            return self._keys.number(integers) + _DIRECT
+        codes = np.empty(len(integers), np.int32)
+        for places in (np.flatnonzero(small), np.flatnonzero(~small)):
+            codes[places] = self._encode_integers(integers[places])
+        return codes
+
+    def _encode_texts(self, labels: Keyed, texts: Texts) -> np.ndarray:
+        keys, whole = labels.keys, labels.whole
+        if whole.all():
+            return self._encode_integers(keys)
+        codes = ~self._texts.number(texts, keys, whole)
+        if whole.any():
+            codes[whole] = self._encode_integers(keys[whole])
+        return codes
+
+    def finish(self) -> Numbering:
+        """Put the labels in the canonical order."""
+        counts = np.bitwise_count(self._seen).astype(np.int64)
+        direct_count = int(counts.sum())
+        self.check_count(direct_count + self._keys.count + self._texts.count)
+
+        key_order = np.argsort(self._keys.keys)
+        keys = self._keys.keys[key_order]
+        negatives = int(np.searchsorted(keys, 0))
+        key_node = _inverse(key_order)
+        key_node[key_node >= negatives] += direct_count
+        word_node = (np.cumsum(counts) - counts + negatives).astype(np.int32)
+
+        words = np.flatnonzero(self._seen)
+        bits = np.flatnonzero(np.unpackbits(self._seen[words].view(np.uint8), bitorder="little"))
+        bits += np.repeat((words - np.arange(len(words))) * 64, counts[words])  # put back the empty words
+        integers = np.concatenate([keys[:negatives], bits, keys[negatives:]])
+
+        text_order = self._texts.texts.order()
+        labels = LabelSet(frozen(integers), self._texts.texts.take(text_order))
+        return Numbering(labels, (self._seen, word_node, key_node, _inverse(text_order) + len(integers)))
+
+
+def _inverse(order: np.ndarray) -> np.ndarray:
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return places
+
+
+def intern(name: str, *arrays: pa.Array) -> tuple[LabelSet, np.ndarray]:
+    """Return the distinct labels of these arrays, and the place among them of every label given."""
+    interner = Interner(name)
+    places = np.empty(sum(map(len, arrays)), np.int32)
+    start = 0
+    for array in arrays:
+        interner.encode(Keyed.of(array), places[start : start + len(array)])
+        start += len(array)
+    numbering = interner.finish()
+    numbering.renumber(places)
+    return numbering.labels, places

@@ -1,0 +1,224 @@
+"""Node labels in flat arrays, in the one order that numbers the nodes.
+
+Integers come first, ascending, then all other labels by their UTF-8 bytes. The order depends on
+nothing but the set of labels, so a graph gives the same arrays however it was saved.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.runtime.jit import kernel
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_RESPELLED = 1 << 16  # labels at a time, each a Python string
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """Return a contiguous, read-only view. Mapped arrays are such, and one type is compiled once."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+class Texts(NamedTuple):
+    """Strings laid out as Arrow does: string i is data[offsets[i]:offsets[i + 1]]."""
+
+    offsets: np.ndarray  # int64
+    data: np.ndarray  # uint8
+
+    @classmethod
+    def from_strings(cls, strings: Iterable[str]) -> Texts:
+        encoded = [string.encode(errors="backslashreplace") for string in strings]
+        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+        return cls(frozen(offsets), np.frombuffer(b"".join(encoded), np.uint8))
+
+    @classmethod
+    def from_arrow(cls, array: pa.Array) -> Texts:
+        if not len(array):
+            return cls.from_strings([])
+        _, offsets, data = array.buffers()
+        width = np.int64 if pa.types.is_large_string(array.type) else np.int32
+        bounds = np.frombuffer(offsets, width, array.offset + len(array) + 1)[array.offset :]
+        return cls(frozen(bounds.astype(np.int64, copy=False)), frozen(np.frombuffer(data or b"", np.uint8)))
+
+    def to_arrow(self) -> pa.Array:
+        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
+        return pa.Array.from_buffers(pa.large_string(), self.size, buffers)
+
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    def string(self, index: int) -> str:
+        return self.data[self.offsets[index] : self.offsets[index + 1]].tobytes().decode(errors="replace")
+
+    def order(self) -> np.ndarray:
+        """Return the indices that sort the strings. Most are told apart by eight bytes, as one number."""
+        if self.size < 2:
+            return np.arange(self.size)
+        keys = np.empty(self.size, np.uint64)
+        _leading_bytes(*self, keys)
+        order = np.argsort(keys)
+        same = np.diff(keys[order]) == 0
+        if len(tied := np.flatnonzero(np.append(same, False) | np.append(False, same))):
+            import pyarrow.compute as pc  # slow to import, and integer labels never need it
+
+            among = pc.sort_indices(self.take(order[tied]).to_arrow())
+            order[tied] = order[tied][np.frombuffer(among.buffers()[1], np.int64, len(tied))]
+        return order
+
+    def take(self, indices: np.ndarray) -> Texts:
+        if not len(indices):
+            return Texts.from_strings([])
+        buffers = [None, pa.py_buffer(np.ascontiguousarray(indices, np.int64))]
+        return Texts.from_arrow(
+            self.to_arrow().take(pa.Array.from_buffers(pa.int64(), len(indices), buffers))
+        )
+
+
+@kernel
+def _leading_bytes(offsets: np.ndarray, data: np.ndarray, keys: np.ndarray) -> None:
+    """Give the first eight bytes of each string after the prefix that all share, padded with zeros."""
+    shared = offsets[1] - offsets[0]
+    for index in range(1, len(keys)):
+        start, at = offsets[index], 0
+        while at < shared and start + at < offsets[index + 1] and data[start + at] == data[offsets[0] + at]:
+            at += 1
+        shared = at
+    for index in range(len(keys)):
+        key = np.uint64(0)
+        for at in range(offsets[index] + shared, offsets[index] + shared + 8):
+            key <<= np.uint64(8)
+            if at < offsets[index + 1]:
+                key |= np.uint64(data[at])
+        keys[index] = key
+
+
+@kernel
+def _search_texts(
+    offsets: np.ndarray, data: np.ndarray, wanted_offsets: np.ndarray, wanted: np.ndarray, found: np.ndarray
+) -> None:
+    """Bisect the sorted strings for each wanted one. `found` is left alone where there is none."""
+    for index in range(len(found)):
+        start = wanted_offsets[index]
+        length = wanted_offsets[index + 1] - start
+        low, high = 0, len(offsets) - 1
+        while low < high:
+            middle = (low + high) >> 1
+            other = offsets[middle]
+            order = length - (offsets[middle + 1] - other)
+            for at in range(length - order if order > 0 else length):
+                if wanted[start + at] != data[other + at]:
+                    order = 1 if wanted[start + at] > data[other + at] else -1
+                    break
+            if order == 0:
+                found[index] = middle
+                break
+            if order > 0:
+                low = middle + 1
+            else:
+                high = middle
+
+
+@dataclass(frozen=True, eq=False)
+class LabelSet:
+    """Distinct labels in the canonical order."""
+
+    integers: np.ndarray  # int64, ascending
+    texts: Texts  # ascending; none is the decimal text of an int64
+
+    @classmethod
+    def empty(cls) -> LabelSet:
+        return cls(frozen(np.empty(0, np.int64)), Texts.from_strings([]))
+
+    def __len__(self) -> int:
+        return len(self.integers) + self.texts.size
+
+    def label(self, place: int) -> int | str:
+        split = len(self.integers)
+        return int(self.integers[place]) if place < split else self.texts.string(place - split)
+
+    def places(self, integers: np.ndarray, texts: Texts) -> np.ndarray:
+        """Return the place in this set of each integer, then of each text; -1 where there is none."""
+        found = np.full(len(integers) + texts.size, -1, np.int64)
+        if len(integers) and len(self.integers):
+            nearest = np.minimum(np.searchsorted(self.integers, integers), len(self.integers) - 1)
+            found[: len(integers)] = np.where(self.integers[nearest] == integers, nearest, -1)
+        if texts.size and self.texts.size:
+            tail = found[len(integers) :]
+            _search_texts(*self.texts, *texts, tail)
+            tail[tail >= 0] += len(self.integers)
+        return found
+
+    def respelled(self, texts: Texts, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return which wanted texts are here with their accents composed, or else decomposed; and where.
+
+        Programs differ in how they save an accent, and the two ways look the same.
+        """
+        picks = np.flatnonzero(wanted) if self.texts.size else np.empty(0, np.int64)
+        texts, found = texts.take(picks), np.full(len(picks), -1, np.int64)
+        beyond_ascii = np.flatnonzero(texts.data[: texts.offsets[-1]] >= 0xC0)
+        accented = np.unique(np.searchsorted(texts.offsets, beyond_ascii, side="right") - 1)
+        for start in range(0, len(accented), _RESPELLED):
+            some = accented[start : start + _RESPELLED]
+            for form in ("NFD", "NFC"):
+                spelled = Texts.from_strings(unicodedata.normalize(form, texts.string(at)) for at in some)
+                places = self.places(self.integers[:0], spelled)
+                found[some[places >= 0]] = places[places >= 0]
+        return picks[found >= 0], found[found >= 0]
+
+    def select(self, keep: np.ndarray) -> LabelSet:
+        split = len(self.integers)
+        return LabelSet(frozen(self.integers[keep[:split]]), self.texts.take(np.flatnonzero(keep[split:])))
+
+
+@dataclass(frozen=True, eq=False)
+class NodeLabels:
+    """The labels of a problem. Nodes known only from a table come last, so no arc is renumbered."""
+
+    in_graph: LabelSet
+    table_only: LabelSet
+    as_integers: bool = False  # the caller's labels were integers, not their text
+    own: Mapping[str, Hashable] | None = None  # the caller's objects, by their text
+
+    def take(self, nodes: np.ndarray) -> list[Hashable]:
+        split = len(self.in_graph)
+        labels = [
+            self.in_graph.label(node) if node < split else self.table_only.label(node - split)
+            for node in np.asarray(nodes).tolist()
+        ]
+        plain: list[Hashable] = [label if self.as_integers else str(label) for label in labels]
+        return [self.own.get(str(label), label) for label in plain] if self.own else plain
+
+    def find(self, labels: Sequence[Hashable]) -> np.ndarray:
+        strings = [self.text(label) for label in labels]
+        whole = [bool(_INTEGER.fullmatch(text)) and -(2**63) <= int(text) < 2**63 for text in strings]
+        integers = np.array([int(text) for text, yes in zip(strings, whole, strict=True) if yes], np.int64)
+        texts = Texts.from_strings(text for text, yes in zip(strings, whole, strict=True) if not yes)
+        found = self.in_graph.places(integers, texts)
+        late = self.table_only.places(integers, texts)
+        found[late >= 0] = late[late >= 0] + len(self.in_graph)
+        for first, labels_there in ((0, self.in_graph), (len(self.in_graph), self.table_only)):
+            which, places = labels_there.respelled(texts, found[len(integers) :] < 0)
+            found[len(integers) + which] = first + places
+        nodes = np.empty_like(found)
+        nodes[np.argsort(~np.array(whole, bool), kind="stable")] = found
+        return nodes
+
+    def text(self, label: Hashable) -> str:
+        """Return the text that stands for one of the caller's labels."""
+        known = self._own_texts.get(label) if self.own and isinstance(label, Hashable) else None
+        return str(label) if known is None else known
+
+    @cached_property
+    def _own_texts(self) -> dict[Hashable, str]:
+        return {label: text for text, label in (self.own or {}).items()}

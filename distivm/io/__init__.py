@@ -1,1 +1,0 @@
-"""Files in and out: readers, labels, the graph store and result writers."""

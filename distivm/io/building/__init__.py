@@ -1,1 +1,0 @@
-"""From a stream of edges to a problem: labels, rows, probabilities, costs and benefits."""

@@ -1,0 +1,75 @@
+"""Checks of single values. Each takes the name to blame and the value, and returns the value as used."""
+
+import math
+import operator
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from distivm.errors import InputError, suggestion
+
+_SECONDS = {"": 1, "ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_BYTES = {"": 1, "b": 1} | {
+    prefix + suffix: base**power
+    for power, prefix in enumerate("kmgt", 1)
+    for suffix, base in (("", 1000), ("b", 1000), ("i", 1024), ("ib", 1024))
+}
+
+
+def number(name: str, value: Any, low: float, high: float, *, closed: bool = True) -> float:
+    """Return a finite number in [low, high], or in (low, high) if not `closed`."""
+    try:
+        found = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        found = math.nan
+    if math.isfinite(found) and (low <= found <= high if closed else low < found < high):
+        return found
+    wanted = f"of at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+    raise InputError(f"{name} must be a number {wanted}{'' if closed else ', exclusive'}, not {value!r}.")
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    try:
+        if not isinstance(value, bool) and low <= (found := operator.index(value)) <= high:
+            return found
+    except TypeError:
+        pass
+    raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+
+
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if str(value).lower() not in choices:
+        hint = suggestion(str(value), choices)
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+    return str(value).lower()
+
+
+def _quantity(name: str, value: Any, units: Mapping[str, float], least: float, examples: str) -> float:
+    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)\s*", str(value).lower())
+    if match and match[2] in units and least <= (found := float(match[1]) * units[match[2]]) < math.inf:
+        return found
+    raise InputError(f"{name} must be {examples}, not {value!r}.")
+
+
+def duration(name: str, value: Any) -> float:
+    return _quantity(name, value, _SECONDS, 1e-9, "a time above zero, such as 90s, 15m or 2h")
+
+
+def byte_count(name: str, value: Any) -> int:
+    return int(_quantity(name, value, _BYTES, 1 << 16, "a size of 64KiB or more, such as 500MB or 8GB"))
+
+
+def folder(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or "://" in str(value) or not str(value):
+        raise InputError(f"{name} must be a folder on a local or mounted disk, not {value!r}.")
+    if Path(value).exists() and not Path(value).is_dir():
+        raise InputError(f"{name} must be a folder, but {value} is a file.")
+    return Path(value)
+
+
+def boolean(name: str, value: Any) -> bool:
+    if type(value).__name__ not in ("bool", "bool_"):  # numpy's too
+        raise InputError(f"{name} is {value!r}. Give true or false.")
+    return bool(value)

@@ -1,0 +1,44 @@
+"""The options of `load` and `prepare`. The group "reading" settles what the readers would detect."""
+
+from functools import partial
+
+from distivm.options.checks import boolean, whole_number
+from distivm.options.declaration import Option, switch
+
+random_seed = partial(whole_number, low=0, high=2**64 - 1)
+_reading = partial(Option, str, group="reading")
+
+LOADING = {
+    "nodes": Option(str, "FILE", "A table of node, cost and benefit, joined by label.", role="input"),
+    "probability": Option(
+        str, "HOW", "column, a column's name, weighted-cascade, trivalency or a number.", also=(int, float)
+    ),
+    "cost": Option(str, "HOW", "unit or degree. Default: the table's, else unit."),
+    "benefit": Option(str, "HOW", "unit or random:SHARE. Default: the table's, else unit."),
+    "undirected": switch(
+        "--undirected/--directed", "Whether a line is two arcs. Default: as the file says.", check=boolean
+    ),
+    "reverse": switch(
+        "--reverse/--no-reverse", "Flip the arcs, as for a list of who follows whom.", check=boolean
+    ),
+    "merge": Option(str, "HOW", "For repeated arcs that disagree: max, min, mean or independent."),
+    "cost_file": Option(
+        str, "FILE", "One cost a line, in the order of the node ids (SSA's format).", role="input"
+    ),
+    "benefit_file": Option(str, "FILE", "One benefit a line, likewise.", role="input"),
+    "instance_seed": Option(int, "N", "What trivalency and random:SHARE draw from. Default: 0.", random_seed),
+    "source_column": _reading(
+        "NAME", "The column of sources, by name or by number from 1.", also=(int, float)
+    ),
+    "target_column": _reading("NAME", "The column of targets.", also=(int, float)),
+    "header": switch(
+        "--header/--no-header", "Whether the graph's first row names its columns.", group="reading"
+    ),
+    "count_header": switch(
+        "--count-header/--no-count-header", "Whether its first line is the counts n m.", group="reading"
+    ),
+    "delimiter": _reading("CHAR", "A character, tab or space. Default: detected."),
+    "encoding": _reading("NAME", "A code page, such as cp1252. UTF-8 and UTF-16 are detected."),
+    "decimal": _reading("CHAR", "The decimal mark, . or , where the numbers leave it open."),
+    "format": _reading("NAME", "text, mtx, graphml, gml, pajek, parquet or arrow. Default: detected."),
+}

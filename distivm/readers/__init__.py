@@ -1,0 +1,66 @@
+"""Readers for edge lists, node tables and seed lists, as people really have them.
+
+Bytes pass through `source` (unpacking), `text` (decoding), `layout` (delimiter and header) and
+`text_table` (cells). From there on a text file is a `table.Table` like any Parquet file or data frame.
+"""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from distivm.files.locations import display_name
+from distivm.graph.edges import EdgeBatch, EdgeStream
+from distivm.readers import dialect
+from distivm.readers.edge_files import graph_parts, read_parts
+from distivm.readers.edge_table import EdgeReader
+
+__all__ = ["open_edges"]
+
+
+def open_edges(
+    graph: Any,
+    *,
+    probability: str | None,
+    source_column: str | int | None = None,
+    target_column: str | int | None = None,
+    header: bool | None = None,
+    count_header: bool | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    format: str | None = None,
+    workers: int | None = None,
+) -> EdgeStream:
+    """Start reading a graph from a location or a Python object. Faults surface as the batches are taken.
+
+    `probability` is None to judge the columns by their names and values, "column" or a column's name
+    to insist on one, and "" to ignore them all.
+    """
+    chosen = dialect.Options(
+        probability=probability,
+        source_column=source_column,
+        target_column=target_column,
+        header=header,
+        count_header=count_header,
+        delimiter=dialect.checked_delimiter(delimiter),
+        encoding=dialect.checked_encoding(encoding),
+        decimal=dialect.checked_decimal(decimal),
+        format=dialect.checked_format(format),
+        workers=workers,
+    )
+    stream = EdgeStream("the graph", iter(()))
+    reader = EdgeReader(stream, chosen)
+    if isinstance(graph, str | os.PathLike):
+        stream.name = display_name(graph)
+        batches = read_parts(graph_parts(graph), reader)
+    else:
+        from distivm.readers.objects import read_object
+
+        batches = read_object(graph, reader)
+    stream.batches = _finishing(batches, reader)
+    return stream
+
+
+def _finishing(batches: Iterator[EdgeBatch], reader: EdgeReader) -> Iterator[EdgeBatch]:
+    yield from batches
+    reader.finish()

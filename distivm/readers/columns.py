@@ -1,0 +1,82 @@
+"""Column names: their usual synonyms, in any letter case or padding."""
+
+import difflib
+import re
+from collections.abc import Sequence
+
+from distivm.errors import InputError, suggestion
+from distivm.readers.text import shown
+
+
+def _ends(*words: str) -> tuple[str, ...]:
+    return tuple(word + tail for word in words for tail in ("", "id", "node", "nodeid", "name", "user"))
+
+
+# Each in order of preference, as `key` spells them.
+SOURCE = _ends("source", "src", "from", "sender", "origin", "influencer")
+TARGET = _ends("target", "dst", "to", "dest", "destination", "tgt", "trg", "receiver", "recipient")
+# These name the two ends only as a pair: alone, each could mean something else.
+PAIRS = (
+    ("u", "v"),
+    ("i", "j"),
+    ("follower", "followee"),
+    ("follower", "followed"),
+    ("parent", "child"),
+    ("start", "end"),
+    ("startid", "endid"),
+    *((word + a, word + b) for word in ("node", "id", "user", "vertex") for a, b in ("12", "ab")),
+)
+PROBABILITY = ("probability", "prob", "p", "probabilities")
+WEIGHT = ("weight", "weights")
+NODE = (
+    *("node", "nodeid", "nodes", "seed", "seeds", "seedid", "seednode", "seednodes", "id", "vertex"),
+    *("vertexid", "userid", "user", "username", "nodename", "name", "label", "account", "handle"),
+)
+COST = ("cost", "costs", "price")
+BENEFIT = ("benefit", "benefits", "profit")
+
+
+def key(name: str) -> str:
+    """Reduce `Node ID` and ` Cost (€)` to `nodeid` and `cost`."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(shown(name, 30) for name in names[:12]) + (", …" if len(names) > 12 else "")
+
+
+def find(names: Sequence[str], synonyms: Sequence[str], table: str) -> int | None:
+    """Return the column with the most preferred of these names."""
+    keys = [key(name) for name in names]
+    for synonym in synonyms:
+        if keys.count(synonym) > 1:
+            raise InputError(f"{table} has {keys.count(synonym)} columns named {synonym!r}. Keep only one.")
+        if synonym in keys:
+            return keys.index(synonym)
+    return None
+
+
+def choose(names: Sequence[str], wanted: str | int, flag: str, table: str) -> int:
+    """Return the column that a flag gives by name or by number."""
+    text = str(wanted)
+    if isinstance(wanted, str) and text in names:
+        return names.index(text)
+    if text.isdecimal():
+        if 1 <= int(text) <= len(names):
+            return int(text) - 1
+    elif key(text) and (column := find(names, [key(text)], table)) is not None:
+        return column
+    have = f"its columns are {listed(names)}" if any(names) else "it has no header"
+    raise InputError(
+        f"{flag} {text}: {table} has no such column; {have}.{suggestion(text, names)} "
+        f"Give a column's name, or its number from 1 to {len(names)}."
+    )
+
+
+def refuse_misspelling(names: Sequence[str], right: str, table: str, remedy: str) -> None:
+    """A misspelt column would otherwise be ignored, and a default would take its place."""
+    for name in names:
+        spelt = key(name)
+        near = difflib.SequenceMatcher(None, spelt, right).ratio() >= 0.75
+        if near and spelt[:1] == right[0] and abs(len(spelt) - len(right)) <= 2:
+            raise InputError(f"{table} has a column {shown(name)}. Did you mean {right!r}? {remedy}")

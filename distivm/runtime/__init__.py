@@ -1,0 +1,1 @@
+"""Compiling kernels, threads, random streams, and the machine's limits."""

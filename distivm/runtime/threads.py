@@ -1,0 +1,39 @@
+"""Run kernels side by side. They release the GIL, so plain threads use every core."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+from distivm.runtime.machine import usable_cores
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+class ThreadPool:
+    """A fixed number of threads. A pool of one does its work in the calling thread."""
+
+    def __init__(self, size: int | None = None) -> None:
+        self.size = size or usable_cores()
+        self._threads = ThreadPoolExecutor(self.size, thread_name_prefix="distivm")
+        self.submit = self._threads.submit
+
+    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+        items = list(items)
+        if self.size == 1 or len(items) < 2:
+            return [function(item) for item in items]
+        return list(self._threads.map(function, items))
+
+    def spans(self, count: int, least: int = 1) -> list[tuple[int, int]]:
+        """Cut range(count) into a (start, stop) for each thread that would get `least` items."""
+        parts = max(1, min(self.size, count // least))
+        return list(pairwise(count * part // parts for part in range(parts + 1)))
+
+    def __enter__(self) -> ThreadPool:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._threads.shutdown(cancel_futures=True)

@@ -1,0 +1,98 @@
+"""The files of deploy/ pass their schemas, agree with the package, and keep Ray private.
+
+KubeRay's schema is in no Python package. To check against it too, set DISTIVM_RAYJOB_CRD to the
+path of ray-operator/config/crd/bases/ray.io_rayjobs.yaml in a clone of KubeRay.
+"""
+
+import importlib.util
+import json
+import os
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+from typer.main import get_command
+
+import distivm
+from distivm.cli.commands import app
+from tests.executors.support import ROOT
+
+DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
+RAY_VERSION = re.search(r"ARG RAY_VERSION=(\S+)", DOCKERFILE)[1]
+
+
+def read(name):
+    return yaml.safe_load((ROOT / "deploy" / name).read_text())
+
+
+def closed(schema):
+    """Refuse unknown fields, as Kubernetes does."""
+    if not isinstance(schema, dict):
+        return schema
+    strict = schema | {key: closed(schema[key]) for key in ("items", "additionalProperties") if key in schema}
+    if "properties" in schema:
+        strict["properties"] = {name: closed(field) for name, field in schema["properties"].items()}
+        strict.setdefault("additionalProperties", schema.get("x-kubernetes-preserve-unknown-fields", False))
+    return strict
+
+
+@pytest.mark.parametrize("name", ["aws.yaml", "gcp.yaml"])
+def test_a_launcher_file(name):
+    config, ray_folder = read(name), Path(importlib.util.find_spec("ray").origin).parent
+    jsonschema.validate(config, json.loads((ray_folder / "autoscaler/ray-schema.json").read_text()))
+
+    head, spot = (config["available_node_types"][kind] for kind in (config["head_node_type"], "spot"))
+    markets = {"InstanceMarketOptions", "scheduling"}
+    assert not markets & head["node_config"].keys()
+    assert "spot" in str([spot["node_config"].get(key) for key in markets]).lower()
+    assert head["resources"]["CPU"] == spot["min_workers"] == 0 < spot["max_workers"] <= config["max_workers"]
+    start = config["head_start_ray_commands"][-1].split()
+    assert {"--dashboard-host=127.0.0.1", "--autoscaling-config=~/ray_bootstrap_config.yaml"} <= set(start)
+    assert config["auth_mode"] == "token"
+    assert not re.search(r"0\.0\.0\.0|::/0|IpPermissions", json.dumps(config))
+    assert shlex.split(config["setup_commands"][0]) == ["pip", "install", *DEPENDENCIES]
+    assert f":{RAY_VERSION}-" in config["docker"]["image"]
+
+
+def test_the_runtime_environments_differ_only_in_the_dependencies():
+    assert read("runtime-env-pip.yaml") == read("runtime-env.yaml") | {"pip": DEPENDENCIES}
+
+
+def test_the_dockerfile_copies_what_exists():
+    sources = [name for line in re.findall(r"^COPY (.*)", DOCKERFILE, re.M) for name in line.split()[:-1]]
+    assert {"pyproject.toml", "distivm", "configs"} <= set(sources)
+    assert all((ROOT / name).exists() for name in sources)
+
+
+def test_the_rayjob():
+    job = read("rayjob.yaml")
+    cluster = job["spec"]["rayClusterSpec"]
+    head, (workers,) = cluster["headGroupSpec"], cluster["workerGroupSpecs"]
+    assert (cluster["authOptions"], cluster["rayVersion"]) == ({"mode": "token"}, RAY_VERSION)
+    assert (head["serviceType"], head["enableIngress"]) == ("ClusterIP", False)
+    assert cluster["enableInTreeAutoscaling"]
+    assert job["spec"]["shutdownAfterJobFinishes"]
+    assert workers["minReplicas"] == 0 < workers["maxReplicas"]
+    containers = [group["template"]["spec"]["containers"][0] for group in (head, workers)]
+    assert {container["image"] for container in containers} == {f"distivm:{distivm.__version__}"}
+
+    words = shlex.split(job["spec"]["entrypoint"])
+    assert words[:4] == ["python", "-m", "distivm", "solve"]
+    flags = get_command(app).commands["solve"].make_context("solve", words[4:]).params
+    (volume,) = containers[0]["volumeMounts"]
+    assert all(Path(flags[name]).is_relative_to(volume["mountPath"]) for name in ("checkpoint", "output"))
+    assert (ROOT / Path(flags["config"]).relative_to(re.search(r"WORKDIR (\S+)", DOCKERFILE)[1])).is_file()
+
+    if path := os.environ.get("DISTIVM_RAYJOB_CRD"):
+        definition = yaml.load(Path(path).read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))["spec"]
+        schemas = {f"{definition['group']}/{v['name']}": v["schema"] for v in definition["versions"]}
+        validator = jsonschema.Draft4Validator(closed(schemas[job["apiVersion"]]["openAPIV3Schema"]))
+        assert job["kind"] == definition["names"]["kind"]
+        validator.validate(job)
+        containers[0]["imgae"] = "misspelt"
+        assert not validator.is_valid(job)

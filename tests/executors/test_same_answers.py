@@ -1,0 +1,124 @@
+"""Ray gives the answer of threads, and moves no more bytes than it should."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import distivm
+from distivm.engine import run
+from distivm.executors import on_ray
+from distivm.sampling.batches import unwrap
+from distivm.settings import ALGORITHMS, MODELS
+from tests.executors.support import BUDGET, answer, crash_after, wait_until
+from tests.isolation import needs_offline
+
+pytestmark = needs_offline
+
+
+@pytest.mark.parametrize("workers", [1, 2, 5])
+def test_any_number_of_workers(cluster, problem, on_threads, workers, notices):
+    result = distivm.solve(problem, BUDGET, ray=cluster.address, workers=workers)
+    assert answer(result) == answer(on_threads()) == answer(on_threads(workers=workers))
+    assert answer(result) != answer(on_threads(random_seed=1))
+    assert result.statistics["lost_tasks"] == 0
+    assert "Sampling on Ray" in notices.text
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_each_algorithm_and_model(cluster, problem, algorithm, model):
+    options = {"algorithm": algorithm, "model": model, "target": 0.8, "epsilon": 0.3}
+    budget = 2 if algorithm == "tiptop" else BUDGET  # HiGHS must finish: a clock cuts it anywhere
+    result = distivm.solve(problem, budget, ray=cluster.address, **options)
+    assert answer(result) == answer(distivm.solve(problem, budget, **options))
+
+
+def test_with_sentinels(cluster, supercritical):
+    result = distivm.solve(supercritical, BUDGET, ray=cluster.address)
+    assert result.statistics["sentinels"] > 0
+    assert answer(result) == answer(distivm.solve(supercritical, BUDGET))
+
+
+def test_a_checkpoint_from_threads_resumes_on_ray(cluster, problem, on_threads, tmp_path, notices):
+    crash_after(1, problem, checkpoint=tmp_path)
+    result = distivm.solve(problem, BUDGET, ray=cluster.address, checkpoint=tmp_path)
+    assert "Resuming from round 1" in notices.text
+    assert "Sampling on Ray" in notices.text
+    assert answer(result) == answer(on_threads())
+
+
+def test_the_workers_of_a_node_map_one_copy_of_the_graph(cluster, large_problem, monkeypatch, tmp_path):
+    task = on_ray._task
+
+    def locating(version, tables, *rest):
+        import time
+
+        maps = [line.split() for line in Path("/proc/self/maps").read_text().splitlines()]
+        places = []
+        for array in (tables.rows, tables.sources, tables.root_mass):
+            for span, _, offset, _, inode, *name in maps:
+                low, high = (int(end, 16) for end in span.split("-"))
+                if low <= array.ctypes.data < high:
+                    places.append([" ".join(name), inode, int(offset, 16) + array.ctypes.data - low])
+        with open(tmp_path / str(os.getpid()), "a") as seen:
+            print(json.dumps(places), file=seen)
+        while len(os.listdir(tmp_path)) < 2:  # keep this worker busy until the other has a task too
+            time.sleep(0.01)
+        return task(version, tables, *rest)
+
+    monkeypatch.setattr(on_ray, "_task", locating)
+    monkeypatch.setenv("DISTIVM_STALL_SECONDS", "1")  # the first draw may be a single task
+    distivm.solve(large_problem, BUDGET, ray=cluster.address, time_limit=120)
+    assert len(os.listdir(tmp_path)) >= 2
+    (places,) = {line for path in tmp_path.iterdir() for line in path.read_text().splitlines()}
+    assert ["plasma" in name for name, _, _ in json.loads(places)] == [True] * 3
+
+
+def test_workers_sample_ahead_during_selection(cluster, problem, on_threads, monkeypatch):
+    select, run_ahead, draw = run.select, on_ray.RayExecutor.run_ahead, on_ray.RayExecutor.run
+    executors, early, used = [], [], []
+
+    def noting(executor, *arguments):
+        executors.append(executor)
+        run_ahead(executor, *arguments)
+
+    def slow_select(*arguments):
+        job, between_steps = executors[-1]._ahead, arguments[-1]
+        wait_until(lambda: between_steps() or job.finished, "a batch of the next round")
+        early.extend(job.finished)
+        return select(*arguments)
+
+    def recording(executor, *arguments):
+        for batch in draw(executor, *arguments):
+            used.append(batch)
+            yield batch
+
+    expected = on_threads()
+    monkeypatch.setattr(on_ray.RayExecutor, "run_ahead", noting)
+    monkeypatch.setattr(on_ray.RayExecutor, "run", recording)
+    monkeypatch.setattr(run, "select", slow_select)
+    assert answer(distivm.solve(problem, BUDGET, ray=cluster.address)) == answer(expected)
+    assert any(batch is early[0] for batch in used)
+
+
+@pytest.mark.parametrize("giants", [False, True])
+def test_a_task_returns_its_room_and_one_sample_at_most(cluster, problem, supercritical, giants, monkeypatch):
+    result, sizes, limit = on_ray.RayExecutor.result, [], 4 << 20
+
+    def measuring(executor, handle):
+        batch = result(executor, handle)
+        if batch.samples is not None:
+            offsets, members = unwrap(batch.samples)
+            sizes.append((offsets.nbytes + members.nbytes, 4 * np.diff(offsets)[-1] + 16))
+        return batch
+
+    monkeypatch.setattr(on_ray.RayExecutor, "result", measuring)
+    graph, options = supercritical if giants else problem, {"sentinels": False, "workers": 2, "target": 0.8}
+    found = distivm.solve(graph, BUDGET, ray=cluster.address, memory_limit=limit, **options)
+    room = limit // 4 // (4 * 2)  # a quarter of the limit, for four times the tasks in flight
+    assert all(size <= room + last_sample for size, last_sample in sizes)
+    assert max(size for size, _ in sizes) >= room, "no task filled its room"
+    assert answer(found) == answer(distivm.solve(graph, BUDGET, **options))

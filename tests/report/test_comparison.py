@@ -1,0 +1,195 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+
+import pyarrow.parquet as pq
+import pytest
+
+import distivm
+from distivm.api import compare as comparing
+from distivm.cli.comparison import summarise_comparison
+from distivm.files.results import write_rows
+from distivm.report.plots import draw_plots, write_plots
+from tests.isolation import needs_offline
+
+DEMO = "configs/demo/edges.csv", "--nodes", "configs/demo/nodes.csv"
+QUICK = {"epsilon": 0.3, "target": 0.7, "random_seed": 5}
+
+
+@pytest.fixture(scope="module")
+def comparison(demo):
+    return distivm.compare(demo, [1000, 500, 500], **QUICK)
+
+
+def test_rows_are_those_of_separate_runs(demo, comparison):
+    grid = [(budget, name) for budget in (500, 1000) for name in ("ivm", "bct", "degree", "random")]
+    assert [(row["budget"], row["algorithm"]) for row in comparison.rows] == grid
+    assert not comparison.interrupted
+    for row in comparison.rows[4:]:
+        alone = distivm.solve(demo, 1000, algorithm=row["algorithm"], **QUICK)
+        assert list(row) == list(distivm.result.COMPARISON_COLUMNS)
+        assert (row["seed_count"], row["cost"]) == (len(alone.seeds), alone.cost)
+        assert (row["estimate"], row["lower"]) == (alone.benefit, alone.benefit.lower)
+        assert (row["certified_ratio"], row["samples"]) == (alone.certified_ratio, alone.samples["selection"])
+        assert (row["claimed_estimate"] is not None) == (row["algorithm"] == "bct")
+        assert (row["index_bytes"] > 0) == (row["algorithm"] in ("ivm", "bct"))
+
+
+def test_time_leaves_out_the_certificate(plan):
+    assert comparing._row(replace(plan, seconds={"choose": 1.0, "solve": 9.0}))["seconds"] == 1.0
+
+
+def test_an_iterator_of_nodes_binds_every_run(demo, plan):
+    found = distivm.compare(demo, plan.cost, "degree,random", include=iter(plan.seeds), **QUICK)
+    assert [row["seed_count"] for row in found.rows] == [len(plan.seeds)] * 2
+
+
+@pytest.mark.parametrize(
+    ("budgets", "options", "message"),
+    [
+        ([], {}, "--budgets is empty"),
+        ([100, -1], {}, "not -1"),
+        ("100,lots", {}, "not 'lots'"),
+        ("500,1,000", {}, "write 1000"),
+        ([100], {"algorithms": ["ivm", "degre"]}, "Did you mean 'degree'"),
+        ([100], {"time_limt": 3}, "Did you mean 'time_limit'"),
+        ([100], {"checkpoint": "saved"}, "no option 'checkpoint'"),
+        ([1000, 1], {"include": ["run_uma"]}, "over the budget of 1"),
+    ],
+)
+def test_mistakes_are_found_before_any_run(demo, monkeypatch, budgets, options, message):
+    monkeypatch.setattr(comparing, "solve", lambda *_, **__: pytest.fail("a run began"))
+    with pytest.raises(distivm.InputError, match=message):
+        distivm.compare(demo, budgets, **options)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ((), "Give the budgets"),
+        (("--budgets", "5", "--algorithms", "bkt"), "not 'bkt'"),
+        (("--budgets", "5", "-o", "rows.xlsx"), "End its name in"),
+        (("--budgets", "5", "--plot", "plot.gif"), "End its name in .png"),
+        (("--budgets", "5", "--plot", "plot.png"), ".[plot]"),
+    ],
+)
+def test_the_command_checks_before_it_reads_the_graph(command, monkeypatch, flags, message):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    status, out, err = command("compare", "no-such-graph.csv", *flags)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_every_format_holds_the_same_rows(comparison, tmp_path):
+    for suffix in ("json", "csv", "parquet"):
+        write_rows(comparison, tmp_path / f"rows.{suffix}")
+    written = json.loads((tmp_path / "rows.json").read_text())
+    table = pq.read_table(tmp_path / "rows.parquet")
+    assert written["rows"] == table.to_pylist() == comparison.rows
+    assert written["format_version"] == json.loads(table.schema.metadata[b"distivm"])["format_version"] == 1
+    lines = list(csv.DictReader((tmp_path / "rows.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert lines == [
+        {name: "" if value is None else str(value) for name, value in row.items()} | {"format_version": "1"}
+        for row in comparison.rows
+    ]
+
+
+def test_runs_cut_short_are_marked(demo):
+    found = distivm.compare(demo, [500, 1000], ["bct"], epsilon=0.001, time_limit="50ms")
+    assert [row["stop_reason"] for row in found.rows] == ["time_limit"] * 2
+    assert "\n".join(summarise_comparison(found)).count("bct *") == 2
+    for axes in draw_plots(found).axes:
+        line, rings = axes.lines
+        assert rings.get_label() == "cut short"
+        assert rings.get_xydata().tolist() == line.get_xydata().tolist()
+
+
+def test_the_panels_plot_their_columns(comparison):
+    columns = "estimate", "seconds", "samples", "index_bytes"
+    for axes, column in zip(draw_plots(comparison).axes, columns, strict=True):
+        drawn = {(line.get_label(), *point) for line in axes.lines for point in line.get_xydata().tolist()}
+        assert drawn == {
+            (row["algorithm"], row["budget"], row[column]) for row in comparison.rows if row[column]
+        }
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_plots_of_one_row_without_samples(comparison, tmp_path, suffix, start):
+    write_plots(replace(comparison, rows=comparison.rows[2:3]), tmp_path / f"plot.{suffix}")
+    assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("signals", [1, 2])
+def test_ctrl_c_keeps_the_rows_so_far(command, monkeypatch, tmp_path, signals):
+    def solve(problem, budget, **options):
+        def press(_):
+            for _ in range(signals):
+                signal.raise_signal(signal.SIGINT)
+
+        # The run reaches its target in this same round, so its result does not tell of the signal.
+        return distivm.solve(problem, budget, **options | {"on_round": press if budget == 600 else None})
+
+    monkeypatch.setattr(comparing, "solve", solve)
+    before, rows = signal.getsignal(signal.SIGINT), tmp_path / "rows.json"
+    flags = "--budgets", "500,600,700", "--algorithms", "ivm", "--target", "0", "-o", rows
+    status, out, _ = command("compare", *DEMO, *flags)
+    kept = [500, 600] if signals == 1 else [500]
+    assert status == 130
+    assert f"Interrupted, with {len(kept)} of 3 rows" in out
+    assert [row["budget"] for row in json.loads(rows.read_text())["rows"]] == kept
+    assert signal.getsignal(signal.SIGINT) is before
+    assert signal.set_wakeup_fd(-1) == -1
+
+
+def run_python(script):
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_no_timed_run_loads_a_kernel(in_root):
+    script = """
+import distivm
+from distivm.api import compare as comparing
+from numba.core import event
+
+demo = distivm.load("configs/demo/edges.csv", nodes="configs/demo/nodes.csv", probability=0.6)
+
+def solve(problem, budget, **options):
+    with event.install_recorder("numba:compiler_lock") as loads:
+        result = distivm.solve(problem, budget, **options)
+    print(f"{'timed' if problem is demo else 'untimed'}:{bool(loads.buffer)}")
+    return result
+
+comparing.solve = solve
+distivm.compare(demo, [1000], ["ivm", "ivm-paper", "degree", "random"], epsilon=0.3, target=0.7)
+"""
+    assert set(run_python(script)) - {"untimed:False"} == {"untimed:True", "timed:False"}
+
+
+def test_help_loads_no_numerics():
+    script = """
+import sys
+from distivm.cli.commands import app
+app(["compare", "--help"], standalone_mode=False)
+print(*sys.modules)
+"""
+    words = run_python(script)
+    assert "--budgets" in words
+    assert not {"numpy", "numba", "matplotlib"} & set(words)
+
+
+@needs_offline
+def test_ray_starts_once_for_the_whole_table(demo, comparison, monkeypatch):
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+    ray = pytest.importorskip("ray")
+    starts, start = [], ray.init
+    monkeypatch.setattr(ray, "init", lambda *address, **options: starts.append(start(*address, **options)))
+    found = distivm.compare(demo, [500, 1000], ["ivm"], ray="local", workers=1, **QUICK)
+    assert len(starts) == 1
+    assert not ray.is_initialized()
+    assert [row["estimate"] for row in found.rows] == [row["estimate"] for row in comparison.rows[::4]]
