@@ -57,6 +57,8 @@ class Problem:
     benefit_scheme: str
     notices: tuple[str, ...] = ()  # what was cleaned up or assumed while reading
     load_seconds: float = 0.0
+    warnings: tuple[str, ...] = ()  # those of the notices that may change the answer
+    files: dict[str, str] = field(default_factory=dict)  # the names of the files read, by option
 
     @property
     def node_count(self) -> int:

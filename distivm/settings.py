@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from distivm.errors import InputError
-from distivm.options.checks import byte_count, choice, duration, folder, number, whole_number
+from distivm.options.checks import byte_count, choice, duration, number, whole_number
 from distivm.options.declaration import check_values, declare, declared_in
 from distivm.options.loading import random_seed
+from distivm.options.places import checkpoint_place, folder
 
 ALGORITHMS = ("ivm", "ivm-paper", "bct", "tiptop", "degree", "random")
 MODELS = ("ic", "lt")
@@ -53,8 +54,8 @@ class Settings:
         duration, also=(int, float))
     memory_limit: int | None = _resource(str, "SIZE", "Spill samples to disk past, say, 8GB. "
         "Default: half the free memory.", byte_count, also=(int, float))
-    checkpoint: Path | None = _resource(str, "DIR", "Save each round here; the same command resumes from it.",
-        folder, group="solving", recorded=False)
+    checkpoint: Path | str | None = _resource(str, "DIR", "Save each round in this folder or s3:// address; "
+        "the same command resumes from it.", checkpoint_place, group="solving", recorded=False)
     spill_dir: Path | None = _resource(str, "DIR", "Where samples spill. Default: the checkpoint's folder, "
         "else TMPDIR.", folder, group="searching", recorded=False)
     include: Any = _nodes("A list of nodes that must be seeds.")

@@ -25,6 +25,8 @@ def describe_graph(problem: Problem) -> dict[str, Any]:
         "cost": problem.cost_scheme,
         "benefit": problem.benefit_scheme,
         "notices": list(problem.notices),
+        "warnings": list(problem.warnings),
+        "files": dict(problem.files),
     }
 
 

@@ -19,8 +19,9 @@ from distivm.cli.flags import (
     only,
     output,
 )
+from distivm.cli.lists import read_lists
 from distivm.cli.progress import describe_round, showing_progress
-from distivm.cli.steps import load_problem, read_lists, refuse_clashes, require, show, tell_notices
+from distivm.cli.steps import load_problem, refuse_clashes, require, show, tell_notices
 from distivm.display import printable
 from distivm.errors import DistivmError
 from distivm.options.declaration import Option

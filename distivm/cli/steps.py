@@ -54,17 +54,5 @@ def tell_notices(problem: Problem) -> None:
         print(f"note: {printable(notice)}", file=sys.stderr)
 
 
-def read_lists(flags: Flags, problem: Problem) -> Flags:
-    """Return the flags with each file of nodes replaced by its labels."""
-    lists = {}
-    for name, place in in_role(flags, "nodes").items():
-        from distivm.readers.seed_list import read_seed_list
-
-        lists[name] = read_seed_list(
-            place, known=lambda labels: problem.graph.labels.find(labels) >= 0, encoding=flags.get("encoding")
-        )
-    return flags | lists
-
-
 def show(lines: Iterable[str]) -> None:
     print("\n".join(lines), flush=True)

@@ -73,7 +73,7 @@ def _write(path: Path, content: bytes | pa.Buffer) -> None:
 class Checkpoint:
     def __init__(self, run: Run) -> None:
         assert run.settings.checkpoint is not None
-        self._run, self._root = run, run.settings.checkpoint
+        self._run, self._root = run, Path(run.settings.checkpoint)
         self._folder = self._root / run.name
         self._identity = _identity(run)
         self._shards: list[tuple[str, int]] = []  # file name and CRC-32

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -82,7 +83,8 @@ class Run:
         self.coverage = BudgetedCoverage(instance.cost, certain, self.mass, instance.given, instance.spare)
         self.total_benefit = float(instance.problem.benefit.sum())  # Γ
         self.state = State(upper=self.total_benefit)
-        storage = Storage(context.memory_limit, settings.spill_dir or settings.checkpoint)
+        on_disk = settings.checkpoint if isinstance(settings.checkpoint, Path) else None
+        storage = Storage(context.memory_limit, settings.spill_dir or on_disk)
         self.index = Index(len(certain), storage)
         self.check: Callable[[], None] = context.limits.check
         self._executor: Executor | None = None

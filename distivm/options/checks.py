@@ -2,10 +2,8 @@
 
 import math
 import operator
-import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from distivm.errors import InputError, suggestion
@@ -59,14 +57,6 @@ def duration(name: str, value: Any) -> float:
 
 def byte_count(name: str, value: Any) -> int:
     return int(_quantity(name, value, _BYTES, 1 << 16, "a size of 64KiB or more, such as 500MB or 8GB"))
-
-
-def folder(name: str, value: Any) -> Path:
-    if not isinstance(value, str | os.PathLike) or "://" in str(value) or not str(value):
-        raise InputError(f"{name} must be a folder on a local or mounted disk, not {value!r}.")
-    if Path(value).exists() and not Path(value).is_dir():
-        raise InputError(f"{name} must be a folder, but {value} is a file.")
-    return Path(value)
 
 
 def boolean(name: str, value: Any) -> bool:
