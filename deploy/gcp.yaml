@@ -21,7 +21,7 @@ initialization_commands:
 
 # Only the dependencies: distivm itself arrives with each job.
 setup_commands:
-  - pip install "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "rich>=13.7" "typer>=0.16"
+  - pip install "charset-normalizer>=3.3" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.4" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
 head_setup_commands:
   - pip install google-api-python-client
 
