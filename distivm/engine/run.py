@@ -1,6 +1,7 @@
 """The steps that every algorithm is made of: sample, select, validate."""
 
 import logging
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -209,7 +210,8 @@ class Run:
         own = float(self.instance.problem.benefit[answer.seeds].sum())  # seeds reach at least themselves
         estimate = max(own, certain + self.mass * hits / count)
         lower = max(own, certain + self.mass * rate_lower(hits, count, log_inverse_delta))
-        return replace(answer, estimate=estimate, lower=lower)
+        error = self.mass * math.sqrt(hits * (count - hits) / count) / count  # strata only make it less
+        return replace(answer, estimate=estimate, lower=lower, standard_error=error)
 
     def validate(self, count: int) -> float:
         """Bound the latest answer from below, keep it if it is the best, and return its estimate."""

@@ -17,6 +17,8 @@ class Answer:
     gains: np.ndarray  # the sampled part of each seed's gain, until `with_whole_gains`
     estimate: float | None = None
     lower: float = 0.0
+    standard_error: float = 0.0  # of the estimate
+    gains_measured: bool = True  # on fresh samples; if not, they are only the estimate shared out
 
 
 @dataclass
