@@ -18,6 +18,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import DistivmError
+from distivm.runtime.scratch import scratch_file
 
 Shard = Callable[[], pa.RecordBatch]  # gives the samples; a spilled shard is mapped only while in use
 
@@ -70,7 +71,7 @@ class Storage:
             return lambda: samples
         image = to_arrow_file(samples)
         with self._writing():
-            spill = self._spill = self._spill or tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
+            spill = self._spill = self._spill or scratch_file(self.folder)
             start = spill.seek(-spill.tell() % mmap.ALLOCATIONGRANULARITY, os.SEEK_CUR)
             size = spill.write(image)
             spill.flush()
@@ -86,7 +87,7 @@ class Storage:
         size = count * np.dtype(dtype).itemsize
         if self._admit("working", size, self.limit // 4) or not size:
             return np.zeros(count, dtype)
-        with self._writing(), tempfile.TemporaryFile(dir=self.folder) as file:
+        with self._writing(), scratch_file(self.folder) as file:
             if hasattr(os, "posix_fallocate"):  # or a full disk would strike later, as SIGBUS
                 os.posix_fallocate(file.fileno(), 0, size)
             file.truncate(size)

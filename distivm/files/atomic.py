@@ -7,7 +7,6 @@ import secrets
 import shutil
 import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -15,6 +14,7 @@ from typing import Any, BinaryIO, cast
 
 from distivm.errors import DistivmError, InputError
 from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
+from distivm.runtime.scratch import scratch_file
 
 _MOST_MOVED_BYTES = 5 << 30  # S3 copies no larger object in one request
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
@@ -68,7 +68,7 @@ def check_writable(location: Location) -> None:
             raise InputError(f"Cannot write {name}: it is a folder. Add a file name.")
         if not folder.is_dir():
             raise InputError(f"Cannot write {name}: the folder {folder} does not exist. Create it first.")
-        tempfile.TemporaryFile(dir=folder).close()
+        scratch_file(folder).close()
 
 
 @contextmanager
@@ -92,7 +92,7 @@ def _uploading(location: Location) -> Iterator[BinaryIO]:
     from pyarrow import fs
 
     system, path = resolve(location)
-    with tempfile.TemporaryFile() as draft:
+    with scratch_file() as draft:
         yield cast(BinaryIO, draft)
         staged = draft.tell() <= _MOST_MOVED_BYTES and system.get_file_info(path).type == fs.FileType.File
         folder, _, name = path.rpartition("/")
