@@ -1,4 +1,4 @@
-"""A run's state and samples on disk after each round, so that the same command resumes from them.
+"""A run's state and samples stored after each round, so that the same command resumes from them.
 
 A folder for each run holds one Arrow file for each shard, written once, and `state.json`, which
 names them and is replaced atomically, last. A crash at any point leaves the round before whole.
@@ -7,22 +7,23 @@ names them and is replaced atomically, last. A crash at any point leaves the rou
 import base64
 import hashlib
 import json
-import os
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.coverage.storage import to_arrow_file
+from distivm.engine.limits import Stopped
 from distivm.engine.run import Run, log
 from distivm.engine.state import Answer, State
 from distivm.errors import DistivmError, InputError
+from distivm.files.folders import Folder, open_folder
+from distivm.files.locations import display_name
 from distivm.result import Round
 from distivm.sampling.batches import SCHEMA, unwrap
 from distivm.settings import ALGORITHMS, OPTIONS
@@ -63,83 +64,78 @@ def _decode_array(fields: dict[str, Any]) -> Any:
     )
 
 
-def _write(path: Path, content: bytes | pa.Buffer) -> None:
-    with open(path, "wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
 class Checkpoint:
     def __init__(self, run: Run) -> None:
         assert run.settings.checkpoint is not None
-        self._run, self._root = run, Path(run.settings.checkpoint)
-        self._folder = self._root / run.name
+        self._run, self._root = run, open_folder(run.settings.checkpoint)
+        self._place = display_name(run.settings.checkpoint)
+        self._folder = self._root.child(run.name)
         self._identity = _identity(run)
         self._shards: list[tuple[str, int]] = []  # file name and CRC-32
         self._restarts = 0
-        self._lock: IO[bytes] | None = None
+        self._waited = False
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def _trying_to(self, verb: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise DistivmError(
-                f"Cannot write the checkpoint in {self._root}: {error.strerror}. Any earlier round in it is "
-                "intact: put that right, and run the same command again."
+                f"Cannot {verb} the checkpoint in {self._place}: {str(error.strerror or error).rstrip('.')}. "
+                "Any earlier round in it is intact: put that right, and run the same command again."
             ) from error
 
-    def _take_lock(self) -> None:
-        with self._writing():
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._lock = open(self._folder / "lock", "ab")  # noqa: SIM115
-        with suppress(ImportError):
-            import fcntl
-
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"Another run is using the checkpoint in {self._root}.") from None
-            except OSError:
-                pass  # some network file systems have no locks
+    def _waiting(self) -> None:
+        if not self._waited:
+            log.info(f"Waiting to see whether the run that last held {self._place} is still alive.")
+        self._waited = True
+        try:
+            self._run.check()
+        except Stopped as stop:
+            if stop.args[0] == "interrupted":  # there is no answer yet to return
+                raise KeyboardInterrupt from None
 
     def close(self) -> None:
-        if self._lock:
-            self._lock.close()
+        self._folder.close()
 
     def _damaged(self, what: str) -> InputError:
-        return InputError(f"The checkpoint in {self._root} is damaged: {what}. Delete it to start again.")
+        return InputError(f"The checkpoint in {self._place} is damaged: {what}. Delete it to start again.")
 
-    def _read_state(self, path: Path) -> dict[str, Any]:
+    def _read_state(self, folder: Folder) -> dict[str, Any] | None:
+        with self._trying_to("read"):
+            if not folder.exists("state.json"):
+                return None
+            image = folder.read("state.json")
         try:
-            envelope = json.loads(path.read_bytes())
+            envelope = json.loads(image)
             if envelope["format_version"] > FORMAT_VERSION:
                 raise InputError(
-                    f"The checkpoint in {self._root} has format {envelope['format_version']}, from a newer "
+                    f"The checkpoint in {self._place} has format {envelope['format_version']}, from a newer "
                     "distivm. Upgrade, or use another folder."
                 )
             text = json.dumps(envelope["content"])
             if zlib.crc32(text.encode()) != envelope["crc32"]:
-                raise self._damaged(f"{path.name} fails its checksum")
+                raise self._damaged("state.json fails its checksum")
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise self._damaged(f"{path.name} cannot be read") from error
+        except (ValueError, KeyError, TypeError) as error:
+            raise self._damaged("state.json cannot be read") from error
         content: dict[str, Any] = json.loads(text, object_hook=_decode_array)
         if changed := [
             name for name, value in self._identity.items() if content["identity"].get(name) != value
         ]:
             raise InputError(
-                f"The checkpoint in {self._root} belongs to another problem: it differs in "
+                f"The checkpoint in {self._place} belongs to another problem: it differs in "
                 f"{', '.join(changed).replace('_', ' ')}. Use another folder, or delete this one."
             )
         return content
 
     def _read_shard(self, name: str, checksum: int) -> pa.RecordBatch:
+        image = None
+        with self._trying_to("read"), suppress(FileNotFoundError):
+            image = self._folder.read(name)
         try:
-            image = (self._folder / name).read_bytes()
-            if zlib.crc32(image) == checksum:
+            if image is not None and zlib.crc32(image) == checksum:
                 samples = pa.ipc.open_file(pa.py_buffer(image)).get_batch(0)
                 samples.validate(full=True)
                 if samples.schema == SCHEMA and unwrap(samples)[1].view(np.uint32).max() < len(
@@ -153,12 +149,13 @@ class Checkpoint:
     def restore(self) -> None:
         """Put the run where the last whole round left it, if there was one."""
         for name in _RUNS:  # refuse another problem's folder before adding anything to it
-            if os.path.exists(path := self._root / name / "state.json"):
-                self._read_state(path)
-        self._take_lock()
-        if not os.path.exists(path := self._folder / "state.json"):
+            self._read_state(self._root.child(name))
+        with self._trying_to("write"):
+            if not self._folder.lock(self._waiting):
+                raise InputError(f"Another run is using the checkpoint in {self._place}.")
+        content, run = self._read_state(self._folder), self._run
+        if content is None:
             return
-        content, run = self._read_state(path), self._run
         fields = content["state"]
         fields["rounds"] = [Round(**entry) for entry in fields["rounds"]]
         for name in ("latest", "best"):
@@ -168,18 +165,17 @@ class Checkpoint:
         for shard in self._shards:
             run.index.add(self._read_shard(*shard))
         run.index.cut = content["cut"]
-        log.info(f"Resuming from round {len(run.state.rounds)} of the checkpoint in {self._root}.")
+        log.info(f"Resuming from round {len(run.state.rounds)} of the checkpoint in {self._place}.")
 
     def save(self) -> None:
         """Store the round just played."""
-        with self._writing(), self._run.timing("checkpoint"):
+        with self._trying_to("write"), self._run.timing("checkpoint"):
             try:
                 shards = self._write_round()
             except OSError:
                 self._sweep()  # on a full disk, give the space back
                 raise
-            os.replace(self._folder / "state.partial", self._folder / "state.json")
-            self._sync_folder()
+            self._folder.replace("state.partial", "state.json")
             self._shards, self._restarts = shards, self._run.state.restarts
             self._sweep()
 
@@ -189,27 +185,18 @@ class Checkpoint:
         shards = [] if state.stop_reason or state.restarts != self._restarts else list(self._shards)
         for number in range(len(shards), 0 if state.stop_reason else len(index.shards)):
             image, name = to_arrow_file(index.shards[number]()), f"shard-{len(state.rounds)}-{number}.arrow"
-            _write(self._folder / name, image)
+            self._folder.write(name, image)
             shards.append((name, zlib.crc32(image)))
         content = {"identity": self._identity, "state": asdict(state), "cut": index.cut, "shards": shards}
         text = json.dumps(content, default=_encode_array)
         envelope = f'{{"format_version": {FORMAT_VERSION}, "crc32": {zlib.crc32(text.encode())}, "content": '
-        _write(self._folder / "state.partial", f"{envelope}{text}}}".encode())
-        self._sync_folder()
+        self._folder.write("state.partial", f"{envelope}{text}}}".encode())
         return shards
 
     def _sweep(self) -> None:
         """Remove our files that state.json does not name."""
         needed = dict(self._shards)
         with suppress(OSError):  # they only take up space, and the next round tries again
-            for path in self._folder.iterdir():
-                if _OURS.fullmatch(path.name) and path.name not in needed:
-                    path.unlink()
-
-    def _sync_folder(self) -> None:
-        with suppress(OSError):  # not every system can open a folder
-            folder = os.open(self._folder, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            for name in self._folder.names():
+                if _OURS.fullmatch(name) and name not in needed:
+                    self._folder.remove(name)

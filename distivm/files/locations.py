@@ -1,20 +1,31 @@
 """Locations: local paths, `-` for standard input, and s3:// or gs:// through pyarrow's file systems."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, quote, unquote, urlencode
 
 from distivm.errors import InputError
+from distivm.options.places import OBJECT_SCHEMES
 
 Location = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
-_SCHEMES = ("s3://", "gs://", "gcs://")
+# No bucket has a colon in its name, so one starts a password, which people paste with its slashes.
+_CREDENTIALS = re.compile(r"(?:[^/:?]*:[^@]*(?:@[^/?@]*)*|[^/?]*)@")
 
 
 def is_remote(location: Location) -> bool:
-    return os.fspath(location).lower().startswith(_SCHEMES)
+    return os.fspath(location).lower().startswith(OBJECT_SCHEMES)
+
+
+def _split(url: str) -> tuple[str, str, str, str]:
+    """Return the scheme, the credentials, the bucket with the key, and the options."""
+    scheme, _, rest = url.partition("://")
+    match = _CREDENTIALS.match(rest)
+    path, _, query = rest[match.end() if match else 0 :].partition("?")
+    return scheme, match[0][:-1] if match else "", path, query
 
 
 def display_name(location: Location) -> str:
@@ -22,11 +33,10 @@ def display_name(location: Location) -> str:
     text = os.fspath(location)
     if text == STANDARD_INPUT:
         return "standard input"
-    if not is_remote(text):
+    if not text.partition("://")[0].isalnum() or "://" not in text:
         return text
-    scheme, _, rest = text.partition("?")[0].partition("://")
-    host, slash, path = rest.partition("/")
-    return f"{scheme}://{host.rpartition('@')[2]}{slash}{path}"
+    scheme, _, path, _ = _split(text)
+    return f"{scheme}://{path}"
 
 
 def local_path(location: Location) -> Path:
@@ -46,8 +56,7 @@ def resolve(location: Location) -> tuple[Any, str]:
 
     if not is_remote(location):
         return fs.LocalFileSystem(), os.path.abspath(local_path(location))
-    address, _, query = os.fspath(location).partition("?")
-    scheme, _, rest = address.partition("://")
+    scheme, credentials, path, query = _split(os.fspath(location))
     options = dict(parse_qsl(query))
     if scheme.lower() == "s3":
         endpoint = (
@@ -61,10 +70,14 @@ def resolve(location: Location) -> tuple[Any, str]:
             # With no region, pyarrow would ask Amazon where a bucket of this name lives.
             region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
             options.setdefault("region", region or "us-east-1")
-    host, slash, path = rest.partition("/")
-    uri = f"{scheme.lower()}://{host}{slash}{quote(unquote(path))}"
+    if not path.partition("/")[0]:
+        raise InputError(f"{display_name(location)} names no bucket. Write it as {scheme}://BUCKET/KEY.")
+    user = ":".join(quote(unquote(part), safe="") for part in credentials.split(":", 1))
+    uri = f"{scheme.lower()}://{user}{'@' if user else ''}{quote(unquote(path))}"
+    uri += f"?{urlencode(options)}" if options else ""
     try:
-        system, path = fs.FileSystem.from_uri(f"{uri}?{urlencode(options)}" if options else uri)
+        system, path = fs.FileSystem.from_uri(uri)
     except (OSError, ArrowException) as error:
-        raise InputError(f"Cannot reach {display_name(location)}: {error}") from error
+        reason = str(error).replace(uri, display_name(location))  # pyarrow quotes it, password and all
+        raise InputError(f"Cannot reach {display_name(location)}: {reason}") from None
     return system, path

@@ -164,7 +164,7 @@ def test_random_seeds_do_not_overflow():
         ({"workers": 0}, "--workers must be a whole number from 1"),
         ({"time_limit": "soon"}, "such as 90s"),
         ({"memory_limit": "8"}, "such as 500MB"),
-        ({"checkpoint": "s3://bucket/run"}, "local or mounted disk"),
+        ({"checkpoint": "ftp://host/run"}, "on a disk, in s3:// or in gs://"),
         ({"include": [9]}, "--include names nodes that are not in the graph: '9'"),
         ({"include": "12"}, "must be a list"),
         ({"include": [1, 2, 3]}, "cost 3, which is over the budget of 2"),
