@@ -36,8 +36,12 @@ def find_nodes(problem: Problem, labels: Iterable[Hashable] | None, what: str) -
     if len(unknown := np.flatnonzero(nodes < 0)):
         named = ", ".join(repr(str(labels[at])) for at in unknown[:3])
         more = f" and {len(unknown) - 3:,} more" if len(unknown) > 3 else ""
+        from distivm.graph.twins import nearest_label
+
+        twins = ((str(labels[at]), nearest_label(problem, labels[at])) for at in unknown[:3])
+        hint = next((f" For {label!r}, did you mean {twin!r}?" for label, twin in twins if twin), "")
         raise InputError(
-            f"{what} names nodes that are not in the graph: {named}{more}. Labels must match exactly."
+            f"{what} names nodes that are not in the graph: {named}{more}. Labels must match exactly.{hint}"
         )
     return nodes[np.sort(np.unique(nodes, return_index=True)[1])]
 

@@ -159,6 +159,21 @@ class LabelSet:
             tail[tail >= 0] += len(self.integers)
         return found
 
+    def find(self, strings: Sequence[str]) -> np.ndarray:
+        """Return the place of each label, or -1."""
+        whole = [bool(_INTEGER.fullmatch(text)) and -(2**63) <= int(text) < 2**63 for text in strings]
+        integers = np.array([int(text) for text, yes in zip(strings, whole, strict=True) if yes], np.int64)
+        texts = Texts.from_strings(text for text, yes in zip(strings, whole, strict=True) if not yes)
+        places = np.empty(len(strings), np.int64)
+        places[np.argsort(~np.array(whole, bool), kind="stable")] = self.places(integers, texts)
+        return places
+
+    def find_respelled(self, strings: Sequence[str]) -> np.ndarray:
+        found = np.full(len(strings), -1, np.int64)
+        which, places = self.respelled(Texts.from_strings(strings), found < 0)
+        found[which] = places
+        return found
+
     def respelled(self, texts: Texts, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return which wanted texts are here with their accents composed, or else decomposed; and where.
 
@@ -201,17 +216,12 @@ class NodeLabels:
 
     def find(self, labels: Sequence[Hashable]) -> np.ndarray:
         strings = [self.text(label) for label in labels]
-        whole = [bool(_INTEGER.fullmatch(text)) and -(2**63) <= int(text) < 2**63 for text in strings]
-        integers = np.array([int(text) for text, yes in zip(strings, whole, strict=True) if yes], np.int64)
-        texts = Texts.from_strings(text for text, yes in zip(strings, whole, strict=True) if not yes)
-        found = self.in_graph.places(integers, texts)
-        late = self.table_only.places(integers, texts)
-        found[late >= 0] = late[late >= 0] + len(self.in_graph)
-        for first, labels_there in ((0, self.in_graph), (len(self.in_graph), self.table_only)):
-            which, places = labels_there.respelled(texts, found[len(integers) :] < 0)
-            found[len(integers) + which] = first + places
-        nodes = np.empty_like(found)
-        nodes[np.argsort(~np.array(whole, bool), kind="stable")] = found
+        nodes = np.full(len(strings), -1, np.int64)
+        for search in (LabelSet.find, LabelSet.find_respelled):
+            for first, known in ((0, self.in_graph), (len(self.in_graph), self.table_only)):
+                if len(known) and len(unknown := np.flatnonzero(nodes < 0)):
+                    places = search(known, [strings[at] for at in unknown])
+                    nodes[unknown] = np.where(places < 0, -1, first + places)
         return nodes
 
     def text(self, label: Hashable) -> str:

@@ -36,6 +36,7 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     format: str | None = None
+    sheet: str | None = None
     workers: int | None = None
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distivm.errors import InputError
+from distivm.graph.notices import shown
 from distivm.readers.source import Source
 from distivm.readers.splitting import MAX_LINE_BYTES, count_lines
 
@@ -46,12 +47,6 @@ class Line(NamedTuple):
     def is_blank(self) -> bool:
         """Spreadsheets save an empty row as bare delimiters."""
         return not self.text.strip(' \t,;|"\x1a')
-
-
-def shown(text: object, most: int = 60) -> str:
-    """Quote a value for a message, with control characters escaped and a long one cut short."""
-    text = str(text)
-    return repr(text if len(text) <= most else text[:most] + "…")
 
 
 def too_long(place: str) -> InputError:

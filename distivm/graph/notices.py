@@ -1,0 +1,25 @@
+"""Notices say what was assumed, ignored or left unmatched. Some of them may change the answer."""
+
+
+class Caution(str):
+    """A notice that may change the answer. It travels among the others, and ends in `Problem.warnings`."""
+
+    __slots__ = ()
+
+
+def notice(text: str, *, caution: bool) -> str:
+    return Caution(text) if caution else text
+
+
+def cautions(notices: list[str]) -> list[str]:
+    return [str(text) for text in notices if isinstance(text, Caution)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shown(text: object, most: int = 60) -> str:
+    """Quote a value for a message, with control characters escaped and a long one cut short."""
+    text = str(text)
+    return repr(text if len(text) <= most else text[:most] + "…")

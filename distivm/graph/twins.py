@@ -1,0 +1,190 @@
+"""Labels that differ, but may well mean one node: `Ann` and `ann`, `2.0` and `2`, `1e+05` and `100000`.
+
+Every search here is bounded, whatever the number of labels, but for one pass of hashing.
+"""
+
+import difflib
+import re
+import unicodedata
+from bisect import bisect_left
+from collections.abc import Hashable, Iterable, Iterator
+from decimal import Decimal
+
+import numpy as np
+
+from distivm.graph.labels import LabelSet, NodeLabels, Texts
+from distivm.graph.notices import Caution, shown
+from distivm.problem import Problem
+from distivm.runtime.jit import kernel
+
+_IN_PYTHON = 20_000  # labels folded or compared as Python strings: some tens of milliseconds
+_HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
+_NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
+_LIST_SAMPLE = 2000
+_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]{0,30})?(e[+-]?[0-9]{1,2})?")
+_GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
+
+
+def fold(label: str) -> str:
+    """Return what is left of a label without its case, accents, spaces, handle's @ and number's format."""
+    if not label.isascii():
+        letters = unicodedata.normalize("NFKD", label.replace("’", "'"))
+        label = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
+    label = "".join(label.casefold().split()).strip("'\"").removeprefix("@")
+    if _GROUPED.fullmatch(label):
+        label = label.replace(",", "")
+    if _NUMBER.fullmatch(label) and (number := Decimal(label)) == number.to_integral_value():
+        return str(int(number))
+    return label
+
+
+@kernel
+def _hash_folded(offsets: np.ndarray, data: np.ndarray, hashes: np.ndarray, unusual: np.ndarray) -> None:
+    """Hash each label without case and spaces, and mark those of which `fold` may remove more."""
+    for index in range(len(hashes)):
+        value, high, letters = np.uint64(0xCBF29CE484222325), False, False
+        for at in range(offsets[index], offsets[index + 1]):
+            byte = np.int64(data[at])
+            byte += 32 * (65 <= byte <= 90)
+            high |= byte > 127
+            letters |= (byte >= 97) & (byte != 101)  # a number may hold an e
+            if byte > 32:
+                value = (value ^ np.uint64(byte)) * np.uint64(0x100000001B3)
+        hashes[index] = value ^ (value >> np.uint64(29))
+        first = data[offsets[index]] if offsets[index + 1] > offsets[index] else 0
+        unusual[index] = high | (not letters) | (first == 64) | (first == 39) | (first == 34)
+
+
+def _hashes(texts: Texts) -> tuple[np.ndarray, np.ndarray]:
+    hashes, unusual = np.empty(texts.size, np.uint64), np.empty(texts.size, np.bool_)
+    _hash_folded(*texts, hashes, unusual)
+    return hashes, unusual
+
+
+def _spread(places: np.ndarray, most: int) -> np.ndarray:
+    return places[:: -(-len(places) // most) or 1]
+
+
+def _twins(labels: LabelSet) -> Iterator[tuple[str, str]]:
+    texts, share = labels.texts, np.uint64(-(-labels.texts.size // _HASHED))
+    kept, places, odd = [], [], []
+    for start in range(0, texts.size, _HASHED):
+        hashes, unusual = _hashes(Texts(texts.offsets[start : start + _HASHED + 1], texts.data))
+        chosen = np.flatnonzero(hashes % share == 0) if share > 1 else np.arange(len(hashes))
+        kept.append(hashes[chosen])
+        places.append(start + chosen)
+        odd.append(start + _spread(np.flatnonzero(unusual), _IN_PYTHON))
+    some = _spread(np.concatenate(odd), _IN_PYTHON)
+    folded = [fold(texts.string(at)) for at in some]
+    if len(labels.integers):
+        for at in np.flatnonzero((found := labels.find(folded)) >= 0):
+            if found[at] < len(labels.integers):
+                yield texts.string(some[at]), folded[at]
+    refolded = _hashes(Texts.from_strings(folded))[0]
+    changed = refolded != _hashes(texts.take(some))[0]
+    hashes, where = np.concatenate([*kept, refolded[changed]]), np.concatenate([*places, some[changed]])
+    ordered = np.sort(hashes)
+    for repeated in ordered[1:][ordered[1:] == ordered[:-1]][:20]:
+        first, second = (texts.string(at) for at in where[hashes == repeated][:2])
+        if first != second and fold(first) == fold(second):
+            yield first, second
+
+
+def _list_like(labels: LabelSet) -> str | None:
+    """Return a label that is several joined, as far as the other labels bear that out."""
+    step = -(-labels.texts.size // _LIST_SAMPLE)
+    lists = {}
+    for label in map(labels.texts.string, range(0, labels.texts.size, step)):
+        if len(parts := list_items(label, r"[,;|]")) > 1 or (parts and label[0] + label[-1] == "[]"):
+            lists[label] = parts, any
+        elif len(parts := label.split()) > 1:
+            lists[label] = parts, all
+    items = [item for parts, _ in lists.values() for item in parts]
+    known = dict(zip(items, (labels.find(items) >= 0).tolist(), strict=True))
+    for label, (parts, enough) in lists.items():
+        if enough(known[item] for item in parts) or (
+            enough is any and re.fullmatch(r"(\w+[,;|]){2,}\w+", label)
+        ):
+            return label
+    return None
+
+
+def list_items(cell: str, marks: str) -> list[str]:
+    """Split `a, b` or `['a', 'b']`."""
+    inner = cell[1:-1] if cell[:1] + cell[-1:] in ("[]", "{}") else cell
+    return [item for part in re.split(marks, inner) if (item := part.strip().strip("'\""))]
+
+
+def doubtful_labels(name: str, labels: LabelSet) -> list[str]:
+    """Return notices of the labels that are unlikely to be meant as nodes of their own."""
+    if not labels.texts.size:
+        return []
+    notices: list[str] = []
+    if pairs := list(dict.fromkeys(pair for pair, _ in zip(_twins(labels), range(3), strict=False))):
+        named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
+        notices.append(
+            Caution(
+                f"{name}: labels that look alike are separate nodes, such as {named}. "
+                "If they mean the same node, spell it one way."
+            )
+        )
+    if label := _list_like(labels):
+        notices.append(
+            Caution(
+                f"{name}: cells such as {shown(label)} look like lists, but each was read as one node. "
+                "If they are lists, put one edge on each row or, for text, pass --format adjlist."
+            )
+        )
+    return notices
+
+
+def spelt(label: str, other: str) -> str:
+    """Quote a label so that it does not look the same as the other."""
+    same = unicodedata.normalize("NFC", label) == unicodedata.normalize("NFC", other)
+    return ascii(label[:60]) if same else shown(label)
+
+
+def _candidates(labels: LabelSet, label: str) -> Iterable[str]:
+    texts, folded = labels.texts, fold(label)
+    forms = [folded, label.lower(), label.upper(), label.title(), f"@{label}", f"{folded}.0", f"0{label}"]
+    yield from (form for form, place in zip(forms, labels.find(forms), strict=True) if place >= 0)
+    if texts.size <= _IN_PYTHON:
+        yield from map(texts.string, range(texts.size))
+        return
+    for form in (label, folded, label.title()):
+        middle = bisect_left(range(texts.size), form, key=texts.string)
+        yield from map(
+            texts.string, range(max(0, middle - _NEIGHBOURS), min(texts.size, middle + _NEIGHBOURS))
+        )
+
+
+def twin_among(labels: LabelSet, wanted: Iterable[str]) -> tuple[str, str] | None:
+    """Return one of the wanted labels with its nearest twin: the same when folded, or else a slip apart."""
+    wanted = list(wanted)
+    small = labels.texts.size <= _IN_PYTHON
+    pool = {other for label in wanted[: 20 if not small else 1] for other in _candidates(labels, label)}
+    folded = [fold(label) for label in wanted]
+    pool |= {form for form, place in zip(folded, labels.find(folded), strict=True) if place >= 0}
+    by_fold = {fold(other): other for other in sorted(pool - set(wanted))}
+    for label, form in zip(wanted, folded, strict=True):
+        if form in by_fold:
+            return label, by_fold[form]
+    for label, form in zip(wanted[:3], folded, strict=False):
+        # Numbers that differ in a digit are no twins.
+        if (
+            not form.isdecimal()
+            and len(form) < 200
+            and (near := difflib.get_close_matches(form, by_fold, 1, 0.75))
+        ):
+            return label, by_fold[near[0]]
+    return None
+
+
+def nearest_label(problem: Problem, label: Hashable) -> str | None:
+    """Return the label of the node that an unknown label most likely means."""
+    labels = problem.graph.labels
+    if isinstance(labels, NodeLabels):
+        for known in (labels.in_graph, labels.table_only):
+            if pair := twin_among(known, [str(label)]):
+                return pair[1]
+    return None
