@@ -46,8 +46,8 @@ def _hash_folded(offsets: np.ndarray, data: np.ndarray, hashes: np.ndarray, unus
         for at in range(offsets[index], offsets[index + 1]):
             byte = np.int64(data[at])
             byte += 32 * (65 <= byte <= 90)
-            high |= byte > 127
-            letters |= (byte >= 97) & (byte != 101)  # a number may hold an e
+            high |= bool(byte > 127)
+            letters |= bool((byte >= 97) & (byte != 101))  # a number may hold an e
             if byte > 32:
                 value = (value ^ np.uint64(byte)) * np.uint64(0x100000001B3)
         hashes[index] = value ^ (value >> np.uint64(29))
