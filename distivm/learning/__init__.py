@@ -1,0 +1,1 @@
+"""Independent Cascade probabilities from a log of adoptions. `learner` is the place to start reading."""

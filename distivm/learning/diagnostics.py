@@ -1,0 +1,128 @@
+"""Whether to believe learned probabilities: the figures, and what they mean in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+_SIGNIFICANT = 3.0  # standard errors; chance alone goes so far in about one log of 700
+_NEGLIGIBLE = 0.1  # of the adoptions that chance leaves unexplained: "none" must rule out this much
+_FEW_ADOPTIONS = 30  # held out; with fewer, a log loss is off by a fifth or more
+
+LIKENESS = (
+    "A log cannot tell influence from likeness: contacts also adopt the same things because they are "
+    "alike. Recruiting someone may win fewer people than these probabilities say."
+)
+
+
+@dataclass(frozen=True)
+class LogLoss:
+    """The mean, in nats, over the forecasts. Lower is better."""
+
+    learned: float
+    constant: float
+    weighted_cascade: float
+    no_influence: float
+
+    def named(self) -> dict[str, float]:
+        return {
+            "Learned": self.learned,
+            "One constant": self.constant,
+            "Weighted cascade": self.weighted_cascade,
+            "No influence": self.no_influence,
+        }
+
+
+@dataclass(frozen=True)
+class Band:
+    """Forecasts of about the same chance."""
+
+    forecasts: int
+    forecast_rate: float
+    observed_rate: float
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    forecasts: int
+    adoptions: int
+    log_loss: LogLoss
+    calibration: tuple[Band, ...]
+
+
+@dataclass(frozen=True)
+class ShuffleTest:
+    adoptions: int  # tested, without those that start an item
+    followed: int  # of them: came after a contact's
+    followed_by_chance: float  # the same, on average over the shuffles
+    standard_error: float  # of the difference
+
+    @property
+    def verdict(self) -> str:
+        excess = self.followed - self.followed_by_chance
+        if excess >= _SIGNIFICANT * self.standard_error:
+            return "influence"
+        most = max(excess, 0) + 2 * self.standard_error
+        return (
+            "no_influence" if most < _NEGLIGIBLE * (self.adoptions - self.followed_by_chance) else "too_small"
+        )
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The fields are those of `distivm learn --json`, which docs/probabilities.md describes."""
+
+    verdict: str
+    items: int
+    adoptions: int
+    ties: int
+    background_rate: float
+    mean_probability: float
+    tried_share: float
+    followed_share: float
+    shrinkage: dict[str, float]
+    shuffle_test: ShuffleTest
+    held_out_by: str
+    held_out: HeldOut | None
+
+    @property
+    def headline(self) -> str:
+        return {
+            "influence": "The log shows influence",
+            "no_influence": "The log shows no influence",
+            "too_small": "The log is too small to tell whether there is influence",
+        }[self.verdict]
+
+    @property
+    def grounds(self) -> str:
+        test = self.shuffle_test
+        return (
+            f"Of {test.adoptions:,} adoptions tested, {test.followed:,} came after a contact's. Chance would "
+            f"give {test.followed_by_chance:,.0f}, give or take {test.standard_error:,.0f}."
+        )
+
+    def remarks(self) -> Iterator[str]:
+        """Yield each reason for doubt that is particular to this log."""
+        if self.verdict == "no_influence":
+            yield (
+                "Every probability is therefore 0. Check that arcs run from the one who influences "
+                "(--reverse, --undirected), and that times are fine enough to order the adoptions."
+            )
+            return
+        if self.verdict == "too_small":
+            yield "The probabilities are little more than guesses. Use a longer log, or try several values."
+        if self.held_out is None:
+            yield "Nobody was exposed in the held-out part of the log, so no forecast could be checked."
+        elif self.held_out.adoptions < _FEW_ADOPTIONS:
+            yield "Few held-out adoptions came after a contact's, so the log losses are rough."
+        elif self.held_out.log_loss.learned >= self.held_out.log_loss.no_influence:
+            yield "The probabilities forecast held-out adoptions no better than no influence does."
+
+    def facts(self) -> dict[str, str]:
+        return {
+            "Log": f"{self.adoptions:,} adoptions of {self.items:,} item{'s' * (self.items != 1)}",
+            "Evidence": (
+                f"{100 * self.tried_share:.1f} % of arcs were tried at least once, and on "
+                f"{100 * self.followed_share:.1f} % an adoption followed"
+            ),
+            "Probabilities": f"{self.mean_probability:.3g} on average",
+            "Background": f"{self.background_rate:.3g} of those with no adopter among their contacts adopt",
+        }

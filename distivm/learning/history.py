@@ -1,0 +1,87 @@
+"""A log as arrays: for each node, the items that it adopted, and when it first did."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distivm.graph.rows import running_total
+from distivm.runtime.jit import bare_kernel, prefetch
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Node v's adoptions are offsets[v]:offsets[v + 1], by ascending item. An adoption is its place here."""
+
+    offsets: np.ndarray  # int64[n + 1]
+    items: np.ndarray  # int32, each below item_count
+    times: np.ndarray  # float64
+    starts: np.ndarray  # bool: nobody adopted the item earlier
+    item_count: int
+
+    def of_items(self, kept: np.ndarray) -> History:
+        """Return the adoptions of the items that are marked, which are numbered anew."""
+        chosen = kept[self.items]
+        places = np.flatnonzero(chosen)
+        numbers = np.cumsum(kept, dtype=np.int32) - 1
+        return History(
+            running_total(chosen.astype(np.int32))[self.offsets].copy(),
+            numbers[self.items[places]],
+            self.times[places],
+            self.starts[places],
+            int(np.count_nonzero(kept)),
+        )
+
+    def by_item(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return offsets for the items, and the node and the time of each adoption in that order."""
+        return _grouped(self.items, self.item_count, _owners(self.offsets), self.times)
+
+
+@bare_kernel
+def _scatter(
+    keys: np.ndarray,
+    values: np.ndarray,
+    times: np.ndarray,
+    cursors: np.ndarray,
+    moved_values: np.ndarray,
+    moved_times: np.ndarray,
+) -> None:
+    for row in range(len(keys)):
+        if row + 32 < len(keys):
+            prefetch(cursors, keys[row + 32])
+            prefetch(moved_values, cursors[keys[row + 16]])
+            prefetch(moved_times, cursors[keys[row + 16]])
+        place = cursors[keys[row]]
+        cursors[keys[row]] = place + 1
+        moved_values[place] = values[row]
+        moved_times[place] = times[row]
+
+
+def _grouped(
+    keys: np.ndarray, count: int, values: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A stable counting sort by key."""
+    offsets = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
+    moved = np.empty_like(values), np.empty_like(times)
+    _scatter(keys, values, times, offsets.copy(), *moved)
+    return offsets, *moved
+
+
+def _owners(offsets: np.ndarray) -> np.ndarray:
+    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+
+
+def make_history(items: np.ndarray, nodes: np.ndarray, times: np.ndarray, node_count: int) -> History:
+    """Keep each node's earliest row for an item. Items (int32) are numbered anew, without gaps."""
+    offsets, nodes, times = _grouped(items, 0, nodes, times)
+    offsets = np.unique(offsets)
+    earliest = np.minimum.reduceat(times, offsets[:-1])
+    offsets, items, times = _grouped(nodes, node_count, _owners(offsets), times)
+    first = np.append(True, items[1:] != items[:-1])
+    first[offsets[offsets < len(first)]] = True
+    if not first.all():
+        places = np.flatnonzero(first)
+        items, times = items[places], np.minimum.reduceat(times, places)
+        offsets = np.searchsorted(places, offsets)
+    return History(offsets, items, times, times == earliest[items], len(earliest))
