@@ -15,23 +15,29 @@ if TYPE_CHECKING:
     from distivm.api.compare import compare
     from distivm.api.evaluate import evaluate
     from distivm.api.generate import generate
+    from distivm.api.learn import learn
     from distivm.api.load import load, prepare
     from distivm.api.solve import solve
+    from distivm.learning.learned import LearnedProblem
     from distivm.problem import Problem
+    from distivm.report.learning_page import write_learning_report
     from distivm.report.page import write_report
     from distivm.result import Comparison, Evaluation, Result
 
 _HOMES = {
     "Comparison": "result",
     "Evaluation": "result",
+    "LearnedProblem": "learning.learned",
     "Problem": "problem",
     "Result": "result",
     "compare": "api.compare",
     "evaluate": "api.evaluate",
     "generate": "api.generate",
+    "learn": "api.learn",
     "load": "api.load",
     "prepare": "api.load",
     "solve": "api.solve",
+    "write_learning_report": "report.learning_page",
     "write_report": "report.page",
 }
 
@@ -40,15 +46,18 @@ __all__ = [
     "DistivmError",
     "Evaluation",
     "InputError",
+    "LearnedProblem",
     "Problem",
     "Result",
     "__version__",
     "compare",
     "evaluate",
     "generate",
+    "learn",
     "load",
     "prepare",
     "solve",
+    "write_learning_report",
     "write_report",
 ]
 

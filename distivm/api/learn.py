@@ -1,0 +1,170 @@
+"""`distivm.learn`: from a graph and a log of adoptions to a problem with learned probabilities."""
+
+import inspect
+import os
+import time
+from collections.abc import Callable
+from dataclasses import fields, replace
+from datetime import timedelta
+from typing import Any, cast
+
+import numpy as np
+
+from distivm.api.load import load
+from distivm.errors import InputError, suggestion
+from distivm.graph.labels import NodeLabels, frozen
+from distivm.graph.notices import Caution, cautions, counted, notice
+from distivm.graph.rows import fold_probabilities, mixed_offsets
+from distivm.graph.twins import twin_among
+from distivm.learning.history import History, make_history
+from distivm.learning.learned import LearnedProblem
+from distivm.learning.learner import Learner
+from distivm.options.declaration import check_values
+from distivm.options.learning import LEARNING, REPLACED, LogSettings
+from distivm.problem import Graph, Problem
+from distivm.readers import dialect
+from distivm.readers.adoption_log import AdoptionLog, read_log
+from distivm.readers.log_window import times_and_window
+from distivm.runtime.threads import ThreadPool
+from distivm.settings import OPTIONS
+
+_FOR_THE_LOG_TOO = ("encoding", "decimal", "sheet")
+_MANY_UNMATCHED = 0.1  # of the rows: more than a log of a wider population is likely to explain
+_TWINS_TRIED = 1000
+
+
+def learn(
+    graph: Any,
+    log: Any,
+    *,
+    window: float | str | timedelta | None = None,
+    item_column: str | int | None = None,
+    log_node_column: str | int | None = None,
+    time_column: str | int | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    time_unit: str | None = None,
+    random_seed: int = 0,
+    workers: int | None = None,
+    on_step: Callable[[str], None] | None = None,
+    **loading: Any,
+) -> LearnedProblem:
+    """Learn an Independent Cascade probability for every arc. Nothing is printed: see `diagnostics`.
+
+    Args:
+        graph: A loaded problem, whose costs and benefits are kept; or anything that `load` takes.
+        log: A file or a table of `item`, `node` and `time`. A single campaign needs no `item`.
+        window: How long an adoption can cause another: `7d`, or a number in the unit of the times.
+        item_column, log_node_column, time_column, date_order, timezone, time_unit:
+            Settle what the log leaves open; docs/probabilities.md describes them.
+        random_seed: What the held-out part and the shuffles are drawn from.
+        workers: Threads, which change no result; by default, all usable cores.
+        on_step: Called with a few words as each step begins.
+        loading: The keywords of `load`, but for `probability` and `merge`.
+    """
+    given = dict(locals())
+    settings = LogSettings(**check_values(LEARNING, given))
+    checked = check_values({name: OPTIONS[name] for name in ("random_seed", "workers")}, given)
+    random_seed, workers = checked.get("random_seed", 0), checked.get("workers")
+    step, started = on_step or (lambda _: None), time.perf_counter()
+    _check_loading(loading, isinstance(graph, Problem))
+
+    step("reading the log")  # first, so that a slip in it does not wait for a large graph
+    reading = dialect.Options(
+        encoding=dialect.checked_encoding(loading.get("encoding")),
+        decimal=dialect.checked_decimal(loading.get("decimal")),
+        sheet=loading.get("sheet"),
+        workers=workers,
+    )
+    adoptions = read_log(log, settings, reading)
+    notices = list(adoptions.notices)
+    times, length = times_and_window(adoptions, settings, notices)
+    step("reading the graph")
+    problem = graph if isinstance(graph, Problem) else load(graph, probability=0, workers=workers, **loading)
+    if not problem.arc_count:
+        raise InputError("The graph has no arcs, so there is nothing to learn. Give one that has.")
+    name, loaded = adoptions.name, time.perf_counter()
+    history = _history(replace(adoptions, times=times), problem.graph, notices)
+    del adoptions, times
+    with ThreadPool(workers) as pool:
+        probabilities, found = Learner(problem.graph, history, length, random_seed, pool, step).learn()
+
+    if found.ties:
+        notices.append(
+            f"{name}: {counted(found.ties, 'time')}, an arc's two ends adopted at the same moment. "
+            "Neither is taken to have caused the other."
+        )
+    if found.verdict != "influence":
+        notices.append(Caution(f"{found.headline}. {next(found.remarks())}"))
+    scheme = f"learned from {os.path.basename(name) or name}"
+    # What was said of the old probabilities no longer holds.
+    kept = [text for text in problem.notices if "weighted cascade" not in text.lower()]
+    changed: dict[str, Any] = {
+        "graph": _with_probabilities(problem.graph, probabilities, scheme),
+        "notices": (*kept, *notices),
+        "warnings": (*(text for text in problem.warnings if text in kept), *cautions(notices)),
+        "files": problem.files | ({"log": name} if isinstance(log, str | os.PathLike) else {}),
+        "load_seconds": loaded - started + problem.load_seconds * (problem is graph),
+    }
+    return LearnedProblem(
+        **{each.name: getattr(problem, each.name) for each in fields(Problem)} | changed,
+        diagnostics=found,
+        parameters={"window": settings.window and settings.window.text, "random_seed": random_seed},
+        learn_seconds=time.perf_counter() - loaded,
+    )
+
+
+def _check_loading(loading: dict[str, Any], loaded: bool) -> None:
+    known = set(inspect.signature(load).parameters) - set(REPLACED)
+    for name, value in loading.items():
+        if name not in known:
+            raise InputError(f"learn has no keyword {name!r}.{suggestion(name, [*known, *LEARNING])}")
+        if loaded and value is not None and name not in _FOR_THE_LOG_TOO:
+            raise InputError(
+                f"The problem is already loaded, so {name} cannot apply. Give it to distivm.load."
+            )
+
+
+def _history(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
+    """Match the log to the graph, and say what that drops."""
+    known, named = cast(NodeLabels, graph.labels).in_graph, log.labels
+    places, split = known.places(named.integers, named.texts), len(named.integers)
+    which, respelled = known.respelled(named.texts, places[split:] < 0)
+    places[split + which] = respelled
+    items, nodes, times = log.items, places.astype(np.int32)[log.nodes], log.times
+    if not (inside := nodes >= 0).all():
+        unknown = np.unique(log.nodes[~inside])
+        some = [str(named.label(place)) for place in unknown[:_TWINS_TRIED].tolist()]
+        twin = twin_among(known, some)
+        hint = f" The log has {twin[0]!r} where the graph has {twin[1]!r}." if twin else ""
+        if not inside.any():
+            raise InputError(
+                f"{log.name} matches no node of the graph: it has labels such as {some[0]!r}, and the graph "
+                f"has labels such as {str(known.label(0))!r}.{hint} Spell the labels the same way in both, "
+                "or name the right column with --log-node-column."
+            )
+        items, nodes, times = items[inside], nodes[inside], times[inside]
+        dropped = len(inside) - len(nodes)
+        text = (
+            f"{log.name}: skipped {dropped:,} of {counted(len(inside), 'row')}, for "
+            f"{counted(len(unknown), 'node')} outside the graph, such as {some[0]!r}.{hint}"
+        )
+        notices.append(notice(text, caution=bool(twin) or dropped > _MANY_UNMATCHED * len(inside)))
+    history = make_history(items, nodes, times, graph.node_count)
+    if repeats := len(nodes) - len(history.items):
+        notices.append(
+            f"{log.name}: dropped {counted(repeats, 'repeat')}; a node's first adoption of an item counts."
+        )
+    return history
+
+
+def _with_probabilities(graph: Graph, probabilities: np.ndarray, scheme: str) -> Graph:
+    degree = np.diff(graph.offsets).astype(np.int32)
+    shared, mixed = fold_probabilities(degree, probabilities)
+    return replace(
+        graph,
+        row_probability=frozen(shared),
+        mixed_offsets=mixed_offsets(degree, shared),
+        mixed_probability=frozen(mixed),
+        probability_scheme=scheme,
+    )
