@@ -1,7 +1,9 @@
 """Labels and numbers as people read them, in a terminal or a report."""
 
+import html
 import math
 import re
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 # Control characters, line separators, and the marks that reorder text.
@@ -18,6 +20,41 @@ def amount(value: float) -> str:
     if 999.95 <= abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value:.4g}"
+
+
+def estimate(value: float, standard_error: float) -> str:
+    """Return an estimate with its margin of two standard errors, and no digit finer than the margin's."""
+    margin = 2 * standard_error
+    if not margin > 1e-9 * abs(value):  # what is left is the rounding of sums
+        return amount(value)
+    if not 1e-4 <= max(abs(value), margin) < 1e15:
+        return f"{value:.3g} ± {margin:.1g}"
+    # A margin that starts with 1 or 2 keeps a second digit, unless that is finer than `amount` shows.
+    finest = max(0, 3 - math.floor(math.log10(max(abs(value), margin))))
+    places = min(-math.floor(math.log10(margin / 3)), finest)
+    shown = (round(value, places), max(round(margin, places), 10.0**-places))
+    return " ± ".join(f"{number:,.{max(places, 0)}f}" for number in shown)
+
+
+def rough(value: float, digits: int = 2) -> str:
+    """Return the first digits of an estimate whose error is not known."""
+    return amount(float(f"{value:.{digits}g}"))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def people(count: int) -> str:
+    return counted(count, "person", "people")
+
+
+def share(part: float, whole: float) -> str:
+    """Return an estimated share. Only nothing is 0 %, and only the whole is 100 %."""
+    value = 100 * (part / whole)
+    if 99.5 <= value < 100 - 1e-9:
+        return "over 99 %"
+    return "under 0.01 %" if 0 < value < 0.01 else f"{rough(value, 2 if value < 100 else 3)} %"
 
 
 def percent(ratio: float, *, up: bool = False) -> str:
@@ -47,3 +84,30 @@ def short(value: float) -> str:
         if unit <= value < 1000 * unit:
             return f"{value / unit:.4g}{suffix}"
     return f"{value:.4g}"
+
+
+def html_text(value: object) -> str:
+    """Make text from outside safe. `bdi` stops right-to-left script from reordering its neighbours."""
+    return f"<bdi>{html.escape(printable(value))}</bdi>"
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Lay out cells that are HTML already."""
+    head = "".join(f'<th scope="col">{name}</th>' for name in header)
+    body = "\n".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
+
+
+def notebook_card(
+    warnings: Sequence[str],
+    lines: Sequence[str],
+    header: Sequence[str] = (),
+    rows: Iterable[Sequence[object]] = (),
+) -> str:
+    """Return plain text as a notebook shows a result: warnings, sentences, and perhaps a table."""
+    parts = [f"<p><b>Warning:</b> {html_text(warning)}</p>" for warning in warnings]
+    parts.append(f"<p>{'<br>'.join(map(html_text, lines))}</p>")
+    if cells := [[html_text(cell) for cell in row] for row in rows]:
+        parts.append(html_table(header, cells))
+    # Jupyter would set what stands between two dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

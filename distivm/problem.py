@@ -6,6 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from distivm.display import counted, printable
+
 MIXED = -1.0  # in `Graph.row_probability`: the row's arcs differ in probability
 MAX_NODES = 2**31 - 2  # nodes are numbered in 32 bits
 
@@ -46,13 +48,13 @@ class Graph:
         return len(self.sources)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """What `distivm.load` returns, and `solve` and `evaluate` take. Its fields are internal."""
 
-    graph: Graph = field(repr=False)
-    cost: np.ndarray = field(repr=False)  # float64[n], read-only, >= 0; inf bars a node
-    benefit: np.ndarray = field(repr=False)  # float64[n], read-only, >= 0, with a finite sum
+    graph: Graph
+    cost: np.ndarray  # float64[n], read-only, >= 0; inf bars a node
+    benefit: np.ndarray  # float64[n], read-only, >= 0, with a finite sum
     cost_scheme: str  # in words, for the summary
     benefit_scheme: str
     notices: tuple[str, ...] = ()  # what was cleaned up or assumed while reading
@@ -68,3 +70,16 @@ class Problem:
     def arc_count(self) -> int:
         """The number of arcs after clean-up."""
         return self.graph.arc_count
+
+    def __repr__(self) -> str:
+        graph = self.graph
+        size = f"{counted(self.node_count, 'node')}, {counted(self.arc_count, 'link')}"
+        lines = [
+            f"Problem: {size}, {'directed' if graph.directed else 'undirected'}",
+            f"probabilities: {graph.probability_scheme}",
+            f"costs: {self.cost_scheme}",
+            f"benefits: {self.benefit_scheme}",
+            *(f"warning: {warning}" for warning in self.warnings),
+            *(f"note: {notice}" for notice in self.notices if notice not in self.warnings),
+        ]
+        return "<" + "\n  ".join(map(printable, lines)) + ">"

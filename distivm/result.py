@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from distivm.display import amount, bound, counted, estimate, notebook_card, people, percent, rough
+from distivm.errors import InputError
 from distivm.version import __version__
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pyarrow as pa
 
 FORMAT_VERSION = 1
+_NOTEBOOK_SEEDS = 10
 COMPARISON_COLUMNS = {
     "algorithm": "string",
     "budget": "float64",
@@ -26,30 +31,39 @@ COMPARISON_COLUMNS = {
     "samples": "int64",
     "seconds": "float64",
     "index_bytes": "int64",
+    "standard_error": "float64",
 }
 
 
+def _frame(columns: Any) -> pd.DataFrame:
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise InputError("to_pandas needs pandas, which is not installed. Run: pip install pandas") from error
+    return pd.DataFrame(columns)
+
+
 class _Estimate(float):
+    standard_error: float = 0.0
+
     @property
     def estimate(self) -> float:
         return float(self)
 
 
 class Benefit(_Estimate):
-    """An estimate of the expected benefit: a number, which also carries its proven lower bound."""
+    """An estimate of the expected benefit: a number, which also carries its error and a lower bound."""
 
     lower: float
 
-    def __new__(cls, estimate: float, lower: float = 0.0) -> Benefit:
+    def __new__(cls, estimate: float, lower: float = 0.0, standard_error: float = 0.0) -> Benefit:
         benefit = super().__new__(cls, estimate)
-        benefit.lower = lower
+        benefit.lower, benefit.standard_error = lower, standard_error
         return benefit
 
 
 class SimulatedBenefit(_Estimate):
     """The mean benefit of simulated cascades: a number, which also carries its standard error."""
-
-    standard_error: float
 
     def __new__(cls, estimate: float, standard_error: float = 0.0) -> SimulatedBenefit:
         benefit = super().__new__(cls, estimate)
@@ -92,6 +106,13 @@ class Result:
     statistics: dict[str, float] = field(repr=False)
     claims: dict[str, float] = field(repr=False)
     remarks: list[str] = field(repr=False)
+    gains_measured: bool = field(default=True, repr=False)
+
+    # What was solved, for the report. It is no field, so copies, pickles and `asdict` leave the graph behind.
+    _instance = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_instance"}
 
     def to_dict(self) -> dict[str, Any]:
         rows = zip(self.seeds, self.seed_costs, self.seed_gains, strict=True)
@@ -100,7 +121,12 @@ class Result:
             "algorithm": self.algorithm,
             "seeds": [{"node": str(node), "cost": cost, "gain": gain} for node, cost, gain in rows],
             "cost": self.cost,
-            "benefit": {"estimate": self.benefit.estimate, "lower": self.benefit.lower},
+            "benefit": {
+                "estimate": self.benefit.estimate,
+                "lower": self.benefit.lower,
+                "standard_error": self.benefit.standard_error,
+            },
+            "gains_measured": self.gains_measured,
             "optimum_upper": self.optimum_upper,
             "certified_ratio": self.certified_ratio,
             "stop_reason": self.stop_reason,
@@ -121,6 +147,29 @@ class Result:
 
         schema = pa.schema({"node": pa.string(), "cost": pa.float64(), "gain": pa.float64()})
         return pa.table([[str(node) for node in self.seeds], self.seed_costs, self.seed_gains], schema=schema)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a row for each seed: `node` (as in `seeds`), `cost` and `gain`."""
+        return _frame({"node": self.seeds, "cost": self.seed_costs, "gain": self.seed_gains})
+
+    def _repr_html_(self) -> str:
+        count, gains = len(self.seeds), self.seed_gains
+        lines = [
+            f"Recruit {people(count)}, for {amount(self.cost)} of a budget of "
+            f"{amount(self.parameters['budget'])}."
+        ]
+        if count and self.optimum_upper:
+            lines.append(
+                "Expected benefit: "
+                f"{estimate(self.benefit, self.benefit.standard_error)}, and proven to be at "
+                f"least {bound(self.benefit.lower)}: {percent(self.certified_ratio)} of the best possible."
+            )
+        lines += self.remarks
+        if count > _NOTEBOOK_SEEDS:
+            lines.append(f"These {_NOTEBOOK_SEEDS} add most; to_pandas() has them all.")
+        top = heapq.nlargest(_NOTEBOOK_SEEDS, range(count), key=gains.__getitem__)
+        rows = ((self.seeds[at], amount(self.seed_costs[at]), rough(gains[at], 3)) for at in top)
+        return notebook_card(self.graph.get("warnings", []), lines, ("node", "cost", "gain"), rows)
 
 
 @dataclass(frozen=True)
@@ -151,6 +200,8 @@ class Evaluation:
     graph: dict[str, Any] = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
     remarks: list[str] = field(repr=False)
+    percentiles: dict[int, float] = field(default_factory=dict)  # of one campaign's benefit: 5, 50 and 95
+    people: SimulatedBenefit = field(default=SimulatedBenefit(0.0), repr=False)  # reached, seeds included
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -158,6 +209,8 @@ class Evaluation:
             "seeds": [{"node": str(node)} for node in self.seeds],
             "cost": self.cost if self.cost != float("inf") else None,
             "benefit": {"estimate": self.benefit.estimate, "standard_error": self.benefit.standard_error},
+            "percentiles": {str(rank): value for rank, value in self.percentiles.items()},
+            "people": {"estimate": self.people.estimate, "standard_error": self.people.standard_error},
             "cascades": self.cascades,
             "certificate": asdict(self.certificate) if self.certificate else None,
             "seconds": self.seconds,
@@ -166,6 +219,29 @@ class Evaluation:
             "remarks": self.remarks,
             "version": __version__,
         }
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return one row, so that the evaluations of several lists can be concatenated."""
+        row = {"seed_count": len(self.seeds), "cost": self.cost, "estimate": self.benefit.estimate}
+        row |= {"standard_error": self.benefit.standard_error, "people": self.people.estimate}
+        row |= {f"percentile_{rank}": value for rank, value in self.percentiles.items()}
+        return _frame([row | (asdict(self.certificate) if self.certificate else {})])
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ("Expected benefit", estimate(self.benefit, self.benefit.standard_error)),
+            ("People reached", estimate(self.people, self.people.standard_error)),
+            *(
+                (f"{rank}th percentile of the benefit", rough(value, 3))
+                for rank, value in self.percentiles.items()
+            ),
+        ]
+        if (proof := self.certificate) and proof.optimum_upper:
+            between = f"{percent(proof.ratio_lower)} to {percent(proof.ratio_upper, up=True)}"
+            rows.append((f"Share of the best possible for {amount(proof.budget)}", between))
+        cost = "an unknown amount" if self.cost == float("inf") else amount(self.cost)
+        lines = [f"{counted(len(self.seeds), 'seed')}, costing {cost}.", *self.remarks]
+        return notebook_card(self.graph.get("warnings", []), lines, ("figure", "value"), rows)
 
 
 @dataclass(frozen=True)
@@ -192,8 +268,33 @@ class Comparison:
 
         return pa.Table.from_pylist(self.rows, schema=pa.schema(COMPARISON_COLUMNS))
 
+    def to_pandas(self) -> pd.DataFrame:
+        return _frame({name: [row[name] for row in self.rows] for name in COMPARISON_COLUMNS})
+
+    def _repr_html_(self) -> str:
+        rows = (
+            (
+                row["algorithm"],
+                amount(row["budget"]),
+                row["seed_count"],
+                amount(row["cost"]),
+                *row_figures(row),
+                row["stop_reason"],
+            )
+            for row in self.rows
+        )
+        header = "algorithm", "budget", "seed_count", "cost", "estimate", "certified_ratio", "stop_reason"
+        lines = [f"{counted(len(self.rows), 'run')}{', and then an interruption' * self.interrupted}."]
+        return notebook_card(self.graph.get("warnings", []), lines, header, rows)
+
 
 Standing = Certificate  # its name in release 0.1.0
+
+
+def row_figures(row: dict[str, Any]) -> tuple[str, str]:
+    """Return a row's benefit and proven ratio as they are shown. A share of nothing would mislead."""
+    ratio = percent(row["certified_ratio"]) if row["optimum_upper"] else "-"
+    return estimate(row["estimate"], row["standard_error"]), ratio
 
 
 def is_cut_short(row: dict[str, Any]) -> bool:
