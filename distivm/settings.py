@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from distivm.errors import InputError
-from distivm.options.checks import byte_count, choice, duration, number, whole_number
+from distivm.options.checks import byte_count, choice, duration, number, reusable, whole_number
 from distivm.options.declaration import check_values, declare, declared_in
 from distivm.options.loading import random_seed
 from distivm.options.places import checkpoint_place, folder
@@ -22,22 +22,24 @@ MOST_WORKERS = 2**20
 
 _answer = partial(declare, group="proving", recorded=True, decisive=True)
 _resource = partial(declare, None, group="proving", recorded=True)
-_nodes = partial(_resource, str, "FILE", also=(list,), role="nodes")
+_nodes = partial(_resource, str, "FILE", check=reusable, also=(list,), role="nodes")
 _share = partial(number, low=0, high=1)
 
 
 @dataclass(frozen=True)
 class Settings:
     # fmt: off
-    budget: float = _answer(None, float, "B", "The most that the seeds may cost together. Required.",
+    budget: float = _answer(None, float, "B", "The most that the seeds may cost together, such as 2,000. "
+        "Required.",
         partial(number, low=0, high=math.inf), group="solving")
     model: str = _answer("ic", str, "NAME", "ic (Independent Cascade) or lt (Linear Threshold). Default: ic.",
         partial(choice, choices=MODELS))
     algorithm: str = _answer("ivm", str, "NAME", f"{', '.join(ALGORITHMS)}. Default: ivm.",
         partial(choice, choices=ALGORITHMS), group="solving", recorded=False)
     target: float = _answer(0.9, float, "RATIO",
-        "The share of the best possible to prove. Default: 0.9; tiptop 0.99.", _share)
-    epsilon: float = _answer(0.1, float, "E", "The ratio is always at least 1 - 1/sqrt(e) - E. Default: 0.1.",
+        "The share of the best possible to prove, such as 95%. Default: 0.9; tiptop 0.99.", _share)
+    epsilon: float = _answer(0.1, float, "E", "A floor under --target: go on until 0.393 - E of the best "
+        "possible is proved. For ivm-paper and bct, their precision. Default: 0.1.",
         partial(_share, high=GREEDY_RATIO, closed=False), group="searching")
     delta: float | None = _answer(None, float, "P",
         "The chance that the proof is wrong. Default: min(1/n, 0.01).", partial(_share, closed=False))

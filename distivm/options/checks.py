@@ -3,7 +3,8 @@
 import math
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from typing import Any
 
 from distivm.errors import InputError, suggestion
@@ -16,16 +17,48 @@ _BYTES = {"": 1, "b": 1} | {
 }
 
 
+# Digits in groups of three, or of two and a last of three as in India. "1,5" and "0,500" are not.
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([,'’ \u00a0\u202f])\d{3}(?:\1\d{3})*|(?:,\d\d)+,\d{3})(?:\.\d*)?")
+_MULTIPLES = {"k": 3, "K": 3, "M": 6}
+_CURRENCIES = "$€£¥₹"
+
+
+def typed_number(text: str, *, is_share: bool = False) -> Decimal:
+    """Read a number as people type it: 2,000, $2k or, for a share, 95%. Anything else is NaN."""
+    text, power = text.strip(), 0
+    if is_share:  # a comma cannot part thousands here
+        text, power = text.removesuffix("%").replace(",", "."), -2 * text.endswith("%")
+    else:
+        text = text.strip(_CURRENCIES).strip()
+        if text[-1:] in _MULTIPLES:
+            text, power = text[:-1], _MULTIPLES[text[-1]]
+        if _GROUPED.fullmatch(text):
+            text = re.sub(r"[^\d.]", "", text)
+    try:
+        return Decimal(text).scaleb(power) if power else Decimal(text)
+    except ArithmeticError:
+        return Decimal("NaN")
+
+
 def number(name: str, value: Any, low: float, high: float, *, closed: bool = True) -> float:
     """Return a finite number in [low, high], or in (low, high) if not `closed`."""
     try:
-        found = math.nan if isinstance(value, bool) else float(value)
+        given = typed_number(value, is_share=high <= 1) if isinstance(value, str) else value
+        found = math.nan if isinstance(value, bool) else float(given)
     except (TypeError, ValueError, OverflowError):
         found = math.nan
     if math.isfinite(found) and (low <= found <= high if closed else low < found < high):
         return found
-    wanted = f"of at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-    raise InputError(f"{name} must be a number {wanted}{'' if closed else ', exclusive'}, not {value!r}.")
+    wanted = f" of at least {low:g}" if high == math.inf else f" between {low:g} and {high:g}"
+    hint = ""
+    if high <= 1 < found < 100 * high and "%" not in str(value):
+        hint = f" For {found:g} per cent, write {found:g}% or {found / 100:g}."
+    elif isinstance(value, str) and "," in value and math.isnan(found):
+        hint = " Give one number, with a point before any decimals, as in 1,250.50."
+    raise InputError(
+        f"{name} must be a "
+        f"number{wanted * (low > -math.inf)}{'' if closed else ', exclusive'}, not {value!r}.{hint}"
+    )
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -57,6 +90,11 @@ def duration(name: str, value: Any) -> float:
 
 def byte_count(name: str, value: Any) -> int:
     return int(_quantity(name, value, _BYTES, 1 << 16, "a size of 64KiB or more, such as 500MB or 8GB"))
+
+
+def reusable(_: str, labels: Any) -> Any:
+    """Settings serve several runs, and an iterator would serve only the first."""
+    return list(labels) if isinstance(labels, Iterator) else labels
 
 
 def boolean(name: str, value: Any) -> bool:
