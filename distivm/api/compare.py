@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from distivm.api.describing import describe_graph, describe_settings, require_problem
+from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
 from distivm.api.solve import solve
 from distivm.display import amount
@@ -27,9 +28,16 @@ log = logging.getLogger("distivm")
 
 DEFAULT_ALGORITHMS = ("ivm", "bct", "degree", "random")
 # The grid sets the first two. A resumed run's time would say nothing of its algorithm.
-_OPTIONS = set(inspect.signature(solve).parameters) - {"budget", "algorithm", "checkpoint", "problem"}
+_OPTIONS = set(inspect.signature(solve).parameters) - {
+    "budget",
+    "algorithm",
+    "checkpoint",
+    "problem",
+    "reach",
+}
 
 
+@naming_keywords
 def compare(
     problem: Problem,
     budgets: Iterable[float] | float | str,
@@ -38,8 +46,8 @@ def compare(
 ) -> Comparison:
     """Run every algorithm at every budget, and score all their answers in the same way.
 
-    The options are those of `solve`, but for `checkpoint`; `time_limit` is for each run. Ctrl-C and
-    SIGTERM return the rows so far.
+    The options are those of `solve`, but for `checkpoint` and `reach`; `time_limit` is for each run.
+    Ctrl-C and SIGTERM return the rows so far.
     """
     require_problem(problem)
     if unknown := sorted(options.keys() - _OPTIONS):
@@ -128,4 +136,5 @@ def _row(result: Result) -> dict[str, Any]:
         "samples": result.samples["selection"],
         "seconds": result.seconds["choose"],
         "index_bytes": int(result.statistics.get("index_bytes", 0)),
+        "standard_error": result.benefit.standard_error,
     }

@@ -1,6 +1,7 @@
 """`distivm.evaluate`: score any seed list by forward simulation, and certify it against a budget."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Hashable, Iterable
 
@@ -8,6 +9,9 @@ import numpy as np
 
 from distivm.algorithms.certify import certify
 from distivm.api.describing import describe_graph, require_problem
+from distivm.api.keywords import naming_keywords
+from distivm.api.reach import check_reach, knows_reach, write_reach
+from distivm.api.simulating import Simulation, simulate
 from distivm.engine.bounds import ratio_of
 from distivm.engine.instance import Instance, find_nodes, make_instance, total_cost
 from distivm.engine.limits import Limits
@@ -15,19 +19,16 @@ from distivm.engine.run import open_context
 from distivm.errors import InputError
 from distivm.options.checks import whole_number
 from distivm.problem import Problem
-from distivm.result import Certificate, Evaluation, Result, Round, SimulatedBenefit
-from distivm.runtime.machine import usable_cores
-from distivm.runtime.streams import stream_key
-from distivm.runtime.threads import ThreadPool
-from distivm.sampling.forward import build_out_arcs, independent_cascades, threshold_cascades
-from distivm.sampling.tables import read_only
-from distivm.settings import Settings, check_settings
+from distivm.result import Certificate, Evaluation, Result, Round
+from distivm.sampling.forward import build_spread
+from distivm.settings import check_settings
 
 MOST_CASCADES = 10**8
-_PRECISION = 0.001  # by default, cascades run until the standard error is this share of the mean
-_DEFAULT_CASCADES = (256, 1024, 4096, 16384)
+_PRECISION = 0.001  # by default, cascades run until the standard error is this share of the mean,
+_DEFAULT_CASCADES = 256, 16384  # and their number lies between these
 
 
+@naming_keywords
 def evaluate(
     problem: Problem,
     seeds: Iterable[Hashable] | Result,
@@ -44,12 +45,14 @@ def evaluate(
     ray: str | None = None,
     time_limit: float | str | None = None,
     memory_limit: int | str | None = None,
+    reach: str | os.PathLike[str] | None = None,
     on_round: Callable[[Round], None] | None = None,
 ) -> Evaluation:
     """Return the expected benefit and the cost of `seeds`, a list of labels or a `Result`.
 
-    With a `budget`, also prove what share of the best possible within it they reach. The options
-    from `target` on, but for `random_seed` and `workers`, steer that proof as they do in `solve`.
+    `reach` names a file for each node's chance of being reached. With a `budget`, also prove what
+    share of the best possible within it they reach. The options from `target` to `memory_limit`, but
+    for `random_seed` and `workers`, steer that proof as they do in `solve`.
     """
     settings = check_settings(**locals() | {"budget": 0 if budget is None else budget})
     require_problem(problem)
@@ -59,13 +62,20 @@ def evaluate(
         raise InputError(
             "--target, --delta, --include, --exclude, --ray and --time-limit apply only with --budget."
         )
-    stages = (
-        _DEFAULT_CASCADES if cascades is None else (whole_number("--cascades", cascades, 2, MOST_CASCADES),)
-    )
+    if cascades is not None:
+        cascades = whole_number("--cascades", cascades, 2, MOST_CASCADES)
+    check_reach(reach)
     nodes = find_nodes(problem, seeds.seeds if isinstance(seeds, Result) else seeds, "The seed list")
     instance = None if budget is None else make_instance(problem, settings)
     started = time.perf_counter()
-    benefit, count = _simulate(problem, nodes, settings, stages)
+
+    def enough(so_far: Simulation) -> bool:
+        return cascades is not None or (_is_precise(so_far) and (reach is None or knows_reach(so_far)))
+
+    least, counting = cascades or _DEFAULT_CASCADES[0], reach is not None
+    simulation = simulate(build_spread(problem, settings), nodes, settings, least, enough, counting=counting)
+    if reach is not None:
+        write_reach(problem, simulation, reach)
     cost, remarks = total_cost(problem.cost, nodes, settings.budget), []
     if math.isinf(cost):
         remarks.append("Some seeds have no finite cost, so `solve` could not choose them.")
@@ -81,46 +91,21 @@ def evaluate(
     return Evaluation(
         seeds=problem.graph.labels.take(nodes),
         cost=cost,
-        benefit=benefit,
-        cascades=count,
+        benefit=simulation.benefit,
+        cascades=simulation.count,
         certificate=certificate,
         seconds={"load": problem.load_seconds, "evaluate": time.perf_counter() - started},
         graph=describe_graph(problem),
         parameters={"model": settings.model, "random_seed": settings.random_seed},
         remarks=remarks,
+        percentiles=simulation.percentiles,
+        people=simulation.people,
     )
 
 
-def _simulate(
-    problem: Problem, nodes: np.ndarray, settings: Settings, stages: tuple[int, ...]
-) -> tuple[SimulatedBenefit, int]:
-    out, benefit = build_out_arcs(problem, settings.model), read_only(problem.benefit)
-    cascades = independent_cascades if settings.model == "ic" else threshold_cascades
-    key, totals, done = stream_key(settings.random_seed, "cascades"), np.empty(stages[-1]), 0
-    seeds, abandoned = np.sort(nodes), False
-
-    def simulate(span: tuple[int, int]) -> None:
-        active, queue = np.zeros(len(benefit), np.uint8), np.empty(len(benefit) + 1, np.uint32)
-        first, last, step = done + span[0], done + span[1], 4
-        while first < last and not abandoned:  # in short steps, so that Ctrl-C is heard
-            began, part = time.perf_counter(), totals[first : min(first + step, last)]
-            cascades(out, benefit, seeds, key, first, part, active, queue)
-            first, step = first + step, step * (4 if time.perf_counter() - began < 0.05 else 1)
-
-    with ThreadPool(min(settings.workers or usable_cores(), usable_cores())) as pool:
-        try:
-            for count in stages:
-                pool.map(simulate, pool.spans(count - done))
-                done, scale = count, totals[:count].max() or 1.0
-                mean, error = (
-                    totals[:count].mean(),
-                    scale * (totals[:count] / scale).std(ddof=1) / math.sqrt(count),
-                )
-                if 0 < error <= _PRECISION * mean:  # no spread yet may only mean that cascades are rare
-                    break
-        finally:
-            abandoned = True
-    return SimulatedBenefit(float(mean), float(error)), done
+def _is_precise(simulation: Simulation) -> bool:
+    benefit = simulation.benefit  # no spread yet may only mean that cascades are rare
+    return simulation.count >= _DEFAULT_CASCADES[1] or 0 < benefit.standard_error <= _PRECISION * benefit
 
 
 def _certificate(

@@ -7,6 +7,9 @@ import numpy as np
 
 from distivm.algorithms.search import search
 from distivm.api.describing import describe_graph, describe_settings, require_problem
+from distivm.api.keywords import naming_keywords
+from distivm.api.reach import UNWRITTEN, check_reach, wrote_reach
+from distivm.display import bound
 from distivm.engine.bounds import ratio_of
 from distivm.engine.instance import Instance, make_instance, total_cost
 from distivm.engine.limits import Limits
@@ -15,9 +18,10 @@ from distivm.engine.state import State
 from distivm.errors import import_extra
 from distivm.problem import Problem
 from distivm.result import Benefit, Result, Round
-from distivm.settings import check_settings
+from distivm.settings import Settings, check_settings
 
 
+@naming_keywords
 def solve(
     problem: Problem,
     budget: float,
@@ -38,23 +42,49 @@ def solve(
     spill_dir: str | os.PathLike[str] | None = None,
     sentinels: bool = True,
     solver_time_limit: float | str | None = None,
+    reach: str | os.PathLike[str] | None = None,
     on_round: Callable[[Round], None] | None = None,
 ) -> Result:
     """Choose seeds that cost at most `budget`, and prove how near the best possible they are.
 
     The options are those of `distivm solve`; docs/usage.md describes them. `target` is 0.9 unless
-    given (0.99 for `tiptop`). `on_round` is called after each round. Ctrl-C and SIGTERM end the
-    search and return the best answer so far. Notices go to the logger "distivm", at level INFO.
+    given (0.99 for `tiptop`). `reach` names a file for each node's chance of being reached. `on_round`
+    is called after each round. Ctrl-C and SIGTERM end the search and return the best answer so far.
+    Notices go to the logger "distivm", at level INFO.
     """
     settings = check_settings(**locals())
     require_problem(problem)
     if settings.algorithm == "tiptop":
         import_extra("highspy", "tiptop", "--algorithm tiptop")
+    check_reach(reach)
+    result = solve_with(problem, settings, on_round)
+    if reach is not None and not wrote_reach(result, reach):
+        result.remarks.append(UNWRITTEN)
+    return result
+
+
+def solve_with(
+    problem: Problem, settings: Settings, on_round: Callable[[Round], None] | None = None
+) -> Result:
     limits = Limits(settings.time_limit)
     instance = make_instance(problem, settings)
     with open_context(instance, limits, on_round) as context:
         state, choosing_seconds = search(context)
-    return _result(context, state, choosing_seconds)
+    result = _result(context, state, choosing_seconds)
+    object.__setattr__(result, "_instance", instance)
+    return result
+
+
+def _nothing_affordable(instance: Instance) -> str:
+    cheapest = int(instance.cost.argmin())
+    if (cost := instance.cost[cheapest]) == np.inf:
+        return "No node can be a seed: each is excluded, or has no cost."
+    label = instance.problem.graph.labels.take(np.array([cheapest]))[0]
+    price = bound(float(cost), up=True)  # so that this budget would buy it
+    return (
+        "No node can be afforded: the budget is under every cost. The cheapest is "
+        f"{str(label)!r}, at {price}."
+    )
 
 
 def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) -> Iterator[str]:
@@ -62,7 +92,7 @@ def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) 
     if not instance.problem.benefit.any():
         yield "Every benefit is 0, so no choice is worth anything."
     elif not len(seeds) and cost.min(initial=np.inf) > settings.budget:
-        yield "No node can be afforded: the budget is under every cost."
+        yield _nothing_affordable(instance)
     elif not len(seeds):
         yield "No affordable node was seen to reach any benefit."
     elif cost.sum(where=cost < np.inf) <= settings.budget:
@@ -73,8 +103,10 @@ def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) 
         )
         yield f"The run {why.replace('_', ' ')}; this is the best answer so far, with the ratio it proved."
     elif state.stop_reason == "gap" and settings.algorithm in ("ivm", "tiptop") and len(seeds):
-        advice = " --algorithm tiptop may close the gap." if settings.algorithm == "ivm" else ""
+        advice = " --algorithm tiptop may prove more." if settings.algorithm == "ivm" else ""
         yield f"More samples cannot bring the proof to the target of {settings.target:g}.{advice}"
+    if len(seeds) > 1 and state.best and not state.best.gains_measured:
+        yield "What each seed adds could not be measured. The gains shown only share out the total."
     if ratio < settings.guarantee:
         yield f"The proven ratio is under the guarantee of {settings.guarantee:.3f}."
 
@@ -97,7 +129,7 @@ def _result(context: Context, state: State, choosing_seconds: float | None) -> R
         seed_costs=instance.cost[answer.seeds].tolist(),
         seed_gains=answer.gains.tolist(),
         cost=total_cost(instance.cost, answer.seeds, settings.budget),
-        benefit=Benefit(answer.estimate or 0.0, answer.lower),
+        benefit=Benefit(answer.estimate or 0.0, answer.lower, answer.standard_error),
         optimum_upper=upper,
         certified_ratio=ratio,
         stop_reason=state.stop_reason,
@@ -109,4 +141,5 @@ def _result(context: Context, state: State, choosing_seconds: float | None) -> R
         statistics=dict(context.statistics),
         claims=state.claims,
         remarks=remarks,
+        gains_measured=answer.gains_measured,
     )

@@ -23,9 +23,9 @@ from distivm.cli.lists import read_lists
 from distivm.cli.progress import describe_round, showing_progress
 from distivm.cli.steps import load_problem, refuse_clashes, require, show, tell_notices
 from distivm.display import printable
-from distivm.errors import DistivmError
 from distivm.options.declaration import Option
 from distivm.options.loading import LOADING
+from distivm.report.assumed import assumed
 from distivm.settings import ALGORITHMS, OPTIONS, check_settings
 from distivm.version import __version__
 
@@ -55,39 +55,45 @@ def _distivm(
     """Choose whom to recruit in a social graph, and prove how close to the best possible that is."""
 
 
-_SOLVE_OUTPUTS = {
-    **output("Write the result to a .json, .csv or .parquet file."),
-    "report": Option(str, "FILE", "Write a one-page .html report.", role="output"),
+_REPORT = {"report": Option(str, "FILE", "Write a one-page .html report.", role="output")}
+_REACH = {
+    "reach": Option(
+        str, "FILE", "Write each node's chance of being reached, in any format of solve -o.", role="output"
+    )
 }
+_SOLVE_OUTPUTS = {**output("Write the result to a .csv, .xlsx, .json or .parquet file."), **_REPORT, **_REACH}
 
 
-@command(app, GRAPH, SOLVING, _SOLVE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET)
+def _check_outputs(flags: Flags) -> None:
+    from distivm.files.results import output_format
+    from distivm.report.shell import PAGE_FORMATS
+
+    for place in only(flags, output(""), _REACH).values():
+        output_format(place)
+    if "report" in flags:
+        output_format(flags["report"], PAGE_FORMATS)
+
+
+@command(
+    app, GRAPH, SOLVING, _SOLVE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET,
+    example="edges.csv --nodes people.csv --budget 2,000 -o seeds.csv --report plan.html",
+)  # fmt: skip
 def solve(flags: Flags) -> None:
-    """Choose the seeds, and certify them."""
+    """Choose whom to recruit (the seeds), and prove how good the choice is."""
     check_settings(**flags)
     refuse_clashes(flags)
-    from distivm.files.results import output_format, to_json, write_result
+    _check_outputs(flags)
+    from distivm.cli.delivering import deliver
 
-    if "output" in flags:
-        output_format(flags["output"])
-    if "report" in flags:
-        output_format(flags["report"], (".html", ".htm"))
     with showing_progress(flags.get("quiet", False)) as progress:
         problem = load_problem(flags, progress)
         arguments = only(read_lists(flags, problem), SOLVING, PROVING, SEARCHING)
         result = distivm.solve(problem, on_round=progress.on_round, **arguments)
-    try:
-        if "output" in flags:
-            write_result(result, flags["output"])
-        if "report" in flags:
-            from distivm.report.page import write_report
-
-            write_report(result, flags["report"])
-    except DistivmError:
-        print(to_json(result.to_dict()), end="")  # so that a long run is not lost with its file
-        raise
-    show([to_json(result.to_dict()).rstrip()] if flags.get("json") else summary.summarise_result(result))
-    if result.stop_reason == "interrupted":
+        delivery = deliver(result, flags, progress)
+    show(delivery.lines)
+    if delivery.failure:
+        raise delivery.failure
+    if delivery.interrupted:
         raise typer.Exit(INTERRUPTED)
 
 
@@ -100,9 +106,12 @@ _EVALUATE = {
 }
 
 
-@command(app, GRAPH, _EVALUATE, output("Write a .json file."), JSON, PROVING, LOADING, QUIET)
+@command(
+    app, GRAPH, _EVALUATE, output("Write a .json file."), _REACH, JSON, PROVING, LOADING, QUIET,
+    example="edges.csv --nodes people.csv --seeds seeds.csv --reach reach.csv",
+)  # fmt: skip
 def evaluate(flags: Flags) -> None:
-    """Score any seed list by forward simulation."""
+    """Score any list of recruits, by simulating campaigns."""
     require(flags, "seeds", "the seeds to score, with --seeds FILE")
     check_settings(**{"budget": 0} | flags)
     refuse_clashes(flags)
@@ -111,9 +120,10 @@ def evaluate(flags: Flags) -> None:
 
     if "output" in flags:
         output_format(flags["output"], (".json",))
+    _check_outputs(flags)
     with showing_progress(flags.get("quiet", False)) as progress:
         problem = load_problem(flags, progress)
-        arguments = only(read_lists(flags, problem), _EVALUATE, PROVING)
+        arguments = only(read_lists(flags, problem), _EVALUATE, _REACH, PROVING)
         evaluation = distivm.evaluate(problem, on_round=progress.on_round, **arguments)
     text = to_json(evaluation.to_dict())
     show([text.rstrip()] if flags.get("json") else summary.summarise_evaluation(evaluation))
@@ -133,14 +143,18 @@ _COMPARE = {
     ),
 }
 _COMPARE_OUTPUTS = {
-    **output("Write the rows to a .csv, .json or .parquet file."),
+    **output("Write the rows to a .csv, .xlsx, .json or .parquet file."),
+    **_REPORT,
     "plot": Option(
         str, "FILE", "Plot benefit, time, samples and memory to a .png, .svg or .pdf file.", role="output"
     ),
 }
 
 
-@command(app, GRAPH, _COMPARE, _COMPARE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET)
+@command(
+    app, GRAPH, _COMPARE, _COMPARE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET,
+    example="edges.csv --nodes people.csv --budgets 1000,2000,4000 --report budgets.html",
+)  # fmt: skip
 def compare(flags: Flags) -> None:
     """Run several algorithms at several budgets. --time-limit is for each run."""
     budgets = require(flags, "budgets", "the budgets to try, as in --budgets 100,200,500")
@@ -148,12 +162,11 @@ def compare(flags: Flags) -> None:
     refuse_clashes(flags)
     from distivm.api import compare as comparing
     from distivm.cli.comparison import summarise_comparison
-    from distivm.files.results import output_format, to_json, write_rows
+    from distivm.files.results import to_json, write_rows
     from distivm.report.plots import plot_format, write_plots
 
     grid = comparing.check_grid(budgets, flags.get("algorithms", comparing.DEFAULT_ALGORITHMS))
-    if "output" in flags:
-        output_format(flags["output"])
+    _check_outputs(flags)
     if "plot" in flags:
         plot_format(flags["plot"])
     with showing_progress(flags.get("quiet", False)) as progress:
@@ -167,13 +180,23 @@ def compare(flags: Flags) -> None:
     if comparison.rows:  # an early Ctrl-C must not replace older files with empty ones
         if "output" in flags:
             write_rows(comparison, flags["output"])
+        if "report" in flags:
+            distivm.write_report(comparison, flags["report"])
         if "plot" in flags:
             write_plots(comparison, flags["plot"])
     if comparison.interrupted:
         raise typer.Exit(INTERRUPTED)
 
 
-@command(app, GRAPH, output("The store to write. Required."), LOADING, WORKERS, QUIET)
+@command(
+    app,
+    GRAPH,
+    output("The store to write. Required."),
+    LOADING,
+    WORKERS,
+    QUIET,
+    example="edges.csv.gz -o graph.store",
+)
 def prepare(flags: Flags) -> None:
     """Convert a graph, once, to a store that opens at once."""
     graph, store = require(flags, "graph", "a graph"), require(flags, "output", "a store to write, with -o")
@@ -186,23 +209,23 @@ def prepare(flags: Flags) -> None:
         problem = distivm.prepare(graph, store, **only(flags, LOADING, WORKERS))
     tell_notices(problem)
     done = f"Wrote {printable(display_name(store))} in {problem.load_seconds:.1f} s."
-    show([done, "", *summary.assumptions(describe_graph(problem), None)])
+    show([done, "", *summary.assumptions(assumed(describe_graph(problem), {}))])
 
 
 _GENERATE = {
     "node_count": Option(int, "N", "How many nodes. Required."),
-    "edge_count": Option(int, "M", "How many distinct arcs. Required."),
+    "edge_count": Option(int, "M", "How many distinct one-way links. Required."),
     **output("A .txt, .csv or .parquet file, or - for stdout. Required."),
     "random_seed": OPTIONS["random_seed"],
     **WORKERS,
 }
 
 
-@command(app, _GENERATE, QUIET)
+@command(app, _GENERATE, QUIET, example="--node-count 10,000 --edge-count 80,000 -o edges.csv")
 def generate(flags: Flags) -> None:
     """Write a heavy-tailed test graph of any size."""
     require(flags, "node_count", "the number of nodes, with --node-count")
-    require(flags, "edge_count", "the number of arcs, with --edge-count")
+    require(flags, "edge_count", "the number of links, with --edge-count")
     require(flags, "output", "a file to write, with -o")
 
     with showing_progress(flags.get("quiet", False)) as progress:

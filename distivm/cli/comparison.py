@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from distivm.cli.summary import assumptions, table
-from distivm.display import amount, bound, confidence, percent
-from distivm.result import is_cut_short
+from distivm.cli.summary import assumptions, blocks, table, warnings
+from distivm.display import amount, bound, confidence
+from distivm.report.answers import MARGIN
+from distivm.report.assumed import assumed
+from distivm.result import is_cut_short, row_figures
 
 if TYPE_CHECKING:
     from distivm.result import Comparison
@@ -21,14 +23,15 @@ def _size(count: float) -> str:
 
 
 def _cells(row: dict[str, Any]) -> dict[str, str]:
+    benefit, ratio = row_figures(row)
     return {
         "Algorithm": row["algorithm"] + " *" * is_cut_short(row),
         "Budget": amount(row["budget"]),
         "Seeds": f"{row['seed_count']:,}",
         "Cost": amount(row["cost"]),
-        "Benefit": amount(row["estimate"]),
+        "Benefit": benefit,
         "At least": bound(row["lower"]),
-        "Ratio": percent(row["certified_ratio"]),
+        "Ratio": ratio,
         "Claimed": "-" if row["claimed_estimate"] is None else amount(row["claimed_estimate"]),
         "Samples": f"{row['samples']:,}" if row["samples"] else "-",
         "Seconds": f"{row['seconds']:.3f}",
@@ -38,6 +41,11 @@ def _cells(row: dict[str, Any]) -> dict[str, str]:
 
 
 def summarise_comparison(comparison: Comparison) -> Iterator[str]:
+    graph = comparison.graph
+    return blocks(warnings(graph), _rows(comparison), assumptions(assumed(graph, comparison.parameters)))
+
+
+def _rows(comparison: Comparison) -> Iterator[str]:
     rows, parameters = comparison.rows, comparison.parameters
     if rows:
         cells = [_cells(row) for row in rows]
@@ -48,7 +56,8 @@ def summarise_comparison(comparison: Comparison) -> Iterator[str]:
                 yield ""
             yield line
         yield ""
-        yield "Benefit comes from fresh samples. Ratio is the proven share of the best possible."
+        yield f"Benefit comes from fresh samples. {MARGIN}"
+        yield "Ratio is the proven share of the best possible."
         yield f"Each row's bounds hold with {confidence(parameters['delta'])} confidence."
     if any(row["claimed_estimate"] is not None for row in rows):
         yield "Claimed is the algorithm's own estimate, from the samples that chose its seeds."
@@ -57,5 +66,3 @@ def summarise_comparison(comparison: Comparison) -> Iterator[str]:
     if comparison.interrupted:
         runs = len(parameters["budgets"]) * len(parameters["algorithms"])
         yield f"Interrupted, with {len(rows):,} of {runs:,} rows."
-    yield ""
-    yield from assumptions(comparison.graph, parameters["model"])

@@ -51,7 +51,8 @@ def read_config(path: str, taken: Options, known: Collection[str]) -> dict[str, 
         if name in options:
             raise InputError(f"{path} sets {key} twice, in two spellings. Remove one.")
         kind = taken[name].kind
-        if type(value) not in (kind, *taken[name].also, *(int,) * (kind is float)):
+        quoted = kind is float and isinstance(value, str) and any(map(str.isdigit, value))  # as "95%" must be
+        if not quoted and type(value) not in (kind, *taken[name].also, *(int,) * (kind is float)):
             raise InputError(f"{path}: {key} is {value!r}, but must be {_WANTED[kind]}.")
         options[name] = value
     return options

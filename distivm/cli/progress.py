@@ -14,6 +14,8 @@ from distivm.display import bound, percent, printable
 if TYPE_CHECKING:
     from distivm.result import Round
 
+_NOTICEABLE_SECONDS = 8  # of compiling, in a command that is not the first on this machine
+
 
 def describe_round(entry: Round) -> str:
     parts = [f"round {entry.round}", f"{entry.samples:,} samples"]
@@ -30,7 +32,9 @@ class Progress(logging.Handler):
 
     def __init__(self, quiet: bool) -> None:
         super().__init__()
-        self._quiet, self._started, self._status, self._compiling = quiet, time.monotonic(), "", False
+        self._quiet, self._started, self._status = quiet, time.monotonic(), ""
+        self._first_compile: float | None = None
+        self._told_of_compiling = False
         self._live: Any = None
         if sys.stderr.isatty() and not quiet:
             from rich.console import Console
@@ -73,9 +77,25 @@ class Progress(logging.Handler):
             self.say(f"{describe_round(entry)} ({entry.seconds:.2f} s)")
 
     def on_compile(self) -> None:
-        if not self._compiling:
-            self._compiling = True
-            self.say("Compiling kernels for this machine. This can take a minute, and happens only once.")
+        """Tell of the first run's long wait. Later commands add a few kernels each, in a few seconds."""
+        from distivm.runtime.jit import cache_folder
+
+        if self._told_of_compiling:
+            return
+        notice, now = "", time.monotonic()
+        if self._first_compile is None:
+            self._first_compile = now
+            if (folder := cache_folder()) is None:
+                notice = (
+                    "Compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to a writable folder."
+                )
+            elif not any(folder.rglob("*.nbi")):
+                notice = "Compiling kernels for this machine. This can take a minute; later runs reuse them."
+        elif now - self._first_compile > _NOTICEABLE_SECONDS:
+            notice = "Compiling some steps that no earlier command needed."
+        if notice:
+            self._told_of_compiling = True
+            self.say(notice)
 
 
 @contextmanager

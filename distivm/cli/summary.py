@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from distivm.display import amount, bound, confidence, percent, printable
+from distivm.display import amount, bound, confidence, counted, estimate, people, percent, printable
+from distivm.report.answers import MARGIN, Answers, outcomes
+from distivm.report.assumed import assumed, assumed_by
 
 if TYPE_CHECKING:
+    from distivm.api.findings import Findings
     from distivm.result import Evaluation, Result
 
 _SHOWN_SEEDS = 15
-MODEL_NAMES = {"ic": "Independent Cascade", "lt": "Linear Threshold"}
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -23,74 +26,95 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]
         yield "  " + "  ".join([first.ljust(widths[0]), *cells])
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def blocks(*parts: Iterable[str]) -> Iterator[str]:
+    """Put an empty line between the parts that have any lines."""
+    for at, lines in enumerate(filter(None, map(list, parts))):
+        yield from [""] * bool(at) + lines
 
 
-def assumptions(graph: dict[str, Any], model: str | None) -> Iterator[str]:
-    direction = "directed" if graph["directed"] else "undirected (each edge is two arcs)"
+def warnings(graph: dict[str, Any]) -> Iterator[str]:
+    return (f"Warning: {printable(warning)}" for warning in graph["warnings"])
+
+
+def assumptions(facts: Mapping[str, str]) -> Iterator[str]:
     yield "Read and assumed"
-    yield f"  Graph          {counted(graph['nodes'], 'node')}, {counted(graph['edges'], 'arc')}, {direction}"
-    yield f"  Probabilities  {printable(graph['probability'])}"
-    yield f"  Costs          {printable(graph['cost'])}"
-    yield f"  Benefits       {printable(graph['benefit'])}"
-    if model:
-        yield f"  Spread         {MODEL_NAMES[model]}"
+    yield from (f"  {heading:13}  {fact}" for heading, fact in facts.items())
 
 
-def summarise_result(result: Result) -> Iterator[str]:
-    parameters, count = result.parameters, len(result.seeds)
-    yield (
-        f"Recruit {count:,} {'person' if count == 1 else 'people'}, for {amount(result.cost)} "
-        f"of a budget of {amount(parameters['budget'])}."
-    )
-    yield f"Expected benefit: {amount(result.benefit)} (at least {bound(result.benefit.lower)})."
-    within = (
-        " that keeps to --include and --exclude" if parameters["include"] or parameters["exclude"] else ""
-    )
-    yield (
-        f"That is at least {percent(result.certified_ratio)} of the best possible{within}, "
-        f"which is at most {bound(result.optimum_upper, up=True)}."
-    )
+def _seeds(answers: Answers) -> Iterator[str]:
+    result, count = answers.result, len(answers.result.seeds)
+    top = heapq.nlargest(_SHOWN_SEEDS, range(count), key=result.seed_gains.__getitem__)
+    header = ("Who", "Cost", "Adds")[: 3 if result.gains_measured else 2]
+    rows = [
+        (printable(result.seeds[at]), amount(result.seed_costs[at]), answers.gain(result.seed_gains[at]))
+        for at in top
+    ]
+    yield from table(header, [row[: len(header)] for row in rows])
+    if count > len(top):
+        yield f"  ... and {count - len(top):,} more. For all of them, add -o seeds.csv or --json."
+
+
+def _proof(result: Result) -> Iterator[str]:
+    parameters, upper = result.parameters, bound(result.optimum_upper, up=True)
+    within = " that keeps to --include and --exclude" * bool(parameters["include"] or parameters["exclude"])
+    if not result.optimum_upper:  # a share of nothing would mislead
+        return
+    if result.seeds:
+        yield f"The expected benefit is proven to be at least {bound(result.benefit.lower)}."
+        yield (
+            f"That is at least {percent(result.certified_ratio)} of the best possible{within}, "
+            f"which is at most {upper}."
+        )
+    else:
+        yield f"The best possible{within} is at most {upper}."
     yield f"These bounds hold with {confidence(parameters['delta'])} confidence."
-    if "lower" in result.claims:
-        claims = result.claims
+    if "lower" in (claims := result.claims):
         yield (
             f"The algorithm itself claims at least {amount(claims['lower'])}, and an optimum of at most "
             f"{amount(claims['optimum_upper'])}. Its claims are not proven."
         )
-    yield from map(printable, result.remarks)
-    if count:
-        yield ""
-        top = sorted(range(count), key=lambda at: -result.seed_gains[at])[:_SHOWN_SEEDS]
-        rows = [
-            (printable(result.seeds[at]), amount(result.seed_costs[at]), amount(result.seed_gains[at]))
-            for at in top
+
+
+def summarise_result(result: Result, findings: Findings, advice: str = "") -> Iterator[str]:
+    """`advice` says how to get what was left out."""
+    answers, budget = Answers(result, findings, printable), amount(result.parameters["budget"])
+    headline = f"Recruit nobody, with a budget of {budget}."
+    middle: list[Iterable[str]] = []
+    if result.seeds:
+        headline = f"Recruit {people(len(result.seeds))}, for {amount(result.cost)} of a budget of {budget}."
+        brings = [*answers.reach(), *answers.word_of_mouth(), *answers.outcomes()]
+        middle = [
+            _seeds(answers),
+            brings + [MARGIN] * any("±" in line for line in brings),
+            [*answers.returns(), *answers.little_more(), *answers.rival()],
+            [*answers.next_in_line(), *answers.refusal()],
+            [*answers.left_out(), *[advice] * bool(advice and findings.left_out)],
         ]
-        yield from table(("Who", "Cost", "Adds"), rows)
-        if count > len(top):
-            yield f"  ... and {count - len(top):,} more. For all of them, add -o seeds.csv or --json."
-    yield ""
-    yield from assumptions(result.graph, parameters["model"])
-    yield (
-        f"  Method         {result.algorithm}, {counted(result.samples['selection'], 'sample')} to choose "
-        f"and {result.samples['validation']:,} to check, {result.seconds['solve']:.2f} s"
-    )
+    opening = [headline, *map(printable, result.remarks), *answers.star()]
+    return blocks(warnings(result.graph), opening, *middle, assumptions(assumed_by(result)), _proof(result))
 
 
-def summarise_evaluation(evaluation: Evaluation) -> Iterator[str]:
+def _worth(evaluation: Evaluation) -> Iterator[str]:
     cost = amount(evaluation.cost) if math.isfinite(evaluation.cost) else "an unknown amount"
+    benefit, reached = evaluation.benefit, evaluation.people
+    worth, count = estimate(benefit, benefit.standard_error), estimate(reached, reached.standard_error)
     yield f"Seeds: {len(evaluation.seeds):,}, costing {cost}."
-    yield (
-        f"Expected benefit: {amount(evaluation.benefit)} (standard error "
-        f"{amount(evaluation.benefit.standard_error)}, from {counted(evaluation.cascades, 'cascade')})."
-    )
-    if certificate := evaluation.certificate:
+    yield f"People reached: {count} of the {evaluation.graph['nodes']:,} in the network, counting the seeds."
+    yield f"Expected benefit: {worth}, from {counted(evaluation.cascades, 'cascade')}."
+    yield outcomes(evaluation.percentiles, evaluation.cascades)
+    if "±" in worth + count:
+        yield MARGIN
+    if (certificate := evaluation.certificate) and not certificate.optimum_upper:
+        yield f"No choice within a budget of {amount(certificate.budget)} can expect any benefit."
+    elif certificate:
         yield (
             f"They reach at least {percent(certificate.ratio_lower)}, and at most "
             f"{percent(certificate.ratio_upper, up=True)}, of the best possible for a budget of "
             f"{amount(certificate.budget)}, with {confidence(certificate.delta)} confidence."
         )
     yield from map(printable, evaluation.remarks)
-    yield ""
-    yield from assumptions(evaluation.graph, evaluation.parameters["model"])
+
+
+def summarise_evaluation(evaluation: Evaluation) -> Iterator[str]:
+    graph = evaluation.graph
+    return blocks(warnings(graph), _worth(evaluation), assumptions(assumed(graph, evaluation.parameters)))

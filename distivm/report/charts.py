@@ -103,6 +103,18 @@ def line_chart(description: str, x: Axis, y: Axis, lines: Sequence[Line], shaded
     )
 
 
+def bars(rows: Sequence[tuple[str, float, str, str]]) -> str:
+    """Return bars on one scale. A row is a name, a value, the value in words, and a class of style.css."""
+    most = max(value for _, value, _, _ in rows) or 1.0
+    cells = (
+        f'<span>{name}</span><svg aria-hidden="true"><rect class="{style}" '
+        f'width="{100 * (value / most):.2f}%" '
+        f'height="100%" rx="3"/></svg><b>{words}</b>'
+        for name, value, words, style in rows
+    )
+    return f'<div class="bars">{"".join(cells)}</div>'
+
+
 def share_bar(description: str, share: float) -> str:
     """Return a bar that is filled to `share`."""
     return (

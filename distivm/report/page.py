@@ -1,133 +1,165 @@
-"""A result as one page for the person who signs the budget. It has no script and fetches nothing."""
+"""A result as one page for the person who signs the budget, in the order of their questions."""
 
 import heapq
-import html
-from collections.abc import Iterable, Iterator, Sequence
-from importlib.resources import files
+from collections.abc import Iterator
 
-from distivm.display import amount, bound, confidence, percent, printable
-from distivm.files.atomic import atomic_output
+from distivm.api.findings import STUDY, Findings, study
+from distivm.api.keywords import naming_keywords
+from distivm.display import amount, estimate, html_table, html_text, people, percent, rough, share
+from distivm.errors import InputError
+from distivm.files.atomic import check_writable
 from distivm.files.locations import Location
-from distivm.report.charts import Line, amount_axis, line_chart, running_totals, share_bar, step_axis
-from distivm.result import Result
-from distivm.version import __version__
+from distivm.report.answers import MARGIN, Answers
+from distivm.report.assumed import assumed_by
+from distivm.report.charts import Line, amount_axis, bars, line_chart, running_totals
+from distivm.report.compared import render_comparison
+from distivm.report.picture import picture
+from distivm.report.proof import proof
+from distivm.report.shell import assumptions, masthead, paragraph, render_page, write_page
+from distivm.result import Comparison, Result
 
-_SHOWN_SEEDS = 20
-_LISTED_SEEDS = 1000  # those past the first few are folded away
-_NAMED_NODES = 10
-_MODELS = {
-    "ic": "Independent Cascade: each person won over has one chance to win each of their contacts",
-    "lt": "Linear Threshold: a person is won over once enough of their contacts are",
-}
-_STOPS = {
-    "target": "the proof reached its target",
-    "gap": "the search ended with the proof short of its target",
-    "time_limit": "the time limit was reached",
-    "memory_limit": "the memory limit was reached",
-    "interrupted": "the run was interrupted",
-}
+_SHOWN_SEEDS = 10
+_UNFOLDED_SEEDS = 40  # a list up to this long is shown whole
+_LISTED_SEEDS = 1000
 
 
-def write_report(result: Result, location: Location) -> None:
-    page = render_report(result)
-    with atomic_output(location) as file:
-        file.write(page.encode())
-
-
-def render_report(result: Result) -> str:
-    style = files("distivm.report").joinpath("style.css").read_text(encoding="utf-8")
-    sections = (_answer, _spending, _proof, _seeds, _assumptions)
-    parts = ("\n".join(section(result)) for section in sections)
-    body = "\n".join(f"<section>\n{part}\n</section>" for part in parts if part)
-    return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>Whom to recruit for a budget of {amount(result.parameters["budget"])}</title>
-<style>
-{style}</style>
-</head>
-<body>
-<main>
-{body}
-<footer>Made by distivm {__version__}.</footer>
-</main>
-</body>
-</html>
-"""
-
-
-def _text(value: object) -> str:
-    """Make text from outside safe. `bdi` stops right-to-left script from reordering its neighbours."""
-    return f"<bdi>{html.escape(printable(value))}</bdi>"
-
-
-def _people(count: int) -> str:
-    return f"{count:,} {'person' if count == 1 else 'people'}"
-
-
-def _percent(ratio: float) -> str:
-    return percent(ratio).replace(" ", "&nbsp;")
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(f'<th scope="col">{name}</th>' for name in header)
-    body = "\n".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
-    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
-
-
-def _answer(result: Result) -> Iterator[str]:
-    parameters, budget = result.parameters, amount(result.parameters["budget"])
-    lower, upper = bound(result.benefit.lower), bound(result.optimum_upper, up=True)
-    sure, ratio = confidence(parameters["delta"]).replace(" ", "&nbsp;"), _percent(result.certified_ratio)
-    within = " that keeps to the required and barred people" * any(
-        map(parameters.get, ("include", "exclude"))
+@naming_keywords
+def write_report(result: Result | Comparison, location: Location) -> None:
+    """Write a result or a comparison as one HTML page. For a result this simulates, and solves again."""
+    if not isinstance(result, Result | Comparison):
+        raise InputError(f"write_report takes the result of solve or compare, not {type(result).__name__}.")
+    check_writable(location)
+    write_page(
+        render_comparison(result) if isinstance(result, Comparison) else render_report(result), location
     )
-    yield f'<p class="kicker">Plan for a budget of {budget}</p>'
+
+
+def render_report(result: Result, findings: Findings | None = None) -> str:
+    findings = findings or study(result, STUDY)
+    answers = Answers(result, findings, lambda label: f"<b>{html_text(label)}</b>")
+    sections = [_headline(answers)]
     if result.seeds:
-        price = f"for {amount(result.cost)}" if result.cost else "at no cost"
-        yield f"<h1>Recruit {_people(len(result.seeds))}, {price}</h1>"
-        worth = (
-            f"They, and those they win over, are expected to bring a benefit of "
-            f"<b>{amount(result.benefit)}</b>. "
-        )
-    else:
-        yield "<h1>Recruit nobody</h1>"
-        worth = ""
-    most = f"more than <b>{upper}</b>" if result.optimum_upper else "any benefit"
-    yield f'<p class="lead">{worth}No choice within this budget{within} can expect {most}.</p>'
-    yield from (f'<p class="remark">{_text(remark)}</p>' for remark in result.remarks)
-    if result.seeds and result.optimum_upper:  # a share of nothing would mislead
-        yield (
-            '<div class="proven">'
-            f"<p>Proven to reach at least <strong>{ratio}</strong> of the best possible</p>"
-            f"{share_bar(f'At least {ratio} of the best possible', result.certified_ratio)}"
-            f'<p class="ends"><span>This plan: at least <b>{lower}</b></span>'
-            f"<span>Best possible: at most <b>{upper}</b></span></p></div>"
-        )
+        sections += [
+            _seeds(answers),
+            _reach(answers),
+            _spending(answers),
+            _rival(answers),
+            _reserves(answers),
+        ]
+        sections.append(picture(findings.chains or []))
+    sections += [_assumptions(answers), proof(result)]
+    return render_page(f"Whom to recruit for a budget of {amount(result.parameters['budget'])}", sections)
+
+
+def _headline(answers: Answers) -> Iterator[str]:
+    result, findings = answers.result, answers.findings
+    yield from masthead(f"Plan for a budget of {amount(result.parameters['budget'])}", result.graph)
+    price = f"for {amount(result.cost)}" if result.cost else "at no cost"
     yield (
-        f'<p class="aside">These bounds hold with {sure} confidence, given the assumptions below. They are '
-        "about the average over many campaigns; a single one can do better or worse.</p>"
+        f"<h1>Recruit {people(len(result.seeds))}, {price}</h1>"
+        if result.seeds
+        else "<h1>Recruit nobody</h1>"
+    )
+    yield from (f'<p class="remark">{html_text(remark)}</p>' for remark in result.remarks)
+    yield from paragraph(*answers.star(), style="insight")
+    if not result.seeds:
+        return
+    tiles = {}
+    if findings.people is not None:
+        tiles["people reached"] = estimate(findings.people, findings.people.standard_error)
+    tiles["expected benefit"] = answers.worth
+    if ranks := findings.percentiles:
+        tiles["from a bad campaign to a good one"] = " to ".join(
+            dict.fromkeys(rough(ranks[at], 3) for at in (5, 95))
+        )
+    if result.optimum_upper:
+        tiles["or more of the best possible, proven"] = percent(result.certified_ratio)
+    cells = "".join(f"<div><b>{value}</b> {name}</div>" for name, value in tiles.items())
+    yield f'<div class="tiles">{cells}</div>'
+    yield from paragraph(*[MARGIN] * any("±" in value for value in tiles.values()), style="aside")
+
+
+def _seeds(answers: Answers) -> Iterator[str]:
+    result = answers.result
+    count, costs, gains = len(result.seeds), result.seed_costs, result.seed_gains
+    listed = heapq.nlargest(_LISTED_SEEDS, range(count), key=gains.__getitem__)
+    header = ("Who", "Cost", "Adds, about", "Share")[: 4 if answers.has_gains else 2]
+    whole = sum(gains) or 1.0
+    rows = [
+        (
+            html_text(result.seeds[at]),
+            amount(costs[at]) if costs[at] else "free",
+            answers.gain(gains[at]),
+            share(gains[at], whole),
+        )[: len(header)]
+        for at in listed
+    ]
+    yield "<h2>Whom to recruit</h2>"
+    if 0 < (free := costs.count(0)) < count:
+        yield f"<p>Of these {people(count)}, {free:,} {'is' if free == 1 else 'are'} free.</p>"
+    shown = count if count <= _UNFOLDED_SEEDS else _SHOWN_SEEDS
+    yield html_table(header, rows[:shown])
+    if folded := rows[shown:]:
+        yield f"<details><summary>The next {people(len(folded))}</summary>"
+        yield f"{html_table(header, folded)}</details>"
+    if count > len(listed):
+        lesser = ", none adding more than those above" * answers.has_gains
+        yield f"<p>Not listed: {people(count - len(listed))}{lesser}.</p>"
+    notes = ["Each person adds this much beyond those picked before them."] * answers.has_gains
+    yield from paragraph(
+        *notes, *["<code>-o seeds.csv</code> writes the whole list."] * bool(folded), style="aside"
     )
 
 
-def _spending(result: Result) -> Iterator[str]:
-    if not result.seeds or not result.benefit:
+def _reach(answers: Answers) -> Iterator[str]:
+    benefit, own = answers.result.benefit, answers.findings.own_benefit
+    yield "<h2>What it brings</h2>"
+    yield from paragraph(*answers.reach())
+    yield from paragraph(*answers.word_of_mouth())
+    if own is not None and benefit > own * (1 + 1e-9):
+        passed = estimate(benefit - own, benefit.standard_error)
+        yield bars(
+            [("Recruits' own", own, amount(own), "pale"), ("Word of mouth", benefit - own, passed, "lower")]
+        )
+    yield from paragraph(*answers.outcomes())
+    if (ranks := answers.findings.percentiles) and ranks[5] < ranks[95]:
+        names = {5: "A bad campaign", 50: "The middle one", 95: "A good campaign"}
+        yield bars(
+            [
+                (name, ranks[at], rough(ranks[at], 3), "lower" if at == 50 else "pale")
+                for at, name in names.items()
+            ]
+        )
+
+
+def _spending(answers: Answers) -> Iterator[str]:
+    result, follow_ups = answers.result, answers.findings.follow_ups
+    if not result.benefit:
         return
-    curve = running_totals(result.seed_costs, result.seed_gains)
-    proven = [(0.0, result.benefit.lower), (result.cost, result.benefit.lower)]
-    yield "<h2>What the money buys</h2>"
+    yield "<h2>Where spending stops paying</h2>"
     if not result.cost:
         yield "<p>Everyone in this plan is free, so all of its benefit comes with no spending.</p>"
+    elif not answers.has_gains:
+        yield "<p>This cannot be said, since what each person adds could not be measured.</p>"
+    yield from paragraph(*answers.returns())
+    yield from paragraph(*answers.little_more())
+    if not result.cost or not answers.has_gains:
         return
+    curve = running_totals(result.seed_costs, result.seed_gains)
+    (spent, gained), beyond = curve[-1], []
+    if picks := follow_ups and follow_ups.little_more:
+        steps = running_totals([pick.cost for pick in picks], [pick.gain for pick in picks])
+        beyond = [(spent + cost, gained + gain) for cost, gain in steps]
+    right, top = (beyond or curve)[-1]
     yield line_chart(
         "Expected benefit against spend, as people are added in the order they were picked",
-        amount_axis("Spend", result.cost),
-        amount_axis("Expected benefit", max(result.benefit, result.benefit.lower)),
-        [Line("lower", "Estimate, in the order picked", curve), Line("mark", "Proven total", proven, False)],
-        [*curve, (curve[-1][0], 0.0)],
+        amount_axis("Spend", right),
+        amount_axis("Expected benefit", top),
+        [
+            Line("lower", "This plan, in the order picked", curve),
+            Line("upper", "A little more", beyond, False),
+        ],
+        [*curve, (spent, 0.0)],
     )
     yield (
         '<p class="aside">The split between people is an estimate; only the total is certified. '
@@ -135,107 +167,43 @@ def _spending(result: Result) -> Iterator[str]:
     )
 
 
-def _proof(result: Result) -> Iterator[str]:
-    yield "<h2>How the proof was reached</h2>"
-    if result.algorithm in ("ivm", "tiptop"):
-        yield from _closing_bounds(result)
+def _rival(answers: Answers) -> Iterator[str]:
+    if not (rival := answers.findings.rival):
         return
-    yield (
-        f"<p>The method {_text(result.algorithm)} proves nothing itself, so its choice was checked "
-        f"afterwards on fresh samples. It is worth at least {bound(result.benefit.lower)}, and the best "
-        f"possible at most {bound(result.optimum_upper, up=True)}.</p>"
-    )
-    if result.rounds:
-        yield (
-            "<p>The method's own scores come from the samples that chose the people, so they tend to be too "
-            "high.</p>"
+    yield "<h2>Against the biggest accounts</h2>"
+    yield from paragraph(*answers.rival())
+    if not rival.is_the_plan:
+        theirs = estimate(rival.benefit, rival.benefit.standard_error)
+        yield bars(
+            [
+                ("This plan", answers.result.benefit, answers.worth, "lower"),
+                ("Biggest accounts", rival.benefit, theirs, "pale"),
+            ]
         )
-        rows = ((str(entry.round), f"{entry.samples:,}", amount(entry.score)) for entry in result.rounds)
-        yield _table(("Round", "Samples", "Own score, unproven"), rows)
+    yield (
+        '<p class="aside">The biggest accounts have the most outgoing links. Each is taken if '
+        "it still fits the budget.</p>"
+    )
 
 
-def _closing_bounds(result: Result) -> Iterator[str]:
-    steps = [(str(entry.round), entry.samples, entry.lower, entry.upper) for entry in result.rounds]
-    final = result.benefit.lower, result.optimum_upper
-    if not steps or steps[-1][2:] != final:  # a run cut short checks its answer after its last round
-        steps.append(("End", result.samples["selection"], *final))
-    if len(steps) == 1:
-        yield f"<p>There was {'one round' if result.rounds else 'no whole round'} of sampling.</p>"
+def _reserves(answers: Answers) -> Iterator[str]:
+    if not (follow_ups := answers.findings.follow_ups):
+        return
+    yield "<h2>If someone declines</h2>"
+    if picks := follow_ups.next_in_line:
+        yield "<p>These are next in line. Each adds this much beyond the whole plan and those above them.</p>"
+        rows = (
+            (html_text(pick.label), amount(pick.cost) if pick.cost else "free", rough(pick.gain))
+            for pick in picks
+        )
+        yield html_table(("Who", "Cost", "Adds, about"), rows)
     else:
-        yield (
-            "<p>Each round draws more samples of how word spreads, and narrows the range in which "
-            "the best possible lies. A plan is checked only once it may reach the target.</p>"
-        )
-        lowers = [(at, lower) for at, (_, _, lower, _) in enumerate(steps) if lower is not None]
-        uppers = [(at, upper) for at, (*_, upper) in enumerate(steps)]
-        values = [value for _, value in uppers + lowers]
-        axis = amount_axis("Expected benefit", max(values), 0.95 * min(values))
-        # Until there is a lower bound the range is open below. A slope would suggest one.
-        floors = [(0, axis.low), (lowers[0][0], axis.low), *lowers]
-        yield line_chart(
-            "The upper and lower bounds after each round; the table below has the numbers",
-            step_axis("Round", [name for name, *_ in steps]),
-            axis,
-            [Line("upper", "Best possible, at most", uppers), Line("lower", "This plan, at least", lowers)],
-            [*uppers, *reversed(floors)],
-        )
-    rows = (
-        (name, f"{samples:,}", "none" if lower is None else bound(lower), bound(upper, up=True))
-        for name, samples, lower, upper in steps
-    )
-    yield _table(("Round", "Samples", "This plan, at least", "Best possible, at most"), rows)
+        yield from paragraph(*answers.next_in_line())
+    yield from paragraph(*answers.refusal())
 
 
-def _seeds(result: Result) -> Iterator[str]:
-    count, costs, gains = len(result.seeds), result.seed_costs, result.seed_gains
-    if not count:
-        return
-    listed = heapq.nlargest(_LISTED_SEEDS, range(count), key=gains.__getitem__)
-    rows = [
-        (_text(result.seeds[at]), amount(costs[at]) if costs[at] else "free", amount(gains[at]))
-        for at in listed
-    ]
-    header = "Who", "Cost", "Adds, estimated"
-    yield "<h2>Whom to recruit</h2>"
-    if 0 < (free := costs.count(0)) < count:
-        yield f"<p>Of these {_people(count)}, {free:,} {'is' if free == 1 else 'are'} free.</p>"
-    shown = count if count <= 2 * _SHOWN_SEEDS else _SHOWN_SEEDS
-    yield _table(header, rows[:shown])
-    if folded := rows[shown:]:
-        yield f"<details><summary>The next {_people(len(folded))}</summary>{_table(header, folded)}</details>"
-    if count > len(listed):
-        yield f"<p>Not listed: {_people(count - len(listed))}, none adding more than those above.</p>"
-    whole = " <code>-o seeds.csv</code> writes the whole list." * bool(folded)
-    yield f'<p class="aside">Each person adds this much beyond those picked before them.{whole}</p>'
-
-
-def _some(labels: Sequence[str]) -> str:
-    more = f" and {len(labels) - _NAMED_NODES:,} more" * (len(labels) > _NAMED_NODES)
-    return ", ".join(map(_text, labels[:_NAMED_NODES])) + more
-
-
-def _assumptions(result: Result) -> Iterator[str]:
-    graph, parameters, samples = result.graph, result.parameters, result.samples
-    links = f"{graph['edges']:,} link{'s' * (graph['edges'] != 1)}"
-    direction = "directed" if graph["directed"] else "undirected (each counted in both directions)"
-    facts = {
-        "Network": f"{_people(graph['nodes'])} and {links}, {direction}",
-        "Spread": _MODELS[parameters["model"]],
-        "Probabilities": _text(graph["probability"]),
-        "Costs": _text(graph["cost"]),
-        "Benefits": _text(graph["benefit"]),
-        "Required": _some(parameters["include"]),
-        "Barred": _some(parameters["exclude"]),
-        "Method": (
-            f"{_text(result.algorithm)}, with {samples['selection']:,} samples to choose and "
-            f"{samples['validation']:,} to check; random seed&nbsp;{parameters['random_seed']}"
-        ),
-        "Stopped": f"after {result.seconds['solve']:,.2f} s: {_STOPS[result.stop_reason]}",
-    }
-    yield "<h2>What was assumed</h2>"
-    yield (
-        "<dl>" + "".join(f"<dt>{name}</dt><dd>{fact}</dd>" for name, fact in facts.items() if fact) + "</dl>"
-    )
-    if graph["notices"]:
-        yield "<h3>Noticed while reading the data</h3>"
-        yield "<ul>" + "".join(f"<li>{_text(notice)}</li>" for notice in graph["notices"]) + "</ul>"
+def _assumptions(answers: Answers) -> Iterator[str]:
+    yield from assumptions(assumed_by(answers.result), answers.result.graph)
+    if reasons := list(answers.left_out()):
+        yield "<h3>Not on this page</h3>"
+        yield "<ul>" + "".join(f"<li>{reason}</li>" for reason in reasons) + "</ul>"

@@ -1,7 +1,7 @@
 """Forward simulation of cascades, which scores a seed set without any reverse sample.
 
-The coin of arc a in cascade r is counter a of that cascade's stream, so the totals do not depend
-on the number of threads. Probabilities are held to 31 bits; 0 and 1 are exact.
+`run_cascades` is the one way in. The coin of arc a in cascade r is counter a of that cascade's stream,
+so nothing depends on how cascades are shared out. Probabilities are held to 31 bits; 0 and 1 are exact.
 """
 
 from typing import NamedTuple
@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distivm.problem import MIXED, Problem
-from distivm.runtime.jit import kernel, prefetch
+from distivm.runtime.jit import inline, kernel, prefetch
 from distivm.runtime.streams import random_bits
 from distivm.sampling.tables import read_only, refuse_heavy_rows
+from distivm.settings import Settings
 
+BYTES_PER_ARC = 8
 _ONE = 2**31
 _CHUNK = 2048  # arcs whose coins are flipped together
 
@@ -23,6 +25,26 @@ class OutArcs(NamedTuple):
     offsets: np.ndarray
     targets: np.ndarray
     weights: np.ndarray  # uint32: the probability times 2**31
+
+    def row(self, node: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the targets of a node's arcs, and their probabilities."""
+        arcs = slice(self.offsets[node], self.offsets[node + 1])
+        return self.targets[arcs], self.weights[arcs] / _ONE
+
+
+class Spread(NamedTuple):
+    """All that a cascade needs, but for its seeds."""
+
+    out: OutArcs
+    benefit: np.ndarray
+    linear_threshold: bool
+
+
+class Cascades(NamedTuple):
+    """The outcomes of some cascades, in the order of their numbers."""
+
+    benefit: np.ndarray  # float64
+    people: np.ndarray  # uint32: how many were reached, the seeds included
 
 
 @kernel
@@ -48,7 +70,7 @@ def _transpose(
             in_weight[node] += probability
 
 
-def build_out_arcs(problem: Problem, model: str) -> OutArcs:
+def build_spread(problem: Problem, settings: Settings) -> Spread:
     graph = problem.graph
     offsets = np.zeros(graph.node_count + 1, np.int64)
     np.cumsum(graph.out_degree, dtype=np.int64, out=offsets[1:])
@@ -57,27 +79,60 @@ def build_out_arcs(problem: Problem, model: str) -> OutArcs:
     arrays = graph.offsets, graph.sources, graph.row_probability, graph.mixed_offsets, graph.mixed_probability
     starts, sources, shared, mixed_offsets, mixed = map(read_only, arrays)
     _transpose(starts, sources, shared, mixed_offsets, mixed, out, in_weight)
-    if model == "lt":
+    if settings.model == "lt":
         refuse_heavy_rows(problem, in_weight)
-    return out
+    return Spread(out, read_only(problem.benefit), settings.model == "lt")
+
+
+def run_cascades(
+    spread: Spread, seeds: np.ndarray, key: np.uint64, first: int, last: int, hits: np.ndarray
+) -> tuple[Cascades, int]:
+    """Return the outcomes of cascades first .. last - 1, and their work: the nodes and arcs visited.
+
+    Unless it is empty, `hits` (uint32) gains 1 for a node each time that it is reached.
+    """
+    count, nodes = last - first, len(spread.benefit)
+    outcomes = Cascades(np.empty(count), np.empty(count, np.uint32))
+    # The system zeroes these as their pages are touched, so a small cascade does not pay for n.
+    active, queue = np.zeros(nodes, np.uint8), np.empty(nodes + 1, np.uint32)
+    arguments = spread.out, spread.benefit, seeds, key, first, outcomes, hits, active, queue
+    if spread.linear_threshold:
+        return outcomes, _threshold_cascades(*arguments, np.zeros(nodes, np.uint32))
+    return outcomes, _independent_cascades(*arguments)
+
+
+@inline
+def _collect(
+    benefit: np.ndarray, queue: np.ndarray, count: int, hits: np.ndarray, active: np.ndarray
+) -> float:
+    """Return the benefit of the nodes reached, count them in `hits`, and make them inactive again."""
+    total = 0.0
+    for at in range(count):
+        total += benefit[queue[at]]
+        active[queue[at]] = 0
+    if len(hits):
+        for at in range(count):
+            hits[queue[at]] += 1
+    return total
 
 
 @kernel
-def independent_cascades(
+def _independent_cascades(
     out: OutArcs,
     benefit: np.ndarray,
     seeds: np.ndarray,
     key: np.uint64,
     first: int,
-    totals: np.ndarray,
+    outcomes: Cascades,
+    hits: np.ndarray,
     active: np.ndarray,
     queue: np.ndarray,
-) -> None:
-    """Fill `totals` with the benefits of cascades first, first + 1, ... `active` is left all zero."""
+) -> int:
     offsets, targets, weights = out
+    work = 0
     arcs, live = np.empty(_CHUNK + 16, np.uint64), np.empty(_CHUNK + 16, np.uint64)
     coins = np.empty(_CHUNK + 16, np.uint32)
-    for run in range(len(totals)):
+    for run in range(len(outcomes.benefit)):
         stream = random_bits(key, first + run)
         for at in range(len(seeds)):
             queue[at], active[seeds[at]] = seeds[at], 1
@@ -95,7 +150,7 @@ def independent_cascades(
                 arc, count = arc + taken, count + taken
             for at in range(count):
                 coins[at] = random_bits(stream, arcs[at]) >> np.uint64(33)
-            found = 0
+            found, work = 0, work + count
             for at in range(count):
                 live[np.uint64(found)] = arcs[at]
                 found += coins[at] < weights[arcs[at]]
@@ -105,28 +160,28 @@ def independent_cascades(
                 queue[np.uint64(tail)] = target
                 tail += 1 - active[target]
                 active[target] = 1
-        total = 0.0
-        for at in range(tail):
-            total += benefit[queue[at]]
-            active[queue[at]] = 0
-        totals[run] = total
+        outcomes.benefit[run], outcomes.people[run] = _collect(benefit, queue, tail, hits, active), tail
+        work += tail
+    return work
 
 
 @kernel
-def threshold_cascades(
+def _threshold_cascades(
     out: OutArcs,
     benefit: np.ndarray,
     seeds: np.ndarray,
     key: np.uint64,
     first: int,
-    totals: np.ndarray,
+    outcomes: Cascades,
+    hits: np.ndarray,
     active: np.ndarray,
     queue: np.ndarray,
-) -> None:
-    """As `independent_cascades`, under Linear Threshold: node v's threshold is counter v."""
+    pressure: np.ndarray,
+) -> int:
+    """Node v's threshold is counter v of the cascade's stream."""
     offsets, targets, weights = out
-    pressure = np.zeros(len(benefit), np.uint32)
-    for run in range(len(totals)):
+    work = 0
+    for run in range(len(outcomes.benefit)):
         stream = random_bits(key, first + run)
         for at in range(len(seeds)):
             queue[at], active[seeds[at]] = seeds[at], 1
@@ -142,10 +197,9 @@ def threshold_cascades(
                 tail += fires
                 active[target] |= fires
             head += 1
-        total = 0.0
+        outcomes.benefit[run], outcomes.people[run] = _collect(benefit, queue, tail, hits, active), tail
         for at in range(tail):
-            total += benefit[queue[at]]
-            active[queue[at]] = 0
+            work += 1 + offsets[queue[at] + 1] - offsets[queue[at]]
             for arc in range(offsets[queue[at]], offsets[queue[at] + 1]):
                 pressure[targets[arc]] = 0
-        totals[run] = total
+    return work

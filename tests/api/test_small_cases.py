@@ -146,29 +146,29 @@ def test_random_seeds_do_not_overflow():
     results = [distivm.solve(problem, 1, random_seed=seed) for seed in (0, 2**32, 2**63 + 1, 2**64 - 1)]
     assert len({(result.benefit, result.optimum_upper) for result in results}) == 4
     for seed in (-1, 2**64, 1.5, True):
-        with pytest.raises(InputError, match="--random-seed must be a whole number from 0"):
+        with pytest.raises(InputError, match="random_seed must be a whole number from 0"):
             distivm.solve(problem, 1, random_seed=seed)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"budget": -1}, "--budget must be a number of at least 0"),
-        ({"budget": math.nan}, "--budget must be a number"),
-        ({"budget": math.inf}, "--budget must be a number"),
-        ({"target": 90}, "--target must be a number between 0 and 1"),
-        ({"delta": 0}, "--delta must be a number between 0 and 1, exclusive"),
-        ({"epsilon": 0.5}, "--epsilon must be a number between 0 and 0.39"),
+        ({"budget": -1}, "budget must be a number of at least 0"),
+        ({"budget": math.nan}, "budget must be a number"),
+        ({"budget": math.inf}, "budget must be a number"),
+        ({"target": 90}, "target must be a number between 0 and 1"),
+        ({"delta": 0}, "delta must be a number between 0 and 1, exclusive"),
+        ({"epsilon": 0.5}, "epsilon must be a number between 0 and 0.39"),
         ({"algorithm": "tiptopp"}, "Did you mean 'tiptop'"),
-        ({"model": "sir"}, "--model must be one of ic, lt"),
-        ({"workers": 0}, "--workers must be a whole number from 1"),
+        ({"model": "sir"}, "model must be one of ic, lt"),
+        ({"workers": 0}, "workers must be a whole number from 1"),
         ({"time_limit": "soon"}, "such as 90s"),
         ({"memory_limit": "8"}, "such as 500MB"),
         ({"checkpoint": "ftp://host/run"}, "on a disk, in s3:// or in gs://"),
-        ({"include": [9]}, "--include names nodes that are not in the graph: '9'"),
+        ({"include": [9]}, "include names nodes that are not in the graph: '9'"),
         ({"include": "12"}, "must be a list"),
         ({"include": [1, 2, 3]}, "cost 3, which is over the budget of 2"),
-        ({"include": [1], "exclude": [1]}, "is in --exclude too"),
+        ({"include": [1], "exclude": [1]}, "is in exclude too"),
     ],
 )
 def test_bad_settings_name_the_cause(options, message):

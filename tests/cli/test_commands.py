@@ -69,7 +69,7 @@ def test_the_summary_says_what_was_assumed(distivm):
     for phrase in (
         "Recruit 2 people, for 2 of",
         "% of the best possible",
-        "4 nodes, 4 arcs, directed",
+        "4 nodes, 4 links, directed",
         "'p'",
     ):
         assert phrase in outcome.out
@@ -143,7 +143,7 @@ def test_a_bad_config_is_refused(distivm, text, words):
         ("solve edges.csv --budget 1 --random-seed -1", ["--random-seed", "-1"]),
         ("solve edges.csv --budget nan", ["--budget", "nan"]),
         ("solve edges.csv --budget lots", ["--budget"]),
-        ("solve edges.csv --budget 1 -o seeds.xlsx", [".json or .csv or .parquet"]),
+        ("solve edges.csv --budget 1 -o seeds.doc", [".json or .csv or .parquet"]),
         ("solve edges.csv --budget 1 -o missing/seeds.csv", ["does not exist"]),
         ("solve edges.csv --budget 1 -o ./edges.csv", ["would replace"]),
         ("solve edges.csv --budget 1 --nodes bad.csv", ["benfit", "benefit"]),

@@ -50,7 +50,7 @@ def test_an_iterator_of_nodes_binds_every_run(demo, plan):
 @pytest.mark.parametrize(
     ("budgets", "options", "message"),
     [
-        ([], {}, "--budgets is empty"),
+        ([], {}, "budgets is empty"),
         ([100, -1], {}, "not -1"),
         ("100,lots", {}, "not 'lots'"),
         ("500,1,000", {}, "write 1000"),
@@ -71,7 +71,7 @@ def test_mistakes_are_found_before_any_run(demo, monkeypatch, budgets, options, 
     [
         ((), "Give the budgets"),
         (("--budgets", "5", "--algorithms", "bkt"), "not 'bkt'"),
-        (("--budgets", "5", "-o", "rows.xlsx"), "End its name in"),
+        (("--budgets", "5", "-o", "rows.doc"), "End its name in"),
         (("--budgets", "5", "--plot", "plot.gif"), "End its name in .png"),
         (("--budgets", "5", "--plot", "plot.png"), ".[plot]"),
     ],

@@ -36,7 +36,7 @@ class Page(HTMLParser):
 def test_the_answer_is_in_plain_words():
     text = Page(star(1)).text
     assert "Recruit 1 person, for 1" in text
-    assert "expected to bring a benefit of 4." in text
+    assert "Expected benefit: 4, which is 100 % of the 4 that everyone would bring." in text
     assert "only the total is certified" in text
     assert "There was one round" in text
 
@@ -66,7 +66,7 @@ def test_the_curve_follows_the_order_of_picking(plan):
     picks = {"seeds": ["a", "b", "c"], "seed_costs": [0.0, 8.0, 2.0], "seed_gains": [10.0, 30.0, 60.0]}
     page = Page(replace(plan, **picks, cost=10.0, benefit=Benefit(100.0, 90.0)))
     assert page.lines("lower")[0] == [(0, 100), (0, 90), (80, 60), (100, 0)]
-    assert page.lines("mark") == [[(0, 10), (100, 10)]]
+    assert "Spending pays to the end" in page.text
 
 
 def test_thinning_keeps_the_corners_of_a_long_step():
@@ -81,7 +81,7 @@ def test_a_run_cut_short_ends_with_its_final_bounds(plan):
         plan, rounds=rounds, benefit=Benefit(70, 60.0), optimum_upper=80.0, stop_reason="time_limit"
     )
     page = Page(cut)
-    assert [y for _, y in page.lines("upper")[0]] == [0, 25, 25]  # on an axis from 20 to 100
+    assert [y for _, y in page.lines("upper")[-1]] == [0, 25, 25]  # on an axis from 20 to 100
     assert [y for _, y in page.lines("lower")[1]] == [75, 50]
     assert "<td>64</td><td>none</td><td>100</td>" in page.source
     assert "the time limit was reached" in page.text
@@ -93,7 +93,7 @@ def test_a_baseline_shows_its_final_bounds(demo, algorithm):
     page = Page(result)
     assert f"It is worth at least {bound(result.benefit.lower)}," in page.text
     assert ("Own score" in page.text) == (algorithm in ("ivm-paper", "bct"))
-    assert not page.lines("upper")
+    assert "Best possible, at most" not in page.text
 
 
 def test_nothing_to_buy_and_nothing_to_gain():

@@ -1,0 +1,96 @@
+"""Questions that take a further solve: who is next in line, and what if the best recruit declines."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from distivm.api.simulating import local_workers
+from distivm.api.solve import solve_with
+from distivm.engine.instance import Instance
+from distivm.result import Result
+
+LITTLE_MORE = 0.1  # of the budget
+_IN_LINE = 5  # people to name
+# The plan's own seeds already meet a low target, which would leave the further picks to chance.
+_TARGETS = (0.99, 0.98, 0.95, 0.9)
+_MOST_SEEDS = 100_000  # they are looked up by label, a few microseconds each
+
+
+class Unfinished(Exception):
+    """A further solve was cut short, so its figures would differ from run to run."""
+
+
+@dataclass(frozen=True)
+class Pick:
+    label: Hashable
+    cost: float
+    gain: float  # beyond the plan, and the picks before it
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The plan without its best recruit."""
+
+    label: Hashable
+    rest: float  # what the others bring
+    stand_ins: list[Pick]  # bought with the money that is freed
+
+
+@dataclass(frozen=True)
+class FollowUps:
+    next_in_line: list[Pick]  # in the order picked
+    little_more: list[Pick]  # the first of them: what a tenth more money buys, or else the very next
+    refusal: Refusal | None
+
+
+def affordable_target(result: Result, most_samples: int) -> float | None:
+    """Return the highest target that should need no more samples than this, judging by the run itself."""
+    if len(result.seeds) > _MOST_SEEDS:
+        return None
+    # Samples grow as 1 / (1 - ratio)². A baseline's ratio tells of its seeds, and not of its samples.
+    reached = max(result.certified_ratio, result.parameters["target"])
+    effort = sum(result.samples.values()) * (1 - min(reached, _TARGETS[0])) ** 2
+    return next((target for target in _TARGETS if effort <= most_samples * (1 - target) ** 2), None)
+
+
+def follow_up(
+    result: Result, instance: Instance, seeds: np.ndarray, target: float, seconds: float
+) -> FollowUps:
+    settings, labels = instance.settings, instance.problem.graph.labels
+
+    def extend(kept: list[Hashable], **changes: Any) -> tuple[float, list[Pick]]:
+        """Return what the kept seeds bring, and the best further picks."""
+        fixed: dict[str, Any] = {"algorithm": "ivm", "target": target, "ray": None, "checkpoint": None}
+        fixed |= {"workers": local_workers(settings), "time_limit": seconds, "include": kept}
+        further = solve_with(instance.problem, replace(settings, **fixed, **changes))
+        if further.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        if further.stop_reason not in ("target", "gap") or not further.gains_measured:
+            raise Unfinished
+        known = set(kept)
+        rows = zip(further.seeds, further.seed_costs, further.seed_gains, strict=True)
+        picks = [Pick(*row) for row in rows if row[0] not in known]
+        return further.benefit - sum(pick.gain for pick in picks), [pick for pick in picks if pick.gain > 0]
+
+    others = np.delete(instance.cost, seeds)
+    cheapest = float(others.min(initial=np.inf, where=others > 0))
+    picks = []
+    if cheapest < np.inf:
+        usual = max(cheapest, result.cost / max(1, sum(cost > 0 for cost in result.seed_costs)))
+        budget = settings.budget + max(LITTLE_MORE * settings.budget, _IN_LINE * usual)
+        picks = extend(result.seeds, budget=min(budget, np.finfo(float).max / 2))[1]
+    spent = np.cumsum([pick.cost for pick in picks])
+    within = int(
+        np.searchsorted(spent, (1 + LITTLE_MORE) * settings.budget - result.cost + 1e-9 * settings.budget)
+    )
+
+    refusal = None
+    if result.gains_measured:
+        best = int(np.argmax(result.seed_gains))
+        barred = [*labels.take(instance.excluded), result.seeds[best]]
+        refusal = Refusal(
+            result.seeds[best], *extend(result.seeds[:best] + result.seeds[best + 1 :], exclude=barred)
+        )
+    return FollowUps(picks[:_IN_LINE], picks[: max(within, 1)], refusal)

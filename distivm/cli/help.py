@@ -1,0 +1,53 @@
+"""A command's help: its example, then its options in groups, the everyday ones first."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+from distivm.options.declaration import Option
+from distivm.options.loading import LOADING
+from distivm.settings import OPTIONS
+
+_EVERYDAY, _PROBLEM, _READING = (
+    "Everyday options",
+    "The problem",
+    "How files are read, where it is not detected",
+)
+_PROOF, _RESOURCES, _OTHER = "The search and its proof", "Time, memory and clusters", "Other options"
+_HEADINGS = ("Arguments", _EVERYDAY, _PROBLEM, _PROOF, _RESOURCES, _READING, _OTHER)
+_PLACED = {
+    **dict.fromkeys(["budget", "nodes", "target", "include", "exclude"], _EVERYDAY),
+    **dict.fromkeys(
+        ["epsilon", "delta", "algorithm", "random_seed", "sentinels", "solver_time_limit"], _PROOF
+    ),
+    **dict.fromkeys(["quiet", "config", "help"], _OTHER),
+    "graph": "Arguments",
+}
+
+
+def _heading(name: str, option: Option | None) -> str:
+    if name in _PLACED or option is None:
+        return _PLACED.get(name, _OTHER)
+    if name in LOADING:
+        return _READING if option.group == "reading" else _PROBLEM
+    if name in OPTIONS:
+        return _PROBLEM if option.decisive or option.role else _RESOURCES
+    return _EVERYDAY  # the command's own
+
+
+def grouped_help(options: dict[str, Option], example: str) -> type[TyperCommand]:
+    class Grouped(TyperCommand):
+        def format_options(self, ctx: Any, formatter: Any) -> None:
+            if example:
+                with formatter.section("Example"):
+                    formatter.write(f"  distivm {self.name} {example}\n")
+            groups: dict[str, list[Any]] = {heading: [] for heading in _HEADINGS}
+            for parameter in self.get_params(ctx):
+                name = parameter.name or ""
+                groups[_heading(name, options.get(name))].append(parameter.get_help_record(ctx))
+            for heading, records in groups.items():
+                if records := list(filter(None, records)):
+                    with formatter.section(heading):
+                        formatter.write_dl(records)
+
+    return Grouped
