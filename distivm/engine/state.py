@@ -19,6 +19,7 @@ class Answer:
     lower: float = 0.0
     standard_error: float = 0.0  # of the estimate
     gains_measured: bool = True  # on fresh samples; if not, they are only the estimate shared out
+    cost_lower: float | None = None  # under a goal: no plan that costs less can expect it
 
 
 @dataclass
