@@ -33,7 +33,7 @@ class Graph:
     sources: np.ndarray  # int32[m]
     row_probability: np.ndarray  # float64[n]: what the row's arcs share (0 if it has none), or MIXED
     mixed_offsets: np.ndarray  # int64[n + 1] into mixed_probability; empty if no row is MIXED
-    mixed_probability: np.ndarray  # float64: one for each arc of a MIXED row, in the row's order
+    mixed_probability: np.ndarray  # float64: one for each arc of a MIXED row, in order; may have unused spans
     out_degree: np.ndarray  # int32[n]
     labels: Labels
     directed: bool

@@ -107,6 +107,7 @@ class Result:
     claims: dict[str, float] = field(repr=False)
     remarks: list[str] = field(repr=False)
     gains_measured: bool = field(default=True, repr=False)
+    cost_lower: float | None = field(default=None, repr=False)  # under a goal: no cheaper plan can expect it
 
     # What was solved, for the report. It is no field, so copies, pickles and `asdict` leave the graph behind.
     _instance = None
@@ -121,6 +122,7 @@ class Result:
             "algorithm": self.algorithm,
             "seeds": [{"node": str(node), "cost": cost, "gain": gain} for node, cost, gain in rows],
             "cost": self.cost,
+            "cost_lower": self.cost_lower,
             "benefit": {
                 "estimate": self.benefit.estimate,
                 "lower": self.benefit.lower,
@@ -154,16 +156,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         count, gains = len(self.seeds), self.seed_gains
-        lines = [
-            f"Recruit {people(count)}, for {amount(self.cost)} of a budget of "
-            f"{amount(self.parameters['budget'])}."
-        ]
-        if count and self.optimum_upper:
-            lines.append(
-                "Expected benefit: "
-                f"{estimate(self.benefit, self.benefit.standard_error)}, and proven to be at "
-                f"least {bound(self.benefit.lower)}: {percent(self.certified_ratio)} of the best possible."
-            )
+        lines = [headline(self)]
+        worth = (
+            f"Expected benefit: {estimate(self.benefit, self.benefit.standard_error)}, "
+            f"and proven to be at least {bound(self.benefit.lower)}"
+        )
+        if self.cost_lower is not None:
+            lines += [f"{worth}.", cost_proof(self)]
+        elif count and self.optimum_upper:
+            lines.append(f"{worth}: {percent(self.certified_ratio)} of the best possible.")
         lines += self.remarks
         if count > _NOTEBOOK_SEEDS:
             lines.append(f"These {_NOTEBOOK_SEEDS} add most; to_pandas() has them all.")
@@ -289,6 +290,29 @@ class Comparison:
 
 
 Standing = Certificate  # its name in release 0.1.0
+
+
+def aim(result: Result) -> str:
+    """Return what was asked for, as in "a budget of 2,000"."""
+    name = "goal" if result.parameters.get("goal") else "budget"
+    return f"a {name} of {amount(result.parameters[name])}"
+
+
+def headline(result: Result) -> str:
+    if not result.seeds:
+        return f"Recruit nobody, with {aim(result)}."
+    link = ", towards" if result.parameters.get("goal") else " of"
+    return f"Recruit {people(len(result.seeds))}, for {amount(result.cost)}{link} {aim(result)}."
+
+
+def cost_proof(result: Result, within: str = "") -> str:
+    """Return what was proven under a goal. `within` names the constraints."""
+    goal = amount(result.parameters["goal"])
+    if not result.cost_lower:
+        return (
+            f"Nothing is proven of the least that {goal} can cost." if result.cost else "No plan costs less."
+        )
+    return f"No plan{within} that costs less than {bound(result.cost_lower)} can expect {goal}."
 
 
 def row_figures(row: dict[str, Any]) -> tuple[str, str]:

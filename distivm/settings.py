@@ -10,7 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from distivm.errors import InputError
-from distivm.options.checks import byte_count, choice, duration, number, reusable, whole_number
+from distivm.options.checks import (
+    byte_count,
+    chances,
+    choice,
+    duration,
+    number,
+    positive,
+    reusable,
+    whole_number,
+)
 from distivm.options.declaration import check_values, declare, declared_in
 from distivm.options.loading import random_seed
 from distivm.options.places import checkpoint_place, folder
@@ -19,6 +28,8 @@ ALGORITHMS = ("ivm", "ivm-paper", "bct", "tiptop", "degree", "random")
 MODELS = ("ic", "lt")
 GREEDY_RATIO = 1 - 1 / math.sqrt(math.e)
 MOST_WORKERS = 2**20
+MOST_STEPS = 2**31 - 1
+FROM_MAPPING = "(a mapping)"  # how a result records an acceptance that was given so
 
 _answer = partial(declare, group="proving", recorded=True, decisive=True)
 _resource = partial(declare, None, group="proving", recorded=True)
@@ -30,8 +41,7 @@ _share = partial(number, low=0, high=1)
 class Settings:
     # fmt: off
     budget: float = _answer(None, float, "B", "The most that the seeds may cost together, such as 2,000. "
-        "Required.",
-        partial(number, low=0, high=math.inf), group="solving")
+        "Required, or --goal.", partial(number, low=0, high=math.inf), group="solving")
     model: str = _answer("ic", str, "NAME", "ic (Independent Cascade) or lt (Linear Threshold). Default: ic.",
         partial(choice, choices=MODELS))
     algorithm: str = _answer("ivm", str, "NAME", f"{', '.join(ALGORITHMS)}. Default: ivm.",
@@ -62,6 +72,15 @@ class Settings:
         "else TMPDIR.", folder, group="searching", recorded=False)
     include: Any = _nodes("A list of nodes that must be seeds.")
     exclude: Any = _nodes("A list of nodes that must not be seeds.")
+    goal: float | None = _answer(None, float, "G", "In place of --budget: find the cheapest seeds whose "
+        "expected benefit is proven to be at least this.", positive, group="solving")
+    adopted: Any = _nodes("A list of people already won. They cannot be seeds, bring no more benefit and "
+        "pass nothing on.")
+    acceptance: Any = _resource(str, "HOW", "The chance that an invited person says yes: a number such as "
+        "60%, or a column of --nodes. The invitation is paid for either way. Default: 1.", chances,
+        also=(int, float))
+    steps: int | None = _answer(None, int, "N", "Count only those reached within N steps of the seeds. "
+        "Default: no limit.", partial(whole_number, low=0, high=MOST_STEPS))
     # fmt: on
 
     @property
@@ -84,8 +103,14 @@ OPTIONS = declared_in(Settings)
 def check_settings(**given: Any) -> Settings:
     """Return the settings, with defaults for those that are None. Other names are passed over."""
     values = check_values(OPTIONS, given)
+    if "budget" in values and "goal" in values:
+        raise InputError("Give --budget or --goal, but not both: with a goal, the cost is what is sought.")
+    if "goal" in values:
+        values["budget"] = math.inf
     if "budget" not in values:
-        raise InputError("Give a budget with --budget: the most that the seeds may cost together.")
+        raise InputError(
+            "Give --budget, the most that the seeds may cost together; or --goal, the benefit to reach."
+        )
     if values.get("algorithm") == "tiptop":
         values.setdefault("target", 0.99)
     return Settings(**values)

@@ -12,7 +12,7 @@ import numpy as np
 
 from distivm.api.simulating import Simulation
 from distivm.problem import Problem
-from distivm.sampling.forward import OutArcs
+from distivm.sampling.forward import Spread
 
 MOST_CONTACTS = 30  # under one seed: more dots than this cannot be told apart in a small picture
 _LEAST_CHAIN = 0.02  # the chance of a chain that is worth drawing
@@ -27,24 +27,33 @@ class Contact:
 
 
 def likeliest_chains(
-    problem: Problem, out: OutArcs, seeds: np.ndarray, simulation: Simulation
+    problem: Problem, spread: Spread, seeds: np.ndarray, simulation: Simulation
 ) -> list[list[Contact]]:
     """Return a list for each seed: itself, then its contacts from the likeliest chain down."""
     trees: list[list[Contact]] = [[] for _ in seeds]
     # A seed is never drawn under another, even if it is sure to be reached.
     placed = set(seeds.tolist())
-    waiting = [(-1.0, -1, tree, node) for tree, node in enumerate(seeds.tolist())]
+    waiting = [(-1.0, -1, tree, node, 0) for tree, node in enumerate(seeds.tolist())]
     while waiting:
-        negated, through, tree, node = heapq.heappop(waiting)
+        negated, through, tree, node, depth = heapq.heappop(waiting)
         if through >= 0 and (node in placed or len(trees[tree]) > MOST_CONTACTS):
             continue
         placed.add(node)
         label = problem.graph.labels.take(np.array([node]))[0]
         trees[tree].append(Contact(label, through, int(simulation.hits[node]) / simulation.count))
-        targets, probabilities = out.row(node)
+        if depth == spread.steps:
+            continue
+        targets, probabilities = spread.out.row(node)
         likely = np.flatnonzero(-negated * probabilities >= _LEAST_CHAIN)
         for arc in likely[np.argsort(-probabilities[likely], kind="stable")[:_MOST_LINKS]].tolist():
             heapq.heappush(
-                waiting, (negated * float(probabilities[arc]), len(trees[tree]) - 1, tree, int(targets[arc]))
+                waiting,
+                (
+                    negated * float(probabilities[arc]),
+                    len(trees[tree]) - 1,
+                    tree,
+                    int(targets[arc]),
+                    depth + 1,
+                ),
             )
     return trees

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from distivm.api.campaign import plan_campaign
 from distivm.api.describing import describe_graph, describe_settings, require_problem
 from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
 from distivm.api.solve import solve
 from distivm.display import amount
-from distivm.engine.instance import make_instance
 from distivm.engine.limits import Limits
 from distivm.errors import InputError, import_extra, suggestion
 from distivm.options.checks import choice, number
@@ -30,6 +30,7 @@ DEFAULT_ALGORITHMS = ("ivm", "bct", "degree", "random")
 # The grid sets the first two. A resumed run's time would say nothing of its algorithm.
 _OPTIONS = set(inspect.signature(solve).parameters) - {
     "budget",
+    "goal",
     "algorithm",
     "checkpoint",
     "problem",
@@ -46,7 +47,7 @@ def compare(
 ) -> Comparison:
     """Run every algorithm at every budget, and score all their answers in the same way.
 
-    The options are those of `solve`, but for `checkpoint` and `reach`; `time_limit` is for each run.
+    The options are those of `solve`, but for `goal`, `checkpoint` and `reach`; `time_limit` is for each run.
     Ctrl-C and SIGTERM return the rows so far.
     """
     require_problem(problem)
@@ -56,7 +57,7 @@ def compare(
     options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
     on_round = options.pop("on_round", None)
     settings = check_settings(budget=budgets[0], **options)
-    instance = make_instance(problem, settings)  # what fits the least budget fits them all
+    instance = plan_campaign(problem, settings)  # what fits the least budget fits them all
 
     rows: list[dict[str, Any]] = []
     runs, interrupted = list(itertools.product(budgets, algorithms)), True
@@ -77,10 +78,14 @@ def compare(
     parameters = {
         "budgets": budgets,
         "algorithms": algorithms,
-        **{name: value for name, value in describe_settings(instance).items() if name != "budget"},
+        **{
+            name: value
+            for name, value in describe_settings(instance).items()
+            if name not in ("budget", "goal")
+        },
         "target": None if options.get("target") is None else settings.target,  # tiptop has its own default
     }
-    return Comparison(rows, interrupted, describe_graph(problem), parameters)
+    return Comparison(rows, interrupted, describe_graph(instance.problem), parameters)
 
 
 def check_grid(budgets: Any, algorithms: Any) -> tuple[list[float], list[str]]:
@@ -115,6 +120,7 @@ def _rehearse(algorithms: list[str], settings: Settings, limits: Limits) -> None
     nodes = np.arange(100)
     ring = load((nodes, np.roll(nodes, 1)), probability=0.99, workers=1)
     shared: dict[str, Any] = {"model": settings.model, "workers": settings.workers, "ray": settings.ray}
+    shared |= {"steps": settings.steps, "acceptance": None if settings.acceptance is None else 0.99}
     # The ring's samples are large, and only BCT takes enough rounds on it to look for sentinels.
     for algorithm in dict.fromkeys(["bct", *algorithms]):
         if not limits.interrupted:

@@ -5,7 +5,7 @@ from typing import Any
 from distivm.engine.instance import Instance
 from distivm.errors import InputError
 from distivm.problem import Problem
-from distivm.settings import OPTIONS
+from distivm.settings import FROM_MAPPING, OPTIONS
 
 
 def require_problem(problem: object) -> None:
@@ -30,6 +30,15 @@ def describe_graph(problem: Problem) -> dict[str, Any]:
     }
 
 
+def describe_campaign(instance: Instance) -> dict[str, Any]:
+    settings = instance.settings
+    return {
+        "adopted": [str(label) for label in instance.problem.graph.labels.take(instance.adopted)],
+        "acceptance": FROM_MAPPING if hasattr(settings.acceptance, "items") else settings.acceptance,
+        "steps": settings.steps,
+    }
+
+
 def describe_settings(instance: Instance) -> dict[str, Any]:
     """Return the recorded options, as they were used."""
     problem, settings, labels = instance.problem, instance.settings, instance.problem.graph.labels
@@ -37,4 +46,5 @@ def describe_settings(instance: Instance) -> dict[str, Any]:
         "delta": settings.failure_chance(problem.node_count),
         "include": [str(label) for label in labels.take(instance.included)],
         "exclude": [str(label) for label in labels.take(instance.excluded)],
+        **describe_campaign(instance),
     }

@@ -3,24 +3,25 @@
 import math
 import os
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from distivm.algorithms.certify import certify
-from distivm.api.describing import describe_graph, require_problem
+from distivm.api.campaign import plan_campaign
+from distivm.api.describing import describe_campaign, describe_graph, require_problem
 from distivm.api.keywords import naming_keywords
 from distivm.api.reach import check_reach, knows_reach, write_reach
-from distivm.api.simulating import Simulation, simulate
+from distivm.api.simulating import Simulation, simulate, spread_of
 from distivm.engine.bounds import ratio_of
-from distivm.engine.instance import Instance, find_nodes, make_instance, total_cost
+from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
 from distivm.engine.limits import Limits
 from distivm.engine.run import open_context
 from distivm.errors import InputError
 from distivm.options.checks import whole_number
 from distivm.problem import Problem
 from distivm.result import Certificate, Evaluation, Result, Round
-from distivm.sampling.forward import build_spread
 from distivm.settings import check_settings
 
 MOST_CASCADES = 10**8
@@ -41,6 +42,9 @@ def evaluate(
     random_seed: int = 0,
     include: Iterable[Hashable] | None = None,
     exclude: Iterable[Hashable] | None = None,
+    adopted: Iterable[Hashable] | None = None,
+    acceptance: float | str | Mapping[Any, float] | None = None,
+    steps: int | None = None,
     workers: int | None = None,
     ray: str | None = None,
     time_limit: float | str | None = None,
@@ -50,9 +54,9 @@ def evaluate(
 ) -> Evaluation:
     """Return the expected benefit and the cost of `seeds`, a list of labels or a `Result`.
 
-    `reach` names a file for each node's chance of being reached. With a `budget`, also prove what
-    share of the best possible within it they reach. The options from `target` to `memory_limit`, but
-    for `random_seed` and `workers`, steer that proof as they do in `solve`.
+    `reach` names a file for each node's chance of being reached. `adopted`, `acceptance` and `steps`
+    describe the campaign, as in `solve`. With a `budget`, also prove what share of the best possible within
+    it the seeds reach; `target`, `delta`, `include`, `exclude`, `ray` and the limits steer that proof.
     """
     settings = check_settings(**locals() | {"budget": 0 if budget is None else budget})
     require_problem(problem)
@@ -66,21 +70,23 @@ def evaluate(
         cascades = whole_number("--cascades", cascades, 2, MOST_CASCADES)
     check_reach(reach)
     nodes = find_nodes(problem, seeds.seeds if isinstance(seeds, Result) else seeds, "The seed list")
-    instance = None if budget is None else make_instance(problem, settings)
+    instance = plan_campaign(problem, settings)
+    refuse_adopters(problem, nodes, instance.adopted, "The seed list")
+    problem = instance.problem
     started = time.perf_counter()
 
     def enough(so_far: Simulation) -> bool:
         return cascades is not None or (_is_precise(so_far) and (reach is None or knows_reach(so_far)))
 
     least, counting = cascades or _DEFAULT_CASCADES[0], reach is not None
-    simulation = simulate(build_spread(problem, settings), nodes, settings, least, enough, counting=counting)
+    simulation = simulate(spread_of(instance), nodes, settings, least, enough, counting=counting)
     if reach is not None:
         write_reach(problem, simulation, reach)
     cost, remarks = total_cost(problem.cost, nodes, settings.budget), []
     if math.isinf(cost):
         remarks.append("Some seeds have no finite cost, so `solve` could not choose them.")
     certificate = None
-    if instance:
+    if budget is not None:
         allowed = total_cost(instance.cost, nodes, settings.budget) <= settings.budget
         allowed = allowed and bool(np.isin(instance.included, nodes).all())
         if not allowed:
@@ -96,7 +102,11 @@ def evaluate(
         certificate=certificate,
         seconds={"load": problem.load_seconds, "evaluate": time.perf_counter() - started},
         graph=describe_graph(problem),
-        parameters={"model": settings.model, "random_seed": settings.random_seed},
+        parameters={
+            "model": settings.model,
+            "random_seed": settings.random_seed,
+            **describe_campaign(instance),
+        },
         remarks=remarks,
         percentiles=simulation.percentiles,
         people=simulation.people,

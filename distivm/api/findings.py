@@ -6,19 +6,19 @@ Whatever would take more is left out, with the reason.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from distivm.algorithms.heuristics import by_degree
 from distivm.api.chains import Contact, likeliest_chains
 from distivm.api.follow_ups import FollowUps, Unfinished, affordable_target, follow_up
-from distivm.api.simulating import GROWTH, Simulation, simulate
-from distivm.engine.instance import Instance, find_nodes, total_cost
+from distivm.api.simulating import GROWTH, Simulation, simulate, spread_of
+from distivm.engine.instance import Instance, find_nodes, total_cost, with_settings
 from distivm.engine.limits import Limits
 from distivm.result import Result, SimulatedBenefit
 from distivm.runtime.machine import default_memory_limit
-from distivm.sampling.forward import BYTES_PER_ARC, build_spread
+from distivm.sampling.forward import BYTES_PER_ARC
 
 _FIRST_CASCADES = 4  # each may visit the whole graph
 _LEAST_CASCADES, _MOST_CASCADES = 64, 16384  # with fewer, the 5th percentile would be one of the worst three
@@ -54,8 +54,8 @@ class Rival:
 class Findings:
     """Each is None where it was left out."""
 
-    total_benefit: float | None = None  # of everyone in the graph
-    own_benefit: float | None = None  # of the seeds themselves
+    total_benefit: float | None = None  # of everyone who has not adopted
+    own_benefit: float | None = None  # of the seeds themselves, each times its chance of accepting
     same_units: bool = False  # whether cost and benefit could both be money
     people: SimulatedBenefit | None = None
     percentiles: dict[int, float] | None = None
@@ -93,13 +93,14 @@ def study(result: Result, effort: Effort, *, interrupted: bool = False) -> Findi
     if instance is None:
         findings.left_out.append((_ALL, "this result is a copy, which does not hold its problem"))
         return findings
+    if instance.settings.goal is not None:  # the plan is compared with others for the same money
+        instance = with_settings(instance, replace(instance.settings, goal=None, budget=result.cost))
     problem = instance.problem
     seeds = find_nodes(problem, result.seeds, "The result")
-    findings.total_benefit, findings.own_benefit = (
-        float(problem.benefit.sum()),
-        float(problem.benefit[seeds].sum()),
-    )
-    least, most = float(problem.benefit.min()), float(problem.benefit.max())
+    own = problem.benefit[seeds] * (1.0 if instance.acceptance is None else instance.acceptance[seeds])
+    findings.total_benefit, findings.own_benefit = float(problem.benefit.sum()), float(own.sum())
+    left = np.delete(problem.benefit, instance.adopted) if len(instance.adopted) else problem.benefit
+    least, most = float(left.min()), float(left.max())
     findings.same_units = most != 1 and any(cost != 1 for cost in result.seed_costs)
     if least == most > 0:  # then the benefit counts people, however large the graph
         findings.people = SimulatedBenefit(result.benefit / most, result.benefit.standard_error / most)
@@ -137,14 +138,14 @@ def _simulate(
             raise KeyboardInterrupt
         return so_far.count >= _MOST_CASCADES or GROWTH * so_far.work > effort.work
 
-    spread, pictured = build_spread(problem, settings), effort.with_picture and len(seeds) <= _PICTURED_SEEDS
+    spread, pictured = spread_of(instance), effort.with_picture and len(seeds) <= _PICTURED_SEEDS
     plan = simulate(spread, seeds, settings, _FIRST_CASCADES, enough, counting=pictured)
     if plan.count < _LEAST_CASCADES:
         return "campaigns spread too far to simulate many of them quickly"
     findings.people = findings.people or plan.people
     findings.percentiles, findings.cascades = plan.percentiles, plan.count
     if pictured:
-        findings.chains = likeliest_chains(problem, spread.out, seeds, plan)
+        findings.chains = likeliest_chains(problem, spread, seeds, plan)
     biggest = by_degree(instance)
     same = np.array_equal(np.sort(biggest), np.sort(seeds))
     theirs = plan if same else simulate(spread, biggest, settings, _FIRST_CASCADES, enough)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from distivm.api.simulating import local_workers
-from distivm.api.solve import solve_with
-from distivm.engine.instance import Instance
+from distivm.api.solve import solve_instance
+from distivm.engine.instance import Instance, with_settings
+from distivm.engine.limits import Limits
 from distivm.result import Result
 
 LITTLE_MORE = 0.1  # of the budget
@@ -64,7 +65,9 @@ def follow_up(
         """Return what the kept seeds bring, and the best further picks."""
         fixed: dict[str, Any] = {"algorithm": "ivm", "target": target, "ray": None, "checkpoint": None}
         fixed |= {"workers": local_workers(settings), "time_limit": seconds, "include": kept}
-        further = solve_with(instance.problem, replace(settings, **fixed, **changes))
+        further = solve_instance(
+            with_settings(instance, replace(settings, **fixed, **changes)), Limits(seconds)
+        )
         if further.stop_reason == "interrupted":
             raise KeyboardInterrupt
         if further.stop_reason not in ("target", "gap") or not further.gains_measured:

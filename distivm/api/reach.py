@@ -5,14 +5,13 @@ import os
 import numpy as np
 import pyarrow as pa
 
-from distivm.api.simulating import GROWTH, Simulation, simulate
+from distivm.api.simulating import GROWTH, Simulation, simulate, spread_of
 from distivm.engine.instance import Instance, find_nodes
 from distivm.errors import InputError
 from distivm.files.locations import Location
 from distivm.files.results import output_format, write_table
 from distivm.problem import Problem
 from distivm.result import Result
-from distivm.sampling.forward import build_spread
 
 UNWRITTEN = "The reach file was not written, because of the interruption."
 _LEAST_CASCADES, _MOST_CASCADES = 1024, 65536  # a chance's standard error is then at most 0.016, or 0.002
@@ -52,7 +51,7 @@ def wrote_reach(result: Result, location: Location) -> bool:
     if result.stop_reason == "interrupted":
         return False
     try:
-        spread, seeds = build_spread(problem, settings), find_nodes(problem, result.seeds, "The result")
+        spread, seeds = spread_of(instance), find_nodes(problem, result.seeds, "The result")
         simulation = simulate(spread, seeds, settings, _LEAST_CASCADES, knows_reach, counting=True)
         write_reach(problem, simulation, location)
     except KeyboardInterrupt:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distivm.engine.instance import Instance
 from distivm.result import SimulatedBenefit
 from distivm.runtime.machine import usable_cores
 from distivm.runtime.streams import stream_key
 from distivm.runtime.threads import ThreadPool
-from distivm.sampling.forward import Cascades, Spread, run_cascades
+from distivm.sampling.forward import Cascades, Spread, build_spread, run_cascades
 from distivm.settings import Settings
 
 GROWTH = 4  # of the number of cascades, from one stage to the next
@@ -50,6 +51,10 @@ def _mean(values: np.ndarray) -> SimulatedBenefit:
     scale = float(values.max()) or 1.0  # squares of large benefits would overflow
     error = scale * float((values / scale).std(ddof=1)) / math.sqrt(len(values))
     return SimulatedBenefit(float(values.mean()), error)
+
+
+def spread_of(instance: Instance) -> Spread:
+    return build_spread(instance.problem, instance.settings, instance.acceptance)
 
 
 def local_workers(settings: Settings) -> int:

@@ -1,31 +1,34 @@
 """`distivm.solve`: check the settings, run the algorithm, and put its answer in the user's terms."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from distivm.algorithms.search import search
+from distivm.api.campaign import plan_campaign
 from distivm.api.describing import describe_graph, describe_settings, require_problem
 from distivm.api.keywords import naming_keywords
 from distivm.api.reach import UNWRITTEN, check_reach, wrote_reach
-from distivm.display import bound
+from distivm.display import amount, bound
 from distivm.engine.bounds import ratio_of
-from distivm.engine.instance import Instance, make_instance, total_cost
+from distivm.engine.instance import Instance, total_cost
 from distivm.engine.limits import Limits
 from distivm.engine.run import Context, open_context
 from distivm.engine.state import State
 from distivm.errors import import_extra
 from distivm.problem import Problem
 from distivm.result import Benefit, Result, Round
-from distivm.settings import Settings, check_settings
+from distivm.settings import check_settings
 
 
 @naming_keywords
 def solve(
     problem: Problem,
-    budget: float,
+    budget: float | None = None,
     *,
+    goal: float | None = None,
     model: str = "ic",
     algorithm: str = "ivm",
     target: float | None = None,
@@ -34,6 +37,9 @@ def solve(
     random_seed: int = 0,
     include: Iterable[Hashable] | None = None,
     exclude: Iterable[Hashable] | None = None,
+    adopted: Iterable[Hashable] | None = None,
+    acceptance: float | str | Mapping[Any, float] | None = None,
+    steps: int | None = None,
     workers: int | None = None,
     ray: str | None = None,
     time_limit: float | str | None = None,
@@ -47,6 +53,7 @@ def solve(
 ) -> Result:
     """Choose seeds that cost at most `budget`, and prove how near the best possible they are.
 
+    With a `goal` in place of a budget, choose the cheapest seeds that are proven to expect that benefit.
     The options are those of `distivm solve`; docs/usage.md describes them. `target` is 0.9 unless
     given (0.99 for `tiptop`). `reach` names a file for each node's chance of being reached. `on_round`
     is called after each round. Ctrl-C and SIGTERM end the search and return the best answer so far.
@@ -57,17 +64,16 @@ def solve(
     if settings.algorithm == "tiptop":
         import_extra("highspy", "tiptop", "--algorithm tiptop")
     check_reach(reach)
-    result = solve_with(problem, settings, on_round)
+    limits = Limits(settings.time_limit)
+    result = solve_instance(plan_campaign(problem, settings), limits, on_round)
     if reach is not None and not wrote_reach(result, reach):
         result.remarks.append(UNWRITTEN)
     return result
 
 
-def solve_with(
-    problem: Problem, settings: Settings, on_round: Callable[[Round], None] | None = None
+def solve_instance(
+    instance: Instance, limits: Limits, on_round: Callable[[Round], None] | None = None
 ) -> Result:
-    limits = Limits(settings.time_limit)
-    instance = make_instance(problem, settings)
     with open_context(instance, limits, on_round) as context:
         state, choosing_seconds = search(context)
     result = _result(context, state, choosing_seconds)
@@ -78,7 +84,7 @@ def solve_with(
 def _nothing_affordable(instance: Instance) -> str:
     cheapest = int(instance.cost.argmin())
     if (cost := instance.cost[cheapest]) == np.inf:
-        return "No node can be a seed: each is excluded, or has no cost."
+        return "No node can be a seed: each is excluded, has adopted, or has no cost."
     label = instance.problem.graph.labels.take(np.array([cheapest]))[0]
     price = bound(float(cost), up=True)  # so that this budget would buy it
     return (
@@ -89,8 +95,12 @@ def _nothing_affordable(instance: Instance) -> str:
 
 def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) -> Iterator[str]:
     settings, cost = instance.settings, instance.cost
-    if not instance.problem.benefit.any():
-        yield "Every benefit is 0, so no choice is worth anything."
+    if settings.goal is not None:
+        if state.best and state.best.lower < settings.goal:
+            yield f"These seeds are not proven to reach the goal of {amount(settings.goal)}."
+    elif not instance.problem.benefit.any():
+        left = " of those who have not adopted" * bool(len(instance.adopted))
+        yield f"Every benefit{left} is 0, so no choice is worth anything."
     elif not len(seeds) and cost.min(initial=np.inf) > settings.budget:
         yield _nothing_affordable(instance)
     elif not len(seeds):
@@ -103,11 +113,13 @@ def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) 
         )
         yield f"The run {why.replace('_', ' ')}; this is the best answer so far, with the ratio it proved."
     elif state.stop_reason == "gap" and settings.algorithm in ("ivm", "tiptop") and len(seeds):
-        advice = " --algorithm tiptop may prove more." if settings.algorithm == "ivm" else ""
+        advice = (
+            " --algorithm tiptop may prove more." if settings.algorithm == "ivm" and not settings.goal else ""
+        )
         yield f"More samples cannot bring the proof to the target of {settings.target:g}.{advice}"
     if len(seeds) > 1 and state.best and not state.best.gains_measured:
         yield "What each seed adds could not be measured. The gains shown only share out the total."
-    if ratio < settings.guarantee:
+    if ratio < settings.guarantee and settings.goal is None:
         yield f"The proven ratio is under the guarantee of {settings.guarantee:.3f}."
 
 
@@ -116,9 +128,18 @@ def _result(context: Context, state: State, choosing_seconds: float | None) -> R
     problem, settings = instance.problem, instance.settings
     assert answer is not None
     assert state.stop_reason is not None
-    upper = max(state.upper, answer.lower)
-    ratio = ratio_of(answer.lower, upper)
-    parameters = describe_settings(instance)
+    cost, parameters = total_cost(instance.cost, answer.seeds, settings.budget), describe_settings(instance)
+    if settings.goal is None:
+        upper, cost_lower = max(state.upper, answer.lower), None
+        ratio = ratio_of(answer.lower, upper)
+    else:
+        upper, cost_lower = (
+            max(float(problem.benefit.sum()), answer.lower),
+            min(answer.cost_lower or 0.0, cost),
+        )
+        # A plan that falls short of the goal is no answer, however cheap.
+        ratio = ratio_of(cost_lower, cost) if answer.lower >= settings.goal else 0.0
+        parameters["budget"] = cost
     parameters["workers"] = settings.workers or (None if settings.ray else context.pool.size)
     seeds = problem.graph.labels.take(answer.seeds)
     remarks = [*_remarks(instance, state, answer.seeds, ratio), *context.remarks]
@@ -128,7 +149,7 @@ def _result(context: Context, state: State, choosing_seconds: float | None) -> R
         seeds=seeds,
         seed_costs=instance.cost[answer.seeds].tolist(),
         seed_gains=answer.gains.tolist(),
-        cost=total_cost(instance.cost, answer.seeds, settings.budget),
+        cost=cost,
         benefit=Benefit(answer.estimate or 0.0, answer.lower, answer.standard_error),
         optimum_upper=upper,
         certified_ratio=ratio,
@@ -142,4 +163,5 @@ def _result(context: Context, state: State, choosing_seconds: float | None) -> R
         claims=state.claims,
         remarks=remarks,
         gains_measured=answer.gains_measured,
+        cost_lower=cost_lower,
     )

@@ -28,6 +28,8 @@ JSON = {"json": switch("--json", "Print the result as JSON.")}
 QUIET = {"quiet": switch("--quiet -q", "Show no progress.")}
 _CONFIG = {"config": Option(str, "FILE", "A TOML file of these options. Flags win.", role="input")}
 
+_EITHER = {"budget", "goal"}  # a flag for one of them wins over a file's value for the other too
+
 KNOWN: dict[str, Option] = {}  # the options of all commands
 
 
@@ -82,7 +84,10 @@ def command(
         def run(**given: Any) -> None:
             flags = {name: value for name, value in given.items() if value is not None}
             if path := flags.get("config"):
-                flags = read_config(path, options, KNOWN) | flags
+                from_file = read_config(path, options, KNOWN)
+                if flags.keys() & _EITHER:
+                    from_file = {name: value for name, value in from_file.items() if name not in _EITHER}
+                flags = from_file | flags
             with keeping_flags():
                 function({name: _as_kind(name, options[name], value) for name, value in flags.items()})
 

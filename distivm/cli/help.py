@@ -14,9 +14,11 @@ _EVERYDAY, _PROBLEM, _READING = (
     "How files are read, where it is not detected",
 )
 _PROOF, _RESOURCES, _OTHER = "The search and its proof", "Time, memory and clusters", "Other options"
-_HEADINGS = ("Arguments", _EVERYDAY, _PROBLEM, _PROOF, _RESOURCES, _READING, _OTHER)
+_CAMPAIGN = "The campaign"
+_HEADINGS = ("Arguments", _EVERYDAY, _CAMPAIGN, _PROBLEM, _PROOF, _RESOURCES, _READING, _OTHER)
 _PLACED = {
-    **dict.fromkeys(["budget", "nodes", "target", "include", "exclude"], _EVERYDAY),
+    **dict.fromkeys(["budget", "goal", "nodes", "target", "include", "exclude"], _EVERYDAY),
+    **dict.fromkeys(["adopted", "acceptance", "steps"], _CAMPAIGN),
     **dict.fromkeys(
         ["epsilon", "delta", "algorithm", "random_seed", "sentinels", "solver_time_limit"], _PROOF
     ),

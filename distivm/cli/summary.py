@@ -7,9 +7,10 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from distivm.display import amount, bound, confidence, counted, estimate, people, percent, printable
-from distivm.report.answers import MARGIN, Answers, outcomes
+from distivm.display import amount, bound, confidence, counted, estimate, percent, printable
+from distivm.report.answers import MARGIN, Answers, audience, outcomes
 from distivm.report.assumed import assumed, assumed_by
+from distivm.result import cost_proof, headline
 
 if TYPE_CHECKING:
     from distivm.api.findings import Findings
@@ -59,8 +60,11 @@ def _proof(result: Result) -> Iterator[str]:
     within = " that keeps to --include and --exclude" * bool(parameters["include"] or parameters["exclude"])
     if not result.optimum_upper:  # a share of nothing would mislead
         return
-    if result.seeds:
-        yield f"The expected benefit is proven to be at least {bound(result.benefit.lower)}."
+    proven = f"The expected benefit is proven to be at least {bound(result.benefit.lower)}."
+    if result.cost_lower is not None:
+        yield from (proven, cost_proof(result, " within --include and --exclude" * bool(within)))
+    elif result.seeds:
+        yield proven
         yield (
             f"That is at least {percent(result.certified_ratio)} of the best possible{within}, "
             f"which is at most {upper}."
@@ -77,11 +81,9 @@ def _proof(result: Result) -> Iterator[str]:
 
 def summarise_result(result: Result, findings: Findings, advice: str = "") -> Iterator[str]:
     """`advice` says how to get what was left out."""
-    answers, budget = Answers(result, findings, printable), amount(result.parameters["budget"])
-    headline = f"Recruit nobody, with a budget of {budget}."
+    answers = Answers(result, findings, printable)
     middle: list[Iterable[str]] = []
     if result.seeds:
-        headline = f"Recruit {people(len(result.seeds))}, for {amount(result.cost)} of a budget of {budget}."
         brings = [*answers.reach(), *answers.word_of_mouth(), *answers.outcomes()]
         middle = [
             _seeds(answers),
@@ -90,7 +92,7 @@ def summarise_result(result: Result, findings: Findings, advice: str = "") -> It
             [*answers.next_in_line(), *answers.refusal()],
             [*answers.left_out(), *[advice] * bool(advice and findings.left_out)],
         ]
-    opening = [headline, *map(printable, result.remarks), *answers.star()]
+    opening = [headline(result), *map(printable, result.remarks), *answers.star()]
     return blocks(warnings(result.graph), opening, *middle, assumptions(assumed_by(result)), _proof(result))
 
 
@@ -99,7 +101,7 @@ def _worth(evaluation: Evaluation) -> Iterator[str]:
     benefit, reached = evaluation.benefit, evaluation.people
     worth, count = estimate(benefit, benefit.standard_error), estimate(reached, reached.standard_error)
     yield f"Seeds: {len(evaluation.seeds):,}, costing {cost}."
-    yield f"People reached: {count} of the {evaluation.graph['nodes']:,} in the network, counting the seeds."
+    yield f"People reached: {count} of {audience(evaluation.graph, evaluation.parameters, 'seeds')}."
     yield f"Expected benefit: {worth}, from {counted(evaluation.cascades, 'cascade')}."
     yield outcomes(evaluation.percentiles, evaluation.cascades)
     if "±" in worth + count:

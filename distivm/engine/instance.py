@@ -1,4 +1,4 @@
-"""A problem with its budget and constraints: who may be a seed, and who always is."""
+"""A problem with its campaign: the budget, who may be a seed, who always is, and who would accept."""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distivm.engine.adopters import after_adoption
 from distivm.errors import InputError
 from distivm.problem import Problem
 from distivm.sampling.tables import read_only
@@ -16,13 +17,15 @@ ROUNDING = 4e-15  # the share of the budget forgiven, so that costs 0.1 and 0.2 
 
 @dataclass(frozen=True)
 class Instance:
-    problem: Problem
+    problem: Problem  # as the adopters left it
     settings: Settings
     cost: np.ndarray  # inf for excluded nodes too
     included: np.ndarray
     excluded: np.ndarray
     given: np.ndarray  # the included nodes, then the free ones with a benefit: some optimum has them all
-    spare: float  # the budget left after those, with its allowance for rounding
+    spare: float  # the budget left after those, with its allowance for rounding; inf under a goal
+    adopted: np.ndarray
+    acceptance: np.ndarray | None  # float64[n]: the chance that an invited node says yes; None if all are 1
 
 
 def find_nodes(problem: Problem, labels: Iterable[Hashable] | None, what: str) -> np.ndarray:
@@ -58,11 +61,40 @@ def total_cost(cost: np.ndarray, nodes: np.ndarray, budget: float) -> float:
 def can_add(instance: Instance) -> np.ndarray:
     """Say which nodes are affordable, and have a benefit or an arc to pass anything on by."""
     problem = instance.problem
-    return (instance.cost <= instance.spare) & ((problem.benefit > 0) | (problem.graph.out_degree > 0))
+    affordable = (instance.cost <= instance.spare) & (instance.cost < np.inf)
+    return affordable & ((problem.benefit > 0) | (problem.graph.out_degree > 0))
 
 
-def make_instance(problem: Problem, settings: Settings) -> Instance:
+def refuse_adopters(problem: Problem, nodes: np.ndarray, adopted: np.ndarray, what: str) -> None:
+    if len(both := nodes[np.isin(nodes, adopted)]):
+        label = str(problem.graph.labels.take(both[:1])[0])
+        more = f" (as are {len(both) - 1:,} more)" * (len(both) > 1)
+        raise InputError(
+            f"{what} names {label!r}, who is in --adopted too{more}. "
+            "Someone who has adopted cannot be a seed: take them off one of the lists."
+        )
+
+
+def make_instance(problem: Problem, settings: Settings, acceptance: np.ndarray | None = None) -> Instance:
+    """`acceptance` has a chance for each node, where `settings.acceptance` names a column or is a mapping."""
+    if acceptance is None and settings.acceptance is not None:
+        acceptance = np.full(problem.node_count, float(settings.acceptance))
+    acceptance = None if acceptance is None or (acceptance == 1).all() else read_only(acceptance)
+    if len(adopted := find_nodes(problem, settings.adopted, "--adopted")):
+        problem = after_adoption(problem, adopted, settings.model)
+    return _constrained(problem, settings, adopted, acceptance)
+
+
+def with_settings(instance: Instance, settings: Settings) -> Instance:
+    """Return the same campaign with another budget, or other required and barred nodes."""
+    return _constrained(instance.problem, settings, instance.adopted, instance.acceptance)
+
+
+def _constrained(
+    problem: Problem, settings: Settings, adopted: np.ndarray, acceptance: np.ndarray | None
+) -> Instance:
     included = find_nodes(problem, settings.include, "--include")
+    refuse_adopters(problem, included, adopted, "--include")
     excluded = find_nodes(problem, settings.exclude, "--exclude")
     cost = problem.cost
     if len(excluded):
@@ -81,4 +113,4 @@ def make_instance(problem: Problem, settings: Settings) -> Instance:
     free = free[problem.benefit[free] > 0]
     given = np.concatenate([included, free[~np.isin(free, included)] if len(included) else free])
     spare = settings.budget - spent + settings.budget * ROUNDING
-    return Instance(problem, settings, read_only(cost), included, excluded, given, spare)
+    return Instance(problem, settings, read_only(cost), included, excluded, given, spare, adopted, acceptance)

@@ -61,6 +61,26 @@ def number(name: str, value: Any, low: float, high: float, *, closed: bool = Tru
     )
 
 
+def positive(name: str, value: Any) -> float:
+    if (found := number(name, value, -math.inf, math.inf)) <= 0:
+        raise InputError(f"{name} must be a number above 0, not {value!r}.")
+    return found
+
+
+def chances(name: str, value: Any) -> Any:
+    """Return one chance for all, the name of a column, or a mapping from labels (a pandas Series is one)."""
+    if hasattr(value, "items"):
+        return value
+    if isinstance(value, str) and value.strip() and typed_number(value, is_share=True).is_nan():
+        return value
+    if not isinstance(value, str) and hasattr(value, "__len__"):
+        raise InputError(
+            f"{name} must be a number, a column's name or a mapping from labels to numbers, "
+            f"not a {type(value).__name__}. For a list, give dict(zip(labels, numbers))."
+        )
+    return number(name, value, 0, 1)
+
+
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     try:
         if not isinstance(value, bool) and low <= (found := operator.index(value)) <= high:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from distivm.display import amount, counted, estimate, people, rough, share
 
@@ -30,6 +30,15 @@ def outcomes(percentiles: dict[int, float], cascades: int) -> str:
     )
 
 
+def audience(graph: dict[str, Any], parameters: dict[str, Any], seeds: str) -> str:
+    """Say whom a count of people reached is out of, and that it has the seeds in it."""
+    adopted = len(parameters.get("adopted", []))
+    among = f"{graph['nodes'] - adopted:,} {'who have not yet adopted' if adopted else 'in the network'}"
+    return (
+        f"the {among}, counting the {seeds}{' who accept' * (parameters.get('acceptance') not in (None, 1))}"
+    )
+
+
 @dataclass(frozen=True)
 class Answers:
     """Each method yields the sentences that answer one question, or none if it cannot be answered."""
@@ -45,6 +54,10 @@ class Answers:
     @property
     def has_gains(self) -> bool:
         return self.result.gains_measured and self.result.benefit > 0
+
+    @property
+    def may_decline(self) -> bool:
+        return self.result.parameters.get("acceptance") not in (None, 1)
 
     def gain(self, value: float) -> str:
         """Show what some seeds add. With samples behind it, its fourth digit is noise."""
@@ -69,15 +82,12 @@ class Answers:
     def reach(self) -> Iterator[str]:
         result, findings = self.result, self.findings
         if (reached := findings.people) is not None:
-            yield (
-                f"People reached: {estimate(reached, reached.standard_error)} of the "
-                f"{result.graph['nodes']:,} "
-                "in the network, counting the recruits."
-            )
+            among = audience(result.graph, result.parameters, "recruits")
+            yield f"People reached: {estimate(reached, reached.standard_error)} of {among}."
         total = findings.total_benefit
         of_all = (
             f", which is {share(min(result.benefit, total), total)} of the {amount(total)} "
-            "that everyone would bring"
+            f"that everyone{' else' * bool(result.parameters.get('adopted'))} would bring"
             if total
             else ""
         )
@@ -91,7 +101,8 @@ class Answers:
             yield "All of it is the recruits' own benefit: word of mouth was not seen to add any."
         else:
             yield (
-                f"The recruits' own benefit is {amount(own)}. Word of mouth adds "
+                f"The recruits' own benefit is {amount(own)}{', allowing for refusals' * self.may_decline}. "
+                "Word of mouth adds "
                 f"{estimate(passed, benefit.standard_error)}, or {share(passed, benefit)} of the whole."
             )
 
@@ -146,7 +157,7 @@ class Answers:
         if not (rival := self.findings.rival):
             return
         if rival.is_the_plan:
-            yield "These recruits are also the biggest accounts that the budget can buy."
+            yield "These recruits are also the biggest accounts that the money can buy."
             return
         ours, theirs = self.result.benefit, rival.benefit
         noise = 2 * math.hypot(ours.standard_error, theirs.standard_error) + _ROUNDING * ours
@@ -163,7 +174,7 @@ class Answers:
                 else "this plan does better"
             )
         yield (
-            f"The same budget spent on the biggest accounts ({people(rival.count)}, "
+            f"The same money spent on the biggest accounts ({people(rival.count)}, "
             f"for {amount(rival.cost)}) "
             f"would bring {estimate(theirs, theirs.standard_error)}: {verdict}."
         )
@@ -188,7 +199,10 @@ class Answers:
             yield f"If {who} declines, nothing is left of this plan."
         if picks := refusal.stand_ins:
             gain = sum(pick.gain for pick in picks)
-            yield f"The money is then best spent on {self._names(picks)}, adding about {rough(gain)}."
+            money = (
+                "As much money again" if self.may_decline else "The money"
+            )  # an invitation is not refunded
+            yield f"{money} is then best spent on {self._names(picks)}, adding about {rough(gain)}."
 
     def left_out(self) -> Iterator[str]:
         for what, why in self.findings.left_out:

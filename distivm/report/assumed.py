@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from distivm.display import counted, printable
+from distivm.display import counted, people, printable
 from distivm.result import Result
+from distivm.settings import FROM_MAPPING
 
 _NAMED_NODES = 10
 _MODELS = {
@@ -26,6 +27,23 @@ def some(labels: Sequence[object], most: int = _NAMED_NODES) -> str:
     )
 
 
+def _campaign(parameters: dict[str, Any]) -> dict[str, str]:
+    facts = {}
+    if adopted := parameters.get("adopted"):
+        facts["Already won"] = (
+            f"{people(len(adopted))}, who bring no more and pass nothing on: {some(adopted, 3)}"
+        )
+    if (given := parameters.get("acceptance")) is not None:
+        if isinstance(given, str):
+            chance = "in a mapping" if given == FROM_MAPPING else f"in the column {given!r}"
+        else:
+            chance = f"{100 * given:g} %"
+        facts["Acceptance"] = f"an invited person says yes with the chance {chance}, and is paid either way"
+    if (steps := parameters.get("steps")) is not None:
+        facts["Deadline"] = f"only those reached within {counted(steps, 'step')} of a recruit count"
+    return facts
+
+
 def assumed(graph: dict[str, Any], parameters: dict[str, Any]) -> dict[str, str]:
     """Return the facts by their headings. `parameters` may lack any option, or all."""
     direction = "directed" if graph["directed"] else "undirected (each is counted in both directions)"
@@ -36,6 +54,7 @@ def assumed(graph: dict[str, Any], parameters: dict[str, Any]) -> dict[str, str]
         "Costs": graph["cost"],
         "Benefits": graph["benefit"],
         "Spread": _MODELS.get(parameters.get("model", ""), ""),
+        **_campaign(parameters),
         "Required": some(parameters.get("include", [])),
         "Barred": some(parameters.get("exclude", [])),
     }

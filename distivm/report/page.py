@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from distivm.api.findings import STUDY, Findings, study
 from distivm.api.keywords import naming_keywords
-from distivm.display import amount, estimate, html_table, html_text, people, percent, rough, share
+from distivm.display import amount, bound, estimate, html_table, html_text, people, percent, rough, share
 from distivm.errors import InputError
 from distivm.files.atomic import check_writable
 from distivm.files.locations import Location
@@ -16,7 +16,7 @@ from distivm.report.compared import render_comparison
 from distivm.report.picture import picture
 from distivm.report.proof import proof
 from distivm.report.shell import assumptions, masthead, paragraph, render_page, write_page
-from distivm.result import Comparison, Result
+from distivm.result import Comparison, Result, aim
 
 _SHOWN_SEEDS = 10
 _UNFOLDED_SEEDS = 40  # a list up to this long is shown whole
@@ -48,12 +48,12 @@ def render_report(result: Result, findings: Findings | None = None) -> str:
         ]
         sections.append(picture(findings.chains or []))
     sections += [_assumptions(answers), proof(result)]
-    return render_page(f"Whom to recruit for a budget of {amount(result.parameters['budget'])}", sections)
+    return render_page(f"Whom to recruit for {aim(result)}", sections)
 
 
 def _headline(answers: Answers) -> Iterator[str]:
     result, findings = answers.result, answers.findings
-    yield from masthead(f"Plan for a budget of {amount(result.parameters['budget'])}", result.graph)
+    yield from masthead(f"Plan for {aim(result)}", result.graph)
     price = f"for {amount(result.cost)}" if result.cost else "at no cost"
     yield (
         f"<h1>Recruit {people(len(result.seeds))}, {price}</h1>"
@@ -72,7 +72,9 @@ def _headline(answers: Answers) -> Iterator[str]:
         tiles["from a bad campaign to a good one"] = " to ".join(
             dict.fromkeys(rough(ranks[at], 3) for at in (5, 95))
         )
-    if result.optimum_upper:
+    if result.cost_lower is not None:
+        tiles["or more is what the goal must cost, proven"] = bound(result.cost_lower)
+    elif result.optimum_upper:
         tiles["or more of the best possible, proven"] = percent(result.certified_ratio)
     cells = "".join(f"<div><b>{value}</b> {name}</div>" for name, value in tiles.items())
     yield f'<div class="tiles">{cells}</div>'

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 
 from distivm.display import amount, bound, confidence, html_table, html_text, percent
 from distivm.report.charts import Line, amount_axis, line_chart, share_bar, step_axis
-from distivm.result import Result
+from distivm.result import Result, cost_proof
 
 
 def proof(result: Result) -> Iterator[str]:
     parameters, ratio = result.parameters, percent(result.certified_ratio)
     lower, upper = bound(result.benefit.lower), bound(result.optimum_upper, up=True)
-    within = " that keeps to the required and barred people" * any(
-        map(parameters.get, ("include", "exclude"))
-    )
-    most = f"more than <b>{upper}</b>" if result.optimum_upper else "any benefit"
+    constrained = any(map(parameters.get, ("include", "exclude")))
     yield "<h2>The proof</h2>"
+    if result.cost_lower is not None:
+        yield from _under_a_goal(result, result.cost_lower, constrained)
+        return
+    within = " that keeps to the required and barred people" * constrained
+    most = f"more than <b>{upper}</b>" if result.optimum_upper else "any benefit"
     yield f"<p>No choice within this budget{within} can expect {most}.</p>"
     if not result.seeds or not result.optimum_upper:  # a share of nothing would mislead
         return
@@ -25,11 +27,7 @@ def proof(result: Result) -> Iterator[str]:
         f'<p class="ends"><span>This plan: at least <b>{lower}</b></span>'
         f"<span>Best possible: at most <b>{upper}</b></span></p></div>"
     )
-    yield (
-        f'<p class="aside">These bounds hold with {confidence(parameters["delta"])} confidence, given the '
-        "assumptions above. They are about the average over many campaigns. All other figures on this page "
-        "are estimates.</p>"
-    )
+    yield _small_print(result)
     yield "<h3>How it was reached</h3>"
     if result.algorithm in ("ivm", "tiptop"):
         yield from _closing_bounds(result)
@@ -46,6 +44,30 @@ def proof(result: Result) -> Iterator[str]:
         )
         rows = ((str(entry.round), f"{entry.samples:,}", amount(entry.score)) for entry in result.rounds)
         yield html_table(("Round", "Samples", "Own score, unproven"), rows)
+
+
+def _small_print(result: Result) -> str:
+    return (
+        f'<p class="aside">These bounds hold with {confidence(result.parameters["delta"])} confidence, '
+        "given the assumptions above. They are about the average over many campaigns. All other figures on "
+        "this page are estimates.</p>"
+    )
+
+
+def _under_a_goal(result: Result, cost_lower: float, constrained: bool) -> Iterator[str]:
+    yield (
+        f"<p>The expected benefit is at least <b>{bound(result.benefit.lower)}</b>. "
+        f"{cost_proof(result, ' with the required people, and without the barred,' * constrained)}</p>"
+    )
+    if cost_lower and (ratio := result.certified_ratio):
+        yield (
+            '<div class="proven">'
+            f"<p>The goal must cost at least <strong>{percent(ratio)}</strong> of what this plan does</p>"
+            f"{share_bar(f'At least {percent(ratio)} of the cost of this plan', ratio)}"
+            f'<p class="ends"><span>Any plan: at least <b>{bound(cost_lower)}</b></span>'
+            f"<span>This plan: <b>{amount(result.cost)}</b></span></p></div>"
+        )
+    yield _small_print(result)
 
 
 def _closing_bounds(result: Result) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 `run_cascades` is the one way in. The coin of arc a in cascade r is counter a of that cascade's stream,
 so nothing depends on how cascades are shared out. Probabilities are held to 31 bits; 0 and 1 are exact.
+A seed that declines is as any other node. Cascades go strictly by depth where steps are counted.
 """
 
 from typing import NamedTuple
@@ -10,12 +11,13 @@ import numpy as np
 
 from distivm.problem import MIXED, Problem
 from distivm.runtime.jit import inline, kernel, prefetch
-from distivm.runtime.streams import random_bits
+from distivm.runtime.streams import random_bits, uniform
 from distivm.sampling.tables import read_only, refuse_heavy_rows
 from distivm.settings import Settings
 
 BYTES_PER_ARC = 8
 _ONE = 2**31
+_INVITATIONS = 2**62  # a seed's own coin is this counter plus its node, which no arc's is
 _CHUNK = 2048  # arcs whose coins are flipped together
 
 
@@ -38,6 +40,8 @@ class Spread(NamedTuple):
     out: OutArcs
     benefit: np.ndarray
     linear_threshold: bool
+    acceptance: np.ndarray  # float64 for each node; empty if all accept
+    steps: int  # -1 for no limit
 
 
 class Cascades(NamedTuple):
@@ -70,7 +74,7 @@ def _transpose(
             in_weight[node] += probability
 
 
-def build_spread(problem: Problem, settings: Settings) -> Spread:
+def build_spread(problem: Problem, settings: Settings, acceptance: np.ndarray | None) -> Spread:
     graph = problem.graph
     offsets = np.zeros(graph.node_count + 1, np.int64)
     np.cumsum(graph.out_degree, dtype=np.int64, out=offsets[1:])
@@ -81,7 +85,9 @@ def build_spread(problem: Problem, settings: Settings) -> Spread:
     _transpose(starts, sources, shared, mixed_offsets, mixed, out, in_weight)
     if settings.model == "lt":
         refuse_heavy_rows(problem, in_weight)
-    return Spread(out, read_only(problem.benefit), settings.model == "lt")
+    chances = read_only(np.empty(0) if acceptance is None else acceptance)
+    steps = -1 if settings.steps is None else settings.steps
+    return Spread(out, read_only(problem.benefit), settings.model == "lt", chances, steps)
 
 
 def run_cascades(
@@ -95,10 +101,23 @@ def run_cascades(
     outcomes = Cascades(np.empty(count), np.empty(count, np.uint32))
     # The system zeroes these as their pages are touched, so a small cascade does not pay for n.
     active, queue = np.zeros(nodes, np.uint8), np.empty(nodes + 1, np.uint32)
-    arguments = spread.out, spread.benefit, seeds, key, first, outcomes, hits, active, queue
+    arguments = spread, seeds, key, first, outcomes, hits, active, queue
     if spread.linear_threshold:
         return outcomes, _threshold_cascades(*arguments, np.zeros(nodes, np.uint32))
     return outcomes, _independent_cascades(*arguments)
+
+
+@inline
+def _invite(
+    seeds: np.ndarray, acceptance: np.ndarray, stream: np.uint64, active: np.ndarray, queue: np.ndarray
+) -> int:
+    """Start the queue with the seeds that accept, and return their number."""
+    count = 0
+    for seed in seeds:
+        if not len(acceptance) or uniform(random_bits(stream, _INVITATIONS + seed)) < acceptance[seed]:
+            queue[count], active[seed] = seed, 1
+            count += 1
+    return count
 
 
 @inline
@@ -118,8 +137,7 @@ def _collect(
 
 @kernel
 def _independent_cascades(
-    out: OutArcs,
-    benefit: np.ndarray,
+    spread: Spread,
     seeds: np.ndarray,
     key: np.uint64,
     first: int,
@@ -128,18 +146,18 @@ def _independent_cascades(
     active: np.ndarray,
     queue: np.ndarray,
 ) -> int:
-    offsets, targets, weights = out
+    (offsets, targets, weights), benefit = spread.out, spread.benefit
     work = 0
     arcs, live = np.empty(_CHUNK + 16, np.uint64), np.empty(_CHUNK + 16, np.uint64)
     coins = np.empty(_CHUNK + 16, np.uint32)
     for run in range(len(outcomes.benefit)):
         stream = random_bits(key, first + run)
-        for at in range(len(seeds)):
-            queue[at], active[seeds[at]] = seeds[at], 1
-        head, tail, arc, end = 0, len(seeds), 0, 0
-        while head < tail or arc < end:
+        tail = _invite(seeds, spread.acceptance, stream, active, queue)
+        # The queue is followed as far as `ready`: the end of this step, if steps are counted.
+        head, ready, steps_left, arc, end = 0, tail, spread.steps, 0, 0
+        while steps_left != 0 and (head < ready or arc < end):
             count = 0
-            while count < _CHUNK and (head < tail or arc < end):
+            while count < _CHUNK and (head < ready or arc < end):
                 if arc == end:
                     node = np.uint64(queue[np.uint64(head)])
                     arc, end, head = offsets[node], offsets[node + np.uint64(1)], head + 1
@@ -160,6 +178,8 @@ def _independent_cascades(
                 queue[np.uint64(tail)] = target
                 tail += 1 - active[target]
                 active[target] = 1
+            if steps_left < 0 or (head == ready and arc == end):
+                ready, steps_left = tail, steps_left - 1
         outcomes.benefit[run], outcomes.people[run] = _collect(benefit, queue, tail, hits, active), tail
         work += tail
     return work
@@ -167,8 +187,7 @@ def _independent_cascades(
 
 @kernel
 def _threshold_cascades(
-    out: OutArcs,
-    benefit: np.ndarray,
+    spread: Spread,
     seeds: np.ndarray,
     key: np.uint64,
     first: int,
@@ -179,14 +198,13 @@ def _threshold_cascades(
     pressure: np.ndarray,
 ) -> int:
     """Node v's threshold is counter v of the cascade's stream."""
-    offsets, targets, weights = out
+    (offsets, targets, weights), benefit = spread.out, spread.benefit
     work = 0
     for run in range(len(outcomes.benefit)):
         stream = random_bits(key, first + run)
-        for at in range(len(seeds)):
-            queue[at], active[seeds[at]] = seeds[at], 1
-        head, tail = 0, len(seeds)
-        while head < tail:
+        tail = _invite(seeds, spread.acceptance, stream, active, queue)
+        head, ready, steps_left = 0, tail, spread.steps
+        while steps_left != 0 and head < tail:
             for arc in range(offsets[queue[head]], offsets[queue[head] + 1]):
                 target = targets[arc]
                 pressure[target] += weights[arc]
@@ -197,9 +215,12 @@ def _threshold_cascades(
                 tail += fires
                 active[target] |= fires
             head += 1
+            if head == ready:
+                ready, steps_left = tail, steps_left - 1
         outcomes.benefit[run], outcomes.people[run] = _collect(benefit, queue, tail, hits, active), tail
-        for at in range(tail):
-            work += 1 + offsets[queue[at] + 1] - offsets[queue[at]]
+        work += tail
+        for at in range(head):
+            work += offsets[queue[at] + 1] - offsets[queue[at]]
             for arc in range(offsets[queue[at]], offsets[queue[at] + 1]):
                 pressure[targets[arc]] = 0
     return work
