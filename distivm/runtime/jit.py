@@ -4,7 +4,9 @@ There is no fastmath, so a kernel gives the same bits on every processor of a cl
 """
 
 import hashlib
+import logging
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,8 +19,11 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event, types
+from numba.core.caching import FunctionCache
 from numba.core.ir import Loc
 from numba.extending import intrinsic
+
+from distivm.runtime.scratch import scratch_file
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -71,7 +76,7 @@ def cache_folder() -> Path | None:
             folder = home / f"kernels-{digest.hexdigest()[:12]}"
             try:
                 folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
+                scratch_file(folder).close()
             except OSError:
                 continue
             return folder
@@ -80,14 +85,48 @@ def cache_folder() -> Path | None:
     return None
 
 
+@cache
+def _say_not_kept(reason: str) -> None:
+    logging.getLogger("distivm").warning(
+        f"Cannot keep compiled kernels in {cache_folder()}: {reason}. Every run will compile them again, "
+        "until there is room or NUMBA_CACHE_DIR names another folder."
+    )
+
+
+class _OptionalCache(FunctionCache):
+    """The cache only saves time, so a full disk or a file cut short must not end a run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            # numba writes the index first, which may now name the code of an older source.
+            self._forget()
+            _say_not_kept(getattr(error, "strerror", None) or "a file there is damaged")
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._cache_file._index_path)
+
+
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls."""
-    folder, previous = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or previous)  # read once, as the function is decorated
-    try:
-        return cast(Function, numba.njit(cache=bool(folder), **_ALWAYS, **options)(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    compiled = numba.njit(**_ALWAYS, **options)(function)
+    if not numba.config.DISABLE_JIT and (folder := cache_folder()):
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # read once, just below
+        try:
+            with suppress(RuntimeError):  # numba found no folder that it can write after all
+                compiled._cache = _OptionalCache(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+    return cast(Function, compiled)
 
 
 def bare_kernel(function: Function) -> Function:

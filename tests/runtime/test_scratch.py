@@ -1,0 +1,30 @@
+"""Scratch files on Windows, simulated: there a folder that denies writing still passes `os.access`."""
+
+import errno
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from distivm.errors import InputError
+from distivm.files.atomic import check_writable
+from distivm.runtime import jit, scratch
+
+
+def test_a_folder_that_cannot_be_written_is_tried_once(tmp_path, monkeypatch):
+    def refuse(name, flags, mode):
+        assert flags & os.O_TEMPORARY
+        tried.append(os.path.dirname(name))
+        assert len(set(tried)) == len(tried)
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    tried = []
+    monkeypatch.setattr(scratch, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(jit, "_cache_homes", lambda: [tmp_path])
+    monkeypatch.setattr(os, "O_TEMPORARY", 1 << 29, raising=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", refuse)
+        with pytest.raises(InputError, match="Permission denied"):
+            check_writable(tmp_path / "seeds.csv")
+        assert jit.cache_folder.__wrapped__() is None
+    assert len(tried) == 2
