@@ -9,6 +9,7 @@ surplus exceeds the gap is fixed first: a set that chose it the other way could 
 
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -125,14 +126,18 @@ def solve_programme(
     solver.setSolution(first)
 
     solver.HandleUserInterrupt = True
-    solver.startSolve()
-    try:
-        while not solver.wait(0.05)[0]:
-            check()
-    except BaseException:
-        solver.cancelSolve()
-        solver.wait()
-        raise
+    # highspy's own `startSolve` and `wait` share their locks between all the solvers of a process.
+    with ThreadPoolExecutor(1, thread_name_prefix="distivm-highs") as thread:
+        try:
+            solving = thread.submit(solver.run)
+            while not wait([solving], 0.05).done:
+                check()
+            solving.result()
+        except BaseException:
+            solver.cancelSolve()
+            raise
+        finally:  # as `startSolve` does, or Windows may hang when the thread ends
+            thread.submit(solver.resetGlobalScheduler, False)
     trusted = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
     if solver.getModelStatus() not in trusted or not solver.getSolution().value_valid:
         return start, np.inf
