@@ -4,19 +4,18 @@ import errno
 import io
 import os
 import secrets
-import shutil
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from distivm.errors import DistivmError, InputError
 from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
+from distivm.files.uploads import probe, upload
 from distivm.runtime.scratch import scratch_file
 
-_MOST_MOVED_BYTES = 5 << 30  # S3 copies no larger object in one request
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 # The user can mend these by naming another place; any other is the machine's failure.
 _BAD_PLACE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)
@@ -46,18 +45,11 @@ def _is_device(path: Path) -> bool:
 
 
 def check_writable(location: Location) -> None:
-    """Refuse at once an output that a long run would fail to write. It changes nothing there."""
+    """Refuse at once an output that a long run would fail to write."""
     name = display_name(location)
     if is_remote(location):
-        from pyarrow import fs
-
-        system, path = resolve(location)
-        bucket, _, key = path.partition("/")
-        if not key or name.endswith("/"):
-            raise InputError(f"Cannot write {name}: it is a folder. Add a file name.")
         with _writing(location):
-            if system.get_file_info(bucket).type == fs.FileType.NotFound:
-                raise InputError(f"Cannot write {name}: there is no bucket {bucket!r}. Create it first.")
+            probe(location)
         return
     local = local_path(location)
     with _writing(location):
@@ -87,28 +79,11 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _uploading(location: Location) -> Iterator[BinaryIO]:
-    # pyarrow completes an upload even when its stream is dropped half-way, so the upload starts
-    # only once the content is whole, and replaces an older object only once it has all arrived.
-    from pyarrow import fs
-
     system, path = resolve(location)
-    with scratch_file() as draft:
-        yield cast(BinaryIO, draft)
-        staged = draft.tell() <= _MOST_MOVED_BYTES and system.get_file_info(path).type == fs.FileType.File
-        folder, _, name = path.rpartition("/")
-        first_path = f"{folder}/.{name}.{secrets.token_hex(4)}.part" if staged else path
+    with scratch_file() as draft:  # so that a failure of the writer leaves no upload half-way
+        yield draft
         draft.seek(0)
-        upload = system.open_output_stream(first_path, compression=None)
-        try:
-            shutil.copyfileobj(draft, upload, 8 << 20)
-        except BaseException:
-            with suppress(OSError):
-                upload.close()
-                system.delete_file(first_path)
-            raise
-        upload.close()
-        if staged:
-            system.move(first_path, path)
+        upload(system, path, draft)
 
 
 class _KeptOpen(io.RawIOBase):

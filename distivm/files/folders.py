@@ -13,6 +13,7 @@ from typing import IO, Any, Protocol
 
 from distivm.files.lease import Lease
 from distivm.files.locations import Location, is_remote, resolve
+from distivm.files.uploads import upload
 
 
 class Folder(Protocol):
@@ -139,9 +140,10 @@ class BucketFolder:
             return bytes(file.read())
 
     def write(self, name: str, content: Any) -> None:
+        import pyarrow as pa
+
         self._lease.confirm()
-        with self._system.open_output_stream(f"{self._path}/{name}", compression=None) as file:
-            file.write(content)
+        upload(self._system, f"{self._path}/{name}", pa.BufferReader(content))
 
     def replace(self, draft: str, name: str) -> None:
         self._lease.renew()

@@ -3,6 +3,8 @@
 import csv
 import json
 import os
+import subprocess
+import sys
 
 import openpyxl
 import polars
@@ -13,6 +15,7 @@ from python_calamine import CalamineWorkbook
 from distivm.errors import InputError
 from distivm.files import results
 from distivm.files.results import write_table
+from tests.executors.support import ROOT
 
 UNSAFE = ["@rio", "=1+1", "-5", "+44", "'tis", "\tx"]
 LABELS = [
@@ -94,3 +97,19 @@ def test_what_excel_would_cut_short_is_refused(tmp_path, column, message):
 def test_the_longest_label_fits(tmp_path):
     write_table(pa.table({"node": ["é" * 32_767]}), tmp_path / "t.xlsx")
     assert workbook_rows(tmp_path / "t.xlsx") == [{"node": "é" * 32_767}]
+
+
+def test_a_user_sees_the_notice_with_no_logging_set_up(tmp_path):
+    (tmp_path / "edges.csv").write_text("source,target\n@rio,a\n@rio,b\n")
+    program = (
+        "import pyarrow, sys; from distivm.cli import main; from distivm.files.results import write_table\n"
+        "write_table(pyarrow.table({'node': ['@rio']}), 'python.csv')\n"
+        "sys.argv = 'distivm solve edges.csv --budget 1 --json -o seeds.csv'.split(); main()"
+    )
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert json.loads(done.stdout)["seeds"][0]["node"] == "@rio"
+    for name in ("python.csv", "seeds.csv"):
+        assert done.stderr.count(f"{name} has an apostrophe before the label '@rio'") == 1

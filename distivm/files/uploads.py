@@ -1,0 +1,82 @@
+"""Write to object storage, asking for no more than the right to create objects beside the target."""
+
+import ctypes
+import logging
+import secrets
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from distivm.errors import InputError
+from distivm.files.locations import Location, display_name, resolve
+
+_CHUNK_BYTES = 10 << 20  # the size of pyarrow's parts on S3
+_CHUNKS_IN_FLIGHT = 8  # one for each of its I/O threads; more would only wait in memory
+# pyarrow gives the store's reason only as text: S3's name for it, then Google's.
+_NO_BUCKET = ("NO_SUCH_BUCKET", "NOT_FOUND")
+_FORBIDDEN = (
+    "ACCESS_DENIED",
+    "INVALID_ACCESS_KEY",
+    "SIGNATURE_DOES_NOT",
+    "PERMISSION_DENIED",
+    "UNAUTHENTICATED",
+)
+
+log = logging.getLogger("distivm")
+_littered: set[str] = set()  # locations whose probe could not be removed: one is enough
+
+
+def probe(location: Location) -> None:
+    """Write an empty object beside the location, and remove it. Only a write proves the right to write."""
+    name, (system, path) = display_name(location), resolve(location)
+    bucket, _, key = path.partition("/")
+    if not key or name.endswith("/"):
+        raise InputError(f"Cannot write {name}: it is a folder. Add a file name.")
+    if name in _littered:
+        return
+    trial = f"{path.rpartition('/')[0]}/.distivm-probe-{secrets.token_hex(4)}"
+    try:
+        system.open_output_stream(trial, compression=None).close()
+    except OSError as error:
+        if any(word in str(error) for word in _NO_BUCKET):
+            raise InputError(
+                f"Cannot write {name}: there is no bucket {bucket!r}. Create it first."
+            ) from error
+        if any(word in str(error) for word in _FORBIDDEN):
+            raise InputError(
+                f"Cannot write {name}: these credentials may not create objects there. Grant that right, "
+                f"or write elsewhere. The store said: {error}"
+            ) from error
+        raise
+    try:
+        system.delete_file(trial)
+    except OSError:
+        _littered.add(name)
+        log.warning(f"The empty object {trial} tested the right to write there, and could not be removed.")
+
+
+def upload(system: Any, path: str, source: Any) -> None:
+    """Copy the rest of a file to an object, in bounded memory. An older one stays until all has arrived."""
+    stopped = threading.Event()
+
+    def send() -> None:
+        stream = system.open_output_stream(path, compression=None)
+        try:
+            for number, chunk in enumerate(iter(lambda: source.read(_CHUNK_BYTES), b""), 1):
+                stream.write(chunk)
+                if number % _CHUNKS_IN_FLIGHT == 0:
+                    stream.flush()  # a write only queues, however slow the link
+                if stopped.is_set():
+                    raise InterruptedError
+        except BaseException:
+            # pyarrow cannot abort an upload, and completes one whose stream is freed, even at exit.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(stream))
+            raise
+        stream.close()
+
+    # On the main thread, Ctrl-C could strike between opening the stream and holding it.
+    with ThreadPoolExecutor(1, thread_name_prefix="distivm-upload") as sender:
+        try:
+            sender.submit(send).result()
+        finally:
+            stopped.set()

@@ -1,0 +1,149 @@
+"""Writing to object storage with the rights, and over the links, that people really have."""
+
+import gc
+import io
+import json
+import random
+import time
+from types import SimpleNamespace
+
+import pytest
+
+import distivm
+from distivm.files import uploads
+from distivm.files.locations import resolve
+from tests.executors.support import BUDGET, answer, crash_after
+from tests.files.conftest import serving
+from tests.files.test_files import write
+from tests.isolation import needs_offline
+
+pytestmark = needs_offline
+CHUNK = 10 << 20
+
+
+def stored(client):
+    keys = [entry["Key"] for entry in client.list_objects_v2(Bucket="graphs").get("Contents", [])]
+    return {key: client.get_object(Bucket="graphs", Key=key)["Body"].read() for key in keys if key[-1] != "/"}
+
+
+def is_about_the_bucket(request):
+    return request.path.strip("/") == "graphs"
+
+
+def test_the_right_to_create_objects_under_a_prefix_is_enough(bucket, rules, caplog, monkeypatch):
+    monkeypatch.setattr(uploads, "_littered", set())
+    rules.append(lambda request: request.method not in ("PUT", "POST") or "/ours/" not in request.path)
+    write("s3://graphs/ours/seeds.csv", b"first")
+    write("s3://graphs/ours/seeds.csv", b"second")
+    rules.clear()
+    (probe, nothing), written = stored(bucket[0]).items()
+    assert (nothing, written) == (b"", ("ours/seeds.csv", b"second"))
+    (message,) = caplog.messages
+    assert f"{probe} tested the right to write there, and could not be removed" in message
+
+
+def test_a_probe_leaves_nothing(bucket, caplog):
+    for key in ("top.csv", "deep/down/seeds.csv"):
+        write(f"s3://graphs/{key}", b"x")
+    assert stored(bucket[0]) == {"top.csv": b"x", "deep/down/seeds.csv": b"x"}
+    assert not caplog.messages
+
+
+def test_a_checkpoint_needs_no_right_to_the_buckets_metadata(bucket, rules, social):
+    rules.append(lambda request: is_about_the_bucket(request) and "list-type" not in request.args)
+    crash_after(1, social, checkpoint="s3://graphs/run")
+    resumed = distivm.solve(social, BUDGET, checkpoint="s3://graphs/run")
+    assert answer(resumed) == answer(distivm.solve(social, BUDGET))
+
+
+def test_a_read_only_bucket_is_refused_before_any_work(bucket, rules, social, tmp_path):
+    rules.append(lambda request: request.method not in ("GET", "HEAD"))
+    with pytest.raises(distivm.InputError, match=r"graph\.store: these credentials may not create objects"):
+        distivm.prepare(tmp_path / "never opened.csv", "s3://graphs/graph.store")
+    with pytest.raises(distivm.DistivmError, match=r"Cannot write the checkpoint .*ACCESS_DENIED"):
+        distivm.solve(social, BUDGET, checkpoint="s3://graphs/run", on_round=pytest.fail)
+
+
+def test_an_upload_waits_for_a_slow_link(bucket, rules, monkeypatch):
+    def slowly(request):
+        if "partNumber" in request.args:
+            time.sleep(0.2)
+            arrived.append(request.args["partNumber"])
+
+    def read(size):
+        waiting.append(source.tell() // CHUNK - len(arrived))
+        return source.read(size)
+
+    content, arrived, waiting = random.Random(0).randbytes(4 * CHUNK + 5), [], []
+    source = io.BytesIO(content)
+    rules.append(slowly)
+    monkeypatch.setattr(uploads, "_CHUNKS_IN_FLIGHT", 2)
+    uploads.upload(*resolve("s3://graphs/large"), SimpleNamespace(read=read))
+    assert max(waiting) < 2
+    assert stored(bucket[0]) == {"large": content}
+
+
+@pytest.mark.parametrize("size", [2, CHUNK], ids=["within the first part", "after it"])
+def test_an_interrupted_upload_spares_the_older_object(bucket, size):
+    def chunks():
+        yield bytes(size)
+        raise KeyboardInterrupt
+
+    write("s3://graphs/seeds.csv", b"older")
+    for name in ("seeds.csv", "new.csv"):
+        source = SimpleNamespace(read=lambda _, rest=chunks(): next(rest))  # noqa: B008
+        with pytest.raises(KeyboardInterrupt):
+            uploads.upload(*resolve(f"s3://graphs/{name}"), source)
+    gc.collect()
+    assert stored(bucket[0]) == {"seeds.csv": b"older"}
+
+
+def test_a_refused_part_is_an_error_and_spares_the_older_object(bucket, rules):
+    write("s3://graphs/graph.store", b"older")
+    rules.append(lambda request: request.args.get("partNumber") == "2")
+    with pytest.raises(distivm.DistivmError, match=r"Cannot write s3://graphs/graph.store: .*ACCESS_DENIED"):
+        write("s3://graphs/graph.store", bytes(CHUNK + 1))
+    gc.collect()
+    assert stored(bucket[0]) == {"graph.store": b"older"}
+
+
+@pytest.fixture
+def google():
+    """The part of Google's JSON API that a write uses, for a role that has no `storage.buckets.get`."""
+    from werkzeug import Request, Response
+
+    def refusal(code):
+        return Response(json.dumps({"error": {"code": code, "message": "refused"}}), code)
+
+    @Request.application
+    def service(request):
+        body, (bucket, _, name) = request.get_data(), request.path.partition("/b/")[2].partition("/o")
+        name = name[1:]
+        if bucket not in ("graphs", "read-only"):
+            return refusal(404)
+        if request.method == "POST" and bucket == "graphs":
+            name = request.args.get("name") or json.loads(body)["name"]
+            return Response(headers={"Location": f"{request.host_url}b/{bucket}/o/{name}"})
+        if not name:
+            return refusal(403)
+        if request.method == "PUT":
+            objects[name] = body
+        if name not in objects:
+            return refusal(404)
+        size = len(objects.pop(name) if request.method == "DELETE" else objects[name])
+        return Response(json.dumps({"bucket": bucket, "name": name, "size": str(size)}))
+
+    objects = {}
+    with serving(service) as endpoint:
+        options = f"scheme=http&endpoint_override={endpoint.removeprefix('http://')}&retry_limit_seconds=1"
+        yield objects, lambda path: f"gs://anonymous@{path}?{options}"
+
+
+def test_google_storage_without_the_buckets_metadata(google):
+    objects, address = google
+    write(address("graphs/seeds.csv"), b"top")
+    write(address("graphs/runs/seeds.csv"), b"below")
+    assert objects == {"seeds.csv": b"top", "runs/seeds.csv": b"below"}
+    for name, message in (("read-only", "may not create objects"), ("absent", "no bucket 'absent'")):
+        with pytest.raises(distivm.InputError, match=message):
+            write(address(f"{name}/seeds.csv"))
