@@ -13,7 +13,7 @@ auth:
 docker:
   image: rayproject/ray:2.61.0-py311
   container_name: distivm
-  # Checkpoints in /data outlive the container. To outlive the head, mount a network disk there.
+  # Checkpoints in /data outlive the container. To outlive the head, use --checkpoint gs://BUCKET/RUN.
   run_options: ["--volume /var/lib/distivm:/data", "--ulimit nofile=65536:65536"]
 
 initialization_commands:

@@ -1,7 +1,8 @@
 # One solve on a cluster of its own, which KubeRay deletes afterwards:
 #   kubectl apply -f deploy/rayjob.yaml
-# It needs the image of deploy/Dockerfile where the nodes can pull it, and a PersistentVolumeClaim
-# named distivm-data that holds graph.store.
+# It needs KubeRay 1.5.1 or later (for authOptions), the image of deploy/Dockerfile where the nodes can
+# pull it, and a PersistentVolumeClaim named distivm-data that holds graph.store. To do without the
+# claim, give s3:// or gs:// addresses for the three paths in /data.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -26,7 +27,21 @@ spec:
       rayStartParams:
         num-cpus: "0" # its cores select the seeds, so Ray gets none of them
       template:
+        metadata:
+          annotations: # the run ends with its head, so no autoscaler may move it
+            cluster-autoscaler.kubernetes.io/safe-to-evict: "false"
+            karpenter.sh/do-not-disrupt: "true"
         spec:
+          affinity: # never a spot node, by the labels of GKE, EKS, Karpenter and AKS
+            nodeAffinity:
+              requiredDuringSchedulingIgnoredDuringExecution:
+                nodeSelectorTerms:
+                  - matchExpressions:
+                      - { key: cloud.google.com/gke-spot, operator: NotIn, values: ["true"] }
+                      - { key: cloud.google.com/gke-preemptible, operator: NotIn, values: ["true"] }
+                      - { key: eks.amazonaws.com/capacityType, operator: NotIn, values: [SPOT] }
+                      - { key: karpenter.sh/capacity-type, operator: NotIn, values: [spot] }
+                      - { key: kubernetes.azure.com/scalesetpriority, operator: NotIn, values: [spot] }
           securityContext:
             runAsNonRoot: true
             fsGroup: 1000

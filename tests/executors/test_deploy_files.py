@@ -96,3 +96,30 @@ def test_the_rayjob():
         validator.validate(job)
         containers[0]["imgae"] = "misspelt"
         assert not validator.is_valid(job)
+
+
+@pytest.mark.parametrize(
+    ("labels", "allowed"),
+    [
+        ({}, True),
+        ({"eks.amazonaws.com/capacityType": "ON_DEMAND", "karpenter.sh/capacity-type": "on-demand"}, True),
+        ({"cloud.google.com/gke-spot": "true"}, False),
+        ({"cloud.google.com/gke-preemptible": "true"}, False),
+        ({"eks.amazonaws.com/capacityType": "SPOT"}, False),
+        ({"karpenter.sh/capacity-type": "spot"}, False),
+        ({"kubernetes.azure.com/scalesetpriority": "spot"}, False),
+    ],
+)
+def test_the_rayjobs_head_keeps_off_spot_nodes(labels, allowed):
+    """Kubernetes takes a node that meets all the expressions of any one term."""
+    pod = read("rayjob.yaml")["spec"]["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]
+    required = pod["affinity"]["nodeAffinity"]["requiredDuringSchedulingIgnoredDuringExecution"]
+
+    def meets(rule):
+        return (labels.get(rule["key"]) in rule["values"]) == {"In": True, "NotIn": False}[rule["operator"]]
+
+    assert any(all(map(meets, term["matchExpressions"])) for term in required["nodeSelectorTerms"]) == allowed
+
+
+def test_the_rayjob_names_the_kuberay_that_it_needs():
+    assert "KubeRay 1.5.1 or later" in (ROOT / "deploy/rayjob.yaml").read_text().partition("apiVersion")[0]
