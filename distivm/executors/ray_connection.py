@@ -13,11 +13,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from distivm.errors import DistivmError, InputError, import_extra
+from distivm.executors.local_store import plan_store
+from distivm.executors.ray_output import log_ray_message, native_output_diverted
 from distivm.runtime.machine import usable_cores
 
 SILENT = "no answer in time"
 _ANSWER_SECONDS = 10
-_LOCAL_SPARE_BYTES = 1 << 30  # of object store, beside the graph
+_NOT_SHARED = "cannot share the graph through the object store"
 # How every gRPC client opens: the HTTP/2 preface and an empty SETTINGS frame.
 _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
 
@@ -30,7 +32,7 @@ def _host_and_port(address: str, origin: str = "--ray") -> tuple[str, int]:
     if "://" in address:
         raise InputError(
             f"{origin} is {address}: give the head's own HOST:PORT, or submit a job that uses --ray auto. "
-            "Ray Client and dashboard addresses cannot share the graph through the object store."
+            f"Ray Client and dashboard addresses {_NOT_SHARED}."
         )
     try:
         parts = urlsplit(f"//{address}")
@@ -117,14 +119,20 @@ def _prepare_local(ray: ModuleType, undo: ExitStack, workers: int | None, graph_
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     _override(undo, ray._private.ray_constants, "ENABLE_RAY_CLUSTER", False)
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    os.environ.pop("RAY_ADDRESS", None)
+    # The workers share this Python and these files. Under `uv run`, or within a job, Ray would upload
+    # the working folder and build them an environment.
+    _override(undo, ray._private.ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+    for name in ("RAY_ADDRESS", "RAY_RUNTIME_ENV_HOOK", "RAY_JOB_CONFIG_JSON_ENV_VAR"):
+        os.environ.pop(name, None)
+    store_bytes, waivers = plan_store(graph_bytes)
+    os.environ.update(waivers)
     # The dashboard's server, the autoscaler and the log relay serve no one here, and are slow to start.
     for starter in ("start_api_server", "start_monitor", "start_log_monitor"):
         _override(undo, ray._private.node.Node, starter, lambda *_, **__: None)
     return {
         "num_cpus": workers or usable_cores(),
         "include_dashboard": False,
-        "object_store_memory": graph_bytes + _LOCAL_SPARE_BYTES,
+        "object_store_memory": store_bytes,
         "_node_ip_address": "127.0.0.1",
         # Only a dashboard reads these, and Ray would wait at shutdown to deliver them.
         "_system_config": {"task_events_report_interval_ms": 0, "enable_metrics_collection": False},
@@ -133,12 +141,19 @@ def _prepare_local(ray: ModuleType, undo: ExitStack, workers: int | None, graph_
 
 def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStack) -> None:
     ray = import_ray()
+    if ray.util.client.ray.is_connected():
+        raise InputError(
+            f"This program is connected through Ray Client (ray://), which {_NOT_SHARED}. Call "
+            "ray.shutdown() and give the head's own HOST:PORT, or submit a job that uses --ray auto."
+        )
     if ray.is_initialized():
         return
     head = address if address == "local" else _find_head(ray, address)
     options = _prepare_local(ray, undo, workers, graph_bytes) if head == "local" else {}
     for module in (ray._private.ray_constants, ray._raylet):  # it would treat SIGTERM as a crash
         _override(undo, module, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
+    _override(undo, ray._private.worker, "print_to_stdstream", log_ray_message)
+    undo.enter_context(native_output_diverted())
     undo.enter_context(_handlers_restored())
     # On the main thread Ray makes SIGTERM exit the process, answer and all. The other thread must
     # outlive the connection, because Linux ends Ray's processes when it ends.

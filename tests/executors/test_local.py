@@ -19,6 +19,7 @@ from tests.executors.support import (
     DISTIVM,
     ENDLESS,
     PATIENCE,
+    ROOT,
     answer,
     in_own_namespace,
     live_processes,
@@ -143,3 +144,23 @@ def solve_from_a_program_that_has_imported_ray(graph_file):
 @needs_offline
 def test_the_caller_is_left_as_it_was(graph_file):
     in_own_namespace(solve_from_a_program_that_has_imported_ray, graph_file)
+
+
+def solve_under_uv_in_a_container(graph_file, folder):
+    """Ray knows `uv run` by an ancestor's command line, so a shell of that name stands in for it."""
+    assert ctypes.CDLL(None).mount(b"tmpfs", b"/dev/shm", b"tmpfs", 0, b"size=64m") == 0
+    Path(folder, "uv").symlink_to("/bin/sh")
+    Path(folder, "run").write_text('"$@"; exit $?')
+    with open(Path(folder, "graph.store"), "wb") as too_large_to_upload:
+        too_large_to_upload.truncate(600 << 20)
+    solve = [*DISTIVM, "solve", graph_file, f"--budget={BUDGET}", "--json", "--ray=local", "--workers=1"]
+    with running(["./uv", "run", *solve], cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}) as process:
+        output, errors = process.communicate(timeout=PATIENCE)
+    assert process.returncode == 0, errors
+    assert "/dev/shm has 64 MiB free, so it may go to disk" in errors
+    assert answer(json.loads(output)) == answer(distivm.solve(distivm.load(graph_file), BUDGET))
+
+
+@needs_offline
+def test_under_uv_run_with_dockers_shared_memory(graph_file, tmp_path):
+    in_own_namespace(solve_under_uv_in_a_container, graph_file, tmp_path)

@@ -1,0 +1,35 @@
+"""Keep Ray off standard output, which is for results alone."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+log = logging.getLogger("distivm")
+
+
+def log_ray_message(message: dict[str, Any], *_: object, **__: object) -> None:
+    """Take the place of the function with which Ray prints news such as a node's death."""
+    log.info("Ray: " + " ".join(" ".join(message.get("lines", ())).split()))
+
+
+@contextmanager
+def native_output_diverted() -> Iterator[None]:
+    """Send to stderr what native code and child processes write to stdout. Python's own stays there."""
+    buffer = getattr(sys.__stdout__, "buffer", None)
+    file = getattr(buffer, "raw", buffer)  # with `python -u` there is no buffer between them
+    with ExitStack() as undo:
+        if isinstance(file, io.FileIO) and not file.closed and file.fileno() == 1:  # not a Windows console
+            with suppress(OSError):  # either stream may be closed
+                kept = os.dup(1)
+                undo.callback(os.close, kept)
+                # The file is moved, not replaced, since the caller's log handlers may hold it.
+                io.FileIO.__init__(file, kept, "w", closefd=False)
+                undo.callback(setattr, file, "name", "<stdout>")
+                undo.callback(io.FileIO.__init__, file, 1, "w", closefd=False)
+                undo.callback(os.dup2, kept, 1)
+                os.dup2(2, 1)
+        yield
