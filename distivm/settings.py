@@ -48,11 +48,12 @@ class Settings:
         partial(choice, choices=ALGORITHMS), group="solving", recorded=False)
     target: float = _answer(0.9, float, "RATIO",
         "The share of the best possible to prove, such as 95%. Default: 0.9; tiptop 0.99.", _share)
-    epsilon: float = _answer(0.1, float, "E", "A floor under --target: go on until 0.393 - E of the best "
-        "possible is proved. For ivm-paper and bct, their precision. Default: 0.1.",
+    epsilon: float = _answer(0.1, float, "E", "The precision of ivm-paper and bct. For ivm and tiptop use "
+        "--target; this only sets a floor of 0.393 - E under it. Default: 0.1.",
         partial(_share, high=GREEDY_RATIO, closed=False), group="searching")
     delta: float | None = _answer(None, float, "P",
-        "The chance that the proof is wrong. Default: min(1/n, 0.01).", partial(_share, closed=False))
+        "The chance that the proof is wrong. Default: 1 / the nodes, at most 0.01.",
+        partial(_share, closed=False))
     random_seed: int = _answer(0, int, "N", "Any integer in [0, 2^64). Default: 0.", random_seed)
     sentinels: bool = _answer(True, bool, None, "Cut giant samples short where it helps. Default: on.",
         lambda _, on: bool(on), spellings=("--sentinels/--no-sentinels",), group="searching")

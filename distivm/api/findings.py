@@ -29,15 +29,14 @@ _PICTURED_SEEDS = 40
 class Effort:
     arcs: int  # in a graph that is turned round for cascades
     work: int  # nodes and arcs that one seed set's cascades visit
-    samples: int  # expected of one further solve
+    members: int  # of the samples that one further solve is expected to draw
     seconds: float  # after which a further solve is given up; far more than its samples should take
     with_picture: bool
 
 
-GLANCE = Effort(arcs=1 << 22, work=1 << 26, samples=1 << 19, seconds=10, with_picture=False)  # under a second
-STUDY = Effort(
-    arcs=1 << 27, work=1 << 30, samples=1 << 23, seconds=60, with_picture=True
-)  # seconds, and 1 GiB
+# The summary's effort takes about a second; the report's takes several, and up to 1 GiB.
+GLANCE = Effort(arcs=1 << 22, work=1 << 26, members=1 << 20, seconds=10, with_picture=False)
+STUDY = Effort(arcs=1 << 27, work=1 << 29, members=1 << 26, seconds=60, with_picture=True)
 
 
 @dataclass(frozen=True)
@@ -113,11 +112,8 @@ def study(result: Result, effort: Effort, *, interrupted: bool = False) -> Findi
             findings.left_out.append(
                 (_SIMULATED if findings.people else f"people reached, {_SIMULATED}", reason)
             )
-        if (
-            reason := _follow(findings, result, instance, seeds, effort)
-            if finished
-            else "the run was cut short"
-        ):
+        reason = _follow(findings, result, instance, seeds, effort) if finished else "the run was cut short"
+        if reason:
             findings.left_out.append((_FOLLOWED, reason))
     return findings
 
@@ -156,7 +152,7 @@ def _simulate(
 
 def _follow(findings: Findings, result: Result, instance: Instance, seeds: np.ndarray, effort: Effort) -> str:
     """Add the figures that come from further solves, or say why not."""
-    target = affordable_target(result, effort.samples)
+    target = affordable_target(result, effort.members)
     if target is None or instance.problem.arc_count > effort.arcs:
         return "solving a problem of this size again would take long"
     try:

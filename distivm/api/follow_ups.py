@@ -14,8 +14,10 @@ from distivm.result import Result
 
 LITTLE_MORE = 0.1  # of the budget
 _IN_LINE = 5  # people to name
-# The plan's own seeds already meet a low target, which would leave the further picks to chance.
-_TARGETS = (0.99, 0.98, 0.95, 0.9)
+# The plan's own seeds already meet a low target, which would leave the further picks to chance. A higher
+# one than these comes near the ratio that endless samples would prove, where their number has no bound.
+_TARGETS = (0.97, 0.95, 0.9)
+_CUT_SAMPLE = 64  # members' worth of work: a sample that is cut short was walked, though little of it is kept
 _MOST_SEEDS = 100_000  # they are looked up by label, a few microseconds each
 
 
@@ -46,14 +48,17 @@ class FollowUps:
     refusal: Refusal | None
 
 
-def affordable_target(result: Result, most_samples: int) -> float | None:
-    """Return the highest target that should need no more samples than this, judging by the run itself."""
+def affordable_target(result: Result, most_members: int) -> float | None:
+    """Return the highest target that should need no more members of samples, judging by the run itself."""
     if len(result.seeds) > _MOST_SEEDS:
         return None
     # Samples grow as 1 / (1 - ratio)². A baseline's ratio tells of its seeds, and not of its samples.
     reached = max(result.certified_ratio, result.parameters["target"])
-    effort = sum(result.samples.values()) * (1 - min(reached, _TARGETS[0])) ** 2
-    return next((target for target in _TARGETS if effort <= most_samples * (1 - target) ** 2), None)
+    size = max(1.0, result.statistics.get("index_members", 0) / max(1, result.samples["selection"]))
+    if result.statistics.get("cut_samples"):
+        size = max(size, _CUT_SAMPLE)
+    effort = size * sum(result.samples.values()) * (1 - min(reached, _TARGETS[0])) ** 2
+    return next((target for target in _TARGETS if effort <= most_members * (1 - target) ** 2), None)
 
 
 def follow_up(

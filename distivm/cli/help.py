@@ -45,8 +45,10 @@ def grouped_help(options: dict[str, Option], example: str) -> type[TyperCommand]
                     formatter.write(f"  distivm {self.name} {example}\n")
             groups: dict[str, list[Any]] = {heading: [] for heading in _HEADINGS}
             for parameter in self.get_params(ctx):
-                name = parameter.name or ""
-                groups[_heading(name, options.get(name))].append(parameter.get_help_record(ctx))
+                name, record = parameter.name or "", parameter.get_help_record(ctx)
+                if record and name == "graph":  # Typer would add its Python type
+                    record = "GRAPH", record[1]
+                groups[_heading(name, options.get(name))].append(record)
             for heading, records in groups.items():
                 if records := list(filter(None, records)):
                     with formatter.section(heading):

@@ -30,9 +30,7 @@ def some(labels: Sequence[object], most: int = _NAMED_NODES) -> str:
 def _campaign(parameters: dict[str, Any]) -> dict[str, str]:
     facts = {}
     if adopted := parameters.get("adopted"):
-        facts["Already won"] = (
-            f"{people(len(adopted))}, who bring no more and pass nothing on: {some(adopted, 3)}"
-        )
+        facts["Already won"] = f"{people(len(adopted))}, with no more to bring or pass on: {some(adopted, 3)}"
     if (given := parameters.get("acceptance")) is not None:
         if isinstance(given, str):
             chance = "in a mapping" if given == FROM_MAPPING else f"in the column {given!r}"

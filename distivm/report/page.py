@@ -51,6 +51,11 @@ def render_report(result: Result, findings: Findings | None = None) -> str:
     return render_page(f"Whom to recruit for {aim(result)}", sections)
 
 
+def _tile(name: str, value: str) -> str:
+    figure, sign, margin = value.partition(" ± ")
+    return f"<div><b>{figure}{f' <small>±&nbsp;{margin}</small>' * bool(sign)}</b> {name}</div>"
+
+
 def _headline(answers: Answers) -> Iterator[str]:
     result, findings = answers.result, answers.findings
     yield from masthead(f"Plan for {aim(result)}", result.graph)
@@ -73,10 +78,10 @@ def _headline(answers: Answers) -> Iterator[str]:
             dict.fromkeys(rough(ranks[at], 3) for at in (5, 95))
         )
     if result.cost_lower is not None:
-        tiles["or more is what the goal must cost, proven"] = bound(result.cost_lower)
+        tiles["is the least that the goal can cost: proven"] = bound(result.cost_lower)
     elif result.optimum_upper:
-        tiles["or more of the best possible, proven"] = percent(result.certified_ratio)
-    cells = "".join(f"<div><b>{value}</b> {name}</div>" for name, value in tiles.items())
+        tiles["of the best possible, at least: proven"] = percent(result.certified_ratio)
+    cells = "".join(_tile(name, value) for name, value in tiles.items())
     yield f'<div class="tiles">{cells}</div>'
     yield from paragraph(*[MARGIN] * any("±" in value for value in tiles.values()), style="aside")
 
