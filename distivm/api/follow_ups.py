@@ -10,14 +10,17 @@ from distivm.api.simulating import local_workers
 from distivm.api.solve import solve_instance
 from distivm.engine.instance import Instance, with_settings
 from distivm.engine.limits import Limits
-from distivm.result import Result
+from distivm.result import Result, Round
+from distivm.settings import Settings
 
 LITTLE_MORE = 0.1  # of the budget
 _IN_LINE = 5  # people to name
 # The plan's own seeds already meet a low target, which would leave the further picks to chance. A higher
-# one than these comes near the ratio that endless samples would prove, where their number has no bound.
+# one than these comes near the ratio that endless samples would prove.
 _TARGETS = (0.97, 0.95, 0.9)
 _CUT_SAMPLE = 64  # members' worth of work: a sample that is cut short was walked, though little of it is kept
+_FEW_SAMPLES = 50_000  # a solve is never given up before these
+_SETTLING = 0.97  # of what a stalled solve's seeds scored: the rest is left for the noise of checking them
 _MOST_SEEDS = 100_000  # they are looked up by label, a few microseconds each
 
 
@@ -48,31 +51,52 @@ class FollowUps:
     refusal: Refusal | None
 
 
+class _Stalled(Exception):
+    """A solve has drawn the samples expected of it. Its argument is a target that those would reach."""
+
+
+def _growth(result: Result, target: float) -> float:
+    """Return how many times the run's own samples a target should take: they grow as 1 / (1 - ratio)²."""
+    # A baseline's ratio tells of its seeds, and not of its samples.
+    reached = min(max(result.certified_ratio, result.parameters["target"]), _TARGETS[0])
+    return float((1 - reached) / (1 - target)) ** 2
+
+
 def affordable_target(result: Result, most_members: int) -> float | None:
     """Return the highest target that should need no more members of samples, judging by the run itself."""
     if len(result.seeds) > _MOST_SEEDS:
         return None
-    # Samples grow as 1 / (1 - ratio)². A baseline's ratio tells of its seeds, and not of its samples.
-    reached = max(result.certified_ratio, result.parameters["target"])
-    size = max(1.0, result.statistics.get("index_members", 0) / max(1, result.samples["selection"]))
-    if result.statistics.get("cut_samples"):
-        size = max(size, _CUT_SAMPLE)
-    effort = size * sum(result.samples.values()) * (1 - min(reached, _TARGETS[0])) ** 2
-    return next((target for target in _TARGETS if effort <= most_members * (1 - target) ** 2), None)
+    size = result.statistics.get("index_members", 0) / max(1, result.samples["selection"])
+    size = max(size, _CUT_SAMPLE if result.statistics.get("cut_samples") else 1)
+    members = size * sum(result.samples.values())
+    return next((target for target in _TARGETS if members * _growth(result, target) <= most_members), None)
+
+
+def _solve_within(instance: Instance, settings: Settings, expected_samples: float) -> Result:
+    """Where costs pack badly a target is barely provable, and takes endless samples. Then settle for less."""
+
+    def watch(entry: Round) -> None:
+        if entry.samples >= max(expected_samples, _FEW_SAMPLES) and (entry.ratio or 0) < settings.target:
+            raise _Stalled(_SETTLING * min(entry.score / (entry.upper or 1), settings.target))
+
+    try:
+        return solve_instance(with_settings(instance, settings), Limits(settings.time_limit), watch)
+    except _Stalled as stalled:
+        lower = replace(settings, target=stalled.args[0])
+    return solve_instance(with_settings(instance, lower), Limits(settings.time_limit))
 
 
 def follow_up(
     result: Result, instance: Instance, seeds: np.ndarray, target: float, seconds: float
 ) -> FollowUps:
     settings, labels = instance.settings, instance.problem.graph.labels
+    expected_samples = result.samples["selection"] * _growth(result, target)
 
     def extend(kept: list[Hashable], **changes: Any) -> tuple[float, list[Pick]]:
         """Return what the kept seeds bring, and the best further picks."""
         fixed: dict[str, Any] = {"algorithm": "ivm", "target": target, "ray": None, "checkpoint": None}
         fixed |= {"workers": local_workers(settings), "time_limit": seconds, "include": kept}
-        further = solve_instance(
-            with_settings(instance, replace(settings, **fixed, **changes)), Limits(seconds)
-        )
+        further = _solve_within(instance, replace(settings, **fixed, **changes), expected_samples)
         if further.stop_reason == "interrupted":
             raise KeyboardInterrupt
         if further.stop_reason not in ("target", "gap") or not further.gains_measured:
