@@ -47,6 +47,9 @@ def share_adoptions(
     """
     pair = 0
     for at in range(len(successes)):
+        if at + 16 < len(successes):
+            prefetch(prior.influence, sources[causes.arcs[at + 16]])
+            prefetch(by_source, sources[causes.arcs[at + 16]])
         arc = causes.arcs[at]
         chance = _posterior(prior, sources[arc], causes.targets[at], successes[at], trials[arc])
         successes[at] = chance

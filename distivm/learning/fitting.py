@@ -61,11 +61,15 @@ def fit(
     graph: Graph,
     evidence: Evidence,
     strengths: Strengths,
+    start: Prior | None,
     rounds: int,
     pool: ThreadPool,
     on_round: Callable[[int], None],
 ) -> Fit:
-    """Start from one constant. A round refits the susceptibilities, then the influences."""
+    """Go on from the prior of an earlier fit, or else from one constant.
+
+    A round shares out the adoptions, then refits the susceptibilities, then the influences.
+    """
     count, blocks = graph.node_count, evidence.blocks
     arcs = graph.offsets, graph.sources, evidence.trials
     as_target = groups_by(np.diff(graph.offsets), evidence.unprompted)
@@ -95,24 +99,26 @@ def fit(
 
         return by_source(add), into
 
-    def refit_targets(prior: Prior) -> Factors:
+    def refit_targets(prior: Prior, won: np.ndarray) -> Factors:
         tried = np.empty(count)
         pool.map(lambda block: credit.trials_by_target(*arcs, block, prior.influence, tried), blocks)
-        return fit_factors(share(prior)[1], prior.rate * tried, as_target, strengths.susceptibility)
+        return fit_factors(won, prior.rate * tried, as_target, strengths.susceptibility)
 
-    def refit_sources(prior: Prior) -> Factors:
+    def refit_sources(prior: Prior, won: np.ndarray) -> Factors:
         tried = by_source(
             lambda block, sums: credit.trials_by_source(*arcs, blocks[block], prior.susceptibility, sums)
         )
-        return fit_factors(share(prior)[0], prior.rate * tried, as_source, strengths.influence)
+        return fit_factors(won, prior.rate * tried, as_source, strengths.influence)
 
-    prior = Prior(constant_probability(evidence), np.ones(count), np.ones(count), _UNYIELDING)
+    start = start or Prior(constant_probability(evidence), np.ones(count), np.ones(count), _UNYIELDING)
+    prior = start._replace(strength=_UNYIELDING)  # no arc has been credited with a success yet
     for number in range(1, rounds + 1):
         on_round(number)
-        targets = refit_targets(prior)
+        out_of, into = share(prior)
+        targets = refit_targets(prior, into)
         prior = prior._replace(
             susceptibility=targets.shrunk(strengths.susceptibility), strength=strengths.arc
         )
-        sources = refit_sources(prior)
+        sources = refit_sources(prior, out_of)
         prior = prior._replace(influence=sources.shrunk(strengths.influence))
     return Fit(graph, evidence, prior, successes, sources, targets)

@@ -4,12 +4,15 @@
 2. Set a fifth of the log aside. Tune the shrinkage on the other four, each held out in turn.
 3. Fit on those four, and score the fifth, which nothing has seen.
 4. Fit on everything.
+
+Each fit sees all that the one before it saw, so it can go on from there and learn nothing that it must not.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from distivm.learning.credit import Prior
 from distivm.learning.diagnostics import Diagnostics, HeldOut
 from distivm.learning.evidence import Evidence, gather
 from distivm.learning.fitting import Fit, Strengths, constant_probability, fit
@@ -27,8 +30,8 @@ _SMALL = 1 << 20  # arcs and adoptions. Beyond this, one fold holds enough to tu
 _LEAST_TUNING_ARCS = 1 << 17  # or one for every eight adoptions: what each strength is tried on
 # A round passes over every arc. Where adoptions are few beside the arcs, the priors outweigh the data
 # and the fit settles soon, so the rounds follow the size of the log.
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
-_VISITS_AN_ADOPTION, _LEAST_VISITS = 32, 1 << 25
+_MOST_ROUNDS = 16
+_VISITS_AN_ADOPTION, _LEAST_VISITS = 16, 1 << 24
 
 
 class Learner:
@@ -48,6 +51,7 @@ class Learner:
         # The legacy generator's stream is the same in every numpy release.
         self._random = np.random.RandomState(int(stream_key(random_seed, "folds")) >> 32)
         self._item_order = self._random.permutation(history.item_count)
+        self._latest: Prior | None = None
         self._by_items = history.item_count >= _LEAST_ITEMS
         order = self._item_order if self._by_items else self._random.permutation(graph.node_count)
         self.folds = np.empty(len(order), np.int8)  # of each item, or else of each node; 0 is set aside
@@ -97,15 +101,18 @@ class Learner:
 
     def _fit(self, step: str, evidence: Evidence, strengths: Strengths) -> Fit:
         visits = max(_LEAST_VISITS, _VISITS_AN_ADOPTION * len(self._history.items))
-        rounds = min(max(visits // self._graph.arc_count, _FEWEST_ROUNDS), _MOST_ROUNDS)
-        return fit(
+        rounds = min(max(visits // self._graph.arc_count, 1), _MOST_ROUNDS)
+        fitted = fit(
             self._graph,
             evidence,
             strengths,
+            self._latest,
             rounds,
             self._pool,
             lambda number: self._on_step(f"{step}: round {number} of {rounds}"),
         )
+        self._latest = fitted.prior
+        return fitted
 
     def _tune(self) -> Strengths:
         graph, adoptions = self._graph, len(self._history.items)
@@ -113,6 +120,7 @@ class Learner:
         sample = self._random.random_sample(graph.node_count) < share
 
         def validation(fold: int) -> Validation:
+            self._latest = None  # it has seen this fold
             known = self._gather("tuning", *self._part((self.folds != 0) & (self.folds != fold)))
             history, rows = self._part(self.folds == fold)
             return Validation(
