@@ -26,6 +26,9 @@ from distivm.runtime.threads import ThreadPool
 
 _FOLDS = 5
 _LEAST_ITEMS = 10  # to hold out items; with fewer, nodes are held out
+# A held-out node has no record, so nothing tests how far to trust that of a target or of its arcs.
+# Trusting it as much as a long log's overstated the arcs of one simulated campaign by two fifths.
+_WITHOUT_ITEMS = Strengths(arc=8.0, susceptibility=8.0)
 _SMALL = 1 << 20  # arcs and adoptions. Beyond this, one fold holds enough to tune three numbers
 _LEAST_TUNING_ARCS = 1 << 17  # or one for every eight adoptions: what each strength is tried on
 # A round passes over every arc. Where adoptions are few beside the arcs, the priors outweigh the data
@@ -117,6 +120,7 @@ class Learner:
     def _tune(self) -> Strengths:
         graph, adoptions = self._graph, len(self._history.items)
         share = max(_LEAST_TUNING_ARCS, adoptions / 8) / graph.arc_count
+        start = Strengths() if self._by_items else _WITHOUT_ITEMS
         sample = self._random.random_sample(graph.node_count) < share
 
         def validation(fold: int) -> Validation:
@@ -124,11 +128,11 @@ class Learner:
             known = self._gather("tuning", *self._part((self.folds != 0) & (self.folds != fold)))
             history, rows = self._part(self.folds == fold)
             return Validation(
-                self._fit("tuning", known, Strengths()), self._gather("tuning", history, rows & sample)
+                self._fit("tuning", known, start), self._gather("tuning", history, rows & sample)
             )
 
         folds = range(1, _FOLDS if graph.arc_count + adoptions <= _SMALL else 2)
-        return tune([validation(fold) for fold in folds], self._pool)
+        return tune([validation(fold) for fold in folds], start, self._pool)
 
     def _check(self, strengths: Strengths | None) -> HeldOut | None:
         """Without strengths, score probabilities of 0."""

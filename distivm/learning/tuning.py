@@ -15,7 +15,7 @@ from distivm.learning.fitting import Fit, Strengths
 from distivm.runtime.threads import ThreadPool
 
 _STRENGTHS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 32.0, 256.0)
-_DOUBT = 0.25  # the loss, in nats, that each doubling away from 1 must save; it keeps small logs near 1
+_DOUBT = 0.25  # the loss, in nats, that each doubling away from the start must save; small logs stay near it
 _SWEEPS = 2
 
 
@@ -54,14 +54,15 @@ class Validation:
         return float((self._failures * hazards).sum() - np.log(-np.expm1(-totals)).sum())
 
 
-def tune(validations: Sequence[Validation], pool: ThreadPool) -> Strengths:
+def tune(validations: Sequence[Validation], start: Strengths, pool: ThreadPool) -> Strengths:
     """Search one strength at a time."""
 
     @cache
     def loss(strengths: Strengths) -> float:
-        return sum(each.loss(strengths) for each in validations) + _DOUBT * np.abs(np.log2(strengths)).sum()
+        doublings = np.abs(np.log2(strengths) - np.log2(start)).sum()
+        return sum(each.loss(strengths) for each in validations) + _DOUBT * doublings
 
-    best = Strengths()
+    best = start
     for level in Strengths._fields * _SWEEPS:
         tried = [best._replace(**{level: strength}) for strength in _STRENGTHS]
         best = tried[int(np.argmin(pool.map(loss, tried)))]
