@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from distivm.api.solve import solve
     from distivm.learning.learned import LearnedProblem
     from distivm.problem import Problem
-    from distivm.report.learning_page import write_learning_report
     from distivm.report.page import write_report
     from distivm.result import Comparison, Evaluation, Result
 
@@ -37,7 +36,6 @@ _HOMES = {
     "load": "api.load",
     "prepare": "api.load",
     "solve": "api.solve",
-    "write_learning_report": "report.learning_page",
     "write_report": "report.page",
 }
 
@@ -57,7 +55,6 @@ __all__ = [
     "load",
     "prepare",
     "solve",
-    "write_learning_report",
     "write_report",
 ]
 

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
 from distivm.errors import InputError, suggestion
 from distivm.graph.labels import NodeLabels, frozen
@@ -33,6 +34,7 @@ _MANY_UNMATCHED = 0.1  # of the rows: more than a log of a wider population is l
 _TWINS_TRIED = 1000
 
 
+@naming_keywords
 def learn(
     graph: Any,
     log: Any,
@@ -82,7 +84,7 @@ def learn(
     step("reading the graph")
     problem = graph if isinstance(graph, Problem) else load(graph, probability=0, workers=workers, **loading)
     if not problem.arc_count:
-        raise InputError("The graph has no arcs, so there is nothing to learn. Give one that has.")
+        raise InputError("The graph has no links, so there is nothing to learn. Give one that has.")
     name, loaded = adoptions.name, time.perf_counter()
     history = _history(replace(adoptions, times=times), problem.graph, notices)
     del adoptions, times
@@ -91,7 +93,7 @@ def learn(
 
     if found.ties:
         notices.append(
-            f"{name}: {counted(found.ties, 'time')}, an arc's two ends adopted at the same moment. "
+            f"{name}: {counted(found.ties, 'time')}, a link's two ends adopted at the same moment. "
             "Neither is taken to have caused the other."
         )
     if found.verdict != "influence":
@@ -103,7 +105,8 @@ def learn(
         "graph": _with_probabilities(problem.graph, probabilities, scheme),
         "notices": (*kept, *notices),
         "warnings": (*(text for text in problem.warnings if text in kept), *cautions(notices)),
-        "files": problem.files | ({"log": name} if isinstance(log, str | os.PathLike) else {}),
+        "files": problem.files
+        | ({"log": os.path.basename(name) or name} if isinstance(log, str | os.PathLike) else {}),
         "load_seconds": loaded - started + problem.load_seconds * (problem is graph),
     }
     return LearnedProblem(

@@ -30,8 +30,10 @@ _PLACED = {
 def _heading(name: str, option: Option | None) -> str:
     if name in _PLACED or option is None:
         return _PLACED.get(name, _OTHER)
+    if option.group == "reading":
+        return _READING
     if name in LOADING:
-        return _READING if option.group == "reading" else _PROBLEM
+        return _PROBLEM
     if name in OPTIONS:
         return _PROBLEM if option.decisive or option.role else _RESOURCES
     return _EVERYDAY  # the command's own

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from distivm.display import counted
+
 _SIGNIFICANT = 3.0  # standard errors; chance alone goes so far in about one log of 700
 _NEGLIGIBLE = 0.1  # of the adoptions that chance leaves unexplained: "none" must rule out this much
 _FEW_ADOPTIONS = 30  # held out; with fewer, a log loss is off by a fifth or more
@@ -11,6 +13,10 @@ LIKENESS = (
     "A log cannot tell influence from likeness: contacts also adopt the same things because they are "
     "alike. Recruiting someone may win fewer people than these probabilities say."
 )
+
+
+def _percent(rate: float) -> str:
+    return f"{100 * rate:.3g} %"
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,12 @@ class HeldOut:
     adoptions: int
     log_loss: LogLoss
     calibration: tuple[Band, ...]
+
+    def calibration_table(self) -> tuple[list[str], list[list[str]]]:
+        return ["Forecasts", "Forecast rate", "Observed rate"], [
+            [f"{band.forecasts:,}", _percent(band.forecast_rate), _percent(band.observed_rate)]
+            for band in self.calibration
+        ]
 
 
 @dataclass(frozen=True)
@@ -95,15 +107,15 @@ class Diagnostics:
     def grounds(self) -> str:
         test = self.shuffle_test
         return (
-            f"Of {test.adoptions:,} adoptions tested, {test.followed:,} came after a contact's. Chance would "
-            f"give {test.followed_by_chance:,.0f}, give or take {test.standard_error:,.0f}."
+            f"Of {counted(test.adoptions, 'adoption')} tested, {test.followed:,} came after a contact's. "
+            f"Chance would give {test.followed_by_chance:,.0f}, give or take {test.standard_error:,.0f}."
         )
 
     def remarks(self) -> Iterator[str]:
         """Yield each reason for doubt that is particular to this log."""
         if self.verdict == "no_influence":
             yield (
-                "Every probability is therefore 0. Check that arcs run from the one who influences "
+                "Every probability is therefore 0. Check that links run from the one who influences "
                 "(--reverse, --undirected), and that times are fine enough to order the adoptions."
             )
             return
@@ -118,11 +130,11 @@ class Diagnostics:
 
     def facts(self) -> dict[str, str]:
         return {
-            "Log": f"{self.adoptions:,} adoptions of {self.items:,} item{'s' * (self.items != 1)}",
+            "Log": f"{counted(self.adoptions, 'adoption')} of {counted(self.items, 'item')}",
             "Evidence": (
-                f"{100 * self.tried_share:.1f} % of arcs were tried at least once, and on "
-                f"{100 * self.followed_share:.1f} % an adoption followed"
+                f"{_percent(self.tried_share)} of links were tried at least once, and on "
+                f"{_percent(self.followed_share)} an adoption followed"
             ),
             "Probabilities": f"{self.mean_probability:.3g} on average",
-            "Background": f"{self.background_rate:.3g} of those with no adopter among their contacts adopt",
+            "Background": f"{_percent(self.background_rate)} adopt an item that none of their contacts has",
         }

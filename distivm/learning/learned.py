@@ -1,7 +1,7 @@
 """A problem whose probabilities were learned, and the tables and the store that it is saved as."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -31,11 +31,11 @@ def check_output(output: Location) -> str:
     return suffix
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LearnedProblem(Problem):
     """What `distivm.learn` returns. `solve`, `evaluate` and `compare` take it as any problem."""
 
-    diagnostics: Diagnostics = field(repr=False)
+    diagnostics: Diagnostics
     parameters: dict[str, Any]
     learn_seconds: float
 
@@ -53,6 +53,7 @@ class LearnedProblem(Problem):
                 "directed": self.graph.directed,
                 "notices": list(self.notices),
                 "warnings": list(self.warnings),
+                "files": dict(self.files),
             },
             "parameters": self.parameters,
             "seconds": {"load": self.load_seconds, "learn": self.learn_seconds},

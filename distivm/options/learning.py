@@ -50,7 +50,7 @@ def _time_unit(name: str, value: Any) -> str:
     return choice(name, _unit(str(value).lower()), tuple(UNITS))
 
 
-_column = partial(declare, None, str, "NAME", also=(int,))
+_column = partial(declare, None, str, "NAME", also=(int,), group="reading")
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class LogSettings:
     time_column: str | int | None = _column("The log's column of times.")
     date_order: str | None = declare(
         None, str, "ORDER", "dmy, mdy or ymd, where the dates leave it open.",
-        partial(choice, choices=("dmy", "mdy", "ymd")),
+        partial(choice, choices=("dmy", "mdy", "ymd")), group="reading",
     )  # fmt: skip
     timezone: str | None = declare(
         None,
@@ -72,9 +72,15 @@ class LogSettings:
         "ZONE",
         "The zone of times that name none, such as Europe/Paris.",
         lambda _, zone: str(zone),
+        group="reading",
     )
     time_unit: str | None = declare(
-        None, str, "UNIT", f"Of times that are numbers, for --window: {', '.join(UNITS)}.", _time_unit
+        None,
+        str,
+        "UNIT",
+        f"Of times that are numbers, for --window: {', '.join(UNITS)}.",
+        _time_unit,
+        group="reading",
     )
 
 

@@ -1,79 +1,70 @@
-"""Whether to believe learned probabilities, as one page. It has no script and fetches nothing."""
+"""Whether to believe learned probabilities, as one page."""
 
-from __future__ import annotations
+from collections.abc import Iterator
+from typing import Any
 
-import html
-from collections.abc import Iterable, Iterator, Sequence
-from importlib.resources import files
-from typing import TYPE_CHECKING
-
-from distivm.display import printable
-from distivm.files.atomic import atomic_output
-from distivm.files.locations import Location
-from distivm.learning.diagnostics import LIKENESS, HeldOut
-from distivm.report.charts import Line, amount_axis, line_chart
-from distivm.version import __version__
-
-if TYPE_CHECKING:
-    from distivm.learning.learned import LearnedProblem
+from distivm.api.describing import describe_graph
+from distivm.display import counted, html_table, html_text
+from distivm.learning.diagnostics import LIKENESS, Diagnostics, HeldOut
+from distivm.learning.learned import LearnedProblem
+from distivm.report.assumed import assumed
+from distivm.report.charts import Line, amount_axis, bars, line_chart
+from distivm.report.shell import assumptions, masthead, paragraph, render_page
 
 
-def write_learning_report(learned: LearnedProblem, location: Location) -> None:
-    found = learned.diagnostics
-    sections = [_verdict(learned), _evidence(learned)]
+def described(learned: LearnedProblem) -> dict[str, Any]:
+    """Describe the graph, without the verdict's warning: here the verdict is the headline."""
+    graph, headline = describe_graph(learned), learned.diagnostics.headline
+    return graph | {
+        kind: [text for text in graph[kind] if not text.startswith(headline)]
+        for kind in ("notices", "warnings")
+    }
+
+
+def learning_facts(learned: LearnedProblem) -> dict[str, str]:
+    return {
+        "Network": assumed(describe_graph(learned), {})["Network"],
+        **learned.diagnostics.facts(),
+        "Window": learned.parameters["window"] or "none: an adoption can cause another at any later time",
+    }
+
+
+def render_learning(learned: LearnedProblem) -> str:
+    found, graph = learned.diagnostics, described(learned)
+    sections = [_verdict(found, graph)]
     if found.held_out:
-        sections[1:1] = _losses(found.held_out, found.held_out_by), _calibration(found.held_out)
-    style = files("distivm.report").joinpath("style.css").read_text(encoding="utf-8")
-    page = [
-        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        '<meta http-equiv="Content-Security-Policy"',
-        "content=\"default-src 'none'; style-src 'unsafe-inline'\">",
-        f"<title>{found.headline}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<main>",
-        *("\n".join(["<section>", *section, "</section>"]) for section in sections),
-        f"<footer>Made by distivm {__version__}.</footer>\n</main>\n</body>\n</html>\n",
-    ]
-    with atomic_output(location) as file:
-        file.write("\n".join(page).encode())
+        sections += [_losses(found.held_out, found.held_out_by), _calibration(found.held_out)]
+    return render_page(found.headline, [*sections, assumptions(learning_facts(learned), graph)])
 
 
-def _safe(text: str) -> str:
-    return f"<bdi>{html.escape(printable(text))}</bdi>"
-
-
-def _grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
-    yield (
-        "<table><thead><tr>"
-        + "".join(f'<th scope="col">{name}</th>' for name in header)
-        + "</tr></thead><tbody>"
-    )
-    yield from ("<tr><td>" + "</td><td>".join(row) + "</td></tr>" for row in rows)
-    yield "</tbody></table>"
-
-
-def _verdict(learned: LearnedProblem) -> Iterator[str]:
-    found = learned.diagnostics
-    yield f'<p class="kicker">Probabilities {_safe(learned.graph.probability_scheme)}</p>'
-    yield f'<h1>{found.headline}</h1><p class="lead">{found.grounds}</p>'
-    warnings = (text for text in learned.warnings if not text.startswith(found.headline))
-    yield from (f'<p class="remark">{_safe(text)}</p>' for text in (*found.remarks(), *warnings))
-    yield f'<p class="aside">{LIKENESS}</p>'
+def _verdict(found: Diagnostics, graph: dict[str, Any]) -> Iterator[str]:
+    yield from masthead("Probabilities learned from a log", graph)
+    yield f"<h1>{found.headline}</h1>"
+    yield from paragraph(found.grounds, style="lead")
+    yield from (f'<p class="remark">{html_text(text)}</p>' for text in found.remarks())
+    yield from paragraph(LIKENESS, style="insight")
 
 
 def _losses(held_out: HeldOut, by: str) -> Iterator[str]:
     yield "<h2>How well it forecasts</h2>"
-    yield (
-        f"<p>A fifth of the {by} were kept from the fit. In them, someone had an adopter among their "
-        f"contacts {held_out.forecasts:,} times, and followed {held_out.adoptions:,} times.</p>"
+    yield from paragraph(
+        f"A fifth of the {by} were kept from the fit. There, someone had an adopter among their contacts",
+        f"{counted(held_out.forecasts, 'time')}, and followed {counted(held_out.adoptions, 'time')}.",
+        "The bars show the log loss of forecasting that. Shorter is better.",
     )
-    rows = ((name, f"{loss:.4g}") for name, loss in held_out.log_loss.named().items())
-    yield from _grid(("Probabilities", "Log loss (lower is better)"), rows)
+    losses = held_out.log_loss.named().items()
+    yield bars(
+        [(name, loss, f"{loss:.4g}", "pale" if at else "lower") for at, (name, loss) in enumerate(losses)]
+    )
 
 
 def _calibration(held_out: HeldOut) -> Iterator[str]:
     points = [(100 * band.forecast_rate, 100 * band.observed_rate) for band in held_out.calibration]
     most = max(map(max, points))
     yield "<h2>Forecast against observed</h2>"
+    yield from paragraph(
+        "Each dot is a band of similar forecasts. Below the dotted line, fewer adopted than was forecast."
+    )
     yield line_chart(
         "Observed against forecast rates of adoption; the table below has the numbers",
         amount_axis("Forecast rate, %", most),
@@ -84,17 +75,4 @@ def _calibration(held_out: HeldOut) -> Iterator[str]:
         ],
         [],
     )
-    rows = (
-        (f"{band.forecasts:,}", f"{band.forecast_rate:.2%}", f"{band.observed_rate:.2%}")
-        for band in held_out.calibration
-    )
-    yield from _grid(("Forecasts", "Forecast rate", "Observed rate"), rows)
-
-
-def _evidence(learned: LearnedProblem) -> Iterator[str]:
-    facts = learned.diagnostics.facts() | {"Window": learned.parameters["window"] or "none"}
-    yield "<h2>What it rests on</h2>"
-    yield "<dl>" + "".join(f"<dt>{name}</dt><dd>{_safe(fact)}</dd>" for name, fact in facts.items()) + "</dl>"
-    if learned.notices:
-        yield "<h3>Noticed while reading the data</h3>"
-        yield "<ul>" + "".join(f"<li>{_safe(text)}</li>" for text in learned.notices) + "</ul>"
+    yield html_table(*held_out.calibration_table())

@@ -9,10 +9,12 @@ from distivm.display import amount, bound, estimate, html_table, html_text, peop
 from distivm.errors import InputError
 from distivm.files.atomic import check_writable
 from distivm.files.locations import Location
+from distivm.learning.learned import LearnedProblem
 from distivm.report.answers import MARGIN, Answers
 from distivm.report.assumed import assumed_by
 from distivm.report.charts import Line, amount_axis, bars, line_chart, running_totals
 from distivm.report.compared import render_comparison
+from distivm.report.learning_page import render_learning
 from distivm.report.picture import picture
 from distivm.report.proof import proof
 from distivm.report.shell import assumptions, masthead, paragraph, render_page, write_page
@@ -24,14 +26,18 @@ _LISTED_SEEDS = 1000
 
 
 @naming_keywords
-def write_report(result: Result | Comparison, location: Location) -> None:
-    """Write a result or a comparison as one HTML page. For a result this simulates, and solves again."""
-    if not isinstance(result, Result | Comparison):
-        raise InputError(f"write_report takes the result of solve or compare, not {type(result).__name__}.")
+def write_report(result: Result | Comparison | LearnedProblem, location: Location) -> None:
+    """Write an answer as one HTML page. For the result of `solve` this simulates, and solves again."""
+    if not isinstance(result, Result | Comparison | LearnedProblem):
+        raise InputError(
+            f"write_report takes the result of solve, compare or learn, not {type(result).__name__}."
+        )
     check_writable(location)
-    write_page(
-        render_comparison(result) if isinstance(result, Comparison) else render_report(result), location
-    )
+    if isinstance(result, LearnedProblem):
+        page = render_learning(result)
+    else:
+        page = render_comparison(result) if isinstance(result, Comparison) else render_report(result)
+    write_page(page, location)
 
 
 def render_report(result: Result, findings: Findings | None = None) -> str:
