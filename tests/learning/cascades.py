@@ -39,6 +39,15 @@ def simulate(chances, items, random, background=0.0, starters=1):
     return rows
 
 
+def as_table(rows):
+    return dict(zip(("item", "node", "time"), map(list, zip(*rows, strict=True)), strict=True))
+
+
+def learned_chances(learned):
+    columns = learned.to_arrow().to_pydict().values()
+    return {(source, target): chance for source, target, chance in zip(*columns, strict=True)}
+
+
 def demo_chances():
     with open(DEMO / "edges.csv") as lines:
         return {(row["source"], row["target"]): float(row["probability"]) for row in csv.DictReader(lines)}
