@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class Problem:
     load_seconds: float = 0.0
     warnings: tuple[str, ...] = ()  # those of the notices that may change the answer
     files: dict[str, str] = field(default_factory=dict)  # the names of the files read, by option
+    node_tables: tuple[Any, ...] = ()  # which `api.node_columns` can read again
 
     @property
     def node_count(self) -> int:

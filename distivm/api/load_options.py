@@ -1,6 +1,7 @@
 """The options of `load` and `prepare`, checked before anything is read."""
 
 import math
+import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -16,6 +17,7 @@ from distivm.options.loading import LOADING
 from distivm.settings import OPTIONS
 
 PROBABILITY_SCHEMES = ("weighted-cascade", "trivalency")
+_VALUE_SCHEMES = {"cost": ("unit", "degree"), "benefit": ("unit", "random:0.2")}
 ValueOption = str | Mapping[Hashable, float] | None
 
 
@@ -26,6 +28,8 @@ class LoadOptions:
     nodes: Any
     values: dict[str, ValueScheme | Mapping[Hashable, float]]  # by "cost" and "benefit", where given
     value_files: dict[str, Any]
+    value_columns: dict[str, str]  # of the node table
+    node_column: str | int | None
     instance_seed: int
     reading: dict[str, Any]  # for the readers
     workers: int | None
@@ -41,14 +45,22 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
             f"--merge is {merge!r}. Use one of {', '.join(MERGES)}.{suggestion(str(merge), MERGES)}"
         )
     probability = _probability(options["probability"], instance_seed)
-    values, value_files = {}, {}
+    values, value_files, value_columns = {}, {}, {}
     for what in ("cost", "benefit"):
         if options[what] is not None and options[f"{what}_file"] is not None:
             raise InputError(f"--{what} and --{what}-file both set the {what}s. Give one of them.")
         if options[what] is not None:
-            values[what] = _value_source(what, options[what], instance_seed)
+            if isinstance(source := _value_source(what, options[what], instance_seed), str):
+                value_columns[what] = source
+                from_file = options["nodes"] is None and isinstance(options["graph"], str | os.PathLike)
+                if from_file and suggestion(source, _VALUE_SCHEMES[what]):
+                    raise unknown_value(what, source)
+            else:
+                values[what] = source
         if options[f"{what}_file"] is not None:
             value_files[what] = options[f"{what}_file"]
+    if options["node_column"] is not None and options["nodes"] is None:
+        raise InputError("--node-column names a column of the node table. Give that table with --nodes.")
     scheme = probability if isinstance(probability, ProbabilityScheme) else None
     return LoadOptions(
         rules=ArcRules(options["undirected"], bool(options["reverse"]), merge, scheme),
@@ -56,6 +68,8 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
         nodes=options["nodes"],
         values=values,
         value_files=value_files,
+        value_columns=value_columns,
+        node_column=options["node_column"],
         instance_seed=instance_seed,
         reading={name: options[name] for name in in_groups(LOADING, "reading")},
         workers=options["workers"],
@@ -84,10 +98,10 @@ def _probability(given: object, instance_seed: int) -> ProbabilityScheme | str |
     return ProbabilityScheme(number + 0.0)
 
 
-def _value_source(what: str, given: Any, instance_seed: int) -> ValueScheme | Mapping[Hashable, float]:
+def _value_source(what: str, given: Any, instance_seed: int) -> ValueScheme | Mapping[Hashable, float] | str:
+    """Return a scheme, a mapping, or the name of a column."""
     if hasattr(given, "items"):  # a pandas Series serves as a mapping too
         return given
-    known = ("unit", "degree") if what == "cost" else ("unit", "random:0.2")
     rule = given.strip().lower() if isinstance(given, str) else ""
     if what == "benefit" and rule.partition(":")[0] == "random":
         try:
@@ -97,10 +111,15 @@ def _value_source(what: str, given: Any, instance_seed: int) -> ValueScheme | Ma
         if not 0 <= share <= 1:
             raise InputError(f"--benefit is {given!r}. Give a share from 0 to 1, as in random:0.2.")
         return ValueScheme(f"random:{share}", instance_seed)
-    if rule not in known:
-        shown = repr(given) if isinstance(given, str | Real) else f"a {type(given).__name__}"
-        raise InputError(
-            f"--{what} is {shown}. Use {' or '.join(known)}, or give each node's {what} in a table "
-            f"(--nodes) or, in Python, a mapping.{suggestion(rule, known)}"
-        )
-    return ValueScheme(rule)
+    if not rule:
+        raise unknown_value(what, given)
+    return ValueScheme(rule) if rule in _VALUE_SCHEMES[what] else given
+
+
+def unknown_value(what: str, given: object) -> InputError:
+    known = _VALUE_SCHEMES[what]
+    shown = repr(given) if isinstance(given, str | Real) else f"a {type(given).__name__}"
+    return InputError(
+        f"--{what} is {shown}. Use {' or '.join(known)}, the name of a column of a table given to --nodes "
+        f"or, in Python, a mapping.{suggestion(given, known) if isinstance(given, str) else ''}"
+    )

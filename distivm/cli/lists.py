@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from distivm.cli.flags import Flags, in_role
+from distivm.errors import InputError
+from distivm.options.declaration import flag_of
 
 if TYPE_CHECKING:
     from distivm.problem import Problem
@@ -12,11 +16,55 @@ if TYPE_CHECKING:
 
 def read_lists(flags: Flags, problem: Problem) -> Flags:
     """Return the flags with each file of nodes replaced by its labels."""
-    lists = {}
-    for name, place in in_role(flags, "nodes").items():
-        from distivm.readers.seed_list import read_seed_list
+    return with_lists(flags, problem)[0]
 
-        lists[name] = read_seed_list(
-            place, known=lambda labels: problem.graph.labels.find(labels) >= 0, encoding=flags.get("encoding")
-        )
-    return flags | lists
+
+def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
+    """Return the flags with each list's file replaced by its labels, and the problem with their notices."""
+    from distivm.files.locations import display_name, is_remote
+    from distivm.graph.notices import cautions
+
+    lists, notices, files = {}, list[str](), dict(problem.files)
+    for name, place in in_role(flags, "nodes").items():
+        if place == "-" or is_remote(place) or os.path.lexists(os.path.expanduser(place)):
+            lists[name], files[name] = _from_file(name, place, flags, problem, notices), display_name(place)
+        else:
+            lists[name] = _as_labels(name, place, problem)
+            notices.append(f"{flag_of(name)} {place}: there is no such file, so it was taken as labels.")
+    return flags | lists, replace(
+        problem,
+        notices=(*problem.notices, *map(str, notices)),
+        warnings=(*problem.warnings, *cautions(notices)),
+        files=files,
+    )
+
+
+def _from_file(name: str, place: str, flags: Flags, problem: Problem, notices: list[str]) -> list[str]:
+    from distivm.readers.dialect import table_options
+    from distivm.readers.seed_list import read_seed_list
+
+    labels = read_seed_list(
+        place,
+        known=lambda labels: problem.graph.labels.find(labels) >= 0,
+        options=table_options(flags, name),
+        notices=notices,
+        may_be_empty=name != "seeds",
+    )
+    if not labels:
+        notices.append(f"The file of {flag_of(name)} lists nobody.")
+    return labels
+
+
+def _as_labels(name: str, text: str, problem: Problem) -> list[str]:
+    """Read `--exclude ann` or `--exclude ann,bob`."""
+    from distivm.files.inputs import not_found
+    from distivm.graph.twins import nearest_label
+
+    parts = [part.strip() for part in text.split(",") if part.strip()] or [text]
+    for labels in ([text], parts):
+        if (known := problem.graph.labels.find(labels) >= 0).all():
+            return labels
+    unknown = parts[int(known.argmin())]
+    twin = nearest_label(problem, unknown)
+    hint = f" Did you mean the node {twin!r}?" if twin else ""
+    raise InputError(f"{flag_of(name)}: {not_found(text)} Nor is {unknown!r} a node of the graph.{hint}")

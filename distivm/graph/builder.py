@@ -20,7 +20,9 @@ from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.interning import Interner, Keyed, Numbering
 from distivm.graph.labels import LabelSet, NodeLabels, frozen
+from distivm.graph.notices import counted
 from distivm.graph.radix import partition
+from distivm.graph.reciprocity import Reciprocity
 from distivm.graph.rows import (
     MERGES,
     DisagreementError,
@@ -125,7 +127,8 @@ def _collect(
     if (declared := stream.declared_nodes) is not None:
         interner.check_count(len(declared))
         interner.encode(Keyed.of(declared), np.empty(len(declared), np.int32))
-    return interner.finish(), spool.finish(), returns.finish()
+    numbering = interner.finish() if stream.exact_labels or stream.own_labels else interner.finish_merging()
+    return numbering, spool.finish(), returns.finish()
 
 
 class _Partitions:
@@ -208,6 +211,8 @@ def build_graph(
     degree, out_degree = np.empty(node_count, np.int32), np.zeros(node_count, np.int32)
     row_probability = np.empty(node_count)
     self_loops = repeats = 0
+    told = undirected or rules.undirected is not None or rules.reverse or stream.declares_direction
+    reciprocity = None if told else Reciprocity()
     sink.expect(most_arcs)
     try:
         for rows, shared, mixed in in_order(pool, finish, partitions.blocks()):
@@ -217,6 +222,8 @@ def build_graph(
             sink.add(rows.sources, mixed)
             self_loops += rows.self_loops
             repeats += rows.repeats
+            if reciprocity:
+                reciprocity.look(rows)
     except DisagreementError as error:
         raise InputError(_disagreement(stream.name, numbering.labels, rules, undirected, error)) from None
 
@@ -232,7 +239,8 @@ def build_graph(
         directed=not undirected,
         probability_scheme=stream.probability_scheme if weighted else str(scheme),
     )
-    notices = list(stream.notices)
+    notices = [*stream.notices, *_label_notices(numbering, stream)]
+    notices += reciprocity.notices(stream.name) if reciprocity else []
     if self_loops:
         notices.append(f"Dropped {counted(self_loops // 2 if undirected else self_loops, 'self-loop')}.")
     if repeats:
@@ -245,11 +253,21 @@ def _node_labels(labels: LabelSet, stream: EdgeStream) -> NodeLabels:
     own = stream.own_labels
     if own and not labels.texts.size and all(type(label) is int for label in own.values()):
         return NodeLabels(labels, LabelSet.empty(), as_integers=True)  # which a store can keep
-    return NodeLabels(labels, LabelSet.empty(), stream.integer_labels, own)
+    return NodeLabels(labels, LabelSet.empty(), stream.integer_labels, own, stream.aliases)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _label_notices(numbering: Numbering, stream: EdgeStream) -> list[str]:
+    notices = []
+    if merged := numbering.merged:
+        notices.append(
+            f"{stream.name}: ignored invisible characters in {counted(len(merged), 'label')}, "
+            f"such as {merged[0][:60]!r}."
+        )
+    if numbering.labels.texts.size:
+        from distivm.graph.twins import doubtful_labels
+
+        notices += doubtful_labels(stream.name, numbering.labels, may_be_lists=not stream.exact_labels)
+    return notices
 
 
 def _disagreement(name: str, labels: LabelSet, rules: ArcRules, undirected: bool, error: Exception) -> str:

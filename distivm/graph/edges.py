@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -34,5 +35,8 @@ class EdgeStream:
     declared_nodes: pa.Array | None = None  # labels of nodes that exist even with no edge
     own_labels: dict[str, Hashable] | None = None  # the caller's objects by their text (networkx)
     integer_labels: bool = False  # the caller's labels are Python or numpy integers, not text
-    node_table: pa.Table | None = None  # `node`, and `cost` or `benefit`, from node attributes
+    node_attributes: dict[str, Any] | None = None  # the columns `node` and each attribute
+    aliases: dict[str, str] = field(default_factory=dict)  # a node's label, by the file's other name for it
+    exact_labels: bool = False  # the input lists its nodes, so two that look alike are still two
+    declares_direction: bool = False
     notices: list[str] = field(default_factory=list)

@@ -6,6 +6,7 @@ Other integers and strings are numbered by hash tables.
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.graph.hashing import KeyTable, NameTable, text_keys, with_room
+from distivm.graph.invisible import with_invisible
 from distivm.graph.labels import LabelSet, Texts, frozen
 from distivm.problem import MAX_NODES
 from distivm.runtime.jit import inline, kernel, prefetch
@@ -68,6 +70,7 @@ class Numbering:
 
     labels: LabelSet
     tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+    merged: tuple[str, ...] = ()  # labels that differed from another only in invisible characters
 
     def renumber(self, codes: np.ndarray) -> None:
         """Replace codes by nodes, in place."""
@@ -143,6 +146,30 @@ class Interner:
         if whole.any():
             codes[whole] = self._encode_integers(keys[whole])
         return codes
+
+    def finish_merging(self) -> Numbering:
+        """Like `finish`, but labels that differ only in invisible characters become one, without them."""
+        numbering = self.finish()
+        forms = with_invisible(self._texts.texts)  # by code
+        counts, present = Counter(forms.values()), numbering.labels.find(list(forms.values())) >= 0
+        forms = {
+            code: form
+            for (code, form), has in zip(forms.items(), present, strict=True)
+            if has or counts[form] > 1
+        }
+        if not forms:
+            return numbering
+        merged, codes = tuple(map(self._texts.texts.string, forms)), np.empty(len(forms), np.int32)
+        self.encode(Keyed.of(Texts.from_strings(forms.values()).to_arrow()), codes)
+        numbering = self.finish()
+        numbering.renumber(codes)
+        # Texts come last, so dropping some moves no integer.
+        text_node = numbering.tables[-1]
+        kept = np.ones(len(numbering.labels), bool)
+        kept[text_node[list(forms)]] = False
+        text_node[list(forms)] = codes
+        text_node[:] = (np.cumsum(kept) - 1)[text_node]
+        return Numbering(numbering.labels.select(kept), numbering.tables, merged)
 
     def finish(self) -> Numbering:
         """Put the labels in the canonical order."""

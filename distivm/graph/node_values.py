@@ -9,9 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
-from distivm.graph.builder import counted
 from distivm.graph.interning import intern
+from distivm.graph.joining import Column, Join, bad_value
 from distivm.graph.labels import LabelSet, NodeLabels, Texts, frozen
+from distivm.graph.notices import cautions, counted
+from distivm.graph.unmatched import unmatched_notices
 from distivm.problem import MAX_NODES, Graph, Problem
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import random_bits, stream_key
@@ -50,80 +52,12 @@ def _draw(key: np.uint64, draws: np.ndarray) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
-    """A value for each node of the graph, then for each of `table_only`. NaN where none was given."""
-
-    description: str
-    values: np.ndarray
-    table_only: LabelSet
-
-    def __str__(self) -> str:
-        return self.description
-
-
-@dataclass(frozen=True, eq=False)
 class NodeValues:
     """Where costs and benefits come from, and the nodes that a table adds to the graph."""
 
     table_only: LabelSet
     cost: ValueScheme | Column = ValueScheme()
     benefit: ValueScheme | Column = ValueScheme()
-
-
-class Join:
-    """The rows of a table, matched by label to the nodes of a graph."""
-
-    def __init__(self, name: str, labels: pa.Array, in_graph: LabelSet) -> None:
-        self._name = name
-        self._distinct, self._places = intern(name, labels)
-        nodes = in_graph.places(self._distinct.integers, self._distinct.texts)
-        self._match_respelled(nodes, in_graph)
-        unknown = nodes < 0
-        if unknown.all():
-            sample = f"has labels such as {str(self._distinct.label(0))!r}" if len(nodes) else "is empty"
-            raise InputError(
-                f"{name} matches no node of the graph: it {sample}, and the graph has labels such as "
-                f"{str(in_graph.label(0))!r}. Spell the labels the same way in both."
-            )
-        self.table_only = self._distinct.select(unknown)
-        self._size = len(in_graph) + len(self.table_only)
-        nodes[unknown] = np.arange(len(in_graph), self._size)
-        self._nodes = nodes[self._places]
-
-    def _match_respelled(self, nodes: np.ndarray, in_graph: LabelSet) -> None:
-        """Give a node that no label names exactly to one that differs only in how its accents are saved."""
-        split = len(self._distinct.integers)
-        which, places = in_graph.respelled(self._distinct.texts, nodes[split:] < 0)
-        if len(which):
-            places, first = np.unique(places, return_index=True)
-            free = ~np.isin(places, nodes)
-            nodes[split + which[first[free]]] = places[free]
-
-    def column(self, what: str, values: np.ndarray, description: str) -> Column:
-        wrong = (values < 0) | (np.isinf(values) & (what == "benefit"))
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise InputError(_bad_value(self._name, self._label(row), what, float(values[row])))
-        joined = np.full(self._size, np.nan)
-        joined[self._nodes] = values
-        if len(self._nodes) > len(self._distinct):
-            given = ~np.isnan(values)
-            joined[self._nodes[given]] = values[given]
-            if (clash := given & (joined[self._nodes] != values)).any():
-                row = int(clash.argmax())
-                raise InputError(
-                    f"{self._name}: node {self._label(row)!r} has two values of {what}, {values[row]} and "
-                    f"{joined[self._nodes[row]]}. Keep one row for each node."
-                )
-        return Column(description, joined, self.table_only)
-
-    def _label(self, row: int) -> str:
-        return str(self._distinct.label(int(self._places[row])))
-
-
-def _bad_value(name: str, label: Hashable, what: str, value: object) -> str:
-    remedy = "a number from 0 up, or inf to bar the node" if what == "cost" else "a finite number from 0 up"
-    return f"{name}: node {label!r} has the {what} {value!r}. Give {remedy}."
 
 
 def mapping_column(what: str, mapping: Mapping[Hashable, Any], labels: NodeLabels) -> Column:
@@ -135,15 +69,16 @@ def mapping_column(what: str, mapping: Mapping[Hashable, Any], labels: NodeLabel
         except (TypeError, ValueError, OverflowError):
             number = math.nan
         if math.isnan(number):
-            raise InputError(_bad_value(name, label, what, value))
+            raise InputError(bad_value(name, label, what, value))
         texts.append(labels.text(label))
         values.append(number)
-    join = Join(name, Texts.from_strings(texts).to_arrow(), labels.in_graph)
+    join = Join(name, Texts.from_strings(texts).to_arrow(), labels)
     return join.column(what, np.array(values), "from a mapping")
 
 
-def list_column(what: str, name: str, values: np.ndarray, in_graph: LabelSet) -> Column:
+def list_column(what: str, name: str, values: np.ndarray, labels: NodeLabels) -> Column:
     """Match one number a line to integer ids: a line for each node, or for each id, gaps included."""
+    in_graph = labels.in_graph
     ids = in_graph.integers
     if in_graph.texts.size:
         raise InputError(
@@ -159,7 +94,7 @@ def list_column(what: str, name: str, values: np.ndarray, in_graph: LabelSet) ->
                 "Give one line for each id, or a table to --nodes."
             )
         ids = np.arange(base, base + len(values))
-    return Join(name, _integer_array(ids), in_graph).column(what, values, f"from {name}")
+    return Join(name, _integer_array(ids), labels).column(what, values, f"from {name}")
 
 
 def _integer_array(integers: np.ndarray) -> pa.Array:
@@ -216,21 +151,27 @@ def check_total_benefit(source: ValueScheme | Column) -> None:
 
 def make_problem(graph: Graph, values: NodeValues, notices: list[str]) -> Problem:
     """Put settled values on a graph."""
-    notices = list(notices)
-    if extra := len(values.table_only):
+    if len(values.table_only):
         graph = _with_isolated_nodes(graph, values.table_only)
-        notices.append(f"Added {counted(extra, 'isolated node')} that only the node table names.")
     check_total_benefit(values.benefit)
+    missing: dict[str, np.ndarray] = {}
 
     def resolve(what: str, source: ValueScheme | Column) -> np.ndarray:
         if isinstance(source, ValueScheme):
             return frozen(source.values(graph))
-        missing = np.isnan(source.values)
-        if not (count := int(np.count_nonzero(missing))):
+        if not (marks := np.isnan(source.values)).any():
             return frozen(source.values)
-        outcome = "barred from being a seed" if what == "cost" else "taken as 0"
-        notices.append(f"No {what} is given for {counted(count, 'node')}: {outcome}.")
-        return frozen(np.where(missing, _MISSING[what], source.values))
+        missing[what] = marks
+        return frozen(np.where(marks, _MISSING[what], source.values))
 
     cost, benefit = resolve("cost", values.cost), resolve("benefit", values.benefit)
-    return Problem(graph, cost, benefit, str(values.cost), str(values.benefit), tuple(notices))
+    notices = list(dict.fromkeys([*notices, *unmatched_notices(cast(NodeLabels, graph.labels), missing)]))
+    return Problem(
+        graph,
+        cost,
+        benefit,
+        str(values.cost),
+        str(values.benefit),
+        tuple(map(str, notices)),
+        warnings=tuple(cautions(notices)),
+    )

@@ -23,3 +23,8 @@ def shown(text: object, most: int = 60) -> str:
     """Quote a value for a message, with control characters escaped and a long one cut short."""
     text = str(text)
     return repr(text if len(text) <= most else text[:most] + "…")
+
+
+def unused_column(name: str | int) -> str:
+    """Return the sentence by which the notice of an unused column is known."""
+    return f"the column {shown(name) if isinstance(name, str) else name} is not used."

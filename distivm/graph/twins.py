@@ -17,10 +17,10 @@ from distivm.graph.notices import Caution, shown
 from distivm.problem import Problem
 from distivm.runtime.jit import kernel
 
-_IN_PYTHON = 20_000  # labels folded or compared as Python strings: some tens of milliseconds
+_IN_PYTHON = 5000  # labels folded or compared as Python strings: some milliseconds
 _HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
 _NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
-_LIST_SAMPLE = 2000
+_LIST_SAMPLE = 500
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]{0,30})?(e[+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 
@@ -115,10 +115,8 @@ def list_items(cell: str, marks: str) -> list[str]:
     return [item for part in re.split(marks, inner) if (item := part.strip().strip("'\""))]
 
 
-def doubtful_labels(name: str, labels: LabelSet) -> list[str]:
+def doubtful_labels(name: str, labels: LabelSet, *, may_be_lists: bool) -> list[str]:
     """Return notices of the labels that are unlikely to be meant as nodes of their own."""
-    if not labels.texts.size:
-        return []
     notices: list[str] = []
     if pairs := list(dict.fromkeys(pair for pair, _ in zip(_twins(labels), range(3), strict=False))):
         named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
@@ -128,7 +126,7 @@ def doubtful_labels(name: str, labels: LabelSet) -> list[str]:
                 "If they mean the same node, spell it one way."
             )
         )
-    if label := _list_like(labels):
+    if may_be_lists and (label := _list_like(labels)):
         notices.append(
             Caution(
                 f"{name}: cells such as {shown(label)} look like lists, but each was read as one node. "
@@ -158,7 +156,11 @@ def _candidates(labels: LabelSet, label: str) -> Iterable[str]:
         )
 
 
-def twin_among(labels: LabelSet, wanted: Iterable[str]) -> tuple[str, str] | None:
+def some_labels(labels: LabelSet) -> list[str]:
+    return [str(labels.label(at)) for at in range(0, len(labels), -(-len(labels) // _NEIGHBOURS) or 1)]
+
+
+def twin_among(labels: LabelSet, wanted: Iterable[str], *, slips: bool = True) -> tuple[str, str] | None:
     """Return one of the wanted labels with its nearest twin: the same when folded, or else a slip apart."""
     wanted = list(wanted)
     small = labels.texts.size <= _IN_PYTHON
@@ -169,7 +171,7 @@ def twin_among(labels: LabelSet, wanted: Iterable[str]) -> tuple[str, str] | Non
     for label, form in zip(wanted, folded, strict=True):
         if form in by_fold:
             return label, by_fold[form]
-    for label, form in zip(wanted[:3], folded, strict=False):
+    for label, form in zip(wanted[: 3 * slips], folded, strict=False):
         # Numbers that differ in a digit are no twins.
         if (
             not form.isdecimal()

@@ -10,18 +10,23 @@ _reading = partial(Option, str, group="reading")
 
 LOADING = {
     "nodes": Option(str, "FILE", "A table of node, cost and benefit, joined by label.", role="input"),
+    "node_column": Option(
+        str, "NAME", "The column of --nodes that holds the labels. Default: detected.", also=(int,)
+    ),
     "probability": Option(
         str, "HOW", "column, a column's name, weighted-cascade, trivalency or a number.", also=(int, float)
     ),
-    "cost": Option(str, "HOW", "unit or degree. Default: the table's, else unit."),
-    "benefit": Option(str, "HOW", "unit or random:SHARE. Default: the table's, else unit."),
+    "cost": Option(str, "HOW", "A column of --nodes, unit or degree. Default: the column cost, else unit."),
+    "benefit": Option(
+        str, "HOW", "A column of --nodes, unit or random:SHARE. Default: the column benefit, else unit."
+    ),
     "undirected": switch(
-        "--undirected/--directed", "Whether a line is two arcs. Default: as the file says.", check=boolean
+        "--undirected/--directed",
+        "Whether each link runs both ways. Default: as the file says.",
+        check=boolean,
     ),
-    "reverse": switch(
-        "--reverse/--no-reverse", "Flip the arcs, as for a list of who follows whom.", check=boolean
-    ),
-    "merge": Option(str, "HOW", "For repeated arcs that disagree: max, min, mean or independent."),
+    "reverse": switch("--reverse/--no-reverse", "Turn every link round.", check=boolean),
+    "merge": Option(str, "HOW", "For repeated links that disagree: max, min, mean or independent."),
     "cost_file": Option(
         str, "FILE", "One cost a line, in the order of the node ids (SSA's format).", role="input"
     ),
@@ -38,7 +43,12 @@ LOADING = {
         "--count-header/--no-count-header", "Whether its first line is the counts n m.", group="reading"
     ),
     "delimiter": _reading("CHAR", "A character, tab or space. Default: detected."),
-    "encoding": _reading("NAME", "A code page, such as cp1252. UTF-8 and UTF-16 are detected."),
+    "encoding": _reading(
+        "NAME", "A code page, such as cp1252. Default: detected, or guessed with a warning."
+    ),
     "decimal": _reading("CHAR", "The decimal mark, . or , where the numbers leave it open."),
-    "format": _reading("NAME", "text, mtx, graphml, gml, pajek, parquet or arrow. Default: detected."),
+    "format": _reading(
+        "NAME", "text, matrix, adjlist, metis, mtx, graphml, gexf, gml, pajek, json, parquet or arrow."
+    ),
+    "sheet": _reading("NAME", "A workbook's sheet, where several could be meant.", also=(int,)),
 }

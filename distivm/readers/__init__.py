@@ -1,6 +1,6 @@
 """Readers for edge lists, node tables and seed lists, as people really have them.
 
-Bytes pass through `source` (unpacking), `text` (decoding), `layout` (delimiter and header) and
+Bytes pass through `source` (unpacking), `text` (decoding), `sniffing` (delimiter and header) and
 `text_table` (cells). From there on a text file is a `table.Table` like any Parquet file or data frame.
 """
 
@@ -11,7 +11,7 @@ from typing import Any
 from distivm.files.locations import display_name
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.readers import dialect
-from distivm.readers.edge_files import graph_parts, read_parts
+from distivm.readers.edge_files import read_location
 from distivm.readers.edge_table import EdgeReader
 
 __all__ = ["open_edges"]
@@ -29,6 +29,8 @@ def open_edges(
     encoding: str | None = None,
     decimal: str | None = None,
     format: str | None = None,
+    sheet: str | None = None,
+    reverse: bool = False,
     workers: int | None = None,
 ) -> EdgeStream:
     """Start reading a graph from a location or a Python object. Faults surface as the batches are taken.
@@ -46,13 +48,16 @@ def open_edges(
         encoding=dialect.checked_encoding(encoding),
         decimal=dialect.checked_decimal(decimal),
         format=dialect.checked_format(format),
+        sheet=None if sheet is None else str(sheet),
         workers=workers,
+        reverse=reverse,
+        role="graph",
     )
     stream = EdgeStream("the graph", iter(()))
     reader = EdgeReader(stream, chosen)
     if isinstance(graph, str | os.PathLike):
         stream.name = display_name(graph)
-        batches = read_parts(graph_parts(graph), reader)
+        batches = read_location(graph, reader)
     else:
         from distivm.readers.objects import read_object
 

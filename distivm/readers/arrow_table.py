@@ -1,7 +1,9 @@
 """Tables that already have typed columns: Parquet and Arrow files, data frames, and arrays."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,14 @@ import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.readers.source import Source
-from distivm.readers.table import Converted, Rows
+from distivm.readers.table import Converted, Rows, cell_text
+from distivm.readers.text import HEAD_ROWS
 
 BATCH_ROWS = 1 << 18
 
 
 class ArrowTable:
-    """`read` yields the batches of the columns that it is given, in that order."""
+    """`read` yields the batches of the given columns, in that order. `first` returns every column's start."""
 
     delimiter: str | None = None
 
@@ -24,13 +27,23 @@ class ArrowTable:
         name: str,
         names: Sequence[str],
         read: Callable[[list[int]], Iterator[pa.RecordBatch]],
+        first: Callable[[], Sequence[Any]],
         place: Callable[[int], str] | None = None,
     ) -> None:
-        self.name, self.names, self.read = name, list(names), read
+        self.name, self.names, self.read, self.first = name, list(names), read, first
         self.place = place or (lambda row: f"{name}, row {row + 1}")
         self.notices: list[str] = []
-        self.sample: list[list[str]] = []
+        self.index: list[int] = []
         self.metadata: dict[bytes, bytes] = {}
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        return [list(row) for row in zip(*map(_first_texts, self.first()), strict=False)]
+
+    def mark_index(self, schema: pa.Schema) -> None:
+        with suppress(ValueError, LookupError, TypeError):
+            levels = (schema.pandas_metadata or {})["index_columns"]
+            self.index = [self.names.index(level) for level in levels if level in self.names]
 
     def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
         wanted, done = sorted(set(columns)), 0
@@ -42,6 +55,27 @@ class ArrowTable:
 
     def _placer(self, first_row: int) -> Callable[[int], str]:
         return lambda row: self.place(first_row + row)
+
+
+def _first_texts(column: Any) -> list[str]:
+    if hasattr(column, "iloc") or hasattr(column, "to_arrow"):
+        column = column.head(HEAD_ROWS)
+    if not isinstance(column, pa.Array | pa.ChunkedArray):
+        cells = list(islice(column, HEAD_ROWS))
+        absent = column[:HEAD_ROWS].isna() if hasattr(column, "isna") else [False] * len(cells)
+        return ["" if missing else cell_text(cell) for cell, missing in zip(cells, absent, strict=True)]
+    column = column[:HEAD_ROWS]
+    try:
+        column.validate(full=True)
+        # Python's own dates would import pandas.
+        return [
+            *map(
+                cell_text,
+                (column.cast(pa.string()) if pa.types.is_temporal(column.type) else column).to_pylist(),
+            )
+        ]
+    except (pa.ArrowException, ValueError, OverflowError):  # a column that is not used may hold anything
+        return [""] * len(column)
 
 
 @contextmanager
@@ -69,22 +103,34 @@ def open_columnar(source: Source, format: str) -> ArrowTable:
             opener = pa.ipc.open_file if source.head.startswith(b"ARROW1") else pa.ipc.open_stream
             file = opener(source.seekable_file())
             schema = file.schema
+            if isinstance(file, pa.ipc.RecordBatchFileReader):
+                stored: Iterator[pa.RecordBatch] = map(file.get_batch, range(file.num_record_batches))
+            else:
+                stored = iter(file)
+            opening = list(islice(stored, 1))
+
+    def first() -> list[pa.Array]:
+        with _decoding(source.name, kind):
+            batch = next(
+                file.iter_batches(HEAD_ROWS, use_threads=False) if format == "parquet" else iter(opening),
+                None,
+            )
+        return [] if batch is None else list(batch.columns)
 
     def read(columns: list[int]) -> Iterator[pa.RecordBatch]:
         with _decoding(source.name, kind):
             if format == "parquet":
                 names = [schema.names[column] for column in columns]
                 batches = (batch.select(names) for batch in file.iter_batches(BATCH_ROWS, columns=names))
-            elif isinstance(file, pa.ipc.RecordBatchFileReader):
-                batches = (file.get_batch(at).select(columns) for at in range(file.num_record_batches))
             else:
-                batches = (batch.select(columns) for batch in file)
+                batches = (batch.select(columns) for batch in chain(opening, stored))
             for batch in batches:
                 batch.validate(full=True)  # a damaged offset must not reach a kernel
                 yield batch
 
-    table = ArrowTable(source.name, schema.names, read)
-    table.metadata = schema.metadata or {}
+    table = ArrowTable(source.name, schema.names, read, first)
+    table.metadata, table.notices = schema.metadata or {}, source.notices
+    table.mark_index(schema)
     return table
 
 
@@ -115,28 +161,6 @@ def from_columns(
         yield from pa.table({str(column): _to_arrow(columns[column]) for column in wanted}).to_batches()
 
     # Python counts rows from 0.
-    return ArrowTable(name, names, read, place or (lambda row: f"{name}, row {row} (counting from 0)"))
-
-
-def from_frame(frame: Any, name: str) -> ArrowTable | None:
-    """Return an Arrow, pandas or polars table, or a dict of columns, as a table; else None."""
-    if isinstance(frame, Mapping):
-        return from_columns(name, [str(key) for key in frame], list(frame.values()))
-    if isinstance(frame, pa.Table | pa.RecordBatch):
-        return from_columns(name, frame.schema.names, frame.columns)
-    if hasattr(frame, "iloc") and hasattr(frame, "columns"):
-        numbered = list(frame.columns) == list(range(frame.shape[1]))  # read with header=None
-        names = ["" if numbered else str(label) for label in frame.columns]
-        columns = [frame.iloc[:, at] for at in range(len(names))]
-        for level, label in enumerate(frame.index.names):
-            if label is not None and str(label) not in names:
-                names.append(str(label))
-                columns.append(frame.index.get_level_values(level))
-        return from_columns(name, names, columns)
-    if hasattr(frame, "collect_schema"):  # polars, eager or lazy
-        frame = frame.lazy().collect()
-        return from_columns(name, frame.columns, frame.get_columns())
-    if hasattr(frame, "__arrow_c_stream__") and not hasattr(frame, "dtype"):
-        reader = pa.RecordBatchReader.from_stream(frame)
-        return ArrowTable(name, reader.schema.names, lambda wanted: (part.select(wanted) for part in reader))
-    return None
+    return ArrowTable(
+        name, names, read, lambda: columns, place or (lambda row: f"{name}, row {row} (counting from 0)")
+    )

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from distivm.errors import InputError, suggestion
-from distivm.readers.text import shown
+from distivm.graph.notices import shown
 
 
 def _ends(*words: str) -> tuple[str, ...]:
@@ -19,13 +19,14 @@ TARGET = _ends("target", "dst", "to", "dest", "destination", "tgt", "trg", "rece
 PAIRS = (
     ("u", "v"),
     ("i", "j"),
-    ("follower", "followee"),
-    ("follower", "followed"),
     ("parent", "child"),
     ("start", "end"),
     ("startid", "endid"),
     *((word + a, word + b) for word in ("node", "id", "user", "vertex") for a, b in ("12", "ab")),
 )
+# Influence flows from the second kind to the first. The column `follows` holds who is followed.
+FOLLOWER = _ends("follower", "fan", "subscriber", "followedby", "isfollowedby")
+FOLLOWED = _ends("followee", "followed", "following", "follows", "leader", "idol", "subscribedto")
 PROBABILITY = ("probability", "prob", "p", "probabilities")
 WEIGHT = ("weight", "weights")
 NODE = (
@@ -34,10 +35,26 @@ NODE = (
 )
 COST = ("cost", "costs", "price")
 BENEFIT = ("benefit", "benefits", "profit")
+TOTALS = (
+    "total",
+    "totals",
+    "grandtotal",
+    "sum",
+    "summe",
+    "gesamt",
+    "gesamtergebnis",
+    "totale",
+    "totaal",
+    "итого",
+    "合计",
+    "合計",
+)
 
 
 def key(name: str) -> str:
-    """Reduce `Node ID` and ` Cost (€)` to `nodeid` and `cost`."""
+    """Reduce `Node ID` and ` Cost (€)` to `nodeid` and `cost`, and Neo4j's `user:START_ID` to `startid`."""
+    if ":" in name:
+        name = re.sub(r"^\w*:(?=(START_|END_)?ID\b)|(?<=\w):(int|long|float|double|string)$", "", name)
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
 
 

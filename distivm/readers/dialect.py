@@ -1,18 +1,36 @@
 """What the user may say about an input, checked once."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from distivm.errors import InputError, suggestion
 
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
-FORMATS = ("text", "mtx", "graphml", "gml", "pajek", "parquet", "arrow")
+FORMATS = (
+    "text",
+    "mtx",
+    "graphml",
+    "gml",
+    "pajek",
+    "parquet",
+    "arrow",
+    "gexf",
+    "json",
+    "matrix",
+    "adjlist",
+    "metis",
+)
 
 _FORMAT_ALIASES = {
     **dict.fromkeys(("csv", "tsv", "txt", "edgelist", "snap", "konect"), "text"),
     **dict.fromkeys(("feather", "ipc"), "arrow"),
     "matrix-market": "mtx",
     "net": "pajek",
+    "node-link": "json",
+    "adjacency-matrix": "matrix",
+    "adjacency-list": "adjlist",
 }
 _DELIMITER_NAMES = {
     **dict.fromkeys(("space", "whitespace"), WHITESPACE),
@@ -38,6 +56,19 @@ class Options:
     format: str | None = None
     sheet: str | None = None
     workers: int | None = None
+    reverse: bool = False  # the builder will flip every arc
+    role: str = ""  # the option that named the input, such as "graph" or "nodes"
+
+
+def table_options(given: Mapping[str, Any], role: str) -> Options:
+    """Return those of the user's options that describe every file, and not the graph's alone."""
+    sheet = given.get("sheet")
+    return Options(
+        encoding=checked_encoding(given.get("encoding")),
+        decimal=checked_decimal(given.get("decimal")),
+        sheet=None if sheet is None else str(sheet),
+        role=role,
+    )
 
 
 def checked_delimiter(text: str | None) -> str | None:
@@ -71,7 +102,7 @@ def checked_decimal(text: str | None) -> str | None:
 
 
 def checked_format(text: str | None) -> str | None:
-    if text is None or text.lower() == "auto":
+    if text is None or text.lower() in ("auto", "xlsx", "xls", "ods"):  # a workbook is never mistaken
         return None
     name = _FORMAT_ALIASES.get(text.lower(), text.lower())
     if name not in FORMATS:

@@ -9,94 +9,38 @@ import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch, EdgeStream
+from distivm.graph.notices import Caution
 from distivm.readers import buffers, columns
+from distivm.readers.accounting import unused_columns
 from distivm.readers.dialect import Options
+from distivm.readers.direction import DirectionColumn
+from distivm.readers.ends import end_columns
+from distivm.readers.numbers import are_chances, is_amount
 from distivm.readers.probabilities import Values, Verdict, value_column
-from distivm.readers.sniffing import is_number
-from distivm.readers.table import Rows, Table, labels, plain
+from distivm.readers.table import Rows, Table, labels, sampled
+from distivm.readers.text_table import ADJACENCY, TextTable
 
-_FLAGS = "--source-column and --target-column"
-
-
-def is_edge_header(cells: Sequence[str], options: Options) -> bool:
-    if len(cells) == 3 and is_number(cells[2]):
-        return False  # an edge between nodes that happen to be called `source` and `target`
-    keys = {columns.key(cell) for cell in cells}
-    given = (options.source_column, options.target_column)
-    named = {columns.key(name) for name in given if isinstance(name, str) and not name.isdecimal()}
-    if named and named <= keys:
-        return True
-    if keys & {*columns.SOURCE} and keys & {*columns.TARGET}:
-        return True
-    # `u v` and `node1 node2` could as well be an edge, unless a value's name stands beside them.
-    has_ends = keys & {*columns.SOURCE, *columns.TARGET} or any({*pair} <= keys for pair in columns.PAIRS)
-    return bool(has_ends and keys & {*columns.PROBABILITY, *columns.WEIGHT})
+_LATER_NOTICES = 3
 
 
-def end_columns(table: Table, options: Options) -> tuple[int, int]:
-    """Return the columns of the sources and of the targets."""
-    names = table.names
-    if len(names) < 2:
-        raise InputError(
-            f"{table.name} has only one column, but an edge needs a source and a target. "
-            "If another character divides them, name it with --delimiter."
-        )
-    source, target = (
-        columns.find(names, synonyms, table.name)
-        if given is None
-        else columns.choose(names, given, flag, table.name)
-        for given, synonyms, flag in (
-            (options.source_column, columns.SOURCE, "--source-column"),
-            (options.target_column, columns.TARGET, "--target-column"),
-        )
-    )
-    if source is not None and source == target:
-        if options.source_column is not None and options.target_column is not None:
-            raise InputError(f"{_FLAGS} both name column {source + 1} of {table.name}. Name two columns.")
-        source, target = (None, target) if options.source_column is None else (source, None)
-    if source is not None and target is not None:
-        return source, target
-
-    keys = [columns.key(name) for name in names]
-    values = (*columns.PROBABILITY, *columns.WEIGHT, columns.key(options.probability or "p"))
-    free = [
-        column
-        for column, key in enumerate(keys)
-        if column not in (source, target) and not (key and key in values) and (key or not any(keys))
+def _is_totals(cells: list[str], table: Table, ends: Sequence[int]) -> bool:
+    """Whether a last row sums the table up. `Total,Shell` is an edge, as is `Total,7` among such edges."""
+    filled = [cell for cell in cells if cell]
+    named = bool(filled) and columns.key(filled[0]) in columns.TOTALS
+    if len(filled) <= named or not all(is_amount(re.sub(r" [a-z]+$", "", cell)) for cell in filled[named:]):
+        return named and len(filled) == 1 and len(table.sample) > 1
+    at_ends = [cells[end] if end < len(cells) else "" for end in ends]
+    if not named:
+        return not any(at_ends)
+    above = [
+        [row[end] for row in table.sample if end < len(row) and row[end] != cell]
+        for end, cell in zip(ends, at_ends, strict=True)
     ]
-    if source is None and target is None:
-        for first, second in columns.PAIRS:
-            if first in keys and second in keys:
-                return keys.index(first), keys.index(second)
-        if any(keys[column] in (*columns.COST, *columns.BENEFIT) for column in free[:2]):
-            raise InputError(
-                f"{table.name} has the columns {columns.listed(names)}, like a node table. Give that to "
-                f"--nodes, and the edges as the graph. If these are edges, pass {_FLAGS}."
-            )
-        if len(free) == 2 or (len(free) > 2 and keys[free[0]] not in ("id", "edgeid", "index", "unnamed0")):
-            if any(keys):
-                table.notices.append(
-                    f"{table.name}: edges run from {names[free[0]]!r} to {names[free[1]]!r}. "
-                    f"To change that, pass {_FLAGS}."
-                )
-            return free[0], free[1]
-    elif len(free) == 1 or (free and not any(keys)):
-        return free[0] if source is None else source, free[0] if target is None else target
-    raise InputError(
-        f"{table.name}: cannot tell the source and the target among the columns {columns.listed(names)}. "
-        f"Name them source and target, or pass {_FLAGS}."
+    unlike = (
+        others and {*map(is_amount, others)} == {not is_amount(cell)}
+        for cell, others in zip(at_ends, above, strict=True)
     )
-
-
-def _marked_undirected(types: pa.Array) -> np.ndarray | None:
-    """Read Gephi's Type column. In other files a column of that name holds something else."""
-    types = plain(types)
-    if not buffers.is_text(types):
-        return None
-    import pyarrow.compute as pc
-
-    marked = buffers.to_flags(pc.match_substring_regex(types, r"(?i)^\s*undirected\s*$"))
-    return marked if marked.any() else None
+    return not all(at_ends) or any(unlike)
 
 
 def _mention_float_labels(table: Table, ends: Sequence[int]) -> None:
@@ -104,8 +48,10 @@ def _mention_float_labels(table: Table, ends: Sequence[int]) -> None:
     for cell in (row[end] for row in table.sample for end in ends if end < len(row)):
         if re.fullmatch(r"\d+\.0|\d(\.\d+)?[eE]\+\d+", cell):
             table.notices.append(
-                f"{table.name}: labels such as {cell!r} are taken as written. "
-                "If they are ids that were turned into decimals, export them again as text."
+                Caution(
+                    f"{table.name}: labels such as {cell!r} are taken as written. "
+                    "If they are ids that were turned into decimals, export them again as text."
+                )
             )
             return
 
@@ -138,16 +84,33 @@ class EdgeReader:
         self.stream, self.options = stream, options
         self.verdict: Verdict | None = None
         self.first_part: str | None = None
+        self.headers: list[list[str]] = []
+        self.later_notices: list[str] = []  # of the rows of parts after the first
         self.edges = self.undirected_edges = 0
         self.has_text_labels = False  # as given: an unsigned id past int64 is handed on as text too
         self.id_limit: int | None = None  # where the file declares that ids run from 1 to this
 
-    def read(self, table: Table) -> Iterator[EdgeBatch]:
-        source, target = ends = end_columns(table, self.options)
-        _mention_float_labels(table, ends)
-        value = value_column(table, ends, self.options)
-        keys = [columns.key(name) for name in table.names]
-        kind = keys.index("type") if "type" in keys else None
+    def read(self, table: Table, *, own_columns: bool = False) -> Iterator[EdgeBatch]:
+        """With `own_columns` the table is a reader's work, so the user's names for its ends do not apply."""
+        options = (
+            replace(self.options, source_column=None, target_column=None) if own_columns else self.options
+        )
+        source, target = ends = end_columns(table, options)
+        value = value_column(table, ends, options)
+        direction = DirectionColumn.of(table, ends)
+        wanted = [
+            source,
+            target,
+            direction.column if direction else None,
+            value.numbers.column if value else None,
+        ]
+        is_new = table.names not in self.headers
+        if is_new:  # a thousand parts need not repeat what is said of the first
+            self.headers.append(table.names)
+            _mention_float_labels(table, ends)
+            self._account(table, ends, wanted, has_probabilities=bool(value and value.certain))
+        if isinstance(table, TextTable):
+            table.is_footer = lambda cells: _is_totals(cells, table, ends)
 
         def convert(rows: Rows) -> tuple[EdgeBatch, Values | None]:
             if self.id_limit is not None:
@@ -157,11 +120,10 @@ class EdgeReader:
             batch = EdgeBatch(
                 labels(rows, source, "source"),
                 labels(rows, target, "target"),
-                both_ways=None if kind is None else _marked_undirected(rows.columns[kind]),
+                both_ways=direction.read(rows) if direction else None,
             )
             return batch, value.read(rows) if value else None
 
-        wanted = [source, target, kind, value.numbers.column if value else None]
         for batch, values in table.scan([column for column in wanted if column is not None], convert):
             if self.first_part is None:
                 self.first_part, self.verdict = table.name, Verdict(value) if value else None
@@ -173,11 +135,48 @@ class EdgeReader:
             self.edges += len(batch.source)
             self.undirected_edges += 0 if batch.both_ways is None else int(batch.both_ways.sum())
             yield replace(batch, probability=self.verdict.weigh(values)) if self.verdict and values else batch
-        if self.first_part in (None, table.name):  # a thousand parts need not repeat them
-            self.stream.notices += table.notices
+        follows = any(columns.key(table.names[end]) in columns.FOLLOWER + columns.FOLLOWED for end in ends)
+        self.stream.declares_direction |= follows or bool(direction and direction.known)
+        if is_new:
+            self.stream.notices += [*table.notices, *(direction.notices() if direction else [])]
+        else:
+            self.later_notices += [text for text in table.notices if re.search("skipped|guessed", text)]
+
+    def _account(
+        self, table: Table, ends: Sequence[int], used: list[int | None], has_probabilities: bool
+    ) -> None:
+        nodes = {cell for end in ends for cell in sampled(table, end)}
+        is_bare = isinstance(table, TextTable) and not any(table.names) and self.options.format is None
+        is_open = not has_probabilities and self.options.probability is None
+
+        def advice(name: str, cells: list[str]) -> tuple[str, bool]:
+            if are_chances(cells) or "prob" in name.lower():
+                return f"If it holds the probabilities, pass --probability {name}.", is_open
+            return "", False
+
+        table.notices += unused_columns(table, used, advice)
+        beyond = (
+            [cell for row in table.sample for cell in row[2:]] if is_bare and self.id_limit is None else []
+        )
+        # Counts and ratings often look like small ids, but they repeat the ends of their own row too.
+        distinct = all(len(set(row)) == len(row) for row in table.sample) and len(
+            {row[0] for row in table.sample}
+        ) == len(table.sample)
+        if distinct and nodes.intersection(beyond) and not are_chances(beyond):
+            table.notices.append(Caution(f"{table.name}: each line was read as one edge.{ADJACENCY}"))
+
+    def refuse_probability_column(self, name: str) -> None:
+        if self.options.probability:
+            raise InputError(
+                f"--probability {self.options.probability}: {name} has no column of values. "
+                "Give weighted-cascade, trivalency or a number."
+            )
 
     def finish(self) -> None:
         stream = self.stream
+        stream.notices += self.later_notices[:_LATER_NOTICES]
+        if (more := len(self.later_notices) - _LATER_NOTICES) > 0:
+            stream.notices.append(f"{stream.name}: its further parts gave {more:,} more such notices.")
         stream.undirected |= 0 < self.edges == self.undirected_edges
         if self.verdict:
             stream.has_probabilities = self.verdict.are_probabilities

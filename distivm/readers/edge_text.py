@@ -9,10 +9,13 @@ import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch
+from distivm.graph.notices import Caution
 from distivm.problem import MAX_NODES
 from distivm.readers import buffers, columns
 from distivm.readers.dialect import WHITESPACE
-from distivm.readers.edge_table import EdgeReader, end_columns, is_edge_header
+from distivm.readers.edge_table import EdgeReader
+from distivm.readers.ends import end_columns, is_edge_header
+from distivm.readers.parts import Part, with_partition
 from distivm.readers.sniffing import Layout, is_number, sniff
 from distivm.readers.text import Line, Text, shown
 from distivm.readers.text_table import TextTable
@@ -59,15 +62,17 @@ def _declares_direction(text: Text, comments: Sequence[Line], reader: EdgeReader
                 f"{text.place(line.number)}: {shown(line.text)} declares a bipartite network, whose two "
                 "sides share ids. Give each side its own labels and delete the line."
             )
+        reader.stream.declares_direction = True
         reader.stream.undirected |= word in ("undirected", "sym")
         return True
     return False
 
 
-def read_edge_list(text: Text, reader: EdgeReader, names: list[str] | None) -> Iterator[EdgeBatch]:
+def read_edge_list(
+    text: Text, head: Sequence[Line], reader: EdgeReader, names: list[str] | None, part: Part
+) -> Iterator[EdgeBatch]:
     """`names` is None for a lone file. The parts of a folder share one list, which the first header fills."""
-    options, head = reader.options, text.head()
-    rows = _rows(head)
+    options, rows = reader.options, _rows(head)
     declared = _declares_direction(text, head[: rows[0].number - 1] if rows else head, reader)
     counts = None
     if options.count_header and rows:
@@ -81,8 +86,13 @@ def read_edge_list(text: Text, reader: EdgeReader, names: list[str] | None) -> I
     if counts and counts[1] == "0" and not options.count_header:
         counts = None
 
+    def is_header(row: Sequence[str]) -> bool:
+        return is_edge_header([*row, *part.partition], options) and not any(
+            map(is_number, row[:2] if part.partition else ())
+        )
+
     def layout_of(lines: Sequence[Line], header: bool | None) -> Layout:
-        return sniff(text, lines, replace(options, header=header), lambda row: is_edge_header(row, options))
+        return sniff(text, lines, replace(options, header=header), is_header)
 
     if counts and options.count_header is None and any(line.is_comment for line in head[: rows[0].number]):
         counts = None if any(layout_of(head, None).names) else counts
@@ -92,7 +102,10 @@ def read_edge_list(text: Text, reader: EdgeReader, names: list[str] | None) -> I
         yield from _read_counted(TextTable(text, layout, options.workers), reader, rows[0], counts)
         return
 
-    layout = layout_of(head, options.header)
+    lone_name = (
+        bool(part.partition and rows) and rows[0].text.strip('"').isidentifier() and is_header([rows[0].text])
+    )
+    layout = layout_of(head, lone_name or options.header)
     if options.header is None and not any(layout.names) and _begins_with_pair(layout.sample):
         text.notices.append(
             f"{text.place(layout.first_line)} was taken as the header. If it is an edge, pass --no-header."
@@ -106,7 +119,7 @@ def read_edge_list(text: Text, reader: EdgeReader, names: list[str] | None) -> I
     if options.header is None and not any(layout.names):
         _mention_possible_header(text, layout)
     if layout.sample or any(layout.names):
-        yield from reader.read(TextTable(text, layout, options.workers))
+        yield from reader.read(with_partition(TextTable(text, layout, options.workers), part))
 
 
 def _begins_with_pair(sample: list[list[str]]) -> bool:
@@ -126,8 +139,10 @@ def _mention_possible_header(text: Text, layout: Layout) -> None:
     first = layout.sample[0][:2]
     if not {*first} & {cell for row in layout.sample[1:] for cell in row}:
         text.notices.append(
-            f"{text.place(layout.first_line)}: read {' and '.join(map(shown, first))} as an edge. "
-            "If they name the columns, pass --header."
+            Caution(
+                f"{text.place(layout.first_line)}: read {' and '.join(map(shown, first))} as an edge. "
+                "If they name the columns, pass --header."
+            )
         )
 
 
@@ -150,7 +165,8 @@ def _read_counted(
     if forced or (edges_fit and (ids_fit or wider)):
         differs = "" if edges_fit else f" But {tally.edges:,} edges follow."
         undo = "" if forced or wider else " If it is an edge, pass --no-count-header."
-        notices.append(f"{start} was taken as the counts of nodes and edges.{differs}{undo}")
+        text = f"{start} was taken as the counts of nodes and edges.{differs}{undo}"
+        notices.append(text if edges_fit else Caution(text))
         return
     if wider:
         raise InputError(
@@ -169,7 +185,9 @@ def _read_counted(
     if doubt and tally.edges >= _CHANCE_LINES:
         raise InputError(f"{start} may be the counts `n m` or an edge: {doubt}. {_EITHER_FLAG}")
     if doubt:
-        notices.append(f"{start} was read as an edge. If it holds the counts `n m`, pass --count-header.")
+        notices.append(
+            Caution(f"{start} was read as an edge. If it holds the counts `n m`, pass --count-header.")
+        )
     source, target = end_columns(table, reader.options)
     yield EdgeBatch(_label(counts[source + 1]), _label(counts[target + 1]))
 
@@ -211,5 +229,6 @@ def read_matrix_market(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
             f"{place} declares {entries:,} entries, but {reader.edges:,} follow. "
             "Check that the file is whole, or correct the count."
         )
+    reader.stream.declares_direction = True
     reader.stream.undirected = any("symmetric" in word or word == "hermitian" for word in banner)
     reader.stream.declared_nodes = buffers.from_numbers(np.arange(1, nodes + 1, dtype=np.int64))

@@ -1,22 +1,53 @@
-"""networkx graphs, and the files that networkx reads for us: GraphML, GML and Pajek."""
+"""Graphs whose nodes and edges carry attributes: those of networkx, igraph, GraphML and its like."""
 
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
-import pyarrow as pa
-
-from distivm.errors import InputError, import_extra
+from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch
-from distivm.problem import MAX_NODES
+from distivm.graph.notices import shown
 from distivm.readers import buffers
 from distivm.readers.arrow_table import from_columns
 from distivm.readers.edge_table import EdgeReader
-from distivm.readers.node_table import read_nodes
-from distivm.readers.text import Text, shown
+from distivm.readers.json_tables import attribute_columns
+from distivm.readers.table import cell_text
 
-_TITLES = {"graphml": "GraphML", "gml": "GML", "pajek": "Pajek"}
+Attributes = Mapping[Any, Any]
+_NAMES = ("label", "name", "_nx_name")
+
+
+@dataclass
+class Network:
+    nodes: dict[Hashable, Attributes]
+    edges: list[tuple[Hashable, Hashable, Attributes]]  # each as the input orders its ends
+    directed: bool | None  # None if the input does not say. An edge's own `directed` overrules it
+    node_defaults: Attributes = field(default_factory=dict)
+    edge_defaults: Attributes = field(default_factory=dict)
+
+
+def from_networkx(graph: Any) -> Network:
+    defaults = (graph.graph.get(f"{kind}_default", {}) for kind in ("node", "edge"))
+    return Network(dict(graph.nodes(data=True)), list(graph.edges(data=True)), graph.is_directed(), *defaults)
+
+
+def from_igraph(graph: Any) -> Network:
+    """Vertices go by their names, if each has its own, and else by their numbers."""
+    vertices = [vertex.attributes() for vertex in graph.vs]
+    labels: list[Hashable] = list(range(len(vertices)))
+    for key in ("name", "_nx_name"):
+        names = [vertex.get(key) for vertex in vertices]
+        if None not in names and len(set(names)) == len(names):
+            labels, vertices = names, [_without(vertex, key) for vertex in vertices]
+            break
+    edges = [(labels[edge.source], labels[edge.target], edge.attributes()) for edge in graph.es]
+    return Network(dict(zip(labels, vertices, strict=True)), edges, graph.is_directed())
+
+
+def _without(attributes: Attributes, key: str) -> Attributes:
+    return {name: value for name, value in attributes.items() if name != key}
 
 
 def label_texts(nodes: Sequence[Hashable], name: str) -> dict[Hashable, str]:
@@ -33,118 +64,75 @@ def label_texts(nodes: Sequence[Hashable], name: str) -> dict[Hashable, str]:
     return {node: text for text, node in owners.items()}
 
 
-def attribute_columns(
-    records: Sequence[Mapping[Any, Any]], defaults: Mapping[Any, Any]
-) -> dict[str, list[Any]]:
-    keys = dict.fromkeys([*(key for record in records for key in record), *defaults])
-    return {str(key): [record.get(key, defaults.get(key)) for record in records] for key in keys}
+def read_named_network(network: Network, reader: EdgeReader, *, ids_are_labels: bool) -> Iterator[EdgeBatch]:
+    """Read a file's network, whose nodes have ids and may have names. Either then finds a node.
 
-
-def read_network(graph: Any, reader: EdgeReader, *, own_labels: bool = True) -> Iterator[EdgeBatch]:
-    stream, nodes = reader.stream, list(graph)
-    texts = label_texts(nodes, stream.name)
-    stream.undirected = not graph.is_directed()
-    stream.declared_nodes = buffers.from_strings(texts.values())
-    if own_labels:
-        stream.own_labels = {text: node for node, text in texts.items()}
-
-    attributes = attribute_columns([graph.nodes[node] for node in nodes], graph.graph.get("node_default", {}))
-    attributes = {"node": stream.declared_nodes} | {
-        name: values for name, values in attributes.items() if name.strip().lower() != "node"
-    }
-    table = from_columns(
-        stream.name,
-        list(attributes),
-        list(attributes.values()),
-        lambda at: f"{stream.name}, node {nodes[at]!r}",
+    With `ids_are_labels`, nodes go by their ids unless those are only the writer's `n0`, `n1` and so on.
+    """
+    stream = reader.stream
+    ids = list(label_texts(list(network.nodes), stream.name).values())
+    spellings = {"id": ids}
+    for key in _NAMES:
+        names = [cell_text(attributes.get(key)) for attributes in network.nodes.values()]
+        if all(names) and len(set(names)) == len(names):
+            spellings[key] = names
+        elif any(names) and not ids_are_labels and len(spellings) == 1:
+            stream.notices.append(
+                f"{stream.name}: some {key}s are missing or repeated, so no node goes by its {key}."
+            )
+    by_id = ids_are_labels and not all(re.fullmatch(r"n\d+", text) for text in ids)
+    distinct = [key for key, names in spellings.items() if names != ids]
+    chosen = (
+        "id" if by_id or not distinct or ("label" in spellings and "label" not in distinct) else distinct[0]
     )
-    if found := read_nodes([table], stream.name, reader.options.decimal, attributes=True):
-        values = {"cost": found.cost, "benefit": found.benefit}
-        given = {name: buffers.from_numbers(column) for name, column in values.items() if column is not None}
-        stream.node_table = pa.table({"node": found.labels, **given})
-        stream.notices += found.notices
+    labels, taken = spellings[chosen], set(spellings[chosen])
+    for names in spellings.values():
+        others = {name: label for name, label in zip(names, labels, strict=True) if name != label}
+        if taken.isdisjoint(others):  # no text may stand for two nodes
+            stream.aliases |= others
+            taken |= others.keys()
+    if chosen != "id" and ids:
+        stream.notices.append(
+            f"{stream.name}: nodes go by their {chosen}, as {shown(labels[0])} for the id {shown(ids[0])}."
+        )
+    return read_network(network, reader, dict(zip(network.nodes, labels, strict=True)), spellings.keys())
 
-    edges = list(graph.edges(data=True))
+
+def read_network(
+    network: Network, reader: EdgeReader, texts: Mapping[Hashable, str] | None = None, spent: Any = ()
+) -> Iterator[EdgeBatch]:
+    """`texts` labels a file's nodes, from the `spent` attributes. Else they are the caller's objects."""
+    stream, edges = reader.stream, network.edges
+    if texts is None:
+        texts = label_texts(list(network.nodes), stream.name)
+        stream.own_labels = {text: node for node, text in texts.items()}
+    labels = list(texts.values())
+    stream.declared_nodes, stream.exact_labels = buffers.from_strings(labels), True
+    stream.declares_direction = network.directed is not None
+
+    found = attribute_columns(list(network.nodes.values()), network.node_defaults)
+    found = {
+        name: values for name, values in found.items() if name.strip().lower() != "node" and name not in spent
+    }
+    stream.node_attributes = {"node": stream.declared_nodes, **found} if found else None
+
     ends = {
         name: buffers.from_strings(texts[edge[at]] for edge in edges)
         for at, name in enumerate(("source", "target"))
     }
-    attributes = attribute_columns([edge[2] for edge in edges], graph.graph.get("edge_default", {}))
-    attributes = ends | {name: values for name, values in attributes.items() if name.lower() not in ends}
+    found = attribute_columns([edge[2] for edge in edges], network.edge_defaults)
+    found = ends | {name: values for name, values in found.items() if name.lower() not in ends}
+    if "directed" in found and stream.own_labels is None:
+        found["directed"] = [
+            network.directed is not False if mark is None else mark for mark in found["directed"]
+        ]
+    else:
+        stream.undirected = network.directed is False
     yield from reader.read(
         from_columns(
             stream.name,
-            list(attributes),
-            list(attributes.values()),
+            list(found),
+            list(found.values()),
             lambda at: f"{stream.name}, edge {edges[at][:2]!r}",
         )
     )
-
-
-def read_network_file(text: Text, format: str, reader: EdgeReader) -> Iterator[EdgeBatch]:
-    nx = import_extra("networkx", "networkx", f"Reading {_TITLES[format]}")
-    if format == "graphml" and (declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", text.start)):
-        text.declare_encoding(declared[1].decode())
-    content = text.whole()
-    try:
-        if format == "graphml":
-            graph = nx.parse_graphml(content, force_multigraph=True)
-        elif format == "gml":
-            # networkx refuses a repeated edge unless the file says it may have some.
-            content = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", content, count=1)
-            graph = _by_label(nx, nx.parse_gml(content, label=None), text)
-        else:
-            graph = _by_label(nx, _parse_pajek(nx, content), text)
-    except (nx.NetworkXError, SyntaxError, ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"{text.name} is not valid {_TITLES[format]}: {error}. Export it again, or name its --format."
-        ) from error
-    reader.stream.notices += text.notices
-    yield from read_network(graph, reader, own_labels=False)
-
-
-def _by_label(nx: Any, graph: Any, text: Text) -> Any:
-    labels = dict(graph.nodes(data="label"))
-    if len({str(label) for label in labels.values() if label not in (None, "")}) == len(labels):
-        return nx.relabel_nodes(graph, labels)
-    if any(labels.values()):
-        text.notices.append(f"{text.name}: some labels are missing or repeated, so nodes go by their ids.")
-    return graph
-
-
-def _parse_pajek(nx: Any, content: str) -> Any:
-    """Hand networkx one section at a time: given *Arcs and *Edges together, it reads both as one kind."""
-    sections: list[tuple[list[str], list[str]]] = []
-    for line in map(str.strip, re.split(r"[\r\n]+", content)):
-        if line.startswith("*"):
-            sections.append((line.lower().split(), []))
-        elif line and not line.startswith("%") and sections:
-            sections[-1][1].append(line)
-    graph = nx.MultiDiGraph()
-    for (kind, *arguments), lines in sections:
-        if kind == "*vertices":
-            if int(arguments[0]) > MAX_NODES:
-                raise ValueError(f"it declares {arguments[0]} nodes, over the limit of {MAX_NODES:,}")
-            graph.add_nodes_from(map(str, range(1, int(arguments[0]) + 1)))
-            for line in lines:
-                number, quoted, bare = re.findall(r'(\S+)\s*(?:"([^"]*)"|(\S*))', line)[0]
-                graph.nodes[number]["label"] = quoted or bare
-        elif kind in ("*arcs", "*edges", "*arcslist", "*edgeslist"):
-            if kind.endswith("list"):
-                lines = [f"{row[0]} {target}" for row in map(str.split, lines) for target in row[1:]]
-            if short := [line for line in lines if len(line.split()) < 2]:
-                raise ValueError(f"the line {shown(short[0])} names only one vertex")
-            for source, target, data in nx.parse_pajek(["*vertices 0", "*arcs", *lines]).edges(data=True):
-                if source not in graph or target not in graph:
-                    raise ValueError(f"the line `{source} {target}` names a vertex that is not declared")
-                direction = "undirected" if kind.startswith("*edges") else "directed"
-                graph.add_edge(source, target, weight=data.get("weight"), type=direction)
-        elif kind == "*matrix":
-            raise ValueError("a *Matrix section is not read; save the network as *Arcs or *Edges")
-    weighted = any(weight is not None for *_, weight in graph.edges(data="weight"))
-    for *_, data in graph.edges(data=True):
-        if not weighted:
-            del data["weight"]
-        elif data["weight"] is None:
-            data["weight"] = 1.0  # Pajek's default
-    return graph

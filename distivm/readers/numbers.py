@@ -3,16 +3,21 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
+from distivm.graph.notices import Caution, notice
 from distivm.readers import buffers
-from distivm.readers.table import Rows, Table, plain
+from distivm.readers.table import Rows, Table, plain, sampled
 
 _CURRENCY = r"(?:US|CA|AU|NZ|HK|[RAC])?\$|[€£¥₹₩₽₺₪₫]|USD|EUR|GBP|JPY|CHF|CNY|INR|CAD|AUD|kr\.?|zł"
+_MISSING = r"^(?i)(#?n/?a|n\.a\.?|<na>|null|none|nil|unknown|tbd|\\N|[-–—?.]+)$"
+# A header's `%` as its unit. That of `cost (incl. 20% VAT)` belongs to the 20.
+_IN_PERCENT = re.compile(r"(?i)(?<![\d\s])\s*%|^\s*%|[(\[ _](in )?(percent|pct)[)\]]?$")
+_THREE_DIGITS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
 def _form(mark: str, group: str) -> str:
@@ -34,6 +39,8 @@ class NumberColumn:
     decimal: str | None  # as the first rows show, or else as the user says
     doubts_points: bool  # where semicolons divide the cells, `1.234` may well be a thousand and more
     in_percent: bool  # the header says so
+    may_be_missing: bool = False  # `n/a` and its like read as NaN
+    assumed: dict[str, str] = field(default_factory=dict)  # an example of each assumption, as batches meet it
 
     def read(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Return the values, and which cells are empty; those read as 0."""
@@ -76,10 +83,14 @@ class NumberColumn:
 
         if not buffers.to_flags(pc.string_is_ascii(cells)).all():
             cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
-        percent = np.zeros(len(cells), bool)
+        if self.may_be_missing:
+            cells = pc.replace_substring_regex(cells, _MISSING, "nan")
+        percent = money = np.zeros(len(cells), bool)
         if matching(r"[^0-9.,]").any():
             percent = matching(r"%\s*$")
             signs = pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})").flatten()[0]
+            money = ~buffers.is_null(signs)
+            usual = matching(r"^[A-Z]*[$£¥₹][^.]*$|^[^,]*€$")  # the mark is that currency's usual separator
             if len(found := signs.drop_null().unique()) > 1:
                 row = int(kept[signs.to_pylist().index(found[1].as_py())])
                 raise self.refusal(rows, row, f"is not in {found[0]}, as earlier ones are")
@@ -94,10 +105,18 @@ class NumberColumn:
         decimal = self.decimal or (shown[0] if len(shown) == 1 else None)
         if decimal is None and (doubtful := point & comma & matching("[.,]")).any():
             row = int(kept[doubtful.argmax()])
-            raise InputError(
-                f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)} is ambiguous: its mark "
-                "may be a decimal mark or a thousands separator. Pass --decimal . or --decimal ,"
-            )
+            cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
+            commas = matching(",")[doubtful]
+            # Money has no three decimals, least of all beside amounts that have none.
+            whole = money[doubtful].all() and (usual[doubtful].all() or matching(r"^[0-9]+$").any())
+            if shown or not whole or commas.any() != commas.all():
+                raise InputError(
+                    f"{cell} is ambiguous: its mark may be a decimal mark or a thousands separator. "
+                    "Pass --decimal . or --decimal ,"
+                )
+            decimal = "." if commas.all() else ","
+            text = f"{cell} was read as thousands. If it has three decimals, pass --decimal."
+            self.assumed.setdefault("thousands", text)
         by_comma = comma if decimal == "," else comma & ~point
         with_points = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
         cells = pc.if_else(buffers.from_flags(by_comma), with_points, cells)
@@ -125,4 +144,42 @@ def decimal_mark(table: Table, columns: Sequence[int], named: str | None) -> str
 
 
 def number_column(table: Table, column: int, what: str, remedy: str, decimal: str | None) -> NumberColumn:
-    return NumberColumn(column, what, remedy, decimal, table.delimiter == ";", "%" in table.names[column])
+    """Return the column's reader, and say what its header and its first rows leave in doubt."""
+    name, cells = table.names[column], sampled(table, column)
+    is_money = what in ("cost", "benefit")
+    if (in_percent := bool(_IN_PERCENT.search(name))) and cells and not any("%" in cell for cell in cells):
+        small = all(re.match(r"0?[.,]|[01]$", cell) for cell in cells)
+        text = f"{table.name}: the column {name!r} is in percent, so {cells[0]!r} is divided by 100."
+        text += " If it is not, rename it."
+        table.notices.append(notice(text, caution=is_money or small))
+    doubtful = [cell for cell in cells if _THREE_DIGITS.fullmatch(cell)]
+    # Between commas, a point is nearly always the decimal mark, unless whole numbers are written without.
+    open_question = table.delimiter != ";" and (table.delimiter != "," or any(map(str.isdecimal, cells)))
+    if is_money and decimal is None and doubtful and open_question:
+        table.notices.append(
+            Caution(
+                f"{table.name}: the {what} {doubtful[0]!r} was read as {float(doubtful[0]):g}. If it is "
+                f"{doubtful[0].replace('.', '')}, pass --decimal , (a comma); --decimal . confirms it."
+            )
+        )
+    return NumberColumn(column, what, remedy, decimal, table.delimiter == ";", in_percent)
+
+
+def is_amount(cell: str) -> bool:
+    """Whether a cell is a number in any of the ways that are read."""
+    return bool(
+        re.fullmatch(
+            rf"(?:{_CURRENCY})?\s*[+-]?[.,]?\d[\d.,'’\s]*(e[+-]?\d+)?\s*(?:{_CURRENCY}|%)?", cell, re.I
+        )
+    )
+
+
+def are_amounts(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(is_amount, cells)) > len(cells)
+
+
+def are_chances(cells: Sequence[str]) -> bool:
+    """Whether the cells are numbers from 0 to 1 or percentages, and not all whole."""
+    fraction = r"0?[.,]\d*[1-9]\d*|\d[.,]?\d*[eE]-\d+|\d{1,2}([.,]\d+)?\s*%"
+    fractions = [cell for cell in cells if not re.fullmatch(r"[01]([.,]0*)?|100\s*%", cell)]
+    return bool(fractions) and all(re.fullmatch(fraction, cell) for cell in fractions)

@@ -7,9 +7,11 @@ import numpy as np
 
 from distivm.errors import InputError
 from distivm.readers import columns
+from distivm.readers.accounting import is_row_number
 from distivm.readers.dialect import Options
-from distivm.readers.numbers import NumberColumn, decimal_mark, number_column
-from distivm.readers.table import Rows, Table
+from distivm.readers.numbers import NumberColumn, decimal_mark, is_amount, number_column
+from distivm.readers.table import Rows, Table, sampled
+from distivm.readers.text_table import ADJACENCY
 
 _IGNORE = "pass --probability weighted-cascade (or trivalency, or a number) to ignore the column"
 
@@ -61,8 +63,8 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
     else:
         columns.refuse_misspelling(names, "probability", table.name, f"Rename it, or {_IGNORE}.")
         column = columns.find(names, columns.WEIGHT, table.name)
-        others = [column for column, name in enumerate(names) if name]
-        if column is None and len(names) > 2 and max(ends) < 2 and not names[2]:
+        others = [column for column, name in enumerate(names) if name and not is_row_number(table, column)]
+        if column is None and len(names) > 2 and max(ends) < 2 and not table.names[2]:
             column = 2
         elif column is None and certain and len(others) == 1:
             column = others[0]
@@ -73,15 +75,15 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
                 "and no unnamed third column. Give --probability the column's name, or a scheme such as "
                 "weighted-cascade."
             )
-        if unused := [name for name in names if name and columns.key(name) not in ("type", "id", "label")]:
-            table.notices.append(
-                f"{table.name}: ignored the column(s) {columns.listed(unused)}. "
-                "If one holds probabilities, give its name to --probability."
-            )
         return None
     title = f"column {table.names[column]!r}" if table.names[column] else f"column {column + 1}"
+    could_list = not any(table.names) and table.delimiter is not None and not certain
     what = "probability" if certain else "weight" if table.names[column] else "third column's value"
     remedy = f"Correct it (a probability is written 0.05 or 5%), or {_IGNORE}."
+    if could_list and not any(map(is_amount, sampled(table, column))):
+        remedy = (
+            f"{ADJACENCY.strip()} If each line is one edge, {_IGNORE}; --header says that the first is none."
+        )
     decimal = decimal_mark(table, [column], options.decimal)
     return ValueColumn(number_column(table, column, what, remedy, decimal), title, certain)
 

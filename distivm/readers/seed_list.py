@@ -3,21 +3,22 @@
 import json
 import re
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from distivm.errors import InputError
 from distivm.files import spreadsheet
-from distivm.files.inputs import list_parts
-from distivm.files.locations import Location
+from distivm.files.locations import Location, display_name
+from distivm.graph.notices import notice
 from distivm.readers import columns
-from distivm.readers.arrow_table import open_columnar
-from distivm.readers.dialect import WHITESPACE, Options, checked_encoding
+from distivm.readers.accounting import title
+from distivm.readers.dialect import WHITESPACE, Options
+from distivm.readers.opening import open_parts
+from distivm.readers.parts import find_parts
+from distivm.readers.sheets import Head
 from distivm.readers.sniffing import sniff, split
-from distivm.readers.source import Source
-from distivm.readers.table import Rows, Table, labels
+from distivm.readers.table import Rows, Table, labels, sampled
 from distivm.readers.text import Line, Text, shown
 from distivm.readers.text_table import TextTable
 
@@ -30,19 +31,34 @@ _JSON_START = re.compile(rb'\s*(?:(?://|```).*\s*)?(?:\{\s*["}]|\[\s*(?:["{\]]|-
 
 
 def read_seed_list(
-    location: Location, *, known: Known | None = None, encoding: str | None = None
+    location: Location,
+    *,
+    known: Known | None = None,
+    options: Options | None = None,
+    notices: list[str] | None = None,
+    may_be_empty: bool = False,
 ) -> list[str]:
     """Return the labels in order. `known` says which labels are nodes, which settles what is ambiguous."""
-    seeds = []
-    for part in list_parts(location):
-        with closing(Source(part)) as source:
-            if format := source.columnar_format:
-                table = open_columnar(source, format)
-                if b"distivm" in table.metadata:
-                    _check_version(_json(table.metadata[b"distivm"], table.name), table.name)
-                seeds += _from_table(table)
-            else:
-                seeds += _from_text(Text(source, checked_encoding(encoding)), known)
+    options, notices = options or Options(), [] if notices is None else notices
+
+    def fits(head: Head) -> bool:
+        named = {columns.key(cell) for row in head for cell in row}
+        return len(head[0]) == 1 or bool(named & {*columns.NODE} and not named & {*columns.BENEFIT})
+
+    seeds, found = [], list[str]()
+    for _, opened in open_parts(find_parts(location, options.role, found), options, fits, found):
+        if isinstance(opened, Text):
+            seeds += _from_text(opened, known)
+        else:
+            if b"distivm" in opened.metadata:
+                _check_version(_json(opened.metadata[b"distivm"], opened.name), opened.name)
+            seeds += _from_table(opened, known)
+        notices += opened.notices
+        may_be_empty = True
+    if not may_be_empty:
+        raise InputError(
+            f"{display_name(location)} is empty. It should list the seeds, one label on each line."
+        )
     return seeds
 
 
@@ -79,13 +95,31 @@ def _from_json(result: Any, name: str) -> list[str]:
     return seeds
 
 
-def _from_table(table: Table) -> list[str]:
-    column = 0 if len(table.names) == 1 else columns.find(table.names, columns.NODE, table.name)
-    if column is None:
+def _label_column(table: Table, known: Known | None) -> int:
+    """Of several columns named like labels, take the first that names nodes."""
+    keys = [columns.key(name) for name in table.names]
+    named = [keys.index(key) for key in columns.NODE if key in keys] if len(keys) > 1 else [0]
+    if not named:
         raise InputError(
             f"{table.name} has no column named node; its columns are {columns.listed(table.names)}. "
             "Name the column of seeds node."
         )
+    cells = {at: sampled(table, at) for at in named}
+    fitting = [at for at in named if known and known(cells[at]).all()]
+    column = named[0] if keys[named[0]] == "node" else (fitting or named)[0]
+    others = [name for at, name in enumerate(table.names) if at != column and name]
+    if others and "gain" not in keys:  # all the columns of a result are known
+        text = (
+            f"{table.name}: took every row of the {title(table, column)}, and did not use "
+            f"{columns.listed(others)}. If another column holds the labels, name it node."
+        )
+        rivals = any(cells[at] != cells[column] for at in fitting) and keys[column] != "node"
+        table.notices.append(notice(text, caution=rivals))
+    return column
+
+
+def _from_table(table: Table, known: Known | None) -> list[str]:
+    column = _label_column(table, known)
     version = columns.find(table.names, ["formatversion"], table.name)
 
     def convert(rows: Rows) -> list[str]:
@@ -101,8 +135,6 @@ def _from_table(table: Table) -> list[str]:
 
 
 def _from_text(text: Text, known: Known | None) -> list[str]:
-    if text.is_empty:
-        raise InputError(f"{text.name} is empty. It should list the seeds, one label on each line.")
     if _JSON_START.match(text.start):
         return _from_json(_json(text.whole(), text.name), text.name)
 
@@ -124,7 +156,7 @@ def _from_text(text: Text, known: Known | None) -> list[str]:
             if sum(map(bool, cells)) > 1 and tabular and is_header(cells):
                 rest = head[lines[index].number - 1 :]
                 layout = sniff(text, rest, Options(header=True, delimiter=delimiter), is_header)
-                return _from_table(TextTable(text, layout, workers=1))
+                return _from_table(TextTable(text, layout, workers=1), known)
     return _from_lines(text, known)
 
 

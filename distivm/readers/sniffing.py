@@ -14,6 +14,11 @@ Recognizer = Callable[[Sequence[str]], bool]  # whether these cells are a header
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # rarest within a label first
 _MOST_TITLE_LINES = 30
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?%?|[+-]?(nan|inf)", re.IGNORECASE)
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|(in )?[km]?([$€£¥₹%]|us\$|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|euros?|dollars?"
+    r"|pounds?|percent|pct|points?|pts|people|persons?|users?|followers|views|count|units?|number|score|chance"
+    r"|fraction|0[-–]1|0\.\.1)( ?(/|per )\s?[a-z]+)?"
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def _has_decimal_comma(words: list[str]) -> bool:
     return len(words) == 3 and bool(re.fullmatch(r"[^,;|]+ \d+,\d+%?", " ".join(words)))
 
 
-def _delimiter_of(texts: Sequence[str]) -> str:
+def delimiter_of(texts: Sequence[str]) -> str:
     words = [split(text, WHITESPACE) for text in texts]
     if all(row and all(map(str.isdecimal, row[:2])) and all(map(is_number, row)) for row in words):
         return WHITESPACE  # KONECT mixes tabs with spaces
@@ -87,6 +92,11 @@ def _recognized_header(
     return None
 
 
+def has_header(head: Sequence[Line], is_header: Recognizer) -> bool:
+    lines = [line for line in head if not line.is_comment and not line.is_blank]
+    return _recognized_header(lines, _DELIMITERS, is_header) is not None
+
+
 def _stands_out(first: list[str], rows: list[list[str]]) -> bool:
     """Whether a row of unknown words is a header: it has text above a column of numbers."""
     if first[0] == "" and len(first) > 2 and all(first[1:]):
@@ -95,6 +105,27 @@ def _stands_out(first: list[str], rows: list[list[str]]) -> bool:
         return False
     numeric = [all(len(row) > at and is_number(row[at]) for row in rows) for at in range(len(first))]
     return all(numeric[:2]) or any(numeric[2:])
+
+
+def _are_units(cells: list[str], rows: list[list[str]]) -> bool:
+    """Whether the row below a header has units where the later rows have numbers, and no number itself."""
+    numeric = [
+        cell
+        for at, cell in enumerate(cells)
+        if cell
+        and all(len(row) > at and re.search(r"^$|\d", row[at]) for row in rows[:5])
+        and any(len(row) > at and is_number(row[at].strip("$€£ ")) for row in rows[:5])
+    ]
+    if not numeric or any(is_number(cell.strip("$€£ ")) for cell in cells):
+        return False
+    if all(_UNIT.fullmatch(cell) for cell in numeric):
+        return True
+    # Under no label it can be no node, whatever its words.
+    return (
+        not any(map(str.isalnum, cells[0]))
+        and not any(re.search(r"\d", cell) for cell in cells)
+        and all(row[0] for row in rows[:5])
+    )
 
 
 def _skip_titles(text: Text, titles: list[Line], header: Line, delimiter: str, certain: bool) -> None:
@@ -131,7 +162,7 @@ def _first_row(lines: Sequence[Line], delimiter: str) -> list[str]:
 
 def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recognizer) -> Layout:
     lines = [line for line in head if not line.is_comment and not line.is_blank]
-    delimiter = options.delimiter
+    delimiter = "\t" if text.is_sheet else options.delimiter
     if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*', lines[0].text, re.IGNORECASE)):
         delimiter, lines = delimiter or declared[1], lines[1:]
     if not lines:
@@ -150,7 +181,7 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
         delimiter = delimiter or re.findall(r"([\s,;])\{", lines[0].text)[0]
         sample = [[*split(line.text, delimiter)[:2], line.text[line.text.find("{") :]] for line in lines]
         return Layout(delimiter, ["", "", ""], lines[0].number, sample, has_dictionary=True)
-    delimiter = delimiter or _delimiter_of([line.text for line in lines])
+    delimiter = delimiter or delimiter_of([line.text for line in lines])
 
     rows = [_first_row(lines, delimiter), *(split(line.text, delimiter) for line in lines[1:])]
     first = trimmed(rows[0]) or [""]
@@ -168,6 +199,15 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
             )
     if names:
         width = max(len(first), min(len(names), len(trimmed(rows[1]))) if rows[1:] else 0)
+        if len(rows) > 2 and _are_units(rows[1], rows[2:]):
+            text.notices.append(
+                f"{text.place(lines[1].number)}: skipped {shown(lines[1].text)} as a row of units."
+            )
+            percent = [at for at, unit in enumerate(rows[1]) if unit.strip("()[] ").endswith("%")]
+            names = [
+                f"{name} (%)" if at in percent and "%" not in name else name for at, name in enumerate(names)
+            ]
+            lines, rows = lines[1:], rows[1:]
         return Layout(delimiter, names[:width], lines[0].number + 1, rows[1:], header_line=header_line)
     if options.header is not False:
         names = _commented_names(head, lines[0], is_header)

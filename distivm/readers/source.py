@@ -1,31 +1,34 @@
 """One file's bytes, unpacked. Its first bytes, not its name, say what it holds."""
 
+import io
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import PurePosixPath
 from typing import Any
 
 import pyarrow as pa
 
 from distivm.errors import InputError
-from distivm.files.inputs import open_input, reading
+from distivm.files.inputs import Held, open_input, reading
 from distivm.files.locations import Location, display_name
+from distivm.readers.archives import check_growth, open_member
 
 _HEAD_BYTES = 1 << 16
-_MOST_LAYERS = 3
+_MOST_LAYERS = 4
 _PACKINGS = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
     "xz": rb"\xfd7zXZ\x00",
     "zip": rb"PK(\x03\x04|\x05\x06)",
+    "tar": rb"(?s).{257}ustar(\x00|  \x00)",
 }
-_WORKBOOK = "is a spreadsheet workbook. Save the sheet as CSV (UTF-8) and name that file."
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": _WORKBOOK,
-    rb"(?s).{257}ustar(\x00|  \x00)": "is a tar archive. Unpack it and name the file inside.",
+    rb"\x80[\x02-\x05]": "is a Python pickle, which could run code. Unpickle it and pass it to distivm.load.",
+    rb"SQLite format 3": "is a database. Export the table as CSV or Parquet.",
+    rb"7z\xbc\xaf|Rar!\x1a": "is a 7z or RAR archive. Unpack it and name the file inside.",
     rb"\x93NUMPY": "is a numpy file. In Python, pass numpy.load(path) to distivm.load.",
     rb"%PDF-": "is a PDF document, not a table. Name a text, Parquet or Arrow file.",
     rb"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull` first.",
@@ -41,14 +44,16 @@ class _Stream:
     def __init__(self, file: Any) -> None:
         self.file = file
         self.head = self.unread = file.read(_HEAD_BYTES)
+        self.taken = 0
 
     def read(self, size: int = -1) -> bytes:
         if size < 0:
             return b"".join(iter(lambda: self.read(1 << 24), b""))
-        if not self.unread:
-            return bytes(self.file.read(size))
-        taken, self.unread = self.unread[:size], self.unread[size:]
-        return bytes(taken + self.file.read(size - len(taken)) if len(taken) < size else taken)
+        data, self.unread = self.unread[:size], self.unread[size:]
+        if len(data) < size:
+            data = data + self.file.read(size - len(data)) if data else self.file.read(size)
+        self.taken += len(data)
+        return bytes(data)
 
     def close(self) -> None:
         """The `Source` closes the file."""
@@ -57,15 +62,22 @@ class _Stream:
 class Source:
     """An open input. `close` releases every layer of it."""
 
-    def __init__(self, location: Location) -> None:
-        self.location = location
-        self.name = display_name(location)
+    def __init__(self, location: Location | Held, role: str = "") -> None:
+        """`role` is "graph" or "nodes" where that should choose among the files of an archive."""
+        self.role = role
+        self.name = location.name if isinstance(location, Held) else display_name(location)
+        self.location = self.name if isinstance(location, Held) else location
         self.packing: str | None = None
+        self.is_workbook = False
+        self.notices: list[str] = []
         self.resources = ExitStack()
+        self._archive_size = 0  # of an archive that is read in place, not through `_outermost`
+        self._file: Any = None
         try:
-            self.stored = self.resources.enter_context(open_input(location))
+            stored = io.BytesIO(location.data) if isinstance(location, Held) else open_input(location)
+            self.stored = self.resources.enter_context(stored)
             with self._reading():
-                self.stream = _Stream(self.stored)
+                self.stream = self._outermost = _Stream(self.stored)
                 self._unpack()
         except BaseException:
             self.close()
@@ -81,37 +93,46 @@ class Source:
             return "parquet"
         return "arrow" if self.head.startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff")) else None
 
-    def read(self, size: int = -1) -> bytes:
+    @property
+    def _packed_size(self) -> int:
+        return max(self._archive_size, self._outermost.taken)
+
+    def read(self, size: int) -> bytes:
         with self._reading():
-            return self.stream.read(size)
+            data = self.stream.read(size)
+        check_growth(self.name, self.stream.taken, self._packed_size)
+        return data
 
     def seekable_file(self) -> Any:
         """Return the content as a file with random access, copied to disk if it is a pipe or packed."""
-        if self.packing is None and self.stored.seekable():
-            self.stored.seek(0)
-            return self.stored
-        import tempfile
+        if self._file is None and self.packing is None and self.stored.seekable():
+            self._file, self._archive_size = self.stored, self.stored.seek(0, io.SEEK_END)
+        elif self._file is None:
+            import tempfile
 
-        copy = self.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        while data := self.read(1 << 24):
-            copy.write(data)
-        copy.seek(0)
-        return copy
+            self._file = self.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            while data := self.read(1 << 24):
+                self._file.write(data)
+        self._file.seek(0)
+        return self._file
 
     def close(self) -> None:
         self.resources.close()
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        import lzma
-        import zipfile
-
-        damage = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+        damage = (OSError, EOFError, zlib.error, pa.ArrowException)
         with reading(self.location):
             try:
                 yield
-            except damage as error:
-                if self.packing is None or getattr(error, "errno", None):
+            except Exception as error:
+                # Named by their modules, which a plain file need not import.
+                damaged = isinstance(error, damage) or type(error).__module__ in (
+                    "_lzma",
+                    "zipfile",
+                    "tarfile",
+                )
+                if not damaged or self.packing is None or getattr(error, "errno", None):
                     raise
                 raise InputError(
                     f"{self.name} is a damaged or cut-off {self.packing} file ({error}). "
@@ -123,41 +144,36 @@ class Source:
             packing = next((name for name, magic in _PACKINGS.items() if re.match(magic, self.head)), None)
             if packing is None:
                 break
-            packed = self.seekable_file() if packing == "zip" else self.stream
+            packed = self.seekable_file() if packing in ("zip", "tar") else self.stream
             self.packing = packing
-            self.stream = _Stream(self.resources.enter_context(self._unpacked(packed)))
+            if (unpacked := self._unpacked(packed)) is None:
+                self.is_workbook = True
+                return
+            self.stream, self._file = _Stream(unpacked), None
+        self.is_workbook = self.head.startswith(_OLD_WORKBOOK)
         for magic, problem in _FOREIGN.items():
             if re.match(magic, self.head):
                 raise InputError(f"{self.name} {problem}")
 
     def _unpacked(self, packed: Any) -> Any:
-        if self.packing == "zip":
-            return self._zip_member(packed)
+        """Return the stream within, or None for a workbook, which is a zip that its reader takes whole."""
+        keep = self.resources.enter_context
+        archive: Any
         if self.packing == "xz":
             import lzma
 
-            return lzma.LZMAFile(packed)
-        return pa.CompressedInputStream(pa.PythonFile(packed, mode="r"), self.packing)
+            return keep(lzma.LZMAFile(packed))
+        if self.packing == "tar":
+            import tarfile
 
-    def _zip_member(self, packed: Any) -> Any:
-        import zipfile
+            archive = keep(tarfile.TarFile(fileobj=packed))
+        elif self.packing == "zip":
+            import zipfile
 
-        archive = self.resources.enter_context(zipfile.ZipFile(packed))
-        names = archive.namelist()
-        if "[Content_Types].xml" in names or "mimetype" in names:
-            raise InputError(f"{self.name} {_WORKBOOK}")
-        members = [
-            name
-            for name in names
-            if not name.endswith("/")
-            and not PurePosixPath(name).name.lower().startswith((".", "readme", "license"))
-        ]
-        if len(members) != 1:
-            raise InputError(
-                f"{self.name} holds {len(members)} data files ({', '.join(members[:5]) or 'none'}). "
-                "Unpack it and name the one to read, or the folder of parts."
-            )
-        try:
-            return archive.open(members[0])
-        except (RuntimeError, NotImplementedError) as error:  # a password, or a rare method
-            raise InputError(f"Cannot unpack {self.name}: {error}. Unpack it first.") from error
+            archive = keep(zipfile.ZipFile(packed))
+            if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
+                check_growth(self.name, sum(each.file_size for each in archive.infolist()), self._packed_size)
+                return None
+        else:
+            return keep(pa.CompressedInputStream(pa.PythonFile(packed, mode="r"), self.packing))
+        return open_member(self.name, archive, self._packed_size, self.role, self.notices, self.resources)

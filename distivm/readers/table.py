@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
+from distivm.graph.notices import shown
 from distivm.readers import buffers
-from distivm.readers.text import shown
 
 Converted = TypeVar("Converted")
 
@@ -30,22 +30,54 @@ class Table(Protocol):
     names: list[str]  # empty for a column that has none
     notices: list[str]
     delimiter: str | None
-    sample: list[list[str]]  # the first rows of a text table
+    index: list[int]  # the columns that were a pandas index
+
+    @property
+    def sample(self) -> list[list[str]]:
+        """The first rows, as text."""
 
     def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
         """Yield each batch converted, in order. `convert` may run on several threads at once."""
+
+
+def cell_text(cell: object) -> str:
+    """Write a typed cell so that no rule for text can take it for another value."""
+    if not isinstance(cell, float):
+        return "" if cell is None else str(cell)
+    if cell.is_integer() and abs(cell) < 1e15:  # a spreadsheet keeps 15 digits
+        return str(int(cell))
+    text = str(cell)
+    return text + "0" if text[-4:-3] == "." else text  # or 1.234 could be over a thousand
+
+
+def sampled(table: Table, column: int) -> list[str]:
+    """Return the cells of a column's first rows that are not empty."""
+    return [row[column] for row in table.sample if column < len(row) and row[column]]
 
 
 def plain(array: pa.Array) -> pa.Array:
     """Undo the encodings that data frames give their columns."""
     if pa.types.is_dictionary(array.type):
         return plain(array.dictionary).take(array.indices)
+    if isinstance(array.type, pa.BaseExtensionType) and array.type.extension_name == "arrow.uuid":
+        return _uuid_texts(array.storage)
     return array.cast(pa.large_string()) if pa.types.is_string_view(array.type) else array
+
+
+def _uuid_texts(array: pa.Array) -> pa.Array:
+    """Write 16 bytes as 8-4-4-4-12 hexadecimal digits. A null becomes an empty cell."""
+    present = ~buffers.is_null(array)
+    raw = np.frombuffer(array.buffers()[1] or b"", np.uint8, 16 * len(array), 16 * array.offset)
+    digits = np.frombuffer(raw.reshape(-1, 16)[present].tobytes().hex().encode(), np.uint8)
+    texts = np.insert(digits.reshape(-1, 32), [8, 12, 16, 20], ord("-"), axis=1)
+    return buffers.from_bytes(np.append(0, np.cumsum(present * 36)).astype(np.int64), texts.tobytes())
 
 
 def labels(rows: Rows, column: int, what: str) -> pa.Array:
     """Return a column as int64 or strings, with every label exactly as it was given."""
     array = plain(rows.columns[column])
+    if array.type == pa.binary(16):  # a UUID, from a writer that does not mark it
+        array = _uuid_texts(array)
     if (array.null_count or buffers.is_text(array)) and (blank := buffers.is_blank(array)).any():
         raise InputError(
             f"{rows.place(int(blank.argmax()))}: the {what} is empty. Fill it in or delete the row."
@@ -68,4 +100,9 @@ def labels(rows: Rows, column: int, what: str) -> pa.Array:
             return array.cast(kind)
         except pa.ArrowException:
             continue  # past int64, an id is kept as its text
-    raise InputError(f"{rows.place(0)}: the {what} has type {array.type}. Labels are integers or strings.")
+    remedy = (
+        "Its cells are lists: put one on each row."
+        if "list" in str(array.type)
+        else "Labels are integers or strings."
+    )
+    raise InputError(f"{rows.place(0)}: the {what} has type {array.type}. {remedy}")

@@ -10,11 +10,12 @@ import numpy as np
 
 from distivm.errors import InputError
 from distivm.graph.notices import shown
+from distivm.readers import code_pages
 from distivm.readers.source import Source
 from distivm.readers.splitting import MAX_LINE_BYTES, count_lines
 
 BLOCK_BYTES = 1 << 21
-_HEAD_LINES = 200
+HEAD_ROWS = 200
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it goes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,7 +72,8 @@ def _is_accented_utf8(head: bytes) -> bool:
         return False
 
 
-def _encoding(source: Source, named: str | None, notices: list[str]) -> str:
+def _encoding(source: Source, named: str | None, notices: list[str]) -> str | None:
+    """Return None where nothing says: the first bytes beyond ASCII will then decide."""
     head = source.head
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -79,7 +81,13 @@ def _encoding(source: Source, named: str | None, notices: list[str]) -> str:
     for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
         if named in (None, "utf-16") and high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20:
             return encoding
-    if named in (None, "utf-8", "utf-8-sig"):
+    if named is None:
+        declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", head)
+        with suppress(LookupError, ValueError):
+            if declared and "<".encode(declared[1].decode()) == b"<":
+                return codecs.lookup(declared[1].decode()).name
+        return None
+    if named in ("utf-8", "utf-8-sig"):
         return "utf-8"
     # One flag serves all the files of a run, and text in a code page is hardly ever valid UTF-8.
     if b"\0" not in head and _is_accented_utf8(head):
@@ -91,11 +99,11 @@ def _encoding(source: Source, named: str | None, notices: list[str]) -> str:
 class Text:
     """A text file, read once: look at `head`, then take `blocks` or `whole`."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
-        self.name = source.name
-        self.source = source
-        self.notices: list[str] = []
+    def __init__(self, source: Source, encoding: str | None, *, is_sheet: bool = False) -> None:
+        self.name, self.source, self.notices = source.name, source, source.notices
+        self.is_sheet = is_sheet  # a workbook's rows, with tabs between the cells
         self.encoding = _encoding(source, encoding, self.notices)
+        self._lines_cut = 1
         self._pieces = self._decoded()
         self.start = next(self._pieces, b"").removeprefix(codecs.BOM_UTF8)
         self._refuse_binary()
@@ -107,12 +115,12 @@ class Text:
         return len(self.start) < 1024 and not self.start.strip()
 
     def place(self, line: int) -> str:
-        return f"{self.name}, line {line}"
+        return f"{self.name}, {'row' if self.is_sheet else 'line'} {line}"
 
     def head(self) -> list[Line]:
         """Return the first lines, blank ones and comments included. Call it at most once."""
         lines: list[Line] = []
-        wanted = _HEAD_LINES
+        wanted = HEAD_ROWS
         for block in self._unseen:
             self._seen.append(block)
             for number, match in enumerate(_LINE.finditer(block.data), block.first_line):
@@ -145,13 +153,6 @@ class Text:
                 except UnicodeDecodeError as error:
                     raise not_utf8(self.place(number), data) from error
 
-    def declare_encoding(self, encoding: str) -> None:
-        """Have `whole` follow an XML declaration, unless a byte-order mark or the user overruled it."""
-        if self.encoding == "utf-8" and not self.source.head.startswith(codecs.BOM_UTF8):
-            with suppress(LookupError, UnicodeError):
-                self.start += b"".join(self._pieces)
-                self.start = self.start.decode("utf-8" if "16" in encoding else encoding).encode()
-
     def whole(self) -> str:
         """Return all the text, whatever the length of its lines. Call it instead of `head`."""
         data = self.start + b"".join(self._pieces)
@@ -165,15 +166,32 @@ class Text:
         start = self.start[:4096]
         if len(_CONTROL.findall(start)) > max(1, len(start) // 50):
             raise InputError(
-                f"{self.name} is a binary file, not text, Parquet or Arrow. "
+                f"{self.name} is a binary file, not text, Parquet, Arrow or a workbook. "
                 "Export the data as CSV; if it is text, name its --encoding."
             )
+
+    def _settle_encoding(self, data: bytes) -> bytes:
+        """Decide by the first piece that is not ASCII. Return it, read on to the end of a character."""
+        if data[-1] >= 0x80:
+            data += self.source.read(1024)
+        # Line ends are the same in every code page, so no character is cut there.
+        lines = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
+        lines = data if lines.isascii() else lines
+        is_utf8 = _CONTROL.search(lines, 0, 4096) or code_pages.is_mostly_utf8(lines)
+        self.encoding = (None if is_utf8 else code_pages.guess(self.name, lines, self.notices)) or "utf-8"
+        return data
 
     def _decoded(self) -> Iterator[bytes]:
         # The first piece decides the format, so it is never short.
         data = self.source.read(max(BLOCK_BYTES, 4096))
-        decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)()
-        line = 1
+        while data and self.encoding is None and data.isascii():
+            yield data
+            data = self.source.read(BLOCK_BYTES)
+        if data and self.encoding is None:
+            data = self._settle_encoding(data)
+        encoding = self.encoding or "utf-8"
+        decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)()
+        line = self._lines_cut
         while data or decoder:
             if decoder is None:
                 yield data
@@ -181,7 +199,7 @@ class Text:
                 try:
                     text = decoder.decode(data, final=not data)
                 except UnicodeError as error:
-                    before = data[: getattr(error, "start", 0)].decode(self.encoding, errors="replace")
+                    before = data[: getattr(error, "start", 0)].decode(encoding, errors="replace")
                     line += before.count("\n")
                     raise InputError(
                         f"{self.place(line)} is not valid {self.encoding}. "
@@ -202,6 +220,7 @@ class Text:
             if end:
                 block = _block(b"".join((rest, memoryview(piece)[:end])), line)
                 line, rest = line + block.line_count, piece[end:]
+                self._lines_cut = line
                 yield block
             else:
                 rest += piece

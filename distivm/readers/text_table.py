@@ -13,7 +13,7 @@ import pyarrow as pa
 from distivm.errors import InputError
 from distivm.readers import buffers, splitting
 from distivm.readers.dialect import WHITESPACE
-from distivm.readers.sniffing import Layout
+from distivm.readers.sniffing import Layout, split
 from distivm.readers.table import Converted, Rows
 from distivm.readers.text import Block, Text, not_utf8, shown, too_long
 from distivm.runtime.machine import usable_cores
@@ -21,6 +21,7 @@ from distivm.runtime.threads import ThreadPool
 
 _MOST_THREADS = 16  # one thread reads the file, and cannot feed more
 _DELIMITER_WORDS = {WHITESPACE: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
+ADJACENCY = " If each line is a node and its neighbours, an adjacency list, pass --format adjlist."
 _DICTIONARY = 2  # the cell that holds a networkx edge's attributes
 
 
@@ -36,6 +37,8 @@ class TextTable:
         self.name, self.notices = text.name, text.notices
         self.delimiter: str | None = layout.delimiter
         self.names, self.sample = layout.names, layout.sample
+        self.index: list[int] = []
+        self.is_footer: Callable[[list[str]], bool] | None = None  # asked of the last row
         self.threads = min(workers or usable_cores(), _MOST_THREADS)
         if layout.has_dictionary:
             keys = (key for row in layout.sample for key in re.findall(r"""['"]([^'"]+)['"]: """, row[-1]))
@@ -44,6 +47,7 @@ class TextTable:
 
     def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
         blocks = self.text.blocks(self.layout.first_line)
+        blocks = self._without_footer(blocks, self.is_footer) if self.is_footer else blocks
         waiting: deque[tuple[Block, Future[_Parsed[Converted]] | None]] = deque()
         unfinished, comments = None, 0
         with ThreadPool(self.threads) as pool:
@@ -73,6 +77,23 @@ class TextTable:
                 f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
                 "A first label that begins with # or % needs quotes."
             )
+
+    def _without_footer(
+        self, blocks: Iterator[Block], is_footer: Callable[[list[str]], bool]
+    ) -> Iterator[Block]:
+        if (last := next(blocks, None)) is None:
+            return
+        for block in blocks:
+            yield last
+            last = block
+        rows = last.data.rstrip(b" \t\r\n,;")
+        start = max(rows.rfind(b"\n"), rows.rfind(b"\r")) + 1
+        line = rows[start:].decode(errors="replace")
+        if is_footer(split(line, self.layout.delimiter)):
+            place = self.text.place(last.first_line + len(rows[:start].splitlines()))
+            self.notices.append(f"{place}: skipped {shown(line)} as a row of totals.")
+            last = last._replace(data=rows[:start] + b" " + last.data[len(rows) :])
+        yield last
 
     def _parse(
         self, block: Block, columns: Sequence[int], convert: Callable[[Rows], Converted]
@@ -120,6 +141,7 @@ class TextTable:
             f"{self.text.place(rest.first_line)}: {_first_line(rest)} has {found} cell(s), but the table has "
             f"{len(slots)} columns, divided by {_DELIMITER_WORDS.get(layout.delimiter, layout.delimiter)}. "
             "Mend or delete the line, quote a cell that holds the delimiter, or name the right --delimiter."
+            + (ADJACENCY if self.is_footer and not any(layout.names) else "")
         )
 
     def _placer(self, block: Block, lines: np.ndarray | range) -> Callable[[int], str]:

@@ -74,7 +74,7 @@ def test_a_scheme_wins_over_the_table_and_an_absent_column_is_unit(edges, write)
 
 
 def test_a_table_that_matches_no_node_is_an_error(edges, write):
-    with pytest.raises(InputError, match=r"nodes.csv matches no node.*'A'.*'7'"):
+    with pytest.raises(InputError, match=r"nodes.csv matches no node.*'A'.*'a'"):
         load(edges, nodes=write("nodes.csv", "node,cost\nA,1\n"))
 
 

@@ -4,6 +4,10 @@ import pytest
 
 from distivm.errors import InputError
 from distivm.readers import open_edges
+from distivm.readers.dialect import table_options
+from distivm.readers.node_header import Request
+from distivm.readers.node_table import read_node_table
+from distivm.readers.seed_list import read_seed_list
 
 
 def read(graph, probability=None, **options):
@@ -27,3 +31,11 @@ def refusal(reader, *arguments, **options):
         reader(*arguments, **options)
     assert "\n" not in str(caught.value)
     return str(caught.value)
+
+
+def node_table(nodes, **options):
+    return read_node_table(nodes, Request(), table_options(options, "nodes"))
+
+
+def seeds_of(path, known=None, **options):
+    return read_seed_list(path, known=known, options=table_options(options, "seeds"))

@@ -26,7 +26,7 @@ from tests.readers.reading import edges_of, read, refusal
         ("src;dst;p\na;b;12,3 %\nb;c;5%\n", [("a", "b", 0.123), ("b", "c", 0.05)]),
         ("src,dst,Probability (%)\na,b,0.5\n", [("a", "b", 0.005)]),
         ("# target source p\n1 2 1\n", [("2", "1", 1.0)]),
-        ("follower,followee\nann,bob\nbob,cy\n", [("ann", "bob"), ("bob", "cy")]),
+        ("follower,followee\nann,bob\nbob,cy\n", [("bob", "ann"), ("cy", "bob")]),
         ("node1,node2\nnode3,node4\n", [("node1", "node2"), ("node3", "node4")]),
         ("u v\nw x\n", [("u", "v"), ("w", "x")]),
         ("boss,worker\n1,2\n", [("1", "2")]),
@@ -64,7 +64,7 @@ def test_lines_mean_what_they_say(save, content, expected):
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n1 4\n", ["line 3", "'4'"]),
         ("%%MatrixMarket matrix coordinate pattern general\n3 4 0\n", ["square"]),
         ("%%MatrixMarket matrix coordinate pattern general\n3000000000 3000000000 0\n", ["limit"]),
-        ('{"nodes": [], "links": []}', ["JSON"]),
+        ('{"nodes": [], "links": [', ["JSON"]),
         ("graph [ node [ id 1 ", ["not valid GML"]),
         ("<graphml><graph", ["not valid GraphML"]),
     ],
@@ -184,4 +184,4 @@ def test_a_node_table_is_not_taken_for_the_graph(save):
     table = save("node,Cost,benefit\nann,1,2\nbob,2,0\n")
     assert "Give that to --nodes" in refusal(read, table)
     assert edges_of(table, source_column="node", target_column="cost") == [("ann", "1"), ("bob", "2")]
-    assert edges_of(save("fan,idol,cost\nann,bob,2\n")) == [("ann", "bob")]
+    assert edges_of(save("fan,idol,cost\nann,bob,2\n")) == [("bob", "ann")]

@@ -5,8 +5,9 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from distivm.readers.node_table import read_node_table, read_number_list
-from tests.readers.reading import refusal
+from distivm.readers.dialect import Options
+from distivm.readers.number_list import read_number_list
+from tests.readers.reading import node_table, refusal
 
 
 @pytest.mark.parametrize(
@@ -22,7 +23,7 @@ from tests.readers.reading import refusal
 )
 def test_costs_as_people_write_them(save, cells, costs):
     path = save("node;cost\n" + "".join(f"n{row};{cell}\n" for row, cell in enumerate(cells)))
-    assert read_node_table(path).cost.tolist() == costs
+    assert node_table(path).values["cost"].tolist() == costs
 
 
 @pytest.mark.parametrize(
@@ -31,9 +32,9 @@ def test_costs_as_people_write_them(save, cells, costs):
 )
 def test_an_ambiguous_number_needs_the_flag(save, content, by_point, by_comma):
     path = save(content)
-    assert "--decimal" in refusal(read_node_table, path)
-    assert read_node_table(path, decimal=".").cost.tolist() == [by_point]
-    assert read_node_table(path, decimal=",").cost.tolist() == [by_comma]
+    assert "--decimal" in refusal(node_table, path)
+    assert node_table(path, decimal=".").values["cost"].tolist() == [by_point]
+    assert node_table(path, decimal=",").values["cost"].tolist() == [by_comma]
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_an_ambiguous_number_needs_the_flag(save, content, by_point, by_comma):
         ("node,cost,benfit\na,1,2\n", "Did you mean 'benefit'?"),
         ("node,benfit\na,2\n", "Did you mean 'benefit'?"),
         ("node,cost\na,1\nb,-1\n", "line 3: the cost '-1' is negative"),
-        ("node,cost\na,NaN\n", "line 2: the cost 'NaN' is not a number"),
+        ("node,cost\na,ten\n", "line 2: the cost 'ten' is not a number"),
         ("node,benefit\na,inf\n", "line 2: the benefit 'inf' is infinite"),
         ("node,cost\na,$1\nb,€1\n", "line 3"),
         ("node,cost\na,1\nb,1\na,2\n", "line 4: the node 'a' has the cost 2 here, but 1 earlier"),
@@ -52,24 +53,28 @@ def test_an_ambiguous_number_needs_the_flag(save, content, by_point, by_comma):
     ],
 )
 def test_refusals(save, content, cause):
-    assert cause in refusal(read_node_table, save(content))
+    assert cause in refusal(node_table, save(content))
 
 
 def test_blanks_repeats_and_totals_are_reported(save):
-    table = read_node_table(save("node,host,cost,benefit\n5,x,,2\n3,x,4,\nTotal,,4,2\n"))
-    assert (table.labels.to_pylist(), table.cost.tolist(), table.benefit.tolist()) == (
+    table = node_table(save("node,host,cost,benefit\n5,x,,2\n3,x,4,\nTotal,,4,2\n"))
+    assert (table.labels.to_pylist(), table.values["cost"].tolist(), table.values["benefit"].tolist()) == (
         ["5", "3"],
         [np.inf, 4],
         [2, 0],
     )
-    assert len(table.notices) == 3
-    assert len(read_node_table(save("node,cost\na,1\nTotal,9\n")).labels) == 2  # the oil company
-    table = read_node_table(save("node,cost\n5,1\n3,2\n5,1\n"))
-    assert (table.labels.to_pylist(), table.cost.tolist(), table.benefit) == ([5, 3], [1, 2], None)
+    assert len(table.notices) == 4
+    assert len(node_table(save("node,cost\na,1\nTotal,9\n")).labels) == 2  # the oil company
+    table = node_table(save("node,cost\n5,1\n3,2\n5,1\n"))
+    assert (table.labels.to_pylist(), table.values["cost"].tolist(), table.values.get("benefit")) == (
+        [5, 3],
+        [1, 2],
+        None,
+    )
 
 
 def test_labels_may_turn_to_text_late(save, small_blocks):
-    table = read_node_table(save("node,cost\n" + "".join(f"{node},1\n" for node in range(2000)) + "007,2\n"))
+    table = node_table(save("node,cost\n" + "".join(f"{node},1\n" for node in range(2000)) + "007,2\n"))
     assert table.labels.to_pylist() == [*map(str, range(2000)), "007"]
 
 
@@ -78,11 +83,12 @@ def test_frames_and_parquet(tmp_path):
     pa.parquet.write_table(pa.table(columns), tmp_path / "nodes")
     indexed = pd.DataFrame({"cost": columns["cost"]}, index=columns["node"])
     for nodes in (columns, pl.DataFrame(columns), pd.DataFrame(columns), indexed, tmp_path / "nodes"):
-        table = read_node_table(nodes)
-        assert (table.labels.to_pylist(), table.cost.tolist()) == (["a", "b"], [1.5, np.inf])
+        table = node_table(nodes)
+        assert (table.labels.to_pylist(), table.values["cost"].tolist()) == (["a", "b"], [1.5, np.inf])
 
 
 def test_number_lists(save):
-    assert read_number_list(save("1\r\n2,5\r\n\r\n".encode("utf-16")), "cost").tolist() == [1, 2.5]
-    assert "line 2" in refusal(read_number_list, save("1\n-1\n"), "benefit")
-    assert "line 1" in refusal(read_number_list, save("1 0.5\n"), "cost")
+    numbers, _ = read_number_list(save("1\r\n2,5\r\n\r\n".encode("utf-16")), "cost", Options())
+    assert numbers.tolist() == [1, 2.5]
+    assert "line 2" in refusal(read_number_list, save("1\n-1\n"), "benefit", Options())
+    assert "line 1" in refusal(read_number_list, save("1 0.5\n"), "cost", Options())

@@ -58,10 +58,10 @@ def test_networkx_keeps_labels_attributes_and_isolated_nodes():
     assert stream.undirected
     assert stream.own_labels == {"(0, 1)": (0, 1), "b": "b", "7": 7}
     assert stream.declared_nodes.to_pylist() == ["(0, 1)", "b", "7"]
-    assert stream.node_table.to_pylist()[1:] == [
-        {"node": "b", "cost": np.inf, "benefit": 0},
-        {"node": "7", "cost": 2, "benefit": 3},
-    ]
+    assert (stream.node_attributes["cost"], stream.node_attributes["benefit"]) == (
+        [None, None, 2],
+        [None, None, 3],
+    )
 
 
 @pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gml, nx.write_pajek, nx.write_edgelist])
@@ -83,7 +83,7 @@ def test_what_networkx_writes(tmp_path, write):
         (scipy.sparse.csr_array((2, 3)), "square"),
         (nx.DiGraph([(1, "1")]), "both read '1'"),
         (nx.DiGraph([(1, 2, {"p": 0.5}), (2, 3)]), "edge (2, 3): the probability is missing"),
-        ({1: [2], 2: [1]}, "networkx.DiGraph"),
+        ({1: 2, 2: 1}, "networkx.DiGraph"),
         (None, "NoneType"),
     ],
 )

@@ -12,9 +12,7 @@ from hypothesis import strategies as st
 from distivm.errors import InputError
 from distivm.files import spreadsheet
 from distivm.readers import text
-from distivm.readers.node_table import read_node_table
-from distivm.readers.seed_list import read_seed_list
-from tests.readers.reading import edges_of
+from tests.readers.reading import edges_of, node_table, seeds_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
@@ -68,7 +66,7 @@ def test_digits_are_never_rewritten(path, edges, delimiter):
 def test_result_csv_round_trips(path, seeds):
     rows = [(spreadsheet.protect(seed), 1.5, 2.0, 1) for seed in seeds]
     path.write_bytes(as_csv(["node", "cost", "gain", "format_version"], rows).encode("utf-8-sig"))
-    assert read_seed_list(path) == seeds
+    assert seeds_of(path) == seeds
 
 
 @seeded
@@ -83,6 +81,6 @@ def test_protected_labels_are_no_formulas(label):
 @given(garbage)
 def test_garbage_never_crashes(path, content):
     path.write_bytes(content)
-    for reader in (edges_of, read_node_table, read_seed_list):
+    for reader in (edges_of, node_table, seeds_of):
         with suppress(InputError):
             reader(path)

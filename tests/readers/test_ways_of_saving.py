@@ -11,14 +11,12 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from distivm.readers.node_table import read_node_table
-from distivm.readers.seed_list import read_seed_list
-from tests.readers.reading import edges_of, refusal
+from tests.readers.reading import edges_of, node_table, refusal, seeds_of
 
 
 def nodes_of(path, **options):
-    table = read_node_table(path, **options)
-    return list(zip(table.labels.to_pylist(), table.cost, table.benefit, strict=True))
+    table = node_table(path, **options)
+    return list(zip(table.labels.to_pylist(), table.values["cost"], table.values["benefit"], strict=True))
 
 
 KINDS = {
@@ -32,7 +30,7 @@ KINDS = {
         nodes_of,
         [("Zoë", 1250.5, 3), ("Bob Ray", 2, 0.25), ("007", 0, 1500)],
     ),
-    "seeds": ("node,gain\nZoë,1.5\nBob Ray,2\n007,3\n", read_seed_list, ["Zoë", "Bob Ray", "007"]),
+    "seeds": ("node,gain\nZoë,1.5\nBob Ray,2\n007,3\n", seeds_of, ["Zoë", "Bob Ray", "007"]),
 }
 
 
@@ -93,10 +91,10 @@ def test_standard_input(monkeypatch, kind, way):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_code_page_is_asked_for_and_then_used(save, kind):
+def test_a_code_page_is_guessed_or_named(save, kind):
     text, reader, expected = KINDS[kind]
     path = save(text.encode("cp1252"))
-    assert re.search("line 2.*--encoding cp1252", refusal(reader, path))
+    assert reader(path) == expected
     assert reader(path, encoding="cp1252") == expected
     assert reader(save(text), encoding="cp1252") == expected  # the flag was meant for another file
 

@@ -9,7 +9,7 @@ The file is written front to back, and one that stops early has no tail.
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class Contents:
     scheme: ProbabilityScheme | None  # if one was asked for
     values: NodeValues
     notices: list[str]
+    table_notices: list[str] = field(default_factory=list)  # those that go when the values are replaced
+    files: dict[str, str] = field(default_factory=dict)  # the names of the files read, by option
 
 
 @kernel

@@ -15,6 +15,7 @@ from distivm.errors import DistivmError, InputError
 from distivm.files.locations import display_name, is_remote, resolve
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
 from distivm.graph.node_values import Column, NodeValues, ValueScheme
+from distivm.graph.notices import notice
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.store.checking import DamageError, check_graph, check_labels, require
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, TAIL, Contents, checksum
@@ -133,7 +134,9 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
         mixed_offsets=arrays["mixed_offsets"],
         mixed_probability=arrays["mixed_probability"],
         out_degree=arrays["out_degree"],
-        labels=NodeLabels(in_graph, LabelSet.empty(), bool(index["integer_labels"])),
+        labels=NodeLabels(
+            in_graph, LabelSet.empty(), bool(index["integer_labels"]), aliases=_texts(index, "aliases")
+        ),
         directed=bool(index["directed"]),
         probability_scheme=str(index["probability"]),
     )
@@ -153,4 +156,10 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
     if scheme and scheme.rule not in ("weighted-cascade", "trivalency"):
         require(0 <= float(scheme.rule) <= 1, "probabilities")
     values = NodeValues(table_only, source("cost"), source("benefit"))
-    return Contents(graph, scheme, values, [str(notice) for notice in index["notices"]])
+    notices = [notice(str(text), caution=text in index.get("warnings", ())) for text in index["notices"]]
+    split = len(notices) - index.get("table_notices", 0)
+    return Contents(graph, scheme, values, notices[:split], notices[split:], _texts(index, "files"))
+
+
+def _texts(index: Any, key: str) -> dict[str, str]:
+    return {str(name): str(text) for name, text in dict(index.get(key, {})).items()}

@@ -18,6 +18,7 @@ from distivm.files.atomic import atomic_output, check_writable
 from distivm.files.locations import display_name, is_remote
 from distivm.graph.labels import NodeLabels
 from distivm.graph.node_values import Column
+from distivm.graph.notices import cautions
 from distivm.graph.spool import Parked, Scratch
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, Contents, checksum
 from distivm.version import __version__
@@ -94,7 +95,12 @@ class StoreWriter:
             "integer_labels": labels.as_integers,
             "probability": graph.probability_scheme,
             "scheme": contents.scheme and asdict(contents.scheme),
-            "notices": contents.notices,
+            "notices": [*contents.notices, *contents.table_notices],
+            # The first release wrote none of the following, and ignores them.
+            "warnings": cautions([*contents.notices, *contents.table_notices]),
+            "table_notices": len(contents.table_notices),
+            "files": contents.files,
+            "aliases": labels.aliases,
         }
         for what, source in (("cost", values.cost), ("benefit", values.benefit)):
             self._append(what, source.values if isinstance(source, Column) else np.empty(0))

@@ -1,0 +1,43 @@
+"""Whether any link stands both ways. A list of friendships in which none does has lost half its links."""
+
+import numpy as np
+
+from distivm.graph.rows import Rows, running_total
+
+_PROBES = 4096  # arcs whose reverse is looked for
+
+
+class Reciprocity:
+    """Takes the blocks of rows in order, and looks in each for the reverses of some arcs of the first."""
+
+    def __init__(self) -> None:
+        self.found = False
+        self.arcs = 0
+        self._sources = self._targets = np.empty(0, np.int64)
+
+    def look(self, rows: Rows) -> None:
+        self.arcs += len(rows.sources)
+        if self.found or not len(rows.sources):
+            return
+        offsets = running_total(rows.degree)
+        if not len(self._sources):
+            arcs = np.arange(0, len(rows.sources), -(-len(rows.sources) // _PROBES))
+            self._sources = rows.sources[arcs].astype(np.int64)
+            self._targets = rows.first + np.searchsorted(offsets, arcs, side="right") - 1
+        here = (self._sources >= rows.first) & (self._sources < rows.first + len(rows.degree))
+        row, wanted = self._sources[here] - rows.first, self._targets[here]
+        low, high = offsets[row], offsets[row + 1]
+        while not self.found and (alive := low < high).any():  # all the bisections at once
+            low, high, wanted = low[alive], high[alive], wanted[alive]
+            met = rows.sources[middle := (low + high) >> 1]
+            self.found = bool((met == wanted).any())
+            low, high = np.where(met < wanted, middle + 1, low), np.where(met < wanted, high, middle)
+
+    def notices(self, name: str) -> list[str]:
+        if self.found or not self.arcs:
+            return []
+        among = "" if len(self._sources) == self.arcs else f" among {len(self._sources):,} tried"
+        return [
+            f"{name}: no link{among} is listed both ways, and each was read as one-way. "
+            "If they are mutual, as friendships are, pass --undirected."
+        ]

@@ -1,0 +1,42 @@
+"""Account for labels: those that only a table names, and the nodes to which it gives no value."""
+
+import numpy as np
+
+from distivm.graph.labels import LabelSet, NodeLabels
+from distivm.graph.notices import Caution, counted, notice, shown
+
+_OUTCOMES = {"cost": "barred from being a seed", "benefit": "taken as 0"}
+
+
+def unmatched_notices(labels: NodeLabels, missing: dict[str, np.ndarray]) -> list[str]:
+    """`missing` marks the nodes that have no cost, and those that have no benefit, where there are any."""
+    notices, extra = [], labels.table_only
+    if len(extra):
+        lacking = np.any([marks[: len(labels.in_graph)] for marks in missing.values()], axis=0)
+        added = f"Added {counted(len(extra), 'isolated node')}, such as {shown(extra.label(0))},"
+        notices.append(notice(f"{added} that only the node table names.", caution=bool(lacking.any())))
+        notices[:0] = _twin_notices(labels.in_graph, extra, lacking)
+    for what, marks in missing.items():
+        example = shown(labels.take(np.array([marks.argmax()]))[0])
+        count = counted(int(np.count_nonzero(marks)), "node")
+        notices.append(Caution(f"No {what} is given for {count}, such as {example}: {_OUTCOMES[what]}."))
+    return notices
+
+
+def _twin_notices(in_graph: LabelSet, extra: LabelSet, lacking: np.ndarray) -> list[str]:
+    if not (in_graph.texts.size or extra.texts.size):
+        return []
+    from distivm.graph.twins import some_labels, spelt, twin_among
+
+    # A slip of the keys is believed only of a node that the table has otherwise missed.
+    wanted = some_labels(extra)
+    pair = twin_among(in_graph.select(lacking), wanted) if lacking.any() else None
+    if not (pair := pair or twin_among(in_graph, wanted, slips=False)):
+        return []
+    ours, theirs = pair
+    return [
+        Caution(
+            f"The node table has {spelt(ours, theirs)} where the graph has {spelt(theirs, ours)}, and they "
+            "were taken as two nodes. If they are one, spell the labels the same way in both."
+        )
+    ]

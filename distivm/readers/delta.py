@@ -1,0 +1,66 @@
+"""Which files of a Delta Lake table are live. Parts that its log has removed stay on disk for days."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+from urllib.parse import unquote
+
+from distivm.errors import InputError
+from distivm.files.inputs import open_input, reading
+
+LOG = "_delta_log/"
+_REMEDY = "Export the table to plain Parquet, or pass DeltaTable(path).to_pyarrow_table() in Python."
+
+
+def _actions(name: str, files: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    """Yield the log from its last checkpoint on."""
+    commits, checkpoints = (
+        {int(found[1]): files[path] for path in files if (found := re.fullmatch(LOG + pattern, path))}
+        for pattern in (r"(\d{20})\.json", r"(\d{20})\.checkpoint\.parquet")
+    )
+    start = max(checkpoints, default=-1)
+    versions = range(start + 1, max(commits, default=start) + 1)
+    if not (commits or checkpoints) or any(version not in commits for version in versions):
+        raise InputError(
+            f"{name} is a Delta Lake table whose log cannot be followed from its start. {_REMEDY}"
+        )
+    if checkpoints:
+        import pyarrow.parquet as pq
+
+        with open_input(checkpoints[start]) as file, reading(checkpoints[start]):
+            yield from pq.read_table(file).to_pylist()
+    for version in versions:
+        with open_input(commits[version]) as file, reading(commits[version]):
+            lines = [json.loads(line) for line in file.read().splitlines() if line.strip()]
+        yield from sorted(lines, key=lambda action: "add" in action)  # a commit may replace a file
+
+
+def live_files(name: str, files: Mapping[str, str]) -> list[str]:
+    """`files` maps each path within the folder to its location. Return the paths that hold live rows."""
+    live: dict[str, dict[str, Any]] = {}
+    renames = False
+    try:
+        for action in _actions(name, files):
+            if added := action.get("add"):
+                live[unquote(added["path"])] = added
+            elif removed := action.get("remove"):
+                live.pop(unquote(removed["path"]), None)
+            elif table := action.get("metaData"):
+                settings = dict(table.get("configuration") or {})
+                renames = settings.get("delta.columnMapping.mode", "none") != "none"
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{name} is a Delta Lake table with a damaged log ({error}). {_REMEDY}") from error
+    for path, added in live.items():
+        if renames or added.get("deletionVector"):
+            feature = "column mapping" if renames else "deletion vectors"
+            raise InputError(f"{name} is a Delta Lake table with {feature}, which is not read. {_REMEDY}")
+        if path not in files:
+            raise InputError(
+                f"{name} is a Delta Lake table that lacks its part {path}. Copy it again, whole."
+            )
+        if any(f"{column}=" not in unquote(path) for column in dict(added.get("partitionValues") or {})):
+            raise InputError(f"{name} is a Delta Lake table whose paths omit its partitions. {_REMEDY}")
+    return sorted(live)
