@@ -19,7 +19,6 @@ from distivm.cli.flags import (
     only,
     output,
 )
-from distivm.cli.lists import read_lists
 from distivm.cli.progress import describe_round, showing_progress
 from distivm.cli.steps import load_problem, refuse_clashes, require, show, tell_notices
 from distivm.display import printable
@@ -86,8 +85,8 @@ def solve(flags: Flags) -> None:
     from distivm.cli.delivering import deliver
 
     with showing_progress(flags.get("quiet", False)) as progress:
-        problem = load_problem(flags, progress)
-        arguments = only(read_lists(flags, problem), SOLVING, PROVING, SEARCHING)
+        problem, listed = load_problem(flags, progress)
+        arguments = only(listed, SOLVING, PROVING, SEARCHING)
         result = distivm.solve(problem, on_round=progress.on_round, **arguments)
         delivery = deliver(result, flags, progress)
     show(delivery.lines)
@@ -122,8 +121,8 @@ def evaluate(flags: Flags) -> None:
         output_format(flags["output"], (".json",))
     _check_outputs(flags)
     with showing_progress(flags.get("quiet", False)) as progress:
-        problem = load_problem(flags, progress)
-        arguments = only(read_lists(flags, problem), _EVALUATE, _REACH, PROVING)
+        problem, listed = load_problem(flags, progress)
+        arguments = only(listed, _EVALUATE, _REACH, PROVING)
         evaluation = distivm.evaluate(problem, on_round=progress.on_round, **arguments)
     text = to_json(evaluation.to_dict())
     show([text.rstrip()] if flags.get("json") else summary.summarise_evaluation(evaluation))
@@ -170,8 +169,8 @@ def compare(flags: Flags) -> None:
     if "plot" in flags:
         plot_format(flags["plot"])
     with showing_progress(flags.get("quiet", False)) as progress:
-        problem = load_problem(flags, progress)
-        arguments = only(read_lists(flags, problem), PROVING, SEARCHING)
+        problem, listed = load_problem(flags, progress)
+        arguments = only(listed, PROVING, SEARCHING)
         comparison = comparing.compare(
             problem, *grid, on_round=lambda entry: progress.status(describe_round(entry)), **arguments
         )

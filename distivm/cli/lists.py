@@ -14,11 +14,6 @@ if TYPE_CHECKING:
     from distivm.problem import Problem
 
 
-def read_lists(flags: Flags, problem: Problem) -> Flags:
-    """Return the flags with each file of nodes replaced by its labels."""
-    return with_lists(flags, problem)[0]
-
-
 def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
     """Return the flags with each list's file replaced by its labels, and the problem with their notices."""
     from distivm.files.locations import display_name, is_remote

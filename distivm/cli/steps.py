@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from distivm.cli.flags import WORKERS, Flags, in_role, only
+from distivm.cli.lists import with_lists
 from distivm.cli.progress import Progress
 from distivm.display import printable
 from distivm.errors import InputError
@@ -37,16 +38,20 @@ def refuse_clashes(flags: Flags) -> None:
         taken.add(path)
 
 
-def load_problem(flags: Flags, progress: Progress) -> Problem:
+def load_problem(flags: Flags, progress: Progress) -> tuple[Problem, Flags]:
+    """Return the problem, and the flags with each list of nodes read."""
     from distivm.api.load import load
 
     progress.status("reading the graph")
     problem = load(
         require(flags, "graph", "a graph: a file, a folder or a store"), **only(flags, LOADING, WORKERS)
     )
-    tell_notices(problem)
+    try:
+        flags, problem = with_lists(flags, problem)
+    finally:  # they may explain why a list does not fit
+        tell_notices(problem)
     progress.status("sampling")
-    return problem
+    return problem, flags
 
 
 def tell_notices(problem: Problem) -> None:

@@ -65,7 +65,8 @@ def test_results_of_format_1_still_open(distivm, suffix):
 
 def test_the_summary_says_what_was_assumed(distivm):
     outcome = distivm("solve edges.csv --budget 2 --quiet")
-    assert outcome.err == ""
+    (note,) = outcome.err.splitlines()
+    assert note.endswith("pass --undirected.")
     for phrase in (
         "Recruit 2 people, for 2 of",
         "% of the best possible",
