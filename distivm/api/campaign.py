@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from distivm.api.node_columns import node_column, with_column_used
 from distivm.display import people
 from distivm.engine.instance import Instance, find_nodes, make_instance
 from distivm.errors import InputError
@@ -46,8 +47,10 @@ def plan_campaign(problem: Problem, settings: Settings) -> Instance:
     if given is None or isinstance(given, float):
         return make_instance(problem, settings)
     if isinstance(given, str):
-        raise InputError(f"--acceptance must be a number between 0 and 1, not {given!r}.")
-    source, chances = "The mapping", _from_mapping(problem, given)
+        source, chances = f"The column {given!r}", node_column(problem, given)
+        problem = with_column_used(problem, given)
+    else:
+        source, chances = "The mapping", _from_mapping(problem, given)
     if len(wrong := np.flatnonzero((chances < 0) | (chances > 1))):
         raise _refusal(source, problem.graph.labels.take(wrong[:1])[0], float(chances[wrong[0]]))
     missing = np.isnan(chances)

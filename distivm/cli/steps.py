@@ -46,6 +46,10 @@ def load_problem(flags: Flags, progress: Progress) -> tuple[Problem, Flags]:
     problem = load(
         require(flags, "graph", "a graph: a file, a folder or a store"), **only(flags, LOADING, WORKERS)
     )
+    if isinstance(column := flags.get("acceptance"), str):
+        from distivm.api.node_columns import with_column_used
+
+        problem = with_column_used(problem, column)
     try:
         flags, problem = with_lists(flags, problem)
     finally:  # they may explain why a list does not fit

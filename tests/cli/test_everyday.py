@@ -119,3 +119,18 @@ def test_only_the_first_compile_on_a_machine_is_announced(tmp_path, monkeypatch,
         progress.on_compile()
         assert capsys.readouterr().err.count("Compiling") == notices
         (tmp_path / "kernel.nbi").touch()
+
+
+def test_acceptance_from_a_column(distivm):
+    """With no spread, each seed brings its own chance."""
+    Path("people.csv").write_text("node,cost,says yes\n1,1,20%\n2,1,90%\n3,1,\n4,1,50%\n")
+    command = "evaluate edges.csv --probability 0 --nodes people.csv --seeds 1,2,3 --json --acceptance"
+    outcome = distivm(command, "says yes")
+    benefit, graph = outcome.json["benefit"], outcome.json["graph"]
+    assert benefit["estimate"] == pytest.approx(2.1, abs=5 * benefit["standard_error"])
+    assert "'says yes' is not used" not in outcome.err + str(graph)
+    assert "No acceptance is given for 1 person who could be invited, such as '3'" in graph["warnings"][-1]
+    assert distivm(command, "says yse").is_refusal("'says yse'", "'says yes'")
+    assert distivm(command.replace("--nodes people.csv", ""), "says yes").is_refusal("Give one with --nodes")
+    Path("people.csv").write_text("node,says yes\n1,20\n2,90\n")
+    assert distivm(command, "says yes").is_refusal("gives '1' the acceptance 20.0", "0.6 for 60 %")
