@@ -1,8 +1,11 @@
 """Graphs that many tests share."""
 
+from contextlib import nullcontext
+
 import pytest
 
 import distivm
+from distivm.api.keywords import keeping_flags
 
 
 @pytest.fixture(scope="session")
@@ -33,6 +36,13 @@ def save(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(autouse=True)
+def _advice_as_flags(request):
+    """The tests of reading check a refusal's advice as the command line words it."""
+    with keeping_flags() if request.path.parent.name in ("readers", "graph") else nullcontext():
+        yield
 
 
 @pytest.hookimpl(tryfirst=True)

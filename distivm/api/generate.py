@@ -7,6 +7,7 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
+from distivm.api.keywords import naming_keywords
 from distivm.errors import InputError
 from distivm.files.atomic import atomic_output
 from distivm.files.locations import Location, display_name
@@ -56,6 +57,7 @@ def _format_lines(sources: np.ndarray, targets: np.ndarray, delimiter: int, text
     return at
 
 
+@naming_keywords
 def generate(
     output: Location, *, node_count: int, edge_count: int, random_seed: int = 0, workers: int | None = None
 ) -> None:

@@ -21,7 +21,7 @@ _flags_wanted = ContextVar("flags_wanted", default=False)
 _FLAG = re.compile(
     r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*"|`[^`\n]*`)(?!\w)"""
     r"""|(?<![\w/.-])(?P<flag>--[a-z]+(?:-[a-z]+)*)(?![\w/-]|\.\w)"""
-    r"""(?: (?P<value>'[^'\n]*'|"[^"\n]*"|[.,;|](?=[\s.,;)]|$)|\w[\w:/-]*(?:[.,]\w+)*))?"""
+    r"""(?: (?P<value>'[^'\n]*'|"[^"\n]*"|[.,;|](?=[\s.,;)]|$)|\w[\w/-]*(?:[.,:]+[\w/]+)*))?"""
 )
 # After a flag these carry the sentence on; any other word is the flag's value.
 _PROSE = re.compile(
@@ -62,7 +62,9 @@ def with_keywords(message: str, keywords: Collection[str] = ()) -> str:
         if flag not in names:
             return match[0]
         if not value or _PROSE.fullmatch(value):
-            return names[flag] + rest
+            # After these a bare name would read as a plain word: "give it to nodes".
+            marked = message.endswith(("ass ", "with ", "to ", "out "), 0, match.start())
+            return (f"`{names[flag]}`" if marked else names[flag]) + rest
         as_it_is = value[0] in "'\"" or re.fullmatch(r"\d+(\.\d+)?|NAME|FILE|DIR|[A-Z]", value)
         return f"{names[flag]}={value if as_it_is else repr(value)}"
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from distivm.api.assembly import read_contents
+from distivm.api.keywords import naming_keywords
 from distivm.api.load_options import ValueOption, check_options
 from distivm.api.node_columns import TableSource
 from distivm.files.locations import Location, display_name
@@ -22,6 +23,7 @@ from distivm.problem import Problem
 from distivm.runtime.threads import ThreadPool
 
 
+@naming_keywords
 def load(
     graph: Any,
     *,
@@ -75,6 +77,7 @@ def load(
     return _problem(contents, tables, started)
 
 
+@naming_keywords
 def prepare(
     graph: Any,
     output: Location,

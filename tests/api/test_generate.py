@@ -66,10 +66,10 @@ def test_standard_output_and_the_largest_ids(capfd):
     ("name", "counts", "message"),
     [
         ("edges.txt", {"node_count": 3, "edge_count": 7}, "room for 6 arcs"),
-        ("edges.txt", {"node_count": 1, "edge_count": 1}, "--node-count must .* not 1"),
+        ("edges.txt", {"node_count": 1, "edge_count": 1}, "node_count must .* not 1"),
         ("edges.txt", {"node_count": 2**31, "edge_count": 1}, "2,147,483,646"),
-        ("edges.txt", {"node_count": 3, "edge_count": 0}, "--edge-count must .* not 0"),
-        ("edges.txt", {"node_count": 3, "edge_count": 1, "random_seed": -1}, "--random-seed must .* not -1"),
+        ("edges.txt", {"node_count": 3, "edge_count": 0}, "edge_count must .* not 0"),
+        ("edges.txt", {"node_count": 3, "edge_count": 1, "random_seed": -1}, "random_seed must .* not -1"),
         ("edges.zip", {"node_count": 3, "edge_count": 1}, "Use .parquet"),
     ],
 )

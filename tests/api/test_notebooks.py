@@ -46,9 +46,17 @@ def test_html_has_the_figures_and_keeps_labels_as_text(problem):
         ("Use --merge max or --probability 0.1.", "Use merge='max' or probability=0.1."),
         ("Pass --no-header, or --undirected.", "Pass header=False, or undirected=True."),
         ("Give --decimal , to settle it.", "Give decimal=',' to settle it."),
+        ("--sheet Q1: give it to --nodes.", "sheet='Q1': give it to `nodes`."),
         ("The label '--budget' is in my--budget.csv.", "The label '--budget' is in my--budget.csv."),
         ("Use a larger --object-store-memory.", "Use a larger --object-store-memory."),
     ],
 )
 def test_flags_become_keywords(written, shown):
     assert with_keywords(written) == shown
+
+
+def test_loading_names_keywords_too(tmp_path):
+    with pytest.raises(distivm.InputError, match=r"^merge is 'most'"):
+        distivm.load([("a", "b")], merge="most")
+    with pytest.raises(distivm.InputError, match=r"^edge_count is 9, .* raise node_count"):
+        distivm.generate(tmp_path / "edges.txt", node_count=2, edge_count=9)
