@@ -4,6 +4,8 @@ The arc u → v is tried once for each item that u adopts while v has not. Trial
 adoptions, and nearly all fail, so they are counted and never listed.
 """
 
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,7 +19,7 @@ from distivm.runtime.threads import ThreadPool
 
 # Blocks depend on the graph alone, so sums over them do not depend on the number of threads.
 _BLOCK_ARCS = 1 << 13  # at the least: fewer would cost more in calls than threads save
-_MOST_BLOCKS = 128  # each clears a word for every item
+_MOST_BLOCKS = 128  # enough to keep many threads busy to the end
 _ROOM = 64  # causes for each adoption of a block. It is address space only; with more, the scan is repeated
 
 
@@ -47,6 +49,21 @@ def row_blocks(graph: Graph) -> list[tuple[int, int]]:
     size = max(_BLOCK_ARCS, graph.arc_count // _MOST_BLOCKS)
     cuts = np.searchsorted(graph.offsets, np.arange(size, graph.arc_count, size))
     return list(pairwise(sorted({0, *cuts.tolist(), graph.node_count})))
+
+
+def per_thread(shape: int | tuple[int, int], kind: type) -> Callable[[], np.ndarray]:
+    """Return a getter of the calling thread's own array, which starts as zeros.
+
+    A log can have millions of items, and clearing a cell for each would cost a block more than its scan.
+    """
+    own = threading.local()
+
+    def get() -> np.ndarray:
+        if not hasattr(own, "array"):
+            own.array = np.zeros(shape, kind)
+        return own.array
+
+    return get
 
 
 @bare_kernel
@@ -120,6 +137,7 @@ def gather(graph: Graph, history: History, rows: np.ndarray, window: float, pool
     they were recruited.
     """
     trials, unprompted = np.zeros(graph.arc_count, np.int32), np.zeros(graph.node_count, np.int32)
+    marks = per_thread(history.item_count, np.int32)
 
     def scan(block: tuple[int, int], room: int = 0) -> tuple[Causes, np.ndarray, list[int]]:
         arcs = int(graph.offsets[block[1]] - graph.offsets[block[0]])
@@ -133,11 +151,12 @@ def gather(graph: Graph, history: History, rows: np.ndarray, window: float, pool
             block,
             rows,
             window,
-            np.zeros(history.item_count, np.int32),
+            marks(),
             causes,
             (trials, unprompted, cause_counts),
         )
         if pairs > len(causes.adoptions):
+            marks().fill(0)  # of these rows' stamps
             return scan(block, pairs)
         for array, size in zip(causes[:4], (listed, listed, listed, pairs), strict=True):
             array.resize(size, refcheck=False)

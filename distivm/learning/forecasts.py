@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distivm.learning.diagnostics import Band, HeldOut, LogLoss
-from distivm.learning.evidence import row_blocks
+from distivm.learning.evidence import per_thread, row_blocks
 from distivm.learning.history import History
 from distivm.problem import Graph
 from distivm.runtime.jit import bare_kernel, inline, prefetch
@@ -115,6 +115,7 @@ def score(
     Return None if there is nothing to forecast.
     """
     (history, rows), blocks = held_out, row_blocks(graph)
+    cells, touched = per_thread((history.item_count, 4), float), per_thread(history.item_count + 1, np.int32)
 
     def work(number: int) -> tuple[np.ndarray, np.ndarray]:
         block = blocks[number]
@@ -127,7 +128,7 @@ def score(
             block,
             rows,
             (probabilities, -math.log1p(-min(constant, _SUREST)), -math.log1p(-background), window),
-            (np.zeros((history.item_count, 4)), np.empty(history.item_count + 1, np.int32)),
+            (cells(), touched()),
             *sums,
         )
         return sums

@@ -75,7 +75,7 @@ def _owners(offsets: np.ndarray) -> np.ndarray:
 def make_history(items: np.ndarray, nodes: np.ndarray, times: np.ndarray, node_count: int) -> History:
     """Keep each node's earliest row for an item. Items (int32) are numbered anew, without gaps."""
     offsets, nodes, times = _grouped(items, 0, nodes, times)
-    offsets = np.unique(offsets)
+    offsets = offsets[np.append(True, offsets[1:] != offsets[:-1])]
     earliest = np.minimum.reduceat(times, offsets[:-1])
     offsets, items, times = _grouped(nodes, node_count, _owners(offsets), times)
     first = np.append(True, items[1:] != items[:-1])

@@ -31,10 +31,11 @@ _LEAST_ITEMS = 10  # to hold out items; with fewer, nodes are held out
 _WITHOUT_ITEMS = Strengths(arc=8.0, susceptibility=8.0)
 _SMALL = 1 << 20  # arcs and adoptions. Beyond this, one fold holds enough to tune three numbers
 _LEAST_TUNING_ARCS = 1 << 17  # or one for every eight adoptions: what each strength is tried on
-# A round passes over every arc. Where adoptions are few beside the arcs, the priors outweigh the data
-# and the fit settles soon, so the rounds follow the size of the log.
+# A round passes over every arc and every possible cause. The first few bring nearly all the gain, so a
+# fit takes as many as a number of visits that follows the size of the log will pay for.
 _MOST_ROUNDS = 16
 _VISITS_AN_ADOPTION, _LEAST_VISITS = 16, 1 << 24
+_CAUSES_A_VISIT = 4
 
 
 class Learner:
@@ -104,7 +105,8 @@ class Learner:
 
     def _fit(self, step: str, evidence: Evidence, strengths: Strengths) -> Fit:
         visits = max(_LEAST_VISITS, _VISITS_AN_ADOPTION * len(self._history.items))
-        rounds = min(max(visits // self._graph.arc_count, 1), _MOST_ROUNDS)
+        pairs = sum(len(causes.adoptions) for causes in evidence.causes)
+        rounds = min(max(visits // (self._graph.arc_count + pairs // _CAUSES_A_VISIT), 1), _MOST_ROUNDS)
         fitted = fit(
             self._graph,
             evidence,
