@@ -44,7 +44,7 @@ _KEYWORDS = {
     example="edges.csv --log purchases.csv --window 7d -o learned.csv --report learned.html",
 )
 def learn(flags: Flags) -> None:
-    """Learn each link's probability from a log of who adopted what, and when."""
+    """Learn probabilities from a log of who adopted what, and when."""
     graph = require(flags, "graph", "a graph: a file, a folder or a store")
     log = require(flags, "log", "the log of adoptions, with --log FILE")
     place = require(flags, "output", "a file to write, with -o")

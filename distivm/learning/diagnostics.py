@@ -127,6 +127,8 @@ class Diagnostics:
             yield "Few held-out adoptions came after a contact's, so the log losses are rough."
         elif self.held_out.log_loss.learned >= self.held_out.log_loss.no_influence:
             yield "The probabilities forecast held-out adoptions no better than no influence does."
+        elif self.held_out.log_loss.learned >= self.held_out.log_loss.constant:
+            yield "One constant forecasts as well, so the log says little of which links are the strong ones."
 
     def facts(self) -> dict[str, str]:
         return {

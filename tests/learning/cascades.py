@@ -55,7 +55,7 @@ def demo_chances():
 
 def demo_log():
     """An offer a day, and a win takes a day."""
-    rows = simulate(demo_chances(), 150, np.random.RandomState(1), background=0.01, starters=4)
+    rows = simulate(demo_chances(), 365, np.random.RandomState(1), background=0.01, starters=4)
     first = datetime(2024, 1, 8, 9)
     dated = sorted((first + timedelta(days=item + time), item, node) for item, node, time in rows)
     lines = (f"offer-{item + 1:03},{node},{time:%Y-%m-%d %H:%M}\n" for time, item, node in dated)

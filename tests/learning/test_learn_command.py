@@ -80,7 +80,7 @@ def test_the_summary_and_the_page_show_the_figures_of_the_json(run, tmp_path):
             f"{band['forecasts']} {100 * band['forecast_rate']:.3g} % {100 * band['observed_rate']:.3g} %"
             for band in held_out["calibration"]
         ),
-        f"{len((DEMO / 'log.csv').read_text().splitlines()) - 1:,} adoptions of 150 items",
+        f"{len((DEMO / 'log.csv').read_text().splitlines()) - 1:,} adoptions of 365 items",
         f"{100 * found['tried_share']:.3g} % of links were tried at least once",
         f"and on {100 * found['followed_share']:.3g} %",
         f"Probabilities {found['mean_probability']:.3g} on average",
