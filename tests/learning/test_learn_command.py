@@ -77,7 +77,7 @@ def test_the_summary_and_the_page_show_the_figures_of_the_json(run, tmp_path):
         f" {held_out['forecasts']:,} ",
         *(f"{name} {loss:.4g}" for name, loss in zip(names, losses, strict=True)),
         *(
-            f"{band['forecasts']} {100 * band['forecast_rate']:.3g} % {100 * band['observed_rate']:.3g} %"
+            f"{band['forecasts']:,} {100 * band['forecast_rate']:.3g} % {100 * band['observed_rate']:.3g} %"
             for band in held_out["calibration"]
         ),
         f"{len((DEMO / 'log.csv').read_text().splitlines()) - 1:,} adoptions of 365 items",
