@@ -3,7 +3,7 @@
 import inspect
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from datetime import timedelta
 from typing import Any, cast
@@ -99,12 +99,11 @@ def learn(
     if found.verdict != "influence":
         notices.append(Caution(f"{found.headline}. {next(found.remarks())}"))
     scheme = f"learned from {os.path.basename(name) or name}"
-    # What was said of the old probabilities no longer holds.
-    kept = [text for text in problem.notices if "weighted cascade" not in text.lower()]
+    kept = _still_true(problem.notices)
     changed: dict[str, Any] = {
         "graph": _with_probabilities(problem.graph, probabilities, scheme),
         "notices": (*kept, *notices),
-        "warnings": (*(text for text in problem.warnings if text in kept), *cautions(notices)),
+        "warnings": (*_still_true(problem.warnings), *cautions(notices)),
         "files": problem.files
         | ({"log": os.path.basename(name) or name} if isinstance(log, str | os.PathLike) else {}),
         "load_seconds": loaded - started + problem.load_seconds * (problem is graph),
@@ -115,6 +114,12 @@ def learn(
         parameters={"window": settings.window and settings.window.text, "random_seed": random_seed},
         learn_seconds=time.perf_counter() - loaded,
     )
+
+
+def _still_true(notices: Iterable[str]) -> list[str]:
+    """Drop what was said of the old probabilities, and advice on a flag that `learn` does not have."""
+    kept = (text for text in notices if "weighted cascade" not in text.lower())
+    return [text.partition(" If it holds the probabilities, pass ")[0] for text in kept]
 
 
 def _check_loading(loading: dict[str, Any], loaded: bool) -> None:

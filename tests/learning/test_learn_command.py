@@ -30,6 +30,8 @@ def test_the_table_has_every_arc(run, learned, tmp_path):
     done = run(f"{LEARN} -o learned.csv")
     assert done.status == 0
     assert "final fit" in done.err
+    assert "the column 'probability' is not used" in done.err
+    assert "--probability" not in done.err
     with open(tmp_path / "learned.csv") as lines:
         written = {(row["source"], row["target"]): float(row["probability"]) for row in csv.DictReader(lines)}
     assert written.keys() == demo_chances().keys()
