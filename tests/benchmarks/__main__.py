@@ -5,7 +5,7 @@ tests/offline python -m tests.benchmarks [NAME ...] [--subsim BINARY] [--store S
 
 import argparse
 
-from tests.benchmarks import loading, peers, sampler, solving
+from tests.benchmarks import campaigns, loading, peers, sampler, solving
 
 BENCHMARKS = {
     "peers": peers.solvers,
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "sampler": sampler.sampler,
     "loading": loading.loading,
     "ray": solving.ray,
+    "campaigns": campaigns.campaigns,
 }
 
 parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])

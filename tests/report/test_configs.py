@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 
 def test_the_demo_is_a_clean_first_run(command, tmp_path):
@@ -20,3 +21,10 @@ def test_the_papers_two_files_set_the_same_problem(command, tmp_path):
     assert compared["graph"] == solved["graph"]
     assert "trivalency" in solved["graph"]["probability"]
     assert compared["rows"][-1]["estimate"] == solved["benefit"]["estimate"]
+
+
+def test_the_demos_two_tables_agree(in_root):
+    nodes, people = (
+        Path(f"configs/demo/{name}.csv").read_text().splitlines() for name in ("nodes", "people")
+    )
+    assert [row.rpartition(",")[0] for row in people] == nodes
