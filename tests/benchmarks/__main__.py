@@ -5,9 +5,11 @@ tests/offline python -m tests.benchmarks [NAME ...] [--subsim BINARY] [--store S
 
 import argparse
 
-from tests.benchmarks import campaigns, loading, peers, sampler, solving
+from tests.benchmarks import campaigns, loading, peers, sampler, solving, subsim
 
 BENCHMARKS = {
+    "subsim": subsim.ordinary,
+    "supercritical": subsim.supercritical,
     "peers": peers.solvers,
     "cascades": peers.cascades,
     "threads": solving.threads,
@@ -22,6 +24,9 @@ BENCHMARKS = {
 parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; by default, all")
 parser.add_argument("--subsim", help="the path of a SUBSIM binary; PyNetIM is measured if it is installed")
+parser.add_argument(
+    "--graph", action="append", choices=subsim.NAMES, help="race the solvers on this one only"
+)
 parser.add_argument("--store", help="a large prepared graph, for `sampler`")
 parser.add_argument("--repeats", type=int, default=5)
 options = parser.parse_args()

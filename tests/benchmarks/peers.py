@@ -1,12 +1,11 @@
 """distivm beside SUBSIM and PyNetIM's OPIM-C, at the same certificate, and beside cynetdiff.
 
 Both solvers certify 1 - 1/e - 0.01 with δ = 1/n, which is a target of 0.622. Loading is left out on
-every side. Each turn has another random seed.
+every side. Each turn has another random seed. Equal certificates do not mean equally good seeds, so
+subsim.py has the fairer race.
 """
 
-import re
 import statistics
-import subprocess
 from array import array
 from functools import partial
 from importlib.util import find_spec
@@ -14,24 +13,8 @@ from importlib.util import find_spec
 import numpy as np
 
 import distivm
-from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, numbered, row, timed
-
-NAMES = ("Epinions", "Slashdot", "DBLP")
-
-
-def subsim(binary, name):
-    count, arcs = arcs_of(name)
-    np.savetxt(SCRATCH / name, arcs, fmt="%d", header=f"{count} {len(arcs)}", comments="")
-    command = [binary, f"-dir={SCRATCH}", f"-gname={name}", f"-outpath={SCRATCH}/out"]
-    subprocess.run([*command, "-func=format", "-pdist=wc"], check=True, capture_output=True)
-
-    def run(size, _):
-        flags = ["-func=im", f"-seedsize={size}", "-eps=0.01"]
-        report = subprocess.run([*command, *flags], check=True, capture_output=True, text=True).stdout
-        seeds = (SCRATCH / f"out/seed/seed_{name}_subsim_k{size}_wc").read_text().split()
-        return float(re.search(r"Time \(sec\): (\S+)", report)[1]), [int(seed) for seed in seeds]
-
-    return run
+from tests.benchmarks.measuring import arcs_of, header, in_turns, numbered, row, timed
+from tests.benchmarks.subsim import NAMES, Case, ours, subsim, worth
 
 
 def pynetim(name):
@@ -47,34 +30,29 @@ def pynetim(name):
     return run
 
 
-def ours(problem, target, workers, size, turn):
-    seconds, result = timed(distivm.solve, problem, size, target=target, workers=workers, random_seed=turn)
-    assert result.certified_ratio >= target
-    return seconds, result.seeds
-
-
 def solvers(options):
     ratios, worths = {}, []
     peers = ["SUBSIM"] * bool(options.subsim) + ["PyNetIM"] * bool(find_spec("pynetim"))
     header("Graph", "k", *(f"{name} ms" for name in [*peers, "1 thread", "2 threads", "default target"]))
-    for name in NAMES:
-        problem = numbered(name)
-        runs = {peer: subsim(options.subsim, name) if peer == "SUBSIM" else pynetim(name) for peer in peers}
-        runs |= {"one": partial(ours, problem, 0.622, 1), "two": partial(ours, problem, 0.622, 2)}
-        runs["default"] = partial(ours, problem, 0.9, 2)
+    for name in options.graph or NAMES:
+        other = pynetim(name) if "PyNetIM" in peers else None
         for size in (50, 1000):
-            seconds, seeds = in_turns(
-                options.repeats, **{who: partial(run, size) for who, run in runs.items()}
-            )
+            case = Case(name, size)
+            runs = {
+                peer: partial(subsim, options.subsim, case) if peer == "SUBSIM" else partial(other, size)
+                for peer in peers
+            }
+            runs |= {"one": partial(ours, case, 0.622), "two": partial(ours, case, 0.622, workers=2)}
+            seconds, seeds = in_turns(options.repeats, **runs, default=partial(ours, case, 0.9, workers=2))
             row(name, size, *(f"{1000 * taken:,.1f}" for taken in seconds.values()))
             for peer in peers:
                 for threads in ("one", "two"):
                     ratios.setdefault((peer, threads), []).append(seconds[peer] / seconds[threads])
-            worth = [
-                statistics.median(distivm.evaluate(problem, chosen).benefit for chosen in seeds[who])
+            medians = [
+                statistics.median(worth(case, chosen) for chosen in seeds[who])
                 for who in [*peers, "two", "default"]
             ]
-            worths.append((name, size, *(f"{value:,.0f}" for value in worth)))
+            worths.append((name, size, *(f"{value:,.0f}" for value in medians)))
     header("Graph", "k", *(f"{name} worth" for name in [*peers, "same certificate", "default target"]))
     for cells in worths:
         row(*cells)

@@ -1,0 +1,194 @@
+"""The time to seeds as good as SUBSIM's, on one thread each.
+
+SUBSIM runs with ε = 0.01. distivm runs at one target for all cases: the lowest of TARGETS whose seeds
+are worth at least SUBSIM's in each, within 0.5 %, as medians over the turns. A target is tried first
+on turns of its own, and must pass again on the timed ones, so that no lucky draw is timed. Both sides
+have δ = 1/n, unit costs, another random seed in each turn, and their loading left out.
+"""
+
+import math
+import re
+import resource
+import statistics
+import subprocess
+import time
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+import distivm
+from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, numbered, row, timed
+
+NAMES = ("Epinions", "Slashdot", "DBLP")
+TARGETS = (0.622, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.925, 0.95)
+LEAST_SHARE = 0.995
+_STANDARD_ERROR = 0.001  # of each worth, as a share of it
+_MOST_SECONDS, _MOST_BYTES = 300, 12 << 30  # for one run of SUBSIM
+
+
+class Case(NamedTuple):
+    graph: str
+    size: int
+    probability: float | None = None  # or weighted cascade
+    hist: bool = False
+
+    @property
+    def name(self):
+        return self.graph + f", p = {self.probability}" * bool(self.probability) + ", `-hist=1`" * self.hist
+
+    @property
+    def problem(self):
+        return _problem(self.graph, self.probability)
+
+
+ORDINARY = [Case(graph, size) for graph in NAMES for size in (50, 1000)]
+SUPERCRITICAL = [Case("Epinions", 50, 0.05), Case("Slashdot", 50, 0.05), Case("DBLP", 50, 0.1)]
+
+
+class Failed(Exception):
+    pass
+
+
+@cache
+def _problem(graph, probability):
+    if probability is None:
+        return numbered(graph)
+    count, arcs = arcs_of(graph)
+    nodes = {"node": np.arange(count), "benefit": np.ones(count)}
+    return distivm.load(arcs, nodes=nodes, probability=probability)
+
+
+@cache
+def _command(binary, graph, probability):
+    """Put the graph in SUBSIM's own format."""
+    (count, arcs), name = arcs_of(graph), f"{graph}-{probability}"
+    np.savetxt(SCRATCH / name, arcs, fmt="%d", header=f"{count} {len(arcs)}", comments="")
+    command = [binary, f"-dir={SCRATCH}", f"-gname={name}", f"-outpath={SCRATCH}/out"]
+    scheme = ["-pdist=uniform", f"-pedge={probability}"] if probability else ["-pdist=wc"]
+    subprocess.run([*command, "-func=format", *scheme], check=True, capture_output=True)
+    return command
+
+
+def subsim(binary, case, _turn=None):
+    """Return the seconds that SUBSIM reports, and its seeds."""
+    flags = ["-func=im", f"-seedsize={case.size}", "-eps=0.01", f"-hist={case.hist:d}"]
+    command = [*_command(binary, case.graph, case.probability), *flags]
+    limit = partial(resource.setrlimit, resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
+    time.sleep(1.02 - time.time() % 1)  # its random seed is the clock's second
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=_MOST_SECONDS, preexec_fn=limit
+        )
+    except subprocess.TimeoutExpired:
+        raise Failed(f"over {_MOST_SECONDS} s") from None
+    if done.returncode:
+        out_of_memory = "bad_alloc" in done.stderr
+        raise Failed(f"over {_MOST_BYTES >> 30} GiB" if out_of_memory else f"crashed ({done.returncode})")
+    name = re.search(r"---The End of (\S+)---", done.stdout)[1]
+    seeds = [int(seed) for seed in (SCRATCH / f"out/seed/seed_{name}").read_text().split()]
+    return float(re.search(r"Time \(sec\): (\S+)", done.stdout)[1]), seeds
+
+
+def ours(case, target, turn, workers=1):
+    options = {"target": target, "workers": workers, "random_seed": turn}
+    seconds, result = timed(distivm.solve, case.problem, case.size, **options)
+    assert result.certified_ratio >= target
+    return seconds, result.seeds
+
+
+def worth(case, seeds):
+    pilot = distivm.evaluate(case.problem, seeds, cascades=200, random_seed=1).benefit
+    cascades = math.ceil(200 * (pilot.standard_error / pilot.estimate / _STANDARD_ERROR) ** 2)
+    return distivm.evaluate(case.problem, seeds, cascades=max(200, cascades)).benefit.estimate
+
+
+def _median_worth(case, contender, turns):
+    return statistics.median(worth(case, contender(turn)[1]) for turn in turns)
+
+
+def _spread(values, form):
+    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+
+
+def _race(binary, cases, target, repeats):
+    """Time the two in alternate turns. Return whether our seeds were good enough in every case."""
+
+    def keeping_seconds(contender, turn):
+        return (outcome := contender(turn))[0], outcome
+
+    ratios, shares = [], []
+    print(f"\nAt a target of {target}: the median of {repeats} turns, and their range.")
+    header("Graph", "k", "SUBSIM, ms", "distivm, ms", "Speed-up", "SUBSIM's worth", "distivm's", "Share")
+    for case in cases:
+        contenders = {"theirs": partial(subsim, binary, case), "ours": partial(ours, case, target)}
+        _, runs = in_turns(repeats, **{who: partial(keeping_seconds, run) for who, run in contenders.items()})
+        times = [[1000 * seconds for seconds, _ in found] for found in runs.values()]
+        worths = [[worth(case, seeds) for _, seeds in found] for found in runs.values()]
+        ratios.append([theirs / own for theirs, own in zip(*times, strict=True)])
+        shares.append(statistics.median(worths[1]) / statistics.median(worths[0]))
+        cells = [*(_spread(found, ",.1f") for found in [*times, ratios[-1]])]
+        row(case.name, case.size, *cells, *(_spread(found, ",.0f") for found in worths), f"{shares[-1]:.4f}")
+    means = [statistics.geometric_mean(turn) for turn in zip(*ratios, strict=True)]
+    row(
+        "Geometric mean of a turn; least share",
+        "",
+        "",
+        "",
+        _spread(means, ".1f"),
+        "",
+        "",
+        f"{min(shares):.4f}",
+    )
+    return min(shares) >= LEAST_SHARE
+
+
+def _at_equal_worth(binary, cases, repeats):
+    trials = range(1000, 1000 + repeats)
+    bars = {case: _median_worth(case, partial(subsim, binary, case), trials) for case in cases}
+    print()
+    for target in TARGETS:
+        for case, bar in bars.items():
+            if (share := _median_worth(case, partial(ours, case, target), trials) / bar) < LEAST_SHARE:
+                print(f"- {target} is too low: {share:.4f} of SUBSIM's worth on {case.name}, k = {case.size}")
+                break
+        else:
+            if _race(binary, cases, target, repeats):
+                print(f"\nThe table at {target} is the result.")
+                return
+            print(f"\n- {target} is too low: it failed in the timed turns")
+    print("\nNo target gives seeds as good as SUBSIM's in every case.")
+
+
+def _chosen(cases, options):
+    if not options.subsim:
+        print("Skipped: it needs --subsim.")
+        return []
+    return [case for case in cases if case.graph in (options.graph or NAMES)]
+
+
+def ordinary(options):
+    if cases := _chosen(ORDINARY, options):
+        _at_equal_worth(options.subsim, cases, options.repeats)
+
+
+def supercritical(options):
+    """SUBSIM runs with and without HIST, its method for giant samples, and the faster is the peer."""
+    if not (cases := _chosen(SUPERCRITICAL, options)):
+        return
+    fastest = []
+    header("Graph", "k", "SUBSIM, one run, s")
+    for case in cases:
+        seconds = {}
+        for variant in (case, case._replace(hist=True)):
+            try:
+                seconds[variant], _ = subsim(options.subsim, variant)
+                row(variant.name, case.size, seconds[variant])
+            except Failed as failure:
+                row(variant.name, case.size, failure)
+        fastest += sorted(seconds, key=seconds.get)[:1]
+    for case in fastest:  # each by itself, as a crash in a later turn should cost no other
+        try:
+            _at_equal_worth(options.subsim, [case], options.repeats)
+        except Failed as failure:
+            print(f"\nSUBSIM failed in a later turn on {case.name}: {failure}")
