@@ -42,7 +42,7 @@ def run_round(run: Run) -> float:
     size = state.next_size or min(_FIRST_PILOT, first)
     run.grow(size)
     selection = run.select()
-    touched = int(selection.hits.sum()) + run.index.cut
+    touched = round(selection.gains.sum() / (selection.shortlist.unit or 1.0)) + run.index.cut
     state.claims = {"estimate": selection.score, "threshold": threshold, "touched": touched}
     state.next_size = min(4 * size, first) if size < first else min(2 * size, MAX_SAMPLES)
     if touched >= threshold or (size >= first and not touched) or size == MAX_SAMPLES or not run.mass:
@@ -53,5 +53,8 @@ def run_round(run: Run) -> float:
 
 
 BCT = Algorithm(
-    "bct", Sampling(importance=False, stratified=False, exact_given=False), run_round, certifies=False
+    "bct",
+    Sampling(importance=False, stratified=False, exact_given=False, listing=False),
+    run_round,
+    certifies=False,
 )

@@ -55,7 +55,6 @@ def run_round(run: Run) -> float:
     size = state.next_size or first
     run.grow(size)
     state.next_size = min(2 * size, MAX_SAMPLES)
-    run.grow_ahead(state.next_size)
     selection = run.select()
     lower = upper = 0.0
     if selection.score:
@@ -75,4 +74,6 @@ def run_round(run: Run) -> float:
     return selection.score
 
 
-IVM_PAPER = Algorithm("ivm-paper", Sampling(stratified=False, exact_given=False), run_round, certifies=False)
+IVM_PAPER = Algorithm(
+    "ivm-paper", Sampling(stratified=False, exact_given=False, listing=False), run_round, certifies=False
+)

@@ -3,15 +3,19 @@
 from dataclasses import replace
 
 from distivm.algorithms.bct import BCT
-from distivm.algorithms.certify import certify, with_whole_gains
+from distivm.algorithms.certify import certify
+from distivm.algorithms.gains import with_true_gains
 from distivm.algorithms.heuristics import at_random, by_degree
+from distivm.algorithms.ivm.goal import IVM_TO_GOAL
 from distivm.algorithms.ivm.rounds import IVM
 from distivm.algorithms.ivm_paper import IVM_PAPER
 from distivm.algorithms.tiptop import TIPTOP
 from distivm.engine.bounds import ratio_of
+from distivm.engine.context import Context
 from distivm.engine.loop import run_rounds
-from distivm.engine.run import Context, Run
+from distivm.engine.run import Run
 from distivm.engine.state import State
+from distivm.errors import InputError
 
 _SAMPLERS = {algorithm.name: algorithm for algorithm in (IVM, IVM_PAPER, BCT, TIPTOP)}
 _PROOF_SHARE = 0.25  # of a time limit, kept for the certificate of an algorithm that has none
@@ -21,7 +25,8 @@ _HEURISTICS = {"degree": by_degree, "random": at_random}
 def _index_statistics(run: Run) -> dict[str, float]:
     storage = run.index.storage
     return {
-        "index_members": run.index.members,
+        "index_members": run.index.kept_members,
+        "drawn_members": run.index.members,
         "index_bytes": storage.peak_bytes,
         "index_resident_bytes": storage.peak_resident_bytes,
         "cut_samples": run.index.cut,
@@ -33,10 +38,12 @@ def search(context: Context) -> tuple[State, float | None]:
     """Return a state whose best answer is the one to report, and when it was chosen if before its proof."""
     instance = context.instance
     name, delta = instance.settings.algorithm, instance.settings.failure_chance(len(instance.cost))
+    if instance.settings.goal is not None and name != IVM_TO_GOAL.name:
+        raise InputError(f"--algorithm {name} cannot work towards a --goal. Use ivm, or give a --budget.")
     if name in _HEURISTICS:
         own, seeds = State(), _HEURISTICS[name](instance)
     else:
-        algorithm = _SAMPLERS[name]
+        algorithm = _SAMPLERS[name] if instance.settings.goal is None else IVM_TO_GOAL
         with (
             context.limits.sparing(0 if algorithm.certifies else _PROOF_SHARE),
             run_rounds(context, algorithm, delta) as run,
@@ -45,7 +52,9 @@ def search(context: Context) -> tuple[State, float | None]:
             own = run.state
             if algorithm.certifies:
                 assert own.best is not None
-                return replace(own, best=with_whole_gains(run, own.best)), None
+                best = with_true_gains(run, own.best, hurried=own.stop_reason not in ("target", "gap"))
+                cost_lower = None if own.cost_lower is None else min(own.cost_lower, own.best_cost)
+                return replace(own, best=replace(best, cost_lower=cost_lower)), None
         assert own.latest is not None
         seeds = own.latest.seeds
         del run

@@ -10,7 +10,7 @@ import numpy as np
 
 from distivm.algorithms.ivm import rounds
 from distivm.coverage.dual import Dual
-from distivm.coverage.greedy import greedy
+from distivm.coverage.greedy import Offers, greedy
 from distivm.coverage.programme import reduce_programme, solve_programme
 from distivm.coverage.selection import Selection, with_picks
 from distivm.engine import bounds
@@ -27,7 +27,7 @@ _TOO_LARGE = (
 def refine(run: Run, selection: Selection, score_bound: float, dual: Dual) -> tuple[Selection, float] | None:
     settings, shortlist = run.settings, selection.shortlist
     slack = max(1 - settings.target, 0.004) * selection.score
-    log_inverse_delta = bounds.upper_log_inverse_delta(run.delta, run.state.restarts)
+    log_inverse_delta = run.upper_log_inverse_delta()
     noise = bounds.optimum_upper(score_bound, run.mass, run.index.size, log_inverse_delta) - score_bound
     tolerance, added = slack / 20 if run.mass else 0.0, selection.score - selection.pinned_score
     if score_bound - selection.score <= tolerance or not added:
@@ -49,17 +49,20 @@ def refine(run: Run, selection: Selection, score_bound: float, dual: Dual) -> tu
         # Greedy among the picks orders them, and leaves out any that adds nothing.
         cost = np.full(len(shortlist.cost), np.inf)
         cost[picks] = shortlist.cost[picks]
-        own, touches = shortlist.own_worth, np.zeros(shortlist.shared, np.uint8)
-        arguments = (
-            own,
+        offers, touches = (
+            Offers(shortlist.own_worth, shortlist.units, cost),
+            np.zeros(shortlist.shared, np.uint8),
+        )
+        order = greedy(
+            shortlist.lists,
+            offers,
             shortlist.worth,
-            cost,
             shortlist.pinned,
-            shortlist.unit,
             2 * run.coverage.budget,
             touches,
+            run.check,
         )
-        exact = with_picks(selection, *greedy(shortlist.lists, *arguments))
+        exact = with_picks(selection, *order)
         if exact.score > selection.score:
             run.propose(selection := exact)
     return selection, max(selection.score, min(score_bound, selection.pinned_score + bound))

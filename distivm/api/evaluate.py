@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,18 @@ from distivm.api.keywords import naming_keywords
 from distivm.api.reach import check_reach, knows_reach, write_reach
 from distivm.api.simulating import Simulation, simulate, spread_of
 from distivm.engine.bounds import ratio_of
+from distivm.engine.context import open_context
 from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
 from distivm.engine.limits import Limits
-from distivm.engine.run import open_context
 from distivm.errors import InputError
 from distivm.options.checks import whole_number
 from distivm.problem import Problem
 from distivm.result import Certificate, Evaluation, Result, Round
+from distivm.sampling.forward import BYTES_PER_ARC
 from distivm.settings import check_settings
 
 MOST_CASCADES = 10**8
+_BYTES_PER_NODE = 52  # at most, in the tables that workers share
 _PRECISION = 0.001  # by default, cascades run until the standard error is this share of the mean,
 _DEFAULT_CASCADES = 256, 16384  # and their number lies between these
 
@@ -56,16 +59,12 @@ def evaluate(
 
     `reach` names a file for each node's chance of being reached. `adopted`, `acceptance` and `steps`
     describe the campaign, as in `solve`. With a `budget`, also prove what share of the best possible within
-    it the seeds reach; `target`, `delta`, `include`, `exclude`, `ray` and the limits steer that proof.
+    it the seeds reach; `target`, `delta`, `include`, `exclude` and the limits steer that proof.
     """
     settings = check_settings(**locals() | {"budget": 0 if budget is None else budget})
     require_problem(problem)
-    if budget is None and any(
-        value is not None for value in (target, delta, include, exclude, ray, time_limit)
-    ):
-        raise InputError(
-            "--target, --delta, --include, --exclude, --ray and --time-limit apply only with --budget."
-        )
+    if budget is None and any(value is not None for value in (target, delta, include, exclude, time_limit)):
+        raise InputError("--target, --delta, --include, --exclude and --time-limit apply only with --budget.")
     if cascades is not None:
         cascades = whole_number("--cascades", cascades, 2, MOST_CASCADES)
     check_reach(reach)
@@ -78,22 +77,25 @@ def evaluate(
     def enough(so_far: Simulation) -> bool:
         return cascades is not None or (_is_precise(so_far) and (reach is None or knows_reach(so_far)))
 
-    least, counting = cascades or _DEFAULT_CASCADES[0], reach is not None
-    simulation = simulate(spread_of(instance), nodes, settings, least, enough, counting=counting)
-    if reach is not None:
-        write_reach(problem, simulation, reach)
-    cost, remarks = total_cost(problem.cost, nodes, settings.budget), []
+    cost, remarks, certificate = total_cost(problem.cost, nodes, settings.budget), [], None
     if math.isinf(cost):
         remarks.append("Some seeds have no finite cost, so `solve` could not choose them.")
-    certificate = None
-    if budget is not None:
-        allowed = total_cost(instance.cost, nodes, settings.budget) <= settings.budget
-        allowed = allowed and bool(np.isin(instance.included, nodes).all())
-        if not allowed:
-            remarks.append(
-                "These seeds break the budget or the constraints, so they may beat the best that keeps them."
-            )
-        certificate = _certificate(instance, nodes, allowed, on_round)
+    least, counting, remote = cascades or _DEFAULT_CASCADES[0], reach is not None, bool(settings.ray)
+    with _connection(instance):
+        simulation = simulate(
+            spread_of(instance), nodes, settings, least, enough, counting=counting, remote=remote
+        )
+        if reach is not None:
+            write_reach(problem, simulation, reach)
+        if budget is not None:
+            allowed = total_cost(instance.cost, nodes, settings.budget) <= settings.budget
+            allowed = allowed and bool(np.isin(instance.included, nodes).all())
+            if not allowed:
+                remarks.append(
+                    "These seeds break the budget or the constraints, "
+                    "so they may beat the best that keeps them."
+                )
+            certificate = _certificate(instance, nodes, allowed, on_round)
     return Evaluation(
         seeds=problem.graph.labels.take(nodes),
         cost=cost,
@@ -111,6 +113,19 @@ def evaluate(
         percentiles=simulation.percentiles,
         people=simulation.people,
     )
+
+
+def _connection(instance: Instance) -> AbstractContextManager[None]:
+    """One connection serves the cascades and then the proof, so a local Ray has room for the larger graph."""
+    problem, settings = instance.problem, instance.settings
+    if not settings.ray:
+        return nullcontext()
+    from distivm.executors.ray_connection import ray_connection
+
+    arcs = max(
+        BYTES_PER_ARC * problem.arc_count, 4 * problem.arc_count + 8 * len(problem.graph.mixed_probability)
+    )
+    return ray_connection(settings.ray, settings.workers, arcs + _BYTES_PER_NODE * problem.node_count)
 
 
 def _is_precise(simulation: Simulation) -> bool:

@@ -1,23 +1,27 @@
-"""Run as many cascades as a figure needs, on threads. Their number never depends on the clock."""
+"""Run as many cascades as a figure needs. Their number never depends on the clock."""
 
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
+from distivm.engine.context import log
 from distivm.engine.instance import Instance
+from distivm.executors.executor import Executor, Span
+from distivm.executors.on_threads import ThreadExecutor
 from distivm.result import SimulatedBenefit
-from distivm.runtime.machine import usable_cores
+from distivm.runtime.machine import default_memory_limit, usable_cores
 from distivm.runtime.streams import stream_key
 from distivm.runtime.threads import ThreadPool
-from distivm.sampling.forward import Cascades, Spread, build_spread, run_cascades
+from distivm.sampling.cascading import Cascading, extended
+from distivm.sampling.forward import Cascades, Spread, build_spread
+from distivm.sampling.tally import COUNT, Tally
 from distivm.settings import Settings
 
 GROWTH = 4  # of the number of cascades, from one stage to the next
 _PERCENTILES = (5, 50, 95)
-_STEP_SECONDS = 0.05  # a kernel call that is shorter grows; much longer, and Ctrl-C would wait
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,18 @@ def local_workers(settings: Settings) -> int:
     return min(settings.workers or usable_cores(), usable_cores())
 
 
+@contextmanager
+def _executor(spread: Spread, settings: Settings, *, remote: bool) -> Iterator[Executor]:
+    rest = (settings.memory_limit or default_memory_limit()) // 4, lambda: None, log.info
+    if remote:
+        from distivm.executors.on_ray import RayExecutor
+
+        yield RayExecutor(spread, settings.workers, *rest)
+        return
+    with ThreadPool(local_workers(settings)) as pool:
+        yield ThreadExecutor(spread, pool, *rest)
+
+
 def simulate(
     spread: Spread,
     seeds: np.ndarray,
@@ -69,32 +85,20 @@ def simulate(
     enough: Callable[[Simulation], bool],
     *,
     counting: bool = False,
+    remote: bool = False,
 ) -> Simulation:
-    """Run `least` cascades, then ever more until they are `enough`. `counting` keeps each node's hits."""
-    key, seeds, abandoned = stream_key(settings.random_seed, "cascades"), np.sort(seeds), False
-    counted_nodes = len(spread.benefit) if counting else 0
+    """Run `least` cascades, then ever more until they are `enough`. `counting` keeps each node's hits.
 
-    def run_span(span: tuple[int, int]) -> tuple[list[tuple[Cascades, int]], np.ndarray]:
-        (first, last), step, parts, hits = span, 4, [], np.zeros(counted_nodes, np.uint32)
-        while first < last and not abandoned:
-            began = time.perf_counter()
-            parts.append(run_cascades(spread, seeds, key, first, min(first + step, last), hits))
-            first, step = first + step, step * (4 if time.perf_counter() - began < _STEP_SECONDS else 1)
-        return parts, hits
-
-    pieces: list[Cascades] = []
-    done, wanted, work, all_hits = 0, least, 0, np.zeros(counted_nodes, np.uint32)
-    with ThreadPool(local_workers(settings)) as pool:
-        try:
-            while True:
-                spans = [(done + first, done + last) for first, last in pool.spans(wanted - done)]
-                for parts, hits in pool.map(run_span, spans):
-                    pieces += [outcomes for outcomes, _ in parts]
-                    work += sum(visited for _, visited in parts)
-                    all_hits += hits
-                pieces = [Cascades(*map(np.concatenate, zip(*pieces, strict=True)))]
-                if enough(simulation := Simulation(pieces[0], work, all_hits)):
-                    return simulation
-                done, wanted = wanted, GROWTH * wanted
-        finally:
-            abandoned = True
+    If `remote`, they run on the Ray that the caller has connected to.
+    """
+    key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
+    tally = Tally(spread.node_count) if counting else None
+    outcomes, wanted, work = Cascades(np.empty(0), np.empty(0, np.uint32)), least, 0
+    with _executor(spread, settings, remote=remote) as executor:
+        while True:
+            batches = executor.run(Cascading(key, wanted), marks, tally, Span(len(outcomes.people), wanted))
+            outcomes, visited = extended(outcomes, wanted, batches)
+            hits = np.empty(0, np.int64) if tally is None else tally.column(COUNT)
+            if enough(simulation := Simulation(outcomes, work := work + visited, hits)):
+                return simulation
+            wanted *= GROWTH

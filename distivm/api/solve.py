@@ -13,9 +13,9 @@ from distivm.api.keywords import naming_keywords
 from distivm.api.reach import UNWRITTEN, check_reach, wrote_reach
 from distivm.display import amount, bound
 from distivm.engine.bounds import ratio_of
+from distivm.engine.context import Context, open_context
 from distivm.engine.instance import Instance, total_cost
 from distivm.engine.limits import Limits
-from distivm.engine.run import Context, open_context
 from distivm.engine.state import State
 from distivm.errors import import_extra
 from distivm.problem import Problem

@@ -16,14 +16,14 @@ from functools import partial
 
 import numpy as np
 
+from distivm.coverage.knapsack import WHOLE, fill_knapsack
 from distivm.coverage.shortlist import Lists, Shortlist
 from distivm.coverage.storage import Storage
 from distivm.runtime.jit import kernel
 from distivm.runtime.threads import ThreadPool
 
 _ONE = 1 << 14  # the price 1
-_WHOLE = 64  # a whole node in the knapsack, in the fixed point of `slope`
-_STEEPEST = 8 * _WHOLE  # times the largest step, it fits in 32 bits
+_STEEPEST = 8 * WHOLE  # times the largest step, it fits in 32 bits
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Dual:
     bound: float
     rate: float  # λ
     surplus: np.ndarray  # score(v) - λ c(v): the least that the bound drops by if v's choice flips
+    unpriced: float  # u Σ (1 - y_j)
 
 
 @kernel
@@ -65,7 +66,7 @@ def _slope(
     starts, entries = lists.starts[group], lists.entries
     own_prices, own_slope, length = prices[span[0] : span[1]], slope[span[0] : span[1]], 0
     for at in range(len(own_slope)):
-        own_slope[at] = (own_slope[at] >> 1) - _WHOLE
+        own_slope[at] = (own_slope[at] >> 1) - WHOLE
     for slot in range(len(taken)):
         for at in range(starts[slot], starts[slot + 1] if taken[slot] else 0):
             sample = entries[np.uint64(at)]
@@ -75,41 +76,6 @@ def _slope(
         own_slope[at] *= not blocked
         length += int(np.int32(own_slope[at]) * np.int32(own_slope[at]))
     return length
-
-
-@kernel
-def _knapsack(
-    score: np.ndarray, cost: np.ndarray, first: int, floor: float, budget: float, taken: np.ndarray
-) -> tuple[float, float]:
-    """Fill the fractional knapsack, by quickselect. Return its value and its critical rate λ."""
-    ratios, costs, size, left = np.empty(len(cost) + 1), np.empty(len(cost) + 1), 0, budget
-    for slot in range(first, len(cost)):
-        ratios[size], costs[size] = score[slot] / cost[slot], cost[slot]
-        size += (cost[slot] > 0) & (score[slot] > floor * cost[slot])
-    rate, share = floor, 0.0
-    while size:
-        pivot, above, equal = ratios[size * 3 // 8], 0.0, 0.0
-        for at in range(size):
-            above += costs[at] * (ratios[at] > pivot)
-            equal += costs[at] * (ratios[at] == pivot)
-        if above <= left <= above + equal:
-            rate, share = pivot, (left - above) / equal
-            break
-        higher, kept = above > left, 0
-        left -= 0.0 if higher else above + equal
-        for at in range(size):
-            stays = ratios[at] > pivot if higher else ratios[at] < pivot
-            ratios[kept], costs[kept] = ratios[at], costs[at]
-            kept += stays
-        size = kept
-        if higher:  # rounding may leave no exact crossing; any rate is valid, and this one is close
-            rate = pivot
-    value = rate * budget
-    for slot in range(first, len(cost)):
-        value += max(0.0, score[slot] - rate * cost[slot])
-        ratio = score[slot] / cost[slot]
-        taken[slot] = _WHOLE * (ratio > rate) + np.int16(_WHOLE * share + 0.5) * (ratio == rate)
-    return value, rate
 
 
 def _has_settled(bounds: list[float], attained: float, tolerance: float) -> bool:
@@ -143,23 +109,24 @@ def dual_bound(
     np.multiply(touches, -_ONE // 2, out=prices, dtype=np.int16)
     prices += _ONE  # 1, ½, 0 for samples that the set touches never, once, more often
     own_worth, taken = shortlist.own_worth, np.zeros(len(shortlist.nodes), np.int16)
-    best, step, step_scale = Dual(np.inf, 0.0, own_worth), 0.0, 1.0
+    best, step, step_scale = Dual(np.inf, 0.0, own_worth, 0.0), 0.0, 1.0
     history: list[float] = []
 
     def price(step: float, group: int) -> tuple[np.ndarray, int]:
+        check()
         return _price(lists, group, spans[group], step, prices, slope)
 
     def measure(group: int) -> int:
+        check()
         return _slope(lists, group, spans[group], taken, prices, slope)
 
     for _ in range(100):
-        check()
         sums, totals = zip(*pool.map(partial(price, step), range(len(spans))), strict=True)
         score = own_worth + unit / _ONE * sum(sums[1:], sums[0])
-        value, rate = _knapsack(score, shortlist.cost, shortlist.pinned, shortlist.floor, budget, taken)
+        value, rate = fill_knapsack(score, shortlist.cost, shortlist.pinned, shortlist.floor, budget, taken)
         bound = value + unit / _ONE * (shortlist.shared * _ONE - sum(totals))
         if bound < best.bound:
-            best = Dual(bound, rate, score - rate * shortlist.cost)
+            best = Dual(bound, rate, score - rate * shortlist.cost, bound - value)
         elif bound > history[-1]:
             step_scale *= 0.8
         history.append(bound)
@@ -168,5 +135,5 @@ def dual_bound(
         length = sum(pool.map(measure, range(len(spans))))
         if not length:
             break
-        step = step_scale * (bound - attained) / unit * _WHOLE * _ONE / length
+        step = step_scale * (bound - attained) / unit * WHOLE * _ONE / length
     return best

@@ -1,76 +1,112 @@
-"""The selection samples, in shards, and how many of them hold each node.
+"""What is kept of the selection samples: lists, in shards, and a tally of every member.
 
 Nothing that is computed from the index depends on how samples are cut into shards, or on their
 order: all sums over samples are of integers. That is why any executor gives the same answer.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from distivm.coverage.storage import Shard, Storage
-from distivm.runtime.jit import kernel, prefetch
-from distivm.sampling.batches import unwrap
+from distivm.coverage.storage import Shard, Storage, StorageFull
+from distivm.runtime.jit import kernel
+from distivm.sampling.batches import Batch, concatenate, unwrap
+from distivm.sampling.tally import COUNT, Tally
 
-MAX_SAMPLES = 2**31 - 1  # samples are numbered in 32 bits; their members are counted in 64
-
-
-@kernel
-def _count(members: np.ndarray, counts: np.ndarray) -> None:
-    for at in range(len(members)):
-        prefetch(counts, np.int64(members[min(at + 24, len(members) - 1)]))
-        counts[np.uint64(members[at])] += 1
+MAX_SAMPLES = 2**31 - 1  # that can be kept: they are numbered in 32 bits. Any number can be tallied
+_LEAST_SHARD = 2 << 20  # bytes; smaller batches are joined, as each shard is a call and a checkpoint's file
+_LEAST_GROUP, _MOST_GROUP = 1 << 17, 1 << 26  # members: worth a thread, and about a second between stops
 
 
 @kernel
-def _weigh(offsets: np.ndarray, members: np.ndarray, rank: np.ndarray, mass: np.ndarray) -> None:
+def _credit(offsets: np.ndarray, members: np.ndarray, rank: np.ndarray, sums: np.ndarray) -> None:
     for sample in range(len(offsets) - 1):
-        earliest = len(mass)
+        earliest = sums.shape[1]
         for at in range(offsets[sample], offsets[sample + 1]):
             place = rank[np.uint64(members[at])]
             earliest = min(earliest, place) if place else earliest
-        mass[earliest - 1] += offsets[sample + 1] - offsets[sample]
+        sums[0, earliest - 1] += 1
+        sums[1, earliest - 1] += offsets[sample + 1] - offsets[sample]
 
 
 class Index:
     def __init__(self, node_count: int, storage: Storage) -> None:
-        self.storage = storage
-        self.shards: list[Shard] = []
-        self.shard_members: list[int] = []
-        self.counts = np.zeros(node_count, np.int32)
-        self.kept = 0
-        self.cut = 0  # samples that met a sentinel or passed the cap, and were not kept
+        self.storage, self.node_count = storage, node_count
         self._rank = np.zeros(node_count, np.uint32)
         self._ranked = np.empty(0, np.int64)
-
-    @property
-    def size(self) -> int:
-        """T: the number of samples, kept or cut."""
-        return self.kept + self.cut
-
-    @property
-    def members(self) -> int:
-        return sum(self.shard_members)
-
-    def add(self, samples: pa.RecordBatch) -> None:
-        _, members = unwrap(samples)
-        self.shards.append(self.storage.hold(samples))
-        self.shard_members.append(len(members))
-        self.kept += samples.num_rows
-        _count(members, self.counts)
+        self.clear()
 
     def clear(self) -> None:
-        self.shards, self.shard_members, self.kept, self.cut = [], [], 0, 0
-        self.counts.fill(0)
+        self.tally = Tally(self.node_count)  # a new one, as an abandoned task may still add to the old
+        self.shards: list[Shard] = []
+        self.shard_members: list[int] = []
+        self.size = 0  # T: the samples drawn, whatever became of them
+        self.cut = 0  # those that met a sentinel or passed the cap, and count as touched by every set
+        self.members = 0  # of the others
+        self.kept = 0  # those with a list
+        self.whole = True  # so far, every member is in a list
+        self._small: list[pa.RecordBatch] = []
+        self._small_bytes = 0
         self.storage.close()
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The number of samples that each node touches."""
+        return self.tally.column(COUNT)
+
+    @property
+    def kept_members(self) -> int:
+        return sum(self.shard_members)
+
+    def take(self, batch: Batch) -> None:
+        """Take a batch of a draw, whose tasks add to the tally themselves. `seal` ends the draw."""
+        self.size, self.cut, self.members = (
+            self.size + batch.count,
+            self.cut + batch.stopped,
+            self.members + batch.members,
+        )
+        if batch.samples is not None:
+            least = min(_LEAST_SHARD, self.storage.limit // 32)
+            if batch.samples.nbytes >= least:
+                self.hold(batch.samples)
+                return
+            self._small.append(batch.samples)
+            self._small_bytes += batch.samples.nbytes
+            if self._small_bytes >= least:
+                self.seal()
+
+    def seal(self) -> None:
+        small, self._small, self._small_bytes = self._small, [], 0
+        if small:
+            self.hold(small[0] if len(small) == 1 else concatenate(small))
+
+    def hold(self, samples: pa.RecordBatch) -> None:
+        if self.kept + samples.num_rows > MAX_SAMPLES:
+            raise StorageFull(f"The index holds at most {MAX_SAMPLES:,} lists.")
+        self.shards.append(self.storage.hold(samples))
+        self.shard_members.append(len(unwrap(samples)[1]))
+        self.kept += samples.num_rows
+
+    def add_whole(self, samples: pa.RecordBatch) -> None:
+        """Take whole samples that no task has tallied."""
+        members = unwrap(samples)[1]
+        self.hold(samples)
+        self.size, self.members = self.size + samples.num_rows, self.members + len(members)
+        np.add.at(self.counts, members, 1)
 
     def arrays(self, shards: Sequence[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         return (unwrap(self.shards[shard]()) for shard in shards)
 
     def groups(self, most: int) -> list[list[int]]:
-        """Deal the shards into groups of about equal size, one for each thread worth using."""
-        groups: list[list[int]] = [[] for _ in range(max(1, min(most, self.members >> 17)))]
+        """Deal the shards into groups of about equal size, the same number for each thread worth using."""
+        members = self.kept_members
+        count = max(
+            1,
+            min(most, members // _LEAST_GROUP),
+            most * -(-members // (most * _MOST_GROUP)) * (members > _MOST_GROUP),
+        )
+        groups: list[list[int]] = [[] for _ in range(count)]
         loads = [0] * len(groups)
         for shard in sorted(range(len(self.shards)), key=lambda shard: -self.shard_members[shard]):
             lightest = loads.index(min(loads))
@@ -85,9 +121,9 @@ class Index:
         self._ranked = nodes
         return self._rank
 
-    def members_by_first_seed(self, seeds: np.ndarray) -> np.ndarray:
-        """Sum the sizes of samples by the first of `seeds` in them; last, of those with none."""
-        mass, rank = np.zeros(len(seeds) + 1, np.int64), self.rank(seeds)
-        for offsets, members in self.arrays(range(len(self.shards))):
-            _weigh(offsets, members, rank, mass)
-        return mass
+    def by_first_seed(self, seeds: np.ndarray, lists: Iterable[pa.RecordBatch]) -> np.ndarray:
+        """Count lists, and then their members, by the first of `seeds` in them; last, those with none."""
+        sums, rank = np.zeros((2, len(seeds) + 1), np.int64), self.rank(seeds)
+        for samples in lists:
+            _credit(*unwrap(samples), rank, sums)
+        return sums

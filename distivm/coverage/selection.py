@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from distivm.coverage.dual import Dual, dual_bound
-from distivm.coverage.greedy import greedy, take_in_order
+from distivm.coverage.greedy import Offers, greedy, take_in_order
 from distivm.coverage.index import Index
+from distivm.coverage.knapsack import Relaxation
 from distivm.coverage.shortlist import Shortlist, build_shortlist, nodes_over_floor
 from distivm.runtime.threads import ThreadPool
 
@@ -32,7 +33,7 @@ class Selection:
     """A seed set, in the order picked. Its score flatters it: these samples chose it."""
 
     seeds: np.ndarray
-    hits: np.ndarray  # the kept samples that each seed is the first to touch
+    gains: np.ndarray  # what each seed adds to those before it, but for w(v) and cut samples
     score: float
     rate: float  # gain per cost where the budget ran out
     shortlist: Shortlist
@@ -41,10 +42,10 @@ class Selection:
     ceiling: float  # a bound on what unpinned nodes can add, from IGA's own ratio; inf with sentinels
 
 
-def _first_floor(coverage: BudgetedCoverage, counts: np.ndarray, unit: float) -> float:
+def first_floor(coverage: BudgetedCoverage, known: np.ndarray, counts: np.ndarray, unit: float) -> float:
     """Guess, from a few thousand nodes, a worth per cost above which several budgets can be spent."""
     stride = len(counts) // 4096 + 1
-    cost, worth = coverage.cost[::stride], coverage.certain[::stride] + unit * counts[::stride]
+    cost, worth = coverage.cost[::stride], known[::stride] + unit * counts[::stride]
     usable = (cost > 0) & (cost <= coverage.budget)
     cost, ratios = cost[usable], worth[usable] / cost[usable]
     order = np.argsort(-ratios)
@@ -59,26 +60,39 @@ def select(
     rate: float,
     pool: ThreadPool,
     check: Callable[[], None],
+    estimate: np.ndarray | None = None,
 ) -> Selection:
-    """Run IGA after the given nodes and the sentinels. `rate` is a forecast of its own, or 0."""
+    """Run IGA after the given nodes and the sentinels. `rate` is a forecast of its own, or 0.
+
+    An `estimate` of each node's worth alone takes the place of its count. Its samples then only say
+    what share of that worth the earlier picks have taken.
+    """
     pinned = np.concatenate([coverage.given, sentinels])
     budget = coverage.budget - math.fsum(coverage.cost[sentinels])
     unit = coverage.importance_mass / max(index.size, 1)
-    floor = 0.0 if len(coverage.cost) <= 512 else 0.8 * rate or _first_floor(coverage, index.counts, unit)
+    figures = (coverage.certain, index.counts, unit) if estimate is None else (estimate, index.counts, 0.0)
+    floor = 0.0 if len(coverage.cost) <= 512 else 0.8 * rate or first_floor(coverage, *figures)
     while True:
+        check()
         nodes, cheapest, best_left = nodes_over_floor(
-            coverage.certain, index.counts, coverage.cost, unit, floor, coverage.budget
+            *figures[:2], coverage.cost, figures[2], floor, coverage.budget
         )
         nodes = np.concatenate([pinned, nodes[index.rank(pinned)[nodes] == 0]])
         alone, lists, spans = build_shortlist(index, nodes, len(pinned), pool, check)
-        cost, certain = coverage.cost[nodes], coverage.certain[nodes]
+        cost, certain, units = coverage.cost[nodes], coverage.certain[nodes], np.full(len(nodes), unit)
+        if estimate is not None:
+            counts, free = index.counts[nodes], slice(len(pinned), None)
+            units[free] = ((estimate[nodes] - certain).clip(0) / counts.clip(1))[free]
+            alone[free] += counts[free] == 0
+        own_worth = certain + units * alone
         shortlist = Shortlist(
-            nodes, len(pinned), cost, certain, alone, lists, spans, unit, floor * (best_left > 0)
+            nodes, len(pinned), cost, certain, own_worth, units, lists, spans, unit, floor * (best_left > 0)
         )
-        own_worth, touches = shortlist.own_worth, index.storage.zeros(shortlist.shared, np.uint8)
-        worth = shortlist.worth
-        picks, fresh = greedy(lists, own_worth, worth, cost, len(pinned), unit, budget, touches)
-        gains, spent = own_worth[picks] + unit * fresh, cost[picks].cumsum()
+        worth, touches = shortlist.worth, index.storage.zeros(shortlist.shared, np.uint8)
+        picks, fresh = greedy(
+            lists, Offers(own_worth, units, cost), worth, len(pinned), budget, touches, check
+        )
+        gains, spent = own_worth[picks] + units[picks] * fresh, cost[picks].cumsum()
         pinned_score = float(own_worth[: len(pinned)].sum() + unit * index.cut)
         at_margin = int(np.searchsorted(spent, 0.99 * budget))
         rate = (
@@ -105,11 +119,11 @@ def select(
         single = np.array([len(pinned) + singles.argmax()])
         touches.fill(0)
         first_fresh = take_in_order(lists, single, touches)
-        own_worth[single] = 0.0
-        rest = greedy(lists, own_worth, worth, cost, len(pinned), unit, budget - cost[single[0]], touches)
+        others = Offers(own_worth, units, np.where(np.arange(len(cost)) == single, np.inf, cost))
+        rest = greedy(lists, others, worth, len(pinned), budget - cost[single[0]], touches, check)
         picks, fresh = np.concatenate([single, rest[0]]), np.concatenate([first_fresh, rest[1]])
     empty = Selection(
-        pinned, alone[: len(pinned)], pinned_score, rate, shortlist, touches, pinned_score, ceiling
+        pinned, unit * alone[: len(pinned)], pinned_score, rate, shortlist, touches, pinned_score, ceiling
     )
     return with_picks(empty, picks, fresh)
 
@@ -117,11 +131,11 @@ def select(
 def with_picks(selection: Selection, picks: np.ndarray, fresh: np.ndarray) -> Selection:
     """Return the selection with these slots, which gain `fresh` shared samples, after the pinned."""
     shortlist, pinned = selection.shortlist, selection.shortlist.pinned
-    hits = shortlist.alone[picks] + fresh
+    gains = shortlist.own_worth[picks] + shortlist.units[picks] * fresh
     return Selection(
         seeds=np.concatenate([selection.seeds[:pinned], shortlist.nodes[picks]]),
-        hits=np.concatenate([selection.hits[:pinned], hits]),
-        score=selection.pinned_score + float(shortlist.certain[picks].sum() + shortlist.unit * hits.sum()),
+        gains=np.concatenate([selection.gains[:pinned], (gains - shortlist.certain[picks]).clip(0)]),
+        score=selection.pinned_score + float(gains.sum()),
         rate=selection.rate,
         shortlist=shortlist,
         touches=selection.touches,
@@ -147,3 +161,12 @@ def bound_scores(
         selection.shortlist, selection.touches, added, coverage.budget, tolerance, index.storage, pool, check
     )
     return selection.pinned_score + max(added, min(dual.bound, selection.ceiling)), dual
+
+
+def relaxation_of(selection: Selection, dual: Dual) -> Relaxation:
+    """Return the dual's bound as a function of the budget, up to the one that the selection had."""
+    shortlist = selection.shortlist
+    cost, surplus = shortlist.cost[shortlist.pinned :], dual.surplus[shortlist.pinned :]
+    return Relaxation(
+        selection.pinned_score + dual.unpriced, surplus + dual.rate * cost, cost, shortlist.floor
+    )

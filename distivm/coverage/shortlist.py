@@ -3,7 +3,8 @@
 A node's gain never exceeds its worth alone. So a node whose worth per cost is under a floor that
 greedy never reaches is never picked, and never enters the dual's knapsack. On real graphs few
 nodes pass, and most samples hold at most one of them: such a sample is folded into that node's
-own worth. Only the shared samples are inverted, by groups of shards that threads take side by side.
+own worth, as are members that were only tallied. Only the shared samples are inverted, by
+groups of shards that threads take side by side.
 """
 
 from collections.abc import Callable
@@ -35,7 +36,8 @@ class Shortlist:
     pinned: int
     cost: np.ndarray
     certain: np.ndarray  # w(v)
-    alone: np.ndarray  # samples that hold no other slot or, for a pinned one, no earlier slot
+    own_worth: np.ndarray  # what each slot adds whichever others are chosen
+    units: np.ndarray  # what each of its shared samples adds: `unit`, unless its estimate is sharpened
     lists: Lists
     group_samples: list[tuple[int, int]]  # the range of shared samples in each group
     unit: float  # u = Φ / T, what one sample is worth
@@ -46,14 +48,9 @@ class Shortlist:
         return self.group_samples[-1][1]
 
     @property
-    def own_worth(self) -> np.ndarray:
-        """What each slot adds whichever others are chosen."""
-        return self.certain + self.unit * self.alone
-
-    @property
     def worth(self) -> np.ndarray:
         """What each slot adds to the pinned nodes alone."""
-        return self.own_worth + self.unit * np.diff(self.lists.starts).sum(axis=0)
+        return self.own_worth + self.units * np.diff(self.lists.starts).sum(axis=0)
 
 
 @kernel
@@ -80,11 +77,14 @@ def _project(
     members: np.ndarray,
     rank: np.ndarray,
     pinned: int,
-    alone: np.ndarray,
+    claimed: np.ndarray,
     lengths: np.ndarray,
     out: np.ndarray,
 ) -> tuple[int, int]:
-    """Write the slots (from 1) of the shared samples to `out`. Return its length, and their number."""
+    """Write the slots (from 1) of the shared samples to `out`. Return its length, and their number.
+
+    A sample with a pinned slot belongs to the earliest, and is counted as `claimed` from the others.
+    """
     used, shared, top = 0, 0, len(members) - 1
     for sample in range(len(offsets) - 1):
         end = used
@@ -94,13 +94,13 @@ def _project(
             out[np.uint64(end)] = place
             end += place != 0
         if end - used < 2:
-            alone[out[np.uint64(used)]] += 1  # the last member's place if there is none, which is 0
             continue
         earliest = out[used]
         for at in range(used + 1, end if pinned else 0):
             earliest = min(earliest, out[at])
         if earliest <= pinned:
-            alone[earliest] += 1
+            for at in range(used, end):
+                claimed[out[at]] += out[at] != earliest
         else:
             out[end - 1] |= _LAST
             used, shared = end, shared + 1
@@ -122,11 +122,10 @@ def _invert(projection: np.ndarray, sample: int, cursor: np.ndarray, entries: np
 def build_shortlist(
     index: Index, nodes: np.ndarray, pinned: int, pool: ThreadPool, check: Callable[[], None]
 ) -> tuple[np.ndarray, Lists, list[tuple[int, int]]]:
-    """Return `alone`, `lists` and `group_samples` for these nodes."""
+    """Return the samples that each of these nodes has to itself, then `lists` and `group_samples`."""
     storage, groups, rank = index.storage, index.groups(pool.size), index.rank(nodes)
     storage.forget_working()
-    alone = np.zeros((len(groups), len(nodes) + 1), np.int64)
-    lengths = np.zeros_like(alone)
+    claimed, lengths = np.zeros((2, len(groups), len(nodes) + 1), np.int64)
     projections: dict[int, np.ndarray] = {}
 
     def project(shard: int, own: np.ndarray, listed: np.ndarray) -> tuple[np.ndarray, int]:
@@ -139,13 +138,14 @@ def build_shortlist(
     def measure(group: int) -> int:
         total = 0
         for shard in groups[group]:
-            projection, shared = project(shard, alone[group], lengths[group])
+            projection, shared = project(shard, claimed[group], lengths[group])
             if storage.borrow(projection.nbytes):
                 projections[shard] = projection.copy()
             total += shared
         return total
 
     group_samples = list(pairwise(np.cumsum([0, *pool.map(measure, range(len(groups)))]).tolist()))
+    alone = index.counts[nodes] - claimed.sum(axis=0)[1:] - lengths.sum(axis=0)[1:]
     starts = lengths.cumsum().reshape(lengths.shape)
     entries = storage.zeros(int(starts[-1, -1]), np.uint32)
 
@@ -158,4 +158,16 @@ def build_shortlist(
             sample = _invert(projection, sample, cursor, entries)
 
     pool.map(invert, range(len(groups)))
-    return alone.sum(axis=0)[1:], Lists(starts, entries), group_samples
+    return alone, Lists(starts, entries), group_samples
+
+
+@kernel
+def worth_listing(
+    certain: np.ndarray, counts: np.ndarray, cost: np.ndarray, unit: float, rate: float, budget: float
+) -> np.ndarray:
+    """Return a bitmap of affordable nodes that could pass the rate, with a standard deviation of luck."""
+    bitmap = np.zeros(len(cost) // 8 + 1, np.uint8)
+    for node in range(len(cost)):
+        hoped = certain[node] + unit * (counts[node] + np.sqrt(counts[node] + 1.0))
+        bitmap[np.uint64(node >> 3)] |= ((hoped >= rate * cost[node]) & (cost[node] <= budget)) << (node & 7)
+    return bitmap

@@ -27,9 +27,11 @@ class StorageFull(DistivmError):
     """The index is over its memory limit, and the disk cannot take the rest."""
 
 
-def to_arrow_file(samples: pa.RecordBatch) -> pa.Buffer:
+def to_arrow_file(samples: pa.RecordBatch, compression: str | None = None) -> pa.Buffer:
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_file(sink, samples.schema) as writer:
+    with pa.ipc.new_file(
+        sink, samples.schema, options=pa.ipc.IpcWriteOptions(compression=compression)
+    ) as writer:
         writer.write_batch(samples)
     return sink.getvalue()
 

@@ -6,20 +6,20 @@ docs/method.md has the proofs. Throughout, `log_inverse_delta` is a = ln(1 / the
 import math
 from bisect import bisect_left
 
-from distivm.coverage.index import MAX_SAMPLES
-
 # The only sizes at which the selection samples are looked at. The upper bound pays for every one
 # of them, so a run may jump among them as it likes.
-SIZES = tuple(size for step in range(120) if (size := math.ceil(32 * 2 ** (step / 4))) <= MAX_SAMPLES)
+SIZES = tuple(math.ceil(32 * 2 ** (step / 4)) for step in range(141))
+FORMAT_1_SIZES = SIZES[:104]  # a run that began in a checkpoint of format 1 has spent its δ on these alone
 RESTART_SHARES = (0.8, 0.1, 0.1)  # of the upper bound's δ, for a run's first start and the two it may need
+SHARP_SHARE = 0.2  # of the upper bound's δ, for the sharper bound; the dual has the rest
 
 
 def size_at_least(count: float) -> int:
     return SIZES[min(bisect_left(SIZES, count), len(SIZES) - 1)]
 
 
-def upper_log_inverse_delta(delta: float, restarts: int) -> float:
-    return math.log(2 * len(SIZES) / RESTART_SHARES[restarts]) - math.log(delta)
+def upper_log_inverse_delta(delta: float, restarts: int, share: float, sizes: int = len(SIZES)) -> float:
+    return math.log(2 * sizes / RESTART_SHARES[restarts] / share) - math.log(delta)
 
 
 def lower_log_inverse_delta(delta: float, attempt: int) -> float:
@@ -27,15 +27,30 @@ def lower_log_inverse_delta(delta: float, attempt: int) -> float:
     return math.log(2 * attempt * (attempt + 1)) - math.log(delta)
 
 
-def optimum_upper(score_bound: float, importance_mass: float, size: int, log_inverse_delta: float) -> float:
-    """Bound the optimum, given that no affordable set scores over `score_bound` on `size` samples."""
+def optimum_upper(
+    score_bound: float, importance_mass: float, size: int, log_inverse_delta: float, certain: float = 0.0
+) -> float:
+    """Bound the optimum, given that no affordable set scores over `score_bound` on `size` samples.
+
+    `certain` is a part of every such score that is not sampled.
+    """
     if not importance_mass:
         return score_bound
     unit = importance_mass / size
-    hits = min(score_bound / unit, size)
+    hits = min(max(score_bound - certain, 0.0) / unit, size)
     return score_bound + unit * (
         log_inverse_delta + math.sqrt(log_inverse_delta * (log_inverse_delta + 2 * hits))
     )
+
+
+def score_lower(
+    worth: float, importance_mass: float, size: int, log_inverse_delta: float, certain: float = 0.0
+) -> float:
+    """Return the least score of a fixed set that is worth this much or more: the inverse of the above."""
+    unit = importance_mass / max(size, 1)
+    if not unit or worth <= certain + 2 * log_inverse_delta * unit:
+        return min(worth, certain) if unit else worth
+    return worth - unit * math.sqrt(2 * log_inverse_delta * min((worth - certain) / unit, size))
 
 
 def rate_lower(hits: int, count: int, log_inverse_delta: float) -> float:
@@ -51,6 +66,14 @@ def rate_lower(hits: int, count: int, log_inverse_delta: float) -> float:
             entropy += (1 - seen) * (math.log1p(-seen) - math.log1p(-rate))
         low, high = (rate, high) if count * entropy > log_inverse_delta else (low, rate)
     return low
+
+
+def mean_lower(total: float, squares: float, count: int, stake: float, log_inverse_delta: float) -> float:
+    """Bound the mean of values that are not negative, from their sum and that of their squares.
+
+    The stake λ must be fixed before they are drawn. It is best near sqrt(2a / squares).
+    """
+    return max(0.0, total - stake * squares / 2 - log_inverse_delta / stake) / count
 
 
 def rate_upper(hits: int, count: int, log_inverse_delta: float) -> float:

@@ -1,7 +1,8 @@
 """A run's state and samples stored after each round, so that the same command resumes from them.
 
-A folder for each run holds one Arrow file for each shard, written once, and `state.json`, which
-names them and is replaced atomically, last. A crash at any point leaves the round before whole.
+A folder for each run holds one Arrow file for each shard, written once, one for the latest tally, and
+`state.json`, which names them and is replaced atomically, last. A crash at any point leaves the round
+before whole. Format 1 has whole samples and no tally, which is counted from them.
 """
 
 import base64
@@ -9,7 +10,7 @@ import hashlib
 import json
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from typing import Any
@@ -18,19 +19,22 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.coverage.storage import to_arrow_file
+from distivm.engine.context import log
 from distivm.engine.limits import Stopped
-from distivm.engine.run import Run, log
+from distivm.engine.run import Run
 from distivm.engine.state import Answer, State
 from distivm.errors import DistivmError, InputError
 from distivm.files.folders import Folder, open_folder
 from distivm.files.locations import display_name
 from distivm.result import Round
 from distivm.sampling.batches import SCHEMA, unwrap
+from distivm.sampling.tally import COLUMNS
 from distivm.settings import ALGORITHMS, OPTIONS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _RUNS = (*ALGORITHMS, "certificate")  # any other folder is the user's, and is never read
-_OURS = re.compile(r"shard-\d+-\d+\.arrow|state\.partial")
+_OURS = re.compile(r"shard-\d+-\d+\.arrow|tally-\d+\.arrow|state\.partial")
+_FIGURES = ("size", "cut", "members", "whole")  # of the index
 
 
 def _digest(*arrays: np.ndarray) -> str:
@@ -49,6 +53,7 @@ def _identity(run: Run) -> dict[str, Any]:
         "costs": _digest(problem.cost),
         "benefits": _digest(problem.benefit),
         "include and exclude lists": _digest(instance.included, np.sort(instance.excluded)),
+        "acceptance": None if instance.acceptance is None else _digest(instance.acceptance),
     } | {name: getattr(run.settings, name) for name, option in OPTIONS.items() if option.decisive}
 
 
@@ -72,6 +77,7 @@ class Checkpoint:
         self._folder = self._root.child(run.name)
         self._identity = _identity(run)
         self._shards: list[tuple[str, int]] = []  # file name and CRC-32
+        self._tally: list[tuple[str, int]] = []  # likewise, if there is one
         self._restarts = 0
         self._waited = False
 
@@ -121,6 +127,9 @@ class Checkpoint:
         except (ValueError, KeyError, TypeError) as error:
             raise self._damaged("state.json cannot be read") from error
         content: dict[str, Any] = json.loads(text, object_hook=_decode_array)
+        if envelope["format_version"] == 1:
+            state = content["state"]
+            state |= {"format_1": True, "cutting": bool(len(state.pop("cut_shares")))}
         if changed := [
             name for name, value in self._identity.items() if content["identity"].get(name) != value
         ]:
@@ -130,21 +139,25 @@ class Checkpoint:
             )
         return content
 
-    def _read_shard(self, name: str, checksum: int) -> pa.RecordBatch:
+    def _read_batch(self, name: str, checksum: int, fits: Callable[[pa.RecordBatch], bool]) -> pa.RecordBatch:
         image = None
         with self._trying_to("read"), suppress(FileNotFoundError):
             image = self._folder.read(name)
         try:
             if image is not None and zlib.crc32(image) == checksum:
-                samples = pa.ipc.open_file(pa.py_buffer(image)).get_batch(0)
-                samples.validate(full=True)
-                if samples.schema == SCHEMA and unwrap(samples)[1].view(np.uint32).max() < len(
-                    self._run.coverage.cost
-                ):
-                    return samples
+                batch = pa.ipc.open_file(pa.py_buffer(image)).get_batch(0)
+                batch.validate(full=True)
+                if fits(batch):
+                    return batch
         except (OSError, ValueError):
             pass
         raise self._damaged(f"{name} is missing or altered")
+
+    def _is_shard(self, batch: pa.RecordBatch) -> bool:
+        return batch.schema == SCHEMA and unwrap(batch)[1].view(np.uint32).max() < self._run.index.node_count
+
+    def _is_tally(self, batch: pa.RecordBatch) -> bool:
+        return set(batch.schema.names) <= set(COLUMNS) and batch.num_rows == self._run.index.node_count
 
     def restore(self) -> None:
         """Put the run where the last whole round left it, if there was one."""
@@ -162,40 +175,56 @@ class Checkpoint:
             fields[name] = Answer(**fields[name]) if fields[name] else None
         run.state = State(**fields)
         self._shards, self._restarts = [(name, crc) for name, crc in content["shards"]], run.state.restarts
+        index, self._tally = run.index, [(name, crc) for name, crc in content.get("tally", [])]
         for shard in self._shards:
-            run.index.add(self._read_shard(*shard))
-        run.index.cut = content["cut"]
+            (index.hold if "index" in content else index.add_whole)(self._read_batch(*shard, self._is_shard))
+        for tally in self._tally:
+            index.tally.add(self._read_batch(*tally, self._is_tally))
+        figures = content.get("index") or {"cut": content["cut"], "size": index.size + content["cut"]}
+        vars(index).update({name: figures[name] for name in _FIGURES if name in figures})
         log.info(f"Resuming from round {len(run.state.rounds)} of the checkpoint in {self._place}.")
 
     def save(self) -> None:
         """Store the round just played."""
-        with self._trying_to("write"), self._run.timing("checkpoint"):
+        with self._trying_to("write"), self._run.context.timing("checkpoint"):
             try:
-                shards = self._write_round()
+                shards, tally = self._write_round()
             except OSError:
                 self._sweep()  # on a full disk, give the space back
                 raise
             self._folder.replace("state.partial", "state.json")
-            self._shards, self._restarts = shards, self._run.state.restarts
+            self._shards, self._tally, self._restarts = shards, tally, self._run.state.restarts
             self._sweep()
 
-    def _write_round(self) -> list[tuple[str, int]]:
-        """Write the new shards and state.partial. A finished run needs its samples no more."""
+    def _write(self, name: str, image: pa.Buffer) -> tuple[str, int]:
+        self._folder.write(name, image)
+        return name, zlib.crc32(image)
+
+    def _write_round(self) -> tuple[list[tuple[str, int]], list[tuple[str, int]]]:
+        """Write the new shards, the tally and state.partial. A finished run needs its samples no more."""
         index, state = self._run.index, self._run.state
         shards = [] if state.stop_reason or state.restarts != self._restarts else list(self._shards)
         for number in range(len(shards), 0 if state.stop_reason else len(index.shards)):
-            image, name = to_arrow_file(index.shards[number]()), f"shard-{len(state.rounds)}-{number}.arrow"
-            self._folder.write(name, image)
-            shards.append((name, zlib.crc32(image)))
-        content = {"identity": self._identity, "state": asdict(state), "cut": index.cut, "shards": shards}
+            shards.append(
+                self._write(
+                    f"shard-{len(state.rounds)}-{number}.arrow", to_arrow_file(index.shards[number]())
+                )
+            )
+        tally = []
+        if not state.stop_reason and (sums := index.tally.to_arrow()) is not None:
+            tally.append(
+                self._write(f"tally-{len(state.rounds)}.arrow", to_arrow_file(sums, compression="zstd"))
+            )
+        content = {"identity": self._identity, "state": asdict(state), "shards": shards, "tally": tally}
+        content["index"] = {name: getattr(index, name) for name in _FIGURES}
         text = json.dumps(content, default=_encode_array)
         envelope = f'{{"format_version": {FORMAT_VERSION}, "crc32": {zlib.crc32(text.encode())}, "content": '
         self._folder.write("state.partial", f"{envelope}{text}}}".encode())
-        return shards
+        return shards, tally
 
     def _sweep(self) -> None:
         """Remove our files that state.json does not name."""
-        needed = dict(self._shards)
+        needed = dict(self._shards + self._tally)
         with suppress(OSError):  # they only take up space, and the next round tries again
             for name in self._folder.names():
                 if _OURS.fullmatch(name) and name not in needed:

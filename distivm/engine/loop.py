@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 from distivm.coverage.storage import StorageFull
 from distivm.engine.checkpoint import Checkpoint
+from distivm.engine.context import Context, log
 from distivm.engine.limits import Stopped
-from distivm.engine.run import Context, Run, Sampling, log
+from distivm.engine.run import Run, Sampling
+from distivm.engine.validation import validate
 from distivm.result import Round
 
 _FINISHING_SECONDS = 1.0  # what the last validation may take, after a stop
@@ -23,6 +25,7 @@ class Algorithm:
     sampling: Sampling
     run_round: Callable[[Run], float]
     certifies: bool = True  # if not, its seeds are certified afterwards
+    finish: Callable[[Run], None] | None = None  # in place of the usual last steps after a stop
 
 
 @contextmanager
@@ -64,6 +67,7 @@ def _record(run: Run, score: float, checkpoint: Checkpoint | None) -> None:
         seconds=run.context.limits.elapsed,
     )
     state.rounds.append(entry)
+    run.context.heartbeat.rest()
     if checkpoint:
         checkpoint.save()
     if run.context.on_round:
@@ -79,6 +83,9 @@ def _finish_early(run: Run, algorithm: Algorithm, reason: str) -> None:
     run.work_alone()
     state = run.state
     state.stop_reason = reason
+    if algorithm.finish:
+        algorithm.finish(run)
+        return
     if state.latest is None:
         run.index.clear()
         started = time.perf_counter()
@@ -88,6 +95,6 @@ def _finish_early(run: Run, algorithm: Algorithm, reason: str) -> None:
         run.select()
     if algorithm.certifies and state.latest is not None and state.latest.estimate is None:
         started = time.perf_counter()
-        run.validate(count := FEW_SAMPLES)
+        validate(run, count := FEW_SAMPLES, plainly=True)
         while count < 4 * max(state.selection_samples, 64) and has_time_to_finish(started):
-            run.validate(count := 4 * count)
+            validate(run, count := 4 * count, plainly=True)

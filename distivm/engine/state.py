@@ -14,12 +14,18 @@ class Answer:
     """A seed set. Until it is validated, it has no estimate."""
 
     seeds: np.ndarray
-    gains: np.ndarray  # the sampled part of each seed's gain, until `with_whole_gains`
+    gains: np.ndarray  # the sampled part of each seed's gain, as selection saw it, until it is measured
     estimate: float | None = None
     lower: float = 0.0
     standard_error: float = 0.0  # of the estimate
     gains_measured: bool = True  # on fresh samples; if not, they are only the estimate shared out
     cost_lower: float | None = None  # under a goal: no plan that costs less can expect it
+    # What it takes to make true gains of selection's: the worth of one of its samples (0 if there were
+    # none), a guess at its bias, and how it cut samples: at this size, and at so many of the first seeds.
+    unit: float = 0.0
+    selection_bias: float = 0.0
+    cap: int = 0
+    stops: int = 0
 
 
 @dataclass
@@ -32,17 +38,30 @@ class State:
     rate: float = 0.0  # gain per cost expected at the margin of the next selection
     upper: float = math.inf
     sentinels: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-    # How cut samples are credited to the given nodes and the sentinels. Empty while none is cut.
-    cut_shares: np.ndarray = field(default_factory=lambda: np.empty(0))
+    cutting: bool = False  # selection samples stop at the given nodes and the sentinels
+    listing_rate: float = 0.0  # gain per cost that earns a place in the next draw's lists; 0 lists all
+    sharpening: bool = False  # draws tally what the sharper estimate needs
+    sharp_rate: float = 0.0  # as `rate`, for selection on that estimate
+    exposure_variance: float = 0.0  # of a sample in validation by exposure, over a plain one's; 0 if unknown
+    format_1: bool = False  # the run began in such a checkpoint, which had spent δ in another way
+    budget: float = 0.0  # under a goal: what the latest round could spend beyond the given nodes,
+    cost_lower: float | None = None  # a cost under which no plan can expect it,
+    best_cost: float = math.inf  # and the cost of the best answer
     cap: int = 0  # on the members of a selection sample, if not 0
     escaped: float = 0.0  # the worth of capped samples that the last seeds did not touch
     restarts: int = 0  # because cutting samples short held the ratio back
     latest: Answer | None = None
-    best: Answer | None = None  # the validated answer with the highest lower bound
+    best: Answer | None = (
+        None  # the validated answer with the highest lower bound, or the cheapest that meets the goal
+    )
     rounds: list[Round] = field(default_factory=list)
     claims: dict[str, float] = field(default_factory=dict)
     stop_reason: str | None = None
 
     @property
     def ratio(self) -> float | None:
-        return ratio_of(self.best.lower, self.upper) if self.best else None
+        if self.best is None:
+            return None
+        if self.cost_lower is not None:
+            return ratio_of(self.cost_lower, self.best_cost)
+        return ratio_of(self.best.lower, self.upper)

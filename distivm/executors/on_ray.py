@@ -1,72 +1,53 @@
-"""Sampling on Ray.
+"""Sampling on Ray, a machine to a task.
 
 The tables go into the object store once. Ray copies them to a node when its first task needs
 them, and every worker there maps that copy. The driver owns them, so no node's loss loses them.
 """
 
+import math
 import os
-import time
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from distivm.errors import DistivmError
+from distivm.executors import ray_tasks
 from distivm.executors.executor import Executor, Job, Span, TaskLost
-from distivm.executors.ray_connection import SILENT, head_trouble, import_ray, ray_connection
+from distivm.executors.ray_cluster import Cluster, task_width
+from distivm.executors.ray_connection import import_ray
+from distivm.executors.ray_tallies import Gathering
 from distivm.options.checks import duration
-from distivm.runtime.jit import outlive_working_directory
-from distivm.runtime.threads import ThreadPool
-from distivm.sampling.batches import Batch, Draw, draw_batch, unwrap, wrap
-from distivm.sampling.tables import Tables
+from distivm.sampling.batches import Batch, concatenate
 from distivm.version import __version__
 
-__all__ = ["RayExecutor", "ray_connection"]
-
-_SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
 _MOST_ROOM = 64 << 20  # enough that a task of small samples can last its time
-_LEAST_COPY_BYTES = 2 << 20  # for a thread
-_MOST_SILENCES = 4  # in a row, from the head; together they are shorter than Ray's own patience
-
-
-def _task(
-    version: str, tables: Tables, stops: np.ndarray, draw: Draw, first: int, last: int, room: int
-) -> Batch:
-    if version != __version__:
-        raise RuntimeError(f"the driver runs distivm {version}, but this worker runs {__version__}")
-    outlive_working_directory()
-    return draw_batch(tables, stops, draw, first, last, room, borrow=True)  # Ray copies what is returned
-
-
-def _copy(array: np.ndarray) -> np.ndarray:
-    """Copy on several threads: every sample passes through here, and fresh pages are slow to touch."""
-    copy = np.empty_like(array)
-    with ThreadPool() as pool:  # not the run's own, whose threads collect batches too
-        parts = (slice(*span) for span in pool.spans(len(array), _LEAST_COPY_BYTES // array.itemsize))
-        pool.map(lambda part: np.copyto(copy[part], array[part]), parts)
-    return copy
+_SECONDS_A_NODE = 2e-7  # of a task: making and sending its tally then takes a few hundredths of that
+_LONG_SECONDS = 30  # more machines are asked for while each would have this much work, about their start-up
+_MOST_PENDING = 4096
+_SMALL_MARKS = 1 << 14  # bytes that travel with each task, and not through the object store
 
 
 class RayExecutor(Executor):
-    task_seconds = 0.4
-    least_task_seconds = 0.1
+    least_seconds = 1.0  # of a task, however small the graph
 
     def __init__(
         self,
-        tables: Tables,
-        most_tasks: int | None,
+        tables: Any,
+        most_cpus: int | None,
         transit_bytes: int,
         check: Callable[[], None],
         notify: Callable[[str], None],
     ) -> None:
         super().__init__(transit_bytes, check, notify)
         self.stall_seconds = duration("DISTIVM_STALL_SECONDS", os.environ.get("DISTIVM_STALL_SECONDS") or 30)
+        self.task_seconds = max(self.least_seconds, _SECONDS_A_NODE * tables.node_count)
+        self.least_task_seconds = self.task_seconds / 8
         self._ray = ray = import_ray()
-        context = ray.get_runtime_context()
-        self._head, self._here = context.gcs_address, context.get_node_id()
-        self._most_tasks, self._graph_bytes, self._elsewhere = most_tasks, tables.nbytes, False
-        self._cpus, self._silences, self._surveyed, self._complained = 0, 0, -np.inf, -np.inf
-        self.workers()
+        self._most_cpus, self._widest, self._slots = most_cpus, 1 << 20, 0
+        self._cluster = Cluster(tables.nbytes, check, notify)
+        self._fit()
         try:
             self._tables = ray.put(tables)
         except (ray.exceptions.ObjectStoreFullError, ray.exceptions.OutOfDiskError) as error:
@@ -74,101 +55,115 @@ class RayExecutor(Executor):
                 f"Ray's object store has no room for the graph's {tables.nbytes:,} bytes. "
                 "Start the nodes with a larger --object-store-memory."
             ) from error
+        self.tables = ray.get(self._tables)  # a view, so that the caller can let go of its own
         # Losses are drawn again by `Executor`, which also tells the user.
-        self._remote = ray.remote(num_cpus=1, max_retries=0, scheduling_strategy="SPREAD")(_task)
+        remote = ray.remote(num_returns=2, max_retries=0, scheduling_strategy="SPREAD")
+        self._draw, self._add = remote(ray_tasks.draw_task), remote(ray_tasks.add_task)
+        self._marks: Any = None
+        self._gathering: Gathering | None = None
+        self._started: dict[Hashable, tuple[Any, int]] = {}  # each task's tally and width
+
+    def _fit(self) -> None:
+        machines = self._cluster.machines
+        self.width = task_width(machines, self._widest, self._most_cpus)
+        self._slots = sum(cpus // self.width for cpus in machines)
+        self._slots = min(self._slots, self._most_cpus // self.width) if self._most_cpus else self._slots
+        self.most_room = min(_MOST_ROOM, self._cluster.spare_bytes // (4 * self._slots + 4))
 
     def workers(self) -> int:
-        if time.monotonic() - self._surveyed > 1.0:
-            self._survey()
-        return min(self._cpus, self._most_tasks or self._cpus)
+        if self._cluster.refresh():
+            self._fit()
+        return self._slots
 
-    def _survey(self) -> None:
-        # Asked of a dead head, Ray would hang for a minute and then end this process.
-        trouble = head_trouble(self._head)
-        self._surveyed = time.monotonic()
-        self._silences = self._silences + 1 if trouble == SILENT else 0
-        if 0 < self._silences < _MOST_SILENCES:  # it may only be busy
-            self.notify("The Ray head is not answering; waiting for it.")
-            return
-        if trouble:
-            self.check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
-            raise DistivmError(
-                f"Lost the Ray head at {self._head} ({trouble}). Start the cluster again and run the "
-                "same command: with --checkpoint, it resumes from the last whole round."
+    def stalled(self) -> None:
+        """Others may hold a CPU on every machine, so that no task of this width ever starts."""
+        self._widest = max(1, self.width // 2)
+        self._fit()
+
+    def window(self, job: Job) -> int:
+        """Tasks beyond the CPUs stay pending, which is how the autoscaler learns of demand.
+
+        Unlike a standing request for machines, they end with the draw, and with a driver that is killed.
+        """
+        if self._most_cpus:
+            return max(1, self._most_cpus // self.width)
+        seconds = self.left(job) / (self.speed(job) or math.inf)
+        return max(2 * self.workers() + 1, min(int(seconds / _LONG_SECONDS), _MOST_PENDING))
+
+    def begin(self, job: Job) -> None:
+        size = sum(mark.nbytes for mark in job.marks if isinstance(mark, np.ndarray))
+        self._marks = self._ray.put(job.marks) if size > _SMALL_MARKS else job.marks
+        if job.tally is not None:
+            self._gathering = Gathering(
+                job.tally,
+                lambda *arguments: self._add.options(num_cpus=self.width).remote(*arguments),
+                lambda spans, why: self.redraw(job, spans, why, what="a tally"),
+                self.stall_seconds + 8 * self.task_seconds,
             )
-        cpus, spare, self._elsewhere = 0, 1 << 40, False
-        for node in self._ray.nodes():
-            resources = node["Resources"]
-            if not node["Alive"] or not (resources.get("CPU") or node["NodeID"] == self._here):
-                continue
-            cpus += int(resources.get("CPU", 0))
-            self._elsewhere |= node["NodeID"] != self._here
-            # Ray would fall back on disk without a word, and sample a hundred times slower.
-            store = int(resources.get("object_store_memory", 0))
-            spare = min(spare, store - self._graph_bytes) if store else spare
-            if store and store < self._graph_bytes + _SPARE_STORE_BYTES:
-                raise DistivmError(
-                    f"The object store on {node['NodeManagerAddress']} holds {store:,} bytes, but the graph "
-                    f"needs {self._graph_bytes + _SPARE_STORE_BYTES:,}. Start the nodes with a larger "
-                    "--object-store-memory."
-                )
-        if cpus and cpus != self._cpus:
-            self.notify(f"Sampling on Ray, with {cpus} CPU{'s' * (cpus != 1)}.")
-            self._complained = -np.inf
-        elif not cpus and self._surveyed - self._complained > 30:
-            self.notify("Waiting for a Ray node with CPUs. The autoscaler can see the pending tasks.")
-            self._complained = self._surveyed
-        self._cpus = cpus
-        self.most_room = min(_MOST_ROOM, spare // (2 * (self._most_tasks or 2 * cpus + 2)))
 
-    def run_ahead(self, draw: Draw, stops: np.ndarray) -> None:
-        if self._elsewhere:  # workers beside the driver would only take the cores that it selects on
-            super().run_ahead(draw, stops)
-
-    def window(self) -> int:
-        # Tasks beyond the CPUs stay pending, which is how the autoscaler learns of demand.
-        return self._most_tasks or 2 * self.workers() + 2
-
-    def untimed_task_size(self, draw: Draw) -> int:
-        # A worker's first task waits a second or more for the kernel and the graph. Let all wait at once.
-        return max(1, min(draw.count // max(self.workers(), 1), super().untimed_task_size(draw)))
-
-    def share(self, stops: np.ndarray) -> object:
-        return self._ray.put(stops) if stops.nbytes > 1 << 14 else stops
+    def end(self, job: Job) -> None:
+        super().end(job)
+        if self._gathering:
+            self._gathering.abandon()
+        self._marks = self._gathering = None
 
     def start(self, job: Job, span: Span, room: int) -> Hashable:
-        arguments = self._tables, job.shared_stops, job.draw, span.first, span.last, room
-        return self._remote.remote(__version__, *arguments)
+        tallied = 0 if job.tally is None else job.tally.node_count
+        order = ray_tasks.Order(__version__, job.work, span, room, self.width, tallied)
+        handle, tally = self._draw.options(num_cpus=self.width).remote(order, self._tables, self._marks)
+        self._started[handle] = tally, self.width
+        return handle
 
-    def wait(self, handles: list, timeout: float) -> list:
-        ended, pending = self._ray.wait(handles, timeout=timeout)
+    def _too_wide(self, handle: Hashable) -> bool:
+        return self._started[handle][1] > max(self._cluster.machines, default=math.inf)
+
+    def wait(self, job: Job, timeout: float) -> list:
+        if stranded := [handle for handle in job.running if self._too_wide(handle)]:
+            return stranded
+        others = [*self._gathering.adding, *self._gathering.fetching] if self._gathering else []
+        ended, pending = self._ray.wait([*job.running, *others], timeout=timeout)
         if ended and pending:
             ended += self._ray.wait(pending, num_returns=len(pending), timeout=0)[0]
         return ended
 
-    def result(self, handle: Hashable) -> Batch:
+    def _receipt(self, handle: Hashable) -> ray_tasks.Receipt:
         errors = self._ray.exceptions
         try:
-            batch: Batch = self._ray.get(handle)
-        except errors.RayTaskError as error:
-            if isinstance(error.cause, errors.ObjectLostError):
-                raise TaskLost("the graph did not reach its node") from error
-            raise DistivmError(f"A sampling task failed: {error.cause!r}") from error
-        except (
-            errors.WorkerCrashedError,
-            errors.NodeDiedError,
-            errors.LocalRayletDiedError,
-            errors.ObjectLostError,
-            errors.OutOfMemoryError,
-        ) as error:
-            raise TaskLost(type(error).__name__) from error
+            receipt: ray_tasks.Receipt = self._ray.get(
+                handle, timeout=0.1 if self._too_wide(handle) else None
+            )
+        except errors.GetTimeoutError as error:
+            self._ray.cancel(handle, recursive=False)
+            raise TaskLost("the machines of its size have gone") from error
+        except (errors.RayTaskError, errors.RuntimeEnvSetupError) as error:
+            # Our own faults come back in a receipt, so this worker could not start, import or unpack.
+            cause = getattr(error, "cause", error)
+            raise TaskLost(
+                f"{type(cause).__name__}: {(str(cause).strip().splitlines() or [''])[-1]}"
+            ) from error
         except errors.RayError as error:
-            self.check()  # as in `_survey`
-            raise DistivmError(f"Ray could not run a sampling task: {str(error).strip()}") from error
-        if batch.samples is None:
-            return batch
+            self.check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
+            raise TaskLost(type(error).__name__) from error
+        return receipt
+
+    def result(self, job: Job, span: Span, handle: Hashable) -> Batch:
+        try:
+            receipt = self._receipt(handle)
+        finally:
+            tally, _ = self._started.pop(handle)
+        if (batch := receipt.batch) is None:
+            raise DistivmError(f"A sampling task failed: {receipt.failure}")
+        if job.tally is not None and receipt.tally is not None:
+            job.tally.add(receipt.tally)
+        elif self._gathering and receipt.left_on:
+            spans = tuple(Span(first, last, span.losses, delivered=True) for first, last in batch.spans)
+            self._gathering.take(tally, spans, near=receipt.left_on == self._cluster.here)
         # A copy frees the object store for the graph, and outlives the connection.
-        return replace(batch, samples=wrap(*map(_copy, unwrap(batch.samples))))
+        return batch if batch.samples is None else replace(batch, samples=concatenate([batch.samples]))
 
     def cancel(self, handle: Hashable) -> None:
+        del self._started[handle]
         self._ray.cancel(handle, recursive=False)
+
+    def gather(self, job: Job) -> bool:
+        return not self._gathering or self._gathering.advance(last=not job.waiting and not job.running)

@@ -31,7 +31,16 @@ _ALWAYS = {"nogil": True, "error_model": "numpy"}
 _PACKAGE = Path(__file__).parents[1]
 # numba notices a change only in a kernel's own file. These are the files whose code is compiled
 # into the kernels of others, so their contents name the cache.
-_SHARED_SOURCES = ("runtime/jit.py", "runtime/streams.py", "runtime/words.py", "sampling/lanes.py")
+_SHARED_SOURCES = (
+    "runtime/jit.py",
+    "runtime/streams.py",
+    "runtime/words.py",
+    "runtime/atomics.py",
+    "sampling/lanes.py",
+    "sampling/requests.py",
+    "sampling/folding.py",
+    "sampling/exposure.py",
+)
 
 
 @cache

@@ -58,3 +58,13 @@ def hazard(probability: float) -> float:
     """Return -ln(1 - p) for 0 <= p < 1, accurate for the smallest p too."""
     rest = 1.0 - probability
     return probability if rest == 1.0 else logarithm(rest) * probability / (rest - 1.0)
+
+
+@inline
+def chance_of(width: float) -> float:
+    """Return 1 - exp(-width), the inverse of `hazard`: never too high, and within a millionth."""
+    x = min(width, 64.0) / 16
+    rise = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))  # under exp(x) - 1
+    for _ in range(4):
+        rise *= 2 + rise
+    return rise / (1 + rise)

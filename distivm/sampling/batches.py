@@ -2,29 +2,40 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from distivm.sampling import requests
 from distivm.sampling.lanes import LANES, make_lanes
-from distivm.sampling.reverse import (
-    BLOCK,
-    KEPT,
-    NEXT,
-    NO_CAP,
-    SERIAL,
-    STOPPED,
-    VISITED,
-    Scratch,
-    draw_samples,
-)
+from distivm.sampling.requests import NO_CAP, Marks, Request, Scratch
+from distivm.sampling.reverse import draw_samples
 from distivm.sampling.tables import Tables, read_only
+from distivm.sampling.tally import Tally
 
-NO_STOPS = read_only(np.empty(0, np.uint8))
 SCHEMA = pa.schema([("members", pa.large_list(pa.int32()))])
-_MOST_VISITS = 1 << 24  # nodes visited before a task returns what it has, so that none runs for long
+_LOG_ROOM = 1 << 16  # entries between two additions to the tally, so that the log stays in cache
+_FIRST_QUEUE = 1 << 16
 _local = threading.local()
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some samples of a draw: a row for each that is kept, and sums over them all."""
+
+    spans: tuple[tuple[int, int], ...]  # their numbers, as (first, stop)
+    samples: pa.RecordBatch | None
+    seconds: float  # of CPU
+    stopped: int = 0
+    members: int = 0  # of the samples that did not stop
+    chances: int = 0  # as in sampling/exposure.py
+    squares: int = 0
+
+    @property
+    def count(self) -> int:
+        return sum(stop - first for first, stop in self.spans)
 
 
 @dataclass(frozen=True)
@@ -34,28 +45,57 @@ class Draw:
     key: int
     count: int
     stratified: bool
-    keep: bool  # selection keeps its samples; validation only counts those that stop
+    least: int = 0  # keep the listed members of each sample that has so many; with 0, keep nothing
     cap: int = 0  # if not 0, a sample with more members stops too
+    steps: int | None = None
+    tallying: bool = False  # count every member, kept or not
+    sharpening: bool = False
 
+    @property
+    def kind(self) -> object:
+        """Draws of one kind go at about one speed."""
+        return bool(self.least), self.cap, self.steps
 
-@dataclass(frozen=True)
-class Batch:
-    """Samples first .. last - 1 of a draw: a row for each, but for the `stopped` ones."""
-
-    first: int
-    last: int
-    stopped: int
-    samples: pa.RecordBatch | None
-    seconds: float
-
-
-def stop_bitmap(nodes: np.ndarray, node_count: int) -> np.ndarray:
-    """Return the nodes at which samples stop, one bit a node."""
-    if not len(nodes):
-        return NO_STOPS
-    bitmap = np.zeros(node_count // 8 + 1, np.uint8)
-    np.bitwise_or.at(bitmap, nodes >> 3, (1 << (nodes & 7)).astype(np.uint8))
-    return read_only(bitmap)
+    def perform(
+        self, tables: Tables, marks: Marks, first: int, last: int, room: int, tally: Tally | None
+    ) -> Batch:
+        """Draw samples from `first`: at least one, and up to `last` or one sample past `room` bytes."""
+        started, room = time.thread_time(), room * bool(self.least)
+        tables = Tables._make([*map(read_only, tables[:-1]), tables.linear_threshold])
+        marks, steps = Marks._make(map(read_only, marks)), -1 if self.steps is None else self.steps
+        request = Request(
+            np.uint64(self.key),
+            self.count * self.stratified,
+            self.cap or NO_CAP,
+            steps,
+            last,
+            room,
+            self.least,
+            self.tallying,
+            self.sharpening,
+        )
+        scratch = _scratch(_FIRST_QUEUE, room)
+        while True:
+            totals = scratch.totals
+            totals[requests.NEXT :] = scratch.offsets[0] = 0
+            totals[requests.NEXT], totals[requests.BLOCK] = first, 4
+            fitted, logged = True, 1
+            while fitted and logged:
+                fitted = draw_samples(tables, marks, request, scratch)
+                logged, totals[requests.LOGGED] = totals[requests.LOGGED], 0
+                if logged and tally is not None:
+                    tally.add_log(scratch.log_nodes[:logged], scratch.log_entries[:logged])
+            larger = scratch if fitted else _scratch(4 * len(scratch.queue), room)
+            if totals[requests.NEXT] > first:  # what is tallied must not be drawn again
+                break
+            scratch = larger
+        samples = None
+        if kept := totals[requests.KEPT]:
+            samples = wrap(
+                scratch.offsets[: kept + 1].copy(), scratch.members[: scratch.offsets[kept]].copy()
+            )
+        sums = totals[[requests.STOPPED, requests.MEMBERS, requests.CHANCES, requests.SQUARES]].tolist()
+        return Batch(((first, int(totals[requests.NEXT])),), samples, time.thread_time() - started, *sums)
 
 
 def wrap(offsets: np.ndarray, members: np.ndarray) -> pa.RecordBatch:
@@ -73,53 +113,51 @@ def unwrap(samples: pa.RecordBatch) -> tuple[np.ndarray, np.ndarray]:
     return read_only(offsets), read_only(np.frombuffer(member_bytes, np.int32, int(offsets[-1])))
 
 
+def concatenate(parts: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
+    """Return the rows of one or more batches as one, in memory of its own."""
+    return pa.RecordBatch.from_arrays(
+        [pa.concat_arrays(column) for column in zip(*(part.columns for part in parts), strict=True)],
+        schema=parts[0].schema,
+    )
+
+
+def combine(batches: Sequence[Batch]) -> Batch:
+    """Return one batch that stands for them all."""
+    spans: list[tuple[int, int]] = []
+    for first, stop in sorted(span for batch in batches for span in batch.spans):
+        spans.append((spans.pop()[0] if spans and spans[-1][1] == first else first, stop))
+    parts = [batch.samples for batch in batches if batch.samples is not None]
+    sums = (
+        sum(getattr(batch, name) for batch in batches)
+        for name in ("seconds", "stopped", "members", "chances", "squares")
+    )
+    return Batch(tuple(spans), concatenate(parts) if parts else None, *sums)
+
+
 def _scratch(queue_length: int, room: int) -> Scratch:
     """Return this thread's scratch, made anew if it is too small or its serial numbers run low."""
     old: Scratch | None = getattr(_local, "scratch", None)
     if old is not None:
         room, queue_length = max(room, _local.room), max(queue_length, len(old.queue))
-        if (room, queue_length) == (_local.room, len(old.queue)) and old.tally[SERIAL] < 1 << 30:
+        if (room, queue_length) == (_local.room, len(old.queue)) and old.totals[requests.SERIAL] < 1 << 30:
             return old
-    tally = np.zeros(6, np.int64)
-    tally[SERIAL] = 1
+    totals = np.zeros(requests.SQUARES + 1, np.int64)
+    totals[requests.SERIAL] = 1
     _local.room = room
     _local.scratch = Scratch(
         queue=np.empty(queue_length, np.int64),
         seen=np.zeros(4 * queue_length, np.int64),
+        places=np.empty(4 * queue_length, np.int32),
+        parents=np.empty(queue_length, np.int32),
+        entries=np.empty(queue_length, np.int32),
         offsets=np.empty(room // 8 + 2, np.int64),
         members=np.empty(room // 4 + queue_length, np.int32),
+        log_nodes=np.empty(_LOG_ROOM + queue_length, np.int32),
+        log_entries=np.empty(_LOG_ROOM + queue_length, np.int32),
         keys=np.empty(LANES, np.uint64),
         sizes=np.empty(LANES, np.int64),
+        sums=np.empty(LANES, np.int64),
         lanes=make_lanes(),
-        tally=tally,
+        totals=totals,
     )
     return _local.scratch
-
-
-def draw_batch(
-    tables: Tables, stops: np.ndarray, draw: Draw, first: int, last: int, room: int, *, borrow: bool = False
-) -> Batch:
-    """Draw samples from `first`: at least one, and up to `last` or one sample past `room` bytes.
-
-    With `borrow`, they stay in this thread's scratch, and last only until its next batch.
-    """
-    key, strata, room = np.uint64(draw.key), draw.count * draw.stratified, room * draw.keep
-    tables = Tables._make([*map(read_only, tables[:-1]), tables.linear_threshold])
-    queue_length = 1 << 16
-    while True:
-        scratch = _scratch(queue_length, room)
-        tally = scratch.tally
-        tally[NEXT], tally[BLOCK] = first, 4
-        tally[KEPT] = tally[STOPPED] = tally[VISITED] = scratch.offsets[0] = 0
-        started = time.thread_time()
-        finished = draw_samples(
-            tables, key, strata, read_only(stops), draw.cap or NO_CAP, last, room, _MOST_VISITS, scratch
-        )
-        if finished:
-            break
-        queue_length = 4 * len(scratch.queue)
-    samples = None
-    if kept := tally[KEPT]:
-        offsets, members = scratch.offsets[: kept + 1], scratch.members[: scratch.offsets[kept]]
-        samples = wrap(offsets, members) if borrow else wrap(offsets.copy(), members.copy())
-    return Batch(first, int(tally[NEXT]), int(tally[STOPPED]), samples, time.thread_time() - started)

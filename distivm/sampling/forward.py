@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distivm.problem import MIXED, Problem
+from distivm.runtime.atomics import atomic_add
 from distivm.runtime.jit import inline, kernel, prefetch
 from distivm.runtime.streams import random_bits, uniform
 from distivm.sampling.tables import read_only, refuse_heavy_rows
@@ -42,6 +43,14 @@ class Spread(NamedTuple):
     linear_threshold: bool
     acceptance: np.ndarray  # float64 for each node; empty if all accept
     steps: int  # -1 for no limit
+
+    @property
+    def node_count(self) -> int:
+        return len(self.benefit)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (*self.out, self.benefit, self.acceptance))
 
 
 class Cascades(NamedTuple):
@@ -87,7 +96,9 @@ def build_spread(problem: Problem, settings: Settings, acceptance: np.ndarray | 
         refuse_heavy_rows(problem, in_weight)
     chances = read_only(np.empty(0) if acceptance is None else acceptance)
     steps = -1 if settings.steps is None else settings.steps
-    return Spread(out, read_only(problem.benefit), settings.model == "lt", chances, steps)
+    return Spread(
+        OutArcs._make(map(read_only, out)), read_only(problem.benefit), settings.model == "lt", chances, steps
+    )
 
 
 def run_cascades(
@@ -95,13 +106,13 @@ def run_cascades(
 ) -> tuple[Cascades, int]:
     """Return the outcomes of cascades first .. last - 1, and their work: the nodes and arcs visited.
 
-    Unless it is empty, `hits` (uint32) gains 1 for a node each time that it is reached.
+    Unless it is empty, `hits` gains 1 for a node each time that it is reached. Threads may share it.
     """
     count, nodes = last - first, len(spread.benefit)
     outcomes = Cascades(np.empty(count), np.empty(count, np.uint32))
     # The system zeroes these as their pages are touched, so a small cascade does not pay for n.
     active, queue = np.zeros(nodes, np.uint8), np.empty(nodes + 1, np.uint32)
-    arguments = spread, seeds, key, first, outcomes, hits, active, queue
+    arguments = spread, read_only(seeds), key, first, outcomes, hits, active, queue
     if spread.linear_threshold:
         return outcomes, _threshold_cascades(*arguments, np.zeros(nodes, np.uint32))
     return outcomes, _independent_cascades(*arguments)
@@ -131,7 +142,7 @@ def _collect(
         active[queue[at]] = 0
     if len(hits):
         for at in range(count):
-            hits[queue[at]] += 1
+            atomic_add(hits, np.int64(queue[at]), 1)
     return total
 
 

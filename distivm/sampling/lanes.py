@@ -20,7 +20,7 @@ PADDED = LANES + 8  # `select_flagged` works in eights
 class Lanes(NamedTuple):
     """Rows that are partly searched, and room for the steps between."""
 
-    item: np.ndarray  # the queue item whose row this is
+    item: np.ndarray  # (serial number of the sample << 32) | the place in the queue of this row's node
     key: np.ndarray  # of the sample's random stream
     arc: np.ndarray  # the next arc to try
     end: np.ndarray
@@ -91,12 +91,13 @@ def draw_distances(lanes: Lanes, count: int, at_roots: bool, linear_threshold: b
 
 
 @inline
-def _land_in_mixed_rows(tables: Tables, lanes: Lanes, count: int) -> None:
+def _land_in_mixed_rows(tables: Tables, lanes: Lanes, queue: np.ndarray, count: int) -> None:
     rest, mixed_offsets = tables.mixed_rest, tables.mixed_offsets
     item, _, arc, end, scale, draw, _, shift, low, size = lanes
     for lane in range(count):
         mixed = scale[lane] < 0
-        shift[lane] = mixed_offsets[np.uint64((item[lane] & 0xFFFFFFFF) + 1)] - end[lane]
+        node = queue[np.uint64(item[lane] & 0xFFFFFFFF)] & 0xFFFFFFFF
+        shift[lane] = mixed_offsets[np.uint64(node + 1)] - end[lane]
         low[lane], size[lane] = (arc[lane] + shift[lane]) * mixed, (end[lane] - arc[lane] - 1) * mixed
         draw[lane] += scale[lane]
         prefetch(rest, low[lane] + (size[lane] + 1 >> 1))
@@ -109,7 +110,7 @@ def _land_in_mixed_rows(tables: Tables, lanes: Lanes, count: int) -> None:
 
 
 @inline
-def jump(tables: Tables, lanes: Lanes, count: int) -> int:
+def jump(tables: Tables, lanes: Lanes, queue: np.ndarray, count: int) -> int:
     """Move each lane onto its next live arc, drop those that have none, and return how many are left."""
     item, key, arc, end, scale, draw, flags, chosen, _, _ = lanes
     for lane in range(count):
@@ -124,5 +125,5 @@ def jump(tables: Tables, lanes: Lanes, count: int) -> int:
         item[lane], key[lane], arc[lane] = item[was], key[was], arc[was]
         end[lane], scale[lane], draw[lane] = end[was], scale[was], draw[was]
     if len(tables.mixed_rest):
-        _land_in_mixed_rows(tables, lanes, count)
+        _land_in_mixed_rows(tables, lanes, queue, count)
     return count

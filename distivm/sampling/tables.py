@@ -7,6 +7,7 @@ row finds nothing, so work follows the live arcs and not the degree.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from distivm.runtime.jit import inline, kernel
 from distivm.runtime.streams import hazard
 
 _CERTAIN = 38.0  # the width of an arc with p = 1: no exponential draw from 52 bits reaches 37
+_SPAN_ARCS = 1 << 19  # a millisecond or two: enough to hand to a thread
 _REMEMBERED_DEGREES = 1024
 _WEIGHT_SLACK = 1e-4  # files round 1/3 to six digits, so in-weights can sum to just over 1
 
@@ -33,7 +35,12 @@ class Tables(NamedTuple):
     roots: np.ndarray  # the nodes that can be a sample's root
     root_mass: np.ndarray  # γ(v) b(v) summed over the roots before each, and last over all: Φ
     root_chance: np.ndarray  # γ(v), the chance of a live arc into the root; 1 for plain samples
+    acceptance: np.ndarray  # the chance that each node says yes if invited; empty if all do
     linear_threshold: bool
+
+    @property
+    def node_count(self) -> int:
+        return len(self.rows) // 2 - 1
 
     @property
     def importance_mass(self) -> float:
@@ -43,6 +50,13 @@ class Tables(NamedTuple):
     @property
     def nbytes(self) -> int:
         return sum(field.nbytes for field in self if isinstance(field, np.ndarray))
+
+
+def row_spans(tables: Tables) -> list[tuple[int, int]]:
+    """Cut the nodes into ranges for a pass over the arcs. They depend on the graph alone."""
+    count = tables.node_count
+    parts = min(count, 1 + (len(tables.sources) + count) // _SPAN_ARCS)
+    return list(pairwise(count * part // parts for part in range(parts + 1)))
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -122,11 +136,16 @@ def refuse_heavy_rows(problem: Problem, in_weight: np.ndarray) -> None:
 
 
 def build_tables(
-    problem: Problem, model: str, *, importance: bool = True, always_seeded: np.ndarray | None = None
+    problem: Problem,
+    model: str,
+    *,
+    importance: bool = True,
+    never_roots: np.ndarray | slice | None = None,
+    acceptance: np.ndarray | None = None,
 ) -> tuple[Tables, np.ndarray]:
-    """Return the tables, and w(v): the benefit of seeding v that samples leave out.
+    """Return the tables, and w(v): the benefit of v that samples leave out.
 
-    A node that is `always_seeded` is never a root: its benefit is known, and needs no estimate.
+    Nodes that are always seeds, or that no one else can reach, are `never_roots`: they need no estimate.
     """
     graph, count = problem.graph, problem.node_count
     rows, rest, chance = np.empty(2 * count + 2), np.empty(len(graph.mixed_probability)), np.empty(count)
@@ -137,9 +156,10 @@ def build_tables(
         refuse_heavy_rows(problem, chance)
     if not importance:
         chance.fill(1.0)
-    if always_seeded is not None:
-        chance[always_seeded] = 0.0
+    if never_roots is not None:
+        chance[never_roots] = 0.0
     roots, mass, certain = np.empty(count, np.int32), np.empty(count + 1), np.empty(count)
     used = _weigh_roots(read_only(problem.benefit), chance, roots, mass, certain)
     fields = (rows, graph.sources, mixed_offsets, rest, roots[:used], mass[: used + 1], chance[:used])
-    return Tables._make([*map(read_only, fields), model == "lt"]), certain
+    chances = np.empty(0) if acceptance is None else acceptance
+    return Tables._make([*map(read_only, (*fields, chances)), model == "lt"]), certain

@@ -8,9 +8,8 @@ import pytest
 from scipy import stats
 
 import distivm
-from distivm.algorithms.ivm import giants
-from distivm.engine import bounds
-from distivm.engine.run import Run
+from distivm.algorithms.ivm import giants, rounds
+from distivm.engine import bounds, validation
 from distivm.settings import ALGORITHMS
 from tests import naive
 
@@ -67,12 +66,12 @@ def test_bounds_fail_no_more_often_than_delta(algorithm, model, family):
 def test_the_check_fails_if_validation_reuses_the_selection_samples(monkeypatch):
     def reused_hits(run, seeds, count):
         run.state.validations += 1
-        samples = (members for shard in run.index.shards for members in shard().column(0).to_pylist())
-        return sum(not set(seeds.tolist()).isdisjoint(members) for members in samples)
+        return int(run.index.by_first_seed(seeds, (shard() for shard in run.index.shards))[0, :-1].sum())
 
-    validate = Run.validate
-    monkeypatch.setattr(Run, "count_hits", reused_hits)
-    monkeypatch.setattr(Run, "validate", lambda run, count: validate(run, run.index.size))
+    monkeypatch.setattr(validation, "count_hits", reused_hits)
+    monkeypatch.setattr(
+        rounds, "validate", lambda run, _: validation.validate(run, run.index.size, plainly=True)
+    )
     with pytest.raises(AssertionError, match="fail too often"):
         assert_bounds_hold("crowded", "ic", target=0.85)
 
@@ -96,7 +95,7 @@ def test_bounds_hold_however_badly_samples_are_cut(monkeypatch, model):
         starts[state.restarts] += 1
         if len(selection.seeds) > given and state.restarts == 1 and not len(state.sentinels):
             state.sentinels = selection.seeds[given : given + 1]
-            state.cut_shares = np.full(given + 1, 1 / (given + 1))
+            state.cutting = True
 
     plain = [result.certified_ratio for result, _, _ in solve_all("random", model, 50, target=0.975)]
     monkeypatch.setattr(giants, "review_cap", reckless_cap)
@@ -152,7 +151,9 @@ def test_each_tail_bound_against_the_binomial(count, chance):
 
 def test_the_shares_of_delta_sum_to_at_most_delta():
     upper = len(bounds.SIZES) * sum(
-        np.exp(-bounds.upper_log_inverse_delta(DELTA, again)) for again in range(3)
+        np.exp(-bounds.upper_log_inverse_delta(DELTA, again, share))
+        for again in range(3)
+        for share in (bounds.SHARP_SHARE, 1 - bounds.SHARP_SHARE)
     )
     lower = sum(np.exp(-bounds.lower_log_inverse_delta(DELTA, attempt)) for attempt in range(1, 100_000))
     assert 0.999 * DELTA < upper + lower <= DELTA

@@ -33,7 +33,7 @@ def choose(samples, coverage, shards=1, threads=1, rate=0.0, limit=1 << 30):
     index = Index(len(coverage.cost), Storage(limit))
     for shard in range(shards):
         part = samples[shard::shards]
-        index.add(wrap(np.cumsum([0, *map(len, part)]), np.concatenate(part).astype(np.int32)))
+        index.add_whole(wrap(np.cumsum([0, *map(len, part)]), np.concatenate(part).astype(np.int32)))
     with ThreadPool(threads) as pool:
         selection = select(index, coverage, NONE, rate, pool, lambda: None)
         return selection, bound_scores(selection, index, coverage, 1e-4, pool, lambda: None)[0], index

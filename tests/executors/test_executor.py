@@ -4,7 +4,7 @@ import pytest
 
 from distivm.errors import DistivmError
 from distivm.executors.executor import Executor, TaskLost
-from distivm.sampling.batches import NO_STOPS, Batch, Draw
+from distivm.sampling.batches import Batch, Draw
 
 
 class Scripted(Executor):
@@ -25,7 +25,7 @@ class Scripted(Executor):
     def workers(self):
         return 1
 
-    def window(self):
+    def window(self, job):
         return 1
 
     def start(self, job, span, room):
@@ -33,23 +33,31 @@ class Scripted(Executor):
         self.spans.append(span)
         return len(self.spans) - 1
 
-    def wait(self, handles, timeout):
-        return [handle for handle in handles if self.fates.get(handle) != "stall"]
+    def wait(self, job, timeout):
+        return [handle for handle in job.running if self.fates.get(handle) != "stall"]
 
-    def result(self, handle):
+    def result(self, job, span, handle):
         if self.fates.get(handle) == "lose":
             raise TaskLost("scripted")
-        return Batch(self.spans[handle].first, self.spans[handle].last, 0, None, 0.01)
+        if self.fates.get(handle) == "holes":  # as when a task's threads have filled its room
+            return Batch(((span.first, span.first + 3), (span.first + 9, span.first + 20)), None, 0.01)
+        return Batch(((span.first, span.last),), None, 0.01)
 
     def cancel(self, handle):
         pass
 
+    def gather(self, job):
+        return True
+
     def drawn(self, count):
-        batches = self.run(Draw(0, count, stratified=True, keep=False), NO_STOPS)
-        return sorted(sample for batch in batches for sample in range(batch.first, batch.last))
+        batches = self.run(Draw(0, count, stratified=True), None)
+        return sorted(sample for batch in batches for span in batch.spans for sample in range(*span))
 
 
-@pytest.mark.parametrize("script", ["lose", "stall", "stall lose", "lose stall", "stall stall lose lose"])
+@pytest.mark.parametrize(
+    "script",
+    ["lose", "stall", "stall lose", "lose stall", "stall stall lose lose", "holes lose", "stall holes"],
+)
 def test_each_sample_is_drawn_once(script):
     executor = Scripted(script.split())
     assert executor.drawn(1000) == list(range(1000))

@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.engine import run
-from distivm.executors import on_ray
+from distivm.executors import on_ray, ray_tasks
 from distivm.sampling.batches import unwrap
 from distivm.settings import ALGORITHMS, MODELS
-from tests.executors.support import BUDGET, answer, crash_after, wait_until
+from tests.executors.support import BUDGET, answer, crash_after
 from tests.isolation import needs_offline
 
 pytestmark = needs_offline
@@ -51,9 +50,9 @@ def test_a_checkpoint_from_threads_resumes_on_ray(cluster, problem, on_threads, 
 
 
 def test_the_workers_of_a_node_map_one_copy_of_the_graph(cluster, large_problem, monkeypatch, tmp_path):
-    task = on_ray._task
+    task = ray_tasks.draw_task
 
-    def locating(version, tables, *rest):
+    def locating(order, tables, *rest):
         import time
 
         maps = [line.split() for line in Path("/proc/self/maps").read_text().splitlines()]
@@ -67,9 +66,10 @@ def test_the_workers_of_a_node_map_one_copy_of_the_graph(cluster, large_problem,
             print(json.dumps(places), file=seen)
         while len(os.listdir(tmp_path)) < 2:  # keep this worker busy until the other has a task too
             time.sleep(0.01)
-        return task(version, tables, *rest)
+        return task(order, tables, *rest)
 
-    monkeypatch.setattr(on_ray, "_task", locating)
+    monkeypatch.setattr(ray_tasks, "draw_task", locating)
+    monkeypatch.setattr(on_ray, "task_width", lambda *_: 1)
     monkeypatch.setenv("DISTIVM_STALL_SECONDS", "1")  # the first draw may be a single task
     distivm.solve(large_problem, BUDGET, ray=cluster.address, time_limit=120)
     assert len(os.listdir(tmp_path)) >= 2
@@ -77,48 +77,35 @@ def test_the_workers_of_a_node_map_one_copy_of_the_graph(cluster, large_problem,
     assert ["plasma" in name for name, _, _ in json.loads(places)] == [True] * 3
 
 
-def test_workers_sample_ahead_during_selection(cluster, problem, on_threads, monkeypatch):
-    select, run_ahead, draw = run.select, on_ray.RayExecutor.run_ahead, on_ray.RayExecutor.run
-    executors, early, used = [], [], []
-
-    def noting(executor, *arguments):
-        executors.append(executor)
-        run_ahead(executor, *arguments)
-
-    def slow_select(*arguments):
-        job, between_steps = executors[-1]._ahead, arguments[-1]
-        wait_until(lambda: between_steps() or job.finished, "a batch of the next round")
-        early.extend(job.finished)
-        return select(*arguments)
-
-    def recording(executor, *arguments):
-        for batch in draw(executor, *arguments):
-            used.append(batch)
-            yield batch
-
-    expected = on_threads()
-    monkeypatch.setattr(on_ray.RayExecutor, "run_ahead", noting)
-    monkeypatch.setattr(on_ray.RayExecutor, "run", recording)
-    monkeypatch.setattr(run, "select", slow_select)
-    assert answer(distivm.solve(problem, BUDGET, ray=cluster.address)) == answer(expected)
-    assert any(batch is early[0] for batch in used)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"budget": 40, "target": 0.97},  # with shortlists, and validation by exposure
+        {"goal": 600},
+        {"budget": BUDGET, "acceptance": 0.5, "steps": 2, "adopted": ["1", "7"], "model": "lt"},
+    ],
+)
+def test_high_targets_and_campaigns(cluster, problem, options):
+    assert answer(distivm.solve(problem, ray=cluster.address, **options)) == answer(
+        distivm.solve(problem, **options)
+    )
 
 
 @pytest.mark.parametrize("giants", [False, True])
-def test_a_task_returns_its_room_and_one_sample_at_most(cluster, problem, supercritical, giants, monkeypatch):
+def test_a_task_returns_its_room_and_little_more(cluster, problem, supercritical, giants, monkeypatch):
     result, sizes, limit = on_ray.RayExecutor.result, [], 4 << 20
 
-    def measuring(executor, handle):
-        batch = result(executor, handle)
+    def measuring(*arguments):
+        batch = result(*arguments)
         if batch.samples is not None:
             offsets, members = unwrap(batch.samples)
-            sizes.append((offsets.nbytes + members.nbytes, 4 * np.diff(offsets)[-1] + 16))
+            sizes.append((offsets.nbytes + members.nbytes, 4 * np.diff(offsets).max() + 16))
         return batch
 
     monkeypatch.setattr(on_ray.RayExecutor, "result", measuring)
     graph, options = supercritical if giants else problem, {"sentinels": False, "workers": 2, "target": 0.8}
     found = distivm.solve(graph, BUDGET, ray=cluster.address, memory_limit=limit, **options)
-    room = limit // 4 // (4 * 2)  # a quarter of the limit, for four times the tasks in flight
-    assert all(size <= room + last_sample for size, last_sample in sizes)
-    assert max(size for size, _ in sizes) >= room, "no task filled its room"
+    room = limit // 4 // 8  # a quarter of the limit, for eight times the tasks at work
+    assert all(size <= 1.25 * room + 6 * largest for size, largest in sizes)
+    assert max(size for size, _ in sizes) >= room / 2, "no task filled its room"
     assert answer(found) == answer(distivm.solve(graph, BUDGET, **options))

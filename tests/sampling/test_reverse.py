@@ -12,9 +12,11 @@ from scipy import stats
 
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import hazard, logarithm, stream_key
-from distivm.sampling.batches import NO_STOPS, Draw, draw_batch, stop_bitmap, unwrap, wrap
+from distivm.sampling.batches import Draw, unwrap, wrap
+from distivm.sampling.requests import Marks, bitmap_of
 from distivm.sampling.tables import build_tables
 from tests.naive import Tiny, random_tiny, reverse_sets
+from tests.sampling.drawing import draw_all
 
 SHAPE = [(0, 1), (2, 1), (3, 1), (4, 1), (1, 2), (3, 2), (2, 3), (4, 0), (1, 4)]
 PROBABILITIES = {
@@ -24,19 +26,6 @@ PROBABILITIES = {
     "dead last": [0.3, 0.2, 0, 0, 0, 0, 1, 1, 1],
     "tiny": [1e-12, 3e-12, 2e-12, 1e-12, 2e-12, 2e-12, 1e-13, 1e-12, 1e-12],
 }
-
-
-def draw_all(tables, draw, stops=NO_STOPS, step=None, room=1 << 20):
-    """Return the kept samples as (root, members), and how many stopped."""
-    samples, stopped, first = [], 0, 0
-    while first < draw.count:
-        batch = draw_batch(tables, stops, draw, first, min(first + (step or draw.count), draw.count), room)
-        first, stopped = batch.last, stopped + batch.stopped
-        if batch.samples is not None:
-            for members in batch.samples.column(0).to_pylist():
-                assert len(set(members)) == len(members)
-                samples.append((members[0], frozenset(members)))
-    return samples, stopped
 
 
 def assert_matches_enumeration(tiny, model, importance, stratified, count=40_000):
@@ -52,7 +41,7 @@ def assert_matches_enumeration(tiny, model, importance, stratified, count=40_000
     assert total + certain.sum() == pytest.approx(sum(tiny.benefit))
     if not total:
         return
-    seen = Counter(draw_all(tables, Draw(int(stream_key(1, model)), count, stratified, keep=True))[0])
+    seen = Counter(draw_all(tables, Draw(int(stream_key(1, model)), count, stratified, least=1))[0])
     assert set(seen) <= set(mass)
     cells = [(seen[outcome], count * share / total) for outcome, share in mass.items()]
     common = [cell for cell in cells if cell[1] >= 10]
@@ -85,7 +74,7 @@ def test_distribution_on_random_graphs(model):
 def test_each_arc_of_a_long_mixed_row_has_its_own_chance():
     chances = np.random.default_rng(2).choice([0, 0.001, 0.01, 0.1, 0.9, 1], 600)
     tiny = Tiny([(u + 1, 0, p) for u, p in enumerate(chances.tolist())], [1] * 601, [1] + [0] * 600)
-    samples, _ = draw_all(build_tables(tiny.load(), "ic")[0], Draw(7, 4000, True, keep=True))
+    samples, _ = draw_all(build_tables(tiny.load(), "ic")[0], Draw(7, 4000, True, least=1))
     seen = np.bincount([node for _, members in samples for node in members], minlength=601)[1:]
     assert (stats.binom.ppf(1e-8, 4000, chances) <= seen).all()
     assert (seen <= stats.binom.isf(1e-8, 4000, chances)).all()
@@ -93,13 +82,13 @@ def test_each_arc_of_a_long_mixed_row_has_its_own_chance():
 
 def test_roots_are_stratified():
     tiny = Tiny([(0, v, 1.0) for v in range(1, 5)], [1] * 5, [0, 1, 2, 3, 4])
-    samples, _ = draw_all(build_tables(tiny.load(), "ic")[0], Draw(3, 1000, True, keep=True))
+    samples, _ = draw_all(build_tables(tiny.load(), "ic")[0], Draw(3, 1000, True, least=1))
     assert Counter(root for root, _ in samples) == {1: 100, 2: 200, 3: 300, 4: 400}
 
 
 @pytest.mark.parametrize("graph", ["social", "supercritical"])
 def test_samples_do_not_depend_on_how_a_draw_is_cut(graph, request):
-    tables, draw = build_tables(request.getfixturevalue(graph), "ic")[0], Draw(11, 600, True, keep=True)
+    tables, draw = build_tables(request.getfixturevalue(graph), "ic")[0], Draw(11, 600, True, least=1)
     whole = draw_all(tables, draw)
     assert len(whole[0]) == 600
     assert draw_all(tables, draw, step=1) == draw_all(tables, draw, step=37, room=1024) == whole
@@ -107,19 +96,19 @@ def test_samples_do_not_depend_on_how_a_draw_is_cut(graph, request):
 
 def test_a_sample_stops_exactly_when_it_holds_a_stop(supercritical):
     tables, stops = build_tables(supercritical, "ic")[0], np.arange(0, 4000, 700)
-    whole, _ = draw_all(tables, Draw(5, 1000, True, keep=True))
+    whole, _ = draw_all(tables, Draw(5, 1000, True, least=1))
     clear = [sample for sample in whole if sample[1].isdisjoint(stops.tolist())]
-    bitmap = stop_bitmap(stops, supercritical.node_count)
+    bitmap = Marks(bitmap_of(stops, supercritical.node_count))
     assert 50 < len(clear) < 950
-    assert draw_all(tables, Draw(5, 1000, True, keep=True), bitmap, room=2000) == (clear, 1000 - len(clear))
-    assert draw_all(tables, Draw(5, 1000, True, keep=False), bitmap) == ([], 1000 - len(clear))
+    assert draw_all(tables, Draw(5, 1000, True, least=1), bitmap, room=2000) == (clear, 1000 - len(clear))
+    assert draw_all(tables, Draw(5, 1000, True), bitmap) == ([], 1000 - len(clear))
 
 
 def test_a_sample_larger_than_the_scratch_is_whole():
     count = 300_000
     tiny = Tiny([(u, u // 2, 1.0) for u in range(1, count)], [1] * count, [1] + [0] * (count - 1))
-    batch = draw_batch(build_tables(tiny.load(), "ic")[0], NO_STOPS, Draw(1, 9, True, keep=True), 0, 9, 1024)
-    assert batch.last == 1  # the room is full after one
+    batch = Draw(1, 9, True, least=1).perform(build_tables(tiny.load(), "ic")[0], Marks(), 0, 9, 1024, None)
+    assert batch.count == 1  # the room is full after one
     assert np.array_equal(np.sort(unwrap(batch.samples)[1]), np.arange(count))
 
 

@@ -10,12 +10,16 @@ the cheapest way first, and starts again with the next if it does:
 3. Whole samples.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from distivm.algorithms.ivm.planning import guess_selection_bias
 from distivm.coverage.selection import Selection
 from distivm.engine.bounds import RESTART_SHARES
-from distivm.engine.run import Run, log
+from distivm.engine.context import log
+from distivm.engine.run import Run
+from distivm.sampling.requests import Marks
 
 LARGE_SAMPLE = 24  # members, on average, from which sentinels can pay
 GIANT = 2048  # members, from which a cap can
@@ -26,13 +30,14 @@ _WIDEST_SLACK = 0.08  # ...or of this, so that a low target does not buy poor se
 _BUDGET_SHARE = 4  # and they may take 1 / this of the budget, as the bound gets them free
 _NEARLY_BEST = 1.5  # fewer sentinels do, if they leave at most this many times the members
 _WORTH_CUTTING = 0.6  # new sentinels must leave at most this share of the members
+_PROBE_SHARE, _PROBE = 16, (256, 2048)  # of the samples, and its limits: whole ones, to judge sentinels by
 _WHOLE = len(RESTART_SHARES) - 1  # `State.restarts` once only whole samples are left
 
 
 def review_cap(run: Run) -> None:
     """Set a cap if the first samples hold a giant."""
     index, state = run.index, run.state
-    if run.settings.sentinels and not state.cap and not state.restarts and index.members >= GIANT:
+    if run.settings.sentinels and not state.cap and not state.restarts and index.kept_members >= GIANT:
         sizes = np.concatenate([np.diff(offsets) for offsets, _ in index.arrays(range(len(index.shards)))])
         cap = int(sizes.max()) // _CAP_SHARE
         # A gap below the giants tells them from a mere heavy tail, which seeds do not cover by the way.
@@ -40,7 +45,7 @@ def review_cap(run: Run) -> None:
             sizes.max() >= GIANT
             and sizes[sizes < _CAP_SHARE // 2 * cap].sum() <= index.members / _BETWEEN_SHARE
         ):
-            state.cap = cap
+            state.cap, state.sharpening = cap, False
 
 
 def measure_escape(run: Run, selection: Selection) -> None:
@@ -52,31 +57,43 @@ def measure_escape(run: Run, selection: Selection) -> None:
     state.escaped = run.mass * max(0, capped - touched - 1) / count  # one alone may be chance
 
 
+def cuts_cost(run: Run) -> bool:
+    """Say whether the way that samples are cut may be what holds the ratio back."""
+    return bool(run.state.cap or run.coverage.cost[run.state.sentinels].any())
+
+
+def _members_by_first_seed(run: Run, seeds: np.ndarray) -> np.ndarray:
+    """Return the members of a mean sample, by the first of the seeds in it. Last come those with none."""
+    index = run.index
+    if index.whole:
+        return index.by_first_seed(seeds, (shard() for shard in index.shards))[1] / index.size
+    count = int(np.clip(index.size // _PROBE_SHARE, *_PROBE))
+    draw = replace(run.make_draw("probe", run.state.draws, count), least=1)
+    batches = run.perform(draw, Marks(run.bitmap(run.stops)), "to judge their sizes")
+    return (
+        index.by_first_seed(seeds, (batch.samples for batch in batches if batch.samples is not None))[1]
+        / count
+    )
+
+
 def review_sentinels(run: Run, selection: Selection) -> None:
     """Extend the sentinels along greedy's order, if that saves much and costs the ratio little."""
     state, index, seeds = run.state, run.index, selection.seeds
     if not run.settings.sentinels or state.cap or index.members < LARGE_SAMPLE * index.size or not len(seeds):
         return
     given, pinned = len(run.coverage.given), selection.shortlist.pinned
-    mass = index.members_by_first_seed(seeds)
-    left = index.members - np.concatenate([[0], mass[:-1].cumsum()])  # after 0, 1, ... sentinels
+    left = _members_by_first_seed(run, seeds)[::-1].cumsum()[::-1]  # after 0, 1, ... sentinels
     spent = np.concatenate([np.zeros(given + 1), run.coverage.cost[seeds[given:]].cumsum()])
     allowance = min(1 - run.settings.target, _WIDEST_SLACK) / _LOSS_SHARE * selection.score
     # Picks that chance made are mostly a waste, which the gain at the margin does not show.
     loss = selection.rate + guess_selection_bias(selection, run.coverage) / (run.coverage.budget or 1.0)
     affordable = (spent * loss <= allowance) & (spent <= run.coverage.budget / _BUDGET_SHARE)
-    if state.restarts == _WHOLE or run.settings.algorithm == "tiptop":
+    if state.restarts == _WHOLE or run.settings.algorithm == "tiptop" or run.settings.goal is not None:
         affordable = spent == 0
     most = max(pinned, int(affordable.sum()) - 1)
-    count = max(pinned, int(np.argmax(left <= _NEARLY_BEST * left[most] + 2 * index.size)))
-    if (
-        left[count] > _WORTH_CUTTING * left[pinned if len(state.cut_shares) else 0]
-        or not selection.hits[:count].any()
-    ):
-        return
-    assert state.latest is not None
-    gains = state.latest.gains[:count]
-    state.sentinels, state.cut_shares = seeds[given:count], gains / gains.sum()
+    count = max(pinned, int(np.argmax(left <= _NEARLY_BEST * left[most] + 2)))
+    if left[count] <= _WORTH_CUTTING * left[len(run.stops)] and selection.gains[:count].any():
+        state.sentinels, state.cutting = seeds[given:count], True
 
 
 def cut_less(run: Run) -> None:
@@ -84,6 +101,6 @@ def cut_less(run: Run) -> None:
     state = run.state
     log.info("Cutting samples short holds the ratio back; starting again with longer ones.")
     state.restarts = 1 if state.cap else _WHOLE
-    state.sentinels, state.cut_shares = state.sentinels[:0], state.cut_shares[:0]
+    state.sentinels, state.cutting = state.sentinels[:0], False
     state.cap, state.escaped, state.next_size = 0, 0.0, 0
     run.index.clear()

@@ -1,6 +1,7 @@
 """How many samples the next step should take. These are forecasts: no bound rests on them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +12,22 @@ from distivm.engine.bounds import optimum_upper, size_at_least
 _LEAST_GROWTH = 1.4  # a round costs a selection, so smaller steps would waste more than they save
 _CHEAP_MEMBERS = 1 << 20  # about 30 ms of sampling
 _VALIDATION_SHARES = (
+    0.125,
+    0.18,
+    0.25,
+    0.35,
     0.5,
     0.7,
     1.0,
     1.4,
     2.0,
-    3.0,
+    2.8,
     4.0,
-)  # of the selection's cost; more is better spent there
+)  # of the selection samples' cost
+_SELECTION_COST = (
+    1.6  # of a selection sample, with its tally and its share of choosing, in validation samples
+)
+_FADING = 0.8  # selection bias falls with this power of the samples
 
 
 def least_next_size(size: int) -> int:
@@ -45,19 +54,31 @@ def _aim(goal: float) -> float:
     return goal + (1 - goal) / 30
 
 
-def guess_selection_bias(selection: Selection, coverage: BudgetedCoverage) -> float:
-    """Guess by how much the score exceeds the seeds' worth.
+def guess_selection_bias(
+    selection: Selection, coverage: BudgetedCoverage, variance: np.ndarray | float = 1.0
+) -> float:
+    """Guess by how much the score exceeds the seeds' worth. `variance` is that of each gain, over a count's.
 
     Luck favours a seed only if it might have gone the other way: by about its standard deviation if it
     is at the margin, and less the further above it is (Stein's lemma).
     """
-    pinned, unit = selection.shortlist.pinned, selection.shortlist.unit
-    sampled = selection.hits[pinned:] > 0
-    seeds, hits = selection.seeds[pinned:][sampled], selection.hits[pinned:][sampled]
+    seeds, gains = selection.seeds, selection.gains
+    noise = np.sqrt(selection.shortlist.unit * variance) * np.sqrt(gains)
+    noise[: selection.shortlist.pinned] = 0.0
+    noisy = noise > 0
     with np.errstate(over="ignore"):  # a sample may be worth next to nothing
-        lead = hits + (coverage.certain[seeds] - selection.rate * coverage.cost[seeds]) / unit
-        bias = np.sqrt(hits) / (1 + lead * lead / hits)
-    return min(0.9 * unit * math.fsum(bias), 0.75 * selection.score)
+        lead = (gains + coverage.certain[seeds] - selection.rate * coverage.cost[seeds])[noisy] / noise[noisy]
+        bias = noise[noisy] / (1 + lead * lead)
+    return min(0.9 * math.fsum(bias), 0.75 * selection.score)
+
+
+@dataclass(frozen=True)
+class ScoreBound:
+    """One of the upper bounds on scores."""
+
+    value: float
+    attained: float  # the best score found by the same measure; their ratio is what samples cannot remove
+    log_inverse_delta: float
 
 
 @dataclass(frozen=True)
@@ -66,39 +87,64 @@ class Forecast:
 
     size: int
     importance_mass: float
-    certain: float  # the part of the score that is not sampled
+    given: float  # the part of every score that is not sampled
+    certain: float  # and of this one
     score: float
-    score_bound: float
     selection_bias: float  # by how much the score exceeds the seeds' true worth: guessed, or measured
+    score_bounds: tuple[ScoreBound, ...]
     upper: float
-    upper_log_inverse_delta: float
     lower_log_inverse_delta: float
-    validation_share: float  # validation samples that cost as much as one selection sample, about
+    validation_share: Callable[[int], float]  # plain validation samples that cost as much as one, at a size
 
-    def selection_bias_at(self, size: int) -> float:
-        return self.selection_bias * (self.size / size) ** 0.8
+    def _left_at(self, size: int) -> float:
+        return (self.size / size) ** _FADING
+
+    def worth_at(self, size: int) -> float:
+        """As the bias fades, the score falls and the worth rises by half of it each."""
+        return self.score - self.selection_bias * (1 + self._left_at(size)) / 2
+
+    def upper_at(self, size: int) -> float:
+        uppers, limit = [self.upper], self.score - self.selection_bias / 2
+        for bound in self.score_bounds:
+            least = bound.value * min(1.0, limit / (bound.attained or limit or 1.0))
+            value = least + (bound.value - least) * self._left_at(size)
+            uppers.append(
+                optimum_upper(value, self.importance_mass, size, bound.log_inverse_delta, self.given)
+            )
+        return min(uppers)
+
+    def validation_loss(self, worth: float, count: float) -> float:
+        """Forecast how far under the worth its lower bound lies."""
+        rate = min(max((worth - self.certain) / self.importance_mass, 0.0), 1.0)
+        spread = math.sqrt(2 * self.lower_log_inverse_delta * rate * (1 - rate) / count)
+        return self.importance_mass * min(rate, 1.15 * spread + self.lower_log_inverse_delta * rate / count)
 
     def ratio_at(self, size: int, validation: float) -> float:
-        """Forecast the ratio. As the bias fades, the score falls and the worth rises by half of it each."""
-        faded, mass = (self.selection_bias - self.selection_bias_at(size)) / 2, self.importance_mass
-        worth = self.score - self.selection_bias + faded
-        rate = min(max((worth - self.certain) / mass, 0.0), 1.0)
-        spread = math.sqrt(2 * self.lower_log_inverse_delta * rate * (1 - rate) / validation)
-        lower = worth - mass * min(rate, 1.15 * spread + self.lower_log_inverse_delta * rate / validation)
-        upper = min(
-            self.upper, optimum_upper(self.score_bound - faded, mass, size, self.upper_log_inverse_delta)
+        worth = self.worth_at(size)
+        return (worth - self.validation_loss(worth, validation)) / self.upper_at(size)
+
+    def usual_validation(self, size: int) -> float:
+        return self.validation_share(size) * size
+
+    def _least_share(self, size: int, goal: float) -> float | None:
+        usual, worth, upper = self.usual_validation(size), self.worth_at(size), self.upper_at(size)
+        room = worth - _aim(goal) * upper
+        return next(
+            (share for share in _VALIDATION_SHARES if self.validation_loss(worth, share * usual) <= room),
+            None,
         )
-        return lower / upper
 
     def validation_size(self, goal: float) -> int | None:
         """Return the least validation that is likely to pass now, if any is."""
-        sizes = (math.ceil(share * self.validation_share * self.size) for share in _VALIDATION_SHARES)
-        return next((size for size in sizes if self.ratio_at(self.size, size) >= _aim(goal)), None)
+        share = self._least_share(self.size, goal)
+        return None if share is None else math.ceil(share * self.usual_validation(self.size))
 
     def next_size(self, goal: float, most_growth: float) -> int:
-        size = least_next_size(self.size)
-        while size < most_growth * self.size and size_at_least(size + 1) > size:
-            if self.ratio_at(size, self.validation_share * size) >= _aim(goal):
-                break
+        """Return the size at which passing should cost least, with validation, or else the most growth."""
+        size, costs = least_next_size(self.size), {}
+        while True:
+            if (share := self._least_share(size, goal)) is not None:
+                costs[size] = size * (_SELECTION_COST + share)
+            if size >= most_growth * self.size or size_at_least(size + 1) == size:
+                return min(costs, key=costs.__getitem__, default=size)
             size = size_at_least(size + 1)
-        return size

@@ -1,0 +1,129 @@
+"""What each seed truly adds to those before it.
+
+Selection's own gains are precise, but flatter the picks that luck made, and know nothing of cut samples.
+Fresh samples are true, but few. So fresh ones measure the cut part, and correct blocks of the order;
+selection shares out each block; and what the sum still differs from the validated estimate goes to the
+seeds by how unsure their gains are.
+"""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distivm.engine.limits import Stopped
+from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
+from distivm.engine.run import Run
+from distivm.engine.state import Answer
+from distivm.sampling.requests import Marks
+
+_PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds, as a share of the total
+_POOR_PRECISION = 0.05  # past this, the gains are reported as not measured
+_FIRST_COUNT, _MOST_COUNT = 256, 1 << 16  # the most is also a tenth of the run's samples, if that is more
+_UNAIDED_MEMBERS = 1 << 22  # what may be drawn in any case, where selection has no gains to offer
+
+
+@dataclass
+class _Fresh:
+    """Fresh samples, by the first seed in them."""
+
+    hits: np.ndarray
+    uncut: np.ndarray  # those of them that selection would not have cut
+    count: int = 0
+    members: int = 0
+
+
+def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
+    seeds, draw = answer.seeds, replace(run.make_draw("gains", fresh.count, count), least=1)
+    listed = run.bitmap(seeds)
+
+    def hits(stops: np.ndarray, cap: int) -> tuple[np.ndarray, int]:
+        batches = list(
+            run.perform(
+                replace(draw, cap=cap), Marks(run.bitmap(stops), listed), "to measure each seed's gain"
+            )
+        )
+        fresh.members += sum(batch.members for batch in batches)
+        lists = (batch.samples for batch in batches if batch.samples is not None)
+        return run.index.by_first_seed(seeds, lists)[0, :-1], sum(batch.stopped for batch in batches)
+
+    first = np.flatnonzero(~np.isin(seeds, run.inert))[
+        :1
+    ]  # whatever holds this seed is its own, and can stop
+    every, stopped = hits(seeds[first], 0)
+    every[first] += stopped
+    # The same samples again, cut as selection cut them, so that the difference is exact.
+    uncut = hits(seeds[: answer.stops], answer.cap)[0] if answer.cap or answer.stops else every
+    fresh.hits, fresh.uncut, fresh.count = fresh.hits + every, fresh.uncut + uncut, fresh.count + count
+
+
+def _error(answer: Answer, fresh: _Fresh, sampled: float) -> float:
+    """Return the largest standard error of a sum of first gains, by fresh samples alone, over the total."""
+    hits = int(fresh.hits.sum())
+    shares = (fresh.hits.cumsum() + 1) / (hits + 2)
+    return math.sqrt((shares * (1 - shares)).max() / (hits + 1)) * sampled / (answer.estimate or 1.0)
+
+
+def _measure(run: Run, answer: Answer, fresh: _Fresh, sampled: float, *, hurried: bool) -> None:
+    started, count = time.perf_counter(), FEW_SAMPLES if hurried else _FIRST_COUNT
+    drawn = run.state.selection_samples + run.state.validation_samples
+    most = max(_MOST_COUNT, drawn // 10)
+    while count > 0:
+        _draw(run, answer, fresh, count)
+        wanted = 1.1 * fresh.count * (_error(answer, fresh, sampled) / _PRECISION) ** 2
+        if not answer.unit and fresh.members < _UNAIDED_MEMBERS:
+            wanted = max(wanted, min(drawn, fresh.count * _UNAIDED_MEMBERS / (fresh.members + fresh.count)))
+        if wanted <= 1.2 * fresh.count or (hurried and not has_time_to_finish(started)):
+            return
+        growth = 4 if hurried or fresh.hits.sum() < 30 else 64
+        count = (
+            int(min(wanted, most, max(growth * fresh.count, 0 if hurried else 30 * run.mass / sampled)))
+            - fresh.count
+        )
+
+
+def _combine(answer: Answer, fresh: _Fresh, mass: float, sampled: float) -> np.ndarray:
+    """Return the sampled parts of the gains, which sum to `sampled`."""
+    unit = mass / max(fresh.count, 1)
+    known = (np.arange(len(answer.seeds)) >= answer.stops) & (answer.unit > 0)  # selection saw these
+    seen = np.where(known, answer.gains, 0.0)
+    luck = np.sqrt(seen)
+    luck *= answer.selection_bias / (luck.sum() or 1.0)
+    expected = np.maximum(seen - luck, seen / 4)
+    edges = np.unique(np.append(0, answer.stops + 2 ** np.arange(40) - 1).clip(max=len(seen) - 1))
+    prior, doubt, found = (
+        np.add.reduceat(values, edges) for values in (expected, luck, unit * fresh.uncut * known)
+    )
+    doubt = (doubt / 2) ** 2 + answer.unit * prior + (prior / 20) ** 2
+    weight = doubt / (doubt + unit * np.maximum(prior, found) + 1e-300) * (fresh.count > 0)
+    factor = 1 + weight * (found - prior) / np.where(prior > 0, prior, np.inf)
+    expected *= np.repeat(factor, np.diff(np.append(edges, len(seen))))
+    measured = unit * (fresh.hits - fresh.uncut * known)
+    gains, unsure = expected + measured, luck * luck.sum() / 4 + answer.unit * expected + unit * measured
+    gains = np.maximum(gains + (sampled - gains.sum()) * unsure / (unsure.sum() or 1.0), gains / 4)
+    return sampled * gains / gains.sum() if gains.any() else np.full(len(gains), sampled / len(gains))
+
+
+def with_true_gains(run: Run, answer: Answer, *, hurried: bool) -> Answer:
+    """Return the answer with gains that include w(v), and sum to its validated estimate."""
+    certain = run.coverage.certain[answer.seeds]
+    sampled = (answer.estimate or 0.0) - float(certain.sum())
+    if len(certain) < 2 or not run.mass or sampled <= 1e-12 * (answer.estimate or 0.0):
+        return replace(answer, gains=certain + max(sampled, 0.0) / max(len(certain), 1))
+    fresh = _Fresh(np.zeros(len(certain), np.int64), np.zeros(len(certain), np.int64))
+    run.spare_the_cluster()
+    try:
+        _measure(run, answer, fresh, sampled, hurried=hurried)
+    except Stopped:
+        run.work_alone()
+        _measure(run, answer, fresh, sampled, hurried=True)
+    scale = answer.estimate or 1.0  # squares of large benefits would overflow
+    scaled = replace(
+        answer,
+        gains=answer.gains / scale,
+        unit=answer.unit / scale,
+        selection_bias=answer.selection_bias / scale,
+    )
+    gains = certain + scale * _combine(scaled, fresh, run.mass / scale, sampled / scale)
+    return replace(answer, gains=gains, gains_measured=_error(answer, fresh, sampled) <= _POOR_PRECISION)
