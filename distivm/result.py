@@ -35,7 +35,7 @@ COMPARISON_COLUMNS = {
 }
 
 
-def _frame(columns: Any) -> pd.DataFrame:
+def data_frame(columns: Any) -> pd.DataFrame:
     try:
         import pandas as pd
     except ImportError as error:
@@ -152,7 +152,7 @@ class Result:
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a row for each seed: `node` (as in `seeds`), `cost` and `gain`."""
-        return _frame({"node": self.seeds, "cost": self.seed_costs, "gain": self.seed_gains})
+        return data_frame({"node": self.seeds, "cost": self.seed_costs, "gain": self.seed_gains})
 
     def _repr_html_(self) -> str:
         count, gains = len(self.seeds), self.seed_gains
@@ -226,7 +226,7 @@ class Evaluation:
         row = {"seed_count": len(self.seeds), "cost": self.cost, "estimate": self.benefit.estimate}
         row |= {"standard_error": self.benefit.standard_error, "people": self.people.estimate}
         row |= {f"percentile_{rank}": value for rank, value in self.percentiles.items()}
-        return _frame([row | (asdict(self.certificate) if self.certificate else {})])
+        return data_frame([row | (asdict(self.certificate) if self.certificate else {})])
 
     def _repr_html_(self) -> str:
         rows = [
@@ -270,7 +270,7 @@ class Comparison:
         return pa.Table.from_pylist(self.rows, schema=pa.schema(COMPARISON_COLUMNS))
 
     def to_pandas(self) -> pd.DataFrame:
-        return _frame({name: [row[name] for row in self.rows] for name in COMPARISON_COLUMNS})
+        return data_frame({name: [row[name] for row in self.rows] for name in COMPARISON_COLUMNS})
 
     def _repr_html_(self) -> str:
         rows = (

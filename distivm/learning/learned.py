@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pyarrow as pa
 
+from distivm.display import notebook_card
 from distivm.files.arc_table import write_arcs
 from distivm.files.locations import Location
 from distivm.files.results import output_format
@@ -17,7 +18,11 @@ from distivm.graph.store.writing import check_destination, writing_store
 from distivm.learning.diagnostics import LIKENESS, Diagnostics
 from distivm.problem import MIXED, Problem
 from distivm.readers import buffers
+from distivm.result import data_frame
 from distivm.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DIAGNOSTICS_FORMAT = 1
 _FORMATS = (".csv", ".parquet", ".store")
@@ -62,6 +67,19 @@ class LearnedProblem(Problem):
     def to_arrow(self) -> pa.Table:
         """Return `source`, `target` and `probability` for every arc."""
         return pa.Table.from_batches(self._batches())
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return the rows of `to_arrow`."""
+        return data_frame(self.to_arrow().to_pydict())
+
+    def _repr_html_(self) -> str:
+        found = self.diagnostics
+        lines = [f"{found.headline}. {found.grounds}", *found.remarks()]
+        lines += [f"{heading}: {fact}." for heading, fact in found.facts().items()]
+        losses = found.held_out.log_loss.named() if found.held_out else {}
+        rows = ((name, f"{loss:.4g}") for name, loss in losses.items())
+        warnings = [text for text in self.warnings if not text.startswith(found.headline)]
+        return notebook_card(warnings, [*lines, LIKENESS], ("probabilities", "held-out log loss"), rows)
 
     def save(self, output: Location) -> None:
         """Write a .csv or .parquet table of the arcs, or a .store, which keeps costs and benefits too."""

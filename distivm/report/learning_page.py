@@ -63,7 +63,9 @@ def _calibration(held_out: HeldOut) -> Iterator[str]:
     most = max(map(max, points))
     yield "<h2>Forecast against observed</h2>"
     yield from paragraph(
-        "Each dot is a band of similar forecasts. Below the dotted line, fewer adopted than was forecast."
+        "Each dot is a band of similar forecasts. Below the dotted line, fewer adopted than was forecast.",
+        "High forecasts tend to lie below it even for true probabilities: those who hold out longest gather "
+        "the most adopters among their contacts.",
     )
     yield line_chart(
         "Observed against forecast rates of adoption; the table below has the numbers",

@@ -38,6 +38,14 @@ def test_the_table_has_every_arc(run, learned, tmp_path):
     assert written == learned_chances(learned)
 
 
+def test_a_notebook_gets_the_table_and_the_verdict(learned):
+    rows = learned.to_pandas().itertuples(index=False)
+    assert {(source, target): chance for source, target, chance in rows} == learned_chances(learned)
+    shown, losses = learned._repr_html_(), learned.to_dict()["held_out"]["log_loss"]
+    assert "The log shows influence." in shown
+    assert f"One constant</bdi></td><td><bdi>{losses['constant']:.4g}<" in shown
+
+
 @pytest.mark.parametrize("name", ["p.csv", "p.csv.gz", "p.parquet", "p.store"])
 def test_solve_takes_each_output_as_it_is(run, learned, name):
     assert run(f"{LEARN} --nodes demo/nodes.csv -o {name}").status == 0
