@@ -15,9 +15,9 @@ from distivm.options.checks import (
     chances,
     choice,
     duration,
+    node_list,
     number,
     positive,
-    reusable,
     whole_number,
 )
 from distivm.options.declaration import check_values, declare, declared_in
@@ -33,7 +33,7 @@ FROM_MAPPING = "(a mapping)"  # how a result records an acceptance that was give
 
 _answer = partial(declare, group="proving", recorded=True, decisive=True)
 _resource = partial(declare, None, group="proving", recorded=True)
-_nodes = partial(_resource, str, "FILE", check=reusable, also=(list,), role="nodes")
+_nodes = partial(_resource, str, "FILE", check=node_list, also=(list,), role="nodes")
 _share = partial(number, low=0, high=1)
 
 

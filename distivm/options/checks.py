@@ -4,6 +4,7 @@ import math
 import operator
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import is_dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -112,8 +113,18 @@ def byte_count(name: str, value: Any) -> int:
     return int(_quantity(name, value, _BYTES, 1 << 16, "a size of 64KiB or more, such as 500MB or 8GB"))
 
 
-def reusable(_: str, labels: Any) -> Any:
-    """Settings serve several runs, and an iterator would serve only the first."""
+def node_list(name: str, labels: Any) -> Any:
+    """Return the labels of a result, a table or a list, in a form that can serve several runs."""
+    if hasattr(labels, "columns"):  # to iterate a frame would give the names of its columns
+        names = list(getattr(labels, "column_names", labels.columns))
+        if len(names) != 1 and names.count("node") != 1:
+            raise InputError(
+                f"{name} is a table with the columns {', '.join(map(repr, names))}. "
+                "Give only the column of labels."
+            )
+        return labels["node" if "node" in names else names[0]]
+    if is_dataclass(labels):
+        return getattr(labels, "seeds", labels)
     return list(labels) if isinstance(labels, Iterator) else labels
 
 

@@ -1,5 +1,7 @@
 """Results as Python's users see them: frames, reprs, and errors that name keywords."""
 
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 import distivm
@@ -27,6 +29,16 @@ def test_frames(problem):
     assert (row["cost"], row["estimate"], row["people"], row["percentile_5"]) == (1.5, 5, 4, 5)
     rows = distivm.compare(problem, [0.5, 1.5], "ivm").to_pandas()
     assert rows["estimate"].tolist() == pytest.approx([2, 5])
+
+
+def test_a_frame_or_a_result_is_a_list_of_nodes():
+    problem = distivm.load([(0, 1, 1.0), (2, 3, 1.0), (2, 4, 1.0)])
+    first = distivm.solve(problem, 1)
+    for given in (first, first.to_pandas(), first.to_arrow(), pd.DataFrame([2]), pa.table({"id": [2]})):
+        assert distivm.solve(problem, 1, adopted=given).parameters["adopted"] == ["2"]
+        assert distivm.solve(problem, 1, exclude=given).seeds == [0]
+    with pytest.raises(distivm.InputError, match=r"^include is a table with the columns 0, 1\. "):
+        distivm.solve(problem, 2, include=pd.DataFrame([[3, 4]]))
 
 
 def test_html_has_the_figures_and_keeps_labels_as_text(problem):
