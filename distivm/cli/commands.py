@@ -78,7 +78,7 @@ def _check_outputs(flags: Flags) -> None:
     example="edges.csv --nodes people.csv --budget 2,000 -o seeds.csv --report plan.html",
 )  # fmt: skip
 def solve(flags: Flags) -> None:
-    """Choose whom to recruit (the seeds), and prove how good the choice is."""
+    """Choose whom to recruit, and prove how good the choice is."""
     check_settings(**flags)
     refuse_clashes(flags)
     _check_outputs(flags)

@@ -45,9 +45,14 @@ def assumptions(facts: Mapping[str, str]) -> Iterator[str]:
 def _seeds(answers: Answers) -> Iterator[str]:
     result, count = answers.result, len(answers.result.seeds)
     top = heapq.nlargest(_SHOWN_SEEDS, range(count), key=result.seed_gains.__getitem__)
-    header = ("Who", "Cost", "Adds")[: 3 if result.gains_measured else 2]
+    header = ("Who", "Cost", "Adds, about", "Pick")[: 4 if result.gains_measured else 2]
     rows = [
-        (printable(result.seeds[at]), amount(result.seed_costs[at]), answers.gain(result.seed_gains[at]))
+        (
+            printable(result.seeds[at]),
+            amount(result.seed_costs[at]),
+            answers.gain(result.seed_gains[at]),
+            f"{at + 1:,}",
+        )
         for at in top
     ]
     yield from table(header, [row[: len(header)] for row in rows])

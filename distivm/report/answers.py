@@ -118,7 +118,7 @@ class Answers:
         last = next(at for at, value in enumerate(gained) if value >= _MOST_OF_IT * gained[-1])
 
         def first(at: int) -> str:
-            return f"the first {at + 1:,} recruits" if at else "the first recruit"
+            return f"the first {at + 1:,} picks" if at else "the first pick"
 
         if (rest := result.cost - spent[last]) > _ROUNDING * result.cost:
             yield (

@@ -96,7 +96,7 @@ def _seeds(answers: Answers) -> Iterator[str]:
     result = answers.result
     count, costs, gains = len(result.seeds), result.seed_costs, result.seed_gains
     listed = heapq.nlargest(_LISTED_SEEDS, range(count), key=gains.__getitem__)
-    header = ("Who", "Cost", "Adds, about", "Share")[: 4 if answers.has_gains else 2]
+    header = ("Who", "Cost", "Adds, about", "Share", "Pick")[: 5 if answers.has_gains else 2]
     whole = sum(gains) or 1.0
     rows = [
         (
@@ -104,6 +104,7 @@ def _seeds(answers: Answers) -> Iterator[str]:
             amount(costs[at]) if costs[at] else "free",
             answers.gain(gains[at]),
             share(gains[at], whole),
+            f"{at + 1:,}",
         )[: len(header)]
         for at in listed
     ]
@@ -118,7 +119,9 @@ def _seeds(answers: Answers) -> Iterator[str]:
     if count > len(listed):
         lesser = ", none adding more than those above" * answers.has_gains
         yield f"<p>Not listed: {people(count - len(listed))}{lesser}.</p>"
-    notes = ["Each person adds this much beyond those picked before them."] * answers.has_gains
+    notes = [
+        "Pick is the order of choosing. Each person adds this much beyond earlier picks."
+    ] * answers.has_gains
     yield from paragraph(
         *notes, *["<code>-o seeds.csv</code> writes the whole list."] * bool(folded), style="aside"
     )

@@ -1,6 +1,7 @@
 """What the summary and the report say, against graphs worked out by hand and exact enumeration."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import distivm
 from distivm.api.findings import GLANCE, STUDY, study
 from distivm.cli.summary import summarise_result
+from distivm.report.page import render_report
 from tests.naive import Tiny, make_problem, random_tiny
 from tests.outcomes import outcomes, random_campaign, worth
 from tests.reading_figures import assert_in_order
@@ -40,8 +42,8 @@ def test_the_questions_are_answered_in_order(hubs):
         "Expected benefit: ~150, which is ~95 % of the 158 that everyone would bring.",
         "The recruits' own benefit is 6. Word of mouth adds ~144, or ~96 % of the whole.",
         "nine in ten bring about 150.",
-        "Spending 20, on the first 2 recruits, buys ~93 % of the benefit. The remaining 10 buys about ~10.",
-        "spending stops paying at 20, after the first 2 recruits.",
+        "Spending 20, on the first 2 picks, buys ~93 % of the benefit. The remaining 10 buys about ~10.",
+        "spending stops paying at 20, after the first 2 picks.",
         "Another 3 would recruit 1 more and add about 2: 0.67 for each 1 spent, against ~5 in this plan.",
         "the biggest accounts (1 person, for 30) would bring 2: this plan brings ~75 times as much.",
         "Next in line: D, E and big.",
@@ -50,6 +52,14 @@ def test_the_questions_are_answered_in_order(hubs):
         "Read and assumed",
         "proven to be at least 1",
     )
+
+
+def test_each_recruit_has_its_place_in_the_order_of_picking():
+    problem = make_problem([("dear", "a", 1.0)], {"dear": (10, 5), "a": (np.inf, 5), "cheap": (1, 2)})
+    result = distivm.solve(problem, 11)
+    assert result.seeds == ["cheap", "dear"]
+    assert re.search(r"Pick\n +dear +10 +[\d.]+ +2\n +cheap +1 +[\d.]+ +1\n", summary(result))
+    assert re.findall(r"%</td><td>(\d)</td>", render_report(result)) == ["2", "1"]
 
 
 def test_adopters_are_left_out_of_the_whole(hubs):
