@@ -8,6 +8,7 @@ import re
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 
 import numpy as np
@@ -21,6 +22,23 @@ _IN_PYTHON = 5000  # labels folded or compared as Python strings: some milliseco
 _HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
 _NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
 _LIST_SAMPLE = 500
+_FOR_EMPTY = (
+    "NULL",
+    "null",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "#REF!",
+    "<NA>",
+    "nan",
+    "NaN",
+    "None",
+    "\\N",
+    "-",
+    "---",
+)
+_HEADERS = (("node", "cost"), ("node", "benefit"), ("source", "target"), ("Source", "Target"))
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]{0,30})?(e[+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 
@@ -28,6 +46,8 @@ _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 def fold(label: str) -> str:
     """Return what is left of a label without its case, accents, spaces, handle's @ and number's format."""
     if not label.isascii():
+        with suppress(UnicodeError):  # UTF-8 that was once opened as Windows-1252
+            label = label.encode("cp1252").decode()
         letters = unicodedata.normalize("NFKD", label.replace("’", "'"))
         label = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
     label = "".join(label.casefold().split()).strip("'\"").removeprefix("@")
@@ -115,6 +135,19 @@ def list_items(cell: str, marks: str) -> list[str]:
     return [item for part in re.split(marks, inner) if (item := part.strip().strip("'\""))]
 
 
+def _no_nodes(name: str, labels: LabelSet) -> Iterator[Caution]:
+    """A mark for an empty cell would be a hub, and a second table under the first would be edges."""
+    if (found := labels.find(list(_FOR_EMPTY)) >= 0).any():
+        mark = shown(_FOR_EMPTY[int(found.argmax())])
+        yield Caution(f"{name}: {mark} was read as a node. If it marks an empty cell, delete those rows.")
+    for first, second in _HEADERS:
+        if (labels.find([first, second]) >= 0).all():
+            yield Caution(
+                f"{name}: {first!r} and {second!r} were read as nodes. If they head another table, "
+                "move that to a file of its own."
+            )
+
+
 def doubtful_labels(name: str, labels: LabelSet, *, may_be_lists: bool) -> list[str]:
     """Return notices of the labels that are unlikely to be meant as nodes of their own."""
     notices: list[str] = []
@@ -126,6 +159,8 @@ def doubtful_labels(name: str, labels: LabelSet, *, may_be_lists: bool) -> list[
                 "If they mean the same node, spell it one way."
             )
         )
+    if may_be_lists:
+        notices += _no_nodes(name, labels)
     if may_be_lists and (label := _list_like(labels)):
         notices.append(
             Caution(

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Sequence
+from itertools import permutations, product
 
 from distivm.errors import InputError, suggestion
 from distivm.graph.notices import shown
@@ -13,8 +14,9 @@ def _ends(*words: str) -> tuple[str, ...]:
 
 
 # Each in order of preference, as `key` spells them.
-SOURCE = _ends("source", "src", "from", "sender", "origin", "influencer")
-TARGET = _ends("target", "dst", "to", "dest", "destination", "tgt", "trg", "receiver", "recipient")
+_FROM = ("source", "src", "from", "sender", "origin", "influencer")
+_TO = ("target", "dst", "to", "dest", "destination", "tgt", "trg", "receiver", "recipient")
+SOURCE, TARGET = _ends(*_FROM), _ends(*_TO)
 # These name the two ends only as a pair: alone, each could mean something else.
 PAIRS = (
     ("u", "v"),
@@ -27,7 +29,18 @@ PAIRS = (
 # Influence flows from the second kind to the first. The column `follows` holds who is followed.
 FOLLOWER = _ends("follower", "fan", "subscriber", "followedby", "isfollowedby")
 FOLLOWED = _ends("followee", "followed", "following", "follows", "leader", "idol", "subscribedto")
+# The one word in which the names of the two ends may differ, as in `from_account` and `to_account`.
+_ROLES = {
+    *product(_FROM, _TO),
+    *product(["influencer"], ["influenced", "influencee"]),
+    *product(["referrer"], ["referred", "referee"]),
+    *product(["inviter"], ["invited", "invitee"]),
+    *product(["author", "retweeted"], ["retweeter"]),
+    *[("parent", "child"), ("caller", "callee"), ("mentor", "mentee"), ("quelle", "ziel"), ("von", "nach")],
+    *[("source", "cible"), ("origen", "destino"), ("origem", "destino"), ("bron", "doel")],
+}
 PROBABILITY = ("probability", "prob", "p", "probabilities")
+_NO_NODE = {"valid", "date", "time", "year", "count", "port", "type", "country", "city", "age", "degree"}
 WEIGHT = ("weight", "weights")
 NODE = (
     *("node", "nodeid", "nodes", "seed", "seeds", "seedid", "seednode", "seednodes", "id", "vertex"),
@@ -58,6 +71,20 @@ def key(name: str) -> str:
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
 
 
+def by_roles(names: Sequence[str]) -> tuple[int, int] | None:
+    """Return the columns from which and to which influence flows, if one word tells their names apart."""
+    words = [
+        re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) for name in names[:40]
+    ]
+    for (source, ours), (target, theirs) in permutations(enumerate(words), 2):
+        differing = [pair for pair in zip(ours, theirs, strict=False) if pair[0] != pair[1]]
+        if len(ours) == len(theirs) and len(differing) == 1 and not _NO_NODE.intersection(ours):
+            first, second = differing[0]
+            if (first, second) in _ROLES or (first in FOLLOWED and second in FOLLOWER):
+                return (source, target) if not any(map(str.isdecimal, ours)) else None
+    return None
+
+
 def listed(names: Sequence[str]) -> str:
     return ", ".join(shown(name, 30) for name in names[:12]) + (", …" if len(names) > 12 else "")
 
@@ -78,9 +105,9 @@ def choose(names: Sequence[str], wanted: str | int, flag: str, table: str) -> in
     text = str(wanted)
     if isinstance(wanted, str) and text in names:
         return names.index(text)
-    if text.isdecimal():
-        if 1 <= int(text) <= len(names):
-            return int(text) - 1
+    if (number := text.removeprefix("column ")).isdecimal():
+        if 1 <= int(number) <= len(names):
+            return int(number) - 1
     elif key(text) and (column := find(names, [key(text)], table)) is not None:
         return column
     have = f"its columns are {listed(names)}" if any(names) else "it has no header"

@@ -195,7 +195,7 @@ def read_location(location: Location, reader: EdgeReader) -> Iterator[EdgeBatch]
             )
             continue
         format = options.format or _text_format(opened)
-        if format == "json":
+        if format == "json" or (format == "matrix" and JSON_START.match(opened.start)):
             from distivm.readers.node_link import read_json
 
             found = read_json(opened, reader, alone=alone)

@@ -151,7 +151,11 @@ class EdgeReader:
 
         def advice(name: str, cells: list[str]) -> tuple[str, bool]:
             if are_chances(cells) or "prob" in name.lower():
+                if is_amount(name):  # which alone would be every arc's probability
+                    name = f"'column {table.names.index(name) + 1 if name in table.names else name}'"
                 return f"If it holds the probabilities, pass --probability {name}.", is_open
+            if re.search("(?i)deleted|removed|mutual|reciproc", name) and len({*cells}) == 2:
+                return "Every row was read as one edge, whatever it says there.", True
             return "", False
 
         table.notices += unused_columns(table, used, advice)
@@ -162,7 +166,8 @@ class EdgeReader:
         distinct = all(len(set(row)) == len(row) for row in table.sample) and len(
             {row[0] for row in table.sample}
         ) == len(table.sample)
-        if distinct and nodes.intersection(beyond) and not are_chances(beyond):
+        colons = is_bare and all(re.match(r"[^:]+:( |$)", row[0]) for row in table.sample)
+        if distinct and (colons or (nodes.intersection(beyond) and not are_chances(beyond))):
             table.notices.append(Caution(f"{table.name}: each line was read as one edge.{ADJACENCY}"))
 
     def refuse_probability_column(self, name: str) -> None:

@@ -124,6 +124,8 @@ def read_edge_list(
 
 def _begins_with_pair(sample: list[list[str]]) -> bool:
     """`node1,node2` and `u,v` are headers, unless the labels below are of the same kind."""
+    if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
+        return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
     first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
     if first not in columns.PAIRS:
         return False
@@ -134,9 +136,15 @@ def _begins_with_pair(sample: list[list[str]]) -> bool:
 
 
 def _mention_possible_header(text: Text, layout: Layout) -> None:
-    if len(layout.sample) < 2 or any(map(is_number, layout.sample[0])):
+    if len(layout.sample) < 2:
         return
     first = layout.sample[0][:2]
+    # pandas numbers the columns that have no names.
+    numbered = first == ["0", "1"] and not any(
+        is_number(cell) for row in layout.sample[1:] for cell in row[:2]
+    )
+    if any(map(is_number, layout.sample[0])) and not numbered:
+        return
     if not {*first} & {cell for row in layout.sample[1:] for cell in row}:
         text.notices.append(
             Caution(

@@ -12,6 +12,11 @@ from distivm.readers.sniffing import is_number
 from distivm.readers.table import Table, sampled
 
 FLAGS = "--source-column and --target-column"
+_ARROWS = {
+    **dict.fromkeys(("->", "-->", "=>", "→"), "--target-column 3"),
+    **dict.fromkeys(("<-", "<--", "←"), "--source-column 3 --target-column 1"),
+    **dict.fromkeys(("--", "<->", "↔"), "--target-column 3 --undirected"),
+}
 _ROW_NAMES = ("id", "edgeid", "index", "unnamed0", "row", "edge")
 
 
@@ -66,8 +71,13 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
     ]
     free = _index_first(table, free)
     if source is None and target is None:
-        if found := _following(table, keys, free, options) or _unnamed(table, keys, free):
+        found = _following(table, keys, free, options) or _by_roles(table, free, options)
+        if found := found or _unnamed(table, keys, free):
             return found
+    elif options.source_column is options.target_column is None and (
+        found := _by_roles(table, [*free, source or target or 0], options)
+    ):
+        return found
     elif follower := [column for column in free if keys[column] in columns.FOLLOWER and target is None]:
         return source or 0, follower[0]
     elif len(free) == 1 or (free and not any(keys)):
@@ -126,12 +136,41 @@ def _following(table: Table, keys: list[str], free: list[int], options: Options)
         if len(free) < 2 or not {follower, followed} & {*free[:2]}:
             return None
         followed, follower = free[:2] if followed == free[0] or follower == free[1] else free[1::-1]
+    return _as_named(table, followed, follower, options)
+
+
+def _by_roles(table: Table, free: list[int], options: Options) -> tuple[int, int] | None:
+    ends = columns.by_roles([name if at in free else "" for at, name in enumerate(table.names)])
+    leading = sorted(free)[:2]
+    if ends is None or ({*ends}.isdisjoint(leading) and _share_labels(table, *leading)):
+        return None  # `from_campaign` and `to_campaign` may describe an edge whose ends come first
+    if ends[0] > ends[1] or "follow" in table.names[ends[1]].lower():
+        return _as_named(table, *ends, options)
+    _mention(table, ends, doubt={*ends}.isdisjoint(leading))
+    return ends
+
+
+def _as_named(table: Table, followed: int, follower: int, options: Options) -> tuple[int, int]:
+    """A `--reverse` that makes up for the order of the columns must not turn the arcs round again."""
     needless = " So --reverse is not needed, and changes nothing." if options.reverse else ""
     table.notices.append(
         f"{table.name}: influence runs from {shown(table.names[followed])} to "
         f"{shown(table.names[follower])}, as the names say.{needless} To change that, pass {FLAGS}."
     )
     return (follower, followed) if options.reverse else (followed, follower)
+
+
+def _refuse_punctuation(table: Table, free: list[int]) -> None:
+    """In `a -> b` and `(a, b)`, the marks would be taken for labels or for parts of them."""
+    firsts, seconds = sampled(table, free[0]), {*sampled(table, free[1])}
+    if len(free) > 2 and seconds and seconds <= _ARROWS.keys():
+        remedy = f"Pass {_ARROWS[min(seconds)]}." if len(seconds) == 1 else "Write each as `source,target`."
+        raise InputError(f"{table.name} has {shown(min(seconds))} between the ends of its edges. {remedy}")
+    if firsts and all(re.fullmatch(r"\[?\([^)]*", cell) for cell in firsts):
+        raise InputError(
+            f"{table.name} has edges in brackets, as in {shown(firsts[0])}. Write each as `source,target` "
+            "on a line of its own."
+        )
 
 
 def _unnamed(table: Table, keys: list[str], free: list[int]) -> tuple[int, int] | None:
@@ -147,6 +186,8 @@ def _unnamed(table: Table, keys: list[str], free: list[int]) -> tuple[int, int] 
         )
     if len(free) < 2 or (len(free) > 2 and keys[free[0]] in _ROW_NAMES[:4]):
         return None
-    if any(keys):
-        _mention(table, (free[0], free[1]), doubt=len(free) > 2 and not _share_labels(table, *free[:2]))
+    _refuse_punctuation(table, free)
+    apart = len(free) > 2 and not _share_labels(table, *free[:2])
+    if any(keys) or (apart and _share_labels(table, *free[1:3])):
+        _mention(table, (free[0], free[1]), doubt=apart)
     return free[0], free[1]

@@ -10,7 +10,7 @@ import numpy as np
 from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import Caution, shown
-from distivm.readers import buffers
+from distivm.readers import buffers, columns
 from distivm.readers.arrow_table import from_columns
 from distivm.readers.edge_table import EdgeReader
 from distivm.readers.sniffing import is_number
@@ -18,6 +18,7 @@ from distivm.readers.sniffing import is_number
 Row = list[str]
 
 _NO_ARC = re.compile(r"(?i)[+-]?0*[.,]?0*(e[+-]?\d+)?%?|false|no|nan?|n/a|–")
+_MARGINS = (*columns.TOTALS, "all")  # the last is that of pandas
 _AN_ARC = ("x", "true", "yes", "✓")
 _A_CHANCE = re.compile(r"(?i)0?[.,]\d+|1([.,]0*)?(e\+?0+)?|\d[.,]?\d*e-\d+")
 
@@ -33,14 +34,21 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in _AN_ARC or bool(_NO_ARC.fullmatch(cell))
 
 
+def _has_no_loops(body: Sequence[Row]) -> bool:
+    return all(_NO_ARC.fullmatch("".join(row[at : at + 1])) for at, row in enumerate(body))
+
+
+def _are_chances(body: Sequence[Row]) -> bool:
+    return all(_NO_ARC.fullmatch(cell) or _A_CHANCE.fullmatch(cell) for row in body for cell in row)
+
+
 def _unlabelled(body: Sequence[Row], size: int, whole: bool) -> bool | None:
     """Return whether rows of bare numbers are surely a matrix, or None if they cannot be one."""
     if len(body) != size if whole else len(body) > size:
         return None
     if any(len(row) != size or not all(map(_is_value, row)) for row in body):
         return None
-    no_loops = all(_NO_ARC.fullmatch(row[at]) for at, row in enumerate(body))
-    chances = all(_NO_ARC.fullmatch(cell) or _A_CHANCE.fullmatch(cell) for row in body for cell in row)
+    no_loops, chances = _has_no_loops(body), _are_chances(body)
     if size == 2:  # of only 0 and 1, both readings give the same arcs
         return True if no_loops and chances and not all(map(str.isdecimal, body[0] + body[1])) else None
     if size == 3:
@@ -62,7 +70,10 @@ def matrix_shape(name: str, rows: Sequence[Row], whole: bool, *, forced: bool = 
     # `a,b,c / b,0,1 / c,1,0` has a corner, but `1,2,3 / 2,4,1 / 3,1,1` is three edges.
     wide = len(header) > (3 if corner_is_number else not forced)
     if wide and fits and distinct and all(_is_value(cell) for row in body for cell in row[1:]):
-        return Shape(header, True)
+        # pandas writes a table of two or three edges, without names, under the same numbers as its rows.
+        counted = len(header) < 4 and header == [*map(str, range(len(header)))] and whole
+        cells = [row[1:] for row in body]
+        return Shape(header, True, forced or not counted or _has_no_loops(cells) or _are_chances(cells))
     if (certain := _unlabelled(rows, len(first), whole)) is not None:
         return Shape(None, False, certain or forced)
     named = len(set(first)) == len(first) and all(first) and (forced or len(first) > 2)
@@ -78,9 +89,11 @@ def matrix_shape(name: str, rows: Sequence[Row], whole: bool, *, forced: bool = 
 
 
 def _refuse_oblong(name: str, rows: Sequence[Row]) -> None:
-    """Wide rows of only 0 and 1 would be read as edges between two nodes."""
+    """Wide rows of numbers from 0 to 1 would be read as edges between those numbers."""
     body = [row[1:] for row in rows[1:]]
-    if body and all(len(row) > 3 for row in body) and {cell for row in body for cell in row} == {"0", "1"}:
+    labelled = bool(body) and not rows[0][0] and not any(is_number(row[0]) for row in rows[1:])
+    wide = bool(body) and all(len(row) > (1 if labelled else 3) for row in body)
+    if wide and _are_chances(body) and len({cell for row in body for cell in row}) > 1:
         raise InputError(
             f"{name} looks like a matrix, but its rows and columns are not the same nodes. If they are "
             "labelled, pass --format matrix to read each cell as a link from its row to its column. For an "
@@ -124,8 +137,18 @@ def read_matrix(
             f"{name} has {len(places):,} rows of {len(header or ()):,} values. A graph's matrix must be "
             "square, or label its rows and its columns. For an edge list, pass --format text."
         )
+    if shape.header and row_labels[-1:] == header[-1:] and columns.key(header[-1]) in _MARGINS:
+        last = len(row_labels) - 1, len(header) - 1
+        cells_at = list(zip(sources, targets, strict=True))
+        kept = [at for at, (down, across) in enumerate(cells_at) if down < last[0] and across < last[1]]
+        # Totals stand beside every link, which the links of a node of that name would not.
+        margins = {cell for at in kept for cell in ((sources[at], last[1]), (last[0], targets[at]))}
+        if margins and margins <= {*cells_at}:
+            reader.stream.notices.append(f"{name}: skipped the row and column {shown(header[-1])} as totals.")
+            header, row_labels, values = header[:-1], row_labels[:-1], [values[at] for at in kept]
+            sources, targets = [sources[at] for at in kept], [targets[at] for at in kept]
     row_labels = row_labels or header
-    header = shape.header or row_labels
+    header = header if shape.header else row_labels
     numbered = "" if shape.header or shape.has_row_labels else " Its nodes are numbered from 0."
     reader.stream.notices.append(
         f"{name} was read as an adjacency matrix, with links from row to column; --reverse turns "

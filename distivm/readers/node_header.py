@@ -159,6 +159,8 @@ def mention_unused(table: Table, request: Request, label: int, found: Mapping[st
     lacking = [what for what in SYNONYMS if what not in found and what not in request.elsewhere]
 
     def advice(flag: str, cells: list[str]) -> tuple[str, bool]:
+        if re.search("(?i)currenc|währung|devise", flag) and len({*cells}) > 1:
+            return "Amounts are not converted, so give them all in one currency.", True
         if not are_amounts(cells) or _sounds_like_labels(flag.strip("'")):
             return "", False
         if columns.key(flag) in request.elsewhere or columns.key(flag) in request.named:

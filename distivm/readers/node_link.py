@@ -17,7 +17,17 @@ from distivm.readers.text import Text
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
-def from_neighbours(graph: Mapping[Any, Any]) -> Network | None:
+def _check_orientation(edges: list[tuple[Any, Any, Any]], name: str) -> None:
+    """pandas writes a matrix column by column, unless it is told otherwise."""
+    weights = {(source, target): data["weight"] for source, target, data in edges}
+    if any(weights.get((target, source)) != weight for (source, target), weight in weights.items()):
+        raise InputError(
+            f"{name} is a matrix whose outer keys may be its rows or its columns. Pass --format matrix if "
+            "links run from the outer keys, or --format matrix --reverse if they run to them, as in pandas."
+        )
+
+
+def from_neighbours(graph: Mapping[Any, Any], name: str, format: str | None) -> Network | None:
     """Read `{node: neighbours}` or `{node: {neighbour: attributes}}`, unless the keys are no nodes."""
     if not all(isinstance(each, Mapping | list | tuple | set | frozenset) for each in graph.values()):
         return None
@@ -39,7 +49,13 @@ def from_neighbours(graph: Mapping[Any, Any]) -> Network | None:
         isinstance(data.get("weight"), str) for *_, data in edges
     ):
         return None
-    return Network({node: {} for node in [*graph, *(edge[1] for edge in edges)]}, edges, None)
+    nodes: dict[Hashable, Any] = {node: {} for node in [*graph, *(edge[1] for edge in edges)]}
+    if len(edges) == len(nodes) ** 2 and all({*data} == {"weight"} for *_, data in edges):
+        edges = [edge for edge in edges if edge[2]["weight"] and edge[2]["weight"] == edge[2]["weight"]]
+        if format != "matrix":
+            _check_orientation(edges, name)
+        return Network(nodes, edges, True)
+    return Network(nodes, edges, None)
 
 
 def _is_flat(attributes: Mapping[Any, Any]) -> bool:
@@ -138,7 +154,9 @@ def read_json(text: Text, reader: EdgeReader, *, alone: bool) -> Iterator[EdgeBa
     if isinstance(data, dict) and alone and not is_edge_header(list(data), reader.options):
         network = _node_link(data, text.name)
         if not network and not data.keys() & {"data", "children"}:
-            network = from_neighbours({node: _as_texts(each) for node, each in data.items()})
+            network = from_neighbours(
+                {node: _as_texts(each) for node, each in data.items()}, text.name, reader.options.format
+            )
     if network is None:
         return json_table(data, text)
     reader.stream.notices += text.notices

@@ -27,7 +27,7 @@ _REMEDIES = {
     "benefit": "A benefit is a finite number from 0 up; an empty cell counts as 0.",
     "value": "Write a number, or leave the cell empty.",
 }
-_SUMMARIES = (*columns.TOTALS, "subtotal", "average", "mean", "median")
+_SUMMARIES = (*columns.TOTALS, "subtotal", "all", "overall", "average", "mean", "median")
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,10 @@ from distivm.readers.table import Rows, Table, plain, sampled
 
 _CURRENCY = r"(?:US|CA|AU|NZ|HK|[RAC])?\$|[€£¥₹₩₽₺₪₫]|USD|EUR|GBP|JPY|CHF|CNY|INR|CAD|AUD|kr\.?|zł"
 _MISSING = r"^(?i)(#?n/?a|n\.a\.?|<na>|null|none|nil|unknown|tbd|\\N|[-–—?.]+)$"
-# A header's `%` as its unit. That of `cost (incl. 20% VAT)` belongs to the 20.
-_IN_PERCENT = re.compile(r"(?i)(?<![\d\s])\s*%|^\s*%|[(\[ _](in )?(percent|pct)[)\]]?$")
+# A header's `%` as its unit, unlike those of `cost (incl. 20% VAT)` and `cost (VAT % included)`.
+_IN_PERCENT = re.compile(
+    r"(?i)(?<![\d\s])\s*%(?!\s*(?!of\b)[a-z])|(^|[(\[])\s*%|[(\[ _](in )?(percent|pct)[)\]]?$"
+)
 _THREE_DIGITS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 
 

@@ -49,7 +49,7 @@ def read_object(graph: Any, reader: EdgeReader) -> Iterator[EdgeBatch]:
     elif _is_columns(graph):
         table = from_columns("the arrays", [""] * len(graph), graph)
     elif isinstance(graph, Mapping) and not is_edge_header([str(key) for key in graph], reader.options):
-        if (network := from_neighbours(graph)) is None:
+        if (network := from_neighbours(graph, "The dict", reader.options.format)) is None:
             raise InputError(
                 "A dict must hold the columns source and target, or map each node to its neighbours. Name "
                 "its columns with --source-column and --target-column, or pass networkx.DiGraph(the_dict)."

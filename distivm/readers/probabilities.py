@@ -9,6 +9,7 @@ from distivm.errors import InputError
 from distivm.readers import columns
 from distivm.readers.accounting import is_row_number
 from distivm.readers.dialect import Options
+from distivm.readers.ends import FLAGS
 from distivm.readers.numbers import NumberColumn, decimal_mark, is_amount, number_column
 from distivm.readers.table import Rows, Table, sampled
 from distivm.readers.text_table import ADJACENCY
@@ -82,7 +83,8 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
     remedy = f"Correct it (a probability is written 0.05 or 5%), or {_IGNORE}."
     if could_list and not any(map(is_amount, sampled(table, column))):
         remedy = (
-            f"{ADJACENCY.strip()} If each line is one edge, {_IGNORE}; --header says that the first is none."
+            f"{ADJACENCY.strip()} If each line is one edge that begins with its two ends, {_IGNORE}; "
+            f"otherwise pass {FLAGS}. --header says that the first line is no edge."
         )
     decimal = decimal_mark(table, [column], options.decimal)
     return ValueColumn(number_column(table, column, what, remedy, decimal), title, certain)

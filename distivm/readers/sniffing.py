@@ -75,6 +75,15 @@ def delimiter_of(texts: Sequence[str]) -> str:
     return WHITESPACE
 
 
+def _lacks_corner(lines: Sequence[Line], delimiter: str) -> bool:
+    """R's `write.table` and pandas's `to_string` number the rows, and give that column no cell above."""
+    header, *below = (trimmed(split(line.text, delimiter)) for line in lines[:20])
+    indented = delimiter == WHITESPACE and lines[0].text.startswith("  ")
+    numbers = [row[0] for row in below if len(row) == len(header) + 1 and row[0].isdecimal()]
+    marked = indented or all(line.text.startswith('"') for line in lines[:20])
+    return marked and 0 < len(set(numbers)) == len(below) and not any(map(is_number, header))
+
+
 def _recognized_header(
     lines: Sequence[Line], delimiters: Sequence[str], is_header: Recognizer
 ) -> tuple[int, str] | None:
@@ -87,7 +96,8 @@ def _recognized_header(
                 continue
             # A title such as `Links from sender to receiver` holds the words of a header too.
             below = [split(other.text, delimiter) for other in lines[index + 1 : index + 4]]
-            if delimiter != WHITESPACE or all(len(row) == len(cells) for row in below):
+            alike = all(len(row) == len(cells) for row in below)
+            if delimiter != WHITESPACE or alike or _lacks_corner(lines[index:], delimiter):
                 return index, delimiter
     return None
 
@@ -190,6 +200,9 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
             f"{text.place(lines[0].number)}: {shown(lines[0].text)} has one cell, but the next row has "
             f"{len(trimmed(rows[1]))}. If it is a title, delete it or begin it with #."
         )
+    if options.header is not False and (names or '"' in lines[0].text) and _lacks_corner(lines, delimiter):
+        first = names = ["", *first]
+        text.notices.append(f"{text.name}: the first column has no name, and was taken to number the rows.")
     if not names and (options.header or (options.header is None and _stands_out(first, rows[1:]))):
         names = rows[0]
         if not options.header:
