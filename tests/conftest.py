@@ -31,7 +31,7 @@ def supercritical(social_file):
 def save(tmp_path):
     def save(content, name="input.txt"):
         path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 

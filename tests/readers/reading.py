@@ -1,8 +1,10 @@
 """Read an input into plain Python values that a test can compare."""
 
+import numpy as np
 import pytest
 
 from distivm.errors import InputError
+from distivm.problem import MIXED
 from distivm.readers import open_edges
 from distivm.readers.dialect import table_options
 from distivm.readers.node_header import Request
@@ -39,3 +41,32 @@ def node_table(nodes, **options):
 
 def seeds_of(path, known=None, **options):
     return read_seed_list(path, known=known, options=table_options(options, "seeds"))
+
+
+def chances(problem):
+    """Return each arc's probability, by the texts of its two labels."""
+    graph, found = problem.graph, {}
+    labels = [str(label) for label in graph.labels.take(np.arange(graph.node_count))]
+    for node, label in enumerate(labels):
+        for at, source in enumerate(graph.sources[graph.offsets[node] : graph.offsets[node + 1]]):
+            shared = graph.row_probability[node]
+            mixed = shared == MIXED
+            found[labels[source], label] = (
+                graph.mixed_probability[graph.mixed_offsets[node] + at] if mixed else shared
+            )
+    return found
+
+
+def links(problem):
+    """Return the arcs as in `a>b b>c`, sorted."""
+    return " ".join(sorted(f"{source}>{target}" for source, target in chances(problem)))
+
+
+def by_label(problem, values):
+    labels = problem.graph.labels.take(np.arange(problem.node_count))
+    return dict(zip(map(str, labels), values.tolist(), strict=True))
+
+
+def says(texts, *parts):
+    """Whether one of the texts holds all the parts."""
+    return any(all(part in text for part in parts) for text in texts)
