@@ -16,6 +16,7 @@ from tests.outcomes import outcomes, random_campaign, worth
 
 CHAIN = [("a", "b", 1.0), ("b", "c", 1.0), ("c", "d", 1.0)]
 CASCADES = 20_000
+ROUNDED_DOWN = 1e-7  # validation keeps a node's exposure in steps of 2⁻²⁴
 
 
 def near(estimate, exact):
@@ -38,9 +39,40 @@ def near(estimate, exact):
     ],
 )
 def test_small_answers(arcs, seeds, options, exact):
-    assert near(
-        distivm.evaluate(make_problem(arcs), list(seeds), cascades=CASCADES, **options).benefit, exact
-    )
+    """Both forwards, and by the samples of a solve that has no other choice."""
+    problem = make_problem(arcs)
+    assert near(distivm.evaluate(problem, list(seeds), cascades=CASCADES, **options).benefit, exact)
+    forced = {"include": list(seeds), "target": 0.98, "delta": 1e-6, **options}
+    result = distivm.solve(problem, len(seeds), **forced)
+    assert result.benefit == pytest.approx(exact, abs=5 * result.benefit.standard_error + ROUNDED_DOWN)
+    assert 0.98 * exact <= result.benefit.lower <= exact + 1e-9 <= result.optimum_upper + 2e-9
+    for row in distivm.compare(problem, len(seeds), ["ivm", "degree"], **forced).rows:
+        assert row["estimate"] == pytest.approx(exact, abs=5 * row["standard_error"] + ROUNDED_DOWN)
+
+
+def test_the_cheapest_way_to_a_goal():
+    problem = make_problem([], {"a": (1, 2), "b": (1, 2), "c": (5, 6)})
+    four, six = (distivm.solve(problem, goal=goal) for goal in (4, 6))
+    assert (sorted(four.seeds), four.cost, four.benefit.lower) == (["a", "b"], 2, pytest.approx(4))
+    assert 1.8 <= four.cost_lower <= 2
+    assert six.cost in (5, 7)
+    assert six.benefit.lower >= 6
+    assert 0 < six.cost_lower <= 5
+    assert six.certified_ratio == pytest.approx(six.cost_lower / six.cost)
+    assert six.stop_reason == ("target" if six.certified_ratio >= 0.9 else "gap")
+    with pytest.raises(InputError, match=r"most attainable, .* is 10\."):
+        distivm.solve(problem, goal=11)
+
+
+@pytest.mark.parametrize(
+    ("options", "seeds"),
+    [({}, ["a"]), ({"steps": 1}, ["hub"]), ({"acceptance": {"a": 0.1, "b": 0.1}}, ["hub"])],
+)
+def test_the_choice_follows_the_campaign(options, seeds):
+    arcs = [*CHAIN, ("d", "e", 1.0), ("e", "f", 1.0), *(("hub", leaf, 1.0) for leaf in "wxyz")]
+    problem = make_problem(arcs)
+    assert distivm.solve(problem, 1, **options).seeds == seeds
+    assert distivm.solve(problem, goal=5.5 if seeds == ["a"] else 4.5, **options).seeds == seeds
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -143,6 +175,7 @@ def test_a_missing_acceptance_is_warned_of():
         ({"steps": -1}, "steps must be a whole number from 0"),
         ({"goal": 3}, "budget or goal, but not both"),
         ({"budget": None}, "Give budget, .* or goal"),
+        ({"budget": None, "goal": 2, "algorithm": "bct"}, "cannot work towards a goal"),
         ({"budget": None, "goal": 0}, "goal must be a number above 0"),
     ],
 )
