@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 MARGIN = "A figure after ± is the margin of error: two standard errors."
 _MOST_OF_IT = 0.9  # of the benefit, for "where spending stops paying"
+_REPLACEABLE = 0.25  # of the best recruit's gain: the most that losing them may cost, to be called so
 _ROUNDING = 1e-9
 
 
@@ -78,6 +79,12 @@ class Answers:
                 f"or {share(top, whole)} of the benefit, at a cost of {amount(result.seed_costs[at])}. "
                 f"The other {len(gains) - 1:,} add about {self.gain(whole - top)}."
             )
+            refusal = self.findings.follow_ups and self.findings.follow_ups.refusal
+            if refusal and refusal.rest > whole - _REPLACEABLE * top:
+                yield (
+                    "The plan does not hang on that one, since the others reach much the same people: "
+                    f"alone they would bring about {self.gain(refusal.rest)}."
+                )
 
     def reach(self) -> Iterator[str]:
         result, findings = self.result, self.findings

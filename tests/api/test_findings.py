@@ -54,6 +54,17 @@ def test_the_questions_are_answered_in_order(hubs):
     )
 
 
+def test_a_best_recruit_whom_the_others_can_replace(hubs):
+    arcs = [("core", f"leaf{leaf}", 1.0) for leaf in range(50)] + [(door, "core", 1.0) for door in "abc"]
+    assert_in_order(
+        summary(distivm.solve(make_problem(arcs), 3, include=list("abc"))),
+        "One recruit does most of the work: a brings about ~52",
+        "The plan does not hang on that one, since the others reach much the same people: alone",
+        "they would bring about ~53.",
+    )
+    assert "does not hang" not in summary(distivm.solve(hubs, 30))
+
+
 def test_each_recruit_has_its_place_in_the_order_of_picking():
     problem = make_problem([("dear", "a", 1.0)], {"dear": (10, 5), "a": (np.inf, 5), "cheap": (1, 2)})
     result = distivm.solve(problem, 11)
@@ -84,7 +95,6 @@ def test_figures_match_enumeration(model):
         drawn = random_tiny(rng, model)
         tiny = Tiny(drawn.arcs, [1] * len(drawn.cost), [value + 1 for value in drawn.benefit])
         campaign, nodes = random_campaign(rng, tiny, model)[1], range(len(tiny.cost))
-        campaign = {name: campaign[name] for name in campaign.keys() & {"model", "adopted"}}
         result = distivm.solve(tiny.load(), 2, workers=1, **campaign)
         if not (seeds := result.seeds):
             continue
