@@ -104,8 +104,7 @@ def learn(
         "graph": _with_probabilities(problem.graph, probabilities, scheme),
         "notices": (*kept, *notices),
         "warnings": (*_still_true(problem.warnings), *cautions(notices)),
-        "files": problem.files
-        | ({"log": os.path.basename(name) or name} if isinstance(log, str | os.PathLike) else {}),
+        "files": problem.files | ({"log": name} if isinstance(log, str | os.PathLike) else {}),
         "load_seconds": loaded - started + problem.load_seconds * (problem is graph),
     }
     return LearnedProblem(
