@@ -1,5 +1,6 @@
 """The commands. Each checks what it can before any long work, and imports only what it needs."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -87,7 +88,8 @@ def solve(flags: Flags) -> None:
     with showing_progress(flags.get("quiet", False)) as progress:
         problem, listed = load_problem(flags, progress)
         arguments = only(listed, SOLVING, PROVING, SEARCHING)
-        result = distivm.solve(problem, on_round=progress.on_round, **arguments)
+        on_round = partial(progress.on_round, goal="goal" in flags)
+        result = distivm.solve(problem, on_round=on_round, **arguments)
         delivery = deliver(result, flags, progress)
     show(delivery.lines)
     if delivery.failure:

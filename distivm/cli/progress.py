@@ -17,13 +17,15 @@ if TYPE_CHECKING:
 _NOTICEABLE_SECONDS = 8  # of compiling, in a command that is not the first on this machine
 
 
-def describe_round(entry: Round) -> str:
+def describe_round(entry: Round, *, goal: bool = False) -> str:
+    """Under a `goal` the ratio is one of costs, and the upper bound is only the sum of all benefit."""
     parts = [f"round {entry.round}", f"{entry.samples:,} samples"]
     if entry.lower is not None:
         parts.append(f"benefit at least {bound(entry.lower)}")
-    parts.append(f"best possible at most {bound(entry.upper, up=True)}")
+    if not goal:
+        parts.append(f"best possible at most {bound(entry.upper, up=True)}")
     if entry.ratio is not None:
-        parts.append(f"ratio {percent(entry.ratio)}")
+        parts.append(f"{'cost ' * goal}ratio {percent(entry.ratio)}")
     return ", ".join(parts)
 
 
@@ -70,11 +72,12 @@ class Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.say(record.getMessage())
 
-    def on_round(self, entry: Round) -> None:
+    def on_round(self, entry: Round, *, goal: bool = False) -> None:
+        line = describe_round(entry, goal=goal)
         if self._live:
-            self.status(describe_round(entry))
+            self.status(line)
         else:
-            self.say(f"{describe_round(entry)} ({entry.seconds:.2f} s)")
+            self.say(f"{line} ({entry.seconds:.2f} s)")
 
     def on_compile(self) -> None:
         """Tell of the first run's long wait. Later commands add a few kernels each, in a few seconds."""

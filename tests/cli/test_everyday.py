@@ -85,6 +85,16 @@ def test_a_campaign_from_a_config_is_scored_and_named(distivm):
         assert words in out
 
 
+def test_a_goal_is_told_in_costs(distivm):
+    """With sure arcs, 1 alone wins all four."""
+    done = distivm("solve edges.csv --probability 1 --goal 3.5 --report page.html")
+    assert_in_order(
+        done.out, "Recruit 1 person, for 1, towards a goal of 3.5.", "costs less than ~1 can expect 3.5."
+    )
+    assert "cost ratio" in done.err
+    assert "best possible" not in done.out + done.err + Path("page.html").read_text(encoding="utf-8")
+
+
 def test_compare_writes_a_report(distivm):
     """With sure arcs, 1 wins all four; without it, 2 wins 3, and 4 nobody."""
     Path("out.txt").write_text("1\n")
