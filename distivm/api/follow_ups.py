@@ -122,7 +122,7 @@ def follow_up(
     if result.gains_measured:
         best = int(np.argmax(result.seed_gains))
         barred = [*labels.take(instance.excluded), result.seeds[best]]
-        refusal = Refusal(
-            result.seeds[best], *extend(result.seeds[:best] + result.seeds[best + 1 :], exclude=barred)
-        )
+        rest, stand_ins = extend(result.seeds[:best] + result.seeds[best + 1 :], exclude=barred)
+        # Other samples judged the rest, and their noise must not put a part of the plan above the whole.
+        refusal = Refusal(result.seeds[best], min(rest, result.benefit.estimate), stand_ins)
     return FollowUps(picks[:_IN_LINE], picks[: max(within, 1)], refusal)
