@@ -97,7 +97,7 @@ def summarise_result(result: Result, findings: Findings, advice: str = "") -> It
             [*answers.next_in_line(), *answers.refusal()],
             [*answers.left_out(), *[advice] * bool(advice and findings.left_out)],
         ]
-    opening = [headline(result), *map(printable, result.remarks), *answers.star()]
+    opening = [headline(result), *map(printable, result.remarks), *answers.star(), *answers.without_star()]
     return blocks(warnings(result.graph), opening, *middle, assumptions(assumed_by(result)), _proof(result))
 
 

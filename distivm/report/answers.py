@@ -79,12 +79,17 @@ class Answers:
                 f"or {share(top, whole)} of the benefit, at a cost of {amount(result.seed_costs[at])}. "
                 f"The other {len(gains) - 1:,} add about {self.gain(whole - top)}."
             )
-            refusal = self.findings.follow_ups and self.findings.follow_ups.refusal
-            if refusal and refusal.rest > whole - _REPLACEABLE * top:
-                yield (
-                    "The plan does not hang on that one, since the others reach much the same people: "
-                    f"alone they would bring about {self.gain(refusal.rest)}."
-                )
+
+    def without_star(self) -> Iterator[str]:
+        """An early pick is credited with all that it shares with later ones, so it seems irreplaceable."""
+        refusal = self.findings.follow_ups and self.findings.follow_ups.refusal
+        if not refusal or not any(self.star()):
+            return
+        if self.result.benefit - refusal.rest < _REPLACEABLE * max(self.result.seed_gains):
+            yield (
+                "The plan does not hang on that one, since the others reach much the same people: "
+                f"alone they would bring about {self.gain(refusal.rest)}."
+            )
 
     def reach(self) -> Iterator[str]:
         result, findings = self.result, self.findings

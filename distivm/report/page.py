@@ -73,10 +73,11 @@ def _headline(answers: Answers) -> Iterator[str]:
     )
     yield from (f'<p class="remark">{html_text(remark)}</p>' for remark in result.remarks)
     yield from paragraph(*answers.star(), style="insight")
+    yield from paragraph(*answers.without_star())
     if not result.seeds:
         return
     tiles = {}
-    if findings.people is not None:
+    if findings.people is not None and findings.people != result.benefit:
         tiles["people reached"] = estimate(findings.people, findings.people.standard_error)
     tiles["expected benefit"] = answers.worth
     if ranks := findings.percentiles:
