@@ -67,10 +67,13 @@ def test_a_best_recruit_whom_the_others_can_replace(hubs):
 
 def test_a_part_of_the_plan_never_brings_more_than_the_whole():
     """Either recruit wins the other, so the two estimates are of one figure."""
-    arcs = [("a", "b", 1.0), ("b", "a", 1.0), *(("a", f"leaf{leaf}", 0.5) for leaf in range(20))]
+    arcs = [("a", "b", 1.0), ("b", "a", 1.0), ("a", "door", 0.5)]
+    problem = make_problem(arcs + [("door", f"leaf{leaf}", 0.5) for leaf in range(20)])
     for random_seed in range(8):
-        result = distivm.solve(make_problem(arcs), 2, include=["a", "b"], model="lt", random_seed=random_seed)
-        assert 0.95 * 12 <= study(result, GLANCE).follow_ups.refusal.rest <= result.benefit
+        result = distivm.solve(problem, 2, include=["a", "b"], random_seed=random_seed)
+        rest = study(result, GLANCE).follow_ups.refusal.rest
+        assert rest == pytest.approx(7.5, rel=0.05)
+        assert rest <= result.benefit
 
 
 def test_each_recruit_has_its_place_in_the_order_of_picking():
