@@ -160,6 +160,10 @@ def _as_named(table: Table, followed: int, follower: int, options: Options) -> t
     return (follower, followed) if options.reverse else (followed, follower)
 
 
+def _are_times(table: Table, column: int) -> bool:
+    return all(re.fullmatch(r"1\d{9}(\d{3})?|\d{4}-\d\d-.*", cell) for cell in sampled(table, column))
+
+
 def _refuse_punctuation(table: Table, free: list[int]) -> None:
     """In `a -> b` and `(a, b)`, the marks would be taken for labels or for parts of them."""
     firsts, seconds = sampled(table, free[0]), {*sampled(table, free[1])}
@@ -188,6 +192,6 @@ def _unnamed(table: Table, keys: list[str], free: list[int]) -> tuple[int, int] 
         return None
     _refuse_punctuation(table, free)
     apart = len(free) > 2 and not _share_labels(table, *free[:2])
-    if any(keys) or (apart and _share_labels(table, *free[1:3])):
+    if any(keys) or (apart and _are_times(table, free[0]) and not _are_times(table, free[1])):
         _mention(table, (free[0], free[1]), doubt=apart)
     return free[0], free[1]
