@@ -89,6 +89,13 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(shown(name, 30) for name in names[:12]) + (", …" if len(names) > 12 else "")
 
 
+def nearest(given: str, names: Sequence[str]) -> str:
+    """Suggest one of the user's own names, in whatever letter case they have."""
+    known = {name.lower(): name for name in names}
+    hint = suggestion(given, known)
+    return next((hint.replace(repr(low), repr(name)) for low, name in known.items() if repr(low) in hint), "")
+
+
 def find(names: Sequence[str], synonyms: Sequence[str], table: str) -> int | None:
     """Return the column with the most preferred of these names."""
     keys = [key(name) for name in names]
@@ -112,7 +119,7 @@ def choose(names: Sequence[str], wanted: str | int, flag: str, table: str) -> in
         return column
     have = f"its columns are {listed(names)}" if any(names) else "it has no header"
     raise InputError(
-        f"{flag} {text}: {table} has no such column; {have}.{suggestion(text, names)} "
+        f"{flag} {text}: {table} has no such column; {have}.{nearest(text, names)} "
         f"Give a column's name, or its number from 1 to {len(names)}."
     )
 

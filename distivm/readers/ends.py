@@ -141,12 +141,11 @@ def _following(table: Table, keys: list[str], free: list[int], options: Options)
 
 def _by_roles(table: Table, free: list[int], options: Options) -> tuple[int, int] | None:
     ends = columns.by_roles([name if at in free else "" for at, name in enumerate(table.names)])
-    leading = sorted(free)[:2]
-    if ends is None or ({*ends}.isdisjoint(leading) and _share_labels(table, *leading)):
+    if ends is None or {*ends}.isdisjoint(sorted(free)[:2]):
         return None  # `from_campaign` and `to_campaign` may describe an edge whose ends come first
     if ends[0] > ends[1] or "follow" in table.names[ends[1]].lower():
         return _as_named(table, *ends, options)
-    _mention(table, ends, doubt={*ends}.isdisjoint(leading))
+    _mention(table, ends, doubt=False)
     return ends
 
 

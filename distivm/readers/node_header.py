@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError
 from distivm.graph.notices import notice, shown
 from distivm.readers import columns
 from distivm.readers.accounting import flag_value, is_row_number, title, unused_columns
@@ -50,12 +50,7 @@ def _named_column(table: Table, what: str, name: str) -> int:
         return table.names.index(name)
     if (column := columns.find(table.names, [columns.key(name) or name], table.name)) is not None:
         return column
-    known = {each.lower(): each for each in (*table.names, *(_SCHEMES if what in SYNONYMS else ()))}
-    hint = next(
-        (suggestion(name, known).replace(repr(low), repr(each)) for low, each in known.items()
-         if repr(low) in suggestion(name, known)),
-        "",
-    )  # fmt: skip
+    hint = columns.nearest(name, [*table.names, *(_SCHEMES if what in SYNONYMS else ())])
     asked = f"--{what} {name}: {table.name} has no such column"
     start = asked if what in SYNONYMS else f"{table.name} has no column {shown(name)}"
     raise NoSuchColumnError(f"{start}; its columns are {columns.listed(table.names)}.{hint}")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError
 from distivm.files.inputs import Held
 from distivm.graph.notices import Caution, notice
 from distivm.readers import columns
@@ -77,7 +77,7 @@ def _named(name: str, sheets: list[str], given: str, notices: list[str]) -> list
     if len(sheets) > 1:
         raise InputError(
             f"--sheet {given}: {name} has no such sheet with cells in it; it has {columns.listed(sheets)}."
-            f"{suggestion(given, sheets)} For several workbooks, list a sheet of each: --sheet A,B."
+            f"{columns.nearest(given, sheets)} For several workbooks, list a sheet of each: --sheet A,B."
         )
     notices.append(Caution(f"{name} has no sheet {given!r}, so its only one was read."))
     return sheets

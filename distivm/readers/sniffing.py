@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from distivm.errors import InputError
+from distivm.graph.notices import Caution
 from distivm.readers.dialect import WHITESPACE, Options
 from distivm.readers.text import Line, Text, shown
 
@@ -81,7 +82,9 @@ def _lacks_corner(lines: Sequence[Line], delimiter: str) -> bool:
     indented = delimiter == WHITESPACE and lines[0].text.startswith("  ")
     numbers = [row[0] for row in below if len(row) == len(header) + 1 and row[0].isdecimal()]
     marked = indented or all(line.text.startswith('"') for line in lines[:20])
-    return marked and 0 < len(set(numbers)) == len(below) and not any(map(is_number, header))
+    if not marked or not 0 < len(set(numbers)) == len(below) or any(map(is_number, header)):
+        return False
+    return not any(is_number(row[2]) and not row[2].isdecimal() for row in below if len(row) == 3)  # u v p
 
 
 def _recognized_header(
@@ -202,7 +205,11 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
         )
     if options.header is not False and (names or '"' in lines[0].text) and _lacks_corner(lines, delimiter):
         first = names = ["", *first]
-        text.notices.append(f"{text.name}: the first column has no name, and was taken to number the rows.")
+        text.notices.append(
+            Caution(
+                f"{text.name}: the header lacks a cell, so the first column was taken to number the rows."
+            )
+        )
     if not names and (options.header or (options.header is None and _stands_out(first, rows[1:]))):
         names = rows[0]
         if not options.header:
