@@ -117,7 +117,7 @@ MATRIX = "A>B A>D B>A C>B C>D"
         ("0;1;0;1 / 1;0;0;0 / 0;1;0;1 / 0;0;0;0", "0>1 0>3 1>0 2>1 2>3", "matrix"),
         (",a,b,c,Total / a,0,1,1,2 / b,0,0,1,1 / c,0,0,0,0 / Total,0,1,2,3", "a>b a>c b>c", "totals"),
         (",a,b,All / a,0,1,0 / b,0,0,1 / All,1,0,0", "All>a a>b b>All", "matrix"),
-        ("user,friend,from_app,to_app / a,b,x,y / b,c,y,x", "a>b b>c", "'to_app' is not used"),
+        ("user,friend,from_app,to_app / a,b,x,y / c,d,y,x", "a>b c>d", "'to_app' is not used"),
         (",0,1 / 0,5,6 / 1,6,7", "5>6 6>7", "--format matrix"),
         ('"from" "to" / "1" 5 6 / "2" 6 7', "5>6 6>7", "number the rows"),
         ('"V1" "V2" / "1" "a" "b" / "2" "b" "c"', "a>b b>c", "number the rows"),
@@ -178,6 +178,10 @@ def test_what_may_change_the_answer_is_a_warning(load, content, parts):
     problem = load(content)
     assert says(problem.warnings, "e.csv", *parts)
     assert {*problem.warnings} <= {*problem.notices}
+
+
+def test_a_header_that_lacks_the_probability_shifts_no_column(load):
+    assert "has 3 cell(s)" in refusal(load, '"source","target" / "1","2","0.5" / "2","3","0.5"')
 
 
 def test_a_clean_file_gives_no_notice(load):

@@ -1,6 +1,9 @@
 """Node tables that could be taken for another, each with its right values and what must be said of it."""
 
+import html
 import math
+import subprocess
+import sys
 
 import networkx as nx
 import pandas as pd
@@ -87,6 +90,15 @@ def test_an_unmatched_label_is_named_with_its_twin(load, edges, table, pair):
     problem = load(f"source,target / {edges}", f"node,cost / {table}")
     assert says(problem.warnings, *pair)
     assert says(problem.warnings, "No cost is given for 1 node", pair[1])
+
+
+def test_a_twin_is_named_above_the_plan(save, tmp_path):
+    edges = save("source,target\nann,bob\nbob,cy\n", "e.csv")
+    table, report = save("node,cost\nAnn,1\nbob,1\ncy,1\n", "n.csv"), tmp_path / "plan.html"
+    command = [sys.executable, "-m", "distivm", "solve", edges, "--nodes", table, "--budget", "1"]
+    summary = subprocess.check_output([*command, "--report", report], text=True)
+    for text in (summary, html.unescape(report.read_text().partition("<body")[2])):
+        assert text.index("has 'Ann' where the graph has 'ann'") < text.index("Recruit")
 
 
 @pytest.mark.parametrize(
