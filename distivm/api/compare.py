@@ -125,6 +125,12 @@ def _rehearse(algorithms: list[str], settings: Settings, limits: Limits) -> None
     for algorithm in dict.fromkeys(["bct", *algorithms]):
         if not limits.interrupted:
             solve(ring, 2.5, algorithm=algorithm, target=0.5, epsilon=0.3, solver_time_limit=0.1, **shared)
+    # Two more steps: one dear node beats greedy's cheap one, and a large round lists only some nodes.
+    values = {"node": nodes, "cost": np.where(nodes == 50, 0.5, 2), "benefit": np.where(nodes, 1, 3)}
+    uneven = load((nodes, np.roll(nodes, 1)), nodes=values, probability=0.5, workers=1)
+    for budget, target in ((2, 0.5), (4.5, 0.95)):
+        if not limits.interrupted:
+            solve(uneven, budget, target=target, **shared)
 
 
 def _row(result: Result) -> dict[str, Any]:

@@ -167,6 +167,7 @@ def solve(problem, budget, **options):
 
 comparing.solve = solve
 distivm.compare(demo, [1000], ["ivm", "ivm-paper", "degree", "random"], epsilon=0.3, target=0.7)
+distivm.compare(demo, [1000], ["ivm"], target=0.97, steps=2, acceptance=0.5)
 """
     assert set(run_python(script)) - {"untimed:False"} == {"untimed:True", "timed:False"}
 
