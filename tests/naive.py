@@ -116,3 +116,14 @@ def crowded_tiny(rng, model):
     """Return 14 nearly equal candidates for one customer, so that luck in the samples picks among them."""
     arcs = [(source, 14, 0.03 * (1 + 0.01 * rng.random())) for source in range(14)]
     return Tiny(arcs, [0.8] * 14 + [100], [0] * 14 + [float(rng.integers(1, 10))])
+
+
+def knotted_tiny(rng, model):
+    """Return a triangle with two-way and sure arcs, and a tail or two."""
+    count = int(rng.integers(4, 6))
+    pairs = [(0, 1), (1, 0), (1, 2), (2, 0), (2, 1), (0, 2), (2, 3), (3, 2), (count - 1, 1)]
+    pairs = sorted({pair for pair in pairs if rng.random() < 0.85} | {(2, 0)})
+    arcs = [(u, v, float(rng.choice([0.1, 0.5, 0.9, 1, rng.random()]))) for u, v in pairs]
+    if model == "lt":
+        arcs = [(u, v, p / max(1, sum(q for _, w, q in arcs if w == v))) for u, v, p in arcs]
+    return Tiny(arcs, rng.choice([1, 2, 3], count).tolist(), rng.choice([0, 1, 1, 5.5], count).tolist())

@@ -60,14 +60,28 @@ class Relaxation:
         )
         return self.base + value, rate
 
-    def cheapest(self, score: float) -> float:
-        """Return a cost under which no set has this score."""
-        paid = (self.cost > 0) & (self.worth > self.floor * self.cost)
-        worth, cost = self.worth[paid], self.cost[paid]
-        order = np.argsort(-worth / cost, kind="stable")
-        gained = self.base + self.worth[self.cost == 0].clip(0).sum() + np.append(0.0, worth[order]).cumsum()
-        spent = np.append(0.0, cost[order]).cumsum()
-        score *= 1 - 1e-12  # rounding must not make a set that just has it fall short
+    def _fractional_cost(self, score: float, ranked: np.ndarray) -> float:
+        """Return what the score costs in parts of these nodes, the best buys first."""
+        free = self.worth[self.cost == 0].clip(0).sum()
+        gained = self.base + free + np.append(0.0, self.worth[ranked]).cumsum()
+        spent = np.append(0.0, self.cost[ranked]).cumsum()
         if score <= gained[-1]:
             return float(np.interp(score, gained, spent))
         return float(spent[-1] + (score - gained[-1]) / self.floor) if self.floor else np.inf
+
+    def cheapest(self, score: float) -> float:
+        """Return a cost under which no set has this score.
+
+        A set either holds a node of at least some price, and costs that much, or is made of cheaper ones.
+        """
+        score *= 1 - 1e-12  # rounding must not make a set that just has it fall short
+        paid = np.flatnonzero((self.cost > 0) & (self.worth > self.floor * self.cost))
+        ranked = paid[np.argsort(-self.worth[paid] / self.cost[paid], kind="stable")]
+        least = self._fractional_cost(score, ranked)
+        prices = np.unique(self.cost[paid][self.cost[paid] > least])
+        while len(prices):
+            price = prices[middle := len(prices) // 2]
+            without = self._fractional_cost(score, ranked[self.cost[ranked] < price])
+            least = max(least, min(without, float(price)))
+            prices = prices[middle + 1 :] if without > price else prices[:middle]
+        return least

@@ -163,10 +163,12 @@ def bound_scores(
     return selection.pinned_score + max(added, min(dual.bound, selection.ceiling)), dual
 
 
-def relaxation_of(selection: Selection, dual: Dual) -> Relaxation:
-    """Return the dual's bound as a function of the budget, up to the one that the selection had."""
-    shortlist = selection.shortlist
-    cost, surplus = shortlist.cost[shortlist.pinned :], dual.surplus[shortlist.pinned :]
-    return Relaxation(
-        selection.pinned_score + dual.unpriced, surplus + dual.rate * cost, cost, shortlist.floor
-    )
+def relaxations_of(selection: Selection, dual: Dual) -> list[Relaxation]:
+    """Return the bound as a function of the budget, up to the selection's: at the dual's prices, and at 1."""
+    shortlist, base = selection.shortlist, selection.pinned_score
+    free = slice(shortlist.pinned, None)
+    cost = shortlist.cost[free]
+    return [
+        Relaxation(base + dual.unpriced, dual.surplus[free] + dual.rate * cost, cost, shortlist.floor),
+        Relaxation(base, shortlist.worth[free], cost, shortlist.floor),
+    ]

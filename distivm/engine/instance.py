@@ -59,10 +59,12 @@ def total_cost(cost: np.ndarray, nodes: np.ndarray, budget: float) -> float:
 
 
 def can_add(instance: Instance) -> np.ndarray:
-    """Say which nodes are affordable, and have a benefit or an arc to pass anything on by."""
+    """Say which nodes are affordable, may accept, and have a benefit or an arc to pass anything on by."""
     problem = instance.problem
     affordable = (instance.cost <= instance.spare) & (instance.cost < np.inf)
-    return affordable & ((problem.benefit > 0) | (problem.graph.out_degree > 0))
+    willing = True if instance.acceptance is None else instance.acceptance > 0
+    passing = (problem.graph.out_degree > 0) & (instance.settings.steps != 0)
+    return affordable & willing & ((problem.benefit > 0) | passing)
 
 
 def refuse_adopters(problem: Problem, nodes: np.ndarray, adopted: np.ndarray, what: str) -> None:

@@ -53,7 +53,8 @@ def with_bounds(run: Run, answer: Answer, hits: int, count: int, log_inverse_del
     certain, own = float(run.coverage.certain[answer.seeds].sum()), run.own_worth(answer.seeds)
     estimate = max(own, certain + run.mass * hits / count)
     lower = max(own, certain + run.mass * rate_lower(hits, count, log_inverse_delta))
-    error = run.mass * math.sqrt(hits * (count - hits) / count) / count  # strata only make it less
+    rate = (hits + 0.5) / (count + 1)  # all hits, or none, do not show that there is no error
+    error = run.mass * math.sqrt(rate * (1 - rate) / count) * bool(len(answer.seeds))  # strata make it less
     return replace(answer, estimate=estimate, lower=lower, standard_error=error)
 
 

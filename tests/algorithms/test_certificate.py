@@ -8,13 +8,16 @@ import pytest
 from scipy import stats
 
 import distivm
-from distivm.algorithms.ivm import giants, rounds
+from distivm.algorithms.ivm import examining, giants, rounds
 from distivm.engine import bounds, validation
+from distivm.engine.run import Run
+from distivm.sampling.requests import bitmap_of
 from distivm.settings import ALGORITHMS
 from tests import naive
 
 DELTA = 0.2
 FAMILIES = {"random": naive.random_tiny, "crowded": naive.crowded_tiny, "lone": naive.lone_tiny}
+KNOTTED = {"knotted": naive.knotted_tiny}
 SLACK = 1e-9
 
 
@@ -22,7 +25,7 @@ SLACK = 1e-9
 def instances(family, model, count):
     rng, made = np.random.default_rng(17), []
     for number in range(count):
-        tiny, budget = FAMILIES[family](rng, model), float(rng.choice([3.2, 4]))
+        tiny, budget = (FAMILIES | KNOTTED)[family](rng, model), float(rng.choice([3.2, 4]))
         order = rng.permutation(len(tiny.cost)).tolist()
         lists = {}
         if number % 2:
@@ -104,6 +107,51 @@ def test_bounds_hold_however_badly_samples_are_cut(monkeypatch, model):
     assert min(starts[restarts] for restarts in range(3)) > 0
     for (result, _, _), ratio in zip(solve_all("random", model, 50, target=0.975), plain, strict=True):
         assert result.certified_ratio >= min(ratio, 0.975) - 0.02
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+@pytest.mark.parametrize("kind", ["empty", "random", "wrong"])
+def test_bounds_hold_whatever_the_shortlist(monkeypatch, model, kind):
+    rng, lists = np.random.default_rng(0), []
+
+    def shortlist(run, _):
+        count, latest = run.index.node_count, run.state.latest
+        nodes = np.flatnonzero(rng.random(count) < {"empty": 0, "random": 0.5, "wrong": 1}[kind])
+        lists.append(np.setdiff1d(nodes, latest.seeds) if latest and kind == "wrong" else nodes)
+        return bitmap_of(lists[-1], count)
+
+    monkeypatch.setattr(Run, "shortlist", shortlist)
+    for family in ("random", "knotted"):
+        assert_bounds_hold(family, model, 75, target=0.85)
+    assert_bounds_hold("random", model, 30, algorithm="tiptop")
+    assert len(lists) > 150
+
+
+@pytest.fixture
+def no_dual(monkeypatch):
+    """Leave the sharper bound as the only one."""
+    bound = examining.bound_scores
+    monkeypatch.setattr(examining, "bound_scores", lambda *given: (1e6, bound(*given)[1]))
+
+
+@pytest.mark.usefixtures("no_dual")
+@pytest.mark.parametrize("cap", [0, 2])
+@pytest.mark.parametrize("family", ["knotted", "random", "lone"])
+def test_the_sharper_bound_holds_by_itself(monkeypatch, family, cap):
+    def capping(run):
+        run.state.cap = 0 if run.state.restarts else cap
+
+    monkeypatch.setattr(giants, "review_cap", capping)
+    assert_bounds_hold(family, "ic", 60, target=0.85, epsilon=0.39)
+    uppers = [(result.optimum_upper, best) for result, _, best in solve_all(family, "ic", 60, epsilon=0.39)]
+    assert sum(best < upper < 1.15 * best for upper, best in uppers) >= 5
+
+
+@pytest.mark.usefixtures("no_dual")
+def test_the_check_fails_if_the_sharper_bound_ignores_noise(monkeypatch):
+    monkeypatch.setattr(bounds, "optimum_upper", lambda score_bound, *_: score_bound)
+    with pytest.raises(AssertionError, match="fail too often"):
+        assert_bounds_hold("lone", "ic", target=0.85, epsilon=0.39)
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])

@@ -9,7 +9,7 @@ from distivm.algorithms.ivm import giants, sharpening
 from distivm.algorithms.ivm.planning import Forecast, ScoreBound, guess_selection_bias
 from distivm.coverage.dual import Dual
 from distivm.coverage.knapsack import Relaxation
-from distivm.coverage.selection import Selection, bound_scores, relaxation_of
+from distivm.coverage.selection import Selection, bound_scores, relaxations_of
 from distivm.engine import bounds
 from distivm.engine.instance import can_add
 from distivm.engine.run import Run
@@ -85,7 +85,10 @@ def examine(run: Run, sharpened: sharpening.Sharpened | None, refine: Refine | N
         precision = max(1 - run.settings.target, counted_bias) / 50
         with context.timing("selection"):
             bound, dual = bound_scores(selection, index, coverage, precision, context.pool, run.check)
-            relaxations.append((relaxation_of(selection, dual), run.upper_log_inverse_delta()))
+            if run.settings.goal is not None:
+                relaxations += [
+                    (each, run.upper_log_inverse_delta()) for each in relaxations_of(selection, dual)
+                ]
             refined = refine(run, selection, bound, dual) if refine else (selection, bound)
         selection, bound = refined or (selection, bound)
         score_bounds.append(ScoreBound(bound, selection.score, run.upper_log_inverse_delta()))

@@ -174,7 +174,7 @@ def run_round(run: Run) -> float:
             fitting,
             examination,
             count or math.ceil(2 * usual),
-            math.inf if quiet else state.cost_lower / wanted - given_cost,
+            math.inf if quiet or not wanted else state.cost_lower / wanted - given_cost,
         )
     if state.best_cost > _STALE * (given_cost + cost):
         forecast = _prove(run, fitting, examination, math.ceil(usual / 4), math.inf)
