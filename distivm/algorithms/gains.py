@@ -20,6 +20,7 @@ from distivm.sampling.requests import Marks
 
 _PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds, as a share of the total
 _POOR_PRECISION = 0.05  # past this, the gains are reported as not measured
+_MISPLACED = 0.15  # of selection's bias: by about so much, a guess at how it lies along the order is wrong
 _FIRST_COUNT, _MOST_COUNT = 256, 1 << 16  # the most is also a tenth of the run's samples, if that is more
 _UNAIDED_MEMBERS = 1 << 22  # what may be drawn in any case, where selection has no gains to offer
 
@@ -65,13 +66,24 @@ def _error(answer: Answer, fresh: _Fresh, sampled: float) -> float:
     return math.sqrt((shares * (1 - shares)).max() / (hits + 1)) * sampled / (answer.estimate or 1.0)
 
 
+def _selection_error(answer: Answer, sampled: float) -> float:
+    """Return the like for selection's gains alone, from their noise and from how far their sum is off."""
+    if answer.cap or answer.stops or not answer.unit:
+        return math.inf
+    noise = math.sqrt(answer.unit) * math.sqrt(sampled) / 2
+    return math.hypot(noise, _MISPLACED * (float(answer.gains.sum()) - sampled)) / (answer.estimate or 1.0)
+
+
 def _measure(run: Run, answer: Answer, fresh: _Fresh, sampled: float, *, hurried: bool) -> None:
     started, count = time.perf_counter(), FEW_SAMPLES if hurried else _FIRST_COUNT
     drawn = run.state.selection_samples + run.state.validation_samples
     most = max(_MOST_COUNT, drawn // 10)
-    while count > 0:
+    # No gain need be surer than the total. The two sources' precisions add.
+    aim = min(max(_PRECISION, answer.standard_error / (answer.estimate or 1.0)), _POOR_PRECISION / 2)
+    lacking = aim**-2 - max(_selection_error(answer, sampled), 1e-9) ** -2
+    while count > 0 and lacking > 0:
         _draw(run, answer, fresh, count)
-        wanted = 1.1 * fresh.count * (_error(answer, fresh, sampled) / _PRECISION) ** 2
+        wanted = 1.1 * fresh.count * _error(answer, fresh, sampled) ** 2 * lacking
         if not answer.unit and fresh.members < _UNAIDED_MEMBERS:
             wanted = max(wanted, min(drawn, fresh.count * _UNAIDED_MEMBERS / (fresh.members + fresh.count)))
         if wanted <= 1.2 * fresh.count or (hurried and not has_time_to_finish(started)):
@@ -126,4 +138,5 @@ def with_true_gains(run: Run, answer: Answer, *, hurried: bool) -> Answer:
         selection_bias=answer.selection_bias / scale,
     )
     gains = certain + scale * _combine(scaled, fresh, run.mass / scale, sampled / scale)
-    return replace(answer, gains=gains, gains_measured=_error(answer, fresh, sampled) <= _POOR_PRECISION)
+    error = min(_error(answer, fresh, sampled), _selection_error(answer, sampled))
+    return replace(answer, gains=gains, gains_measured=error <= _POOR_PRECISION)

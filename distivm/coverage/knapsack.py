@@ -49,6 +49,7 @@ class Relaxation:
     """No set scores more than `base` and its nodes' worths. Other nodes have at most `floor` per cost."""
 
     base: float
+    nodes: np.ndarray
     worth: np.ndarray
     cost: np.ndarray
     floor: float

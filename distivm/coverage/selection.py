@@ -14,6 +14,7 @@ from distivm.coverage.shortlist import Shortlist, build_shortlist, nodes_over_fl
 from distivm.runtime.threads import ThreadPool
 
 _IGA_RATIO = 0.405  # Tang et al., arXiv 2008.05391
+_PRIOR_SAMPLES = 5  # what a guess at a node's overlap counts for, beside its own samples
 _NEGLIGIBLE = 2e-4  # the share of the score that nodes off the shortlist may be able to add
 
 
@@ -42,6 +43,13 @@ class Selection:
     ceiling: float  # a bound on what unpinned nodes can add, from IGA's own ratio; inf with sentinels
 
 
+def untouched_share(selection: Selection, counts: np.ndarray) -> float:
+    """Return the share of their samples that the later half of the picks still found untouched."""
+    later = slice((len(selection.seeds) + selection.shortlist.pinned) // 2, None)
+    alone = selection.shortlist.unit * float(counts[selection.seeds[later]].sum())
+    return min(1.0, float(selection.gains[later].sum()) / alone) if alone else 1.0
+
+
 def first_floor(coverage: BudgetedCoverage, known: np.ndarray, counts: np.ndarray, unit: float) -> float:
     """Guess, from a few thousand nodes, a worth per cost above which several budgets can be spent."""
     stride = len(counts) // 4096 + 1
@@ -61,11 +69,12 @@ def select(
     pool: ThreadPool,
     check: Callable[[], None],
     estimate: np.ndarray | None = None,
+    untouched: float = 1.0,
 ) -> Selection:
     """Run IGA after the given nodes and the sentinels. `rate` is a forecast of its own, or 0.
 
     An `estimate` of each node's worth alone takes the place of its count. Its samples then only say
-    what share of that worth the earlier picks have taken.
+    what share of that worth the earlier picks have left. Where they are few, it is taken to be `untouched`.
     """
     pinned = np.concatenate([coverage.given, sentinels])
     budget = coverage.budget - math.fsum(coverage.cost[sentinels])
@@ -82,8 +91,8 @@ def select(
         cost, certain, units = coverage.cost[nodes], coverage.certain[nodes], np.full(len(nodes), unit)
         if estimate is not None:
             counts, free = index.counts[nodes], slice(len(pinned), None)
-            units[free] = ((estimate[nodes] - certain).clip(0) / counts.clip(1))[free]
-            alone[free] += counts[free] == 0
+            units[free] = ((estimate[nodes] - certain).clip(0) / (counts + _PRIOR_SAMPLES))[free]
+            alone = alone + _PRIOR_SAMPLES * untouched * (np.arange(len(nodes)) >= len(pinned))
         own_worth = certain + units * alone
         shortlist = Shortlist(
             nodes, len(pinned), cost, certain, own_worth, units, lists, spans, unit, floor * (best_left > 0)
@@ -163,12 +172,12 @@ def bound_scores(
     return selection.pinned_score + max(added, min(dual.bound, selection.ceiling)), dual
 
 
-def relaxations_of(selection: Selection, dual: Dual) -> list[Relaxation]:
+def relaxations_of(selection: Selection, dual: Dual) -> tuple[Relaxation, ...]:
     """Return the bound as a function of the budget, up to the selection's: at the dual's prices, and at 1."""
     shortlist, base = selection.shortlist, selection.pinned_score
     free = slice(shortlist.pinned, None)
-    cost = shortlist.cost[free]
-    return [
-        Relaxation(base + dual.unpriced, dual.surplus[free] + dual.rate * cost, cost, shortlist.floor),
-        Relaxation(base, shortlist.worth[free], cost, shortlist.floor),
-    ]
+    nodes, cost = shortlist.nodes[free], shortlist.cost[free]
+    return (
+        Relaxation(base + dual.unpriced, nodes, dual.surplus[free] + dual.rate * cost, cost, shortlist.floor),
+        Relaxation(base, nodes, shortlist.worth[free], cost, shortlist.floor),
+    )

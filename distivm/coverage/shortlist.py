@@ -18,6 +18,7 @@ from distivm.coverage.index import Index
 from distivm.runtime.jit import kernel, prefetch
 from distivm.runtime.threads import ThreadPool
 
+_DEVIATIONS = 2.5  # a good node that is left off a list shows no overlap, and so is picked in error
 _LAST = 1 << 31  # marks the last slot of a sample in a projection
 
 
@@ -165,9 +166,9 @@ def build_shortlist(
 def worth_listing(
     certain: np.ndarray, counts: np.ndarray, cost: np.ndarray, unit: float, rate: float, budget: float
 ) -> np.ndarray:
-    """Return a bitmap of affordable nodes that could pass the rate, with a standard deviation of luck."""
+    """Return a bitmap of affordable nodes that could pass the rate, if their counts are low by chance."""
     bitmap = np.zeros(len(cost) // 8 + 1, np.uint8)
     for node in range(len(cost)):
-        hoped = certain[node] + unit * (counts[node] + np.sqrt(counts[node] + 1.0))
+        hoped = certain[node] + unit * (counts[node] + _DEVIATIONS * np.sqrt(counts[node] + 1.0))
         bitmap[np.uint64(node >> 3)] |= ((hoped >= rate * cost[node]) & (cost[node] <= budget)) << (node & 7)
     return bitmap

@@ -6,6 +6,8 @@ docs/method.md has the proofs. Throughout, `log_inverse_delta` is a = ln(1 / the
 import math
 from bisect import bisect_left
 
+import numpy as np
+
 # The only sizes at which the selection samples are looked at. The upper bound pays for every one
 # of them, so a run may jump among them as it likes.
 SIZES = tuple(math.ceil(32 * 2 ** (step / 4)) for step in range(141))
@@ -41,6 +43,23 @@ def optimum_upper(
     return score_bound + unit * (
         log_inverse_delta + math.sqrt(log_inverse_delta * (log_inverse_delta + 2 * hits))
     )
+
+
+def noise_tangent(sampled: float, unit: float, log_inverse_delta: float) -> tuple[float, float]:
+    """Return α and β of the tangent α + β s, at this sampled part, to what `optimum_upper` adds."""
+    root = math.sqrt(log_inverse_delta * (log_inverse_delta + 2 * sampled / unit))
+    slope = log_inverse_delta / root
+    return unit * (log_inverse_delta + root) - slope * sampled, slope
+
+
+def surely_rooted(root_mass: np.ndarray, unit: float) -> np.ndarray:
+    """Return the worth of the samples whose strata lie wholly within each node's root mass, or less.
+
+    A draw loses at most two strata at the node's ends, and all draws but the first end at one of `SIZES`.
+    """
+    with np.errstate(over="ignore"):
+        strata = np.minimum(root_mass / unit, SIZES[-1])
+    return np.maximum(0.0, root_mass - unit * (7 + 8 * np.log2(np.maximum(strata / 2, 1))))
 
 
 def score_lower(

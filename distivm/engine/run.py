@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distivm.coverage.index import MAX_SAMPLES, Index
-from distivm.coverage.selection import BudgetedCoverage, Selection, select
+from distivm.coverage.selection import BudgetedCoverage, Selection, select, untouched_share
 from distivm.coverage.shortlist import worth_listing
 from distivm.coverage.storage import Storage
 from distivm.engine import bounds
@@ -172,7 +172,7 @@ class Run:
             least=1 if listed is None else 2,
             cap=state.cap,
             tallying=True,
-            sharpening=state.sharpening,
+            sharpening=state.sharpening * state.least_left_out,
         )
         marks = Marks(self.bitmap(self.stops), Marks().listed if listed is None else listed)
         index.whole &= listed is None
@@ -190,10 +190,17 @@ class Run:
         rate = state.rate if estimate is None else state.sharp_rate
         with context.timing("selection"):
             selection = select(
-                self.index, self.coverage, state.sentinels, rate, context.pool, self.check, estimate
+                self.index,
+                self.coverage,
+                state.sentinels,
+                rate,
+                context.pool,
+                self.check,
+                estimate,
+                state.untouched,
             )
         if estimate is None:
-            state.rate = selection.rate
+            state.rate, state.untouched = selection.rate, untouched_share(selection, self.index.counts)
         else:
             state.sharp_rate = selection.rate
         self.propose(selection)

@@ -19,7 +19,7 @@ from distivm.sampling.requests import Marks
 
 ARCS_A_MEMBER = 8  # the pass takes about as long over so many arcs as exposure saves on one member
 LEAST_EXPOSED = 1 << 14  # plain samples; fewer would save less than the pilot's calls cost
-_COMMON_HITS = 0.15  # above this rate, stopping at the first seed saves more
+_COMMON_HITS = 0.4  # above this rate, stopping at the first seed saves more
 _USUAL_VARIANCE, _LEAST_VARIANCE, _MOST_VARIANCE = 0.4, 1 / 32, 0.7  # over a plain sample's
 _PILOT_SHARE = 64
 

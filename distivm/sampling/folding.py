@@ -4,6 +4,7 @@ import numpy as np
 
 from distivm.runtime.jit import inline, prefetch
 from distivm.runtime.streams import chance_of, random_bits, uniform
+from distivm.sampling.lanes import LANES, search_together, select_flagged
 from distivm.sampling.requests import (
     KEPT,
     LOGGED,
@@ -22,10 +23,8 @@ from distivm.sampling.tables import Tables
 COUNTED, DECLINED, DEEPEST, _LISTED = 1, 2, 4, 8
 LEFT_OUT_SHIFT, LEFT_OUT_ONE = 4, 1 << 10
 _MOST_ENTRY = 1 << 30
-# Leaving out less only loosens the sharper bound. These spare the searches that would gain it least.
+# Leaving out less only loosens the sharper bound. Ancestors further up would gain it little.
 _ANCESTORS = 2
-_SHORT_ROW = 64
-_LEAST_PROBABILITY = 1 / 64
 
 
 @inline
@@ -35,45 +34,52 @@ def accepts(tables: Tables, key: np.uint64, node: int) -> bool:
 
 
 @inline
-def _arc_probability(tables: Tables, source: int, target: int) -> float:
-    """Return p(source, target), never too high, for a target whose row is not empty."""
-    row = np.uint64(2 * target)
-    start, scale, end = (
-        np.int64(tables.rows[row]),
-        tables.rows[row + np.uint64(1)],
-        np.int64(tables.rows[row + np.uint64(2)]),
-    )
-    arc, size = start, end - start
-    while size > 1:
-        half = size >> 1
-        arc += half * (tables.sources[np.uint64(arc + half)] <= source)
-        size -= half
-    width = 1.0 / scale
-    if scale < 0:
-        at = tables.mixed_offsets[target] + arc - start
-        width = tables.mixed_rest[at] - (tables.mixed_rest[at + 1] if arc + 1 < end else 0.0)
-    return float(
-        (width if tables.linear_threshold else chance_of(width)) * (tables.sources[np.uint64(arc)] == source)
-    )
+def _credit_arcs(tables: Tables, scratch: Scratch, count: int) -> None:
+    """Each lane has a member's row, and one of its ancestors. Look for an arc back down."""
+    entries, rest = scratch.entries, tables.mixed_rest
+    above, _, node, end, scale, source, flags, chosen, arc, size = scratch.lanes
+    search_together(tables.sources, 1.0, arc, size, source, count)
+    for lane in range(count):
+        flags[lane] = tables.sources[np.uint64(arc[lane])] == source[lane]
+    count, width = select_flagged(flags, count, chosen), source
+    for at in range(count):
+        lane = chosen[at]
+        above[at], width[at] = above[lane], 1.0 / scale[lane]
+        if scale[lane] < 0:
+            place = tables.mixed_offsets[np.uint64(node[lane] + 1)] - end[lane] + arc[lane]
+            after = rest[np.uint64(min(place + 1, len(rest) - 1))] * (arc[lane] + 1 < end[lane])
+            width[at] = rest[np.uint64(place)] - after
+    for at in range(0 if tables.linear_threshold else count):
+        width[at] = chance_of(width[at])
+    for at in range(count):
+        member, share = np.uint64(above[at]), np.int64(width[at] * LEFT_OUT_ONE)
+        entries[member] = min(entries[member] + (share << LEFT_OUT_SHIFT), _MOST_ENTRY)
 
 
 @inline
-def leave_out(tables: Tables, scratch: Scratch, count: int) -> None:
-    """For each member v, sum p(v, u) over the members u that reach the root only through v."""
-    queue, parents, entries, rows = scratch.queue, scratch.parents, scratch.entries, tables.rows
-    for at in range(count):
-        prefetch(tables.sources, np.int64(rows[np.uint64(2 * (queue[min(at + 8, count - 1)] & NODE))]))
-        node, ancestor = queue[at] & NODE, parents[at]
+def leave_out(tables: Tables, scratch: Scratch, members: int, least: float) -> None:
+    """For each member v, sum p(v, u) over the members u that reach the root only through v.
+
+    A member is passed over if the mean width of the arcs into it is under `least`.
+    """
+    queue, parents, rows = scratch.queue, scratch.parents, tables.rows
+    above, _, nodes, ends, scales, source, _, _, arc, size = scratch.lanes
+    count = 0
+    for at in range(members):
+        node, ancestor = queue[at] & NODE, np.int64(parents[at])
         row = np.uint64(2 * node)
-        length, scale = rows[row + np.uint64(2)] - rows[row], rows[row + np.uint64(1)]
-        if length > 0 and (length <= _SHORT_ROW or 0 <= scale * _LEAST_PROBABILITY <= 1):
-            for _ in range(_ANCESTORS):
-                if ancestor < 0:
-                    break
-                above = np.uint64(ancestor)
-                share = np.int64(_arc_probability(tables, queue[above] & NODE, node) * LEFT_OUT_ONE)
-                entries[above] = min(entries[above] + (share << LEFT_OUT_SHIFT), _MOST_ENTRY)
-                ancestor = parents[above]
+        start, scale, end = np.int64(rows[row]), rows[row + np.uint64(1)], np.int64(rows[row + np.uint64(2)])
+        wanted = (end > start) & (scale * least <= 1) & ((scale >= 0) | (-scale >= least * (end - start)))
+        prefetch(tables.sources, start)
+        for _ in range(_ANCESTORS):
+            lane, place = np.uint64(count), np.uint64(ancestor * (ancestor > 0))
+            above[lane], source[lane], nodes[lane] = ancestor, queue[place] & NODE, node
+            arc[lane], size[lane], ends[lane], scales[lane] = start, end - start - 1, end, scale
+            wanted &= ancestor >= 0
+            count, ancestor = count + wanted, np.int64(parents[place])
+        if count > LANES - _ANCESTORS or at + 1 == members:
+            _credit_arcs(tables, scratch, count)
+            count = 0
 
 
 @inline
@@ -115,7 +121,7 @@ def fold(
     for at in range(tail):
         entries[at] = 0
     if request.sharpening:
-        leave_out(tables, scratch, deepest)
+        leave_out(tables, scratch, deepest, request.sharpening)
         for at in range(deepest, tail):
             entries[at] |= DEEPEST
     _flag(tables, marks, scratch, floor, tail)

@@ -1,6 +1,7 @@
 """The bounds against brute force. With δ = 0.2, they may fail on a fifth of the instances."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -109,6 +110,13 @@ def test_bounds_hold_however_badly_samples_are_cut(monkeypatch, model):
         assert result.certified_ratio >= min(ratio, 0.975) - 0.02
 
 
+@pytest.fixture
+def few_rounds(monkeypatch):
+    """A run that has been crippled may never reach its target."""
+    monkeypatch.setattr(rounds, "_is_hopeless", lambda run, _: run.index.size > 10_000)
+
+
+@pytest.mark.usefixtures("few_rounds")
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("kind", ["empty", "random", "wrong"])
 def test_bounds_hold_whatever_the_shortlist(monkeypatch, model, kind):
@@ -128,10 +136,15 @@ def test_bounds_hold_whatever_the_shortlist(monkeypatch, model, kind):
 
 
 @pytest.fixture
-def no_dual(monkeypatch):
-    """Leave the sharper bound as the only one."""
-    bound = examining.bound_scores
-    monkeypatch.setattr(examining, "bound_scores", lambda *given: (1e6, bound(*given)[1]))
+def no_dual(monkeypatch, few_rounds):
+    """Make the dual so loose that the sharper bound is the one reported."""
+    bound_scores = examining.bound_scores
+
+    def loose(*given):
+        bound, dual = bound_scores(*given)
+        return 3 * bound, replace(dual, unpriced=dual.unpriced + 2 * bound)
+
+    monkeypatch.setattr(examining, "bound_scores", loose)
 
 
 @pytest.mark.usefixtures("no_dual")

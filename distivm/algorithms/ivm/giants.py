@@ -86,7 +86,7 @@ def review_sentinels(run: Run, selection: Selection) -> None:
     spent = np.concatenate([np.zeros(given + 1), run.coverage.cost[seeds[given:]].cumsum()])
     allowance = min(1 - run.settings.target, _WIDEST_SLACK) / _LOSS_SHARE * selection.score
     # Picks that chance made are mostly a waste, which the gain at the margin does not show.
-    loss = selection.rate + guess_selection_bias(selection, run.coverage) / (run.coverage.budget or 1.0)
+    loss = selection.rate + guess_selection_bias(run, selection) / (run.coverage.budget or 1.0)
     affordable = (spent * loss <= allowance) & (spent <= run.coverage.budget / _BUDGET_SHARE)
     if state.restarts == _WHOLE or run.settings.algorithm == "tiptop" or run.settings.goal is not None:
         affordable = spent == 0
@@ -103,4 +103,5 @@ def cut_less(run: Run) -> None:
     state.restarts = 1 if state.cap else _WHOLE
     state.sentinels, state.cutting = state.sentinels[:0], False
     state.cap, state.escaped, state.next_size = 0, 0.0, 0
+    state.sharpening = run.sampling.sharpening
     run.index.clear()

@@ -81,10 +81,17 @@ class _Fitting:
 def _least_cost(run: Run, examination: Examination, fitting: _Fitting, *, noise: bool = True) -> float:
     """Return a cost, beyond the given nodes, under which no set can expect the goal."""
     goal, least = run.settings.goal or 0.0, 0.0
-    for relaxation, log_inverse_delta in examination.relaxations:
+    for bound in examination.forecast.score_bounds:
+        log_inverse_delta = run.upper_log_inverse_delta(sharp=bound.sharp)
         score = bounds.score_lower(goal, run.mass * noise, run.index.size, log_inverse_delta, run.given_worth)
-        least = max(least, min(relaxation.cheapest(score), examination.budget))
+        for relaxation in bound.relaxations:
+            least = max(least, min(relaxation.cheapest(score), examination.budget))
     return math.ceil(least * (1 - 1e-9)) if fitting.whole_costs else least
+
+
+def _excess(examination: Examination) -> float:
+    """Return by how much the selection's score should exceed its worth."""
+    return examination.selection.score - examination.forecast.score + examination.forecast.selection_bias
 
 
 def _examine(
@@ -95,7 +102,7 @@ def _examine(
     for _ in range(_TRIES):
         fitting.spend(budget := cost)
         examination = examine(run, sharpened)
-        cost = fitting.fit(examination.selection, goal + examination.forecast.selection_bias)[2]
+        cost = fitting.fit(examination.selection, goal + _excess(examination))[2]
         if cost <= budget <= _OVERSHOOT * cost or budget >= fitting.everything:
             break
         cost *= _HEADROOM
@@ -107,8 +114,9 @@ def _prove(
 ) -> planning.Forecast:
     """Try plans, near the goal and not over the cost, on fresh samples. Return what is then known."""
     state, forecast, goal = run.state, examination.forecast, run.settings.goal or 0.0
-    selection, bias, tried = examination.selection, forecast.selection_bias, set()
+    selection, bias, tried = examination.selection, _excess(examination), set()
     margin = forecast.validation_loss(goal, count) if run.mass else 0.0
+    lasting = selection.score - forecast.score
     for _ in range(_TRIES):
         selection, taken, cost = fitting.fit(selection, goal + bias + margin)
         if (
@@ -127,7 +135,7 @@ def _prove(
             score - (answer.estimate or 0.0),
             (answer.estimate or 0.0) - answer.lower + 1.5 * answer.standard_error,
         )
-        forecast = replace(forecast, selection_bias=max(bias, 0.0))
+        forecast = replace(forecast, selection_bias=max(bias - lasting, 0.0))
         if answer.lower >= goal and (
             (state.ratio or 0.0) >= run.settings.wanted_ratio or most_cost == math.inf
         ):

@@ -6,27 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.coverage.selection import BudgetedCoverage, Selection
+from distivm.algorithms.ivm.optimum import ScoreBound
+from distivm.coverage.selection import Selection
 from distivm.engine.bounds import optimum_upper, size_at_least
+from distivm.engine.run import Run
 
 _LEAST_GROWTH = 1.4  # a round costs a selection, so smaller steps would waste more than they save
 _CHEAP_MEMBERS = 1 << 20  # about 30 ms of sampling
-_VALIDATION_SHARES = (
-    0.125,
-    0.18,
-    0.25,
-    0.35,
-    0.5,
-    0.7,
-    1.0,
-    1.4,
-    2.0,
-    2.8,
-    4.0,
-)  # of the selection samples' cost
-_SELECTION_COST = (
-    1.6  # of a selection sample, with its tally and its share of choosing, in validation samples
-)
+_VALIDATION_SHARES = tuple(2 ** (step / 4) / 8 for step in range(21))  # of the selection samples' cost
+_SELECTION_COST = 1.6  # in validation samples: a selection sample, its tally and its share of choosing
+# A ratio can be proved for seeds that luck has a hand in. From this target up, and up to so many members
+# (a few seconds), a run goes on until luck should cost them no more than this share.
+_POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.008
 _FADING = 0.8  # selection bias falls with this power of the samples
 
 
@@ -54,16 +45,23 @@ def _aim(goal: float) -> float:
     return goal + (1 - goal) / 30
 
 
-def guess_selection_bias(
-    selection: Selection, coverage: BudgetedCoverage, variance: np.ndarray | float = 1.0
-) -> float:
-    """Guess by how much the score exceeds the seeds' worth. `variance` is that of each gain, over a count's.
+def guess_selection_bias(run: Run, selection: Selection, sharp_variance: np.ndarray | None = None) -> float:
+    """Guess by how much the score exceeds the seeds' worth.
 
     Luck favours a seed only if it might have gone the other way: by about its standard deviation if it
-    is at the margin, and less the further above it is (Stein's lemma).
+    is at the margin, and less the further above it is (Stein's lemma). `sharp_variance` is that of each
+    sharpened gain, over a count's.
     """
-    seeds, gains = selection.seeds, selection.gains
-    noise = np.sqrt(selection.shortlist.unit * variance) * np.sqrt(gains)
+    seeds, gains, coverage, unit = selection.seeds, selection.gains, run.coverage, selection.shortlist.unit
+    # The samples rooted at a seed are stratified, so their number is off by one at most.
+    rooted = np.minimum(gains, run.instance.problem.benefit[seeds] - run.unsampled[seeds])
+    rooted *= run.instance.acceptance is None
+    spread = (
+        gains - rooted + np.minimum(rooted, unit / 3)
+        if sharp_variance is None
+        else (gains - rooted) * sharp_variance
+    )
+    noise = math.sqrt(unit) * np.sqrt(spread)
     noise[: selection.shortlist.pinned] = 0.0
     noisy = noise > 0
     with np.errstate(over="ignore"):  # a sample may be worth next to nothing
@@ -72,13 +70,18 @@ def guess_selection_bias(
     return min(0.9 * math.fsum(bias), 0.75 * selection.score)
 
 
-@dataclass(frozen=True)
-class ScoreBound:
-    """One of the upper bounds on scores."""
+def guess_regret(run: Run, selection: Selection, bias: float) -> float:
+    """Luck costs about what it flatters, but less where most of the score is the seeds' own benefit."""
+    score = selection.score or 1.0
+    return bias / score * math.sqrt(max(0.0, 1 - run.own_worth(selection.seeds) / score))
 
-    value: float
-    attained: float  # the best score found by the same measure; their ratio is what samples cannot remove
-    log_inverse_delta: float
+
+def polished_size(run: Run, regret: float) -> int:
+    """Return the size under which the seeds should not be accepted, as better ones are cheap to have."""
+    index = run.index
+    cheap = _POLISHING_MEMBERS / max(index.members, index.size, 1)
+    growth = min((regret / _MOST_REGRET) ** (1 / _FADING), cheap)
+    return int(index.size * growth) if run.settings.target >= _POLISHING_TARGET else 0
 
 
 @dataclass(frozen=True)
@@ -87,12 +90,13 @@ class Forecast:
 
     size: int
     importance_mass: float
-    given: float  # the part of every score that is not sampled
-    certain: float  # and of this one
+    certain: float  # the part of the score that is not sampled
     score: float
     selection_bias: float  # by how much the score exceeds the seeds' true worth: guessed, or measured
     score_bounds: tuple[ScoreBound, ...]
+    noiseless: Callable[[int, bool], float]  # the part of the seeds' score, at a size; by the sharper bound?
     upper: float
+    upper_log_inverse_delta: Callable[..., float]
     lower_log_inverse_delta: float
     validation_share: Callable[[int], float]  # plain validation samples that cost as much as one, at a size
 
@@ -108,9 +112,8 @@ class Forecast:
         for bound in self.score_bounds:
             least = bound.value * min(1.0, limit / (bound.attained or limit or 1.0))
             value = least + (bound.value - least) * self._left_at(size)
-            uppers.append(
-                optimum_upper(value, self.importance_mass, size, bound.log_inverse_delta, self.given)
-            )
+            tail = self.upper_log_inverse_delta(sharp=bound.sharp), self.noiseless(size, bound.sharp)
+            uppers.append(optimum_upper(value, self.importance_mass, size, *tail))
         return min(uppers)
 
     def validation_loss(self, worth: float, count: float) -> float:
@@ -134,17 +137,26 @@ class Forecast:
             None,
         )
 
-    def validation_size(self, goal: float) -> int | None:
-        """Return the least validation that is likely to pass now, if any is."""
-        share = self._least_share(self.size, goal)
-        return None if share is None else math.ceil(share * self.usual_validation(self.size))
-
-    def next_size(self, goal: float, most_growth: float) -> int:
-        """Return the size at which passing should cost least, with validation, or else the most growth."""
+    def _costs_ahead(self, goal: float, most_growth: float) -> dict[int, float]:
+        """Return what passing should cost at each larger size, with validation; inf where it would not."""
         size, costs = least_next_size(self.size), {}
         while True:
-            if (share := self._least_share(size, goal)) is not None:
-                costs[size] = size * (_SELECTION_COST + share)
+            share = self._least_share(size, goal)
+            costs[size] = math.inf if share is None else (size - self.size) * _SELECTION_COST + size * share
             if size >= most_growth * self.size or size_at_least(size + 1) == size:
-                return min(costs, key=costs.__getitem__, default=size)
+                return costs
             size = size_at_least(size + 1)
+
+    def validation_size(self, goal: float) -> int | None:
+        """Return the least validation that is likely to pass now, unless another round should cost less."""
+        share = self._least_share(self.size, goal)
+        if share is None or (share > 1 and share * self.size > min(self._costs_ahead(goal, 4).values())):
+            return None
+        return math.ceil(share * self.usual_validation(self.size))
+
+    def next_size(self, goal: float, most_growth: float, least: int) -> int:
+        """Return the size at which passing should cost least, or else the most growth."""
+        costs = self._costs_ahead(goal, most_growth)
+        return min(
+            (size for size in reversed(costs) if size >= least), key=costs.__getitem__, default=max(costs)
+        )

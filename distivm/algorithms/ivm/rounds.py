@@ -13,14 +13,15 @@ from distivm.engine.loop import Algorithm
 from distivm.engine.run import Run, Sampling
 from distivm.engine.validation import validate
 
+_NEAR = 1.2  # a size that is short of the polished one by less is not worth a further round
 _MANY_SAMPLES, _TOO_MANY_SAMPLES = 1 << 22, 1 << 31
 
 
 def _is_hopeless(run: Run, forecast: planning.Forecast) -> bool:
     """Say whether many samples show so small an optimum that even billions could not prove the guarantee."""
-    bound = forecast.score_bounds[0]
-    least_upper = bounds.optimum_upper(bound.value, run.mass, _TOO_MANY_SAMPLES, bound.log_inverse_delta)
-    return run.index.size >= _MANY_SAMPLES and bound.value < run.settings.guarantee * least_upper
+    bound = min(bound.value for bound in forecast.score_bounds)
+    least_upper = bounds.optimum_upper(bound, run.mass, _TOO_MANY_SAMPLES, run.upper_log_inverse_delta())
+    return run.index.size >= _MANY_SAMPLES and bound < run.settings.guarantee * least_upper
 
 
 def _passes(run: Run, upper: float, goal: float) -> bool:
@@ -64,15 +65,16 @@ def run_round(run: Run, refine: Refine | None = None) -> float:
     if not costly_cuts:
         goal = max(goal, settings.guarantee)
     final = not run.mass or _is_hopeless(run, forecast) or index.size == run.largest_size or not upper
+    polished = planning.polished_size(run, examination.regret)
     if final:
         validate(run, max(index.size, 1))
-    else:
+    elif polished <= _NEAR * index.size:
         forecast = _test(run, examination, goal)
 
     if (state.ratio or 0.0) >= settings.wanted_ratio:
         state.stop_reason = "target"
     elif not final and not _passes(run, upper, goal):
-        plan(run, examination, forecast, goal)
+        plan(run, examination, forecast, goal, polished)
     elif not final and costly_cuts:
         giants.cut_less(run)
     else:

@@ -23,6 +23,7 @@ from distivm.sampling.tally import LEFT_OUT, PASSING
 ARCS_A_MEMBER = 16  # the pass takes about as long over so many arcs as it took to draw one member
 # Triangles make the sharper estimate about a tenth wrong, node by node. A count is as good at so many.
 TRUSTED_COUNT = 100
+_MOST_ERROR = 0.4  # in large cliques it is so wrong that the counts alone choose better
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,16 @@ def sharpen(run: Run) -> Sharpened:
     return Sharpened(worth, estimate)
 
 
+def misleads(run: Run, sharpened: Sharpened, rate: float) -> bool:
+    """Say whether, for nodes worth this rate, it is much further from the counts than noise explains."""
+    coverage, counts, unit = run.coverage, run.index.counts, run.mass / run.index.size
+    nodes = nodes_over_floor(sharpened.worth, counts, coverage.cost, 0.0, rate, coverage.budget)[0]
+    with np.errstate(over="ignore", invalid="ignore"):  # a sample may be worth next to nothing
+        expected = (sharpened.worth[nodes] - coverage.certain[nodes]).clip(0) / unit
+        excess = np.square(expected - counts[nodes]).sum() - expected.sum()
+        return bool(excess > _MOST_ERROR**2 * np.square(expected).sum())
+
+
 def can_bound(run: Run) -> bool:
     return run.settings.model == "ic" and not run.state.format_1
 
@@ -97,7 +108,9 @@ def relax(run: Run, sharpened: Sharpened) -> Relaxation:
         nodes, _, best_left = nodes_over_floor(
             sharpened.worth, index.counts, coverage.cost, 0.0, floor, coverage.budget
         )
-        relaxation = Relaxation(base, sharpened.worth[nodes], coverage.cost[nodes], floor * (best_left > 0))
+        relaxation = Relaxation(
+            base, nodes, sharpened.worth[nodes], coverage.cost[nodes], floor * (best_left > 0)
+        )
         if not relaxation.floor or relaxation.most(coverage.budget)[1] > floor:
             return relaxation
         floor /= 4
