@@ -62,13 +62,14 @@ def nodes_over_floor(
     chosen, count, cheapest, best = np.empty(len(cost), np.int32), 0, np.inf, 0.0
     for node in range(len(cost)):
         worth = certain[node] + unit * counts[node]
-        useful = (worth > 0) & (cost[node] <= budget)
         passes = worth >= floor * cost[node]
-        chosen[np.uint64(count)] = node
-        count += useful & passes
-        left_out = useful & (not passes)
-        cheapest = min(cheapest, cost[node] if left_out else np.inf)
-        best = max(best, worth * left_out)
+        if (
+            (passes | (cost[node] < cheapest) | (worth > best)) & (worth > 0) & (cost[node] <= budget)
+        ):  # seldom
+            chosen[np.uint64(count)] = node
+            count += passes
+            if not passes:
+                cheapest, best = min(cheapest, cost[node]), max(best, worth)
     return chosen[:count], cheapest, best
 
 

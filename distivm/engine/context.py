@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from distivm.engine.heartbeat import Heartbeat
@@ -19,6 +20,12 @@ from distivm.runtime.machine import default_memory_limit, usable_cores
 from distivm.runtime.threads import ThreadPool
 
 log = logging.getLogger("distivm")
+
+
+@lru_cache(1)
+def _memory_limit_at(_second: int) -> int:
+    """Looking takes a tenth of a small solve, so a series of them looks once a second."""
+    return default_memory_limit()
 
 
 @dataclass
@@ -37,7 +44,7 @@ class Context:
         cores = usable_cores()
         threads = min(settings.workers or cores, cores if settings.ray else 8 * cores)
         self.pool = self.resources.enter_context(ThreadPool(threads))
-        self.memory_limit = settings.memory_limit or default_memory_limit()
+        self.memory_limit = settings.memory_limit or _memory_limit_at(int(time.monotonic()))
         self.heartbeat = Heartbeat(log.info)
 
     @contextmanager

@@ -172,7 +172,7 @@ class Run:
             least=1 if listed is None else 2,
             cap=state.cap,
             tallying=True,
-            sharpening=state.sharpening * state.least_left_out,
+            sharpening=state.sharpening,
         )
         marks = Marks(self.bitmap(self.stops), Marks().listed if listed is None else listed)
         index.whole &= listed is None

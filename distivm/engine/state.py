@@ -41,7 +41,6 @@ class State:
     cutting: bool = False  # selection samples stop at the given nodes and the sentinels
     listing_rate: float = 0.0  # gain per cost that earns a place in the next draw's lists; 0 lists all
     sharpening: bool = False  # draws tally what the sharper estimate needs
-    least_left_out: float = 1 / 64  # a lower width makes that estimate truer, and samples dearer
     untouched: float = 1.0  # the share of a late pick's worth that the earlier ones leave it
     sharp_rate: float = 0.0  # as `rate`, for selection on that estimate
     exposure_variance: float = 0.0  # of a sample in validation by exposure, over a plain one's; 0 if unknown

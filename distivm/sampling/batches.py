@@ -49,7 +49,7 @@ class Draw:
     cap: int = 0  # if not 0, a sample with more members stops too
     steps: int | None = None
     tallying: bool = False  # count every member, kept or not
-    sharpening: float = 0.0  # as in `Request`
+    sharpening: bool = False
 
     @property
     def kind(self) -> object:
@@ -72,7 +72,7 @@ class Draw:
             room,
             self.least,
             self.tallying,
-            float(self.sharpening),
+            bool(self.sharpening),
         )
         scratch = _scratch(_FIRST_QUEUE, room)
         while True:

@@ -23,8 +23,9 @@ from distivm.sampling.tables import Tables
 COUNTED, DECLINED, DEEPEST, _LISTED = 1, 2, 4, 8
 LEFT_OUT_SHIFT, LEFT_OUT_ONE = 4, 1 << 10
 _MOST_ENTRY = 1 << 30
-# Leaving out less only loosens the sharper bound. Ancestors further up would gain it little.
+# Leaving out less only loosens the sharper bound. These spare the searches that would gain it least.
 _ANCESTORS = 2
+_LEAST_WIDTH = 1 / 64  # of the arcs into a member, on average
 
 
 @inline
@@ -57,11 +58,8 @@ def _credit_arcs(tables: Tables, scratch: Scratch, count: int) -> None:
 
 
 @inline
-def leave_out(tables: Tables, scratch: Scratch, members: int, least: float) -> None:
-    """For each member v, sum p(v, u) over the members u that reach the root only through v.
-
-    A member is passed over if the mean width of the arcs into it is under `least`.
-    """
+def leave_out(tables: Tables, scratch: Scratch, members: int) -> None:
+    """For each member v, sum p(v, u) over the members u that reach the root only through v."""
     queue, parents, rows = scratch.queue, scratch.parents, tables.rows
     above, _, nodes, ends, scales, source, _, _, arc, size = scratch.lanes
     count = 0
@@ -69,7 +67,11 @@ def leave_out(tables: Tables, scratch: Scratch, members: int, least: float) -> N
         node, ancestor = queue[at] & NODE, np.int64(parents[at])
         row = np.uint64(2 * node)
         start, scale, end = np.int64(rows[row]), rows[row + np.uint64(1)], np.int64(rows[row + np.uint64(2)])
-        wanted = (end > start) & (scale * least <= 1) & ((scale >= 0) | (-scale >= least * (end - start)))
+        wanted = (
+            (end > start)
+            & (scale * _LEAST_WIDTH <= 1)
+            & ((scale >= 0) | (-scale >= _LEAST_WIDTH * (end - start)))
+        )
         prefetch(tables.sources, start)
         for _ in range(_ANCESTORS):
             lane, place = np.uint64(count), np.uint64(ancestor * (ancestor > 0))
@@ -121,7 +123,7 @@ def fold(
     for at in range(tail):
         entries[at] = 0
     if request.sharpening:
-        leave_out(tables, scratch, deepest, request.sharpening)
+        leave_out(tables, scratch, deepest)
         for at in range(deepest, tail):
             entries[at] |= DEEPEST
     _flag(tables, marks, scratch, floor, tail)

@@ -33,7 +33,7 @@ class Request(NamedTuple):
     room: int  # bytes of samples to keep; with none, samples are only counted
     least: int  # a sample is kept if it has this many listed members
     tallying: bool  # log every member, kept or not
-    sharpening: float  # if not 0, log what the sharper estimate needs, leaving out arcs from this width up
+    sharpening: bool  # log what the sharper estimate needs
 
 
 class Scratch(NamedTuple):

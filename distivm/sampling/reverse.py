@@ -135,7 +135,7 @@ def _search(
             for at in range(tail):
                 slot = _slot_of(seen, bits, floor, queue[at])
                 seen[slot], scratch.places[slot] = queue[at], at
-        start, tail = tail, _visit(scratch, reached, bits, floor, tail, request.sharpening > 0)
+        start, tail = tail, _visit(scratch, reached, bits, floor, tail, request.sharpening)
         _weigh(tables, marks, scratch, floor, start, tail)
         if request.steps < 0:
             level_end = tail

@@ -38,15 +38,15 @@ def _spread(
             continue
         mixed = arcs.row_probability[node] == MIXED
         amount = np.int64(arcs.row_probability[node] * value) + 1
+        if len(sums) <= _CACHED_NODES and not (mixed or shared):
+            for arc in range(start, arcs.offsets[node + 1]):
+                sums[np.uint64(sources[np.uint64(arc)])] += amount
+            continue
+        shift = arcs.mixed_offsets[node] - start if mixed else 0
         for arc in range(start, arcs.offsets[node + 1]):
             prefetch(sums, np.int64(sources[np.uint64(min(arc + _AHEAD, top))]))
             if mixed:
-                amount = (
-                    np.int64(
-                        arcs.mixed_probability[np.uint64(arcs.mixed_offsets[node] + arc - start)] * value
-                    )
-                    + 1
-                )
+                amount = np.int64(arcs.mixed_probability[np.uint64(arc + shift)] * value) + 1
             if shared:
                 atomic_add(sums, np.int64(sources[np.uint64(arc)]), amount)
             else:

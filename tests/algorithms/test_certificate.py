@@ -145,6 +145,7 @@ def no_dual(monkeypatch, few_rounds):
         return 3 * bound, replace(dual, unpriced=dual.unpriced + 2 * bound)
 
     monkeypatch.setattr(examining, "bound_scores", loose)
+    monkeypatch.setattr(examining, "_small_bias", lambda _: -1.0)
 
 
 @pytest.mark.usefixtures("no_dual")

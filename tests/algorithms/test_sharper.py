@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.algorithms.ivm import sharpening
+from distivm.algorithms.ivm import examining, sharpening
 from distivm.engine import bounds, validation
 from distivm.engine.context import open_context
 from distivm.engine.instance import make_instance
@@ -107,6 +107,7 @@ def test_under_linear_threshold_the_inequality_is_false():
 
 @pytest.mark.parametrize(("model", "used"), [("ic", True), ("lt", False)])
 def test_it_bounds_under_independent_cascade_alone(monkeypatch, model, used):
+    monkeypatch.setattr(examining, "_small_bias", lambda _: -1.0)
     relax, calls = sharpening.relax, []
     monkeypatch.setattr(sharpening, "relax", lambda *given: calls.append(1) or relax(*given))
     tiny, exact = chain_with_a_seed()

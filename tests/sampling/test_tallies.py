@@ -33,7 +33,7 @@ def test_lists_and_tally_account_for_every_member(social, share, cap):
 @pytest.mark.parametrize("step", [40, 3000])  # a log, and a row for each node
 def test_a_tally_is_the_same_however_it_travels(social, step):
     tables = build_tables(social, "ic")[0]
-    draw = Draw(3, 6000, True, least=1, tallying=True, sharpening=0.01)
+    draw = Draw(3, 6000, True, least=1, tallying=True, sharpening=True)
     direct, gathered = Tally(social.node_count), Tally(social.node_count)
     list(batches_of(tables, draw, tally=direct))
     for first in range(0, draw.count, step):

@@ -8,7 +8,7 @@ import numpy as np
 
 from distivm.algorithms.ivm import giants, sharpening
 from distivm.algorithms.ivm.optimum import ScoreBound, bound_optimum, noiseless
-from distivm.algorithms.ivm.planning import Forecast, guess_regret, guess_selection_bias
+from distivm.algorithms.ivm.planning import Forecast, guess_regret, guess_selection_bias, round_cost
 from distivm.coverage.dual import Dual
 from distivm.coverage.selection import Selection, bound_scores, relaxations_of
 from distivm.engine import bounds
@@ -19,16 +19,15 @@ from distivm.engine.validation import exposure_variance
 # to leave that to a later round.
 Refine = Callable[[Run, Selection, float, Dual], tuple[Selection, float] | None]
 
+_FIRST_MEMBERS = 1 << 18  # the most for a first round, which has no shortlist
+_SAMPLES_A_SEED = 0.7  # over (1 - target)²: telling so many seeds apart seldom takes fewer
 LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 _SHARP_VARIANCE = 0.3  # of the sharper estimate over a count, until validation has measured its like
 _SMALL_BIAS = 0.015  # of the score: below it, the sharper estimate's own bias is the greater
 _COUNTED_BIAS = (
     1.2  # where a guess from the counts must stand for the sharper choice, it is this much too low
 )
-_LOOSE, _ROUGH_LEFT_OUT = (
-    1.25,
-    1 / 10,
-)  # a sharper bound so far off is of no use, so samples may do less for it
+_LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a bound so far off, the estimate pays only against so much bias
 _CAPPED_SHARE = 0.35  # validation samples for the cost of one capped sample: they follow a giant to a seed
 
 
@@ -43,6 +42,20 @@ class Examination:
     regret: float  # the share of their worth that endless samples would add to the seeds
 
 
+def _first_size(run: Run) -> float:
+    """Return the samples under which a round is likely to be wasted, unless they are many members."""
+    index, cost, arcs = run.index, run.coverage.cost, run.instance.problem.arc_count
+    each, some = index.members / index.size, cost[:: len(cost) // 1024 + 1]
+    seeds = (
+        run.coverage.budget / (float(some.mean(where=some < np.inf)) or np.inf)
+        if (some < np.inf).any()
+        else 0.0
+    )
+    for_seeds = _SAMPLES_A_SEED * min(seeds, len(cost)) / max(1 - run.settings.target, 0.01) ** 2
+    for_pass = 1.05 * arcs / sharpening.ARCS_A_MEMBER / each * run.state.sharpening
+    return max(size * (size * each <= _FIRST_MEMBERS) for size in (for_seeds, for_pass))
+
+
 def grow(run: Run) -> None:
     """Draw this round's samples. The first round feels its way, in case they are giants."""
     index = run.index
@@ -50,13 +63,20 @@ def grow(run: Run) -> None:
         run.grow(run.state.next_size)
         return
     for size in (8, 32, 256, 4096):
-        if index.size >= bounds.SIZES[0] and index.members * size > index.size << 18:
+        if index.size >= bounds.SIZES[0] and index.members * size > index.size * _FIRST_MEMBERS:
             return
         run.grow(size)
         giants.review_cap(run)
         if run.state.cap:
             run.grow(max(size, 1024))
             return
+    if index.members and not index.cut and (wanted := _first_size(run)) > index.size:
+        run.grow(bounds.size_at_least(wanted))
+
+
+def _small_bias(run: Run) -> float:
+    """Return the share of selection bias in the counts under which they serve the target well enough."""
+    return max(_SMALL_BIAS, min((1 - run.settings.target) / 3, _LARGE_BIAS))
 
 
 def _sharp_variance(run: Run, selection: Selection) -> np.ndarray:
@@ -100,16 +120,21 @@ def _forecast(
         upper=upper,
         upper_log_inverse_delta=run.upper_log_inverse_delta,
         lower_log_inverse_delta=bounds.lower_log_inverse_delta(run.delta, state.validations + 1),
+        round_cost=round_cost(run, sharpened=any(bound.sharp for bound in score_bounds)),
         validation_share=lambda size: _CAPPED_SHARE if state.cap else 1 / exposure_variance(run, size, rate),
     )
 
 
-def examine(run: Run, sharpened: sharpening.Sharpened | None, refine: Refine | None = None) -> Examination:
+def examine(
+    run: Run, refine: Refine | None = None, sharpened: sharpening.Sharpened | None = None
+) -> Examination:
     """Choose on the counts and bound by the dual; then do both again on any sharper estimate."""
     state, budget = run.state, run.coverage.budget
     selection = run.select()
     bias = guess_selection_bias(run, selection)
     counted_score, counted_bias = selection.score, bias / (selection.score or 1.0)
+    if not sharpened and sharpening.pays(run) and counted_bias > _small_bias(run):
+        sharpened = sharpening.sharpen(run)
     if sharpened and sharpening.misleads(run, sharpened, selection.rate):
         sharpened, state.sharpening = None, False
     relaxation = sharpening.relax(run, sharpened) if sharpened and sharpening.can_bound(run) else None
@@ -142,7 +167,13 @@ def examine(run: Run, sharpened: sharpening.Sharpened | None, refine: Refine | N
             selection_bias=min(_COUNTED_BIAS * counted_bias, 0.75) * counted_score,
         )
     return Examination(
-        budget, selection, forecast, upper, ceiling, counted_bias, guess_regret(run, selection, bias)
+        budget,
+        selection,
+        forecast,
+        upper,
+        ceiling,
+        counted_bias,
+        guess_regret(run, selection, bias, counted_bias),
     )
 
 
@@ -155,9 +186,9 @@ def plan(run: Run, examination: Examination, forecast: Forecast, goal: float, le
     state.rate *= max(0.5, 1 - examination.counted_bias)
     state.sharp_rate *= shrinking
     state.listing_rate = LISTING_MARGIN * min(state.rate, shrinking * selection.rate)
-    state.sharpening &= examination.counted_bias * (index.size / state.next_size) ** 0.8 > _SMALL_BIAS
-    if any(bound.sharp and bound.value > _LOOSE * selection.score for bound in forecast.score_bounds):
-        state.least_left_out = _ROUGH_LEFT_OUT
+    loose = any(bound.sharp and bound.value > _LOOSE * forecast.score for bound in forecast.score_bounds)
+    bias_ahead = examination.counted_bias * (index.size / state.next_size) ** 0.8
+    state.sharpening &= bias_ahead > (_LARGE_BIAS if loose else _small_bias(run))
     giants.review_sentinels(run, selection)
     if state.cap:
         giants.measure_escape(run, selection)

@@ -101,7 +101,7 @@ def _examine(
     cost = run.state.budget if run.state.budget else fitting.fit(None, goal)[2] * _HEADROOM
     for _ in range(_TRIES):
         fitting.spend(budget := cost)
-        examination = examine(run, sharpened)
+        examination = examine(run, sharpened=sharpened)
         cost = fitting.fit(examination.selection, goal + _excess(examination))[2]
         if cost <= budget <= _OVERSHOOT * cost or budget >= fitting.everything:
             break

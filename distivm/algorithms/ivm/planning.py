@@ -1,23 +1,27 @@
 """How many samples the next step should take. These are forecasts: no bound rests on them."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from distivm.algorithms.ivm.optimum import ScoreBound
+from distivm.algorithms.ivm.sharpening import ARCS_A_MEMBER
 from distivm.coverage.selection import Selection
 from distivm.engine.bounds import optimum_upper, size_at_least
 from distivm.engine.run import Run
 
 _LEAST_GROWTH = 1.4  # a round costs a selection, so smaller steps would waste more than they save
 _CHEAP_MEMBERS = 1 << 20  # about 30 ms of sampling
-_VALIDATION_SHARES = tuple(2 ** (step / 4) / 8 for step in range(21))  # of the selection samples' cost
+_VALIDATION_SHARES = tuple(2 ** (step / 3) / 8 for step in range(16))  # of the cost of a round
+_ROUND_MEMBERS = 1 << 16  # a round's selections take as long as drawing so many, and one more for two nodes
 _SELECTION_COST = 1.6  # in validation samples: a selection sample, its tally and its share of choosing
 # A ratio can be proved for seeds that luck has a hand in. From this target up, and up to so many members
 # (a few seconds), a run goes on until luck should cost them no more than this share.
 _POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.008
+_COUNTED_REGRET = 0.55  # of the counts' bias, at most
 _FADING = 0.8  # selection bias falls with this power of the samples
 
 
@@ -70,17 +74,25 @@ def guess_selection_bias(run: Run, selection: Selection, sharp_variance: np.ndar
     return min(0.9 * math.fsum(bias), 0.75 * selection.score)
 
 
-def guess_regret(run: Run, selection: Selection, bias: float) -> float:
+def guess_regret(run: Run, selection: Selection, bias: float, counted_bias: float) -> float:
     """Luck costs about what it flatters, but less where most of the score is the seeds' own benefit."""
     score = selection.score or 1.0
-    return bias / score * math.sqrt(max(0.0, 1 - run.own_worth(selection.seeds) / score))
+    regret = bias / score * math.sqrt(max(0.0, 1 - run.own_worth(selection.seeds) / score))
+    return min(regret, _COUNTED_REGRET * counted_bias)
+
+
+def round_cost(run: Run, *, sharpened: bool) -> float:
+    """Return the samples that take as long as choosing and bounding do. Beside giants, that is nothing."""
+    index, arcs = run.index, run.instance.problem.arc_count * sharpened
+    members = _ROUND_MEMBERS + index.node_count // 2 + arcs / ARCS_A_MEMBER
+    return 0.0 if run.state.cap else members * index.size / max(index.members + index.cut, index.size, 1)
 
 
 def polished_size(run: Run, regret: float) -> int:
     """Return the size under which the seeds should not be accepted, as better ones are cheap to have."""
     index = run.index
     cheap = _POLISHING_MEMBERS / max(index.members, index.size, 1)
-    growth = min((regret / _MOST_REGRET) ** (1 / _FADING), cheap)
+    growth = min(regret / _MOST_REGRET, cheap)
     return int(index.size * growth) if run.settings.target >= _POLISHING_TARGET else 0
 
 
@@ -98,7 +110,8 @@ class Forecast:
     upper: float
     upper_log_inverse_delta: Callable[..., float]
     lower_log_inverse_delta: float
-    validation_share: Callable[[int], float]  # plain validation samples that cost as much as one, at a size
+    round_cost: float  # in samples, beside its draw
+    validation_share: Callable[[float], float]  # plain validation samples that cost as much as one, at a size
 
     def _left_at(self, size: int) -> float:
         return (self.size / size) ** _FADING
@@ -127,22 +140,23 @@ class Forecast:
         return (worth - self.validation_loss(worth, validation)) / self.upper_at(size)
 
     def usual_validation(self, size: int) -> float:
-        return self.validation_share(size) * size
+        return self.validation_share(size + self.round_cost) * (size + self.round_cost)
 
     def _least_share(self, size: int, goal: float) -> float | None:
         usual, worth, upper = self.usual_validation(size), self.worth_at(size), self.upper_at(size)
         room = worth - _aim(goal) * upper
-        return next(
-            (share for share in _VALIDATION_SHARES if self.validation_loss(worth, share * usual) <= room),
-            None,
+        at = bisect_left(
+            _VALIDATION_SHARES, True, key=lambda share: self.validation_loss(worth, share * usual) <= room
         )
+        return _VALIDATION_SHARES[at] if at < len(_VALIDATION_SHARES) else None
 
     def _costs_ahead(self, goal: float, most_growth: float) -> dict[int, float]:
         """Return what passing should cost at each larger size, with validation; inf where it would not."""
         size, costs = least_next_size(self.size), {}
         while True:
             share = self._least_share(size, goal)
-            costs[size] = math.inf if share is None else (size - self.size) * _SELECTION_COST + size * share
+            drawing = (size - self.size) * _SELECTION_COST + self.round_cost
+            costs[size] = math.inf if share is None else drawing + (size + self.round_cost) * share
             if size >= most_growth * self.size or size_at_least(size + 1) == size:
                 return costs
             size = size_at_least(size + 1)
@@ -150,7 +164,9 @@ class Forecast:
     def validation_size(self, goal: float) -> int | None:
         """Return the least validation that is likely to pass now, unless another round should cost less."""
         share = self._least_share(self.size, goal)
-        if share is None or (share > 1 and share * self.size > min(self._costs_ahead(goal, 4).values())):
+        if share is None or (
+            share > 1 and share * (self.size + self.round_cost) > min(self._costs_ahead(goal, 3).values())
+        ):
             return None
         return math.ceil(share * self.usual_validation(self.size))
 

@@ -6,7 +6,7 @@ and stops once lower / upper reaches the target.
 
 from dataclasses import replace
 
-from distivm.algorithms.ivm import giants, planning, sharpening
+from distivm.algorithms.ivm import giants, planning
 from distivm.algorithms.ivm.examining import Examination, Refine, examine, grow, plan
 from distivm.engine import bounds
 from distivm.engine.loop import Algorithm
@@ -54,7 +54,7 @@ def _test(run: Run, examination: Examination, goal: float) -> planning.Forecast:
 def run_round(run: Run, refine: Refine | None = None) -> float:
     state, settings, index = run.state, run.settings, run.index
     grow(run)
-    examination = examine(run, sharpening.sharpen(run) if sharpening.pays(run) else None, refine)
+    examination = examine(run, refine)
     forecast, upper = examination.forecast, examination.upper
     state.upper = min(state.upper, upper)
 
