@@ -25,7 +25,7 @@ LEFT_OUT_SHIFT, LEFT_OUT_ONE = 4, 1 << 10
 _MOST_ENTRY = 1 << 30
 # Leaving out less only loosens the sharper bound. These spare the searches that would gain it least.
 _ANCESTORS = 2
-_LEAST_WIDTH = 1 / 64  # of the arcs into a member, on average
+_LEAST_WIDTH = 1 / 16  # of the arcs into a member, on average
 
 
 @inline
@@ -72,7 +72,7 @@ def leave_out(tables: Tables, scratch: Scratch, members: int) -> None:
             & (scale * _LEAST_WIDTH <= 1)
             & ((scale >= 0) | (-scale >= _LEAST_WIDTH * (end - start)))
         )
-        prefetch(tables.sources, start)
+        prefetch(tables.sources, (start + end >> 1) * wanted)
         for _ in range(_ANCESTORS):
             lane, place = np.uint64(count), np.uint64(ancestor * (ancestor > 0))
             above[lane], source[lane], nodes[lane] = ancestor, queue[place] & NODE, node
