@@ -1,15 +1,19 @@
 """Run the benchmarks, each beside its yardstick, and print the tables of docs/performance.md.
 
-tests/offline python -m tests.benchmarks [NAME ...] [--subsim BINARY] [--store STORE]
+tests/offline python -m tests.benchmarks [NAME ...] [--subsim BINARY] [--earlier CHECKOUT] [--store STORE]
 """
 
 import argparse
 
-from tests.benchmarks import campaigns, loading, peers, sampler, solving, subsim
+from tests.benchmarks import campaigns, earlier, loading, options, peers, sampler, solving, subsim
 
 BENCHMARKS = {
     "subsim": subsim.ordinary,
     "supercritical": subsim.supercritical,
+    "default": earlier.default_target,
+    "high": earlier.high_target,
+    "options": options.campaign_options,
+    "gains": options.gains,
     "peers": peers.solvers,
     "cascades": peers.cascades,
     "threads": solving.threads,
@@ -27,11 +31,12 @@ parser.add_argument("--subsim", help="the path of a SUBSIM binary; PyNetIM is me
 parser.add_argument(
     "--graph", action="append", choices=subsim.NAMES, help="race the solvers on this one only"
 )
+parser.add_argument("--earlier", help="the folder of a checkout, for `default` and `high`")
 parser.add_argument("--store", help="a large prepared graph, for `sampler`")
 parser.add_argument("--repeats", type=int, default=5)
-options = parser.parse_args()
-if unknown := set(options.names) - set(BENCHMARKS):
+chosen = parser.parse_args()
+if unknown := set(chosen.names) - set(BENCHMARKS):
     parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
-for name in options.names or BENCHMARKS:
+for name in chosen.names or BENCHMARKS:
     print(f"\n## {name}")
-    BENCHMARKS[name](options)
+    BENCHMARKS[name](chosen)

@@ -1,24 +1,27 @@
-"""Generate, prepare and solve a very large graph with the real commands, and watch their memory.
+"""The paper's costs on a very large graph with Twitch's structure, by the real commands.
 
-    tests/offline python -m tests.benchmarks.billion FOLDER [--nodes N] [--arcs M]
+    tests/offline python -m tests.benchmarks.billion FOLDER [--copies N] [--budget B] [--earlier CHECKOUT]
 
-A billion arcs need about 32 GB of disk in FOLDER. The store, graph.store, is left there.
+The default, a billion arcs, needs about 16 GB of disk in FOLDER. The store is left there, and used again.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from tests.answers import answer_of
 from tests.benchmarks.measuring import header, row
 from tests.isolation import is_offline
+from tests.shared_data import SHARED
+
+HERE = Path(__file__).parents[2]
+PATIENCE = 6  # the earlier checkout gets so many times our own time
 
 
 def memory():
@@ -27,52 +30,52 @@ def memory():
     return np.array([int(fields["AnonPages:"]), int(fields["Shmem:"])]) * 1024
 
 
-def watch(name, folder, command):
+def watch(folder, command, checkout=HERE):
+    """Return a command's seconds, and its peak GiB in all and shared."""
     before, started, peak, shared = memory(), time.perf_counter(), 0, 0
-    arguments = [sys.executable, "-m", "distivm", *command.split()]
-    child = subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL)
+    arguments, environment = [sys.executable, "-m", "distivm", *command.split()], {"PYTHONPATH": str(checkout)}
+    child = subprocess.Popen(arguments, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
     while child.poll() is None:
         used = memory() - before
         peak, shared = max(peak, used.sum()), max(shared, used[1])
         time.sleep(0.05)
     assert child.returncode == 0
-    row(name, f"{time.perf_counter() - started:.0f}", peak / 2**30, shared / 2**30)
+    return time.perf_counter() - started, peak / 2**30, shared / 2**30
 
 
-def write_people(path, count):
-    """Give everyone a price from 1 to 10, and a fifth of them a benefit from 1 to 5."""
-    rng = np.random.default_rng(0)
-    benefit = (rng.random(count) < 0.2) * rng.uniform(1, 5, count)
-    pq.write_table(
-        pa.table({"node": np.arange(count), "cost": rng.uniform(1, 10, count), "benefit": benefit}), path
-    )
+def solve(name, folder, command, checkout=HERE):
+    seconds, *sizes = watch(folder, f"{command} -q -o result.json", checkout)
+    result = json.loads((folder / "result.json").read_text())
+    index, samples = result["statistics"], result["samples"]
+    spilled = index["index_bytes"] > index["index_resident_bytes"]
+    counts = (f"{samples[kind]:,}" for kind in ("selection", "validation"))
+    row(name, f"{seconds:.0f}", result["certified_ratio"], *counts, *sizes, index["index_bytes"] / 2**30, spilled)
+    return seconds, result
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--nodes", type=int, default=30_000_000)
-    parser.add_argument("--arcs", type=int, default=1_000_000_000)
+    parser.add_argument("--copies", type=int, default=3300)
+    parser.add_argument("--budget", type=int, default=1000)
+    parser.add_argument("--earlier", type=Path, help="the folder of a checkout to compare with")
     options = parser.parse_args()
-    folder, solve = options.folder, "solve graph.store --nodes people.parquet --budget 1000"
-    write_people(folder / "people.parquet", options.nodes)
-    header("Step", "Seconds", "Peak unreclaimable GiB", "Of which shared")
-    watch(
-        "generate", folder, f"generate --node-count {options.nodes} --edge-count {options.arcs} -o graph.txt"
-    )
-    watch("prepare", folder, "prepare graph.txt -o graph.store")
-    text_bytes = (folder / "graph.txt").stat().st_size
-    (folder / "graph.txt").unlink()
-    watch("solve on threads", folder, f"{solve} -o threads.json")
-    result = json.loads((folder / "threads.json").read_text())
+    folder, store = options.folder, f"twitch{options.copies}.store"
+    if not (folder / store).exists():
+        enlarge = [sys.executable, "-B", SHARED / "tools/enlarge.py", "twitch", str(options.copies)]
+        subprocess.run([*enlarge, folder / "graph.parquet"], check=True)
+        header("Prepare, s", "Peak GiB", "Of which shared")
+        row(*watch(folder, f"prepare graph.parquet --cost degree --benefit random:0.2 -o {store}"))
+        (folder / "graph.parquet").unlink()
+    command = f"solve {store} --budget {options.budget}"
+    header("Run", "Seconds", "Ratio", "Selection samples", "Validation", "Peak GiB", "Shared", "Index", "Spilled")
+    seconds, result = solve("threads", folder, command)
     if is_offline():
-        watch("solve on Ray", folder, f"{solve} --ray local -o ray.json")
-        assert answer_of(json.loads((folder / "ray.json").read_text())) == answer_of(result)
-    store_bytes, graph = (folder / "graph.store").stat().st_size, result["graph"]
-    print(f"\n{graph['nodes']:,} nodes, {graph['edges']:,} arcs, {text_bytes / 1e9:.1f} GB of text")
-    print(f"store: {store_bytes / graph['edges']:.2f} bytes an arc")
-    print(f"{len(result['seeds'])} seeds, ratio {result['certified_ratio']:.3f}")
-    print(result["samples"], result["seconds"])
+        assert answer_of(solve("Ray", folder, f"{command} --ray local")[1]) == answer_of(result)
+    if options.earlier:
+        solve("earlier", folder, f"{command} --time-limit {PATIENCE * seconds:.0f}", options.earlier.resolve())
+    print(f"\n{result['graph']['nodes']:,} nodes, {result['graph']['edges']:,} arcs, {len(result['seeds']):,} seeds")
+    print(result["seconds"], result["statistics"])
 
 
 if __name__ == "__main__":

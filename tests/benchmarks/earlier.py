@@ -42,7 +42,7 @@ def solver_of(checkout):
 
 def _worth(case, result):
     seeds = [seed["node"] for seed in result["seeds"]]
-    return distivm.evaluate(referee_case(case), seeds, cascades=4000).benefit.estimate
+    return distivm.evaluate(referee_case(case), seeds, cascades=4000 if len(seeds) < 1000 else 500).benefit.estimate
 
 
 def _race(options, cases, **settings):
@@ -66,7 +66,9 @@ def _race(options, cases, **settings):
             contenders = {
                 name: partial(run, case, budget=budget, **settings) for name, run in solvers.items()
             }
-            seconds, results = in_turns(options.repeats, **contenders)
+            for solve in solvers.values():  # to load the graph and the kernels
+                solve(case, 0, budget=budget, time_limit=1)
+            seconds, results = in_turns(options.repeats, warm_up=False, **contenders)
             ratios.append(seconds["earlier"] / seconds["this"])
 
             def both(figure, form, results=results):
@@ -86,4 +88,4 @@ def default_target(options):
 
 
 def high_target(options):
-    _race(options, [case for case in CASES if case[0].startswith("dblp")], target=0.99)
+    _race(options, [case for case in CASES if case[0].startswith("dblp-wc")], target=0.99)

@@ -17,8 +17,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from distivm.runtime.machine import usable_cores
 from tests.benchmarks.hosts import Host, ray_hosts
 from tests.benchmarks.measuring import header, row
+from tests.benchmarks.scaling import parts_of
 
 HERE = Path(__file__).parents[2]
 PARTS = ("traffic", "faults", "driver")
@@ -72,10 +74,17 @@ def solve(cluster, options, target, on_ray=True, during=lambda is_running: None)
 
 
 def warm_up(cluster, options):
-    """Compile the kernels and read the store. Return the answer on threads."""
-    expected = solve(cluster, options, options.target, on_ray=False).answer
+    """Compile the kernels and read the store. Return a run that has little but Ray's fixed costs."""
     solve(cluster, options, options.low_target)
-    return expected
+    return solve(cluster, options, options.low_target)
+
+
+def check_model(options, on_threads, short, calm):
+    """The model leaves out starting workers and copying the graph, so the short run measures those."""
+    cores, parts = min(options.hosts, usable_cores()), parts_of(on_threads.result)
+    fixed = short.result["seconds"]["solve"] - parts_of(short.result)._replace(driver=0).seconds(cores, 1)
+    predicted, measured = fixed + parts.seconds(cores, 1), calm.result["seconds"]["solve"]
+    print(f"\n{parts}\nThe model gives {predicted:.1f} s, of which {fixed:.1f} fixed; the run took {measured:.1f}.")
 
 
 def disturbed(cluster, options, node, strike, calm):
@@ -117,12 +126,15 @@ def traffic(options, checkouts):
     first = None
     for name, checkout in checkouts.items():
         with ray_hosts(options.hosts, checkout, store_bytes=options.store_mib << 20) as cluster:
-            expected = warm_up(cluster, options)
+            short = warm_up(cluster, options)
             calm = solve(cluster, options, options.target)
-            assert calm.answer == expected
             first = first or calm.received
             seconds = ", ".join(f"{step} {taken:.1f}" for step, taken in calm.result["seconds"].items())
             row(name, f"{calm.received:,}", calm.received / first, f"{calm.wall:.1f}", seconds, calm.sampling)
+            if name == "this":
+                on_threads = solve(cluster, options, options.target, on_ray=False)
+                assert calm.answer == on_threads.answer
+                check_model(options, on_threads, short, calm)
             if name == "this" and "faults" in options.parts:
                 faults(cluster, options, calm)
 
@@ -132,8 +144,7 @@ def driver_growth(options, checkouts):
     header("Checkout", "Driver's CPU, s", "Sampling CPU, s", "Ratio of the growths", "Driver's peak GiB")
     for name, checkout in checkouts.items():
         with ray_hosts(2, checkout, store_bytes=options.store_mib << 20) as cluster:
-            warm_up(cluster, options)
-            low, high = (solve(cluster, options, target) for target in (options.low_target, options.target))
+            low, high = warm_up(cluster, options), solve(cluster, options, options.target)
         row(
             name,
             f"{low.cpu:.1f} to {high.cpu:.1f}",

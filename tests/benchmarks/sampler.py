@@ -8,7 +8,8 @@ import numpy as np
 
 import distivm
 from distivm.runtime.jit import kernel, prefetch
-from distivm.sampling.batches import NO_STOPS, Draw, draw_batch, unwrap
+from distivm.sampling.batches import Draw
+from distivm.sampling.requests import Marks
 from distivm.sampling.tables import build_tables
 from tests.benchmarks.measuring import header, in_turns, numbered, row, timed
 
@@ -29,10 +30,10 @@ def measure(name, problem, repeats):
     places = [(array, rng.integers(len(array), size=READS)) for array in (tables.rows, tables.sources)]
 
     def sample(turn):
-        draw, first, members, seconds = Draw(turn, 200_000, stratified=True, keep=True), 0, 0, 0.0
+        draw, first, members, seconds = Draw(turn, 200_000, stratified=True, least=1), 0, 0, 0.0
         while first < draw.count:
-            taken, batch = timed(draw_batch, tables, NO_STOPS, draw, first, draw.count, 16 << 20)
-            first, members, seconds = batch.last, members + len(unwrap(batch.samples)[1]), seconds + taken
+            taken, batch = timed(draw.perform, tables, Marks(), first, draw.count, 16 << 20, None)
+            first, members, seconds = first + batch.count, members + batch.members, seconds + taken
         return seconds / members, members / draw.count
 
     def limit(_):

@@ -50,7 +50,7 @@ def ray(options):
         return
     distivm.solve(numbered("Gnutella"), 5)
     steps = ("ray_start", "sampling_cpu", "indexing", "selection")
-    header("Case", "Back end", "Seconds", *steps, "Samples", "Bytes each")
+    header("Case", "Back end", "Seconds", *steps, "Samples")
     for case, budget, target in (("epinions-trivalency", 100, 0.9982), ("dblp-wc-unit", 50, 0.9935)):
         run = partial(after_a_pause, referee_case(case), budget, 0, target=target)
         seconds, results = in_turns(
@@ -64,10 +64,7 @@ def ray(options):
                 statistics.median(result.statistics.get(f"{step}_seconds", 0.0) for result in found)
                 for step in steps
             )
-            samples, index = found[0].samples, found[0].statistics
-            size = samples["selection"]
-            returned = 8 * (size - index["cut_samples"]) + 4 * index["index_members"]
-            row(case, name, seconds[name], *spent, f"{size:,} + {samples['validation']:,}", returned / size)
+            row(case, name, seconds[name], *spent, " + ".join(f"{count:,}" for count in found[0].samples.values()))
         assert all(answer_of(result) == answer_of(results["threads"][0]) for result in results["Ray"])
         row(case, "Ray / threads", seconds["Ray"] / seconds["threads"])
 
