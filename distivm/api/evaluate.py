@@ -20,7 +20,7 @@ from distivm.engine.context import open_context
 from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
 from distivm.engine.limits import Limits
 from distivm.errors import InputError
-from distivm.options.checks import whole_number
+from distivm.options.checks import node_list, whole_number
 from distivm.problem import Problem
 from distivm.result import Certificate, Evaluation, Result, Round
 from distivm.sampling.forward import BYTES_PER_ARC
@@ -68,7 +68,7 @@ def evaluate(
     if cascades is not None:
         cascades = whole_number("--cascades", cascades, 2, MOST_CASCADES)
     check_reach(reach)
-    nodes = find_nodes(problem, seeds.seeds if isinstance(seeds, Result) else seeds, "The seed list")
+    nodes = find_nodes(problem, node_list("The seed list", seeds), "The seed list")
     instance = plan_campaign(problem, settings)
     refuse_adopters(problem, nodes, instance.adopted, "The seed list")
     problem = instance.problem

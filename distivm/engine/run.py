@@ -124,9 +124,11 @@ class Run:
     def perform(self, draw: Draw, marks: Marks, step: str, tally: Tally | None = None) -> Iterator[Batch]:
         executor = self.executor
         self.context.heartbeat.begin(f"Drawing {draw.count:,} samples {step}")
-        for batch in executor.run(draw, marks, tally):
-            self.context.heartbeat.advance(batch.count / draw.count)
-            yield batch
+        self.context.statistics["draws"] += 1
+        with self.context.timing("drawing"):
+            for batch in executor.run(draw, marks, tally):
+                self.context.heartbeat.advance(batch.count / draw.count)
+                yield batch
 
     def bitmap(self, nodes: np.ndarray) -> np.ndarray:
         return bitmap_of(nodes, self.index.node_count) if len(nodes) else Marks().stops

@@ -160,6 +160,8 @@ def mention_unused(table: Table, request: Request, label: int, found: Mapping[st
             return "", False
         if columns.key(flag) in request.elsewhere or columns.key(flag) in request.named:
             return f"The {columns.key(flag)}s come from elsewhere.", False
+        if re.search("(?i)accept", flag) and are_chances(cells):
+            return f"To plan for refusals, pass --acceptance {flag}.", False
         sounds = bool(re.search(_SOUNDS_LIKE, flag.lower()))
         likely = bool(lacking) and (sounds or not (request.attributes or are_chances(cells)))
         if flag.lower() in _SCHEMES or (flag.isdecimal() and flag not in table.names):

@@ -4,11 +4,14 @@ import importlib.util
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pytest
 
 import distivm
+from tests.algorithms.test_gains import assert_prefixes_agree
 from tests.shared_data import DATA, SHARED, needs_shared
 
 pytestmark = needs_shared
@@ -39,16 +42,13 @@ def referee():
     return module
 
 
+def load(case):
+    edges = {"source": case.labels[case.source], "target": case.labels[case.target], "p": case.probability}
+    return distivm.load(edges, nodes={"node": case.labels, "cost": case.cost, "benefit": case.benefit})
+
+
 @pytest.fixture(scope="module")
 def problems(referee):
-    def load(case):
-        edges = {
-            "source": case.labels[case.source],
-            "target": case.labels[case.target],
-            "p": case.probability,
-        }
-        return distivm.load(edges, nodes={"node": case.labels, "cost": case.cost, "benefit": case.benefit})
-
     return {name: load(referee.make_case(name)) for name in {name for name, *_ in CASES}}
 
 
@@ -57,11 +57,20 @@ def test_default_answers(referee, problems, case, budget, best_known, at_most):
     result = distivm.solve(problems[case], budget)
     runs = 2000 if best_known < 2000 else 300
     score, error, cost = referee.score(referee.make_case(case), result.seeds, runs)
+    assert_prefixes_agree(result, lambda seeds: referee.score(referee.make_case(case), seeds, runs)[:2])
     assert result.certified_ratio >= 0.9
-    assert score >= 0.96 * best_known
+    assert score + 2 * error >= 0.99 * best_known
     assert cost <= budget
     assert result.benefit.lower <= min(score + 3 * error, at_most)
     assert result.optimum_upper >= best_known * 0.998
+
+
+def test_gains_where_giants_are_the_rule(referee):
+    case = referee.make_case("slashdot-wc-unit")
+    case = replace(case, probability=np.full(len(case.source), 0.05))
+    result = distivm.solve(load(case), 50)
+    assert result.statistics["cut_samples"] > 0
+    assert_prefixes_agree(result, lambda seeds: referee.score(case, seeds, 200)[:2])
 
 
 @pytest.mark.parametrize(("case", "budget", "best_known", "at_most"), CASES)

@@ -35,6 +35,7 @@ def test_a_frame_or_a_result_is_a_list_of_nodes():
     problem = distivm.load([(0, 1, 1.0), (2, 3, 1.0), (2, 4, 1.0)])
     first = distivm.solve(problem, 1)
     for given in (first, first.to_pandas(), first.to_arrow(), pd.DataFrame([2]), pa.table({"id": [2]})):
+        assert distivm.evaluate(problem, given, cascades=2).seeds == first.seeds
         assert distivm.solve(problem, 1, adopted=given).parameters["adopted"] == ["2"]
         assert distivm.solve(problem, 1, exclude=given).seeds == [0]
     with pytest.raises(distivm.InputError, match=r"^include is a table with the columns 0, 1\. "):

@@ -33,7 +33,10 @@ def memory():
 def watch(folder, command, checkout=HERE):
     """Return a command's seconds, and its peak GiB in all and shared."""
     before, started, peak, shared = memory(), time.perf_counter(), 0, 0
-    arguments, environment = [sys.executable, "-m", "distivm", *command.split()], {"PYTHONPATH": str(checkout)}
+    arguments, environment = (
+        [sys.executable, "-m", "distivm", *command.split()],
+        {"PYTHONPATH": str(checkout)},
+    )
     child = subprocess.Popen(arguments, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
     while child.poll() is None:
         used = memory() - before
@@ -49,7 +52,15 @@ def solve(name, folder, command, checkout=HERE):
     index, samples = result["statistics"], result["samples"]
     spilled = index["index_bytes"] > index["index_resident_bytes"]
     counts = (f"{samples[kind]:,}" for kind in ("selection", "validation"))
-    row(name, f"{seconds:.0f}", result["certified_ratio"], *counts, *sizes, index["index_bytes"] / 2**30, spilled)
+    row(
+        name,
+        f"{seconds:.0f}",
+        result["certified_ratio"],
+        *counts,
+        *sizes,
+        index["index_bytes"] / 2**30,
+        spilled,
+    )
     return seconds, result
 
 
@@ -68,13 +79,19 @@ def main():
         row(*watch(folder, f"prepare graph.parquet --cost degree --benefit random:0.2 -o {store}"))
         (folder / "graph.parquet").unlink()
     command = f"solve {store} --budget {options.budget}"
-    header("Run", "Seconds", "Ratio", "Selection samples", "Validation", "Peak GiB", "Shared", "Index", "Spilled")
+    header(
+        "Run", "Seconds", "Ratio", "Selection samples", "Validation", "Peak GiB", "Shared", "Index", "Spilled"
+    )
     seconds, result = solve("threads", folder, command)
     if is_offline():
         assert answer_of(solve("Ray", folder, f"{command} --ray local")[1]) == answer_of(result)
     if options.earlier:
-        solve("earlier", folder, f"{command} --time-limit {PATIENCE * seconds:.0f}", options.earlier.resolve())
-    print(f"\n{result['graph']['nodes']:,} nodes, {result['graph']['edges']:,} arcs, {len(result['seeds']):,} seeds")
+        solve(
+            "earlier", folder, f"{command} --time-limit {PATIENCE * seconds:.0f}", options.earlier.resolve()
+        )
+    print(
+        f"\n{result['graph']['nodes']:,} nodes, {result['graph']['edges']:,} arcs, {len(result['seeds']):,} seeds"
+    )
     print(result["seconds"], result["statistics"])
 
 

@@ -42,7 +42,9 @@ def solver_of(checkout):
 
 def _worth(case, result):
     seeds = [seed["node"] for seed in result["seeds"]]
-    return distivm.evaluate(referee_case(case), seeds, cascades=4000 if len(seeds) < 1000 else 500).benefit.estimate
+    return distivm.evaluate(
+        referee_case(case), seeds, cascades=4000 if len(seeds) < 1000 else 500
+    ).benefit.estimate
 
 
 def _race(options, cases, **settings):

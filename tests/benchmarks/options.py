@@ -16,8 +16,18 @@ def _solve(problem, turn, **options):
 
 def campaign_options(options):
     """The adopters are the plain answer's seeds, and the goal is its lower bound."""
-    header("Case", "B", "Plain, s", *(f"{name}: time, least ratio" for name in ("adopted", "acceptance", "steps", "goal")))
-    for case, budget in (("epinions-wc", 100), ("epinions-wc-unit", 50), ("dblp-wc", 1000), ("dblp-wc-unit", 50)):
+    header(
+        "Case",
+        "B",
+        "Plain, s",
+        *(f"{name}: time, least ratio" for name in ("adopted", "acceptance", "steps", "goal")),
+    )
+    for case, budget in (
+        ("epinions-wc", 100),
+        ("epinions-wc-unit", 50),
+        ("dblp-wc", 1000),
+        ("dblp-wc-unit", 50),
+    ):
         run = partial(_solve, referee_case(case))
         first = run(0, budget=budget)[1]
         found = run(0, goal=first.benefit.lower)[1].cost
@@ -49,7 +59,16 @@ def gains(options):
     header("Case", "B", "Giants cut", "Solve without gains, s", "Gains add")
     with mock.patch.object(search, "with_true_gains", timing):
         for case, budget, *_ in CASES:
-            turns = [(*_solve(referee_case(case), turn, budget=budget), spent[-1]) for turn in range(options.repeats)]
+            turns = [
+                (*_solve(referee_case(case), turn, budget=budget), spent[-1])
+                for turn in range(options.repeats)
+            ]
             rest = statistics.median(seconds - own for seconds, _, own in turns)
             added = statistics.median(own / (seconds - own) for seconds, _, own in turns)
-            row(case, budget, "trivalency" in case and turns[0][1].statistics["cut_samples"] > 0, rest, f"{added:.0%}")
+            row(
+                case,
+                budget,
+                "trivalency" in case and turns[0][1].statistics["cut_samples"] > 0,
+                rest,
+                f"{added:.0%}",
+            )

@@ -72,7 +72,14 @@ def main():
     parser.add_argument("--width", type=int, default=16, help="the cores of a machine")
     options = parser.parse_args()
     result = distivm.solve(distivm.load(options.store), options.budget, target=options.target, on_round=print)
-    print(result, result.samples, result.seconds, result.statistics, parts := parts_of(result.to_dict()), sep="\n")
+    print(
+        result,
+        result.samples,
+        result.seconds,
+        result.statistics,
+        parts := parts_of(result.to_dict()),
+        sep="\n",
+    )
     header("Cores", "Seconds", "Speed-up", "Efficiency")
     for cores in (16, 128, 1024):
         speed_up = (parts.sampling + parts.driver) / (seconds := parts.seconds(cores, options.width))

@@ -64,7 +64,13 @@ def ray(options):
                 statistics.median(result.statistics.get(f"{step}_seconds", 0.0) for result in found)
                 for step in steps
             )
-            row(case, name, seconds[name], *spent, " + ".join(f"{count:,}" for count in found[0].samples.values()))
+            row(
+                case,
+                name,
+                seconds[name],
+                *spent,
+                " + ".join(f"{count:,}" for count in found[0].samples.values()),
+            )
         assert all(answer_of(result) == answer_of(results["threads"][0]) for result in results["Ray"])
         row(case, "Ray / threads", seconds["Ray"] / seconds["threads"])
 

@@ -115,7 +115,7 @@ def test_another_problem_is_refused(folder, graph_file, change, named):
     assert_refused(folder, distivm.load(graph_file, **change), f"another problem: it differs in {named}")
 
 
-@pytest.mark.parametrize("pattern", ["state.json", "shard-*"])
+@pytest.mark.parametrize("pattern", ["state.json", "shard-*", "tally-*"])
 @pytest.mark.parametrize("damage", ["emptied", "halved", "flipped"])
 def test_damage_is_refused(folder, problem, pattern, damage):
     path = next(folder.glob(f"ivm/{pattern}"))
@@ -183,8 +183,9 @@ def two_stars():
 STORED = {"budget": 1, "target": 0.99}
 
 
-def test_format_1_still_resumes(tmp_path, notices):
-    shutil.copytree(ROOT / "tests/fixtures/checkpoint-1", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
+def test_every_format_still_resumes(tmp_path, notices, version):
+    shutil.copytree(ROOT / f"tests/fixtures/checkpoint-{version}", tmp_path, dirs_exist_ok=True)
     result = distivm.solve(two_stars(), checkpoint=tmp_path, **STORED)
     assert "Resuming from round 1 " in notices.text
     assert len(result.rounds) > 1

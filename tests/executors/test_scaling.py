@@ -37,7 +37,9 @@ def test_a_long_draw_asks_for_all_its_machines_at_once(cluster, problem):
 def test_cascades_on_the_cluster_are_those_of_threads(cluster, problem, tmp_path, notices):
     def evaluated(name, **options):
         path = tmp_path / name
-        found = distivm.evaluate(problem, ["1", "2", "3"], cascades=3000, acceptance=0.7, reach=path, **options)
+        found = distivm.evaluate(
+            problem, ["1", "2", "3"], cascades=3000, acceptance=0.7, reach=path, **options
+        )
         return found.benefit, found.percentiles, found.people, path.read_text()
 
     assert evaluated("ray.csv", ray=cluster.address) == evaluated("threads.csv")

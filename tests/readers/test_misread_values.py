@@ -29,6 +29,12 @@ def test_an_unused_column_is_named_with_its_flag(load, name):
     assert [seed["node"] for seed in distivm.solve(problem, 2).to_dict()["seeds"]] == ["bob"]
 
 
+def test_an_unused_acceptance_is_not_offered_as_a_cost(load):
+    problem = load(nodes="node,acceptance / ann,0.5 / bob,1 / cy,0.2")
+    assert says(problem.notices, "--acceptance acceptance")
+    assert not says(problem.notices, "--cost")
+
+
 @pytest.mark.parametrize(
     ("table", "expected", "said"),
     [

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import distivm
+from distivm.engine import bounds
 from distivm.sampling.batches import Draw
 from distivm.sampling.requests import Marks, bitmap_of
 from distivm.sampling.tables import build_tables
@@ -77,3 +79,20 @@ def test_refusals_and_steps_against_enumeration(model):
             assert abs(hits - count * rate) <= 5 * (count * rate * (1 - rate)) ** 0.5 + 1e-6
             stops = Marks(bitmap_of(seeds, len(tiny.cost)))
             assert hits == sum(batch.stopped for batch in batches_of(tables, replace(draw, least=0), stops))
+
+
+@pytest.mark.parametrize("jump", [1, 3, 11])
+def test_each_node_is_the_root_of_what_the_bound_takes_for_sure(jump):
+    """A round at every size loses the most strata at the nodes' ends."""
+    benefit = np.append(0, 1.5 ** np.arange(24))
+    arcs = np.zeros(24, int), np.arange(1, 25)
+    problem = distivm.load(arcs, probability=0.5, nodes={"node": np.arange(25), "benefit": benefit})
+    tables, unsampled = build_tables(problem, "ic")
+    rooted, drawn = np.zeros(25), 0
+    for key, size in enumerate(bounds.SIZES[:45:jump]):
+        lists = lists_of(batches_of(tables, Draw(key, size - drawn, True, least=1)))
+        rooted += np.bincount([members[0] for members in lists], minlength=25)
+        drawn, unit = size, tables.importance_mass / size
+        sure = bounds.surely_rooted(problem.benefit - unsampled, unit)
+        assert (sure <= rooted * unit).all()
+    assert sure.sum() > 0.9 * tables.importance_mass
