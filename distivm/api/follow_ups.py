@@ -66,9 +66,9 @@ def affordable_target(result: Result, most_members: int) -> float | None:
     """Return the highest target that should need no more members of samples, judging by the run itself."""
     if len(result.seeds) > _MOST_SEEDS:
         return None
-    size = result.statistics.get("index_members", 0) / max(1, result.samples["selection"])
-    size = max(size, _CUT_SAMPLE if result.statistics.get("cut_samples") else 1)
-    members = size * sum(result.samples.values())
+    cut = min(_CUT_SAMPLE, result.graph["nodes"]) * result.statistics.get("cut_samples", 0)
+    size = (result.statistics.get("drawn_members", 0) + cut) / max(1, result.samples["selection"])
+    members = max(size, 1) * sum(result.samples.values())
     return next((target for target in _TARGETS if members * _growth(result, target) <= most_members), None)
 
 

@@ -76,7 +76,8 @@ def _draw(
 
     with ThreadPool(order.width) as pool:
         threads = ThreadExecutor(tables, pool, order.room, check, lambda _: None)
-        for batch in threads.run(order.work, marks, tally, order.span, enough):
+        span = Span(order.span.first, order.span.last)  # its history concerns the driver alone
+        for batch in threads.run(order.work, marks, tally, span, enough):
             batches.append(batch)
             size += 0 if batch.samples is None else batch.samples.nbytes
     return combine(batches), tally and tally.to_arrow()

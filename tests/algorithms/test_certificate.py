@@ -67,12 +67,14 @@ def test_bounds_fail_no_more_often_than_delta(algorithm, model, family):
     assert_bounds_hold(family, model, count, algorithm=algorithm, target=0.85)
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_the_check_fails_if_validation_reuses_the_selection_samples(monkeypatch):
     def reused_hits(run, seeds, count):
         run.state.validations += 1
         return int(run.index.by_first_seed(seeds, (shard() for shard in run.index.shards))[0, :-1].sum())
 
     monkeypatch.setattr(validation, "count_hits", reused_hits)
+    monkeypatch.setattr(Run, "shortlist", lambda *_: None)
     monkeypatch.setattr(
         rounds, "validate", lambda run, _: validation.validate(run, run.index.size, plainly=True)
     )

@@ -7,7 +7,7 @@ import pytest
 
 import distivm
 from distivm.algorithms import gains
-from distivm.algorithms.ivm import giants
+from distivm.algorithms.ivm import examining, giants, sharpening
 from tests import naive
 
 
@@ -53,10 +53,12 @@ def test_after_a_stop_they_are_true_or_said_not_to_be(supercritical):
         assert sum(result.seed_gains[:5]) == pytest.approx(worth, abs=0.2 * result.benefit)
 
 
-def test_picks_that_luck_made_are_not_flattered():
+def test_picks_that_luck_made_are_not_flattered(monkeypatch):
     """Three sure hubs, then 20 of 400 equal nodes, which the samples that chose them rate too high."""
     arcs = [(hub, 1000 + 60 * hub + leaf, 1.0) for hub in range(3) for leaf in range(60)]
     arcs += [(10 + node, 2000 + 20 * node + leaf, 0.5) for node in range(400) for leaf in range(20)]
+    monkeypatch.setattr(sharpening, "pays", lambda _: False)  # it would leave luck little to do
+    monkeypatch.setattr(examining, "_FIRST_MEMBERS", 1000)
     result = distivm.solve(naive.make_problem(arcs), 23, target=0.3, random_seed=1)
     assert result.rounds[-1].score > 1.3 * (3 * 61 + 20 * 11)
     hubs = np.isin(result.seeds, range(3))

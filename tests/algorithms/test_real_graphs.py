@@ -114,5 +114,5 @@ def test_a_download_as_it_is():
     ]
     command += ["--probability", "trivalency", "--cost", "degree", "--benefit", "random:0.2"]
     summary = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    assert "75,879 nodes, 508,837 arcs, directed" in summary
+    assert "75,879 nodes, 508,837 links, directed" in summary
     assert re.search(r"at least 9\d\.\d % of the best possible", summary)

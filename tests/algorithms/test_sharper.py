@@ -108,6 +108,7 @@ def test_under_linear_threshold_the_inequality_is_false():
 @pytest.mark.parametrize(("model", "used"), [("ic", True), ("lt", False)])
 def test_it_bounds_under_independent_cascade_alone(monkeypatch, model, used):
     monkeypatch.setattr(examining, "_small_bias", lambda _: -1.0)
+    monkeypatch.setattr(sharpening, "misleads", lambda *_: False)
     relax, calls = sharpening.relax, []
     monkeypatch.setattr(sharpening, "relax", lambda *given: calls.append(1) or relax(*given))
     tiny, exact = chain_with_a_seed()

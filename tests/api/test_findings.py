@@ -121,7 +121,8 @@ def test_figures_match_enumeration(model):
             assert contact.chance == pytest.approx(
                 sum(p for won, p in ends.items() if contact.label in won), abs=0.02
             )
-        biggest = sorted(left, key=lambda node: -sum(u == node for u, _, _ in tiny.arcs))[:2]
+        willing = [node for node in left if chance[node]]
+        biggest = sorted(willing, key=lambda node: -sum(u == node for u, _, _ in tiny.arcs))[:2]
         rival = found.rival.benefit
         assert rival == pytest.approx(worth(tiny, biggest, **campaign), abs=5 * rival.standard_error + 1e-9)
         picks, refusal = found.follow_ups.next_in_line, found.follow_ups.refusal

@@ -45,11 +45,11 @@ def test_a_frame_or_a_result_is_a_list_of_nodes():
 def test_html_has_the_figures_and_keeps_labels_as_text(problem):
     shown = distivm.solve(problem, 1.5)._repr_html_()
     assert "Recruit 2 people, for 1.5 of a budget of 1.5." in shown
-    assert "Expected benefit: 5," in shown
+    assert "Expected benefit: 5.000 ± 0.00" in shown
     assert HUB not in shown
     assert "&lt;b&gt;$hub$&lt;/b&gt;" in shown
     assert "<bdi>People reached</bdi></td><td><bdi>3<" in distivm.evaluate(problem, [HUB])._repr_html_()
-    assert "<bdi>1.5</bdi></td><td><bdi>5<" in distivm.compare(problem, 1.5, "ivm")._repr_html_()
+    assert "<bdi>1.5</bdi></td><td><bdi>5.000 ±" in distivm.compare(problem, 1.5, "ivm")._repr_html_()
 
 
 @pytest.mark.parametrize(

@@ -89,9 +89,7 @@ def main():
         solve(
             "earlier", folder, f"{command} --time-limit {PATIENCE * seconds:.0f}", options.earlier.resolve()
         )
-    print(
-        f"\n{result['graph']['nodes']:,} nodes, {result['graph']['edges']:,} arcs, {len(result['seeds']):,} seeds"
-    )
+    print("\n{nodes:,} nodes, {edges:,} arcs,".format(**result["graph"]), f"{len(result['seeds']):,} seeds")
     print(result["seconds"], result["statistics"])
 
 

@@ -84,9 +84,7 @@ def check_model(options, on_threads, short, calm):
     cores, parts = min(options.hosts, usable_cores()), parts_of(on_threads.result)
     fixed = short.result["seconds"]["solve"] - parts_of(short.result)._replace(driver=0).seconds(cores, 1)
     predicted, measured = fixed + parts.seconds(cores, 1), calm.result["seconds"]["solve"]
-    print(
-        f"\n{parts}\nThe model gives {predicted:.1f} s, of which {fixed:.1f} fixed; the run took {measured:.1f}."
-    )
+    print(f"\n{parts}\nThe model gives {predicted:.1f} s ({fixed:.1f} fixed); the run took {measured:.1f}.")
 
 
 def disturbed(cluster, options, node, strike, calm):

@@ -22,7 +22,7 @@ def test_each_step_of_a_round_reports(social, monkeypatch):
     lines = []
     monkeypatch.setattr(heartbeat, "SECONDS", 0.0)
     monkeypatch.setattr(logging.getLogger("distivm"), "info", lines.append)
-    distivm.solve(social, 50, target=0.97, workers=1)
+    distivm.solve(social, 50, workers=1)
     steps = {re.sub(r"[\d,]+ ", "", line.partition(":")[0]) for line in lines}
     assert steps >= {
         "Drawing samples to choose by",
@@ -37,7 +37,7 @@ def test_a_stop_ends_a_draw_in_its_midst(social, monkeypatch):
     shares = []
 
     def hear(line):
-        if found := re.match(r"Drawing ([\d,]{10,}) samples to choose by: (\d+) %", line):
+        if found := re.match(r"Drawing ([\d,]{7,}) samples to choose by: (\d+) %", line):
             shares.append(int(found[2]))
             if len(shares) == 1:
                 signal.raise_signal(signal.SIGINT)

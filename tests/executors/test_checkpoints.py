@@ -15,6 +15,7 @@ import pytest
 
 import distivm
 from distivm.engine import checkpoint
+from distivm.files.folders import LocalFolder
 from tests.executors.support import BUDGET, DISTIVM, ROOT, answer, contents, crash_after, in_own_namespace
 from tests.isolation import needs_offline
 
@@ -22,21 +23,22 @@ from tests.isolation import needs_offline
 def die_at(point, graph_file, folder):
     """Solve, and be killed at a point of the second round."""
     owner, name = {
-        "sampling": (distivm.engine.run.Index, "add"),
+        "sampling": (distivm.engine.run.Index, "take"),
         "selecting": (distivm.engine.run, "select"),
-        "shard": (checkpoint, "_write"),
-        "state.partial": (checkpoint, "_write"),
+        "shard": (LocalFolder, "write"),
+        "tally": (LocalFolder, "write"),
+        "state.partial": (LocalFolder, "write"),
         "renaming": (os, "replace"),
         "sweeping": (checkpoint.Checkpoint, "_sweep"),
     }[point]
     real = getattr(owner, name)
 
     def fatal(*arguments):
-        if name == "_write":
-            path, content = arguments
-            if not path.name.startswith(point):
-                return real(path, content)
-            path.write_bytes(bytes(content)[: len(content) // 2])
+        if name == "write":
+            _, file, content = arguments
+            if not file.startswith(point):
+                return real(*arguments)
+            Path(folder, "ivm", file).write_bytes(bytes(content)[: len(content) // 2])
         if name != "replace" or arguments[1] == Path(folder, "ivm", "state.json"):
             os.kill(os.getpid(), signal.SIGKILL)
         return real(*arguments)
@@ -45,7 +47,9 @@ def die_at(point, graph_file, folder):
     distivm.solve(problem, BUDGET, checkpoint=folder, on_round=lambda _: setattr(owner, name, fatal))
 
 
-@pytest.mark.parametrize("point", ["sampling", "selecting", "shard", "state.partial", "renaming", "sweeping"])
+@pytest.mark.parametrize(
+    "point", ["sampling", "selecting", "shard", "tally", "state.partial", "renaming", "sweeping"]
+)
 def test_a_killed_driver_resumes(graph_file, supercritical, tmp_path, notices, point):
     program = "import sys; from tests.executors.test_checkpoints import die_at; die_at(*sys.argv[1:])"
     died = subprocess.run([sys.executable, "-c", program, point, graph_file, tmp_path], cwd=ROOT)

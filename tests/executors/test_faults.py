@@ -235,20 +235,25 @@ def test_a_cancellation_does_not_interrupt_the_work_itself():
 def test_tallies_are_added_on_the_nodes_and_drawn_again_if_lost(
     cluster, large_problem, notices, monkeypatch, lost
 ):
-    node, take, parked, added = cluster.add(2) if lost else None, Gathering.take, [], []
-    add = Tally.add
+    doomed, homes, parked, added = [cluster.add(2)] if lost else [], [], [], []
+    take, add, receipt = Gathering.take, Tally.add, on_ray.RayExecutor._receipt
 
     def taking(gathering, *arguments, **options):
         take(gathering, *arguments, **options)
         parked.append(arguments)
-        if node and len(parked) == 7:  # one short of a sum
-            cluster.remove(node)
+        if doomed and doomed[0].node_id in homes[-1:]:  # before its tally joins a sum
+            cluster.remove(doomed.pop())
+
+    def receiving(executor, handle):
+        homes.append((found := receipt(executor, handle)).left_on)
+        return found
 
     tables, counted = build_tables(large_problem, "ic")[0], Tally(large_problem.node_count)
     draw = Draw(5, 2_000_000, stratified=True, least=2, tallying=True, sharpening=True)
     marks = Marks(listed=bitmap_of(np.arange(50), large_problem.node_count))
     expected = sorted(lists_of(batches_of(tables, draw, marks, tally=counted)))
     monkeypatch.setattr(Gathering, "take", taking)
+    monkeypatch.setattr(on_ray.RayExecutor, "_receipt", receiving)
     monkeypatch.setattr(Tally, "add", lambda *arguments: added.append(add(*arguments)))
     monkeypatch.setattr(on_ray.RayExecutor, "_task_size", lambda *_: 100_000)
     executor, tally = (

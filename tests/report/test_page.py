@@ -36,7 +36,7 @@ class Page(HTMLParser):
 def test_the_answer_is_in_plain_words():
     text = Page(star(1)).text
     assert "Recruit 1 person, for 1" in text
-    assert "Expected benefit: 4, which is 100 % of the 4 that everyone would bring." in text
+    assert re.search(r"Expected benefit: 4\.0+ ± 0\.00\d, which is 100 % of the 4 that everyone would", text)
     assert "only the total is certified" in text
     assert "There was one round" in text
 
