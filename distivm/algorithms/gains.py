@@ -2,7 +2,7 @@
 
 Selection's own gains are precise, but flatter the picks that luck made, and know nothing of cut samples.
 Fresh samples are true, but few. So fresh ones measure the cut part, and correct blocks of the order;
-selection shares out each block; and what the sum still differs from the validated estimate goes to the
+both kinds share out each block; and what the sum still differs from the validated estimate goes to the
 seeds by how unsure their gains are.
 """
 
@@ -109,7 +109,12 @@ def _combine(answer: Answer, fresh: _Fresh, mass: float, sampled: float) -> np.n
     )
     doubt = (doubt / 2) ** 2 + answer.unit * prior + (prior / 20) ** 2
     weight = doubt / (doubt + unit * np.maximum(prior, found) + 1e-300) * (fresh.count > 0)
-    factor = 1 + weight * (found - prior) / np.where(prior > 0, prior, np.inf)
+    # Within a block, the two kinds of sample count by their numbers.
+    expected += (
+        (unit * fresh.uncut * known - expected) * answer.unit / (answer.unit + unit) * (fresh.count > 0)
+    )
+    shared = np.add.reduceat(expected, edges)
+    factor = (prior + weight * (found - prior)) / np.where(shared > 0, shared, np.inf)
     expected *= np.repeat(factor, np.diff(np.append(edges, len(seen))))
     measured = unit * (fresh.hits - fresh.uncut * known)
     gains, unsure = expected + measured, luck * luck.sum() / 4 + answer.unit * expected + unit * measured
