@@ -29,22 +29,30 @@ def _expose(
     """Fill in these nodes' exposures. Return the benefit that they bring as seeds, or straight from seeds."""
     rows, sources, rest, total = tables.rows, tables.sources, tables.mixed_rest, 0.0
     for node in range(first, stop):
-        start, scale, end = np.int64(rows[2 * node]), rows[2 * node + 1], np.int64(rows[2 * node + 2])
-        count, width = 0, 0.0
-        for arc in range(start, end):
-            count += bit_of(seeds, np.int64(sources[np.uint64(arc)]))
-        exposure[node] = 0
+        exposure[np.uint64(node)] = 0
         if bit_of(seeds, node):
             exposure[node] = SEED
             total += benefit[node]
-        elif count:
-            shift = tables.mixed_offsets[node] - start if scale < 0 else 0
-            for arc in range(start, end if scale < 0 else 0):
-                if bit_of(seeds, np.int64(sources[arc])):
-                    width += rest[arc + shift] - (rest[arc + shift + 1] if arc + 1 < end else 0.0)
+    # Few arcs come from seeds, so one loop over all arcs spares a mispredicted branch for each row.
+    node, arc, last = first, np.int64(rows[2 * first]), np.int64(rows[2 * stop])
+    while True:
+        while arc < last and not bit_of(seeds, np.int64(sources[np.uint64(arc)])):
+            arc += 1
+        if arc == last:
+            return total
+        while rows[np.uint64(2 * node + 2)] <= arc:
+            node += 1
+        scale, end, count, width = rows[2 * node + 1], np.int64(rows[2 * node + 2]), 0, 0.0
+        for at in range(arc, end):
+            count += bit_of(seeds, np.int64(sources[np.uint64(at)]))
+        shift = tables.mixed_offsets[node + 1] - end if scale < 0 else 0
+        for at in range(arc, end if scale < 0 else 0):
+            if bit_of(seeds, np.int64(sources[at])):
+                width += rest[at + shift] - (rest[at + shift + 1] if at + 1 < end else 0.0)
+        if exposure[node] != SEED:
             exposure[node] = np.int64(min((width if scale < 0 else count / scale) * _UNIT, SATURATED))
             total += benefit[node] * chance_of(exposure[node] / _UNIT)
-    return total
+        arc = end
 
 
 def expose(

@@ -62,6 +62,7 @@ def grow(run: Run) -> None:
     if run.state.next_size:
         run.grow(run.state.next_size)
         return
+    run.state.sharpening = run.state.sharpening and not sharpening.buys_hubs(run)
     for size in (8, 32, 256, 4096):
         if index.size >= bounds.SIZES[0] and index.members * size > index.size * _FIRST_MEMBERS:
             return

@@ -58,8 +58,10 @@ def guess_selection_bias(run: Run, selection: Selection, sharp_variance: np.ndar
     """
     seeds, gains, coverage, unit = selection.seeds, selection.gains, run.coverage, selection.shortlist.unit
     # The samples rooted at a seed are stratified, so their number is off by one at most.
-    rooted = np.minimum(gains, run.instance.problem.benefit[seeds] - run.unsampled[seeds])
-    rooted *= run.instance.acceptance is None
+    rooted = run.instance.problem.benefit[seeds] - run.unsampled[seeds]
+    if (acceptance := run.instance.acceptance) is not None:  # only a count tosses the seed's own coin
+        rooted *= acceptance[seeds] * (sharp_variance is not None)
+    rooted = np.minimum(gains, rooted)
     spread = (
         gains - rooted + np.minimum(rooted, unit / 3)
         if sharp_variance is None

@@ -23,6 +23,7 @@ from distivm.sampling.tally import LEFT_OUT, PASSING
 ARCS_A_MEMBER = 16  # the pass takes about as long over so many arcs as it took to draw one member
 # Triangles make the sharper estimate about a tenth wrong, node by node. A count is as good at so many.
 TRUSTED_COUNT = 100
+_HUB = 8  # times the median node's arcs for its cost
 _MOST_ERROR = 0.4  # in large cliques it is so wrong that the counts alone choose better
 
 
@@ -51,6 +52,20 @@ def _combine(
         trust = sampled / (sampled + TRUSTED_COUNT * unit)
         estimate[node] = certain[node] + sampled + trust * (unit * counts[node] - sampled)
     return estimate
+
+
+def buys_hubs(run: Run) -> bool:
+    """Guess, from a few thousand nodes, whether the budget goes on those with far more arcs for their cost.
+
+    Counts tell such nodes apart by themselves, and their overlap would leave the sharper bound loose.
+    """
+    coverage, stride = run.coverage, len(run.coverage.cost) // 4096 + 1
+    cost, arcs = coverage.cost[::stride], run.instance.problem.graph.out_degree[::stride]
+    usable = (cost > 0) & (cost < np.inf) & (arcs > 0)
+    with np.errstate(over="ignore"):
+        order = np.argsort(ratios := -(arcs[usable] / cost[usable]))
+        margin = int(np.searchsorted(cost[usable][order].cumsum() * stride, coverage.budget))
+        return margin < len(order) and bool(ratios[order[margin]] / _HUB < ratios[order[len(order) // 2]])
 
 
 def pays(run: Run) -> bool:
