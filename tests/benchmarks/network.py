@@ -161,7 +161,7 @@ def main():
     parser.add_argument("--target", type=float, default=0.985)
     parser.add_argument("--low-target", type=float, default=0.5)
     parser.add_argument("--hosts", type=int, default=4, help="nodes beside the head; faults need 3")
-    parser.add_argument("--store-mib", type=int, default=512, help="each host's object store")
+    parser.add_argument("--store-mib", type=int, default=2048, help="each host's object store")
     parser.add_argument("--part", dest="parts", action="append", choices=PARTS, help="by default, all")
     parser.add_argument("--verbose", action="store_true", help="show each run's log")
     options, solving = parser.parse_known_args()
