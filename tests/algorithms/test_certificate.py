@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import distivm
-from distivm.algorithms.ivm import examining, giants, rounds
+from distivm.algorithms.ivm import examining, giants, rounds, sharpening
 from distivm.engine import bounds, validation
 from distivm.engine.run import Run
 from distivm.sampling.requests import bitmap_of
@@ -148,6 +148,7 @@ def no_dual(monkeypatch, few_rounds):
 
     monkeypatch.setattr(examining, "bound_scores", loose)
     monkeypatch.setattr(examining, "_small_bias", lambda _: -1.0)
+    monkeypatch.setattr(sharpening, "buys_hubs", lambda _: False)
 
 
 @pytest.mark.usefixtures("no_dual")
