@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 
 from distivm.coverage.storage import StorageFull
@@ -14,6 +14,8 @@ from distivm.engine.validation import validate
 from distivm.result import Round
 
 _FINISHING_SECONDS = 1.0  # what the last validation may take, after a stop
+_VALIDATING_SHARE = 0.05  # of a time limit, kept for the last validation, as a rushed one loses ratio
+_STEP_SHARE = 0.6  # of the time left, that one step of it may expect to take
 FEW_SAMPLES = 16  # to begin with, after a stop: each may be a giant
 
 
@@ -36,9 +38,11 @@ def run_rounds(context: Context, algorithm: Algorithm, delta: float) -> Iterator
         if checkpoint:
             context.resources.callback(checkpoint.close)
             checkpoint.restore()
+        validates_last = algorithm.certifies and not algorithm.finish
         try:
-            while not run.state.stop_reason:
-                _record(run, algorithm.run_round(run), checkpoint)
+            with context.limits.sparing(_VALIDATING_SHARE * validates_last):
+                while not run.state.stop_reason:
+                    _record(run, algorithm.run_round(run), checkpoint)
         except Stopped as stop:
             _finish_early(run, algorithm, stop.args[0])
         except StorageFull as error:
@@ -94,7 +98,24 @@ def _finish_early(run: Run, algorithm: Algorithm, reason: str) -> None:
             run.grow(count := 4 * count)
         run.select()
     if algorithm.certifies and state.latest is not None and state.latest.estimate is None:
-        started = time.perf_counter()
-        validate(run, count := FEW_SAMPLES, plainly=True)
-        while count < 4 * max(state.selection_samples, 64) and has_time_to_finish(started):
-            validate(run, count := 4 * count, plainly=True)
+        _validate_last(run)
+
+
+def _validate_last(run: Run) -> None:
+    """Validate on more and more samples: for a second in any case, and then for what a time limit leaves."""
+    limits, most = run.context.limits, 4 * max(run.state.selection_samples, 64)
+
+    def speed_of(count: int) -> float:
+        began = time.perf_counter()
+        validate(run, count, plainly=True)
+        return count / max(time.perf_counter() - began, 1e-6)
+
+    started = time.perf_counter()
+    speed = speed_of(count := FEW_SAMPLES)
+    while count < most and has_time_to_finish(started):
+        speed = speed_of(count := 4 * count)
+    if run.state.stop_reason != "time_limit":
+        return
+    with suppress(Stopped), run.heeding():
+        while (larger := int(min(most, 64 * count, _STEP_SHARE * speed * limits.remaining))) > 2 * count:
+            speed = speed_of(count := larger)

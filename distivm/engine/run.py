@@ -1,6 +1,7 @@
 """A run, and the steps that every algorithm is made of: sample and select. Validation has its own file."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -95,6 +96,15 @@ class Run:
         self._remote = self._heeding = False
         if self.mass:  # load the kernel now, so that the steps that follow can be timed
             self.count_stopped(self.coverage.given, 1, "warm-up", 0, cap=1)
+
+    @contextmanager
+    def heeding(self) -> Iterator[None]:
+        """Heed a stop within the block, even when working alone."""
+        before, self._heeding = self._heeding, True
+        try:
+            yield
+        finally:
+            self._heeding = before
 
     def close(self) -> None:
         self._release_executor()

@@ -3,14 +3,16 @@
 import errno
 import os
 import signal
+import time
 import tracemalloc
+from types import SimpleNamespace
 
 import pytest
 
 import distivm
 from distivm.algorithms.ivm import giants
 from distivm.coverage import storage
-from distivm.engine import loop
+from distivm.engine import limits, loop
 from distivm.settings import ALGORITHMS
 from tests.answers import answer_of
 
@@ -85,6 +87,24 @@ def test_after_a_stop_slow_samples_are_few(social, monkeypatch):
     result = distivm.solve(social, 50, time_limit=1e-9)
     assert result.samples == {"selection": 16, "validation": 16}
     assert result.benefit.lower > 0
+
+
+def test_the_end_of_a_time_limit_goes_to_validation(social, monkeypatch):
+    monkeypatch.setattr(loop, "_FINISHING_SECONDS", 0.0)
+
+    def stopped_at(second):
+        skipped = []
+        clock = SimpleNamespace(perf_counter=lambda: time.perf_counter() + sum(skipped))
+        monkeypatch.setattr(limits, "time", clock)
+        return distivm.solve(
+            social, 50, target=0.999, time_limit=1e5, on_round=lambda _: skipped.append(second)
+        )
+
+    rushed, calm = stopped_at(100_001), stopped_at(96_000)
+    assert (calm.stop_reason, len(calm.rounds), calm.seeds) == ("time_limit", 1, rushed.seeds)
+    assert rushed.samples["validation"] == 16 < 2 * calm.samples["selection"] <= calm.samples["validation"]
+    worth = distivm.evaluate(social, calm).benefit
+    assert rushed.benefit.lower < 0.9 * worth < calm.benefit.lower <= worth + 5 * worth.standard_error
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
