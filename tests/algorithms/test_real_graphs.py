@@ -65,6 +65,15 @@ def test_default_answers(referee, problems, case, budget, best_known, at_most):
     assert result.optimum_upper >= best_known * 0.998
 
 
+@pytest.mark.parametrize("random_seed", [2, 4])
+def test_a_goal_that_free_recruits_mostly_meet_is_not_given_up_at_a_near_miss(referee, problems, random_seed):
+    result = distivm.solve(problems["epinions-wc"], goal=3900, random_seed=random_seed)
+    score, error, cost = referee.score(referee.make_case("epinions-wc"), result.seeds, 300)
+    assert result.stop_reason == "target"
+    assert 0.9 * cost <= result.cost_lower <= cost
+    assert score + 3 * error >= 3900
+
+
 def test_gains_where_giants_are_the_rule(referee):
     case = referee.make_case("slashdot-wc-unit")
     case = replace(case, probability=np.full(len(case.source), 0.05))

@@ -25,6 +25,10 @@ _OVERSHOOT = 2.0  # a budget so many times the plan's cost gives poor prices, an
 _STALE = 2.0  # the best plan is replaced at this many times the cost of a new one, in case of a stop
 _TRIES = 4
 _NOISE_SHARE = 10  # more samples are vain once noise in the benefit is 1 / this of what the target leaves
+_NEAR_MISS, _FINER = (
+    0.5,
+    3,
+)  # a plan that is short by under this share of it is worth noise so many times finer
 
 
 class _Fitting:
@@ -143,6 +147,13 @@ def _prove(
     return forecast
 
 
+def _vain_noise(run: Run, wanted: float) -> float:
+    """Return the noise, as a share of the benefit, that is too small to be worth removing."""
+    noise = max((1 - run.settings.target) / _NOISE_SHARE, planning.tolerance(1.0))
+    near = (run.state.ratio or 0.0) >= wanted - _NEAR_MISS * (1 - wanted)
+    return noise / _FINER if near and wanted >= run.settings.wanted_ratio else noise
+
+
 def run_round(run: Run) -> float:
     state, settings, index, goal = run.state, run.settings, run.index, run.settings.goal or 0.0
     given_cost = total_cost(run.coverage.cost, run.coverage.given, math.inf)
@@ -165,17 +176,18 @@ def run_round(run: Run) -> float:
         )
         wanted = planning.reachable_ratio(wanted, ceiling, index.members)
     elasticity = min(1.0, examination.selection.rate * (given_cost + cost) / (goal or 1.0)) or 1.0
-    noise = max((1 - settings.target) / _NOISE_SHARE, planning.tolerance(1.0))
     lumps = 1 - (examination.ceiling or 1.0)
-    aim = 1 - max(noise, (1 - wanted) * elasticity, lumps + noise)
-
     final = not run.mass or index.size == run.largest_size
-    count, usual = (
-        (None, 1.0)
-        if not run.mass
-        else (forecast.validation_size(aim), forecast.usual_validation(index.size))
-    )
-    quiet = final or forecast.ratio_at(index.size, 2 * usual) >= 1 - lumps - noise
+    usual = forecast.usual_validation(index.size) if run.mass else 1.0
+    provable = 1.0 if final else forecast.ratio_at(index.size, 2 * usual)
+
+    def outlook() -> tuple[float, bool]:
+        """Return the ratio of benefits to aim at, and whether more samples are vain."""
+        slack = lumps + _vain_noise(run, wanted)
+        return 1 - max((1 - wanted) * elasticity, slack), provable >= 1 - slack
+
+    aim, quiet = outlook()
+    count = forecast.validation_size(aim) if run.mass else None
     if count or quiet:
         forecast = _prove(
             run,
@@ -189,6 +201,7 @@ def run_round(run: Run) -> float:
     if state.best is None or quiet:
         settle_for_sure_plan(run)
     fitting.spend(_HEADROOM * cost)
+    aim, quiet = outlook()
 
     if (state.ratio or 0.0) >= settings.wanted_ratio:
         state.stop_reason = "target"
