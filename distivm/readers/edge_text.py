@@ -111,6 +111,12 @@ def read_edge_list(
             f"{text.place(layout.first_line)} was taken as the header. If it is an edge, pass --no-header."
         )
         layout = layout_of(head, True)
+    elif options.header is None and not any(layout.names) and _numbers_its_columns(layout.sample):
+        text.notices.append(
+            f"{text.place(layout.first_line)} numbers the columns, and was skipped. "
+            "If it is an edge, pass --no-header."
+        )
+        layout = replace(layout, first_line=layout.first_line + 1, sample=layout.sample[1:])
     if names is not None:
         if any(layout.names):
             names[:] = layout.names
@@ -135,13 +141,27 @@ def _begins_with_pair(sample: list[list[str]]) -> bool:
     return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
 
 
+def _numbers_its_columns(sample: list[list[str]]) -> bool:
+    """pandas heads three unnamed columns with `0,1,2`. Above probabilities, that 2 cannot be one."""
+    return (
+        len(sample) > 1
+        and sample[0] == ["0", "1", "2"]
+        and all(
+            len(row) == 3 and re.fullmatch(r"0?[.,]\d+|[01]([.,]0+)?|[\d.,]+e-\d+", row[2])
+            for row in sample[1:]
+        )
+        and not all(row[2].isdecimal() for row in sample[1:])
+    )
+
+
 def _mention_possible_header(text: Text, layout: Layout) -> None:
     if len(layout.sample) < 2:
         return
     first = layout.sample[0][:2]
     # pandas numbers the columns that have no names.
-    numbered = first == ["0", "1"] and not any(
-        is_number(cell) for row in layout.sample[1:] for cell in row[:2]
+    numbered = first == ["0", "1"] and (
+        (layout.delimiter != WHITESPACE and layout.sample[0][2:] in ([], ["2"]))
+        or not any(is_number(cell) for row in layout.sample[1:] for cell in row[:2])
     )
     if any(map(is_number, layout.sample[0])) and not numbered:
         return

@@ -73,6 +73,7 @@ CYCLE = "4 4 / 2 4 / 1 3 / 2 4 / 1 3"
         ("1: 2 / 2: 3", "--format adjlist", "1>2 2>3"),
         ("1700000000 1 2 / 1700000005 2 3", "--source-column=2 --target-column=3", "1>2 2>3"),
         ("0,1 / ann,bob", "--header", "ann>bob"),
+        ("0,1 / 5,6 / 6,7", "--header", "5>6 6>7"),
         (",0,1 / 0,5,6 / 1,6,7", "--format matrix", "0>1 1>0"),
         (",X,Y / a,0,0.5 / b,0.25,0", "--format matrix", "a>Y b>X"),
         ('{"a": {"a": 0, "b": 1}, "b": {"a": 0, "b": 0}}', "--format matrix", "a>b"),

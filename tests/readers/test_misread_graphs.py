@@ -310,3 +310,12 @@ def test_labels_may_stand_in_an_index_or_as_keys(graph):
 def test_a_square_array_is_a_matrix():
     assert links(distivm.load(np.array(SQUARE))) == "0>1 1>2"
     assert links(distivm.load(np.array([[5, 6, 1], [6, 7, 2], [7, 8, 3]]))) == "5>6 6>7 7>8"
+
+
+@pytest.mark.parametrize("ends", [("ann", "bob", "cy"), (5, 6, 7), (1, 0, 2)])
+def test_the_numbers_that_pandas_gives_to_three_columns_are_no_edge(load, ends):
+    first, second, third = ends
+    rows = [(first, second, 0.5), (second, third, 0.25), (third, first, 1.0)]
+    problem = load(pd.DataFrame(rows).to_csv(index=False))
+    assert chances(problem) == {(str(source), str(target)): chance for source, target, chance in rows}
+    assert says(problem.notices, "line 1 numbers the columns")
