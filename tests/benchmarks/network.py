@@ -85,6 +85,9 @@ def check_model(options, on_threads, short, calm):
     fixed = short.result["seconds"]["solve"] - parts_of(short.result)._replace(driver=0).seconds(cores, 1)
     predicted, measured = fixed + parts.seconds(cores, 1), calm.result["seconds"]["solve"]
     print(f"\n{parts}\nThe model gives {predicted:.1f} s ({fixed:.1f} fixed); the run took {measured:.1f}.")
+    # Hosts that share cores slow each other's sampling, as hosts of their own would not.
+    shared = fixed + parts._replace(sampling=calm.sampling).seconds(cores, 1)
+    print(f"With the CPU seconds of the hosts' own sampling, {calm.sampling:.1f}, it gives {shared:.1f} s.")
 
 
 def disturbed(cluster, options, node, strike, calm):

@@ -19,6 +19,7 @@ def solve(problem, budget, turn, **options):
 def threads(options):
     header("Graph", "k", "Target", "1 thread s", "2 threads s", "Ratio")
     ratios = []
+    distivm.solve(numbered("Epinions"), 50, target=0.97)  # to load the kernels
     for name, size, target in (
         ("Epinions", 50, 0.993),
         ("Epinions", 1000, 0.992),
@@ -29,7 +30,7 @@ def threads(options):
     ):
         run = partial(solve, numbered(name), size, target=target)
         seconds, _ = in_turns(
-            min(options.repeats, 2), one=partial(run, workers=1), two=partial(run, workers=2)
+            options.repeats, warm_up=False, one=partial(run, workers=1), two=partial(run, workers=2)
         )
         ratios.append(seconds["one"] / seconds["two"])
         row(name, size, target, *seconds.values(), ratios[-1])

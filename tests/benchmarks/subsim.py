@@ -3,7 +3,8 @@
 SUBSIM runs with ε = 0.01. distivm runs at one target for all cases: the lowest of TARGETS whose seeds
 are worth at least SUBSIM's in each, within 0.5 %, as medians over the turns. A target is tried first
 on turns of its own, and must pass again on the timed ones, so that no lucky draw is timed. Both sides
-have δ = 1/n, unit costs, another random seed in each turn, and their loading left out.
+have δ = 1/n, unit costs, and another random seed in each turn. Each loads its graph just before it is
+timed, so that both start with the same help from the caches.
 """
 
 import math
@@ -18,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 import distivm
-from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, numbered, row, timed
+from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, row, timed
 
 NAMES = ("Epinions", "Slashdot", "DBLP")
 TARGETS = (0.622, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.925, 0.95)
@@ -50,13 +51,13 @@ class Failed(Exception):
     pass
 
 
-@cache
-def _problem(graph, probability):
-    if probability is None:
-        return numbered(graph)
+def _load(graph, probability):
     count, arcs = arcs_of(graph)
     nodes = {"node": np.arange(count), "benefit": np.ones(count)}
     return distivm.load(arcs, nodes=nodes, probability=probability)
+
+
+_problem = cache(_load)
 
 
 @cache
@@ -92,7 +93,7 @@ def subsim(binary, case, _turn=None):
 
 def ours(case, target, turn, workers=1):
     options = {"target": target, "workers": workers, "random_seed": turn}
-    seconds, result = timed(distivm.solve, case.problem, case.size, **options)
+    seconds, result = timed(distivm.solve, _load(case.graph, case.probability), case.size, **options)
     assert result.certified_ratio >= target
     return seconds, result.seeds
 
