@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from distivm.display import amount, bound, counted, estimate, notebook_card, people, percent, rough
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT_VERSION = 1
-_NOTEBOOK_SEEDS = 10
+_NOTEBOOK_SEEDS, _PRINTED_SEEDS = 10, 100
 COMPARISON_COLUMNS = {
     "algorithm": "string",
     "budget": "float64",
@@ -41,6 +41,14 @@ def data_frame(columns: Any) -> pd.DataFrame:
     except ImportError as error:
         raise InputError("to_pandas needs pandas, which is not installed. Run: pip install pandas") from error
     return pd.DataFrame(columns)
+
+
+def _brief_repr(answer: Result | Evaluation) -> str:
+    """A dataclass's own, but for the tens of thousands of seeds that a large graph can have."""
+    shown = {each.name: repr(getattr(answer, each.name)) for each in fields(answer) if each.repr}
+    if (more := len(answer.seeds) - _PRINTED_SEEDS) > 0:
+        shown["seeds"] = f"{repr(answer.seeds[:_PRINTED_SEEDS])[:-1]}, ... and {more:,} more]"
+    return f"{type(answer).__name__}({', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
 class _Estimate(float):
@@ -111,6 +119,7 @@ class Result:
 
     # What was solved, for the report. It is no field, so copies, pickles and `asdict` leave the graph behind.
     _instance = None
+    __repr__ = _brief_repr
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_instance"}
@@ -203,6 +212,8 @@ class Evaluation:
     remarks: list[str] = field(repr=False)
     percentiles: dict[int, float] = field(default_factory=dict)  # of one campaign's benefit: 5, 50 and 95
     people: SimulatedBenefit = field(default=SimulatedBenefit(0.0), repr=False)  # reached, seeds included
+
+    __repr__ = _brief_repr
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -73,3 +73,14 @@ def test_loading_names_keywords_too(tmp_path):
         distivm.load([("a", "b")], merge="most")
     with pytest.raises(distivm.InputError, match=r"^edge_count is 9, .* raise node_count"):
         distivm.generate(tmp_path / "edges.txt", node_count=2, edge_count=9)
+
+
+def test_a_printed_answer_lists_only_its_first_hundred_seeds():
+    problem = distivm.load([(node, node + 1) for node in range(1300)], probability=0.0)
+    result = distivm.solve(problem, 1200)
+    for answer in (result, distivm.evaluate(problem, result, cascades=2)):
+        assert f"{answer.seeds[99]!r}, ... and 1,100 more], cost=1200.0" in repr(answer)
+        assert len(repr(answer)) < 1200
+    assert repr(distivm.evaluate(problem, [3, 5], cascades=2)).startswith(
+        "Evaluation(seeds=[3, 5], cost=2.0,"
+    )
