@@ -1,8 +1,10 @@
 """A model of a run on a cluster, from the measured parts of the same run on threads.
 
-    python -m tests.benchmarks.scaling STORE --budget B --target T
+    python -m tests.benchmarks.scaling STORE --budget B --target T [--time-limit L --like SMALLER]
 
 It is a model, not a measurement. tests/benchmarks/network.py checks it against four nodes.
+A run that the time limit cuts is extrapolated from a smaller graph of the same structure, which is
+solved to the target with the same budget for each node.
 """
 
 import argparse
@@ -41,6 +43,16 @@ class Parts(NamedTuple):
         drawing = self.sampling / cores * (1 + (self.packing + self.adding) / self.task)
         return drawing + waiting + gathering + self.driver
 
+    def longer(self, growth):
+        """Return the parts with so many times the samples. A round grows them about four times."""
+        rounds = self.rounds + math.ceil(math.log(growth, 4))
+        return self._replace(
+            sampling=self.sampling * growth,
+            driver=self.driver * rounds / self.rounds,
+            draws=round(self.draws * rounds / self.rounds),
+            rounds=rounds,
+        )
+
 
 def parts_of(result):
     """Take them from a result's fields, and time a tally of its size."""
@@ -64,26 +76,35 @@ def parts_of(result):
     )
 
 
+def members_needed(smaller, nodes, budget, target):
+    share = smaller.node_count / nodes
+    return distivm.solve(smaller, budget * share, target=target).statistics["drawn_members"] / share
+
+
+def print_model(parts, width):
+    print(f"\n{parts}")
+    header("Cores", "Seconds", "Speed-up", "Efficiency")
+    for cores in (16, 128, 1024):
+        speed_up = (parts.sampling + parts.driver) / (seconds := parts.seconds(cores, width))
+        row(cores, seconds, speed_up, f"{speed_up / cores:.0%}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("store")
     parser.add_argument("--budget", type=float, default=1000)
     parser.add_argument("--target", type=float, default=0.98)
     parser.add_argument("--width", type=int, default=16, help="the cores of a machine")
+    parser.add_argument("--time-limit")
+    parser.add_argument("--like", help="a smaller store of the same structure")
     options = parser.parse_args()
-    result = distivm.solve(distivm.load(options.store), options.budget, target=options.target, on_round=print)
-    print(
-        result,
-        result.samples,
-        result.seconds,
-        result.statistics,
-        parts := parts_of(result.to_dict()),
-        sep="\n",
-    )
-    header("Cores", "Seconds", "Speed-up", "Efficiency")
-    for cores in (16, 128, 1024):
-        speed_up = (parts.sampling + parts.driver) / (seconds := parts.seconds(cores, options.width))
-        row(cores, seconds, speed_up, f"{speed_up / cores:.0%}")
+    problem, budget, target = distivm.load(options.store), options.budget, options.target
+    result = distivm.solve(problem, budget, target=target, time_limit=options.time_limit, on_round=print)
+    print(result.certified_ratio, result.samples, result.seconds, result.statistics, sep="\n")
+    print_model(parts := parts_of(result.to_dict()), options.width)
+    if options.like and result.stop_reason != "target":
+        needed = members_needed(distivm.load(options.like), problem.node_count, budget, target)
+        print_model(parts.longer(max(1.0, needed / result.statistics["drawn_members"])), options.width)
 
 
 if __name__ == "__main__":
