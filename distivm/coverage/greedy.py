@@ -2,6 +2,10 @@
 
 A node that does not fit is skipped. A free node is taken first if it adds anything. Ties go to
 the earlier slot.
+
+A heap of a million slots waits on memory at every step. So a long shortlist is worked off in bands: the
+slots whose last known gain per cost is over a level are brought up to date in one sweep, and only
+those that stay over it enter the heap. The picks are the same.
 """
 
 from collections.abc import Callable
@@ -10,9 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distivm.coverage.shortlist import Lists
-from distivm.runtime.jit import inline, kernel
+from distivm.runtime.jit import inline, kernel, prefetch
 
 _MOST_READS = 1 << 26  # of list entries in one call of the kernel, so that a stop is soon heard
+_LEAST_BAND, _BANDS = 1 << 14, 32  # slots in a band, or that share of all: more bands cost a scan each
+_AHEAD = 8  # slots whose lists are on their way from memory
+_GONE = -1.0  # the known ratio of a slot that is picked or passed over
 
 
 class Offers(NamedTuple):
@@ -66,12 +73,49 @@ def take_in_order(lists: Lists, slots: np.ndarray, touches: np.ndarray) -> np.nd
 
 
 @kernel
-def _make_heap(worth: np.ndarray, cost: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
-    size = len(cost) - first
+def _first_ratios(worth: np.ndarray, cost: np.ndarray, first: int) -> np.ndarray:
+    known = np.full(len(cost), _GONE)
+    for slot in range(first, len(cost)):
+        known[slot] = worth[slot] / cost[slot] if worth[slot] > 0 else _GONE
+    return known
+
+
+def _next_level(known: np.ndarray) -> float:
+    """Return the ratio over which about a band of slots lies, or 0 for all that are left."""
+    if len(known) <= 2 * _LEAST_BAND:
+        return 0.0
+    stride = len(known) // 4096 + 1
+    some, band = known[::stride], max(_LEAST_BAND, len(known) // _BANDS) // stride
+    return max(0.0, float(np.partition(some, -band)[-band]))
+
+
+@kernel
+def _refresh(
+    lists: Lists, offers: Offers, slots: np.ndarray, left: float, touches: np.ndarray, known: np.ndarray
+) -> None:
+    (starts, entries), (own_worth, units, cost), top = lists, offers, len(slots) - 1
+    untouched = np.zeros(len(slots), np.int64)
+    for group in range(len(starts)):
+        own = starts[group]
+        for at in range(len(slots)):
+            prefetch(own, slots[min(at + 2 * _AHEAD, top)])
+            prefetch(entries, own[slots[min(at + _AHEAD, top)]])
+            prefetch(entries, own[slots[min(at + _AHEAD, top)] + 1])
+            count = 0
+            for entry in range(own[slots[at]], own[slots[at] + 1]):
+                count += touches[entries[np.uint64(entry)]] == 0
+            untouched[at] += count
+    for at, slot in enumerate(slots):
+        gain = own_worth[slot] + units[slot] * untouched[at]
+        known[slot] = gain / cost[slot] if gain > 0 and cost[slot] <= left else _GONE
+
+
+@kernel
+def _make_heap(known: np.ndarray, band: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    size = len(band)
     ratios, slots = np.empty(size), np.empty(size, np.int64)
     for at in range(size - 1, -1, -1):
-        slot = first + at
-        _sink(ratios, slots, size, at, worth[slot] / cost[slot] if worth[slot] > 0 else 0.0, slot)
+        _sink(ratios, slots, size, at, known[band[at]], band[at])
     return ratios, slots
 
 
@@ -81,28 +125,32 @@ def _pick(
     offers: Offers,
     ratios: np.ndarray,
     slots: np.ndarray,
+    known: np.ndarray,
     purse: np.ndarray,
     touches: np.ndarray,
     picked: np.ndarray,
 ) -> tuple[int, int]:
     """Pick for a while. Return the heap's size, which is 0 at the end, and the number of picks.
 
-    `purse` holds the budget left, its rounding error, and the least cost. `picked` gets each pick's slot,
-    and the shared samples that it gained.
+    `purse` holds the budget left, its rounding error, the least cost, and the band's level. `picked` gets
+    each pick's slot, and the shared samples that it gained.
     """
-    (left, lost, cheapest), (own_worth, units, cost), starts = purse, offers, lists.starts
+    (left, lost, cheapest, level), (own_worth, units, cost), starts = purse, offers, lists.starts
     size, count, reads = len(slots), 0, 0
     while size and cheapest <= left + lost and reads < _MOST_READS:
         slot = slots[0]
+        known[slot] = _GONE
         if cost[slot] <= left + lost:
             for group in range(len(starts)):
                 reads += 8 + starts[group, slot + 1] - starts[group, slot]
             untouched = _untouched(lists, touches, slot)
             gain = own_worth[slot] + units[slot] * untouched
-            if gain > 0 and gain / cost[slot] < ratios[0]:
+            if gain > 0 and gain / cost[slot] < level:
+                known[slot] = gain / cost[slot]
+            elif gain > 0 and gain / cost[slot] < ratios[0]:
                 _sink(ratios, slots, size, 0, gain / cost[slot], slot)
                 continue
-            if gain > 0:
+            elif gain > 0:
                 _touch(lists, touches, slot)
                 picked[count, 0], picked[count, 1], count = slot, untouched, count + 1
                 after = left - cost[slot]
@@ -127,11 +175,20 @@ def greedy(
 
     `worth` is each slot's gain alone. `touches` counts, up to 2, the picks in each shared sample.
     """
-    ratios, slots = _make_heap(worth, offers.cost, first)
-    size, count, picked = len(slots), 0, np.empty((len(slots), 2), np.int64)
-    purse = np.array([budget, 0.0, offers.cost[first:].min(initial=np.inf)])
-    while size:
+    known, count, picked = _first_ratios(worth, offers.cost, first), 0, np.empty((len(worth), 2), np.int64)
+    purse = np.array([budget, 0.0, offers.cost[first:].min(initial=np.inf), np.inf])
+    while purse[3] and purse[2] <= purse[0] + purse[1]:
+        purse[3] = level = _next_level(known)
+        band = np.flatnonzero(known >= level)
+        if count:
+            _refresh(lists, offers, band, purse[0] + purse[1], touches, known)
+        ratios, slots = _make_heap(known, band[known[band] >= level])
+        size = len(slots)
         check()
-        size, more = _pick(lists, offers, ratios[:size], slots[:size], purse, touches, picked[count:])
-        count += more
+        while size:
+            size, more = _pick(
+                lists, offers, ratios[:size], slots[:size], known, purse, touches, picked[count:]
+            )
+            count += more
+            check()
     return picked[:count, 0].copy(), picked[:count, 1].copy()

@@ -113,7 +113,10 @@ def _project(
 
 @kernel
 def _invert(projection: np.ndarray, sample: int, cursor: np.ndarray, entries: np.ndarray) -> int:
-    for marked in projection:
+    top = len(projection) - 1
+    for at, marked in enumerate(projection):
+        prefetch(cursor, np.int64(projection[np.uint64(min(at + 32, top))] & (_LAST - 1)) - 1)
+        prefetch(entries, cursor[np.uint64((projection[np.uint64(min(at + 16, top))] & (_LAST - 1)) - 1)])
         slot = np.uint64((marked & (_LAST - 1)) - 1)
         entries[np.uint64(cursor[slot])] = sample
         cursor[slot] += 1
