@@ -126,16 +126,17 @@ def _pick(
     ratios: np.ndarray,
     slots: np.ndarray,
     known: np.ndarray,
+    level: float,
     purse: np.ndarray,
     touches: np.ndarray,
     picked: np.ndarray,
 ) -> tuple[int, int]:
     """Pick for a while. Return the heap's size, which is 0 at the end, and the number of picks.
 
-    `purse` holds the budget left, its rounding error, the least cost, and the band's level. `picked` gets
-    each pick's slot, and the shared samples that it gained.
+    `purse` holds the budget left, its rounding error, and the least cost. `picked` gets each pick's slot,
+    and the shared samples that it gained. A slot that falls under the `level` goes back to `known`.
     """
-    (left, lost, cheapest, level), (own_worth, units, cost), starts = purse, offers, lists.starts
+    (left, lost, cheapest), (own_worth, units, cost), starts = purse, offers, lists.starts
     size, count, reads = len(slots), 0, 0
     while size and cheapest <= left + lost and reads < _MOST_READS:
         slot = slots[0]
@@ -176,18 +177,19 @@ def greedy(
     `worth` is each slot's gain alone. `touches` counts, up to 2, the picks in each shared sample.
     """
     known, count, picked = _first_ratios(worth, offers.cost, first), 0, np.empty((len(worth), 2), np.int64)
-    purse = np.array([budget, 0.0, offers.cost[first:].min(initial=np.inf), np.inf])
-    while purse[3] and purse[2] <= purse[0] + purse[1]:
-        purse[3] = level = _next_level(known)
+    cheapest, level = offers.cost[first:].min(initial=np.inf), np.inf
+    purse = np.array([budget, 0.0, cheapest])
+    while level and cheapest <= (left := purse[0] + purse[1]):
+        level = _next_level(known)
         band = np.flatnonzero(known >= level)
         if count:
-            _refresh(lists, offers, band, purse[0] + purse[1], touches, known)
+            _refresh(lists, offers, band, left, touches, known)
         ratios, slots = _make_heap(known, band[known[band] >= level])
         size = len(slots)
         check()
         while size:
             size, more = _pick(
-                lists, offers, ratios[:size], slots[:size], known, purse, touches, picked[count:]
+                lists, offers, ratios[:size], slots[:size], known, level, purse, touches, picked[count:]
             )
             count += more
             check()

@@ -20,6 +20,7 @@ from distivm.runtime.threads import ThreadPool
 
 _DEVIATIONS = 2.5  # a good node that is left off a list shows no overlap, and so is picked in error
 _LAST = 1 << 31  # marks the last slot of a sample in a projection
+_AHEAD = 16  # entries whose places are on their way from memory; their cursors are fetched twice as early
 
 
 class Lists(NamedTuple):
@@ -115,8 +116,8 @@ def _project(
 def _invert(projection: np.ndarray, sample: int, cursor: np.ndarray, entries: np.ndarray) -> int:
     top = len(projection) - 1
     for at, marked in enumerate(projection):
-        prefetch(cursor, np.int64(projection[np.uint64(min(at + 32, top))] & (_LAST - 1)) - 1)
-        prefetch(entries, cursor[np.uint64((projection[np.uint64(min(at + 16, top))] & (_LAST - 1)) - 1)])
+        prefetch(cursor, np.int64(projection[np.uint64(min(at + 2 * _AHEAD, top))] & (_LAST - 1)) - 1)
+        prefetch(entries, cursor[np.uint64((projection[np.uint64(min(at + _AHEAD, top))] & (_LAST - 1)) - 1)])
         slot = np.uint64((marked & (_LAST - 1)) - 1)
         entries[np.uint64(cursor[slot])] = sample
         cursor[slot] += 1

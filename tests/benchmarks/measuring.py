@@ -73,11 +73,14 @@ def arcs_of(name):
     return len(labels), np.unique(arcs[arcs[:, 0] != arcs[:, 1]], axis=0)
 
 
-@cache
-def numbered(name):
-    """Return the problem on `arcs_of`: weighted cascade, unit costs and benefits."""
+def load_numbered(name, probability=None):
+    """Return the problem on `arcs_of`: unit costs and benefits, and by default weighted cascade."""
     count, arcs = arcs_of(name)
-    return distivm.load(arcs, nodes={"node": np.arange(count), "benefit": np.ones(count)})
+    nodes = {"node": np.arange(count), "benefit": np.ones(count)}
+    return distivm.load(arcs, nodes=nodes, probability=probability)
+
+
+numbered = cache(load_numbered)
 
 
 @cache

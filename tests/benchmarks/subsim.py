@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 import distivm
-from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, row, timed
+from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, load_numbered, numbered, row, timed
 
 NAMES = ("Epinions", "Slashdot", "DBLP")
 TARGETS = (0.622, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.925, 0.95)
@@ -40,7 +40,7 @@ class Case(NamedTuple):
 
     @property
     def problem(self):
-        return _problem(self.graph, self.probability)
+        return numbered(self.graph, self.probability)
 
 
 ORDINARY = [Case(graph, size) for graph in NAMES for size in (50, 1000)]
@@ -49,15 +49,6 @@ SUPERCRITICAL = [Case("Epinions", 50, 0.05), Case("Slashdot", 50, 0.05), Case("D
 
 class Failed(Exception):
     pass
-
-
-def _load(graph, probability):
-    count, arcs = arcs_of(graph)
-    nodes = {"node": np.arange(count), "benefit": np.ones(count)}
-    return distivm.load(arcs, nodes=nodes, probability=probability)
-
-
-_problem = cache(_load)
 
 
 @cache
@@ -93,7 +84,7 @@ def subsim(binary, case, _turn=None):
 
 def ours(case, target, turn, workers=1):
     options = {"target": target, "workers": workers, "random_seed": turn}
-    seconds, result = timed(distivm.solve, _load(case.graph, case.probability), case.size, **options)
+    seconds, result = timed(distivm.solve, load_numbered(case.graph, case.probability), case.size, **options)
     assert result.certified_ratio >= target
     return seconds, result.seeds
 

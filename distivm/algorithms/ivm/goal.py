@@ -25,10 +25,8 @@ _OVERSHOOT = 2.0  # a budget so many times the plan's cost gives poor prices, an
 _STALE = 2.0  # the best plan is replaced at this many times the cost of a new one, in case of a stop
 _TRIES = 4
 _NOISE_SHARE = 10  # more samples are vain once noise in the benefit is 1 / this of what the target leaves
-_NEAR_MISS, _FINER = (
-    0.5,
-    3,
-)  # a plan that is short by under this share of it is worth noise so many times finer
+_NEAR_MISS = 0.5  # of what the target leaves: a plan that is short by less is worth more samples...
+_FINER = 3  # ...until noise is so many times smaller still
 
 
 class _Fitting:
