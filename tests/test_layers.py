@@ -13,6 +13,8 @@ LAYERS = [
     "cli",
     "report",
     "api",
+    "analysis",
+    "rules",
     "algorithms",
     "engine",
     "executors coverage learning",

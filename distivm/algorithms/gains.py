@@ -16,7 +16,7 @@ from distivm.engine.limits import Stopped
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
 from distivm.engine.run import Run
 from distivm.engine.state import Answer
-from distivm.sampling.requests import Marks
+from distivm.sampling.requests import NodeMasks
 
 _PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds, as a share of the total
 _POOR_PRECISION = 0.05  # past this, the gains are reported as not measured
@@ -42,7 +42,7 @@ def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
     def hits(stops: np.ndarray, cap: int) -> tuple[np.ndarray, int]:
         batches = list(
             run.perform(
-                replace(draw, cap=cap), Marks(run.bitmap(stops), listed), "to measure each seed's gain"
+                replace(draw, cap=cap), NodeMasks(run.bitmap(stops), listed), "to measure each seed's gain"
             )
         )
         fresh.members += sum(batch.members for batch in batches)

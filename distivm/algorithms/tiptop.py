@@ -10,7 +10,7 @@ import numpy as np
 
 from distivm.algorithms.ivm import rounds
 from distivm.coverage.dual import Dual
-from distivm.coverage.greedy import Offers, greedy
+from distivm.coverage.greedy import Candidates, greedy
 from distivm.coverage.programme import reduce_programme, solve_programme
 from distivm.coverage.selection import Selection, with_picks
 from distivm.engine import bounds
@@ -49,13 +49,13 @@ def refine(run: Run, selection: Selection, score_bound: float, dual: Dual) -> tu
         # Greedy among the picks orders them, and leaves out any that adds nothing.
         cost = np.full(len(shortlist.cost), np.inf)
         cost[picks] = shortlist.cost[picks]
-        offers, touches = (
-            Offers(shortlist.own_worth, shortlist.units, cost),
+        candidates, touches = (
+            Candidates(shortlist.own_worth, shortlist.units, cost),
             np.zeros(shortlist.shared, np.uint8),
         )
         order = greedy(
             shortlist.lists,
-            offers,
+            candidates,
             shortlist.worth,
             shortlist.pinned,
             2 * run.coverage.budget,

@@ -23,7 +23,7 @@ from distivm.graph.store.reading import find_store, read_store
 from distivm.runtime.threads import ThreadPool
 
 if TYPE_CHECKING:
-    from distivm.readers.node_table import NodeTable
+    from distivm.readers.tables.node_table import NodeTable
 
 _VALUES = ("cost", "benefit")
 
@@ -74,8 +74,8 @@ def _table_source(
     table: Any, options: LoadOptions, elsewhere: tuple[str, ...], graph: str = ""
 ) -> TableSource:
     """With the name of a `graph`, the table is of that graph's node attributes."""
-    from distivm.readers.dialect import table_options  # opening a store needs no reader
-    from distivm.readers.node_header import Request
+    from distivm.readers.tables.node_header import Request
+    from distivm.readers.text.dialect import table_options  # opening a store needs no reader
 
     named = {what: name for what, name in options.value_columns.items() if what not in elsewhere}
     request = Request("node" if graph else options.node_column, named, elsewhere, bool(graph))
@@ -84,8 +84,8 @@ def _table_source(
 
 
 def _read_list(what: str, options: LoadOptions) -> tuple[np.ndarray, list[str]]:
-    from distivm.readers.dialect import table_options
-    from distivm.readers.number_list import read_number_list
+    from distivm.readers.tables.number_list import read_number_list
+    from distivm.readers.text.dialect import table_options
 
     return read_number_list(options.value_files[what], what, table_options(options.reading, what))
 

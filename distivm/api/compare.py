@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from distivm.api.campaign import plan_campaign
-from distivm.api.describing import describe_graph, describe_settings, require_problem
 from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
 from distivm.api.solve import solve
 from distivm.display import amount
+from distivm.engine.descriptions import describe_graph, describe_settings, require_problem
 from distivm.engine.limits import Limits
 from distivm.errors import InputError, import_extra, suggestion
 from distivm.options.checks import choice, number

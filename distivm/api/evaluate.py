@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from distivm.algorithms.certify import certify
+from distivm.analysis.reach import check_reach, knows_reach, write_reach
+from distivm.analysis.simulation import Simulation, simulate, spread_of
 from distivm.api.campaign import plan_campaign
-from distivm.api.describing import describe_campaign, describe_graph, require_problem
 from distivm.api.keywords import naming_keywords
-from distivm.api.reach import check_reach, knows_reach, write_reach
-from distivm.api.simulating import Simulation, simulate, spread_of
 from distivm.engine.bounds import ratio_of
 from distivm.engine.context import open_context
+from distivm.engine.descriptions import describe_campaign, describe_graph, require_problem
 from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
 from distivm.engine.limits import Limits
 from distivm.errors import InputError

@@ -12,20 +12,22 @@ import numpy as np
 
 from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
+from distivm.display import counted
 from distivm.errors import InputError, suggestion
-from distivm.graph.labels import NodeLabels, frozen
-from distivm.graph.notices import Caution, cautions, counted, notice
+from distivm.graph.labels import NodeLabels
+from distivm.graph.notices import Caution, cautions, notice
 from distivm.graph.rows import fold_probabilities, mixed_offsets
-from distivm.graph.twins import twin_among
+from distivm.graph.similar_labels import twin_among
 from distivm.learning.history import History, make_history
 from distivm.learning.learned import LearnedProblem
 from distivm.learning.learner import Learner
 from distivm.options.declaration import check_values
 from distivm.options.learning import LEARNING, REPLACED, LogSettings
 from distivm.problem import Graph, Problem
-from distivm.readers import dialect
-from distivm.readers.adoption_log import AdoptionLog, read_log
-from distivm.readers.log_window import times_and_window
+from distivm.readers.logs.adoption_log import AdoptionLog, read_log
+from distivm.readers.logs.log_window import times_and_window
+from distivm.readers.text import dialect
+from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
 from distivm.settings import OPTIONS
 
@@ -170,8 +172,8 @@ def _with_probabilities(graph: Graph, probabilities: np.ndarray, scheme: str) ->
     shared, mixed = fold_probabilities(degree, probabilities)
     return replace(
         graph,
-        row_probability=frozen(shared),
+        row_probability=read_only(shared),
         mixed_offsets=mixed_offsets(degree, shared),
-        mixed_probability=frozen(mixed),
+        mixed_probability=read_only(mixed),
         probability_scheme=scheme,
     )

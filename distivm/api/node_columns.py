@@ -11,15 +11,15 @@ import numpy as np
 from distivm.errors import InputError
 from distivm.files.inputs import hold
 from distivm.files.locations import is_remote, local_path
-from distivm.graph.joining import Join
+from distivm.graph.label_matches import Join
 from distivm.graph.labels import NodeLabels
 from distivm.graph.notices import Caution, shown, unused_column
 from distivm.problem import Problem
 
 if TYPE_CHECKING:
-    from distivm.readers.dialect import Options
-    from distivm.readers.node_header import Request
-    from distivm.readers.node_table import NodeTable
+    from distivm.readers.tables.node_header import Request
+    from distivm.readers.tables.node_table import NodeTable
+    from distivm.readers.text.dialect import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class TableSource:
         return cls(held, request, options, absolute=os.path.abspath(local_path(given)) if is_local else "")
 
     def read(self, extra: str | None = None) -> NodeTable:
-        from distivm.readers.node_table import read_node_table  # opening a store needs no reader
+        from distivm.readers.tables.node_table import read_node_table  # opening a store needs no reader
 
         given, request = self.given, self.request
         if extra is not None:
@@ -84,7 +84,7 @@ def node_column(problem: Problem, name: str) -> np.ndarray:
 
     It is NaN where the table gives no value. Percentages become fractions. The range is not checked.
     """
-    from distivm.readers.node_header import NoSuchColumnError
+    from distivm.readers.tables.node_header import NoSuchColumnError
 
     labels, errors = cast(NodeLabels, problem.graph.labels), []
     for source in problem.node_tables:
@@ -107,7 +107,7 @@ def node_column(problem: Problem, name: str) -> np.ndarray:
 
 def with_column_used(problem: Problem, name: str) -> Problem:
     """Return the problem without the notice that calls this column of its node table unused."""
-    from distivm.readers.columns import key
+    from distivm.readers.tables.columns import key
 
     start, _, end = unused_column("|").split("'")
 

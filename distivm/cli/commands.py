@@ -83,7 +83,7 @@ def solve(flags: Flags) -> None:
     check_settings(**flags)
     refuse_clashes(flags)
     _check_outputs(flags)
-    from distivm.cli.delivering import deliver
+    from distivm.cli.outputs import deliver
 
     with showing_progress(flags.get("quiet", False)) as progress:
         problem, listed = load_problem(flags, progress)
@@ -202,7 +202,7 @@ def prepare(flags: Flags) -> None:
     """Convert a graph, once, to a store that opens at once."""
     graph, store = require(flags, "graph", "a graph"), require(flags, "output", "a store to write, with -o")
     refuse_clashes(flags)
-    from distivm.api.describing import describe_graph
+    from distivm.engine.descriptions import describe_graph
     from distivm.files.locations import display_name
 
     with showing_progress(flags.get("quiet", False)) as progress:

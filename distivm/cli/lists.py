@@ -35,8 +35,8 @@ def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
 
 
 def _from_file(name: str, place: str, flags: Flags, problem: Problem, notices: list[str]) -> list[str]:
-    from distivm.readers.dialect import table_options
-    from distivm.readers.seed_list import read_seed_list
+    from distivm.readers.tables.seed_list import read_seed_list
+    from distivm.readers.text.dialect import table_options
 
     labels = read_seed_list(
         place,
@@ -53,7 +53,7 @@ def _from_file(name: str, place: str, flags: Flags, problem: Problem, notices: l
 def _as_labels(name: str, text: str, problem: Problem) -> list[str]:
     """Read `--exclude ann` or `--exclude ann,bob`."""
     from distivm.files.inputs import not_found
-    from distivm.graph.twins import nearest_label
+    from distivm.graph.similar_labels import nearest_label
 
     parts = [part.strip() for part in text.split(",") if part.strip()] or [text]
     for labels in ([text], parts):

@@ -81,7 +81,7 @@ class Progress(logging.Handler):
 
     def on_compile(self) -> None:
         """Tell of the first run's long wait. Later commands add a few kernels each, in a few seconds."""
-        from distivm.runtime.jit import cache_folder
+        from distivm.runtime.kernel_cache import cache_folder
 
         if self._told_of_compiling:
             return

@@ -13,7 +13,7 @@ from distivm.report.assumed import assumed, assumed_by
 from distivm.result import cost_proof, headline
 
 if TYPE_CHECKING:
-    from distivm.api.findings import Findings
+    from distivm.analysis.findings import Findings
     from distivm.result import Evaluation, Result
 
 _SHOWN_SEEDS = 15

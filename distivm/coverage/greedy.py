@@ -22,7 +22,7 @@ _AHEAD = 8  # slots whose lists are on their way from memory
 _GONE = -1.0  # the known ratio of a slot that is picked or passed over
 
 
-class Offers(NamedTuple):
+class Candidates(NamedTuple):
     """The slots' figures, as in `Shortlist`."""
 
     own_worth: np.ndarray
@@ -91,9 +91,14 @@ def _next_level(known: np.ndarray) -> float:
 
 @kernel
 def _refresh(
-    lists: Lists, offers: Offers, slots: np.ndarray, left: float, touches: np.ndarray, known: np.ndarray
+    lists: Lists,
+    candidates: Candidates,
+    slots: np.ndarray,
+    left: float,
+    touches: np.ndarray,
+    known: np.ndarray,
 ) -> None:
-    (starts, entries), (own_worth, units, cost), top = lists, offers, len(slots) - 1
+    (starts, entries), (own_worth, units, cost), top = lists, candidates, len(slots) - 1
     untouched = np.zeros(len(slots), np.int64)
     for group in range(len(starts)):
         own = starts[group]
@@ -122,21 +127,21 @@ def _make_heap(known: np.ndarray, band: np.ndarray) -> tuple[np.ndarray, np.ndar
 @kernel
 def _pick(
     lists: Lists,
-    offers: Offers,
+    candidates: Candidates,
     ratios: np.ndarray,
     slots: np.ndarray,
     known: np.ndarray,
     level: float,
-    purse: np.ndarray,
+    remaining_budget: np.ndarray,
     touches: np.ndarray,
     picked: np.ndarray,
 ) -> tuple[int, int]:
-    """Pick for a while. Return the heap's size, which is 0 at the end, and the number of picks.
+    """Pick until a stop should be heard. Return the heap's size (0 at the end) and the number of picks.
 
-    `purse` holds the budget left, its rounding error, and the least cost. `picked` gets each pick's slot,
-    and the shared samples that it gained. A slot that falls under the `level` goes back to `known`.
+    `remaining_budget` holds the budget left, its rounding error, and the least cost. `picked` gets each
+    pick's slot, and the shared samples that it gained. A slot under the `level` goes back to `known`.
     """
-    (left, lost, cheapest), (own_worth, units, cost), starts = purse, offers, lists.starts
+    (left, lost, cheapest), (own_worth, units, cost), starts = remaining_budget, candidates, lists.starts
     size, count, reads = len(slots), 0, 0
     while size and cheapest <= left + lost and reads < _MOST_READS:
         slot = slots[0]
@@ -159,13 +164,13 @@ def _pick(
                 left = after
         size -= 1
         _sink(ratios, slots, size, 0, ratios[size], slots[size])
-    purse[0], purse[1] = left, lost
+    remaining_budget[0], remaining_budget[1] = left, lost
     return size * (cheapest <= left + lost), count
 
 
 def greedy(
     lists: Lists,
-    offers: Offers,
+    candidates: Candidates,
     worth: np.ndarray,
     first: int,
     budget: float,
@@ -176,20 +181,32 @@ def greedy(
 
     `worth` is each slot's gain alone. `touches` counts, up to 2, the picks in each shared sample.
     """
-    known, count, picked = _first_ratios(worth, offers.cost, first), 0, np.empty((len(worth), 2), np.int64)
-    cheapest, level = offers.cost[first:].min(initial=np.inf), np.inf
-    purse = np.array([budget, 0.0, cheapest])
-    while level and cheapest <= (left := purse[0] + purse[1]):
+    known, count, picked = (
+        _first_ratios(worth, candidates.cost, first),
+        0,
+        np.empty((len(worth), 2), np.int64),
+    )
+    cheapest, level = candidates.cost[first:].min(initial=np.inf), np.inf
+    remaining_budget = np.array([budget, 0.0, cheapest])
+    while level and cheapest <= (left := remaining_budget[0] + remaining_budget[1]):
         level = _next_level(known)
         band = np.flatnonzero(known >= level)
         if count:
-            _refresh(lists, offers, band, left, touches, known)
+            _refresh(lists, candidates, band, left, touches, known)
         ratios, slots = _make_heap(known, band[known[band] >= level])
         size = len(slots)
         check()
         while size:
             size, more = _pick(
-                lists, offers, ratios[:size], slots[:size], known, level, purse, touches, picked[count:]
+                lists,
+                candidates,
+                ratios[:size],
+                slots[:size],
+                known,
+                level,
+                remaining_budget,
+                touches,
+                picked[count:],
             )
             count += more
             check()

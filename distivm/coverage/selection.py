@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distivm.coverage.dual import Dual, dual_bound
-from distivm.coverage.greedy import Offers, greedy, take_in_order
+from distivm.coverage.greedy import Candidates, greedy, take_in_order
 from distivm.coverage.index import Index
 from distivm.coverage.knapsack import Relaxation
 from distivm.coverage.shortlist import Shortlist, build_shortlist, nodes_over_floor
@@ -99,7 +99,7 @@ def select(
         )
         worth, touches = shortlist.worth, index.storage.zeros(shortlist.shared, np.uint8)
         picks, fresh = greedy(
-            lists, Offers(own_worth, units, cost), worth, len(pinned), budget, touches, check
+            lists, Candidates(own_worth, units, cost), worth, len(pinned), budget, touches, check
         )
         gains, spent = own_worth[picks] + units[picks] * fresh, cost[picks].cumsum()
         pinned_score = float(own_worth[: len(pinned)].sum() + unit * index.cut)
@@ -128,7 +128,7 @@ def select(
         single = np.array([len(pinned) + singles.argmax()])
         touches.fill(0)
         first_fresh = take_in_order(lists, single, touches)
-        others = Offers(own_worth, units, np.where(np.arange(len(cost)) == single, np.inf, cost))
+        others = Candidates(own_worth, units, np.where(np.arange(len(cost)) == single, np.inf, cost))
         rest = greedy(lists, others, worth, len(pinned), budget - cost[single[0]], touches, check)
         picks, fresh = np.concatenate([single, rest[0]]), np.concatenate([first_fresh, rest[1]])
     empty = Selection(

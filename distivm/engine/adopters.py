@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from distivm.problem import MIXED, Graph, Problem
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline, kernel
-from distivm.sampling.tables import read_only, refuse_heavy_rows
+from distivm.sampling.sampler_graph import refuse_heavy_rows
 
 # A graph's offsets, sources, row_probability, mixed_offsets and mixed_probability.
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]

@@ -9,7 +9,7 @@ import numpy as np
 from distivm.engine.adopters import after_adoption
 from distivm.errors import InputError
 from distivm.problem import Problem
-from distivm.sampling.tables import read_only
+from distivm.runtime.arrays import read_only
 from distivm.settings import Settings
 
 ROUNDING = 4e-15  # the share of the budget forgiven, so that costs 0.1 and 0.2 fit in 0.3
@@ -39,7 +39,7 @@ def find_nodes(problem: Problem, labels: Iterable[Hashable] | None, what: str) -
     if len(unknown := np.flatnonzero(nodes < 0)):
         named = ", ".join(repr(str(labels[at])) for at in unknown[:3])
         more = f" and {len(unknown) - 3:,} more" if len(unknown) > 3 else ""
-        from distivm.graph.twins import nearest_label
+        from distivm.graph.similar_labels import nearest_label
 
         twins = ((str(labels[at]), nearest_label(problem, labels[at])) for at in unknown[:3])
         hint = next((f" For {label!r}, did you mean {twin!r}?" for label, twin in twins if twin), "")

@@ -116,6 +116,6 @@ def _validate_last(run: Run) -> None:
         speed = speed_of(count := 4 * count)
     if run.state.stop_reason != "time_limit":
         return
-    with suppress(Stopped), run.heeding():
+    with suppress(Stopped), run.interruptible():
         while (larger := int(min(most, 64 * count, _STEP_SHARE * speed * limits.remaining))) > 2 * count:
             speed = speed_of(count := larger)

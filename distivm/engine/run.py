@@ -18,8 +18,8 @@ from distivm.executors.executor import Executor
 from distivm.runtime.pages import release_pages
 from distivm.runtime.streams import stream_key
 from distivm.sampling.batches import Batch, Draw
-from distivm.sampling.requests import Marks, bitmap_of
-from distivm.sampling.tables import build_tables
+from distivm.sampling.requests import NodeMasks, bitmap_of
+from distivm.sampling.sampler_graph import build_sampler_graph
 from distivm.sampling.tally import Tally
 
 WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
@@ -46,7 +46,7 @@ class Run:
         problem, given, acceptance = instance.problem, instance.given, instance.acceptance
         exact = given[: len(given) * sampling.exact_given]
         exact = exact if acceptance is None else exact[acceptance[exact] == 1]
-        self.tables, self.unsampled = build_tables(  # w(v), if v is sure to accept
+        self.tables, self.unsampled = build_sampler_graph(  # w(v), if v is sure to accept
             problem,
             settings.model,
             importance=sampling.importance,
@@ -63,11 +63,11 @@ class Run:
         on_disk = settings.checkpoint if isinstance(settings.checkpoint, Path) else None
         self.index = Index(len(certain), Storage(context.memory_limit, settings.spill_dir or on_disk))
         self._executor: Executor | None = None
-        self._remote, self._heeding = bool(settings.ray), True
+        self._remote, self._interruptible = bool(settings.ray), True
 
     def check(self, share_done: float = 0.0) -> None:
         """Heed a stop, and report on a long step. Any thread may call it."""
-        if self._heeding:
+        if self._interruptible:
             self.context.limits.check()
         self.context.heartbeat.advance(share_done)
 
@@ -93,18 +93,18 @@ class Run:
     def work_alone(self) -> None:
         """From now on use this machine's threads and heed no stop: for the last steps of a cut run."""
         self._release_executor()
-        self._remote = self._heeding = False
+        self._remote = self._interruptible = False
         if self.mass:  # load the kernel now, so that the steps that follow can be timed
             self.count_stopped(self.coverage.given, 1, "warm-up", 0, cap=1)
 
     @contextmanager
-    def heeding(self) -> Iterator[None]:
+    def interruptible(self) -> Iterator[None]:
         """Heed a stop within the block, even when working alone."""
-        before, self._heeding = self._heeding, True
+        before, self._interruptible = self._interruptible, True
         try:
             yield
         finally:
-            self._heeding = before
+            self._interruptible = before
 
     def close(self) -> None:
         self._release_executor()
@@ -131,23 +131,23 @@ class Run:
         key = stream_key(self.settings.random_seed, f"{self.name} {purpose}", number)
         return Draw(int(key), count, stratified=True, steps=self.settings.steps)
 
-    def perform(self, draw: Draw, marks: Marks, step: str, tally: Tally | None = None) -> Iterator[Batch]:
+    def perform(self, draw: Draw, masks: NodeMasks, step: str, tally: Tally | None = None) -> Iterator[Batch]:
         executor = self.executor
         self.context.heartbeat.begin(f"Drawing {draw.count:,} samples {step}")
         self.context.statistics["draws"] += 1
         with self.context.timing("drawing"):
-            for batch in executor.run(draw, marks, tally):
+            for batch in executor.run(draw, masks, tally):
                 self.context.heartbeat.advance(batch.count / draw.count)
                 yield batch
 
     def bitmap(self, nodes: np.ndarray) -> np.ndarray:
-        return bitmap_of(nodes, self.index.node_count) if len(nodes) else Marks().stops
+        return bitmap_of(nodes, self.index.node_count) if len(nodes) else NodeMasks().stops
 
     def count_stopped(self, seeds: np.ndarray, count: int, purpose: str, number: int, cap: int = 0) -> int:
         """Count the samples of a stream that touch the seeds, or pass the cap. None is kept."""
         draw = replace(self.make_draw(purpose, number, count), cap=cap)
         return sum(
-            batch.stopped for batch in self.perform(draw, Marks(self.bitmap(seeds)), "to check the seeds")
+            batch.stopped for batch in self.perform(draw, NodeMasks(self.bitmap(seeds)), "to check the seeds")
         )
 
     @property
@@ -186,9 +186,9 @@ class Run:
             tallying=True,
             sharpening=state.sharpening,
         )
-        marks = Marks(self.bitmap(self.stops), Marks().listed if listed is None else listed)
+        masks = NodeMasks(self.bitmap(self.stops), NodeMasks().listed if listed is None else listed)
         index.whole &= listed is None
-        for batch in self.perform(draw, marks, "to choose by", index.tally):
+        for batch in self.perform(draw, masks, "to choose by", index.tally):
             with self.context.timing("indexing"):
                 index.take(batch)
         index.seal()

@@ -15,7 +15,7 @@ from distivm.engine.run import Run
 from distivm.engine.state import Answer
 from distivm.sampling.batches import combine
 from distivm.sampling.exposure import CHANCE_ONE, expose
-from distivm.sampling.requests import Marks
+from distivm.sampling.requests import NodeMasks
 
 ARCS_A_MEMBER = 8  # the pass takes about as long over so many arcs as exposure saves on one member
 LEAST_EXPOSED = 1 << 14  # plain samples; fewer would save less than the pilot's calls cost
@@ -68,7 +68,7 @@ def _by_exposure(run: Run, answer: Answer, plain_count: int, log_inverse_delta: 
 
     def sums(purpose: str, count: int) -> tuple[float, float]:
         draw = replace(run.make_draw(purpose, state.validations + 1, count), steps=steps and steps - 1)
-        batch = combine(list(run.perform(draw, Marks(exposure=exposure), "to check the seeds")))
+        batch = combine(list(run.perform(draw, NodeMasks(exposure=exposure), "to check the seeds")))
         state.validation_samples += count
         return batch.chances / CHANCE_ONE, batch.squares / CHANCE_ONE
 

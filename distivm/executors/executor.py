@@ -26,7 +26,7 @@ class TaskLost(Exception):
 
 
 class Work(Protocol):
-    """Numbered samples or cascades, any range of which can be made from the graph and some marks."""
+    """Numbered samples or cascades, any range of which can be made from the graph and some masks."""
 
     @property
     def count(self) -> int: ...
@@ -35,7 +35,7 @@ class Work(Protocol):
     def kind(self) -> Hashable: ...
 
     def perform(
-        self, tables: Any, marks: Any, first: int, last: int, room: int, tally: Tally | None
+        self, tables: Any, masks: Any, first: int, last: int, room: int, tally: Tally | None
     ) -> Batch: ...
 
 
@@ -55,7 +55,7 @@ class Job:
     """A draw under way."""
 
     work: Work
-    marks: Any
+    masks: Any
     tally: Tally | None
     waiting: deque[Span]
     enough: Callable[[], bool]
@@ -117,7 +117,7 @@ class Executor(ABC):
     def run(
         self,
         work: Work,
-        marks: Any,
+        masks: Any,
         tally: Tally | None = None,
         span: Span | None = None,
         enough: Callable[[], bool] = bool,
@@ -126,7 +126,7 @@ class Executor(ABC):
 
         With a `span`, draw only that. No task starts once there is `enough`.
         """
-        job = Job(work, marks, tally, deque([span or Span(0, work.count)] if work.count else []), enough)
+        job = Job(work, masks, tally, deque([span or Span(0, work.count)] if work.count else []), enough)
         self.begin(job)
         try:
             while not self.gather(job) or job.waiting or job.running:

@@ -91,8 +91,8 @@ class RayExecutor(Executor):
         return max(2 * self.workers() + 1, min(int(seconds / _LONG_SECONDS), _MOST_PENDING))
 
     def begin(self, job: Job) -> None:
-        size = sum(mark.nbytes for mark in job.marks if isinstance(mark, np.ndarray))
-        self._marks = self._ray.put(job.marks) if size > _SMALL_MARKS else job.marks
+        size = sum(mark.nbytes for mark in job.masks if isinstance(mark, np.ndarray))
+        self._marks = self._ray.put(job.masks) if size > _SMALL_MARKS else job.masks
         if job.tally is not None:
             self._gathering = Gathering(
                 job.tally,

@@ -52,13 +52,13 @@ class ThreadExecutor(Executor):
                 if thread not in tallies:
                     tallies[thread] = Tally(tally.node_count, lazy=True) if tallies else tally
             tally = tallies[thread]
-        return job.work.perform(self.tables, job.marks, span.first, span.last, room, tally)
+        return job.work.perform(self.tables, job.masks, span.first, span.last, room, tally)
 
     def start(self, job: Job, span: Span, room: int) -> Hashable:
         if self._pool.size > 1 and (job.waiting or job.running):
             return self._pool.submit(self._perform, job, span, room, self._tallies)
         done: Future[Batch] = Future()  # nothing would run beside it, so spare the hand-over
-        done.set_result(job.work.perform(self.tables, job.marks, span.first, span.last, room, job.tally))
+        done.set_result(job.work.perform(self.tables, job.masks, span.first, span.last, room, job.tally))
         return done
 
     def wait(self, job: Job, timeout: float) -> list:

@@ -64,7 +64,7 @@ def shielded(function: Callable[[Callable[[], None]], Outcome]) -> Outcome:
 
 
 def _draw(
-    order: Order, tables: Any, marks: Any, check: Callable[[], None]
+    order: Order, tables: Any, masks: Any, check: Callable[[], None]
 ) -> tuple[Batch, pa.RecordBatch | None]:
     if order.version != __version__:
         raise RuntimeError(f"the driver runs distivm {order.version}, but this worker runs {__version__}")
@@ -77,17 +77,17 @@ def _draw(
     with ThreadPool(order.width) as pool:
         threads = ThreadExecutor(tables, pool, order.room, check, lambda _: None)
         span = Span(order.span.first, order.span.last)  # its history concerns the driver alone
-        for batch in threads.run(order.work, marks, tally, span, enough):
+        for batch in threads.run(order.work, masks, tally, span, enough):
             batches.append(batch)
             size += 0 if batch.samples is None else batch.samples.nbytes
     return combine(batches), tally and tally.to_arrow()
 
 
-def draw_task(order: Order, tables: Any, marks: Any) -> tuple[Receipt, pa.RecordBatch | None]:
+def draw_task(order: Order, tables: Any, masks: Any) -> tuple[Receipt, pa.RecordBatch | None]:
     import ray
 
     try:
-        batch, tally = shielded(lambda check: _draw(order, tables, marks, check))
+        batch, tally = shielded(lambda check: _draw(order, tables, masks, check))
     except MemoryError:
         raise
     except Exception as error:

@@ -16,11 +16,11 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from distivm.display import counted
 from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.interning import Interner, Keyed, Numbering
-from distivm.graph.labels import LabelSet, NodeLabels, frozen
-from distivm.graph.notices import counted
+from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.radix import partition
 from distivm.graph.reciprocity import Reciprocity
 from distivm.graph.rows import (
@@ -36,6 +36,7 @@ from distivm.graph.rows import (
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.spool import Parked, Run, Scratch, Spool
 from distivm.problem import Graph
+from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
 
 Item = TypeVar("Item")
@@ -230,11 +231,11 @@ def build_graph(
     sources, mixed_probability = sink.arrays()
     graph = Graph(
         offsets=running_total(degree),
-        sources=frozen(sources),
-        row_probability=frozen(row_probability),
+        sources=read_only(sources),
+        row_probability=read_only(row_probability),
         mixed_offsets=mixed_offsets(degree, row_probability),
-        mixed_probability=frozen(mixed_probability),
-        out_degree=frozen(out_degree),
+        mixed_probability=read_only(mixed_probability),
+        out_degree=read_only(out_degree),
         labels=_node_labels(numbering.labels, stream),
         directed=not undirected,
         probability_scheme=stream.probability_scheme if weighted else str(scheme),
@@ -264,7 +265,7 @@ def _label_notices(numbering: Numbering, stream: EdgeStream) -> list[str]:
             f"such as {merged[0][:60]!r}."
         )
     if numbering.labels.texts.size:
-        from distivm.graph.twins import doubtful_labels
+        from distivm.graph.similar_labels import doubtful_labels
 
         notices += doubtful_labels(stream.name, numbering.labels, may_be_lists=not stream.exact_labels)
     return notices

@@ -6,7 +6,8 @@ labels, a million distinct), and cannot carry its table from one batch to the ne
 
 import numpy as np
 
-from distivm.graph.labels import Texts, frozen
+from distivm.graph.labels import Texts
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel, inline, kernel, prefetch
 from distivm.runtime.words import word_at
 
@@ -173,9 +174,9 @@ class KeyTable:
         self._known = with_room(self._known, most)
         if 3 * most > len(self._slots):  # keeps the table at most two thirds full
             self._slots = np.zeros(1 << (3 * most).bit_length(), np.int64)
-            _number_keys(frozen(self.keys), self._slots, self._known, 0, np.empty(self.count, np.int32))
+            _number_keys(read_only(self.keys), self._slots, self._known, 0, np.empty(self.count, np.int32))
         numbers = np.empty(len(keys), np.int32)
-        self.count = _number_keys(frozen(keys), self._slots, self._known, self.count, numbers)
+        self.count = _number_keys(read_only(keys), self._slots, self._known, self.count, numbers)
         return numbers
 
 
@@ -190,7 +191,7 @@ class NameTable:
     @property
     def texts(self) -> Texts:
         offsets, data = self._known
-        return Texts(frozen(offsets[: self.count + 1]), frozen(data[: offsets[self.count]]))
+        return Texts(read_only(offsets[: self.count + 1]), read_only(data[: offsets[self.count]]))
 
     def number(self, texts: Texts, hashes: np.ndarray, skip: np.ndarray) -> np.ndarray:
         """Number the strings, given the hash of each. Those marked in `skip` get no meaningful number."""

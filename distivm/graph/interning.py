@@ -15,8 +15,9 @@ import pyarrow as pa
 from distivm.errors import InputError
 from distivm.graph.hashing import KeyTable, NameTable, text_keys, with_room
 from distivm.graph.invisible import with_invisible
-from distivm.graph.labels import LabelSet, Texts, frozen
+from distivm.graph.labels import LabelSet, Texts
 from distivm.problem import MAX_NODES
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline, kernel, prefetch
 
 _DIRECT = 1 << 27  # codes: below this, the integer; from here up, other integers; negative, strings
@@ -128,7 +129,7 @@ class Interner:
         highest = int(unsigned.max(initial=0))
         if highest < _DIRECT:
             self._seen = with_room(self._seen, highest // 64 + 1)
-            _mark(frozen(integers), self._seen)
+            _mark(read_only(integers), self._seen)
             return integers
         small = unsigned < _DIRECT
         if not small.any():
@@ -190,7 +191,7 @@ class Interner:
         integers = np.concatenate([keys[:negatives], bits, keys[negatives:]])
 
         text_order = self._texts.texts.order()
-        labels = LabelSet(frozen(integers), self._texts.texts.take(text_order))
+        labels = LabelSet(read_only(integers), self._texts.texts.take(text_order))
         return Numbering(labels, (self._seen, word_node, key_node, _inverse(text_order) + len(integers)))
 
 

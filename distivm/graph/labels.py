@@ -15,7 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from distivm.graph.invisible import visible, with_invisible
-from distivm.graph.texts import Texts, frozen
+from distivm.graph.texts import Texts
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -57,7 +58,7 @@ class LabelSet:
 
     @classmethod
     def empty(cls) -> LabelSet:
-        return cls(frozen(np.empty(0, np.int64)), Texts.from_strings([]))
+        return cls(read_only(np.empty(0, np.int64)), Texts.from_strings([]))
 
     def __len__(self) -> int:
         return len(self.integers) + self.texts.size
@@ -112,7 +113,7 @@ class LabelSet:
 
     def select(self, keep: np.ndarray) -> LabelSet:
         split = len(self.integers)
-        return LabelSet(frozen(self.integers[keep[:split]]), self.texts.take(np.flatnonzero(keep[split:])))
+        return LabelSet(read_only(self.integers[keep[:split]]), self.texts.take(np.flatnonzero(keep[split:])))
 
 
 @dataclass(frozen=True, eq=False)

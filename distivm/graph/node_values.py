@@ -8,13 +8,15 @@ from typing import Any, cast
 import numpy as np
 import pyarrow as pa
 
+from distivm.display import counted
 from distivm.errors import InputError
 from distivm.graph.interning import intern
-from distivm.graph.joining import Column, Join, bad_value
-from distivm.graph.labels import LabelSet, NodeLabels, Texts, frozen
-from distivm.graph.notices import cautions, counted
+from distivm.graph.label_matches import Column, Join, bad_value
+from distivm.graph.labels import LabelSet, NodeLabels, Texts
+from distivm.graph.notices import cautions
 from distivm.graph.unmatched import unmatched_notices
 from distivm.problem import MAX_NODES, Graph, Problem
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import random_bits, stream_key
 
@@ -130,7 +132,7 @@ def settle(values: NodeValues, graph_nodes: int) -> NodeValues:
 
 def _with_isolated_nodes(graph: Graph, table_only: LabelSet) -> Graph:
     def padded(array: np.ndarray, fill: int) -> np.ndarray:
-        return frozen(np.concatenate([array, np.full(len(table_only), fill, array.dtype)]))
+        return read_only(np.concatenate([array, np.full(len(table_only), fill, array.dtype)]))
 
     mixed = graph.mixed_offsets
     return replace(
@@ -158,11 +160,11 @@ def make_problem(graph: Graph, values: NodeValues, notices: list[str]) -> Proble
 
     def resolve(what: str, source: ValueScheme | Column) -> np.ndarray:
         if isinstance(source, ValueScheme):
-            return frozen(source.values(graph))
+            return read_only(source.values(graph))
         if not (marks := np.isnan(source.values)).any():
-            return frozen(source.values)
+            return read_only(source.values)
         missing[what] = marks
-        return frozen(np.where(marks, _MISSING[what], source.values))
+        return read_only(np.where(marks, _MISSING[what], source.values))
 
     cost, benefit = resolve("cost", values.cost), resolve("benefit", values.benefit)
     notices = list(dict.fromkeys([*notices, *unmatched_notices(cast(NodeLabels, graph.labels), missing)]))

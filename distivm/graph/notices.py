@@ -15,10 +15,6 @@ def cautions(notices: list[str]) -> list[str]:
     return [str(text) for text in notices if isinstance(text, Caution)]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def shown(text: object, most: int = 60) -> str:
     """Quote a value for a message, with control characters escaped and a long one cut short."""
     text = str(text)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.graph.labels import frozen
 from distivm.graph.radix import sort_arcs
 from distivm.problem import MIXED
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel, prefetch
 
 MERGES = ("max", "min", "mean", "independent")
@@ -133,16 +133,16 @@ def fold_probabilities(degree: np.ndarray, probability: np.ndarray) -> tuple[np.
 
 
 def count_out_degrees(sources: np.ndarray, out_degree: np.ndarray) -> None:
-    _tally(frozen(sources), out_degree)
+    _tally(read_only(sources), out_degree)
 
 
 def running_total(counts: np.ndarray) -> np.ndarray:
     """Return the offsets of rows with these lengths."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     offsets[1:] = counts
-    return frozen(np.cumsum(offsets, out=offsets))
+    return read_only(np.cumsum(offsets, out=offsets))
 
 
 def mixed_offsets(degree: np.ndarray, row_probability: np.ndarray) -> np.ndarray:
     mixed = row_probability == MIXED
-    return running_total(degree * mixed) if mixed.any() else frozen(np.empty(0, np.int64))
+    return running_total(degree * mixed) if mixed.any() else read_only(np.empty(0, np.int64))

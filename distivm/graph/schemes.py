@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from distivm.graph.labels import frozen
 from distivm.graph.rows import Rows, fold_probabilities, mixed_offsets
 from distivm.problem import Graph
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import random_bits, stream_key
 from distivm.runtime.threads import ThreadPool
@@ -44,7 +44,7 @@ class ProbabilityScheme:
         """Return each row's shared probability or MIXED, and those of the arcs of mixed rows."""
         if self.rule == "trivalency":
             key, drawn = stream_key(self.instance_seed, "trivalency"), np.empty(len(rows.sources))
-            _draw_levels(key, rows.first, rows.degree, frozen(rows.sources), drawn)
+            _draw_levels(key, rows.first, rows.degree, read_only(rows.sources), drawn)
             return fold_probabilities(rows.degree, drawn)
         value = 1.0 / np.maximum(rows.degree, 1) if self.rule == "weighted-cascade" else float(self.rule)
         return np.where(rows.degree > 0, value, 0.0), np.empty(0)
@@ -59,11 +59,11 @@ class ProbabilityScheme:
             for first, stop in pairwise([0, *cuts, graph.node_count])
         ]
         shared, mixed = zip(*pool.map(self.assign, blocks), strict=True)
-        row_probability = frozen(np.concatenate(shared))
+        row_probability = read_only(np.concatenate(shared))
         return replace(
             graph,
             row_probability=row_probability,
             mixed_offsets=mixed_offsets(degree, row_probability),
-            mixed_probability=frozen(np.concatenate(mixed)),
+            mixed_probability=read_only(np.concatenate(mixed)),
             probability_scheme=str(self),
         )

@@ -8,14 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
-
-
-def frozen(array: np.ndarray) -> np.ndarray:
-    """Return a contiguous, read-only view. Mapped arrays are such, and one type is compiled once."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 class Texts(NamedTuple):
@@ -28,7 +22,7 @@ class Texts(NamedTuple):
     def from_strings(cls, strings: Iterable[str]) -> Texts:
         encoded = [string.encode(errors="backslashreplace") for string in strings]
         offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-        return cls(frozen(offsets), np.frombuffer(b"".join(encoded), np.uint8))
+        return cls(read_only(offsets), np.frombuffer(b"".join(encoded), np.uint8))
 
     @classmethod
     def from_arrow(cls, array: pa.Array) -> Texts:
@@ -37,7 +31,9 @@ class Texts(NamedTuple):
         _, offsets, data = array.buffers()
         width = np.int64 if pa.types.is_large_string(array.type) else np.int32
         bounds = np.frombuffer(offsets, width, array.offset + len(array) + 1)[array.offset :]
-        return cls(frozen(bounds.astype(np.int64, copy=False)), frozen(np.frombuffer(data or b"", np.uint8)))
+        return cls(
+            read_only(bounds.astype(np.int64, copy=False)), read_only(np.frombuffer(data or b"", np.uint8))
+        )
 
     def to_arrow(self) -> pa.Array:
         buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]

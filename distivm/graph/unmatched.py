@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from distivm.display import counted
 from distivm.graph.labels import LabelSet, NodeLabels
-from distivm.graph.notices import Caution, counted, notice, shown
+from distivm.graph.notices import Caution, notice, shown
 
 _OUTCOMES = {"cost": "barred from being a seed", "benefit": "taken as 0"}
 
@@ -26,7 +27,7 @@ def unmatched_notices(labels: NodeLabels, missing: dict[str, np.ndarray]) -> lis
 def _twin_notices(in_graph: LabelSet, extra: LabelSet, lacking: np.ndarray) -> list[str]:
     if not (in_graph.texts.size or extra.texts.size):
         return []
-    from distivm.graph.twins import some_labels, spelt, twin_among
+    from distivm.graph.similar_labels import some_labels, spelt, twin_among
 
     # A slip of the keys is believed only of a node that the table has otherwise missed.
     wanted = some_labels(extra)

@@ -17,8 +17,8 @@ from distivm.graph.store.layout import Contents
 from distivm.graph.store.writing import check_destination, writing_store
 from distivm.learning.diagnostics import LIKENESS, Diagnostics
 from distivm.problem import MIXED, Problem
-from distivm.readers import buffers
 from distivm.result import data_frame
+from distivm.runtime import buffers
 from distivm.version import __version__
 
 if TYPE_CHECKING:

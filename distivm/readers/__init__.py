@@ -10,9 +10,9 @@ from typing import Any
 
 from distivm.files.locations import display_name
 from distivm.graph.edges import EdgeBatch, EdgeStream
-from distivm.readers import dialect
-from distivm.readers.edge_files import read_location
-from distivm.readers.edge_table import EdgeReader
+from distivm.readers.networks.edge_files import read_location
+from distivm.readers.networks.edge_table import EdgeReader
+from distivm.readers.text import dialect
 
 __all__ = ["open_edges"]
 
@@ -59,7 +59,7 @@ def open_edges(
         stream.name = display_name(graph)
         batches = read_location(graph, reader)
     else:
-        from distivm.readers.objects import read_object
+        from distivm.readers.networks.objects import read_object
 
         batches = read_object(graph, reader)
     stream.batches = _finishing(batches, reader)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from distivm.display import amount, counted, estimate, people, rough, share
 
 if TYPE_CHECKING:
-    from distivm.api.findings import Findings
-    from distivm.api.follow_ups import Pick
+    from distivm.analysis.findings import Findings
+    from distivm.analysis.follow_ups import Pick
     from distivm.result import Result
 
 MARGIN = "A figure after ± is the margin of error: two standard errors."

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from distivm.api.describing import describe_graph
 from distivm.display import counted, html_table, html_text
+from distivm.engine.descriptions import describe_graph
 from distivm.learning.diagnostics import LIKENESS, Diagnostics, HeldOut
 from distivm.learning.learned import LearnedProblem
 from distivm.report.assumed import assumed

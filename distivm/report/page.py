@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator
 
-from distivm.api.findings import STUDY, Findings, study
+from distivm.analysis.findings import STUDY, Findings, study
 from distivm.api.keywords import naming_keywords
 from distivm.display import amount, bound, estimate, html_table, html_text, people, percent, rough, share
 from distivm.errors import InputError

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from distivm.display import html_text, printable, share
 
 if TYPE_CHECKING:
-    from distivm.api.chains import Contact
+    from distivm.analysis.chains import Contact
 
 _RADIUS = 45  # of a tree, in a box of 100 by 100
 _NAMED = 3  # contacts under each tree

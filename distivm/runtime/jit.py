@@ -3,44 +3,24 @@
 There is no fastmath, so a kernel gives the same bits on every processor of a cluster.
 """
 
-import hashlib
-import logging
-import os
-import pickle
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event, types
-from numba.core.caching import FunctionCache
 from numba.core.ir import Loc
 from numba.extending import intrinsic
 
-from distivm.runtime.scratch import scratch_file
+from distivm.runtime.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ALWAYS = {"nogil": True, "error_model": "numpy"}
-_PACKAGE = Path(__file__).parents[1]
-# numba notices a change only in a kernel's own file. These are the files whose code is compiled
-# into the kernels of others, so their contents name the cache.
-_SHARED_SOURCES = (
-    "runtime/jit.py",
-    "runtime/streams.py",
-    "runtime/words.py",
-    "runtime/atomics.py",
-    "sampling/lanes.py",
-    "sampling/requests.py",
-    "sampling/folding.py",
-    "sampling/exposure.py",
-)
 
 
 @cache
@@ -62,79 +42,11 @@ def outlive_working_directory() -> None:
         Loc._get_path = path
 
 
-def _cache_homes() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen)
-    yield _PACKAGE / "__pycache__"
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "distivm"
-    if hasattr(os, "getuid"):
-        # Cached code is executed, so a folder in a shared place must be ours alone.
-        private = Path(tempfile.gettempdir()) / f"distivm-kernels-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            yield private
-
-
-@cache
-def cache_folder() -> Path | None:
-    """Return the first writable home for compiled kernels; with none, each process compiles."""
-    digest = hashlib.sha256(b"".join((_PACKAGE / name).read_bytes() for name in _SHARED_SOURCES))
-    try:
-        for home in _cache_homes():
-            folder = home / f"kernels-{digest.hexdigest()[:12]}"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                scratch_file(folder).close()
-            except OSError:
-                continue
-            return folder
-    except OSError:
-        pass
-    return None
-
-
-@cache
-def _say_not_kept(reason: str) -> None:
-    logging.getLogger("distivm").warning(
-        f"Cannot keep compiled kernels in {cache_folder()}: {reason}. Every run will compile them again, "
-        "until there is room or NUMBA_CACHE_DIR names another folder."
-    )
-
-
-class _OptionalCache(FunctionCache):
-    """The cache only saves time, so a full disk or a file cut short must not end a run."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self._forget()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
-            # numba writes the index first, which may now name the code of an older source.
-            self._forget()
-            _say_not_kept(getattr(error, "strerror", None) or "a file there is damaged")
-
-    def _forget(self) -> None:
-        with suppress(OSError):
-            os.unlink(self._cache_file._index_path)
-
-
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls."""
     compiled = numba.njit(**_ALWAYS, **options)(function)
-    if not numba.config.DISABLE_JIT and (folder := cache_folder()):
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # read once, just below
-        try:
-            with suppress(RuntimeError):  # numba found no folder that it can write after all
-                compiled._cache = _OptionalCache(function)
-        finally:
-            numba.config.CACHE_DIR = previous
+    if not numba.config.DISABLE_JIT:
+        keep_on_disk(compiled)
     return cast(Function, compiled)
 
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from distivm.runtime.arrays import read_only
 from distivm.sampling import requests
+from distivm.sampling.importance_samples import draw_samples
 from distivm.sampling.lanes import LANES, make_lanes
-from distivm.sampling.requests import NO_CAP, Marks, Request, Scratch
-from distivm.sampling.reverse import draw_samples
-from distivm.sampling.tables import Tables, read_only
+from distivm.sampling.requests import NO_CAP, NodeMasks, Request, Scratch
+from distivm.sampling.sampler_graph import SamplerGraph
 from distivm.sampling.tally import Tally
 
 SCHEMA = pa.schema([("members", pa.large_list(pa.int32()))])
@@ -57,12 +58,12 @@ class Draw:
         return bool(self.least), self.cap, self.steps
 
     def perform(
-        self, tables: Tables, marks: Marks, first: int, last: int, room: int, tally: Tally | None
+        self, tables: SamplerGraph, masks: NodeMasks, first: int, last: int, room: int, tally: Tally | None
     ) -> Batch:
         """Draw samples from `first`: at least one, and up to `last` or one sample past `room` bytes."""
         started, room = time.thread_time(), room * bool(self.least)
-        tables = Tables._make([*map(read_only, tables[:-1]), tables.linear_threshold])
-        marks, steps = Marks._make(map(read_only, marks)), -1 if self.steps is None else self.steps
+        tables = SamplerGraph._make([*map(read_only, tables[:-1]), tables.linear_threshold])
+        masks, steps = NodeMasks._make(map(read_only, masks)), -1 if self.steps is None else self.steps
         request = Request(
             np.uint64(self.key),
             self.count * self.stratified,
@@ -81,7 +82,7 @@ class Draw:
             totals[requests.NEXT], totals[requests.BLOCK] = first, 4
             fitted, logged = True, 1
             while fitted and logged:
-                fitted = draw_samples(tables, marks, request, scratch)
+                fitted = draw_samples(tables, masks, request, scratch)
                 logged, totals[requests.LOGGED] = totals[requests.LOGGED], 0
                 if logged and tally is not None:
                     tally.add_log(scratch.log_nodes[:logged], scratch.log_entries[:logged])

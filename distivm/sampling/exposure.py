@@ -10,11 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel, inline
 from distivm.runtime.streams import chance_of
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.requests import CHANCES, NODE, SQUARES, Scratch, bit_of, bitmap_of
-from distivm.sampling.tables import Tables, read_only, row_spans
+from distivm.sampling.sampler_graph import SamplerGraph, row_spans
 
 SEED = -1  # in place of a seed's exposure
 _UNIT = 1 << 24  # a hazard of 1
@@ -24,7 +25,7 @@ CHANCE_ONE = 1 << 30
 
 @bare_kernel
 def _expose(
-    tables: Tables, seeds: np.ndarray, benefit: np.ndarray, first: int, stop: int, exposure: np.ndarray
+    tables: SamplerGraph, seeds: np.ndarray, benefit: np.ndarray, first: int, stop: int, exposure: np.ndarray
 ) -> float:
     """Fill in these nodes' exposures. Return the benefit that they bring as seeds, or straight from seeds."""
     rows, sources, rest, total = tables.rows, tables.sources, tables.mixed_rest, 0.0
@@ -56,7 +57,11 @@ def _expose(
 
 
 def expose(
-    tables: Tables, seeds: np.ndarray, benefit: np.ndarray, pool: ThreadPool, advance: Callable[[float], None]
+    tables: SamplerGraph,
+    seeds: np.ndarray,
+    benefit: np.ndarray,
+    pool: ThreadPool,
+    advance: Callable[[float], None],
 ) -> tuple[np.ndarray, float]:
     """Return every node's exposure, and the part of the seeds' worth that then needs no sample."""
     exposure, bitmap = np.empty(len(benefit), np.int32), bitmap_of(seeds, len(benefit))

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from distivm.problem import MIXED, Problem
+from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.jit import inline, kernel, prefetch
 from distivm.runtime.streams import random_bits, uniform
-from distivm.sampling.tables import read_only, refuse_heavy_rows
+from distivm.sampling.sampler_graph import refuse_heavy_rows
 from distivm.settings import Settings
 
 BYTES_PER_ARC = 8

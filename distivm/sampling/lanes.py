@@ -11,7 +11,7 @@ import numpy as np
 
 from distivm.runtime.jit import inline, prefetch
 from distivm.runtime.streams import hazard, logarithm, random_bits, uniform
-from distivm.sampling.tables import Tables
+from distivm.sampling.sampler_graph import SamplerGraph
 
 LANES = 256
 PADDED = LANES + 8  # `select_flagged` works in eights
@@ -24,7 +24,7 @@ class Lanes(NamedTuple):
     key: np.ndarray  # of the sample's random stream
     arc: np.ndarray  # the next arc to try
     end: np.ndarray
-    scale: np.ndarray  # as in `Tables.rows`, for what is left of the row; inf ends a lane
+    scale: np.ndarray  # as in `SamplerGraph.rows`, for what is left of the row; inf ends a lane
     draw: np.ndarray
     flags: np.ndarray
     chosen: np.ndarray
@@ -91,7 +91,7 @@ def draw_distances(lanes: Lanes, count: int, at_roots: bool, linear_threshold: b
 
 
 @inline
-def _land_in_mixed_rows(tables: Tables, lanes: Lanes, queue: np.ndarray, count: int) -> None:
+def _land_in_mixed_rows(tables: SamplerGraph, lanes: Lanes, queue: np.ndarray, count: int) -> None:
     rest, mixed_offsets = tables.mixed_rest, tables.mixed_offsets
     item, _, arc, end, scale, draw, _, shift, low, size = lanes
     for lane in range(count):
@@ -110,7 +110,7 @@ def _land_in_mixed_rows(tables: Tables, lanes: Lanes, queue: np.ndarray, count: 
 
 
 @inline
-def jump(tables: Tables, lanes: Lanes, queue: np.ndarray, count: int) -> int:
+def jump(tables: SamplerGraph, lanes: Lanes, queue: np.ndarray, count: int) -> int:
     """Move each lane onto its next live arc, drop those that have none, and return how many are left."""
     item, key, arc, end, scale, draw, flags, chosen, _, _ = lanes
     for lane in range(count):

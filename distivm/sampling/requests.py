@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline
 from distivm.sampling.lanes import Lanes
-from distivm.sampling.tables import read_only
 
 NODE = 0xFFFFFFFF  # the low half of a queue item
 NO_CAP = 1 << 40  # and the size of a sample that has met a stop is set above it
@@ -16,7 +16,7 @@ ROOT_COUNTER = 1 << 62  # in a sample's stream, past every arc. The nodes' accep
 SERIAL, NEXT, KEPT, STOPPED, VISITED, BLOCK, MEMBERS, LOGGED, CHANCES, SQUARES = range(10)
 
 
-class Marks(NamedTuple):
+class NodeMasks(NamedTuple):
     """What one draw knows of each node. An empty array marks none."""
 
     stops: np.ndarray = read_only(np.empty(0, np.uint8))  # a bitmap: samples end here, and are only counted

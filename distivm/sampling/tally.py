@@ -9,10 +9,11 @@ import threading
 import numpy as np
 import pyarrow as pa
 
+from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
+from distivm.runtime.buffers import from_numbers, to_numbers
 from distivm.runtime.jit import bare_kernel, prefetch
-from distivm.sampling.folding import COUNTED, DECLINED, DEEPEST, LEFT_OUT_SHIFT
-from distivm.sampling.tables import read_only
+from distivm.sampling.collection import COUNTED, DECLINED, DEEPEST, LEFT_OUT_SHIFT
 
 # Samples that the node would touch as a seed; probability left out for it, in 1 / LEFT_OUT_ONE; and
 # samples that go on through it, less those that it would touch. A column exists once it is added to.
@@ -46,18 +47,6 @@ def _add_log(
                 atomic_add(column, item & 0xFFFFFFFF, item >> 32)
             else:
                 column[np.uint64(item & 0xFFFFFFFF)] += item >> 32
-
-
-def to_arrow(values: np.ndarray) -> pa.Array:
-    """Wrap the numbers. `pa.array` would import pandas, which takes longer than a small run."""
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(values)])
-
-
-def to_numpy(values: pa.Array) -> np.ndarray:
-    kind = (
-        "f" if pa.types.is_floating(values.type) else "i" if pa.types.is_signed_integer(values.type) else "u"
-    )
-    return read_only(np.frombuffer(values.buffers()[1], f"{kind}{values.type.bit_width // 8}", len(values)))
 
 
 def _narrowed(column: np.ndarray) -> np.ndarray:
@@ -109,10 +98,10 @@ class Tally:
     def add(self, part: pa.RecordBatch) -> None:
         """Add what `to_arrow` gave."""
         if part.schema.names == _LOG:
-            self.add_log(*map(to_numpy, part.columns))
+            self.add_log(*map(to_numbers, part.columns))
             return
         for name, values in zip(part.schema.names, part.columns, strict=True):
-            self.add_column(name, to_numpy(values))
+            self.add_column(name, to_numbers(values))
 
     def to_arrow(self) -> pa.RecordBatch | None:
         """Return all that was added, or None for nothing."""
@@ -121,10 +110,10 @@ class Tally:
                 self._apply(*self._logs.pop())
             names = sorted(self.columns)
             return pa.RecordBatch.from_arrays(
-                [to_arrow(_narrowed(self.columns[name])) for name in names], names
+                [from_numbers(_narrowed(self.columns[name])) for name in names], names
             )
         if not self._logs:
             return None
         return pa.RecordBatch.from_arrays(
-            [to_arrow(np.concatenate(half)) for half in zip(*self._logs, strict=True)], _LOG
+            [from_numbers(np.concatenate(half)) for half in zip(*self._logs, strict=True)], _LOG
         )

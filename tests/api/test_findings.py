@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.api.findings import GLANCE, STUDY, study
+from distivm.analysis.findings import GLANCE, STUDY, study
 from distivm.cli.summary import summarise_result
 from distivm.report.page import render_report
 from tests.naive import Tiny, make_problem, random_tiny
@@ -149,8 +149,8 @@ def test_each_contact_is_drawn_under_its_likeliest_chain():
 
 def test_a_graph_past_the_effort_is_not_turned_round_or_solved_again(hubs, monkeypatch):
     result = distivm.solve(hubs, 30)
-    monkeypatch.delattr("distivm.api.findings.spread_of")
-    monkeypatch.delattr("distivm.api.findings.follow_up")
+    monkeypatch.delattr("distivm.analysis.findings.spread_of")
+    monkeypatch.delattr("distivm.analysis.findings.follow_up")
     assert_in_order(
         summary(result, replace(STUDY, arcs=100)),
         "People reached: ~75 of",

@@ -9,8 +9,8 @@ import numpy as np
 import distivm
 from distivm.runtime.jit import kernel, prefetch
 from distivm.sampling.batches import Draw
-from distivm.sampling.requests import Marks
-from distivm.sampling.tables import build_tables
+from distivm.sampling.requests import NodeMasks
+from distivm.sampling.sampler_graph import build_sampler_graph
 from tests.benchmarks.measuring import header, in_turns, numbered, row, timed
 
 READS = 1 << 22
@@ -26,13 +26,13 @@ def gather(values, places):
 
 
 def measure(name, problem, repeats):
-    tables, rng = build_tables(problem, "ic")[0], np.random.default_rng(0)
+    tables, rng = build_sampler_graph(problem, "ic")[0], np.random.default_rng(0)
     places = [(array, rng.integers(len(array), size=READS)) for array in (tables.rows, tables.sources)]
 
     def sample(turn):
         draw, first, members, seconds = Draw(turn, 200_000, stratified=True, least=1), 0, 0, 0.0
         while first < draw.count:
-            taken, batch = timed(draw.perform, tables, Marks(), first, draw.count, 16 << 20, None)
+            taken, batch = timed(draw.perform, tables, NodeMasks(), first, draw.count, 16 << 20, None)
             first, members, seconds = first + batch.count, members + batch.members, seconds + taken
         return seconds / members, members / draw.count
 
@@ -47,7 +47,7 @@ def measure(name, problem, repeats):
 
 
 def sampler(options):
-    header("Graph", "Tables MB", "Members a sample", "ns a member", "ns for two random reads", "Ratio")
+    header("Graph", "SamplerGraph MB", "Members a sample", "ns a member", "ns for two random reads", "Ratio")
     for name in ("Epinions", "Slashdot", "DBLP"):
         measure(name, numbered(name), options.repeats)
     if options.store:

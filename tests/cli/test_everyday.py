@@ -67,7 +67,7 @@ def test_evaluate_gives_a_bad_and_a_good_campaign(distivm):
 
 
 def test_json_pays_for_no_findings(distivm, monkeypatch):
-    monkeypatch.delattr("distivm.cli.delivering.study")
+    monkeypatch.delattr("distivm.cli.outputs.study")
     assert distivm("solve edges.csv --budget 1 --json -o seeds.csv").json["cost"] == 1
 
 
@@ -122,7 +122,7 @@ def test_an_estimate_has_no_digit_finer_than_its_margin():
 
 
 def test_only_the_first_compile_on_a_machine_is_announced(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("distivm.runtime.jit.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("distivm.runtime.kernel_cache.cache_folder", lambda: tmp_path)
     for notices in (1, 0):
         progress = Progress(quiet=False)
         progress.on_compile()

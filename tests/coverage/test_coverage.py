@@ -8,9 +8,9 @@ from distivm.coverage.dual import _has_settled
 from distivm.coverage.index import Index
 from distivm.coverage.selection import BudgetedCoverage, bound_scores, select
 from distivm.coverage.storage import Storage
+from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import wrap
-from distivm.sampling.tables import read_only
 
 NONE = np.empty(0, np.int64)
 

@@ -16,8 +16,8 @@ import distivm
 from distivm.executors import on_ray, ray_cluster, ray_tasks
 from distivm.executors.ray_tallies import Gathering
 from distivm.sampling.batches import Draw
-from distivm.sampling.requests import Marks, bitmap_of
-from distivm.sampling.tables import build_tables
+from distivm.sampling.requests import NodeMasks, bitmap_of
+from distivm.sampling.sampler_graph import build_sampler_graph
 from distivm.sampling.tally import Tally
 from tests.executors.support import BUDGET, PATIENCE, answer, contents, crash_after, wait_until
 from tests.isolation import needs_offline
@@ -164,10 +164,10 @@ def test_a_silent_head_is_waited_for_but_not_for_ever(cluster, problem, on_threa
 def test_an_error_in_a_task_is_reported_and_not_retried(cluster, problem, monkeypatch, tmp_path):
     task = ray_tasks.draw_task
 
-    def faulty(order, tables, marks):
+    def faulty(order, tables, masks):
         with open(tmp_path / "calls", "a") as calls:
             calls.write("x")
-        return task(order, None, marks)
+        return task(order, None, masks)
 
     monkeypatch.setattr(ray_tasks, "draw_task", faulty)
     with pytest.raises(distivm.DistivmError, match=r"A sampling task failed: TypeError"):
@@ -248,10 +248,10 @@ def test_tallies_are_added_on_the_nodes_and_drawn_again_if_lost(
         homes.append((found := receipt(executor, handle)).left_on)
         return found
 
-    tables, counted = build_tables(large_problem, "ic")[0], Tally(large_problem.node_count)
+    tables, counted = build_sampler_graph(large_problem, "ic")[0], Tally(large_problem.node_count)
     draw = Draw(5, 2_000_000, stratified=True, least=2, tallying=True, sharpening=True)
-    marks = Marks(listed=bitmap_of(np.arange(50), large_problem.node_count))
-    expected = sorted(lists_of(batches_of(tables, draw, marks, tally=counted)))
+    masks = NodeMasks(listed=bitmap_of(np.arange(50), large_problem.node_count))
+    expected = sorted(lists_of(batches_of(tables, draw, masks, tally=counted)))
     monkeypatch.setattr(Gathering, "take", taking)
     monkeypatch.setattr(on_ray.RayExecutor, "_receipt", receiving)
     monkeypatch.setattr(Tally, "add", lambda *arguments: added.append(add(*arguments)))
@@ -260,7 +260,7 @@ def test_tallies_are_added_on_the_nodes_and_drawn_again_if_lost(
         on_ray.RayExecutor(tables, None, 1 << 28, bool, logging.getLogger("distivm").info),
         Tally(tables.node_count),
     )
-    assert sorted(lists_of(executor.run(draw, marks, tally))) == expected
+    assert sorted(lists_of(executor.run(draw, masks, tally))) == expected
     assert tally.to_arrow() == counted.to_arrow()
     assert ("Lost a tally" in notices.text) == lost
     assert len(parked) >= 20

@@ -7,7 +7,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
-from distivm.runtime.jit import cache_folder
+from distivm.runtime.kernel_cache import cache_folder
 from tests.executors.support import (
     BUDGET,
     PATIENCE,

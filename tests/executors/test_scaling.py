@@ -9,7 +9,7 @@ from distivm.executors import on_ray
 from distivm.executors.executor import Job, Span
 from distivm.executors.ray_cluster import task_width
 from distivm.sampling.batches import Draw
-from distivm.sampling.tables import build_tables
+from distivm.sampling.sampler_graph import build_sampler_graph
 from tests.isolation import needs_offline
 
 
@@ -23,7 +23,9 @@ def test_a_task_is_as_wide_as_fills_the_machines(machines, most_cpus, width):
 
 @needs_offline
 def test_a_long_draw_asks_for_all_its_machines_at_once(cluster, problem):
-    executor = on_ray.RayExecutor(build_tables(problem, "ic")[0], None, 1 << 30, lambda: None, lambda _: None)
+    executor = on_ray.RayExecutor(
+        build_sampler_graph(problem, "ic")[0], None, 1 << 30, lambda: None, lambda _: None
+    )
     draw = Draw(1, 1 << 40, stratified=True)
     executor._pace[draw.kind] = 1.0, 1000  # a machine of two cores draws 2,000 a second
 

@@ -10,8 +10,8 @@ import pytest
 import distivm
 from distivm import InputError
 from distivm.options.learning import LogSettings
-from distivm.readers.adoption_log import read_log
-from distivm.readers.dialect import Options
+from distivm.readers.logs.adoption_log import read_log
+from distivm.readers.text.dialect import Options
 
 MOMENT = datetime(2024, 3, 31, 14, 5, tzinfo=UTC).timestamp()
 MIDNIGHT = datetime(2024, 3, 31, tzinfo=UTC).timestamp()

@@ -1,13 +1,13 @@
 import pytest
 
 import distivm
-from distivm.readers import text
+from distivm.readers.text import decoding
 
 
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make a file of some kilobytes span many blocks."""
-    monkeypatch.setattr(text, "BLOCK_BYTES", 61)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 61)
 
 
 @pytest.fixture

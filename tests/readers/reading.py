@@ -6,10 +6,10 @@ import pytest
 from distivm.errors import InputError
 from distivm.problem import MIXED
 from distivm.readers import open_edges
-from distivm.readers.dialect import table_options
-from distivm.readers.node_header import Request
-from distivm.readers.node_table import read_node_table
-from distivm.readers.seed_list import read_seed_list
+from distivm.readers.tables.node_header import Request
+from distivm.readers.tables.node_table import read_node_table
+from distivm.readers.tables.seed_list import read_seed_list
+from distivm.readers.text.dialect import table_options
 
 
 def read(graph, probability=None, **options):

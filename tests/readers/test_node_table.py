@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from distivm.readers.dialect import Options
-from distivm.readers.number_list import read_number_list
+from distivm.readers.tables.number_list import read_number_list
+from distivm.readers.text.dialect import Options
 from tests.readers.reading import node_table, refusal
 
 

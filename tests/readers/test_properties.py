@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from distivm.errors import InputError
 from distivm.files import spreadsheet
-from distivm.readers import text
+from distivm.readers.text import decoding
 from tests.readers.reading import edges_of, node_table, seeds_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
@@ -50,7 +50,7 @@ def as_csv(header, rows, delimiter=",", end="\r\n"):
 def test_edges_round_trip_wherever_blocks_are_cut(path, edges, delimiter, end, encoding, workers):
     edges = edges * 60
     path.write_bytes(as_csv(["source", "target", "p"], edges, delimiter, end).encode(encoding))
-    with mock.patch.object(text, "BLOCK_BYTES", 1021):
+    with mock.patch.object(decoding, "BLOCK_BYTES", 1021):
         assert edges_of(path, workers=workers, decimal=".") == edges
 
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from distivm.readers.seed_list import read_seed_list
+from distivm.readers.tables.seed_list import read_seed_list
 from tests.readers.reading import refusal
 
 NODES = {"1", "2", "007", "Ann", "Ann Lee", "Ray, Bob", "#x", "[red]", "name", "=1+1"}

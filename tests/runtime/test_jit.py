@@ -1,6 +1,7 @@
 """Compiling kernels in awkward places."""
 
 import errno
+import importlib
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from distivm.runtime import jit
+from distivm.runtime import jit, kernel_cache
 
 
 def double(number):
@@ -25,8 +26,8 @@ def was_loaded():
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
-    jit._say_not_kept.cache_clear()
+    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: tmp_path)
+    kernel_cache._say_not_kept.cache_clear()
     return tmp_path
 
 
@@ -58,7 +59,7 @@ def test_kernels_compile_after_the_working_directory_is_removed(tmp_path, monkey
     def pick(values, index):
         return values[index]
 
-    monkeypatch.setattr(jit, "cache_folder", lambda: None)
+    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: None)
     jit.outlive_working_directory()
     monkeypatch.chdir(tmp_path)
     tmp_path.rmdir()
@@ -72,3 +73,31 @@ def test_solving_leaves_numba_as_it_was():
         "assert (dict(vars(Loc)), numba.config.CACHE_DIR) == before"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_change_in_another_file_is_compiled_in(cache, tmp_path, monkeypatch):
+    """Of a constant, of an inlined function, and of the order of a named tuple's fields."""
+    (tmp_path / "user.py").write_text(
+        "from distivm.runtime.jit import kernel\nfrom parts import FACTOR, shift\n"
+        "@kernel\ndef f(pair): return shift(pair.a * FACTOR)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def answer(factor, offset, fields):
+        (tmp_path / "parts.py").write_text(
+            "from collections import namedtuple\nfrom distivm.runtime.jit import inline\n"
+            f"Pair, FACTOR = namedtuple('Pair', '{fields}'), {factor}\n"
+            f"@inline\ndef shift(x): return x + {offset}"
+        )
+        for name in ("parts", "user"):
+            monkeypatch.delitem(sys.modules, name, raising=False)
+        importlib.invalidate_caches()
+        f = importlib.import_module("user").f
+        return f(sys.modules["parts"].Pair(a=1, b=2)), bool(f.stats.cache_hits)
+
+    assert answer(10, 1, "a b") == (11, False)
+    assert answer(20, 1, "a b") == (21, False)
+    assert answer(20, 2, "a b") == (22, False)
+    assert answer(20, 2, "b a") == (22, False)
+    assert answer(10, 1, "a b") == (11, True)

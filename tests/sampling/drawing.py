@@ -1,13 +1,13 @@
 """Whole draws, as plain Python values."""
 
-from distivm.sampling.requests import Marks
+from distivm.sampling.requests import NodeMasks
 
 
-def batches_of(tables, draw, marks=None, step=None, room=1 << 20, tally=None):
+def batches_of(tables, draw, masks=None, step=None, room=1 << 20, tally=None):
     first = 0
     while first < draw.count:
         last = min(first + (step or draw.count), draw.count)
-        batch = draw.perform(tables, marks or Marks(), first, last, room, tally)
+        batch = draw.perform(tables, masks or NodeMasks(), first, last, room, tally)
         first += batch.count
         yield batch
 

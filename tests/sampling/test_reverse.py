@@ -13,8 +13,8 @@ from scipy import stats
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import hazard, logarithm, stream_key
 from distivm.sampling.batches import Draw, unwrap, wrap
-from distivm.sampling.requests import Marks, bitmap_of
-from distivm.sampling.tables import build_tables
+from distivm.sampling.requests import NodeMasks, bitmap_of
+from distivm.sampling.sampler_graph import build_sampler_graph
 from tests.naive import Tiny, random_tiny, reverse_sets
 from tests.sampling.drawing import draw_all
 
@@ -30,7 +30,7 @@ PROBABILITIES = {
 
 def assert_matches_enumeration(tiny, model, importance, stratified, count=40_000):
     """A chi-squared test with a false-alarm rate of 1e-5."""
-    tables, certain = build_tables(tiny.load(), model, importance=importance)
+    tables, certain = build_sampler_graph(tiny.load(), model, importance=importance)
     mass = {
         (root, members): chance * tiny.benefit[root]
         for (root, members), chance in reverse_sets(tiny, model).items()
@@ -74,7 +74,7 @@ def test_distribution_on_random_graphs(model):
 def test_each_arc_of_a_long_mixed_row_has_its_own_chance():
     chances = np.random.default_rng(2).choice([0, 0.001, 0.01, 0.1, 0.9, 1], 600)
     tiny = Tiny([(u + 1, 0, p) for u, p in enumerate(chances.tolist())], [1] * 601, [1] + [0] * 600)
-    samples, _ = draw_all(build_tables(tiny.load(), "ic")[0], Draw(7, 4000, True, least=1))
+    samples, _ = draw_all(build_sampler_graph(tiny.load(), "ic")[0], Draw(7, 4000, True, least=1))
     seen = np.bincount([node for _, members in samples for node in members], minlength=601)[1:]
     assert (stats.binom.ppf(1e-8, 4000, chances) <= seen).all()
     assert (seen <= stats.binom.isf(1e-8, 4000, chances)).all()
@@ -82,23 +82,23 @@ def test_each_arc_of_a_long_mixed_row_has_its_own_chance():
 
 def test_roots_are_stratified():
     tiny = Tiny([(0, v, 1.0) for v in range(1, 5)], [1] * 5, [0, 1, 2, 3, 4])
-    samples, _ = draw_all(build_tables(tiny.load(), "ic")[0], Draw(3, 1000, True, least=1))
+    samples, _ = draw_all(build_sampler_graph(tiny.load(), "ic")[0], Draw(3, 1000, True, least=1))
     assert Counter(root for root, _ in samples) == {1: 100, 2: 200, 3: 300, 4: 400}
 
 
 @pytest.mark.parametrize("graph", ["social", "supercritical"])
 def test_samples_do_not_depend_on_how_a_draw_is_cut(graph, request):
-    tables, draw = build_tables(request.getfixturevalue(graph), "ic")[0], Draw(11, 600, True, least=1)
+    tables, draw = build_sampler_graph(request.getfixturevalue(graph), "ic")[0], Draw(11, 600, True, least=1)
     whole = draw_all(tables, draw)
     assert len(whole[0]) == 600
     assert draw_all(tables, draw, step=1) == draw_all(tables, draw, step=37, room=1024) == whole
 
 
 def test_a_sample_stops_exactly_when_it_holds_a_stop(supercritical):
-    tables, stops = build_tables(supercritical, "ic")[0], np.arange(0, 4000, 700)
+    tables, stops = build_sampler_graph(supercritical, "ic")[0], np.arange(0, 4000, 700)
     whole, _ = draw_all(tables, Draw(5, 1000, True, least=1))
     clear = [sample for sample in whole if sample[1].isdisjoint(stops.tolist())]
-    bitmap = Marks(bitmap_of(stops, supercritical.node_count))
+    bitmap = NodeMasks(bitmap_of(stops, supercritical.node_count))
     assert 50 < len(clear) < 950
     assert draw_all(tables, Draw(5, 1000, True, least=1), bitmap, room=2000) == (clear, 1000 - len(clear))
     assert draw_all(tables, Draw(5, 1000, True), bitmap) == ([], 1000 - len(clear))
@@ -107,7 +107,9 @@ def test_a_sample_stops_exactly_when_it_holds_a_stop(supercritical):
 def test_a_sample_larger_than_the_scratch_is_whole():
     count = 300_000
     tiny = Tiny([(u, u // 2, 1.0) for u in range(1, count)], [1] * count, [1] + [0] * (count - 1))
-    batch = Draw(1, 9, True, least=1).perform(build_tables(tiny.load(), "ic")[0], Marks(), 0, 9, 1024, None)
+    batch = Draw(1, 9, True, least=1).perform(
+        build_sampler_graph(tiny.load(), "ic")[0], NodeMasks(), 0, 9, 1024, None
+    )
     assert batch.count == 1  # the room is full after one
     assert np.array_equal(np.sort(unwrap(batch.samples)[1]), np.arange(count))
 

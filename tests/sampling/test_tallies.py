@@ -8,8 +8,8 @@ import pytest
 import distivm
 from distivm.engine import bounds
 from distivm.sampling.batches import Draw
-from distivm.sampling.requests import Marks, bitmap_of
-from distivm.sampling.tables import build_tables
+from distivm.sampling.requests import NodeMasks, bitmap_of
+from distivm.sampling.sampler_graph import build_sampler_graph
 from distivm.sampling.tally import COUNT, Tally
 from tests import naive, outcomes
 from tests.sampling.drawing import batches_of, lists_of
@@ -18,13 +18,13 @@ from tests.sampling.drawing import batches_of, lists_of
 @pytest.mark.parametrize("share", [0, 0.1, 1])
 @pytest.mark.parametrize("cap", [0, 6])
 def test_lists_and_tally_account_for_every_member(social, share, cap):
-    tables, nodes = build_tables(social, "ic")[0], social.node_count
+    tables, nodes = build_sampler_graph(social, "ic")[0], social.node_count
     whole = lists_of(batches_of(tables, Draw(3, 5000, True, least=1)))
     whole = [members for members in whole if not cap or len(members) <= cap]
     listed = np.random.default_rng(0).random(nodes) < share
     draw, tally = Draw(3, 5000, True, least=2, cap=cap, tallying=True), Tally(nodes)
-    marks = Marks(listed=bitmap_of(np.flatnonzero(listed), nodes))
-    batches = list(batches_of(tables, draw, marks, step=700, room=1024, tally=tally))
+    masks = NodeMasks(listed=bitmap_of(np.flatnonzero(listed), nodes))
+    batches = list(batches_of(tables, draw, masks, step=700, room=1024, tally=tally))
     expected = [sorted(node for node in members if listed[node]) for members in whole]
     assert [sorted(members) for members in lists_of(batches)] == [kept for kept in expected if len(kept) > 1]
     assert np.array_equal(tally.column(COUNT), np.bincount(np.concatenate(whole), minlength=nodes))
@@ -34,26 +34,26 @@ def test_lists_and_tally_account_for_every_member(social, share, cap):
 
 @pytest.mark.parametrize("step", [40, 3000])  # a log, and a row for each node
 def test_a_tally_is_the_same_however_it_travels(social, step):
-    tables = build_tables(social, "ic")[0]
+    tables = build_sampler_graph(social, "ic")[0]
     draw = Draw(3, 6000, True, least=1, tallying=True, sharpening=True)
     direct, gathered = Tally(social.node_count), Tally(social.node_count)
     list(batches_of(tables, draw, tally=direct))
     for first in range(0, draw.count, step):
         part = Tally(social.node_count, lazy=True)
-        assert draw.perform(tables, Marks(), first, first + step, 1 << 20, part).count == step
+        assert draw.perform(tables, NodeMasks(), first, first + step, 1 << 20, part).count == step
         gathered.add(part.to_arrow())
     assert len(direct.columns) == 2
     assert gathered.to_arrow().equals(direct.to_arrow())
 
 
 def test_samples_past_two_to_the_31_are_new_ones(social):
-    tables, draw = build_tables(social, "ic")[0], Draw(3, 1 << 40, False, least=1)
+    tables, draw = build_sampler_graph(social, "ic")[0], Draw(3, 1 << 40, False, least=1)
     found = [
-        lists_of([draw.perform(tables, Marks(), first, first + 50, 1 << 20, None)])
+        lists_of([draw.perform(tables, NodeMasks(), first, first + 50, 1 << 20, None)])
         for first in (0, 1 << 31, 1 << 32, 1 << 39)
     ]
     assert len({str(lists) for lists in found}) == 4
-    last = replace(draw, stratified=True).perform(tables, Marks(), (1 << 40) - 1, 1 << 40, 1 << 20, None)
+    last = replace(draw, stratified=True).perform(tables, NodeMasks(), (1 << 40) - 1, 1 << 40, 1 << 20, None)
     assert lists_of([last])[0][0] == tables.roots[-1]
 
 
@@ -64,7 +64,7 @@ def test_refusals_and_steps_against_enumeration(model):
     for _ in range(25):
         tiny = naive.random_tiny(rng, model)
         chances, steps = rng.choice([0, 0.3, 0.8, 1], len(tiny.cost)), int(rng.integers(1, 4))
-        tables, certain = build_tables(tiny.load(), model, acceptance=chances)
+        tables, certain = build_sampler_graph(tiny.load(), model, acceptance=chances)
         if not (mass := tables.importance_mass):
             continue
         draw = Draw(int(rng.integers(1 << 60)), count, True, least=1, steps=steps)
@@ -77,7 +77,7 @@ def test_refusals_and_steps_against_enumeration(model):
             rate = min(max((exact - certain[seeds] @ chances[seeds]) / mass, 0), 1)
             hits = sum(not set(seeds.tolist()).isdisjoint(members) for members in lists)
             assert abs(hits - count * rate) <= 5 * (count * rate * (1 - rate)) ** 0.5 + 1e-6
-            stops = Marks(bitmap_of(seeds, len(tiny.cost)))
+            stops = NodeMasks(bitmap_of(seeds, len(tiny.cost)))
             assert hits == sum(batch.stopped for batch in batches_of(tables, replace(draw, least=0), stops))
 
 
@@ -87,7 +87,7 @@ def test_each_node_is_the_root_of_what_the_bound_takes_for_sure(jump):
     benefit = np.append(0, 1.5 ** np.arange(24))
     arcs = np.zeros(24, int), np.arange(1, 25)
     problem = distivm.load(arcs, probability=0.5, nodes={"node": np.arange(25), "benefit": benefit})
-    tables, unsampled = build_tables(problem, "ic")
+    tables, unsampled = build_sampler_graph(problem, "ic")
     rooted, drawn = np.zeros(25), 0
     for key, size in enumerate(bounds.SIZES[:45:jump]):
         lists = lists_of(batches_of(tables, Draw(key, size - drawn, True, least=1)))

@@ -19,7 +19,7 @@ from distivm.coverage.selection import Selection
 from distivm.engine.bounds import RESTART_SHARES
 from distivm.engine.context import log
 from distivm.engine.run import Run
-from distivm.sampling.requests import Marks
+from distivm.sampling.requests import NodeMasks
 
 LARGE_SAMPLE = 24  # members, on average, from which sentinels can pay
 GIANT = 2048  # members, from which a cap can
@@ -69,7 +69,7 @@ def _members_by_first_seed(run: Run, seeds: np.ndarray) -> np.ndarray:
         return index.by_first_seed(seeds, (shard() for shard in index.shards))[1] / index.size
     count = int(np.clip(index.size // _PROBE_SHARE, *_PROBE))
     draw = replace(run.make_draw("probe", run.state.draws, count), least=1)
-    batches = run.perform(draw, Marks(run.bitmap(run.stops)), "to judge their sizes")
+    batches = run.perform(draw, NodeMasks(run.bitmap(run.stops)), "to judge their sizes")
     return (
         index.by_first_seed(seeds, (batch.samples for batch in batches if batch.samples is not None))[1]
         / count

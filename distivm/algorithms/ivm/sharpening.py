@@ -14,10 +14,10 @@ from distivm.coverage.knapsack import Relaxation
 from distivm.coverage.selection import first_floor
 from distivm.coverage.shortlist import nodes_over_floor
 from distivm.engine.run import Run
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
-from distivm.sampling.folding import LEFT_OUT_ONE
-from distivm.sampling.spreading import spread_back
-from distivm.sampling.tables import read_only
+from distivm.sampling.arc_pass import spread_back
+from distivm.sampling.collection import LEFT_OUT_ONE
 from distivm.sampling.tally import LEFT_OUT, PASSING
 
 ARCS_A_MEMBER = 16  # the pass takes about as long over so many arcs as it took to draw one member

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distivm.graph.labels import frozen
 from distivm.graph.node_values import NodeValues
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.problem import Graph
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 
 FORMAT = 1
@@ -73,4 +73,4 @@ def checksum(words: np.ndarray, first: int = 0) -> int:
     Shares add up modulo 2**64, so threads can take a part each. A word is mixed with its place, one
     to one, so a change to any one word always shows.
     """
-    return int(_sum_mixed_words(frozen(words), first))
+    return int(_sum_mixed_words(read_only(words), first))

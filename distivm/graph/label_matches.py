@@ -1,0 +1,109 @@
+"""Match the labels of a table, a mapping or a list to the nodes of a graph."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.errors import InputError
+from distivm.graph.interning import intern
+from distivm.graph.invisible import with_invisible
+from distivm.graph.labels import LabelSet, NodeLabels
+from distivm.graph.notices import shown
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A value for each node of the graph, then for each of `table_only`. NaN where none was given."""
+
+    description: str
+    values: np.ndarray
+    table_only: LabelSet
+
+    def __str__(self) -> str:
+        return self.description
+
+
+class Join:
+    """The rows of a table, matched by label to the nodes of a graph. `remedy` is for when none matches."""
+
+    def __init__(self, name: str, labels: pa.Array, known: NodeLabels, remedy: str = "") -> None:
+        self._name, in_graph = name, known.in_graph
+        self._distinct, self._places = intern(name, labels)
+        nodes = in_graph.places(self._distinct.integers, self._distinct.texts)
+        self._shares_nodes = len(self._places) > len(self._distinct)
+        if (nodes < 0).any():
+            self._match_respelled(nodes, in_graph)
+            self._match_other_names(nodes, known)
+        if (unknown := nodes < 0).all():
+            raise InputError(self._mismatch(in_graph, remedy))
+        self.table_only = self._distinct.select(unknown)
+        self._size = len(in_graph) + len(self.table_only)
+        nodes[unknown] = np.arange(len(in_graph), self._size)
+        self._nodes = nodes[self._places]
+
+    def _mismatch(self, in_graph: LabelSet, remedy: str) -> str:
+        from distivm.graph.similar_labels import some_labels, twin_among
+
+        if not len(self._distinct):
+            return f"{self._name} matches no node of the graph: it is empty. Give it a node."
+        ours, theirs = twin_among(in_graph, some_labels(self._distinct)) or (
+            self._distinct.label(0),
+            in_graph.label(0),
+        )
+        return (
+            f"{self._name} matches no node of the graph: it has labels such as {shown(ours)}, and the graph "
+            f"has labels such as {shown(theirs)}. {remedy or 'Spell the labels the same way in both.'}"
+        )
+
+    def _match_respelled(self, nodes: np.ndarray, in_graph: LabelSet) -> None:
+        """Give a node that no label names exactly to one that differs only in how its accents are saved."""
+        split = len(self._distinct.integers)
+        which, places = in_graph.respelled(self._distinct.texts, nodes[split:] < 0)
+        if len(which):
+            places, first = np.unique(places, return_index=True)
+            free = ~np.isin(places, nodes)
+            nodes[split + which[first[free]]] = places[free]
+
+    def _match_other_names(self, nodes: np.ndarray, known: NodeLabels) -> None:
+        """Match by a file's other name for a node, and without invisible characters on either side."""
+        ours, others = with_invisible(self._distinct.texts), list(known.other_names)
+        rows = np.array(
+            [*self._distinct.find(others), *(len(self._distinct.integers) + at for at in ours)], int
+        )
+        forms = [*others, *ours.values()]
+        found = known.in_graph.find([known.other_names.get(form, form) for form in forms])
+        fresh = (rows >= 0) & (found >= 0) & (nodes[rows] < 0)
+        nodes[rows[fresh]] = found[fresh]
+        self._shares_nodes |= bool(fresh.any())
+
+    def spread(self, what: str, values: np.ndarray) -> np.ndarray:
+        """Return the rows' values by node, as in a `Column`."""
+        joined = np.full(self._size, np.nan)
+        joined[self._nodes] = values
+        if self._shares_nodes:
+            given = ~np.isnan(values)
+            joined[self._nodes[given]] = values[given]
+            if (clash := given & (joined[self._nodes] != values)).any():
+                row = int(clash.argmax())
+                raise InputError(
+                    f"{self._name}: node {self._label(row)!r} has two values of {what}, {values[row]} and "
+                    f"{joined[self._nodes[row]]}. Keep one row for each node."
+                )
+        return joined
+
+    def column(self, what: str, values: np.ndarray, description: str) -> Column:
+        wrong = (values < 0) | (np.isinf(values) & (what == "benefit"))
+        if wrong.any():
+            row = int(wrong.argmax())
+            raise InputError(bad_value(self._name, self._label(row), what, float(values[row])))
+        return Column(description, self.spread(what, values), self.table_only)
+
+    def _label(self, row: int) -> str:
+        return str(self._distinct.label(int(self._places[row])))
+
+
+def bad_value(name: str, label: Hashable, what: str, value: object) -> str:
+    remedy = "a number from 0 up, or inf to bar the node" if what == "cost" else "a finite number from 0 up"
+    return f"{name}: node {label!r} has the {what} {value!r}. Give {remedy}."

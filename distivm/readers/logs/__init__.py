@@ -1,0 +1,1 @@
+"""Logs of who adopted what, and when."""

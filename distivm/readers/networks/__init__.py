@@ -1,0 +1,1 @@
+"""Graphs in any format, as batches of edges."""

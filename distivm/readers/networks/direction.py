@@ -1,0 +1,96 @@
+"""A column that says of each edge whether it runs both ways, such as Gephi's `Type`."""
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.graph.notices import notice, shown
+from distivm.graph.similar_labels import fold
+from distivm.readers.tables import columns
+from distivm.readers.tables.table import Rows, Table, cell_text, plain, sampled
+from distivm.runtime import buffers
+
+_MOST_WORDS = 100  # a column with more distinct cells in one batch holds something else
+
+
+def _words(text: str) -> set[str]:
+    return {fold(word) for word in text.split()}
+
+
+# As Gephi writes them in each of its languages, without spaces or hyphens.
+_ONE_WAY = _words(
+    "directed dirigé dirigée orienté orientée dirigida dirigido gerichtet diretto orientato direcionado "
+    "direcionada gericht skierowana řízené ориентированное ориентированный направленное 有向 有向的 oneway"
+)
+_BOTH_WAYS = {
+    prefix + word for word in _ONE_WAY for prefix in ("un", "non", "no", "nao", "on", "nie", "ne", "не")
+}
+_BOTH_WAYS |= _words("mutual bidirectional both twoway symmetric reciprocal 无向 无向的 無向")
+_YES, _NO = {"true", "yes", "1", "y"}, {"false", "no", "0", "n"}
+# By the column's name: the cells that mean one way, and those that mean both.
+_MEANINGS = {
+    **dict.fromkeys(("directed", "isdirected"), (_YES | _ONE_WAY, _NO | _BOTH_WAYS)),
+    **dict.fromkeys(("undirected", "isundirected"), (_NO | _ONE_WAY, _YES | _BOTH_WAYS)),
+    **dict.fromkeys(("type", "edgetype", "direction", "typ", "tipo", "тип"), (_ONE_WAY, _BOTH_WAYS)),
+}
+
+
+def _word(cell: object) -> str:
+    return fold(cell_text(cell)).replace("-", "").replace("_", "")
+
+
+class DirectionColumn:
+    def __init__(self, table: Table, column: int) -> None:
+        self.table, self.column = table, column
+        self.one_way, self.both_ways = _MEANINGS[columns.key(table.names[column])]
+        self.known = False  # some cell was understood
+        self.unknown: set[str] = set()
+
+    @classmethod
+    def of(cls, table: Table, ends: tuple[int, int]) -> "DirectionColumn | None":
+        keys = [columns.key(name) for name in table.names]
+        found = [
+            cls(table, keys.index(key)) for key in _MEANINGS if key in keys and keys.index(key) not in ends
+        ]
+        understood = (
+            each
+            for each in found
+            if {*map(_word, sampled(table, each.column))} & (each.one_way | each.both_ways)
+        )
+        return next(understood, found[0] if found else None)
+
+    def read(self, rows: Rows) -> np.ndarray | None:
+        """Return which edges run both ways, or None if none does."""
+        import pyarrow.compute as pc
+
+        cells = plain(rows.columns[self.column])
+        if pa.types.is_nested(cells.type) or pa.types.is_null(cells.type):
+            return None
+        distinct = cells.unique()
+        if len(distinct) > _MOST_WORDS:
+            self.unknown.add(cell_text(distinct[0].as_py()))
+            distinct = distinct.filter(
+                pc.match_substring(distinct.cast(pa.large_string()), "directed", ignore_case=True)
+            )
+        texts = [cell_text(cell) for cell in distinct.to_pylist()]
+        marked = np.array([_word(text) in self.both_ways for text in texts], bool)
+        unknown = {
+            text
+            for text, both in zip(texts, marked, strict=True)
+            if not both and _word(text) not in self.one_way
+        }
+        self.known |= len(unknown) < len(texts)
+        if len(self.unknown) < _MOST_WORDS:
+            self.unknown |= unknown - {""}
+        if not marked.any():
+            return None
+        return buffers.to_flags(pc.is_in(cells, distinct.filter(buffers.from_flags(marked))))
+
+    def notices(self) -> list[str]:
+        if not self.unknown:
+            return []
+        name = self.table.names[self.column]
+        text = (
+            f"{self.table.name}: {columns.listed(sorted(self.unknown)[:3])} in the column {shown(name)} "
+            "is no known direction, so those edges are one-way. If all run both ways, pass --undirected."
+        )
+        return [notice(text, caution=self.known or name == "Type" or columns.key(name) != "type")]

@@ -1,0 +1,191 @@
+"""Turn tables, of any format, into batches of edges."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.errors import InputError
+from distivm.graph.edges import EdgeBatch, EdgeStream
+from distivm.graph.notices import Caution
+from distivm.readers.networks.direction import DirectionColumn
+from distivm.readers.networks.endpoint_columns import end_columns
+from distivm.readers.networks.probabilities import Values, Verdict, value_column
+from distivm.readers.tables import columns
+from distivm.readers.tables.table import Rows, Table, labels, sampled
+from distivm.readers.tables.unused_columns import unused_columns
+from distivm.readers.text.dialect import Options
+from distivm.readers.text.text_table import ADJACENCY, TextTable
+from distivm.readers.values.numbers import are_chances, is_amount
+from distivm.runtime import buffers
+
+_LATER_NOTICES = 3
+
+
+def _is_totals(cells: list[str], table: Table, ends: Sequence[int]) -> bool:
+    """Whether a last row sums the table up. `Total,Shell` is an edge, as is `Total,7` among such edges."""
+    filled = [cell for cell in cells if cell]
+    named = bool(filled) and columns.key(filled[0]) in columns.TOTALS
+    if len(filled) <= named or not all(is_amount(re.sub(r" [a-z]+$", "", cell)) for cell in filled[named:]):
+        return named and len(filled) == 1 and len(table.sample) > 1
+    at_ends = [cells[end] if end < len(cells) else "" for end in ends]
+    if not named:
+        return not any(at_ends)
+    above = [
+        [row[end] for row in table.sample if end < len(row) and row[end] != cell]
+        for end, cell in zip(ends, at_ends, strict=True)
+    ]
+    unlike = (
+        others and {*map(is_amount, others)} == {not is_amount(cell)}
+        for cell, others in zip(at_ends, above, strict=True)
+    )
+    return not all(at_ends) or any(unlike)
+
+
+def _mention_float_labels(table: Table, ends: Sequence[int]) -> None:
+    """pandas and spreadsheets turn ids into `7.0` and `1.23E+18`, which then match no other `7`."""
+    for cell in (row[end] for row in table.sample for end in ends if end < len(row)):
+        if re.fullmatch(r"\d+\.0|\d(\.\d+)?[eE]\+\d+", cell):
+            table.notices.append(
+                Caution(
+                    f"{table.name}: labels such as {cell!r} are taken as written. "
+                    "If they are ids that were turned into decimals, export them again as text."
+                )
+            )
+            return
+
+
+def _is_numeric(kind: pa.DataType) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def _check_ids(rows: Rows, ends: Sequence[int], limit: int) -> None:
+    for column in ends:
+        array = rows.columns[column]
+        if buffers.is_text(array):
+            fits = np.array([bool(re.fullmatch("[1-9][0-9]{0,9}", cell)) for cell in array.to_pylist()])
+        else:
+            ids = buffers.to_numbers(array, np.int64)
+            fits = (ids >= 1) & (ids <= limit)
+        if not fits.all():
+            row = int(fits.argmin())
+            raise InputError(
+                f"{rows.place(row)}: the index {rows.cell(column, row)} is not a number from 1 to {limit}, "
+                "as the file declares. Correct it or the declared size."
+            )
+
+
+class EdgeReader:
+    """Reads the parts of one graph, and then settles what only the whole can show."""
+
+    def __init__(self, stream: EdgeStream, options: Options) -> None:
+        self.stream, self.options = stream, options
+        self.verdict: Verdict | None = None
+        self.first_part: str | None = None
+        self.headers: list[list[str]] = []
+        self.later_notices: list[str] = []  # of the rows of parts after the first
+        self.edges = self.undirected_edges = 0
+        self.has_text_labels = False  # as given: an unsigned id past int64 is handed on as text too
+        self.id_limit: int | None = None  # where the file declares that ids run from 1 to this
+
+    def read(self, table: Table, *, own_columns: bool = False) -> Iterator[EdgeBatch]:
+        """With `own_columns` the table is a reader's work, so the user's names for its ends do not apply."""
+        options = (
+            replace(self.options, source_column=None, target_column=None) if own_columns else self.options
+        )
+        source, target = ends = end_columns(table, options)
+        value = value_column(table, ends, options)
+        direction = DirectionColumn.of(table, ends)
+        wanted = [
+            source,
+            target,
+            direction.column if direction else None,
+            value.numbers.column if value else None,
+        ]
+        is_new = table.names not in self.headers
+        if is_new:  # a thousand parts need not repeat what is said of the first
+            self.headers.append(table.names)
+            _mention_float_labels(table, ends)
+            self._account(table, ends, wanted, has_probabilities=bool(value and value.certain))
+        if isinstance(table, TextTable):
+            table.is_footer = lambda cells: _is_totals(cells, table, ends)
+
+        def convert(rows: Rows) -> tuple[EdgeBatch, Values | None]:
+            if self.id_limit is not None:
+                _check_ids(rows, ends, self.id_limit)
+            if not all(_is_numeric(rows.columns[end].type) for end in ends):
+                self.has_text_labels = True
+            batch = EdgeBatch(
+                labels(rows, source, "source"),
+                labels(rows, target, "target"),
+                both_ways=direction.read(rows) if direction else None,
+            )
+            return batch, value.read(rows) if value else None
+
+        for batch, values in table.scan([column for column in wanted if column is not None], convert):
+            if self.first_part is None:
+                self.first_part, self.verdict = table.name, Verdict(value) if value else None
+            if (value and value.certain) != (self.verdict and self.verdict.column.certain):
+                raise InputError(
+                    f"{table.name} and {self.first_part} differ in their probability or weight column. "
+                    "Keep only the parts of one table in the folder."
+                )
+            self.edges += len(batch.source)
+            self.undirected_edges += 0 if batch.both_ways is None else int(batch.both_ways.sum())
+            yield replace(batch, probability=self.verdict.weigh(values)) if self.verdict and values else batch
+        follows = any(columns.key(table.names[end]) in columns.FOLLOWER + columns.FOLLOWED for end in ends)
+        self.stream.declares_direction |= follows or bool(direction and direction.known)
+        if is_new:
+            self.stream.notices += [*table.notices, *(direction.notices() if direction else [])]
+        else:
+            self.later_notices += [text for text in table.notices if re.search("skipped|guessed", text)]
+
+    def _account(
+        self, table: Table, ends: Sequence[int], used: list[int | None], has_probabilities: bool
+    ) -> None:
+        nodes = {cell for end in ends for cell in sampled(table, end)}
+        is_bare = isinstance(table, TextTable) and not any(table.names) and self.options.format is None
+        is_open = not has_probabilities and self.options.probability is None
+
+        def advice(name: str, cells: list[str]) -> tuple[str, bool]:
+            if are_chances(cells) or "prob" in name.lower():
+                if is_amount(name):  # which alone would be every arc's probability
+                    name = f"'column {table.names.index(name) + 1 if name in table.names else name}'"
+                return f"If it holds the probabilities, pass --probability {name}.", is_open
+            if re.search("(?i)deleted|removed|mutual|reciproc", name) and len({*cells}) == 2:
+                return "Every row was read as one edge, whatever it says there.", True
+            return "", False
+
+        table.notices += unused_columns(table, used, advice)
+        beyond = (
+            [cell for row in table.sample for cell in row[2:]] if is_bare and self.id_limit is None else []
+        )
+        # Counts and ratings often look like small ids, but they repeat the ends of their own row too.
+        distinct = all(len(set(row)) == len(row) for row in table.sample) and len(
+            {row[0] for row in table.sample}
+        ) == len(table.sample)
+        colons = is_bare and all(re.match(r"[^:]+:( |$)", row[0]) for row in table.sample)
+        if distinct and (colons or (nodes.intersection(beyond) and not are_chances(beyond))):
+            table.notices.append(Caution(f"{table.name}: each line was read as one edge.{ADJACENCY}"))
+
+    def refuse_probability_column(self, name: str) -> None:
+        if self.options.probability:
+            raise InputError(
+                f"--probability {self.options.probability}: {name} has no column of values. "
+                "Give weighted-cascade, trivalency or a number."
+            )
+
+    def finish(self) -> None:
+        stream = self.stream
+        stream.notices += self.later_notices[:_LATER_NOTICES]
+        if (more := len(self.later_notices) - _LATER_NOTICES) > 0:
+            stream.notices.append(f"{stream.name}: its further parts gave {more:,} more such notices.")
+        stream.undirected |= 0 < self.edges == self.undirected_edges
+        if self.verdict:
+            stream.has_probabilities = self.verdict.are_probabilities
+            stream.probability_scheme = self.verdict.column.title if stream.has_probabilities else ""
+            if notice := self.verdict.notice(stream.name):
+                stream.notices.append(notice)

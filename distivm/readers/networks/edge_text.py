@@ -1,0 +1,263 @@
+"""Edge lists in text, and what their first lines declare: SNAP, KONECT, `n m` and Matrix Market."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.errors import InputError
+from distivm.graph.edges import EdgeBatch
+from distivm.graph.notices import Caution
+from distivm.problem import MAX_NODES
+from distivm.readers.networks.edge_table import EdgeReader
+from distivm.readers.networks.endpoint_columns import end_columns, is_edge_header
+from distivm.readers.tables import columns
+from distivm.readers.tables.parts import Part, with_partition
+from distivm.readers.text.decoding import Line, Text, shown
+from distivm.readers.text.dialect import WHITESPACE
+from distivm.readers.text.sniffing import Layout, is_number, sniff
+from distivm.readers.text.text_table import TextTable
+from distivm.runtime import buffers
+
+_COUNTS = re.compile(r"\s*([0-9]{1,30})[ \t]+([0-9]{1,30})\s*")
+_COUNTS_IN_ANY_TABLE = re.compile(r"\s*([0-9]{1,30})[ \t,;|]+([0-9]{1,30})[\s,;|]*")
+_CHANCE_LINES = 50  # in a shorter file, an ordinary edge half fits the counts too often to ask
+_EITHER_FLAG = "Pass --count-header to skip the line, or --no-count-header to read it as an edge."
+
+
+@dataclass
+class _Tally:
+    """How many edges there were, and the range of their ids while all are integers."""
+
+    edges: int = 0
+    low: float = np.inf
+    high: float = -np.inf
+    numbered: bool = True
+
+    def add(self, batch: EdgeBatch) -> EdgeBatch:
+        self.edges += len(batch.source)
+        for ends in (batch.source, batch.target):
+            self.numbered &= ends.type == pa.int64()
+            if self.numbered:
+                ids = buffers.to_numbers(ends, np.int64)
+                self.low, self.high = min(self.low, int(ids.min())), max(self.high, int(ids.max()))
+        return batch
+
+
+def _rows(head: Sequence[Line]) -> list[Line]:
+    return [line for line in head if not line.is_comment and not line.is_blank]
+
+
+def _declares_direction(text: Text, comments: Sequence[Line], reader: EdgeReader) -> bool:
+    for line in comments:
+        declared = re.match(
+            r"(?i)\s*(?:#\s*((?:un)?directed)(?: graph|\s*$)|%\s*(sym|asym|bip)\b)", line.text
+        )
+        if not declared:
+            continue
+        word = (declared[1] or declared[2]).lower()
+        if word == "bip":
+            raise InputError(
+                f"{text.place(line.number)}: {shown(line.text)} declares a bipartite network, whose two "
+                "sides share ids. Give each side its own labels and delete the line."
+            )
+        reader.stream.declares_direction = True
+        reader.stream.undirected |= word in ("undirected", "sym")
+        return True
+    return False
+
+
+def read_edge_list(
+    text: Text, head: Sequence[Line], reader: EdgeReader, names: list[str] | None, part: Part
+) -> Iterator[EdgeBatch]:
+    """`names` is None for a lone file. The parts of a folder share one list, which the first header fills."""
+    options, rows = reader.options, _rows(head)
+    declared = _declares_direction(text, head[: rows[0].number - 1] if rows else head, reader)
+    counts = None
+    if options.count_header and rows:
+        if not (counts := _COUNTS_IN_ANY_TABLE.fullmatch(rows[0].text)):
+            raise InputError(
+                f"{text.place(rows[0].number)}: {shown(rows[0].text)} is not two counts `n m`. "
+                "Leave out --count-header."
+            )
+    elif options.count_header is None and len(rows) > 1 and names is None and not declared:
+        counts = None if options.header else _COUNTS.fullmatch(rows[0].text)
+    if counts and counts[1] == "0" and not options.count_header:
+        counts = None
+
+    def is_header(row: Sequence[str]) -> bool:
+        return is_edge_header([*row, *part.partition], options) and not any(
+            map(is_number, row[:2] if part.partition else ())
+        )
+
+    def layout_of(lines: Sequence[Line], header: bool | None) -> Layout:
+        return sniff(text, lines, replace(options, header=header), is_header)
+
+    if counts and options.count_header is None and any(line.is_comment for line in head[: rows[0].number]):
+        counts = None if any(layout_of(head, None).names) else counts
+    if counts:
+        layout = layout_of(head[rows[0].number :], options.header if options.count_header else False)
+        layout = replace(layout, first_line=max(layout.first_line, rows[0].number + 1))
+        yield from _read_counted(TextTable(text, layout, options.workers), reader, rows[0], counts)
+        return
+
+    lone_name = (
+        bool(part.partition and rows) and rows[0].text.strip('"').isidentifier() and is_header([rows[0].text])
+    )
+    layout = layout_of(head, lone_name or options.header)
+    if options.header is None and not any(layout.names) and _begins_with_pair(layout.sample):
+        text.notices.append(
+            f"{text.place(layout.first_line)} was taken as the header. If it is an edge, pass --no-header."
+        )
+        layout = layout_of(head, True)
+    elif options.header is None and not any(layout.names) and _numbers_its_columns(layout.sample):
+        text.notices.append(
+            f"{text.place(layout.first_line)} numbers the columns, and was skipped. "
+            "If it is an edge, pass --no-header."
+        )
+        layout = replace(layout, first_line=layout.first_line + 1, sample=layout.sample[1:])
+    if names is not None:
+        if any(layout.names):
+            names[:] = layout.names
+        elif len(names) == len(layout.names):
+            layout = replace(layout, names=list(names))
+    if options.header is None and not any(layout.names):
+        _mention_possible_header(text, layout)
+    if layout.sample or any(layout.names):
+        yield from reader.read(with_partition(TextTable(text, layout, options.workers), part))
+
+
+def _begins_with_pair(sample: list[list[str]]) -> bool:
+    """`node1,node2` and `u,v` are headers, unless the labels below are of the same kind."""
+    if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
+        return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
+    first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
+    if first not in columns.PAIRS:
+        return False
+    below = {columns.key(cell) for row in sample[1:] for cell in row[:2]}
+    if len(first[0]) == 1:
+        return all(len(key) > 1 for key in below)
+    return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
+
+
+def _numbers_its_columns(sample: list[list[str]]) -> bool:
+    """pandas heads three unnamed columns with `0,1,2`. Above probabilities, that 2 cannot be one."""
+    return (
+        len(sample) > 1
+        and sample[0] == ["0", "1", "2"]
+        and all(
+            len(row) == 3 and re.fullmatch(r"0?[.,]\d+|[01]([.,]0+)?|[\d.,]+e-\d+", row[2])
+            for row in sample[1:]
+        )
+        and not all(row[2].isdecimal() for row in sample[1:])
+    )
+
+
+def _mention_possible_header(text: Text, layout: Layout) -> None:
+    if len(layout.sample) < 2:
+        return
+    first = layout.sample[0][:2]
+    # pandas numbers the columns that have no names.
+    numbered = first == ["0", "1"] and (
+        (layout.delimiter != WHITESPACE and layout.sample[0][2:] in ([], ["2"]))
+        or not any(is_number(cell) for row in layout.sample[1:] for cell in row[:2])
+    )
+    if any(map(is_number, layout.sample[0])) and not numbered:
+        return
+    if not {*first} & {cell for row in layout.sample[1:] for cell in row}:
+        text.notices.append(
+            Caution(
+                f"{text.place(layout.first_line)}: read {' and '.join(map(shown, first))} as an edge. "
+                "If they name the columns, pass --header."
+            )
+        )
+
+
+def _read_counted(
+    table: TextTable, reader: EdgeReader, line: Line, counts: re.Match[str]
+) -> Iterator[EdgeBatch]:
+    """Hold a first line `n m` back until the rest of the file shows whether it is an edge."""
+    nodes, edges = int(counts[1]), int(counts[2])
+    start = f"{table.text.place(line.number)}: {shown(line.text.strip())}"
+    forced, wider = reader.options.count_header, len(table.names) > 2
+    if nodes > MAX_NODES and (forced or wider):
+        raise InputError(f"{start} declares {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
+    tally = _Tally()
+    yield from map(tally.add, reader.read(table))
+
+    notices = reader.stream.notices
+    edges_fit = tally.edges == edges
+    seen = len({cell for row in table.sample for cell in row[:2]})
+    ids_fit = tally.numbered and tally.low >= 0 and tally.high - min(tally.low, 1) < nodes
+    if forced or (edges_fit and (ids_fit or wider)):
+        differs = "" if edges_fit else f" But {tally.edges:,} edges follow."
+        undo = "" if forced or wider else " If it is an edge, pass --no-count-header."
+        text = f"{start} was taken as the counts of nodes and edges.{differs}{undo}"
+        notices.append(text if edges_fit else Caution(text))
+        return
+    if wider:
+        raise InputError(
+            f"{start} has fewer cells than the lines below. As counts `n m` it promises {edges:,} edges, but "
+            f"{tally.edges:,} follow. Mend the line, check that the file is whole, or pass --count-header."
+        )
+    doubt = None
+    if edges_fit and seen <= nodes:
+        doubt = f"{edges:,} edges follow, but their ids do not run up to {nodes:,}"
+    elif (
+        ids_fit
+        and tally.high >= nodes - 1
+        and (edges > nodes + 1 or edges in (tally.edges / 2, tally.edges * 2))
+    ):
+        doubt = f"the ids fit {nodes:,} nodes, but {tally.edges:,} edges follow, not {edges:,}"
+    if doubt and tally.edges >= _CHANCE_LINES:
+        raise InputError(f"{start} may be the counts `n m` or an edge: {doubt}. {_EITHER_FLAG}")
+    if doubt:
+        notices.append(
+            Caution(f"{start} was read as an edge. If it holds the counts `n m`, pass --count-header.")
+        )
+    source, target = end_columns(table, reader.options)
+    yield EdgeBatch(_label(counts[source + 1]), _label(counts[target + 1]))
+
+
+def _label(digits: str) -> pa.Array:
+    if str(int(digits)) == digits and int(digits) < 2**63:
+        return buffers.from_numbers(np.array([int(digits)], np.int64))
+    return buffers.from_strings([digits])
+
+
+def read_matrix_market(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
+    """Entry (i, j) is the arc from i to j. Every row is a node, with or without an entry."""
+    head = text.head()
+    rows, banner = _rows(head), head[0].text.lower().split() if head else []
+    if "array" in banner or "complex" in banner:
+        raise InputError(
+            f"{text.place(1)}: {shown(head[0].text)} is not a graph's matrix. "
+            "Save it in coordinate format, as pattern, integer or real."
+        )
+    size = rows[0].text.split() if rows else []
+    if len(size) != 3 or not all(word.isdecimal() and len(word) < 30 for word in size):
+        raise InputError(
+            f"{text.place(rows[0].number if rows else len(head))}: a Matrix Market file needs the line "
+            "`rows columns entries` here. For a plain edge list, pass --format text."
+        )
+    nodes, width, entries = map(int, size)
+    place = text.place(rows[0].number)
+    if nodes != width:
+        raise InputError(f"{place}: the matrix is {nodes} by {width}. A graph's matrix must be square.")
+    if nodes > MAX_NODES:
+        raise InputError(f"{place} declares {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
+    sample = [line.text.split() for line in rows[1:]]
+    names = [""] * (len(sample[0]) if sample else 2)
+    table = TextTable(text, Layout(WHITESPACE, names, rows[0].number + 1, sample), reader.options.workers)
+    reader.id_limit = nodes
+    yield from reader.read(table)
+    if reader.edges != entries:
+        raise InputError(
+            f"{place} declares {entries:,} entries, but {reader.edges:,} follow. "
+            "Check that the file is whole, or correct the count."
+        )
+    reader.stream.declares_direction = True
+    reader.stream.undirected = any("symmetric" in word or word == "hermitian" for word in banner)
+    reader.stream.declared_nodes = buffers.from_numbers(np.arange(1, nodes + 1, dtype=np.int64))

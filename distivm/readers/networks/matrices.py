@@ -1,0 +1,172 @@
+"""Adjacency matrices, with or without labels. The cell in row i and column j is the arc from i to j."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from distivm.errors import InputError
+from distivm.graph.edges import EdgeBatch
+from distivm.graph.notices import Caution, shown
+from distivm.readers.networks.edge_table import EdgeReader
+from distivm.readers.tables import columns
+from distivm.readers.tables.arrow_table import from_columns
+from distivm.readers.text.sniffing import is_number
+from distivm.runtime import buffers
+
+Row = list[str]
+
+_NO_ARC = re.compile(r"(?i)[+-]?0*[.,]?0*(e[+-]?\d+)?%?|false|no|nan?|n/a|–")
+_MARGINS = (*columns.TOTALS, "all")  # the last is that of pandas
+_AN_ARC = ("x", "true", "yes", "✓")
+_A_CHANCE = re.compile(r"(?i)0?[.,]\d+|1([.,]0*)?(e\+?0+)?|\d[.,]?\d*e-\d+")
+
+
+@dataclass(frozen=True)
+class Shape:
+    header: list[str] | None  # the columns' labels
+    has_row_labels: bool
+    certain: bool = True  # an edge list could not well look like this
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in _AN_ARC or bool(_NO_ARC.fullmatch(cell))
+
+
+def _has_no_loops(body: Sequence[Row]) -> bool:
+    return all(_NO_ARC.fullmatch("".join(row[at : at + 1])) for at, row in enumerate(body))
+
+
+def _are_chances(body: Sequence[Row]) -> bool:
+    return all(_NO_ARC.fullmatch(cell) or _A_CHANCE.fullmatch(cell) for row in body for cell in row)
+
+
+def _unlabelled(body: Sequence[Row], size: int, whole: bool) -> bool | None:
+    """Return whether rows of bare numbers are surely a matrix, or None if they cannot be one."""
+    if len(body) != size if whole else len(body) > size:
+        return None
+    if any(len(row) != size or not all(map(_is_value, row)) for row in body):
+        return None
+    no_loops, chances = _has_no_loops(body), _are_chances(body)
+    if size == 2:  # of only 0 and 1, both readings give the same arcs
+        return True if no_loops and chances and not all(map(str.isdecimal, body[0] + body[1])) else None
+    if size == 3:
+        return chances if chances or no_loops else None
+    return no_loops or chances
+
+
+def matrix_shape(name: str, rows: Sequence[Row], whole: bool, *, forced: bool = False) -> Shape | None:
+    """Recognise a matrix by its first rows; `whole` if there are no others."""
+    if len(rows) < 2 - forced or (not forced and len(rows) > max(len(rows[0]), len(rows[1])) + 1):
+        _refuse_oblong(name, rows)
+        return None
+    first, body = rows[0], rows[1:]
+    header = first[1:] if body and len(first) == len(body[0]) else first  # R leaves out the corner
+    row_labels = [row[0] for row in body]
+    corner_is_number = len(header) < len(first) and is_number(first[0])
+    fits = set(row_labels) == set(header) if whole else set(row_labels) <= set(header)
+    distinct = len(set(header)) == len(header) and len(set(row_labels)) == len(body)
+    # `a,b,c / b,0,1 / c,1,0` has a corner, but `1,2,3 / 2,4,1 / 3,1,1` is three edges.
+    wide = len(header) > (3 if corner_is_number else not forced)
+    if wide and fits and distinct and all(_is_value(cell) for row in body for cell in row[1:]):
+        # pandas writes a table of two or three edges, without names, under the same numbers as its rows.
+        counted = len(header) < 4 and header == [*map(str, range(len(header)))] and whole
+        cells = [row[1:] for row in body]
+        return Shape(header, True, forced or not counted or _has_no_loops(cells) or _are_chances(cells))
+    if (certain := _unlabelled(rows, len(first), whole)) is not None:
+        return Shape(None, False, certain or forced)
+    named = len(set(first)) == len(first) and all(first) and (forced or len(first) > 2)
+    if named and ((certain := _unlabelled(body, len(first), whole)) or (forced and certain is not None)):
+        return Shape(first, False)
+    if not forced:
+        _refuse_oblong(name, rows)
+        return None
+    has_row_labels = not all(map(_is_value, row_labels)) or not first[0]
+    if has_row_labels and all(map(_is_value, first[1:])) and first[0]:
+        return Shape(None, True)
+    return Shape(header if has_row_labels else None if all(map(_is_value, first)) else first, has_row_labels)
+
+
+def _refuse_oblong(name: str, rows: Sequence[Row]) -> None:
+    """Wide rows of numbers from 0 to 1 would be read as edges between those numbers."""
+    body = [row[1:] for row in rows[1:]]
+    labelled = bool(body) and not rows[0][0] and not any(is_number(row[0]) for row in rows[1:])
+    wide = bool(body) and all(len(row) > (1 if labelled else 3) for row in body)
+    if wide and _are_chances(body) and len({cell for row in body for cell in row}) > 1:
+        raise InputError(
+            f"{name} looks like a matrix, but its rows and columns are not the same nodes. If they are "
+            "labelled, pass --format matrix to read each cell as a link from its row to its column. For an "
+            "edge list, pass --format text."
+        )
+
+
+def mention_matrix(name: str, reader: EdgeReader) -> None:
+    reader.stream.notices.append(
+        Caution(f"{name} is square, and was read as an edge list. If it is a matrix, pass --format matrix.")
+    )
+
+
+def read_matrix(
+    name: str, shape: Shape, rows: Iterable[tuple[str, Row]], reader: EdgeReader
+) -> Iterator[EdgeBatch]:
+    """`rows` are those below any header, each with its place."""
+    header, row_labels = shape.header, list[str]()
+    sources, targets, values, places = list[int](), list[int](), list[str](), list[str]()
+    zeros = {"", "0"}
+    for place, row in rows:
+        cells = row[shape.has_row_labels :]
+        header = header or [str(at) for at in range(len(cells))]
+        if len(cells) < len(header) or any(cells[len(header) :]):
+            raise InputError(
+                f"{place} has {len(cells)} values, but the matrix has {len(header)} columns. Mend the row."
+            )
+        for at, cell in enumerate(cells):
+            if cell in zeros:
+                continue
+            if _NO_ARC.fullmatch(cell):
+                zeros.add(cell)
+            else:
+                sources.append(len(places))
+                targets.append(at)
+                values.append("1" if cell.lower() in _AN_ARC else cell)
+        places.append(place)
+        row_labels += row[: shape.has_row_labels]
+    if header is None or (not (shape.header and shape.has_row_labels) and len(places) != len(header)):
+        raise InputError(
+            f"{name} has {len(places):,} rows of {len(header or ()):,} values. A graph's matrix must be "
+            "square, or label its rows and its columns. For an edge list, pass --format text."
+        )
+    if shape.header and row_labels[-1:] == header[-1:] and columns.key(header[-1]) in _MARGINS:
+        last = len(row_labels) - 1, len(header) - 1
+        cells_at = list(zip(sources, targets, strict=True))
+        kept = [at for at, (down, across) in enumerate(cells_at) if down < last[0] and across < last[1]]
+        # Totals stand beside every link, which the links of a node of that name would not.
+        margins = {cell for at in kept for cell in ((sources[at], last[1]), (last[0], targets[at]))}
+        if margins and margins <= {*cells_at}:
+            reader.stream.notices.append(f"{name}: skipped the row and column {shown(header[-1])} as totals.")
+            header, row_labels, values = header[:-1], row_labels[:-1], [values[at] for at in kept]
+            sources, targets = [sources[at] for at in kept], [targets[at] for at in kept]
+    row_labels = row_labels or header
+    header = header if shape.header else row_labels
+    numbered = "" if shape.header or shape.has_row_labels else " Its nodes are numbered from 0."
+    reader.stream.notices.append(
+        f"{name} was read as an adjacency matrix, with links from row to column; --reverse turns "
+        f"them round.{numbered} If it is an edge list, pass --format text."
+    )
+    reader.stream.declared_nodes = buffers.from_strings(chain(row_labels, header))
+    reader.stream.declares_direction = True
+    ends = [
+        buffers.from_strings(labels).take(buffers.from_numbers(np.array(at, np.int64)))
+        for labels, at in ((row_labels, sources), (header, targets))
+    ]
+    yield from reader.read(
+        from_columns(
+            name,
+            ["source", "target", "weight"],
+            [*ends, buffers.from_strings(values)],
+            lambda at: f"{places[sources[at]]}, column {shown(header[targets[at]])}",
+        ),
+        own_columns=True,
+    )

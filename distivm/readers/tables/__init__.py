@@ -1,0 +1,1 @@
+"""Tables in any format, and those that describe nodes."""

@@ -1,0 +1,171 @@
+"""Which columns of a node table hold the labels, the costs and the benefits, and what to say of the rest."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from distivm.errors import InputError
+from distivm.graph.notices import notice, shown
+from distivm.readers.networks.endpoint_columns import is_edge_header
+from distivm.readers.tables import columns
+from distivm.readers.tables.table import Table, sampled
+from distivm.readers.tables.unused_columns import flag_value, is_row_number, title, unused_columns
+from distivm.readers.text.dialect import Options
+from distivm.readers.text.sniffing import is_number
+from distivm.readers.values.numbers import are_amounts, are_chances
+
+SYNONYMS = {"cost": columns.COST, "benefit": columns.BENEFIT}
+_SOUNDS_LIKE = "cost|price|fee|charge|pay|spend|benefit|value|revenue|worth|profit|ltv|margin|sales"
+_SCHEMES = ("unit", "degree")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user has said about a node table."""
+
+    label: str | int | None = None  # the column of labels
+    named: Mapping[str, str] = field(default_factory=dict)  # a column's name, by what it holds
+    elsewhere: tuple[str, ...] = ()  # of "cost" and "benefit", those that come from another source
+    attributes: bool = False  # the table is a graph's own, and need hold no value
+
+    def is_header(self, cells: Sequence[str]) -> bool:
+        keys = {columns.key(cell) for cell in cells} - {""}
+        if keys & {columns.key(name) for name in self.named.values()}:
+            return True
+        return bool(keys & {*columns.COST, *columns.BENEFIT}) and not any(c[:1].isdigit() for c in cells)
+
+    def may_be_header(self, cells: Sequence[str]) -> bool:
+        keys = {columns.key(cell) for cell in cells} - {""}
+        labelled = keys & {*columns.NODE, columns.key(str(self.label or ""))}
+        return bool(labelled) and not is_edge_header(cells, Options()) and not any(map(is_number, cells))
+
+
+class NoSuchColumnError(InputError):
+    """A column was asked for by a name that the table lacks."""
+
+
+def _named_column(table: Table, what: str, name: str) -> int:
+    """Never by its number: `--cost 5` more likely means that everyone costs 5."""
+    if name in table.names:
+        return table.names.index(name)
+    if (column := columns.find(table.names, [columns.key(name) or name], table.name)) is not None:
+        return column
+    hint = columns.nearest(name, [*table.names, *(_SCHEMES if what in SYNONYMS else ())])
+    asked = f"--{what} {name}: {table.name} has no such column"
+    start = asked if what in SYNONYMS else f"{table.name} has no column {shown(name)}"
+    raise NoSuchColumnError(f"{start}; its columns are {columns.listed(table.names)}.{hint}")
+
+
+def value_columns(table: Table, request: Request) -> dict[str, int]:
+    found = {what: _named_column(table, what, name) for what, name in request.named.items()}
+    names = ["" if column in found.values() else name for column, name in enumerate(table.names)]
+    for what, synonyms in SYNONYMS.items():
+        if what in found or what in request.elsewhere:
+            continue
+        # `--cost benefit` leaves the benefits where they are.
+        column = columns.find(table.names, [what], table.name)
+        if column is None and not request.attributes:
+            column = columns.find(names, synonyms, table.name)
+        if column is None:
+            remedy = f"Rename it, name it with --{what}, or pass --{what} unit to ignore it."
+            columns.refuse_misspelling(names, what, table.name, remedy)
+            continue
+        found[what] = column
+        if columns.key(table.names[column]) != what:
+            table.notices.append(f"{table.name}: took the {title(table, column)} as the {what}.")
+    if not found and not request.attributes:
+        _check_valueless(table, request)
+    return found
+
+
+def _check_valueless(table: Table, request: Request) -> None:
+    """A table with no cost or benefit may serve for another column, if it is a node table at all."""
+    if is_edge_header(table.names, Options()):
+        raise InputError(
+            f"{table.name} has the columns {columns.listed(table.names)}, like a list of edges. "
+            "Give --nodes a table with a header such as node,cost,benefit."
+        )
+    has_numbers = any(are_amounts(sampled(table, column)) for column in range(len(table.names)))
+    usable = len(table.names) > 1 and (has_numbers or request.elsewhere or not table.sample)
+    if not usable or (any(map(is_number, table.names)) and not request.may_be_header(table.names[:1])):
+        raise InputError(
+            f"{table.name} has no column named cost or benefit, only {columns.listed(table.names)}. "
+            "Begin the table with a header such as node,cost,benefit."
+        )
+
+
+def _is_text(table: Table, column: int) -> bool:
+    cells = sampled(table, column)
+    return bool(cells) and not are_amounts(cells) and 2 * len(set(cells)) > len(table.sample)
+
+
+def _sounds_like_labels(name: str) -> bool:
+    return columns.key(name) in columns.NODE or bool(
+        re.search(r"(?i:[\W_](id|no|nr)|^uid)$|[a-z]I[Dd]$", name)
+    )
+
+
+def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
+    if request.label is not None:
+        return columns.choose(table.names, request.label, "--node-column", table.name)
+    names = ["" if column in values else name for column, name in enumerate(table.names)]
+    if (column := columns.find(names, columns.NODE, table.name)) is not None:
+        return column
+    others = [column for column in range(len(names)) if column not in values]
+    index = [column for column in others if column in table.index or is_row_number(table, column)]
+    deliberate = [column for column in index if _is_text(table, column) or not is_row_number(table, column)]
+    by_name = [column for column in others if _sounds_like_labels(names[column])]
+    texts = [column for column in others if _is_text(table, column)]
+    likely = deliberate or by_name or texts or index or (others if len(others) == 1 else [])
+    if not likely:
+        raise InputError(
+            f"{table.name} has no column named node; its header reads {columns.listed(table.names)}. "
+            "Name the column of labels node, or pass --node-column."
+        )
+    column = likely[0]
+    taken = "index" if column in table.index else title(table, column)
+    text = f"{table.name}: took the {taken} as the nodes' labels. To change that, pass --node-column."
+    table.notices.append(notice(text, caution=not (deliberate or by_name or texts or others == index)))
+    return column
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A column that could hold the labels, with its first cells. The graph will show whether it does."""
+
+    title: str
+    flag: str
+    cells: list[str]
+    likely: bool  # by its name, or as text
+
+
+def candidates(table: Table, label: int, values: Sequence[int]) -> list[Candidate]:
+    """Return the column of labels, and then its rivals."""
+    found = []
+    for column in [label, *(column for column in range(len(table.names)) if column not in (label, *values))]:
+        cells, name = sampled(table, column), table.names[column]
+        if column == label or (cells and 10 * len(set(cells)) >= 9 * len(table.sample)):
+            likely = _sounds_like_labels(name) or _is_text(table, column)
+            found.append(Candidate(title(table, column), flag_value(table, column), cells, likely))
+    return found
+
+
+def mention_unused(table: Table, request: Request, label: int, found: Mapping[str, int]) -> None:
+    lacking = [what for what in SYNONYMS if what not in found and what not in request.elsewhere]
+
+    def advice(flag: str, cells: list[str]) -> tuple[str, bool]:
+        if re.search("(?i)currenc|währung|devise", flag) and len({*cells}) > 1:
+            return "Amounts are not converted, so give them all in one currency.", True
+        if not are_amounts(cells) or _sounds_like_labels(flag.strip("'")):
+            return "", False
+        if columns.key(flag) in request.elsewhere or columns.key(flag) in request.named:
+            return f"The {columns.key(flag)}s come from elsewhere.", False
+        if re.search("(?i)accept", flag) and are_chances(cells):
+            return f"To plan for refusals, pass --acceptance {flag}.", False
+        sounds = bool(re.search(_SOUNDS_LIKE, flag.lower()))
+        likely = bool(lacking) and (sounds or not (request.attributes or are_chances(cells)))
+        if flag.lower() in _SCHEMES or (flag.isdecimal() and flag not in table.names):
+            return f"To use it, name it {' or '.join(lacking or SYNONYMS)}.", likely
+        return f"To use it, pass {' or '.join(f'--{what} {flag}' for what in lacking or SYNONYMS)}.", likely
+
+    table.notices += unused_columns(table, [label, *found.values()], advice)

@@ -1,0 +1,193 @@
+"""Read a node table: its labels, and each node's cost and benefit."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.display import counted
+from distivm.errors import InputError
+from distivm.files.inputs import Held
+from distivm.files.locations import display_name
+from distivm.graph.notices import Caution, shown
+from distivm.readers.tables import columns, node_header
+from distivm.readers.tables.arrow_table import from_columns
+from distivm.readers.tables.node_header import Candidate, Request
+from distivm.readers.tables.table import Rows, Table, labels
+from distivm.readers.tables.table_sources import open_tables
+from distivm.readers.tables.unused_columns import title
+from distivm.readers.text.dialect import Options
+from distivm.readers.values.numbers import NumberColumn, decimal_mark, number_column
+from distivm.runtime import buffers
+
+_MISSING = {"cost": (np.inf, "cannot be seeds"), "benefit": (0.0, "have benefit 0")}
+_REMEDIES = {
+    "cost": "A cost is a number from 0 up; inf or an empty cell bars the node.",
+    "benefit": "A benefit is a finite number from 0 up; an empty cell counts as 0.",
+    "value": "Write a number, or leave the cell empty.",
+}
+_SUMMARIES = (*columns.TOTALS, "subtotal", "all", "overall", "average", "mean", "median")
+
+
+@dataclass(frozen=True)
+class NodeTable:
+    name: str  # for messages
+    labels: pa.Array  # int64 or strings, as in an `EdgeBatch`; each appears once
+    values: dict[str, np.ndarray]  # float64. A "cost" is >= 0 or inf, and a "benefit" finite and >= 0
+    titles: dict[str, str]  # of the columns that the values came from
+    candidates: list[Candidate]  # the column of labels and its rivals, unless the user chose
+    notices: list[str]
+
+
+class _Batch(NamedTuple):
+    labels: pa.Array
+    values: list[np.ndarray]
+    place: Callable[[int], str]
+
+
+def read_node_table(
+    given: Any, request: Request, options: Options, name: str = "the node table"
+) -> NodeTable:
+    """Read whatever `open_tables` takes, or with `request.attributes` a dict of columns led by `node`."""
+    tables: Iterable[Table]
+    if request.attributes:
+        nodes = given["node"]
+        tables = [
+            from_columns(
+                name, list(given), list(given.values()), lambda at: f"{name}, node {shown(nodes[at])}"
+            )
+        ]
+    else:
+        tables = open_tables(given, name, request.is_header, options, request.may_be_header)
+        if isinstance(given, str | os.PathLike | Held):
+            name = given.name if isinstance(given, Held) else display_name(given)
+    first, batches = None, list[_Batch]()
+    for table in tables:
+        part = _read_part(table, request, options.decimal, batches)
+        first = first or replace(part, name=name)
+        if first.titles.keys() != part.titles.keys():
+            raise InputError(f"{table.name} has other columns than the parts before it. Make them the same.")
+    if first and request.attributes and not batches:
+        return first
+    if not first or not batches:
+        raise InputError(
+            f"{name} is empty. It should have the header node,cost,benefit and a row for each node."
+        )
+    return _gathered(first, batches, has_footer=not request.attributes)
+
+
+def checked_values(numbers: NumberColumn, rows: Rows) -> np.ndarray:
+    """Return valid values, with NaN for an empty cell."""
+    values, blank = numbers.read(rows)
+    faults = {"is not a number": np.isnan(values)}
+    if numbers.may_be_missing and (missing := faults.pop("is not a number")).any():
+        row = int(missing.argmax())
+        cell = f"{rows.place(row)}: the {numbers.what} {rows.cell(numbers.column, row)}"
+        numbers.assumed.setdefault("missing", Caution(f"{cell}, and any like it, was read as an empty cell."))
+    if numbers.what in _MISSING:
+        faults["is negative"] = values < 0
+    if numbers.what == "benefit":
+        faults["is infinite"] = np.isinf(values)
+    for problem, marked in faults.items():
+        if marked.any():
+            raise numbers.refusal(rows, int(marked.argmax()), problem)
+    return np.where(blank, np.nan, values + 0.0)  # adding zero turns -0.0 into 0.0
+
+
+def _read_part(table: Table, request: Request, decimal: str | None, batches: list[_Batch]) -> NodeTable:
+    """Add a part's rows to the batches, and return all else that is known of it."""
+    found = node_header.value_columns(table, request)
+    at = list(found.values())
+    label = node_header.label_column(table, request, at)
+    node_header.mention_unused(table, request, label, found)
+    decimal = decimal_mark(table, at, decimal)
+    numbers = [
+        replace(number_column(table, column, what, _REMEDIES[what], decimal), may_be_missing=True)
+        for what, column in found.items()
+    ]
+
+    def convert(rows: Rows) -> _Batch:
+        values = [checked_values(column, rows) for column in numbers]
+        return _Batch(labels(rows, label, "node"), values, rows.place)
+
+    if found or not request.attributes:
+        batches += table.scan([label, *at], convert)
+    return NodeTable(
+        table.name,
+        buffers.from_strings([]),
+        {},
+        {what: title(table, column) for what, column in found.items()},
+        [] if request.label or request.attributes else node_header.candidates(table, label, at),
+        [*table.notices, *(text for column in numbers for text in column.assumed.values())],
+    )
+
+
+def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> NodeTable:
+    """Join the batches, without a row of totals and repeated rows, and fill in the empty cells."""
+    name, notices = table.name, list(table.notices)
+    parts, numbers, places = zip(*batches, strict=True)
+    batches.clear()
+    starts = np.cumsum([0, *map(len, parts)])
+    if len({part.type for part in parts}) > 1 or sum(part.nbytes for part in parts) >= 2**31:
+        parts = tuple(part.cast(pa.large_string()) for part in parts)
+    nodes = pa.concat_arrays(parts)
+    values = [np.concatenate(column) for column in zip(*numbers, strict=True)]
+    del parts, numbers
+
+    def place(row: int) -> str:
+        batch = int(np.searchsorted(starts, row, side="right")) - 1
+        return str(places[batch](row - int(starts[batch])))
+
+    if has_footer and _ends_with_totals(nodes, values):
+        notices.append(f"{place(len(nodes) - 1)}: skipped this row of totals.")
+        nodes, values = nodes[:-1], [column[:-1] for column in values]
+    for row in sorted({0, *range(len(nodes))[-3:]}) if has_footer else ():
+        if columns.key(label := str(nodes[row].as_py())) in _SUMMARIES:
+            notices.append(
+                Caution(f"{place(row)}: {shown(label)} was read as a node. If it is none, delete the row.")
+            )
+    if (first := _first_listings(nodes)) is not None:
+        for what, column in zip(table.titles, values, strict=True):
+            if (differs := (column != column[first]) & ~(np.isnan(column) & np.isnan(column[first]))).any():
+                row = int(differs.argmax())
+                raise InputError(
+                    f"{place(row)}: the node {shown(nodes[row].as_py())} has the {what} {column[row]:g} "
+                    f"here, but {column[first[row]]:g} earlier ({place(int(first[row]))}). Keep one row for "
+                    "each node or, if another column holds the labels, pass --node-column."
+                )
+        kept = first == np.arange(len(first))
+        notices.append(f"{name}: dropped {counted(len(kept) - int(kept.sum()), 'repeated row')}.")
+        nodes, values = nodes.filter(buffers.from_flags(kept)), [column[kept] for column in values]
+    by_kind = dict(zip(table.titles, values, strict=True))
+    for what, (fill, effect) in _MISSING.items():
+        if what in by_kind and (blank := np.isnan(by_kind[what])).any():
+            by_kind[what][blank] = fill
+            example = shown(nodes[int(blank.argmax())].as_py())
+            notices.append(
+                f"{name}: {int(blank.sum()):,} node(s), such as {example}, have no {what}, and so {effect}."
+            )
+    return replace(table, labels=nodes, values=by_kind, notices=notices)
+
+
+def _ends_with_totals(nodes: pa.Array, values: list[np.ndarray]) -> bool:
+    """Read as a node, a spreadsheet's last row would be worth as much as all the others together."""
+    if len(nodes) < 2 or columns.key(str(nodes[-1].as_py())) not in columns.TOTALS:
+        return False
+    return all(
+        np.isnan(column[-1]) or np.isclose(column[-1], np.nansum(column[:-1]), 1e-2) for column in values
+    )
+
+
+def _first_listings(nodes: pa.Array) -> np.ndarray | None:
+    """Return for each row the first row with the same label, or None if no label repeats."""
+    if nodes.type == pa.int64():
+        codes = buffers.to_numbers(nodes, np.int64)
+    else:
+        codes = buffers.to_numbers(nodes.dictionary_encode().indices, np.int32)
+    if (codes[1:] > codes[:-1]).all() or np.diff(np.sort(codes)).all():
+        return None
+    _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    return first[inverse]

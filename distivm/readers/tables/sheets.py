@@ -1,0 +1,158 @@
+"""Excel and OpenDocument workbooks. A sheet becomes text, so that the rules for text hold for it too."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from distivm.errors import InputError
+from distivm.files.inputs import Held
+from distivm.graph.notices import Caution, notice
+from distivm.readers.tables import columns
+from distivm.readers.tables.table import cell_text
+from distivm.readers.text.decoding import Text
+from distivm.readers.text.dialect import Options
+from distivm.readers.text.source import Source
+
+Head = list[list[str]]  # a sheet's first rows
+
+MOST_CELLS = 50_000_000  # calamine holds 32 bytes for each cell between the first and the last, even if empty
+_HEAD_ROWS = 40
+
+
+@contextmanager
+def _decoding(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust is no `Exception`
+        raise InputError(
+            f"{name} cannot be read as a workbook ({error}). It may be damaged, have a password, or be "
+            "another kind of document. Save it again as .xlsx or CSV."
+        ) from error
+
+
+def _check_extent(name: str, file: IO[bytes]) -> None:
+    """A stray cell in a far corner would have calamine ask for more memory than exists, and abort."""
+    import zipfile
+
+    if not zipfile.is_zipfile(file):
+        return
+    with zipfile.ZipFile(file) as archive:
+        for path in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]*\.xml", path):
+                continue
+            width, height, rest = 26, 1, b""
+            with archive.open(path) as sheet:
+                while piece := sheet.read(1 << 22):
+                    piece, rest = rest + piece, piece[-64:]
+                    height = max([height, *map(int, re.findall(rb' r="[A-Z]*(\d{4,9})"', piece[-4096:]))])
+                    for letters in set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', piece)):
+                        width = max(width, sum(26**at * (code - 64) for at, code in enumerate(letters[::-1])))
+                    if width > 26:
+                        height = max([height, *map(int, re.findall(rb' r="[A-Z]+(\d{1,9})"', piece))])
+            if width * height > MOST_CELLS:
+                raise InputError(
+                    f"{name} has a sheet of {height:,} rows by {width:,} columns, over the limit of "
+                    f"{MOST_CELLS:,} cells. Delete stray cells far from the table, or save the sheet as CSV."
+                )
+
+
+def _serves_any(head: Head) -> bool:
+    """Whether a sheet is plainly a graph, a node table or a list."""
+    named = {columns.key(cell) for row in head for cell in row}
+    return len(head[0]) == 1 or bool(
+        named & {*columns.SOURCE, *columns.NODE, *columns.COST, *columns.BENEFIT}
+    )
+
+
+def _named(name: str, sheets: list[str], given: str, notices: list[str]) -> list[str]:
+    """One flag serves all the workbooks of a run, and may list several sheets."""
+    for wanted in ([given], [part.strip() for part in given.split(",")]):
+        if found := [sheet for sheet in sheets if sheet.strip().casefold() in map(str.casefold, wanted)]:
+            return found
+    if given.isdecimal() and 1 <= int(given) <= len(sheets):
+        return [sheets[int(given) - 1]]
+    if len(sheets) > 1:
+        raise InputError(
+            f"--sheet {given}: {name} has no such sheet with cells in it; it has {columns.listed(sheets)}."
+            f"{columns.nearest(given, sheets)} For several workbooks, list a sheet of each: --sheet A,B."
+        )
+    notices.append(Caution(f"{name} has no sheet {given!r}, so its only one was read."))
+    return sheets
+
+
+def _choose(
+    name: str,
+    heads: dict[str, Head],
+    hidden: set[str],
+    options: Options,
+    fits: Callable[[Head], bool],
+    notices: list[str],
+) -> str:
+    named = _named(name, list(heads), options.sheet, notices) if options.sheet else []
+    visible = [sheet for sheet in heads if sheet not in hidden] or list(heads)
+    unknown = [sheet for sheet in heads if not fits(heads[sheet]) and not _serves_any(heads[sheet])]
+    pools = (
+        pool
+        for sheets in (named, visible)
+        for pool in (
+            [each for each in sheets if fits(heads[each])],
+            [each for each in sheets if each in unknown],
+        )
+    )
+    pool = next(filter(None, pools), named or visible)
+    if options.role not in ("graph", "nodes"):
+        pool = [sheet for sheet in pool if columns.key(sheet) == options.role] or pool
+    if len(pool) > 1:
+        both = (
+            f" To keep your other choice, list both: --sheet '{options.sheet},{pool[0]}'."
+            if options.sheet
+            else ""
+        )
+        raise InputError(
+            f"{name} has several sheets that may be meant: {columns.listed(pool)}. Pass --sheet.{both}"
+        )
+    if (others := [sheet for sheet in heads if sheet != pool[0]]) and pool[0] not in named:
+        text = (
+            f"{name}: read the sheet {pool[0]!r}, not {columns.listed(others)}. To change that, pass --sheet."
+        )
+        notices.append(
+            notice(text, caution=any(sheet in unknown and len(heads[sheet]) > 2 for sheet in others))
+        )
+    return pool[0]
+
+
+def _line(row: list[Any]) -> str:
+    cells = (" ".join(cell.splitlines()).strip() if type(cell) is str else cell_text(cell) for cell in row)
+    return "\t".join(
+        '"' + cell.replace('"', '""') + '"' if cell[:1] in ('"', "#", "%") or "\t" in cell else cell
+        for cell in cells
+    )
+
+
+def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -> Text:
+    """Return the sheet that `--sheet` names, or else the one that `fits`, with a line for each row."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    file = source.seekable_file()
+    with _decoding(source.name):
+        _check_extent(source.name, file)
+        file.seek(0)
+        book = CalamineWorkbook.from_filelike(file)
+        listed = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+        heads = {}
+        for each in listed:
+            sheet = book.get_sheet_by_name(each.name)
+            if head := [[cell_text(cell) for cell in row] for row in sheet.to_python(nrows=_HEAD_ROWS)]:
+                heads[each.name] = head
+        if not heads:
+            raise InputError(f"{source.name} is empty: none of its sheets has a cell. Name another file.")
+        hidden = {each.name for each in listed if each.visible != SheetVisibleEnum.Visible}
+        chosen = _choose(source.name, heads, hidden, options, fits, source.notices)
+        sheet = sheet if sheet.name == chosen else book.get_sheet_by_name(chosen)
+        content = "\n" * (sheet.start or (0,))[0] + "\n".join(map(_line, sheet.to_python()))
+    held = Source(Held(f"{source.name}, sheet {chosen!r}", content.encode("utf-8-sig", "replace")))
+    held.notices += source.notices
+    return Text(held, None, is_sheet=True)

@@ -1,0 +1,234 @@
+"""Work out from a text table's first lines its delimiter, its header and where its rows begin."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from distivm.errors import InputError
+from distivm.graph.notices import Caution
+from distivm.readers.text.decoding import Line, Text, shown
+from distivm.readers.text.dialect import WHITESPACE, Options
+
+Recognizer = Callable[[Sequence[str]], bool]  # whether these cells are a header
+
+_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # rarest within a label first
+_MOST_TITLE_LINES = 30
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?%?|[+-]?(nan|inf)", re.IGNORECASE)
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|(in )?[km]?([$€£¥₹%]|us\$|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|euros?|dollars?"
+    r"|pounds?|percent|pct|points?|pts|people|persons?|users?|followers|views|count|units?|number|score|chance"
+    r"|fraction|0[-–]1|0\.\.1)( ?(/|per )\s?[a-z]+)?"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    names: list[str]  # one for each cell of a row; empty where it has none
+    first_line: int  # of the rows
+    sample: list[list[str]]  # the first rows
+    has_dictionary: bool = False  # networkx's `u v {'weight': 0.5}`
+    header_line: str = ""  # if its names are known ones, so that no row could equal it
+
+
+@cache
+def _cell_pattern(delimiter: str) -> re.Pattern[str]:
+    if delimiter == WHITESPACE:
+        return re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
+    mark, pad = re.escape(delimiter), " *+" if delimiter == "\t" else r"[ \t]*+"
+    return re.compile(rf'{mark}{pad}(?:"((?:[^"]|"")*+)"{pad}(?![^{mark}])|([^{mark}]*))')
+
+
+def split(text: str, delimiter: str) -> list[str]:
+    """Split one line as the kernel would."""
+    cells = _cell_pattern(delimiter).findall(delimiter + text)
+    return [quoted.replace('""', '"') or bare.rstrip(" \t") for quoted, bare in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Drop the empty cells that trailing delimiters leave."""
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def _has_decimal_comma(words: list[str]) -> bool:
+    """Whether the only comma of a line such as `ann bob 0,5` is in its number."""
+    return len(words) == 3 and bool(re.fullmatch(r"[^,;|]+ \d+,\d+%?", " ".join(words)))
+
+
+def delimiter_of(texts: Sequence[str]) -> str:
+    words = [split(text, WHITESPACE) for text in texts]
+    if all(row and all(map(str.isdecimal, row[:2])) and all(map(is_number, row)) for row in words):
+        return WHITESPACE  # KONECT mixes tabs with spaces
+    with_commas = [row for row in words if "," in "".join(row)]
+    if with_commas and "\t" not in "".join(texts) and all(map(_has_decimal_comma, with_commas)):
+        return WHITESPACE
+    for delimiter in _DELIMITERS:
+        rows = [trimmed(split(text, delimiter)) for text in texts]
+        if delimiter == "\t" and any("" in row[:2] for row in rows) and len(set(map(len, words))) == 1:
+            continue  # tabs that only line the columns up
+        if 2 * sum(len(row) > 1 for row in rows) >= len(rows):
+            return delimiter
+    return WHITESPACE
+
+
+def _lacks_corner(lines: Sequence[Line], delimiter: str) -> bool:
+    """R's `write.table` and pandas's `to_string` number the rows, and give that column no cell above."""
+    header, *below = (trimmed(split(line.text, delimiter)) for line in lines[:20])
+    indented = delimiter == WHITESPACE and lines[0].text.startswith("  ")
+    numbers = [row[0] for row in below if len(row) == len(header) + 1 and row[0].isdecimal()]
+    marked = indented or all(line.text.startswith('"') for line in lines[:20])
+    if not marked or not 0 < len(set(numbers)) == len(below) or any(map(is_number, header)):
+        return False
+    return not any(is_number(row[2]) and not row[2].isdecimal() for row in below if len(row) == 3)  # u v p
+
+
+def _recognized_header(
+    lines: Sequence[Line], delimiters: Sequence[str], is_header: Recognizer
+) -> tuple[int, str] | None:
+    for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
+        for delimiter in delimiters:
+            cells = split(line.text, delimiter)
+            if sum(map(bool, cells)) < 2 or not is_header(cells):
+                continue
+            if delimiter == WHITESPACE and len(delimiters) > 1 and re.search("[\t,;|]", line.text.strip()):
+                continue
+            # A title such as `Links from sender to receiver` holds the words of a header too.
+            below = [split(other.text, delimiter) for other in lines[index + 1 : index + 4]]
+            alike = all(len(row) == len(cells) for row in below)
+            if delimiter != WHITESPACE or alike or _lacks_corner(lines[index:], delimiter):
+                return index, delimiter
+    return None
+
+
+def has_header(head: Sequence[Line], is_header: Recognizer) -> bool:
+    lines = [line for line in head if not line.is_comment and not line.is_blank]
+    return _recognized_header(lines, _DELIMITERS, is_header) is not None
+
+
+def _stands_out(first: list[str], rows: list[list[str]]) -> bool:
+    """Whether a row of unknown words is a header: it has text above a column of numbers."""
+    if first[0] == "" and len(first) > 2 and all(first[1:]):
+        return True  # pandas leaves its index column unnamed
+    if not rows or any(map(is_number, first)) or {*first[:2]} & {cell for row in rows for cell in row}:
+        return False
+    numeric = [all(len(row) > at and is_number(row[at]) for row in rows) for at in range(len(first))]
+    return all(numeric[:2]) or any(numeric[2:])
+
+
+def _are_units(cells: list[str], rows: list[list[str]]) -> bool:
+    """Whether the row below a header has units where the later rows have numbers, and no number itself."""
+    numeric = [
+        cell
+        for at, cell in enumerate(cells)
+        if cell
+        and all(len(row) > at and re.search(r"^$|\d", row[at]) for row in rows[:5])
+        and any(len(row) > at and is_number(row[at].strip("$€£ ")) for row in rows[:5])
+    ]
+    if not numeric or any(is_number(cell.strip("$€£ ")) for cell in cells):
+        return False
+    if all(_UNIT.fullmatch(cell) for cell in numeric):
+        return True
+    # Under no label it can be no node, whatever its words.
+    return (
+        not any(map(str.isalnum, cells[0]))
+        and not any(re.search(r"\d", cell) for cell in cells)
+        and all(row[0] for row in rows[:5])
+    )
+
+
+def _skip_titles(text: Text, titles: list[Line], header: Line, delimiter: str, certain: bool) -> None:
+    width = len(trimmed(split(header.text, delimiter)))
+    full = [line for line in titles if sum(map(bool, split(line.text, delimiter))) == width]
+    if full and full[-1].number + 1 == header.number and not certain:
+        raise InputError(
+            f"{text.place(header.number)}: {shown(header.text)} looks like a header, but the line above it "
+            "looks like a row. Delete the lines above the header. For an edge file, --header skips them "
+            "and --no-header reads every line as an edge."
+        )
+    text.notices.append(f"{text.name}: skipped {len(titles)} title line(s) above line {header.number}.")
+
+
+def _commented_names(head: Sequence[Line], first: Line, is_header: Recognizer) -> list[str]:
+    """SNAP and numpy.savetxt name the columns in the last comment."""
+    for line in [line for line in head if line.is_comment and line.number < first.number][-1:]:
+        for delimiter in _DELIMITERS:
+            if is_header(cells := trimmed(split(line.text.lstrip("#% \t"), delimiter))):
+                return cells
+    return []
+
+
+def _first_row(lines: Sequence[Line], delimiter: str) -> list[str]:
+    """Return the first row's cells, even if a quoted one runs over several lines."""
+    text = lines[0].text
+    if delimiter != WHITESPACE and re.search(rf'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*+$', text):
+        for line in lines[1:]:
+            text += "\n" + line.text
+            if '"' in line.text.replace('""', ""):
+                break
+    return split(text, delimiter)
+
+
+def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recognizer) -> Layout:
+    lines = [line for line in head if not line.is_comment and not line.is_blank]
+    delimiter = "\t" if text.is_sheet else options.delimiter
+    if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*', lines[0].text, re.IGNORECASE)):
+        delimiter, lines = delimiter or declared[1], lines[1:]
+    if not lines:
+        return Layout(WHITESPACE, ["", ""], head[-1].number + 1 if head else 1, [])
+
+    names: list[str] = []
+    header_line = ""
+    candidates = [delimiter] if delimiter else _DELIMITERS
+    if options.header is not False and (found := _recognized_header(lines, candidates, is_header)):
+        index, delimiter = found
+        if index:
+            _skip_titles(text, lines[:index], lines[index], delimiter, bool(options.header))
+        lines = lines[index:]
+        names, header_line = split(lines[0].text, delimiter), lines[0].text
+    elif all(re.search(r"[^{].*[\s,;]\{.*\}\s*$", line.text[:4096]) for line in lines[:20]):
+        delimiter = delimiter or re.findall(r"([\s,;])\{", lines[0].text)[0]
+        sample = [[*split(line.text, delimiter)[:2], line.text[line.text.find("{") :]] for line in lines]
+        return Layout(delimiter, ["", "", ""], lines[0].number, sample, has_dictionary=True)
+    delimiter = delimiter or delimiter_of([line.text for line in lines])
+
+    rows = [_first_row(lines, delimiter), *(split(line.text, delimiter) for line in lines[1:])]
+    first = trimmed(rows[0]) or [""]
+    if not names and len(first) == 1 and rows[1:] and len(trimmed(rows[1])) > 1:
+        raise InputError(
+            f"{text.place(lines[0].number)}: {shown(lines[0].text)} has one cell, but the next row has "
+            f"{len(trimmed(rows[1]))}. If it is a title, delete it or begin it with #."
+        )
+    if options.header is not False and (names or '"' in lines[0].text) and _lacks_corner(lines, delimiter):
+        first = names = ["", *first]
+        text.notices.append(
+            Caution(
+                f"{text.name}: the header lacks a cell, so the first column was taken to number the rows."
+            )
+        )
+    if not names and (options.header or (options.header is None and _stands_out(first, rows[1:]))):
+        names = rows[0]
+        if not options.header:
+            text.notices.append(
+                f"{text.place(lines[0].number)}: took {shown(lines[0].text)} as the header. "
+                "If it is an edge, pass --no-header."
+            )
+    if names:
+        width = max(len(first), min(len(names), len(trimmed(rows[1]))) if rows[1:] else 0)
+        if len(rows) > 2 and _are_units(rows[1], rows[2:]):
+            text.notices.append(
+                f"{text.place(lines[1].number)}: skipped {shown(lines[1].text)} as a row of units."
+            )
+            percent = [at for at, unit in enumerate(rows[1]) if unit.strip("()[] ").endswith("%")]
+            names = [
+                f"{name} (%)" if at in percent and "%" not in name else name for at, name in enumerate(names)
+            ]
+            lines, rows = lines[1:], rows[1:]
+        return Layout(delimiter, names[:width], lines[0].number + 1, rows[1:], header_line=header_line)
+    if options.header is not False:
+        names = _commented_names(head, lines[0], is_header)
+    return Layout(delimiter, names if len(names) == len(first) else [""] * len(first), lines[0].number, rows)

@@ -1,0 +1,179 @@
+"""One file's bytes, unpacked. Its first bytes, not its name, say what it holds."""
+
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import pyarrow as pa
+
+from distivm.errors import InputError
+from distivm.files.inputs import Held, open_input, reading
+from distivm.files.locations import Location, display_name
+from distivm.readers.text.archives import check_growth, open_member
+
+_HEAD_BYTES = 1 << 16
+_MOST_LAYERS = 4
+_PACKINGS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "xz": rb"\xfd7zXZ\x00",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+    "tar": rb"(?s).{257}ustar(\x00|  \x00)",
+}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_FOREIGN = {
+    rb"\x80[\x02-\x05]": "is a Python pickle, which could run code. Unpickle it and pass it to distivm.load.",
+    rb"SQLite format 3": "is a database. Export the table as CSV or Parquet.",
+    rb"7z\xbc\xaf|Rar!\x1a": "is a 7z or RAR archive. Unpack it and name the file inside.",
+    rb"\x93NUMPY": "is a numpy file. In Python, pass numpy.load(path) to distivm.load.",
+    rb"%PDF-": "is a PDF document, not a table. Name a text, Parquet or Arrow file.",
+    rb"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull` first.",
+    rb"(?i)\s*<(!doctype html|html)[ >]": "is a web page, as a failed download leaves. Download it again.",
+}
+
+
+class _Stream:
+    """A binary stream whose first bytes can be looked at without taking them."""
+
+    closed = False
+
+    def __init__(self, file: Any) -> None:
+        self.file = file
+        self.head = self.unread = file.read(_HEAD_BYTES)
+        self.taken = 0
+
+    def read(self, size: int = -1) -> bytes:
+        if size < 0:
+            return b"".join(iter(lambda: self.read(1 << 24), b""))
+        data, self.unread = self.unread[:size], self.unread[size:]
+        if len(data) < size:
+            data = data + self.file.read(size - len(data)) if data else self.file.read(size)
+        self.taken += len(data)
+        return bytes(data)
+
+    def close(self) -> None:
+        """The `Source` closes the file."""
+
+
+class Source:
+    """An open input. `close` releases every layer of it."""
+
+    def __init__(self, location: Location | Held, role: str = "") -> None:
+        """`role` is "graph" or "nodes" where that should choose among the files of an archive."""
+        self.role = role
+        self.name = location.name if isinstance(location, Held) else display_name(location)
+        self.location = self.name if isinstance(location, Held) else location
+        self.packing: str | None = None
+        self.is_workbook = False
+        self.notices: list[str] = []
+        self.resources = ExitStack()
+        self._archive_size = 0  # of an archive that is read in place, not through `_outermost`
+        self._file: Any = None
+        try:
+            stored = io.BytesIO(location.data) if isinstance(location, Held) else open_input(location)
+            self.stored = self.resources.enter_context(stored)
+            with self._reading():
+                self.stream = self._outermost = _Stream(self.stored)
+                self._unpack()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def head(self) -> bytes:
+        return bytes(self.stream.head)
+
+    @property
+    def columnar_format(self) -> str | None:
+        if self.head.startswith(b"PAR1\x15"):
+            return "parquet"
+        return "arrow" if self.head.startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff")) else None
+
+    @property
+    def _packed_size(self) -> int:
+        return max(self._archive_size, self._outermost.taken)
+
+    def read(self, size: int) -> bytes:
+        with self._reading():
+            data = self.stream.read(size)
+        check_growth(self.name, self.stream.taken, self._packed_size)
+        return data
+
+    def seekable_file(self) -> Any:
+        """Return the content as a file with random access, copied to disk if it is a pipe or packed."""
+        if self._file is None and self.packing is None and self.stored.seekable():
+            self._file, self._archive_size = self.stored, self.stored.seek(0, io.SEEK_END)
+        elif self._file is None:
+            import tempfile
+
+            self._file = self.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            while data := self.read(1 << 24):
+                self._file.write(data)
+        self._file.seek(0)
+        return self._file
+
+    def close(self) -> None:
+        self.resources.close()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        damage = (OSError, EOFError, zlib.error, pa.ArrowException)
+        with reading(self.location):
+            try:
+                yield
+            except Exception as error:
+                # Named by their modules, which a plain file need not import.
+                damaged = isinstance(error, damage) or type(error).__module__ in (
+                    "_lzma",
+                    "zipfile",
+                    "tarfile",
+                )
+                if not damaged or self.packing is None or getattr(error, "errno", None):
+                    raise
+                raise InputError(
+                    f"{self.name} is a damaged or cut-off {self.packing} file ({error}). "
+                    "Download or copy it again."
+                ) from error
+
+    def _unpack(self) -> None:
+        for _ in range(_MOST_LAYERS):
+            packing = next((name for name, magic in _PACKINGS.items() if re.match(magic, self.head)), None)
+            if packing is None:
+                break
+            packed = self.seekable_file() if packing in ("zip", "tar") else self.stream
+            self.packing = packing
+            if (unpacked := self._unpacked(packed)) is None:
+                self.is_workbook = True
+                return
+            self.stream, self._file = _Stream(unpacked), None
+        self.is_workbook = self.head.startswith(_OLD_WORKBOOK)
+        for magic, problem in _FOREIGN.items():
+            if re.match(magic, self.head):
+                raise InputError(f"{self.name} {problem}")
+
+    def _unpacked(self, packed: Any) -> Any:
+        """Return the stream within, or None for a workbook, which is a zip that its reader takes whole."""
+        keep = self.resources.enter_context
+        archive: Any
+        if self.packing == "xz":
+            import lzma
+
+            return keep(lzma.LZMAFile(packed))
+        if self.packing == "tar":
+            import tarfile
+
+            archive = keep(tarfile.TarFile(fileobj=packed))
+        elif self.packing == "zip":
+            import zipfile
+
+            archive = keep(zipfile.ZipFile(packed))
+            if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
+                check_growth(self.name, sum(each.file_size for each in archive.infolist()), self._packed_size)
+                return None
+        else:
+            return keep(pa.CompressedInputStream(pa.PythonFile(packed, mode="r"), self.packing))
+        return open_member(self.name, archive, self._packed_size, self.role, self.notices, self.resources)

@@ -1,0 +1,183 @@
+"""A table of text, split into cells on several threads, a few blocks ahead of its reader."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from itertools import islice
+from typing import Generic, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.errors import InputError
+from distivm.readers.tables.table import Converted, Rows
+from distivm.readers.text import splitting
+from distivm.readers.text.decoding import Block, Text, not_utf8, shown, too_long
+from distivm.readers.text.dialect import WHITESPACE
+from distivm.readers.text.sniffing import Layout, split
+from distivm.runtime import buffers
+from distivm.runtime.machine import usable_cores
+from distivm.runtime.threads import ThreadPool
+
+_MOST_THREADS = 16  # one thread reads the file, and cannot feed more
+_DELIMITER_WORDS = {WHITESPACE: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
+ADJACENCY = " If each line is a node and its neighbours, an adjacency list, pass --format adjlist."
+_DICTIONARY = 2  # the cell that holds a networkx edge's attributes
+
+
+class _Parsed(NamedTuple, Generic[Converted]):
+    batches: list[Converted]  # one, or none if the block has no row
+    comments: int
+    unfinished: Block | None  # a row whose quoted cell runs on into the next block
+
+
+class TextTable:
+    def __init__(self, text: Text, layout: Layout, workers: int | None = None) -> None:
+        self.text, self.layout = text, layout
+        self.name, self.notices = text.name, text.notices
+        self.delimiter: str | None = layout.delimiter
+        self.names, self.sample = layout.names, layout.sample
+        self.index: list[int] = []
+        self.is_footer: Callable[[list[str]], bool] | None = None  # asked of the last row
+        self.threads = min(workers or usable_cores(), _MOST_THREADS)
+        if layout.has_dictionary:
+            keys = (key for row in layout.sample for key in re.findall(r"""['"]([^'"]+)['"]: """, row[-1]))
+            self.names = ["source", "target", *dict.fromkeys(keys)]
+            self.sample = [row[:_DICTIONARY] for row in layout.sample]
+
+    def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
+        blocks = self.text.blocks(self.layout.first_line)
+        blocks = self._without_footer(blocks, self.is_footer) if self.is_footer else blocks
+        waiting: deque[tuple[Block, Future[_Parsed[Converted]] | None]] = deque()
+        unfinished, comments = None, 0
+        with ThreadPool(self.threads) as pool:
+            ahead = pool.size + 2 if pool.size > 1 else 1
+            while True:
+                for block in islice(blocks, ahead - len(waiting)):
+                    future = pool.submit(self._parse, block, columns, convert) if ahead > 1 else None
+                    waiting.append((block, future))
+                if not waiting:
+                    break
+                block, future = waiting.popleft()
+                if unfinished:  # this block began inside a cell, so what a thread made of it is void
+                    count = unfinished.line_count + block.line_count
+                    block, future = Block(unfinished.data + block.data, unfinished.first_line, count), None
+                parsed = future.result() if future else self._parse(block, columns, convert)
+                unfinished, comments = parsed.unfinished, comments + parsed.comments
+                yield from parsed.batches
+                if unfinished and len(unfinished.data) > splitting.MAX_LINE_BYTES:
+                    break
+        if unfinished:
+            raise InputError(
+                f"{self.text.place(unfinished.first_line)}: a quote opens in {_first_line(unfinished)} and "
+                "never closes. Close it, or quote the whole cell and double the quote inside it."
+            )
+        if comments:
+            self.notices.append(
+                f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
+                "A first label that begins with # or % needs quotes."
+            )
+
+    def _without_footer(
+        self, blocks: Iterator[Block], is_footer: Callable[[list[str]], bool]
+    ) -> Iterator[Block]:
+        if (last := next(blocks, None)) is None:
+            return
+        for block in blocks:
+            yield last
+            last = block
+        rows = last.data.rstrip(b" \t\r\n,;")
+        start = max(rows.rfind(b"\n"), rows.rfind(b"\r")) + 1
+        line = rows[start:].decode(errors="replace")
+        if is_footer(split(line, self.layout.delimiter)):
+            place = self.text.place(last.first_line + len(rows[:start].splitlines()))
+            self.notices.append(f"{place}: skipped {shown(line)} as a row of totals.")
+            last = last._replace(data=rows[:start] + b" " + last.data[len(rows) :])
+        yield last
+
+    def _parse(
+        self, block: Block, columns: Sequence[int], convert: Callable[[Rows], Converted]
+    ) -> _Parsed[Converted]:
+        layout, data = self.layout, np.frombuffer(block.data, np.uint8)
+        cells = sorted({min(column, _DICTIONARY) if layout.has_dictionary else column for column in columns})
+        slots = np.full(len(layout.names), -1, np.int64)
+        slots[cells] = range(len(cells))
+        delimiter = ord(layout.delimiter)
+
+        values = np.empty((len(cells), block.line_count), np.int64)
+        if not layout.has_dictionary and splitting.split_plain(data, delimiter, slots, values):
+            arrays = dict(zip(cells, map(buffers.from_numbers, values), strict=True))
+            return _Parsed([convert(Rows(arrays, self._placer(block, range(block.line_count))))], 0, None)
+
+        if (header := layout.header_line.encode()) and header in block.data:
+            # Files joined by `cat` repeat their header. Blanking it keeps the lines' numbers.
+            repeated = rb"(?<![^\r\n])(?:\xef\xbb\xbf)?" + re.escape(header) + rb"(?=[\r\n])"
+            block = block._replace(data=re.sub(repeated, b" ", block.data))
+            data = np.frombuffer(block.data, np.uint8)
+        spans = np.empty((len(cells), block.line_count, 2), np.int32)
+        lines = np.empty(block.line_count, np.int32)
+        status, count, comments, offset, line, found = splitting.split_cells(
+            data, delimiter, slots, layout.has_dictionary, spans, lines
+        )
+        batches = []
+        if count:  # before a bad line is reported, so that the first fault in the file is the one named
+            place = self._placer(block, lines)
+            arrays = {
+                cell: _column(data, spans[slot, :count], values[slot, :count], place)
+                for slot, cell in enumerate(cells)
+            }
+            if layout.has_dictionary and _DICTIONARY in arrays:
+                attributes = arrays.pop(_DICTIONARY)
+                arrays |= {at: _attribute(attributes, self.names[at]) for at in columns if at >= _DICTIONARY}
+            batches.append(convert(Rows(arrays, place)))
+        if status == splitting.DONE:
+            return _Parsed(batches, comments, None)
+        rest = Block(block.data[offset:], block.first_line + line, block.line_count - line)
+        if status == splitting.OPEN_QUOTE:
+            return _Parsed(batches, comments, rest)
+        if status == splitting.TOO_LONG:
+            raise too_long(self.text.place(rest.first_line))
+        raise InputError(
+            f"{self.text.place(rest.first_line)}: {_first_line(rest)} has {found} cell(s), but the table has "
+            f"{len(slots)} columns, divided by {_DELIMITER_WORDS.get(layout.delimiter, layout.delimiter)}. "
+            "Mend or delete the line, quote a cell that holds the delimiter, or name the right --delimiter."
+            + (ADJACENCY if self.is_footer and not any(layout.names) else "")
+        )
+
+    def _placer(self, block: Block, lines: np.ndarray | range) -> Callable[[int], str]:
+        first_line = block.first_line
+        return lambda row: self.text.place(first_line + int(lines[row]))
+
+
+def _first_line(block: Block) -> str:
+    return shown(block.data[:400].splitlines()[0].decode(errors="replace"))
+
+
+def _column(data: np.ndarray, spans: np.ndarray, values: np.ndarray, place: Callable[[int], str]) -> pa.Array:
+    if splitting.cells_as_integers(data, spans, values):
+        return buffers.from_numbers(values)
+    offsets, text = np.empty(len(spans) + 1, np.int32), np.empty(len(data), np.uint8)
+    splitting.cells_as_text(data, spans, offsets, text)
+    text = text[: offsets[-1]].copy()
+    if not text.min(initial=1):
+        row = int(np.searchsorted(offsets, text.argmin(), side="right")) - 1
+        raise InputError(f"{place(row)} holds a NUL byte, as binary or damaged files do. Remove it.")
+    array = buffers.from_bytes(offsets, text)
+    if text.max(initial=0) < 128:  # ASCII
+        return array
+    try:
+        array.validate(full=True)
+    except pa.ArrowInvalid as error:
+        cells = array.view(pa.binary()).to_pylist()
+        row = next(row for row, cell in enumerate(cells) if cell.decode(errors="ignore").encode() != cell)
+        raise not_utf8(place(row), cells[row]) from error
+    return array
+
+
+def _attribute(dictionaries: pa.Array, name: str) -> pa.Array:
+    """Return one attribute's value in each `{'weight': 0.5}`, or null. numpy 2 prints `np.float64(0.5)`."""
+    import pyarrow.compute as pc
+
+    pattern = rf"""['"]\Q{name}\E['"]: *(?:np\.\w+\()?['"]?(?P<value>[^,)}}'"]*)"""
+    return pc.extract_regex(dictionaries.cast(pa.string()), pattern).flatten()[0]

@@ -1,0 +1,1 @@
+"""Numbers, prices, dates and times, as people write them."""
