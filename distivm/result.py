@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from distivm.display import amount, bound, counted, estimate, notebook_card, people, percent, rough
 from distivm.errors import InputError
@@ -51,12 +51,19 @@ def _brief_repr(answer: Result | Evaluation) -> str:
     return f"{type(answer).__name__}({', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
+def _finite(cost: float) -> float | None:
+    return None if cost == float("inf") else cost
+
+
 class _Estimate(float):
     standard_error: float = 0.0
 
     @property
     def estimate(self) -> float:
         return float(self)
+
+    def to_dict(self) -> dict[str, float]:
+        return {"estimate": self.estimate, **vars(self)}
 
 
 class Benefit(_Estimate):
@@ -94,7 +101,99 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Result:
+class Scenario:
+    """The same seeds under other probabilities. Without a budget to judge them by, the bounds are None."""
+
+    name: str  # as typed
+    benefit: Benefit | SimulatedBenefit
+    optimum_upper: float | None = None
+    certified_ratio: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"benefit": self.benefit.to_dict()}
+
+
+@dataclass(frozen=True)
+class Share:
+    """An expected share of a group's benefit, with a proven lower bound."""
+
+    estimate: float
+    lower: float
+    standard_error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Group:
+    """What a plan does in one group."""
+
+    name: str
+    size: int  # people
+    seeds: int
+    cost: float  # of those seeds
+    share: Share
+    floor: float | None = None  # the share that --min-reach asks for
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"cost": _finite(self.cost)}
+
+
+@dataclass(frozen=True)
+class LeastShare:
+    """Under --fair or --robust: the plan's least share, and a bound on that of any plan."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class PlainPlan:
+    """The plan with the greatest total, which shows what --fair, --robust or the floors cost."""
+
+    benefit: Benefit
+    least_share: float | None = None  # an estimate
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"benefit": self.benefit.to_dict()}
+
+
+class Explainer(Protocol):
+    """Holds the problem that was solved, so as to answer further questions about the answer."""
+
+    def explain(self, answer: Any, *, thorough: bool) -> Any: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Answer:
+    """What the answers of `solve` and `evaluate` share. Each part is empty unless an option asks for it."""
+
+    scenarios: Sequence[Scenario] = field(default=(), repr=False)
+    groups: Sequence[Group] = field(default=(), repr=False)
+    least_share: LeastShare | None = field(default=None, repr=False)
+    plain_plan: PlainPlan | None = field(default=None, repr=False)
+    organic_benefit: SimulatedBenefit | None = field(default=None, repr=False)  # with no campaign
+    explanation: Any = field(default=None, repr=False, compare=False)
+    explainer: Explainer | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies and pickles leave the graph behind."""
+        return vars(self) | {"explainer": None}
+
+    def _optional_parts(self) -> dict[str, Any]:
+        organic = self.organic_benefit
+        return {
+            "scenarios": [scenario.to_dict() for scenario in self.scenarios],
+            "groups": [group.to_dict() for group in self.groups],
+            "least_share": self.least_share and asdict(self.least_share),
+            "plain_plan": self.plain_plan and self.plain_plan.to_dict(),
+            "organic_benefit": None if organic is None else organic.estimate,
+            "organic_standard_error": None if organic is None else organic.standard_error,
+            "explanation": self.explanation and self.explanation.to_dict(),
+        }
+
+
+@dataclass(frozen=True)
+class Result(_Answer):
     """Seeds and their certificate. docs/usage.md describes every field."""
 
     algorithm: str
@@ -117,12 +216,7 @@ class Result:
     gains_measured: bool = field(default=True, repr=False)
     cost_lower: float | None = field(default=None, repr=False)  # under a goal: no cheaper plan can expect it
 
-    # What was solved, for the report. It is no field, so copies, pickles and `asdict` leave the graph behind.
-    _instance = None
     __repr__ = _brief_repr
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_instance"}
 
     def to_dict(self) -> dict[str, Any]:
         rows = zip(self.seeds, self.seed_costs, self.seed_gains, strict=True)
@@ -132,11 +226,7 @@ class Result:
             "seeds": [{"node": str(node), "cost": cost, "gain": gain} for node, cost, gain in rows],
             "cost": self.cost,
             "cost_lower": self.cost_lower,
-            "benefit": {
-                "estimate": self.benefit.estimate,
-                "lower": self.benefit.lower,
-                "standard_error": self.benefit.standard_error,
-            },
+            "benefit": self.benefit.to_dict(),
             "gains_measured": self.gains_measured,
             "optimum_upper": self.optimum_upper,
             "certified_ratio": self.certified_ratio,
@@ -148,6 +238,7 @@ class Result:
             "parameters": self.parameters,
             "statistics": self.statistics,
             "claims": self.claims,
+            **self._optional_parts(),
             "remarks": self.remarks,
             "version": __version__,
         }
@@ -198,7 +289,7 @@ class Certificate:
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(_Answer):
     """The worth of a seed list, by forward simulation."""
 
     seeds: list[Hashable]
@@ -219,15 +310,16 @@ class Evaluation:
         return {
             "format_version": FORMAT_VERSION,
             "seeds": [{"node": str(node)} for node in self.seeds],
-            "cost": self.cost if self.cost != float("inf") else None,
-            "benefit": {"estimate": self.benefit.estimate, "standard_error": self.benefit.standard_error},
+            "cost": _finite(self.cost),
+            "benefit": self.benefit.to_dict(),
             "percentiles": {str(rank): value for rank, value in self.percentiles.items()},
-            "people": {"estimate": self.people.estimate, "standard_error": self.people.standard_error},
+            "people": self.people.to_dict(),
             "cascades": self.cascades,
             "certificate": asdict(self.certificate) if self.certificate else None,
             "seconds": self.seconds,
             "graph": self.graph,
             "parameters": self.parameters,
+            **self._optional_parts(),
             "remarks": self.remarks,
             "version": __version__,
         }

@@ -13,6 +13,7 @@ import numpy as np
 from distivm.algorithms.heuristics import by_degree
 from distivm.analysis.chains import Contact, likeliest_chains
 from distivm.analysis.follow_ups import FollowUps, Unfinished, affordable_target, follow_up
+from distivm.analysis.reach import instance_of
 from distivm.analysis.simulation import GROWTH, Simulation, simulate, spread_of
 from distivm.engine.instance import Instance, find_nodes, total_cost, with_settings
 from distivm.engine.limits import Limits
@@ -86,7 +87,7 @@ def _until_interrupted(findings: Findings) -> Iterator[Limits]:
 def study(result: Result, effort: Effort, *, interrupted: bool = False) -> Findings:
     """Return as much as the effort allows. Ctrl-C, or having been `interrupted`, returns what there is."""
     findings = Findings()
-    instance: Instance | None = result._instance
+    instance = instance_of(result)
     if not result.seeds:
         return findings
     if instance is None:

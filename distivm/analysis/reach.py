@@ -43,9 +43,13 @@ def write_reach(problem: Problem, simulation: Simulation, location: Location) ->
     write_table(pa.table(columns | {"expected_benefit": chance * problem.benefit[order]}), location)
 
 
+def instance_of(result: Result) -> Instance | None:
+    return getattr(result.explainer, "instance", None) or getattr(result, "_instance", None)
+
+
 def wrote_reach(result: Result, location: Location) -> bool:
     """Simulate a result's seeds and write their reach, unless Ctrl-C came before or comes meanwhile."""
-    instance: Instance | None = result._instance
+    instance = instance_of(result)
     assert instance is not None
     problem, settings = instance.problem, instance.settings
     if result.stop_reason == "interrupted":
