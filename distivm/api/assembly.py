@@ -17,6 +17,7 @@ from distivm.graph.builder import ArcSink, build_graph
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.node_values import NodeValues, ValueScheme, list_column, mapping_column, settle
+from distivm.graph.notices import without_old_probabilities
 from distivm.graph.spool import Scratch
 from distivm.graph.store.layout import Contents
 from distivm.graph.store.reading import find_store, read_store
@@ -174,6 +175,5 @@ def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPo
     graph = contents.graph
     if scheme and str(scheme) != graph.probability_scheme:
         graph = scheme.apply(graph, pool)
-    # What was assumed about the original's probabilities no longer holds once a scheme is named.
-    notices = [text for text in contents.notices if not (rules.scheme and "weighted cascade" in text.lower())]
+    notices = without_old_probabilities(contents.notices) if rules.scheme else contents.notices
     return replace(contents, graph=graph, scheme=scheme, values=values, notices=notices)

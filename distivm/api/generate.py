@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.api.keywords import naming_keywords
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.files.atomic import atomic_output
 from distivm.files.locations import Location, display_name
 from distivm.graph.builder import in_order
@@ -68,12 +68,12 @@ def generate(
     `.csv` with a header, or else tab-separated lines. Text can end in `.gz`, `.bz2` or `.zst`, and `-` is
     standard output.
     """
-    node_count = whole_number("--node-count", node_count, 2, MAX_NODES)
-    edge_count = whole_number("--edge-count", edge_count, 1, 2**63 - 1)
+    node_count = whole_number(flag("node_count"), node_count, 2, MAX_NODES)
+    edge_count = whole_number(flag("edge_count"), edge_count, 1, 2**63 - 1)
     if edge_count > (most := node_count * (node_count - 1)):
         raise InputError(
-            f"--edge-count is {edge_count:,}, but {node_count:,} nodes have room for {most:,} arcs. "
-            "Lower it, or raise --node-count."
+            f"{flag('edge_count')} is {edge_count:,}, but {node_count:,} nodes have room for {most:,} arcs. "
+            f"Lower it, or raise {flag('node_count')}."
         )
     checked = check_values(OPTIONS, {"random_seed": random_seed, "workers": workers})
     suffix = _form(display_name(output))

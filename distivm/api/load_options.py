@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError, flag, suggestion
 from distivm.graph.builder import ArcRules
 from distivm.graph.node_values import ValueScheme
 from distivm.graph.rows import MERGES
@@ -42,7 +42,7 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
     merge = options["merge"]
     if merge is not None and merge not in MERGES:
         raise InputError(
-            f"--merge is {merge!r}. Use one of {', '.join(MERGES)}.{suggestion(str(merge), MERGES)}"
+            f"{flag('merge')} is {merge!r}. Use one of {', '.join(MERGES)}.{suggestion(str(merge), MERGES)}"
         )
     probability = _probability(options["probability"], instance_seed)
     values, value_files, value_columns = {}, {}, {}
@@ -60,7 +60,9 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
         if options[f"{what}_file"] is not None:
             value_files[what] = options[f"{what}_file"]
     if options["node_column"] is not None and options["nodes"] is None:
-        raise InputError("--node-column names a column of the node table. Give that table with --nodes.")
+        raise InputError(
+            f"{flag('node_column')} names a column of the node table. Give that table with {flag('nodes')}."
+        )
     scheme = probability if isinstance(probability, ProbabilityScheme) else None
     return LoadOptions(
         rules=ArcRules(options["undirected"], bool(options["reverse"]), merge, scheme),
@@ -92,7 +94,7 @@ def _probability(given: object, instance_seed: int) -> ProbabilityScheme | str |
         number = float(given) if isinstance(given, Real) and not isinstance(given, bool) else math.nan
     if not 0 <= number <= 1:
         raise InputError(
-            f"--probability is {given!r}. Give a number from 0 to 1, weighted-cascade, trivalency, "
+            f"{flag('probability')} is {given!r}. Give a number from 0 to 1, weighted-cascade, trivalency, "
             "column, or the name of a column."
         )
     return ProbabilityScheme(number + 0.0)
@@ -109,7 +111,7 @@ def _value_source(what: str, given: Any, instance_seed: int) -> ValueScheme | Ma
         except ValueError:
             share = math.nan
         if not 0 <= share <= 1:
-            raise InputError(f"--benefit is {given!r}. Give a share from 0 to 1, as in random:0.2.")
+            raise InputError(f"{flag('benefit')} is {given!r}. Give a share from 0 to 1, as in random:0.2.")
         return ValueScheme(f"random:{share}", instance_seed)
     if not rule:
         raise unknown_value(what, given)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.files.inputs import hold
 from distivm.files.locations import is_remote, local_path
 from distivm.graph.label_matches import Join
 from distivm.graph.labels import NodeLabels
-from distivm.graph.notices import Caution, shown, unused_column
+from distivm.graph.notices import UNUSED_COLUMN, Caution, as_notice, kind_of, shown
 from distivm.problem import Problem
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def join_table(table: NodeTable, labels: NodeLabels) -> tuple[Join, list[str]]:
             rival = max(fitting, key=lambda each: each[:2])[2]
             remedy = (
                 f"Its {rival.title} holds labels of the graph, such as {shown(rival.cells[0])}. "
-                f"To join on that, pass --node-column {rival.flag}."
+                f"To join on that, pass {flag('node_column', rival.flag)}."
             )
             notices.append(Caution(f"{table.name} was joined on its {taken.title}. {remedy}"))
         else:
@@ -109,12 +109,11 @@ def with_column_used(problem: Problem, name: str) -> Problem:
     """Return the problem without the notice that calls this column of its node table unused."""
     from distivm.readers.tables.columns import key
 
-    start, _, end = unused_column("|").split("'")
-
-    def kept(texts: tuple[str, ...]) -> tuple[str, ...]:
-        named = (text.partition(start)[2].partition(end)[0] if end in text else "" for text in texts)
+    def kept(notices: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(
-            text for text, column in zip(texts, named, strict=True) if key(column) != key(name) or not column
+            text
+            for text in notices
+            if not (kind_of(text) == UNUSED_COLUMN and key(as_notice(text).fields["column"]) == key(name))
         )
 
     return replace(problem, notices=kept(problem.notices), warnings=kept(problem.warnings))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
     """Return the flags with each list's file replaced by its labels, and the problem with their notices."""
     from distivm.files.locations import display_name, is_remote
-    from distivm.graph.notices import cautions
+    from distivm.graph.notices import as_notice, cautions
 
     lists, notices, files = {}, list[str](), dict(problem.files)
     for name, place in in_role(flags, "nodes").items():
@@ -28,7 +28,7 @@ def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
             notices.append(f"{flag_of(name)} {place}: there is no such file, so it was taken as labels.")
     return flags | lists, replace(
         problem,
-        notices=(*problem.notices, *map(str, notices)),
+        notices=(*problem.notices, *map(as_notice, notices)),
         warnings=(*problem.warnings, *cautions(notices)),
         files=files,
     )

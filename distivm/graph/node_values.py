@@ -13,7 +13,7 @@ from distivm.errors import InputError
 from distivm.graph.interning import intern
 from distivm.graph.label_matches import Column, Join, bad_value
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
-from distivm.graph.notices import cautions
+from distivm.graph.notices import as_notice, cautions
 from distivm.graph.unmatched import unmatched_notices
 from distivm.problem import MAX_NODES, Graph, Problem
 from distivm.runtime.arrays import read_only
@@ -174,6 +174,6 @@ def make_problem(graph: Graph, values: NodeValues, notices: list[str]) -> Proble
         benefit,
         str(values.cost),
         str(values.benefit),
-        tuple(map(str, notices)),
+        tuple(map(as_notice, notices)),
         warnings=tuple(cautions(notices)),
     )

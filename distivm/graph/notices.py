@@ -1,26 +1,71 @@
 """Notices say what was assumed, ignored or left unmatched. Some of them may change the answer."""
 
+from collections.abc import Iterable
+from typing import Any, Self
 
-class Caution(str):
+from distivm.errors import with_flags
+
+# The kinds of notice that code acts on.
+UNUSED_COLUMN = "unused_column"  # fields: its name, `column`; and `bare`, the notice without any advice
+UNUSED_PROBABILITIES = "unused_probabilities"  # the same, of a column that may hold the links' probabilities
+ABOUT_PROBABILITIES = "about_probabilities"  # how the probabilities were read
+DEFAULT_PROBABILITIES = "default_probabilities"  # none were given, so they are a guess
+TABLE_ONLY_NODES = "table_only_nodes"  # made anew whenever a problem is put together
+SKIPPED_OR_GUESSED = "skipped_or_guessed"  # of a file's own rows, so each part of a folder may have its own
+
+
+class Notice(str):
+    """A sentence for the user, with a `kind` and `fields` for code. Its options are spelt as flags.
+
+    A plain `str` serves as a notice of no kind.
+    """
+
+    template: str  # see `errors.flag`
+    kind: str
+    fields: dict[str, Any]  # values that JSON can hold, since a store keeps them
+
+    def __new__(cls, template: str, kind: str = "", **fields: Any) -> Self:
+        self = super().__new__(cls, with_flags(template))
+        self.template, self.kind, self.fields = str(template), kind, fields
+        return self
+
+
+class Caution(Notice):
     """A notice that may change the answer. It travels among the others, and ends in `Problem.warnings`."""
 
-    __slots__ = ()
+
+def notice(template: str, kind: str = "", *, caution: bool, **fields: Any) -> Notice:
+    return (Caution if caution else Notice)(template, kind, **fields)
 
 
-def notice(text: str, *, caution: bool) -> str:
-    return Caution(text) if caution else text
+def as_notice(text: str) -> Notice:
+    return text if isinstance(text, Notice) else Notice(text)
 
 
-def cautions(notices: list[str]) -> list[str]:
-    return [str(text) for text in notices if isinstance(text, Caution)]
+def kind_of(text: str) -> str:
+    return text.kind if isinstance(text, Notice) else ""
+
+
+def without(notices: Iterable[str], *kinds: str) -> list[str]:
+    """Return the notices that are of none of these kinds."""
+    return [text for text in notices if kind_of(text) not in kinds]
+
+
+def without_old_probabilities(notices: Iterable[str]) -> list[str]:
+    """Return what still holds once other probabilities have taken the place of those that were loaded."""
+    return [
+        Notice(text.fields["bare"])
+        if isinstance(text, Notice) and text.kind == UNUSED_PROBABILITIES
+        else text
+        for text in without(notices, ABOUT_PROBABILITIES, DEFAULT_PROBABILITIES)
+    ]
+
+
+def cautions(notices: Iterable[str]) -> list[str]:
+    return [text for text in notices if isinstance(text, Caution)]
 
 
 def shown(text: object, most: int = 60) -> str:
     """Quote a value for a message, with control characters escaped and a long one cut short."""
     text = str(text)
     return repr(text if len(text) <= most else text[:most] + "…")
-
-
-def unused_column(name: str | int) -> str:
-    """Return the sentence by which the notice of an unused column is known."""
-    return f"the column {shown(name) if isinstance(name, str) else name} is not used."

@@ -4,7 +4,7 @@ import numpy as np
 
 from distivm.display import counted
 from distivm.graph.labels import LabelSet, NodeLabels
-from distivm.graph.notices import Caution, notice, shown
+from distivm.graph.notices import TABLE_ONLY_NODES, Caution, notice, shown
 
 _OUTCOMES = {"cost": "barred from being a seed", "benefit": "taken as 0"}
 
@@ -15,7 +15,9 @@ def unmatched_notices(labels: NodeLabels, missing: dict[str, np.ndarray]) -> lis
     if len(extra):
         lacking = np.any([marks[: len(labels.in_graph)] for marks in missing.values()], axis=0)
         added = f"Added {counted(len(extra), 'isolated node')}, such as {shown(extra.label(0))},"
-        notices.append(notice(f"{added} that only the node table names.", caution=bool(lacking.any())))
+        notices.append(
+            notice(f"{added} that only the node table names.", TABLE_ONLY_NODES, caution=bool(lacking.any()))
+        )
         notices[:0] = _twin_notices(labels.in_graph, extra, lacking)
     for what, marks in missing.items():
         example = shown(labels.take(np.array([marks.argmax()]))[0])

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
+from distivm.errors import flag
+
 
 @dataclass(frozen=True)
 class Option:
@@ -47,7 +49,7 @@ def in_groups(options: Options, *groups: str) -> dict[str, Option]:
 def check_values(options: Options, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of the options that are given and not None, as their checks leave them."""
     return {
-        name: option.check(flag_of(name), given[name]) if option.check else given[name]
+        name: option.check(flag(name), given[name]) if option.check else given[name]
         for name, option in options.items()
         if given.get(name) is not None
     }

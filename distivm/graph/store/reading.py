@@ -15,7 +15,7 @@ from distivm.errors import DistivmError, InputError
 from distivm.files.locations import display_name, is_remote, resolve
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
 from distivm.graph.node_values import Column, NodeValues, ValueScheme
-from distivm.graph.notices import notice
+from distivm.graph.notices import ABOUT_PROBABILITIES, UNUSED_COLUMN, UNUSED_PROBABILITIES, notice
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.store.checking import DamageError, check_graph, check_labels, require
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, TAIL, Contents, checksum
@@ -156,9 +156,28 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
     if scheme and scheme.rule not in ("weighted-cascade", "trivalency"):
         require(0 <= float(scheme.rule) <= 1, "probabilities")
     values = NodeValues(table_only, source("cost"), source("benefit"))
-    notices = [notice(str(text), caution=text in index.get("warnings", ())) for text in index["notices"]]
+    notices = _notices(index)
     split = len(notices) - index.get("table_notices", 0)
     return Contents(graph, scheme, values, notices[:split], notices[split:], _texts(index, "files"))
+
+
+def _notices(index: Any) -> list[str]:
+    texts = [str(text) for text in index["notices"]]
+    kinds = index["notice_kinds"] if "notice_kinds" in index else map(_kind_in_old_store, texts)
+    return [
+        notice(text, str(kind), caution=text in index.get("warnings", ()), **fields)
+        for text, (kind, fields) in zip(texts, kinds, strict=True)
+    ]
+
+
+def _kind_in_old_store(text: str) -> tuple[str, dict[str, str]]:
+    """The first two releases stored only a notice's words, and those are fixed for good."""
+    if "and weighted cascade is used." in text:
+        return ABOUT_PROBABILITIES, {}
+    if unused := re.search(r": the column '(.*?)' is not used\.", text):
+        bare, advice, _ = text.partition(" If it holds the probabilities, pass ")
+        return UNUSED_PROBABILITIES if advice else UNUSED_COLUMN, {"column": unused[1], "bare": bare}
+    return "", {}
 
 
 def _texts(index: Any, key: str) -> dict[str, str]:

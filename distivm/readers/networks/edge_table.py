@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch, EdgeStream
-from distivm.graph.notices import Caution
+from distivm.graph.notices import SKIPPED_OR_GUESSED, UNUSED_PROBABILITIES, Caution, kind_of
 from distivm.readers.networks.direction import DirectionColumn
 from distivm.readers.networks.endpoint_columns import end_columns
 from distivm.readers.networks.probabilities import Values, Verdict, value_column
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Rows, Table, labels, sampled
-from distivm.readers.tables.unused_columns import unused_columns
+from distivm.readers.tables.unused_columns import Advice, unused_columns
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.text_table import ADJACENCY, TextTable
 from distivm.readers.values.numbers import are_chances, is_amount
@@ -141,7 +141,7 @@ class EdgeReader:
         if is_new:
             self.stream.notices += [*table.notices, *(direction.notices() if direction else [])]
         else:
-            self.later_notices += [text for text in table.notices if re.search("skipped|guessed", text)]
+            self.later_notices += [text for text in table.notices if kind_of(text) == SKIPPED_OR_GUESSED]
 
     def _account(
         self, table: Table, ends: Sequence[int], used: list[int | None], has_probabilities: bool
@@ -150,16 +150,17 @@ class EdgeReader:
         is_bare = isinstance(table, TextTable) and not any(table.names) and self.options.format is None
         is_open = not has_probabilities and self.options.probability is None
 
-        def advice(name: str, cells: list[str]) -> tuple[str, bool]:
+        def advise(name: str, cells: list[str]) -> Advice:
             if are_chances(cells) or "prob" in name.lower():
-                if is_amount(name):  # which alone would be every arc's probability
-                    name = f"'column {table.names.index(name) + 1 if name in table.names else name}'"
-                return f"If it holds the probabilities, pass --probability {name}.", is_open
+                if is_amount(name):  # which alone would be every link's probability
+                    name = f"column {table.names.index(name) + 1 if name in table.names else name}"
+                remedy = f"If it holds the probabilities, pass {flag('probability', name)}."
+                return Advice(remedy, is_open, UNUSED_PROBABILITIES)
             if re.search("(?i)deleted|removed|mutual|reciproc", name) and len({*cells}) == 2:
-                return "Every row was read as one edge, whatever it says there.", True
-            return "", False
+                return Advice("Every row was read as one edge, whatever it says there.", True)
+            return Advice()
 
-        table.notices += unused_columns(table, used, advice)
+        table.notices += unused_columns(table, used, advise)
         beyond = (
             [cell for row in table.sample for cell in row[2:]] if is_bare and self.id_limit is None else []
         )

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import Caution
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.endpoint_columns import end_columns, is_edge_header
@@ -114,8 +114,11 @@ def read_edge_list(
         layout = layout_of(head, True)
     elif options.header is None and not any(layout.names) and _numbers_its_columns(layout.sample):
         text.notices.append(
-            f"{text.place(layout.first_line)} numbers the columns, and was skipped. "
-            "If it is an edge, pass --no-header."
+            Notice(
+                f"{text.place(layout.first_line)} numbers the columns, and was skipped. "
+                "If it is an edge, pass --no-header.",
+                SKIPPED_OR_GUESSED,
+            )
         )
         layout = replace(layout, first_line=layout.first_line + 1, sample=layout.sample[1:])
     if names is not None:

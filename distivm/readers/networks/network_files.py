@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 from distivm.errors import InputError, import_extra
 from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import shown
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, shown
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.attributed_graphs import Network, from_networkx, read_named_network
 from distivm.readers.networks.edge_table import EdgeReader
@@ -125,7 +125,10 @@ def _parse_pajek(nx: Any, content: str, text: Text) -> Network:
     for (kind, *arguments), lines in sections:
         if kind in _PAJEK_VALUES:
             text.notices.append(
-                f"{text.name}: skipped the section {shown(' '.join([kind.title(), *arguments]))}."
+                Notice(
+                    f"{text.name}: skipped the section {shown(' '.join([kind.title(), *arguments]))}.",
+                    SKIPPED_OR_GUESSED,
+                )
             )
         elif kind == "*vertices" and before not in _PAJEK_VALUES:
             if network.nodes:

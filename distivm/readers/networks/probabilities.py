@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distivm.errors import InputError
+from distivm.graph.notices import ABOUT_PROBABILITIES, Notice
 from distivm.readers.networks.endpoint_columns import FLAGS
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Rows, Table, sampled
@@ -118,11 +119,11 @@ class Verdict:
         if self.column.certain:
             return None
         if self.fraction:
-            return (
-                f"{name}: every value of {self.column.title} lies in [0, 1], so they are the probabilities."
+            text = f"every value of {self.column.title} lies in [0, 1], so they are the probabilities."
+        else:
+            text = (
+                f"{self.column.title} holds only whole numbers, so it was taken as counts or ratings "
+                "and weighted cascade is used."
             )
-        return (
-            f"{name}: {self.column.title} holds only whole numbers, so it was taken as counts or ratings "
-            "and weighted cascade is used."
-            + ("" if self.outside else " If they are probabilities, pass --probability column.")
-        )
+            text += "" if self.outside else " If they are probabilities, pass --probability column."
+        return Notice(f"{name}: {text}", ABOUT_PROBABILITIES)

@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.notices import notice, shown
 from distivm.readers.networks.endpoint_columns import is_edge_header
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
-from distivm.readers.tables.unused_columns import flag_value, is_row_number, title, unused_columns
+from distivm.readers.tables.unused_columns import Advice, flag_value, is_row_number, title, unused_columns
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.sniffing import is_number
 from distivm.readers.values.numbers import are_amounts, are_chances
@@ -153,19 +153,21 @@ def candidates(table: Table, label: int, values: Sequence[int]) -> list[Candidat
 def mention_unused(table: Table, request: Request, label: int, found: Mapping[str, int]) -> None:
     lacking = [what for what in SYNONYMS if what not in found and what not in request.elsewhere]
 
-    def advice(flag: str, cells: list[str]) -> tuple[str, bool]:
-        if re.search("(?i)currenc|währung|devise", flag) and len({*cells}) > 1:
-            return "Amounts are not converted, so give them all in one currency.", True
-        if not are_amounts(cells) or _sounds_like_labels(flag.strip("'")):
-            return "", False
-        if columns.key(flag) in request.elsewhere or columns.key(flag) in request.named:
-            return f"The {columns.key(flag)}s come from elsewhere.", False
-        if re.search("(?i)accept", flag) and are_chances(cells):
-            return f"To plan for refusals, pass --acceptance {flag}.", False
-        sounds = bool(re.search(_SOUNDS_LIKE, flag.lower()))
+    def advise(name: str, cells: list[str]) -> Advice:
+        if re.search("(?i)currenc|währung|devise", name) and len({*cells}) > 1:
+            return Advice("Amounts are not converted, so give them all in one currency.", True)
+        if not are_amounts(cells) or _sounds_like_labels(name):
+            return Advice()
+        if columns.key(name) in request.elsewhere or columns.key(name) in request.named:
+            return Advice(f"The {columns.key(name)}s come from elsewhere.")
+        if re.search("(?i)accept", name) and are_chances(cells):
+            return Advice(f"To plan for refusals, pass {flag('acceptance', name)}.")
+        sounds = bool(re.search(_SOUNDS_LIKE, name.lower()))
         likely = bool(lacking) and (sounds or not (request.attributes or are_chances(cells)))
-        if flag.lower() in _SCHEMES or (flag.isdecimal() and flag not in table.names):
-            return f"To use it, name it {' or '.join(lacking or SYNONYMS)}.", likely
-        return f"To use it, pass {' or '.join(f'--{what} {flag}' for what in lacking or SYNONYMS)}.", likely
+        if name.lower() in _SCHEMES or (name.isdecimal() and name not in table.names):
+            return Advice(f"To use it, name it {' or '.join(lacking or SYNONYMS)}.", likely)
+        return Advice(
+            f"To use it, pass {' or '.join(flag(what, name) for what in lacking or SYNONYMS)}.", likely
+        )
 
-    table.notices += unused_columns(table, [label, *found.values()], advice)
+    table.notices += unused_columns(table, [label, *found.values()], advise)

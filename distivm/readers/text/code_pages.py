@@ -2,7 +2,7 @@
 
 import re
 
-from distivm.graph.notices import Caution, shown
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, shown
 
 _SAMPLE_BYTES = 1 << 15
 # What spreadsheets save, the commonest first. Left to choose among all, the detector names rarities.
@@ -47,7 +47,8 @@ def guess(name: str, data: bytes, notices: list[str]) -> str | None:
     notices.append(
         Caution(
             f"{name} is not UTF-8, so its code page was guessed: {page}, in which it reads "
-            f"{shown(lines[0].decode(page, errors='replace'))}. If that is wrong, pass --encoding."
+            f"{shown(lines[0].decode(page, errors='replace'))}. If that is wrong, pass --encoding.",
+            SKIPPED_OR_GUESSED,
         )
     )
     return page

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from distivm.errors import InputError
-from distivm.graph.notices import Caution
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
 from distivm.readers.text.decoding import Line, Text, shown
 from distivm.readers.text.dialect import WHITESPACE, Options
 
@@ -150,7 +150,12 @@ def _skip_titles(text: Text, titles: list[Line], header: Line, delimiter: str, c
             "looks like a row. Delete the lines above the header. For an edge file, --header skips them "
             "and --no-header reads every line as an edge."
         )
-    text.notices.append(f"{text.name}: skipped {len(titles)} title line(s) above line {header.number}.")
+    text.notices.append(
+        Notice(
+            f"{text.name}: skipped {len(titles)} title line(s) above line {header.number}.",
+            SKIPPED_OR_GUESSED,
+        )
+    )
 
 
 def _commented_names(head: Sequence[Line], first: Line, is_header: Recognizer) -> list[str]:
@@ -221,7 +226,10 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
         width = max(len(first), min(len(names), len(trimmed(rows[1]))) if rows[1:] else 0)
         if len(rows) > 2 and _are_units(rows[1], rows[2:]):
             text.notices.append(
-                f"{text.place(lines[1].number)}: skipped {shown(lines[1].text)} as a row of units."
+                Notice(
+                    f"{text.place(lines[1].number)}: skipped {shown(lines[1].text)} as a row of units.",
+                    SKIPPED_OR_GUESSED,
+                )
             )
             percent = [at for at, unit in enumerate(rows[1]) if unit.strip("()[] ").endswith("%")]
             names = [

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice
 from distivm.readers.tables.table import Converted, Rows
 from distivm.readers.text import splitting
 from distivm.readers.text.decoding import Block, Text, not_utf8, shown, too_long
@@ -75,8 +76,11 @@ class TextTable:
             )
         if comments:
             self.notices.append(
-                f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
-                "A first label that begins with # or % needs quotes."
+                Notice(
+                    f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
+                    "A first label that begins with # or % needs quotes.",
+                    SKIPPED_OR_GUESSED,
+                )
             )
 
     def _without_footer(
@@ -92,7 +96,9 @@ class TextTable:
         line = rows[start:].decode(errors="replace")
         if is_footer(split(line, self.layout.delimiter)):
             place = self.text.place(last.first_line + len(rows[:start].splitlines()))
-            self.notices.append(f"{place}: skipped {shown(line)} as a row of totals.")
+            self.notices.append(
+                Notice(f"{place}: skipped {shown(line)} as a row of totals.", SKIPPED_OR_GUESSED)
+            )
             last = last._replace(data=rows[:start] + b" " + last.data[len(rows) :])
         yield last
 
