@@ -5,20 +5,24 @@ At a release, add its lines to fixtures/: python -m tests.released.surface > tes
 
 import dataclasses
 import inspect
+from pathlib import Path
 
 from typer.main import get_command
 
 import distivm
+from distivm.cli import learn_command  # noqa: F401  (adds its command to the app)
 from distivm.cli.commands import app
 
+DEMO = Path(__file__).parents[2] / "configs/demo"
 
-def _paths(prefix, value):
+
+def json_paths(prefix, value):
     if isinstance(value, dict):
         for key, inner in value.items():
             yield f"{prefix}.{key}"
-            yield from _paths(f"{prefix}.{key}", inner)
+            yield from json_paths(f"{prefix}.{key}", inner)
     elif isinstance(value, list) and value:
-        yield from _paths(f"{prefix}[]", value[0])
+        yield from json_paths(f"{prefix}[]", value[0])
 
 
 def _attributes(name, value):
@@ -44,10 +48,13 @@ def describe():
     problem = distivm.load([("a", "b", 0.5), ("b", "c", 0.5)])
     result, evaluation = distivm.solve(problem, 1), distivm.evaluate(problem, ["a"], budget=1)
     answers = {"result": result, "evaluation": evaluation, "comparison": distivm.compare(problem, 1, "ivm")}
+    answers["goal"] = distivm.solve(problem, goal=1.5)
+    answers["learned"] = distivm.learn(DEMO / "edges.csv", DEMO / "log.csv")
     for name, answer in answers.items():
-        yield from _paths(f"json {name}", answer.to_dict())
+        yield from json_paths(f"json {name}", answer.to_dict())
     parts = {"problem": problem, "benefit": result.benefit, "round": result.rounds[0]}
     parts |= {"simulated": evaluation.benefit, "certificate": evaluation.certificate}
+    parts |= {"standing": answers["comparison"].rows[0], "diagnostics": answers["learned"].diagnostics}
     for name, value in (answers | parts).items():
         yield from _attributes(name, value)
 
