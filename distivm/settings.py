@@ -1,6 +1,6 @@
 """The options of a run, each declared once. Nothing here imports numpy, so the command line starts fast.
 
-`solve` takes every group. `compare` leaves out "solving", and `evaluate` takes "proving" alone.
+`solve` takes every group. `compare` takes "proving" and "searching"; `evaluate`, "proving" and "judging".
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import Any
 
 from distivm.errors import InputError
 from distivm.options.checks import (
+    boolean,
     byte_count,
     chances,
     choice,
@@ -20,20 +21,24 @@ from distivm.options.checks import (
     positive,
     whole_number,
 )
-from distivm.options.declaration import check_values, declare, declared_in
+from distivm.options.declaration import check_values, declare, declared_in, flag_of
 from distivm.options.loading import random_seed
 from distivm.options.places import checkpoint_place, folder
+from distivm.options.rule_checks import MOST_SEEDS, floors, group_source, quotas, scenario_list
 
 ALGORITHMS = ("ivm", "ivm-paper", "bct", "tiptop", "degree", "random")
 MODELS = ("ic", "lt")
 GREEDY_RATIO = 1 - 1 / math.sqrt(math.e)
 MOST_WORKERS = 2**20
 MOST_STEPS = 2**31 - 1
-FROM_MAPPING = "(a mapping)"  # how a result records an acceptance that was given so
+FROM_MAPPING = "(a mapping)"  # how a result records an option that was given so
+RULES = ("min_reach", "fair", "robust", "max_seeds", "quota")  # the options that distivm/rules/ plans under
 
 _answer = partial(declare, group="proving", recorded=True, decisive=True)
 _resource = partial(declare, None, group="proving", recorded=True)
 _nodes = partial(_resource, str, "FILE", check=node_list, also=(list,), role="nodes")
+_rule = partial(declare, group="solving", recorded=True)
+_judging = partial(_rule, group="judging")
 _share = partial(number, low=0, high=1)
 
 
@@ -82,7 +87,32 @@ class Settings:
         also=(int, float))
     steps: int | None = _answer(None, int, "N", "Count only those reached within N steps of the seeds. "
         "Default: no limit.", partial(whole_number, low=0, high=MOST_STEPS))
+    organic: Any = _resource(str, "HOW", "The chance that a person adopts anyway, and passes it on: a number "
+        "such as 2%, a column of --nodes, or learned. Benefits are then what the seeds add. Default: 0.",
+        chances, also=(int, float))
+    scenarios: tuple[str | float, ...] | None = _judging(None, str, "P,P,...", "Also judge the plan under "
+        "each of these, such as 0.5x,2x: anything that --probability takes. Or none.", scenario_list,
+        also=(list, int, float))
+    group: Any = _judging(None, str, "COLUMN", "A column of --nodes that puts people in groups. Shows each "
+        "group's seeds, spend, and the share of its benefit that is reached.", group_source)
+    explain: bool = _judging(False, bool, None, "Add all that the summary and the report say to the JSON.",
+        boolean, spellings=("--explain",), recorded=False)
+    max_seeds: int | None = _rule(None, int, "N", "At most so many seeds, within the budget.",
+        partial(whole_number, low=0, high=MOST_SEEDS))
+    quota: Any = _rule(None, str, "RANGES", "How many seeds each --group has, such as 1..3; or those named, "
+        "such as jazz=2..5,bike=..10.", quotas, also=(dict, int))
+    min_reach: Any = _rule(None, str, "SHARES", "The share of each --group to be proven reached, such as "
+        "10%; or of those named, such as bike=20%,jazz=5%.", floors, also=(dict, int, float))
+    fair: bool = _rule(False, bool, None, "Make the least share of a --group as great as it can be.",
+        boolean, spellings=("--fair",))
+    robust: bool = _rule(False, bool, None, "Make the least share of the best possible, over the given "
+        "probabilities and --scenarios, as great as it can be.", boolean, spellings=("--robust",))
     # fmt: on
+
+    @property
+    def rules(self) -> list[str]:
+        """The names of the rules that are in force."""
+        return [name for name in RULES if (value := getattr(self, name)) is not None and value is not False]
 
     @property
     def guarantee(self) -> float:
@@ -114,4 +144,27 @@ def check_settings(**given: Any) -> Settings:
         )
     if values.get("algorithm") == "tiptop":
         values.setdefault("target", 0.99)
-    return Settings(**values)
+    settings = Settings(**values)
+    _refuse_clashes(settings)
+    return settings
+
+
+def _refuse_clashes(settings: Settings) -> None:
+    """docs/rules.md has these as a table."""
+    for name in settings.rules:
+        flag = flag_of(name)
+        if settings.goal is not None:
+            raise InputError(f"{flag} cannot be combined with --goal. Give --budget instead.")
+        if settings.algorithm != "ivm":
+            raise InputError(
+                f"{flag} cannot be combined with --algorithm {settings.algorithm}. Leave that out."
+            )
+        if name in ("min_reach", "fair", "quota") and settings.group is None:
+            raise InputError(f"{flag} needs --group, the column of the node table that has the groups.")
+    if settings.fair and settings.robust:
+        raise InputError(
+            "--fair cannot be combined with --robust: each says what to make greatest. "
+            "To protect groups in a robust plan, give --min-reach."
+        )
+    if settings.robust and not settings.scenarios:
+        raise InputError("--robust needs --scenarios, such as 0.5x,2x.")

@@ -48,6 +48,10 @@ def evaluate(
     adopted: Iterable[Hashable] | None = None,
     acceptance: float | str | Mapping[Any, float] | None = None,
     steps: int | None = None,
+    organic: float | str | Mapping[Any, float] | None = None,
+    scenarios: str | Iterable[str | float] | None = None,
+    group: str | Mapping[Any, Hashable] | None = None,
+    explain: bool = False,
     workers: int | None = None,
     ray: str | None = None,
     time_limit: float | str | None = None,
@@ -55,11 +59,35 @@ def evaluate(
     reach: str | os.PathLike[str] | None = None,
     on_round: Callable[[Round], None] | None = None,
 ) -> Evaluation:
-    """Return the expected benefit and the cost of `seeds`, a list of labels or a `Result`.
+    """Return the expected benefit and the cost of a list of seeds, by simulating campaigns.
 
-    `reach` names a file for each node's chance of being reached. `adopted`, `acceptance` and `steps`
-    describe the campaign, as in `solve`. With a `budget`, also prove what share of the best possible within
-    it the seeds reach; `target`, `delta`, `include`, `exclude` and the limits steer that proof.
+    Args:
+        problem: What `distivm.load` returned.
+        seeds: A list of labels, or a `Result`.
+        budget: Also prove what share of the best possible within this budget the seeds reach.
+        model: "ic" (Independent Cascade) or "lt" (Linear Threshold).
+        cascades: How many campaigns to simulate. Default: to an error of 0.1 %, or 16,384.
+        target: How closely to bound the best possible, as in `solve`. Default: 0.9.
+        delta: The chance that any bound of the result is wrong. Default: 1 / the nodes, at most 0.01.
+        random_seed: Any integer in [0, 2^64).
+        include: The labels of nodes that the best possible plan must have.
+        exclude: The labels of nodes that the best possible plan must not have.
+        adopted: The labels of people already won. They bring no more benefit and pass nothing on.
+        acceptance: The chance that an invited person says yes: a number, a column of the node table, or a
+            mapping from labels.
+        steps: Count only those reached within so many steps of the seeds.
+        organic: The chance that a person adopts anyway, and passes it on: a number, a column, a mapping, or
+            "learned". The benefit is then the lift: what the seeds add.
+        scenarios: Other probabilities to judge the seeds under, such as ["0.5x", "2x"]. Without a `budget`,
+            they are compared with the best plan for their own cost.
+        group: A column of the node table, or a mapping from labels: the share reached of each group.
+        explain: Add all that the summary and the report say to the result, as `explanation`.
+        workers: Threads, or the most Ray tasks at work. Default: all usable cores.
+        ray: Simulate on Ray: "local", "auto" or "HOST:PORT".
+        time_limit: End the proofs after so many seconds, or after a time such as "2h".
+        memory_limit: Spill samples to disk past so many bytes, or a size such as "8GB".
+        reach: A file in which to write each node's chance of being reached.
+        on_round: Called with a `Round` after each round of the proof.
     """
     settings = check_settings(**locals() | {"budget": 0 if budget is None else budget})
     require_problem(problem)

@@ -33,6 +33,15 @@ def solve(
     adopted: Iterable[Hashable] | None = None,
     acceptance: float | str | Mapping[Any, float] | None = None,
     steps: int | None = None,
+    organic: float | str | Mapping[Any, float] | None = None,
+    scenarios: str | Iterable[str | float] | None = None,
+    group: str | Mapping[Any, Hashable] | None = None,
+    max_seeds: int | None = None,
+    quota: str | Mapping[Any, Any] | None = None,
+    min_reach: float | str | Mapping[Any, float | str] | None = None,
+    fair: bool = False,
+    robust: bool = False,
+    explain: bool = False,
     workers: int | None = None,
     ray: str | None = None,
     time_limit: float | str | None = None,
@@ -46,11 +55,46 @@ def solve(
 ) -> Result:
     """Choose seeds that cost at most `budget`, and prove how near the best possible they are.
 
-    With a `goal` in place of a budget, choose the cheapest seeds that are proven to expect that benefit.
-    The options are those of `distivm solve`; docs/usage.md describes them. `target` is 0.9 unless
-    given (0.99 for `tiptop`). `reach` names a file for each node's chance of being reached. `on_round`
-    is called after each round. Ctrl-C and SIGTERM end the search and return the best answer so far.
-    Notices go to the logger "distivm", at level INFO.
+    Ctrl-C and SIGTERM end the search and return the best answer so far. Notices go to the logger "distivm",
+    at level INFO. A share may be given as 0.2 or "20%".
+
+    Args:
+        problem: What `distivm.load` returned.
+        budget: The most that the seeds may cost together.
+        goal: In place of a budget: find the cheapest seeds that are proven to expect this benefit.
+        model: "ic" (Independent Cascade) or "lt" (Linear Threshold).
+        algorithm: "ivm", "ivm-paper", "bct", "tiptop", "degree" or "random".
+        target: The share of the best possible to prove. Default: 0.9, and 0.99 for "tiptop".
+        epsilon: The precision of "ivm-paper" and "bct". For the others, a floor of 0.393 - ε under `target`.
+        delta: The chance that any bound of the result is wrong. Default: 1 / the nodes, at most 0.01.
+        random_seed: Any integer in [0, 2^64). The same seed gives the same answer on any back end.
+        include: The labels of nodes that must be seeds.
+        exclude: The labels of nodes that must not be seeds.
+        adopted: The labels of people already won. They bring no more benefit and pass nothing on.
+        acceptance: The chance that an invited person says yes: a number, a column of the node table, or a
+            mapping from labels.
+        steps: Count only those reached within so many steps of the seeds.
+        organic: The chance that a person adopts anyway, and passes it on: a number, a column, a mapping, or
+            "learned". Every benefit and bound is then the lift: what the seeds add.
+        scenarios: Other probabilities to judge the plan under, such as ["0.5x", "2x"].
+        group: A column of the node table, or a mapping from labels, that puts people in groups.
+        max_seeds: The most seeds that the plan may have.
+        quota: How many seeds groups have: "jazz=2..5,bike=..10", or {"jazz": (2, 5), "bike": (0, 10)}.
+        min_reach: The share of its benefit to be proven reached in every group, or a mapping from groups.
+        fair: Make the least share of a group as great as it can be.
+        robust: Make the least share of the best possible, over the given probabilities and `scenarios`,
+            as great as it can be.
+        explain: Add all that the summary and the report say to the result, as `explanation`.
+        workers: Threads, or the most Ray tasks at work. Default: all usable cores.
+        ray: Sample on Ray: "local", "auto" or "HOST:PORT".
+        time_limit: Return the best answer so far after so many seconds, or after a time such as "2h".
+        memory_limit: Spill samples to disk past so many bytes, or a size such as "8GB".
+        checkpoint: A folder or s3:// address in which to save each round. The same call resumes from it.
+        spill_dir: Where samples spill. Default: the checkpoint's folder, else TMPDIR.
+        sentinels: Cut giant samples short where it helps.
+        solver_time_limit: For "tiptop": the time that HiGHS has each round. Default: 30 seconds.
+        reach: A file in which to write each node's chance of being reached.
+        on_round: Called with a `Round` after each round.
     """
     settings = check_settings(**locals())
     require_problem(problem)

@@ -1,5 +1,6 @@
 """What every answer says of its problem and its settings."""
 
+from collections.abc import Callable
 from typing import Any
 
 from distivm.engine.instance import Instance
@@ -30,12 +31,26 @@ def describe_graph(problem: Problem) -> dict[str, Any]:
     }
 
 
+def _as_recorded(value: Any) -> Any:
+    """A mapping from labels may be as large as the graph, so only its use is recorded."""
+    return FROM_MAPPING if hasattr(value, "items") else value
+
+
+def _by_group(rule: Any, written: Callable[[Any], Any]) -> Any:
+    if isinstance(rule, dict):
+        return {group: written(value) for group, value in rule.items()}
+    return None if rule is None else written(rule)
+
+
 def describe_campaign(instance: Instance) -> dict[str, Any]:
     settings = instance.settings
     return {
         "adopted": [str(label) for label in instance.problem.graph.labels.take(instance.adopted)],
-        "acceptance": FROM_MAPPING if hasattr(settings.acceptance, "items") else settings.acceptance,
+        "acceptance": _as_recorded(settings.acceptance),
         "steps": settings.steps,
+        "organic": _as_recorded(settings.organic),
+        "group": _as_recorded(settings.group),
+        "scenarios": None if settings.scenarios is None else [str(each) for each in settings.scenarios],
     }
 
 
@@ -46,5 +61,7 @@ def describe_settings(instance: Instance) -> dict[str, Any]:
         "delta": settings.failure_chance(problem.node_count),
         "include": [str(label) for label in labels.take(instance.included)],
         "exclude": [str(label) for label in labels.take(instance.excluded)],
+        "quota": _by_group(settings.quota, str),
+        "min_reach": _by_group(settings.min_reach, float),
         **describe_campaign(instance),
     }
