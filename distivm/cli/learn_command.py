@@ -94,6 +94,8 @@ def _summary(learned: LearnedProblem, done: str) -> Iterator[str]:
             [title, *summary.table(("Probabilities", "Log loss (lower is better)"), losses)],
             list(summary.table(*held_out.calibration_table())),
         ]
+    if backtest := found.backtest:
+        checks.append([backtest.sentences, *summary.table(*backtest.table())])
     return summary.blocks(
         summary.warnings(described(learned)),
         [done, f"{found.headline}. {found.grounds}", *found.remarks()],

@@ -8,6 +8,8 @@ from distivm.display import counted
 _SIGNIFICANT = 3.0  # standard errors; chance alone goes so far in about one log of 700
 _NEGLIGIBLE = 0.1  # of the adoptions that chance leaves unexplained: "none" must rule out this much
 _FEW_ADOPTIONS = 30  # held out; with fewer, a log loss is off by a fifth or more
+_FEW_ITEMS = 30  # in a backtest; with fewer, a miss may well be chance
+_MEAN_TOLERANCE, _LEAST_INSIDE = 0.2, 0.83  # a backtest that misses either is remarked on
 
 LIKENESS = (
     "A log cannot tell influence from likeness: contacts also adopt the same things because they are "
@@ -61,11 +63,75 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
+class SizeGroup:
+    """Held-out items of about the same forecast size. The other fields are means over them."""
+
+    items: int
+    forecast: float
+    actual: float
+    low: float  # the ends of the 90 % band
+    high: float
+    inside: float
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """The final sizes of held-out items, as forecast from their first adopters and as they were."""
+
+    items: int
+    first_adopters: int
+    forecast: float
+    actual: float
+    inside: float  # the share of the items whose size lay in their 90 % band
+    links_alone: float  # the forecast with no unprompted adoption, and no appeal of an item's own
+    groups: tuple[SizeGroup, ...]
+
+    @property
+    def is_calibrated(self) -> bool:
+        return abs(self.forecast / self.actual - 1) <= _MEAN_TOLERANCE and self.inside >= _LEAST_INSIDE
+
+    @property
+    def sentences(self) -> str:
+        first = "adopter" if self.first_adopters == 1 else f"{self.first_adopters} adopters"
+        return (
+            f"Backtest: from the first {first} of {counted(self.items, 'held-out item')}, the forecast was "
+            f"{self.forecast:,.1f} adopters an item, and there were {self.actual:,.1f}. The 90 % band held "
+            f"{100 * self.inside:.0f} % of the items. The links alone, with nobody adopting unprompted and "
+            f"every item alike, forecast {self.links_alone:,.1f}."
+        )
+
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        return ["Items", "Forecast size", "90 % band", "Actual size", "In the band"], [
+            [
+                f"{group.items:,}",
+                f"{group.forecast:,.1f}",
+                f"{group.low:,.0f} to {group.high:,.0f}",
+                f"{group.actual:,.1f}",
+                f"{100 * group.inside:.0f} %",
+            ]
+            for group in self.groups
+        ]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What a new campaign may be like."""
+
+    name: str
+    multiple: float  # of the learned probabilities
+
+
+@dataclass(frozen=True)
 class ShuffleTest:
     adoptions: int  # tested, without those that start an item
     followed: int  # of them: came after a contact's
     followed_by_chance: float  # the same, on average over the shuffles
     standard_error: float  # of the difference
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the adoptions after a contact's that chance does not explain."""
+        return max(1 - self.followed_by_chance / self.followed, 0.0) if self.followed else 0.0
 
     @property
     def verdict(self) -> str:
@@ -94,6 +160,8 @@ class Diagnostics:
     shuffle_test: ShuffleTest
     held_out_by: str
     held_out: HeldOut | None
+    backtest: Backtest | None = None
+    scenarios: tuple[Scenario, ...] = ()
 
     @property
     def headline(self) -> str:
@@ -129,8 +197,22 @@ class Diagnostics:
             yield "The probabilities forecast held-out adoptions no better than no influence does."
         elif self.held_out.log_loss.learned >= self.held_out.log_loss.constant:
             yield "One constant forecasts as well, so the log says little of which links are the strong ones."
+        if (backtest := self.backtest) and backtest.items < _FEW_ITEMS:
+            yield f"The backtest has only {counted(backtest.items, 'item')}, so its figures are rough."
+        elif backtest and not backtest.is_calibrated:
+            yield "The backtest missed the sizes of held-out items, so a forecast for a new one may miss too."
+
+    def doubts(self) -> tuple[str, ...]:
+        """Return what a plan that is made with these probabilities should repeat."""
+        share = self.shuffle_test.unexplained
+        chance = (
+            f"Chance explains {100 * (1 - share):.0f} % of the log's adoptions that came after a contact's, "
+            f"so as little as {100 * share:.0f} % of what was learned may be influence."
+        )
+        return (chance if self.verdict == "influence" else f"{self.headline}.", *self.remarks())
 
     def facts(self) -> dict[str, str]:
+        scenarios = "; ".join(f"{each.name}, {each.multiple:g}x" for each in self.scenarios)
         return {
             "Log": f"{counted(self.adoptions, 'adoption')} of {counted(self.items, 'item')}",
             "Evidence": (
@@ -139,4 +221,4 @@ class Diagnostics:
             ),
             "Probabilities": f"{self.mean_probability:.3g} on average",
             "Background": f"{_percent(self.background_rate)} adopt an item that none of their contacts has",
-        }
+        } | ({"Scenarios": scenarios} if scenarios else {})

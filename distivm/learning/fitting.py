@@ -43,6 +43,13 @@ class Fit:
             graph.offsets, graph.sources, evidence.trials, evidence.blocks[block], *listed, self.prior, out
         )
 
+    def probabilities(self, pool: ThreadPool) -> np.ndarray:
+        """Return that of every arc, in the graph's order."""
+        offsets, found = self.graph.offsets, np.empty(self.graph.arc_count)
+        parts = [found[offsets[first] : offsets[stop]] for first, stop in self.evidence.blocks]
+        pool.map(lambda block: self.fill(block, parts[block]), range(len(parts)))
+        return found
+
 
 def constant_probability(evidence: Evidence) -> float:
     """Return the likeliest probability for all arcs to share, by bisection on its hazard's logarithm."""

@@ -12,12 +12,12 @@ import numpy as np
 from distivm.learning.diagnostics import Band, HeldOut, LogLoss
 from distivm.learning.evidence import per_thread, row_blocks
 from distivm.learning.history import History
+from distivm.learning.item_model import SUREST
 from distivm.problem import Graph
 from distivm.runtime.jit import bare_kernel, inline, prefetch
 from distivm.runtime.streams import hazard
 from distivm.runtime.threads import ThreadPool
 
-_SUREST = 0.999  # weighted cascade gives some arcs 1, and one failure would then cost an infinite loss
 _BINS = 64  # of a forecast's hazard: two for each doubling, from 2⁻²⁸ up
 _LOWEST_BIN = 2 * (1023 - 28)
 _BANDS = 10  # about as many are shown
@@ -58,7 +58,7 @@ def _score(
             first, stop = owned[sources[arc]], owned[sources[arc] + 1]
             if first == stop:
                 continue
-            learned = hazard(min(probabilities[arc - offsets[block[0]]], _SUREST))
+            learned = hazard(min(probabilities[arc - offsets[block[0]]], SUREST))
             for theirs in range(first, stop):
                 item = np.uint32(items[theirs])
                 if cells[item, 0]:
@@ -70,7 +70,7 @@ def _score(
                 exposed += cells[item, 2] == 0
                 cells[item, 1] += learned
                 cells[item, 2] += 1
-        weighted = hazard(min(1.0 / (offsets[row + 1] - offsets[row]), _SUREST))
+        weighted = hazard(min(1.0 / (offsets[row + 1] - offsets[row]), SUREST))
         for at in range(exposed):
             item = np.uint32(touched[at])
             total, count, adopted = unaided + cells[item, 1], cells[item, 2], cells[item, 3] > 0
@@ -127,7 +127,7 @@ def score(
             (history.offsets, history.items, history.times),
             block,
             rows,
-            (probabilities, -math.log1p(-min(constant, _SUREST)), -math.log1p(-background), window),
+            (probabilities, -math.log1p(-min(constant, SUREST)), -math.log1p(-background), window),
             (cells(), touched()),
             *sums,
         )

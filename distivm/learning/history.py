@@ -35,7 +35,7 @@ class History:
 
     def by_item(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return offsets for the items, and the node and the time of each adoption in that order."""
-        return _grouped(self.items, self.item_count, _owners(self.offsets), self.times)
+        return grouped(self.items, self.item_count, owners(self.offsets), self.times)
 
 
 @bare_kernel
@@ -58,26 +58,27 @@ def _scatter(
         moved_times[place] = times[row]
 
 
-def _grouped(
+def grouped(
     keys: np.ndarray, count: int, values: np.ndarray, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A stable counting sort by key."""
+    """A stable counting sort by key. Return the keys' offsets, and the other two arrays in that order."""
     offsets = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
     moved = np.empty_like(values), np.empty_like(times)
     _scatter(keys, values, times, offsets.copy(), *moved)
     return offsets, *moved
 
 
-def _owners(offsets: np.ndarray) -> np.ndarray:
+def owners(offsets: np.ndarray) -> np.ndarray:
+    """Return the row that each entry lies in."""
     return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
 
 
 def make_history(items: np.ndarray, nodes: np.ndarray, times: np.ndarray, node_count: int) -> History:
     """Keep each node's earliest row for an item. Items (int32) are numbered anew, without gaps."""
-    offsets, nodes, times = _grouped(items, 0, nodes, times)
+    offsets, nodes, times = grouped(items, 0, nodes, times)
     offsets = offsets[np.append(True, offsets[1:] != offsets[:-1])]
     earliest = np.minimum.reduceat(times, offsets[:-1])
-    offsets, items, times = _grouped(nodes, node_count, _owners(offsets), times)
+    offsets, items, times = grouped(nodes, node_count, owners(offsets), times)
     first = np.append(True, items[1:] != items[:-1])
     first[offsets[offsets < len(first)]] = True
     if not first.all():

@@ -75,6 +75,7 @@ class LearnedProblem(Problem):
     def _repr_html_(self) -> str:
         found = self.diagnostics
         lines = [f"{found.headline}. {found.grounds}", *found.remarks()]
+        lines += [found.backtest.sentences] if found.backtest else []
         lines += [f"{heading}: {fact}." for heading, fact in found.facts().items()]
         losses = found.held_out.log_loss.named() if found.held_out else {}
         rows = ((name, f"{loss:.4g}") for name, loss in losses.items())

@@ -3,21 +3,25 @@
 1. Test for influence, against shuffles.
 2. Set a fifth of the log aside. Tune the shrinkage on the other four, each held out in turn.
 3. Fit on those four, and score the fifth, which nothing has seen.
-4. Fit on everything.
+4. Backtest on that fifth. A small log holds out each other fifth too, from a fresh fit with no tuning.
+5. Fit on everything, and measure how much the items differ, for the scenarios.
 
-Each fit sees all that the one before it saw, so it can go on from there and learn nothing that it must not.
+A fit goes on from an earlier one only if it may see all that the earlier one saw.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from distivm.learning.appeal import measure_appeals
+from distivm.learning.backtest import SizeForecasts, first_adopter_count, forecast_sizes, summarise
 from distivm.learning.credit import Prior
-from distivm.learning.diagnostics import Diagnostics, HeldOut
+from distivm.learning.diagnostics import Backtest, Diagnostics, HeldOut, Scenario, ShuffleTest
 from distivm.learning.evidence import Evidence, gather
 from distivm.learning.fitting import Fit, Strengths, constant_probability, fit
 from distivm.learning.forecasts import score
 from distivm.learning.history import History
+from distivm.learning.item_model import Timelines, item_model, timelines
 from distivm.learning.shuffles import shuffle_test
 from distivm.learning.tuning import Validation, tune
 from distivm.problem import Graph
@@ -36,6 +40,11 @@ _LEAST_TUNING_ARCS = 1 << 17  # or one for every eight adoptions: what each stre
 _MOST_ROUNDS = 16
 _VISITS_AN_ADOPTION, _LEAST_VISITS = 16, 1 << 24
 _CAUSES_A_VISIT = 4
+# Appeals are measured, and sizes forecast, on a sample of the items: enough for a mean within a few percent,
+# and fewer where they are so large that they would hold more than this many adoptions.
+_FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLED_ADOPTIONS = 50, 500, 1 << 16
+_WEAK, _STRONG = 0.1, 0.9  # quantiles of the items' appeal, over its mean
+_APPEAL_DRAWS = 20_000  # for those quantiles, to two digits
 
 
 class Learner:
@@ -52,10 +61,11 @@ class Learner:
     ) -> None:
         self._graph, self._history, self._window = graph, history, window
         self._random_seed, self._pool, self._on_step = random_seed, pool, on_step
-        # The legacy generator's stream is the same in every numpy release.
-        self._random = np.random.RandomState(int(stream_key(random_seed, "folds")) >> 32)
+        self._random = self._stream("folds")
         self._item_order = self._random.permutation(history.item_count)
-        self._latest: Prior | None = None
+        self._latest: Prior | None = None  # of the last fit, which the next goes on from
+        self._is_small = graph.arc_count + len(history.items) <= _SMALL
+        self._sizes = np.bincount(history.items)  # of the items
         self._by_items = history.item_count >= _LEAST_ITEMS
         order = self._item_order if self._by_items else self._random.permutation(graph.node_count)
         self.folds = np.empty(len(order), np.int8)  # of each item, or else of each node; 0 is set aside
@@ -68,16 +78,11 @@ class Learner:
         test = shuffle_test(graph, history, self._item_order, self._window, self._random_seed, self._pool)
         influence = test.verdict != "no_influence"
         strengths = self._tune() if influence else Strengths()
-        held_out = self._check(strengths if influence else None)
+        held_out, backtest = self._check(strengths if influence else None)
 
         evidence = self._gather("final fit", history, np.ones(graph.node_count, bool))
-        probabilities = np.zeros(graph.arc_count)
-        if influence:
-            fitted = self._fit("final fit", evidence, strengths)
-            parts = [
-                probabilities[graph.offsets[first] : graph.offsets[stop]] for first, stop in evidence.blocks
-            ]
-            self._pool.map(lambda block: fitted.fill(block, parts[block]), range(len(parts)))
+        fitted = self._fit("final fit", evidence, strengths, self._latest) if influence else None
+        probabilities = self._probabilities(fitted)
         return probabilities, Diagnostics(
             verdict=test.verdict,
             items=history.item_count,
@@ -91,6 +96,8 @@ class Learner:
             shuffle_test=test,
             held_out_by="items" if self._by_items else "nodes",
             held_out=held_out,
+            backtest=backtest,
+            scenarios=self._scenarios(probabilities, evidence, test) if influence else (),
         )
 
     def _part(self, chosen: np.ndarray) -> tuple[History, np.ndarray]:
@@ -103,21 +110,22 @@ class Learner:
         self._on_step(f"{step}: counting exposures")
         return gather(self._graph, history, rows, self._window, self._pool)
 
-    def _fit(self, step: str, evidence: Evidence, strengths: Strengths) -> Fit:
+    def _fit(self, step: str, evidence: Evidence, strengths: Strengths, start: Prior | None) -> Fit:
         visits = max(_LEAST_VISITS, _VISITS_AN_ADOPTION * len(self._history.items))
         pairs = sum(len(causes.adoptions) for causes in evidence.causes)
         rounds = min(max(visits // (self._graph.arc_count + pairs // _CAUSES_A_VISIT), 1), _MOST_ROUNDS)
-        fitted = fit(
+        return fit(
             self._graph,
             evidence,
             strengths,
-            self._latest,
+            start,
             rounds,
             self._pool,
             lambda number: self._on_step(f"{step}: round {number} of {rounds}"),
         )
-        self._latest = fitted.prior
-        return fitted
+
+    def _probabilities(self, fitted: Fit | None) -> np.ndarray:
+        return fitted.probabilities(self._pool) if fitted else np.zeros(self._graph.arc_count)
 
     def _tune(self) -> Strengths:
         graph, adoptions = self._graph, len(self._history.items)
@@ -126,20 +134,68 @@ class Learner:
         sample = self._random.random_sample(graph.node_count) < share
 
         def validation(fold: int) -> Validation:
-            self._latest = None  # it has seen this fold
             known = self._gather("tuning", *self._part((self.folds != 0) & (self.folds != fold)))
             history, rows = self._part(self.folds == fold)
-            return Validation(
-                self._fit("tuning", known, start), self._gather("tuning", history, rows & sample)
-            )
+            fitted = self._fit("tuning", known, start, None)
+            self._latest = fitted.prior
+            return Validation(fitted, self._gather("tuning", history, rows & sample))
 
-        folds = range(1, _FOLDS if graph.arc_count + adoptions <= _SMALL else 2)
+        folds = range(1, _FOLDS if self._is_small else 2)
         return tune([validation(fold) for fold in folds], start, self._pool)
 
-    def _check(self, strengths: Strengths | None) -> HeldOut | None:
-        """Without strengths, score probabilities of 0."""
+    def _check(self, strengths: Strengths | None) -> tuple[HeldOut | None, Backtest | None]:
+        """Judge a fit on the fifth that was set aside. Without strengths, judge probabilities of 0."""
         known = self._gather("checking", *self._part(self.folds != 0))
-        fill = self._fit("checking", known, strengths).fill if strengths else lambda _, out: out.fill(0)
+        fitted = self._fit("checking", known, strengths, self._latest) if strengths else None
+        self._latest = fitted.prior if fitted else None
         self._on_step("checking: forecasting the held-out adoptions")
+        fill = fitted.fill if fitted else lambda _, out: out.fill(0)
         rates = constant_probability(known), known.background
-        return score(self._graph, self._part(self.folds == 0), fill, *rates, self._window, self._pool)
+        held_out = score(self._graph, self._part(self.folds == 0), fill, *rates, self._window, self._pool)
+        return held_out, self._backtest(known, fitted) if self._by_items else None
+
+    def _backtest(self, known: Evidence, fitted: Fit | None) -> Backtest | None:
+        """`known` and `fitted` are without fold 0. Sizes vary so much that a small log needs every fold."""
+        first_adopters = first_adopter_count(self._sizes[self.folds != 0])
+        begun, found = self._sizes >= first_adopters, list[SizeForecasts]()
+        for fold in range(_FOLDS if self._is_small else 1):
+            others, these = begun & (self.folds != fold), begun & (self.folds == fold)
+            if not (others.any() and these.any()) or sum(len(each.actual) for each in found) >= _MOST_SAMPLED:
+                continue
+            if fold:  # the tuning has seen this fold, so its strengths may not be used
+                known = self._gather("backtest", *self._part(self.folds != fold))
+                fitted = fitted and self._fit("backtest", known, Strengths(), None)
+            self._on_step("backtest: forecasting the held-out items")
+            model = item_model(self._graph, self._probabilities(fitted), known)
+            logs = self._sample(others, others), self._sample(these, others)
+            random = self._stream("backtest", fold)
+            found.append(forecast_sizes(model, *logs, first_adopters, self._window, random, self._pool))
+        return summarise(found, first_adopters) if found else None
+
+    def _sample(self, chosen: np.ndarray, known: np.ndarray) -> Timelines:
+        """Return some of the chosen items, at random. How many follows from the sizes of the known ones."""
+        count = np.clip(_SAMPLED_ADOPTIONS // self._sizes[known].mean(), _FEWEST_SAMPLED, _MOST_SAMPLED)
+        return timelines(self._history, self._item_order[chosen[self._item_order]][: int(count)])
+
+    def _stream(self, purpose: str, number: int = 0) -> np.random.RandomState:
+        """The legacy generator's stream is the same in every numpy release."""
+        return np.random.RandomState(int(stream_key(self._random_seed, purpose, number)) >> 32)
+
+    def _scenarios(
+        self, probabilities: np.ndarray, evidence: Evidence, test: ShuffleTest
+    ) -> tuple[Scenario, ...]:
+        """A few items cannot show how items differ, so half and double stand in for that."""
+        weak, strong = 0.5, 2.0
+        if self._by_items:
+            self._on_step("scenarios: measuring how much the items differ")
+            model, everything = item_model(self._graph, probabilities, evidence), self._sizes > 0
+            log = self._sample(everything, everything)
+            appeals = measure_appeals(model, log, log.openings(1), self._window)
+            drawn = appeals.draw(np.arange(_APPEAL_DRAWS) % len(log.sizes), self._stream("scenarios"))[:, 0]
+            weak, strong = np.quantile(drawn / drawn.mean(), [_WEAK, _STRONG])
+        multiples = {
+            "a weak item": weak,
+            "a strong item": strong,
+            "only what chance does not explain": test.unexplained,
+        }
+        return tuple(Scenario(name, float(f"{multiple:.2g}")) for name, multiple in multiples.items())

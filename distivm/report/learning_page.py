@@ -5,7 +5,7 @@ from typing import Any
 
 from distivm.display import counted, html_table, html_text
 from distivm.engine.descriptions import describe_graph
-from distivm.learning.diagnostics import LIKENESS, Diagnostics, HeldOut
+from distivm.learning.diagnostics import LIKENESS, Backtest, Diagnostics, HeldOut
 from distivm.learning.learned import LearnedProblem
 from distivm.report.assumed import assumed
 from distivm.report.charts import Line, amount_axis, bars, line_chart
@@ -34,6 +34,8 @@ def render_learning(learned: LearnedProblem) -> str:
     sections = [_verdict(found, graph)]
     if found.held_out:
         sections += [_losses(found.held_out, found.held_out_by), _calibration(found.held_out)]
+    if found.backtest:
+        sections.append(_backtest(found.backtest))
     return render_page(found.headline, [*sections, assumptions(learning_facts(learned), graph)])
 
 
@@ -78,3 +80,30 @@ def _calibration(held_out: HeldOut) -> Iterator[str]:
         [],
     )
     yield html_table(*held_out.calibration_table())
+
+
+def _backtest(backtest: Backtest) -> Iterator[str]:
+    groups = backtest.groups
+    most_forecast, most = (
+        groups[-1].forecast,
+        max(max(each.high, each.actual, each.forecast) for each in groups),
+    )
+    band = [(each.forecast, each.low) for each in groups] + [
+        (each.forecast, each.high) for each in groups[::-1]
+    ]
+    yield "<h2>How large an item gets</h2>"
+    yield from paragraph(
+        backtest.sentences,
+        "Each dot is a group of items with similar forecasts. The shade is their 90 % band, on average.",
+    )
+    yield line_chart(
+        "Actual against forecast numbers of adopters; the table below has the numbers",
+        amount_axis("Forecast adopters", most_forecast),
+        amount_axis("Actual adopters", most),
+        [
+            Line("mark", "A perfect forecast", [(0, 0), (most_forecast, most_forecast)], False),
+            Line("lower", "Held out", [(each.forecast, each.actual) for each in groups]),
+        ],
+        band,
+    )
+    yield html_table(*backtest.table())
