@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -22,6 +22,37 @@ class Labels(Protocol):
         """Return the node of each label, or of its `str`, as int64; -1 where there is none."""
 
 
+@dataclass(frozen=True)
+class Learning:
+    """What `distivm learn` knows about the probabilities that it made."""
+
+    log: str  # the name of the log's file
+    verdict: str
+    background_rate: float  # the chance that a person adopts an item unprompted
+    scenarios: tuple[tuple[str, float], ...] = ()  # a name in words, and its multiple of the probabilities
+    doubts: tuple[str, ...] = ()  # whole sentences, for the summary and the report of a plan
+
+    @classmethod
+    def from_dict(cls, record: Any) -> "Learning":
+        """Undo `asdict`. Anything else raises ValueError, TypeError or LookupError."""
+        rate = float(record["background_rate"])
+        scenarios = tuple((str(name), float(multiple)) for name, multiple in record["scenarios"])
+        if not (0 <= rate <= 1 and all(0 <= multiple < np.inf for _, multiple in scenarios)):
+            raise ValueError("a rate or a multiple is out of range")
+        doubts = tuple(map(str, record["doubts"]))
+        return cls(str(record["log"]), str(record["verdict"]), rate, scenarios, doubts)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a graph's probabilities came from. Every figure rests on them, so this travels with the graph."""
+
+    # Nobody gave any; the user chose a scheme or a number; the input holds them; or `learn` made them.
+    source: Literal["default", "chosen", "given", "learned"] = "given"
+    learning: Learning | None = None  # if they were learned
+    multiple: float = 1.0  # by which they have been scaled since
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     """Row v lists the sources of the arcs into v, ascending, with no repeat and no self-loop.
@@ -38,6 +69,7 @@ class Graph:
     labels: Labels
     directed: bool
     probability_scheme: str  # in words, for the summary
+    provenance: Provenance = Provenance()
 
     @property
     def node_count(self) -> int:
@@ -46,6 +78,15 @@ class Graph:
     @property
     def arc_count(self) -> int:
         return len(self.sources)
+
+    @property
+    def example_link(self) -> tuple[str, str] | None:
+        """The labels of one who influences and of one who is influenced, by which to check the direction."""
+        if not self.arc_count:
+            return None
+        first_target = np.searchsorted(self.offsets, 0, side="right") - 1
+        source, target = self.labels.take(np.array([self.sources[0], first_target]))
+        return str(source), str(target)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +103,9 @@ class Problem:
     warnings: tuple[str, ...] = ()  # those of the notices that may change the answer
     files: dict[str, str] = field(default_factory=dict)  # the names of the files read, by option
     node_tables: tuple[Any, ...] = ()  # which `api.node_columns` can read again
+    instance_seed: int = 0  # what its random schemes drew from
+    table_notices: tuple[str, ...] = ()  # those of the notices that go when costs and benefits are replaced
+    graph_source: Any = None  # from which `api.probability_changes` can read another column
 
     @property
     def node_count(self) -> int:

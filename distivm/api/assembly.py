@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO, TYPE_CHECKING, Any, cast
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
+from distivm.api.graph_source import GraphSource
 from distivm.api.load_options import PROBABILITY_SCHEMES, LoadOptions, unknown_value
 from distivm.api.node_columns import TableSource, join_table
-from distivm.errors import InputError, suggestion
+from distivm.api.probability_changes import with_probability
+from distivm.errors import InputError, flag, suggestion
 from distivm.files.locations import display_name
-from distivm.graph.builder import ArcSink, build_graph
-from distivm.graph.edges import EdgeBatch, EdgeStream
+from distivm.graph.builder import ArcSink
 from distivm.graph.labels import LabelSet, NodeLabels
+from distivm.graph.multiples import scaled
 from distivm.graph.node_values import NodeValues, ValueScheme, list_column, mapping_column, settle
-from distivm.graph.notices import without_old_probabilities
+from distivm.graph.notices import MISSING_VALUES, as_notice, kind_of, without_old_probabilities
 from distivm.graph.spool import Scratch
-from distivm.graph.store.layout import Contents
+from distivm.graph.store.layout import Contents, contents_of
 from distivm.graph.store.reading import find_store, read_store
+from distivm.problem import Problem
 from distivm.runtime.threads import ThreadPool
 
 if TYPE_CHECKING:
@@ -29,24 +31,42 @@ if TYPE_CHECKING:
 _VALUES = ("cost", "benefit")
 
 
+class Assembly(NamedTuple):
+    contents: Contents
+    node_tables: list[TableSource]  # the user's first
+    graph_source: GraphSource | None
+
+
 def read_contents(
     graph: Any, options: LoadOptions, sink: ArcSink, pool: ThreadPool, scratch: Scratch | None = None
-) -> tuple[Contents, list[TableSource]]:
-    """Read the graph, and settle its costs and benefits. Return its node tables too, the user's first."""
+) -> Assembly:
+    """Read the graph, and settle its costs and benefits. The graph may be a store, or a loaded problem."""
     # The small inputs come first, so that a slip in one does not wait for a long read.
     given = (*options.values, *options.value_files)
     sources = [] if options.nodes is None else [_table_source(options.nodes, options, given)]
+    if isinstance(graph, Problem) and options.value_columns and not sources:
+        sources = [_for_other_columns(graph, options)]
     tables = [source.read() for source in sources]
     given += tuple(what for table in tables for what in table.values)
     lists = {what: _read_list(what, options) for what in options.value_files}
-    if (store := find_store(graph)) is not None:
+    graph_source = None
+    if isinstance(graph, Problem):
+        sources += graph.node_tables
+        contents = _without_replaced(_reopen(graph, options), given, options)
+        graph_source = graph.graph_source
+    elif (store := find_store(graph)) is not None:
         with store:
             _check_columns(options, None)
             contents = _without_replaced(
                 _open_store(store, display_name(graph), options, pool), given, options
             )
     else:
-        contents, stream = _build(graph, options, sink, pool, scratch)
+        source = GraphSource(graph, options.rules, options.column, options.reading)
+        built, notices, stream = source.build(
+            sink, pool, scratch, lambda stream: _check_columns(options, stream.node_attributes)
+        )
+        contents = Contents(built, options.rules.scheme, NodeValues(LabelSet.empty()), notices)
+        graph_source = GraphSource.to_read_again(graph, options)
         if stream.node_attributes:
             sources.append(_table_source(stream.node_attributes, options, given, stream.name))
             attributes = sources[-1].read()
@@ -68,7 +88,7 @@ def read_contents(
         name: display_name(place) for name, place in places.items() if isinstance(place, str | os.PathLike)
     }
     settled = settle(replace(contents.values, **values), len(labels.in_graph))
-    return replace(contents, values=settled, files=contents.files | files), sources
+    return Assembly(replace(contents, values=settled, files=contents.files | files), sources, graph_source)
 
 
 def _table_source(
@@ -84,6 +104,15 @@ def _table_source(
     return TableSource(table, request, reading, graph) if graph else TableSource.of(table, request, reading)
 
 
+def _for_other_columns(problem: Problem, options: LoadOptions) -> TableSource:
+    """Return a loaded problem's node table, to read only the columns that are now asked for."""
+    if not problem.node_tables:
+        raise unknown_value(*next(iter(options.value_columns.items())))
+    source = problem.node_tables[0]
+    others = tuple(what for what in _VALUES if what not in options.value_columns)
+    return replace(source, request=replace(source.request, named=options.value_columns, elsewhere=others))
+
+
 def _read_list(what: str, options: LoadOptions) -> tuple[np.ndarray, list[str]]:
     from distivm.readers.tables.number_list import read_number_list
     from distivm.readers.text.dialect import table_options
@@ -94,34 +123,6 @@ def _read_list(what: str, options: LoadOptions) -> tuple[np.ndarray, list[str]]:
 def _check_columns(options: LoadOptions, attributes: object) -> None:
     if options.value_columns and options.nodes is None and not attributes:
         raise unknown_value(*next(iter(options.value_columns.items())))
-
-
-def _build(
-    graph: Any, options: LoadOptions, sink: ArcSink, pool: ThreadPool, scratch: Scratch | None
-) -> tuple[Contents, EdgeStream]:
-    from distivm.readers import open_edges
-
-    def checking(batches: Iterator[EdgeBatch]) -> Iterator[EdgeBatch]:
-        for batch in batches:  # any attributes are known by the first
-            _check_columns(options, stream.node_attributes)
-            yield batch
-        _check_columns(options, stream.node_attributes)
-
-    rules = options.rules
-    column = "" if rules.scheme else options.column
-    try:
-        stream = open_edges(
-            graph, probability=column, reverse=rules.reverse, workers=options.workers, **options.reading
-        )
-        stream.batches = checking(stream.batches)
-        built, notices = build_graph(stream, rules, sink, pool, scratch)
-    except InputError as error:
-        # A misspelt scheme is taken for the name of a column, which the reader then misses.
-        hint = suggestion(column, PROBABILITY_SCHEMES) if column and column in str(error) else ""
-        if hint and "Did you mean" not in str(error):
-            raise InputError(f"{error}{hint}") from None
-        raise
-    return Contents(built, rules.scheme, NodeValues(LabelSet.empty()), notices), stream
 
 
 def _with_table(contents: Contents, table: NodeTable, origin: str) -> Contents:
@@ -138,24 +139,44 @@ def _with_table(contents: Contents, table: NodeTable, origin: str) -> Contents:
 
 
 def _without_replaced(contents: Contents, given: tuple[str, ...], options: LoadOptions) -> Contents:
-    """Forget what a store says of its own node table, once none of that table's values is left."""
+    """Forget what a store or a problem says of its node table, once none of that table's values is left."""
     stored = {what for what in _VALUES if not isinstance(getattr(contents.values, what), ValueScheme)}
     if stored - {*given} or not (stored or options.nodes is not None):
-        return contents
-    return replace(contents, table_notices=[], files={})
+        kept = [
+            text
+            for text in contents.table_notices
+            if not (kind_of(text) == MISSING_VALUES and as_notice(text).fields["what"] in given)
+        ]
+        return replace(contents, table_notices=kept)
+    files = {name: place for name, place in contents.files.items() if name in ("graph", "log")}
+    return replace(contents, table_notices=[], files=files)
 
 
-def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPool) -> Contents:
+def _refuse_reading_options(what: str, options: LoadOptions, remedy: str) -> None:
     rules = options.rules
     fixed = {"reverse": rules.reverse or None, "merge": rules.merge, **options.reading}
     del fixed["sheet"]  # it may be for a list of nodes
     if options.nodes is not None or options.value_files:  # these two also describe the other files
         del fixed["encoding"], fixed["decimal"]
-    remedy = "Give the option to `distivm prepare`, with the original graph."
     for option, value in fixed.items():
         if value is not None:
-            flag = option.replace("_", "-")
-            raise InputError(f"{name} is a prepared store, so --{flag} cannot apply. {remedy}")
+            raise InputError(f"{what}, so {flag(option)} cannot apply. {remedy}")
+
+
+def _reopen(problem: Problem, options: LoadOptions) -> Contents:
+    remedy = "Load the original graph with it."
+    _refuse_reading_options("The problem is already loaded", options, remedy)
+    if options.rules.undirected == problem.graph.directed:
+        raise InputError(f"The problem is already loaded, so {flag('undirected')} cannot change. {remedy}")
+    seed = options.instance_seed or None
+    return contents_of(
+        with_probability(problem, options.probability, instance_seed=seed, workers=options.workers)
+    )
+
+
+def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPool) -> Contents:
+    rules, remedy = options.rules, "Give the option to `distivm prepare`, with the original graph."
+    _refuse_reading_options(f"{name} is a prepared store", options, remedy)
     if options.column:
         raise InputError(
             f"{name} is a prepared store, so it has no columns for --probability {options.column}. Leave the "
@@ -165,7 +186,7 @@ def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPo
     contents = read_store(file, name, pool)
     if rules.undirected is not None and rules.undirected == contents.graph.directed:
         kind = "directed" if contents.graph.directed else "undirected"
-        raise InputError(f"{name} was prepared as {kind}, which --undirected cannot change. {remedy}")
+        raise InputError(f"{name} was prepared as {kind}, which {flag('undirected')} cannot change. {remedy}")
 
     scheme, values = rules.scheme or contents.scheme, contents.values
     if options.instance_seed:  # draws the store's own random schemes anew
@@ -173,7 +194,9 @@ def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPo
         if isinstance(values.benefit, ValueScheme):
             values = replace(values, benefit=replace(values.benefit, instance_seed=options.instance_seed))
     graph = contents.graph
-    if scheme and str(scheme) != graph.probability_scheme:
+    if scheme and scheme != contents.scheme:
         graph = scheme.apply(graph, pool)
+    if rules.multiple != 1:
+        graph, scheme = scaled(graph, rules.multiple), None
     notices = without_old_probabilities(contents.notices) if rules.scheme else contents.notices
     return replace(contents, graph=graph, scheme=scheme, values=values, notices=notices)

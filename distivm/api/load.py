@@ -6,17 +6,15 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from distivm.api.assembly import read_contents
+from distivm.api.assembly import Assembly, read_contents
 from distivm.api.keywords import naming_keywords
-from distivm.api.load_options import ValueOption, check_options
-from distivm.api.node_columns import TableSource
+from distivm.api.load_options import LoadOptions, ValueOption, check_options
 from distivm.files.locations import Location, display_name
 from distivm.graph.builder import MemorySink
 from distivm.graph.node_values import (
     check_total_benefit,
     make_problem,
 )
-from distivm.graph.store.layout import Contents
 from distivm.graph.store.reading import read_store
 from distivm.graph.store.writing import check_destination, writing_store
 from distivm.problem import Problem
@@ -73,8 +71,7 @@ def load(
     options = check_options(locals())
     started = time.perf_counter()
     with ThreadPool(options.workers) as pool:
-        contents, tables = read_contents(graph, options, MemorySink(), pool)
-    return _problem(contents, tables, started)
+        return _problem(read_contents(graph, options, MemorySink(), pool), options, started)
 
 
 @naming_keywords
@@ -114,17 +111,24 @@ def prepare(
     check_destination(output, [graph, nodes, cost_file, benefit_file])
     with ThreadPool(options.workers) as pool:
         with writing_store(output) as writer:
-            built, tables = read_contents(graph, options, writer, pool, writer.scratch)
+            built, tables, source = read_contents(graph, options, writer, pool, writer.scratch)
             check_total_benefit(built.values.benefit)
             writer.finish(built)
             given = built.graph.labels  # with the caller's own objects, which a store cannot hold
             del built
         with writer.reopen() as file:
             contents = read_store(file, display_name(output), pool)
-    return _problem(replace(contents, graph=replace(contents.graph, labels=given)), tables, started)
+    contents = replace(contents, graph=replace(contents.graph, labels=given))
+    return _problem(Assembly(contents, tables, source), options, started)
 
 
-def _problem(contents: Contents, tables: list[TableSource], started: float) -> Problem:
-    problem = make_problem(contents.graph, contents.values, [*contents.notices, *contents.table_notices])
-    seconds = time.perf_counter() - started
-    return replace(problem, load_seconds=seconds, files=contents.files, node_tables=tuple(tables))
+def _problem(assembly: Assembly, options: LoadOptions, started: float) -> Problem:
+    contents = assembly.contents
+    return replace(
+        make_problem(contents.graph, contents.values, contents.notices, contents.table_notices),
+        load_seconds=time.perf_counter() - started,
+        files=contents.files,
+        node_tables=tuple(assembly.node_tables),
+        instance_seed=options.instance_seed,
+        graph_source=assembly.graph_source,
+    )

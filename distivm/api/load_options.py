@@ -12,6 +12,7 @@ from distivm.graph.builder import ArcRules
 from distivm.graph.node_values import ValueScheme
 from distivm.graph.rows import MERGES
 from distivm.graph.schemes import ProbabilityScheme
+from distivm.options.checks import typed_number
 from distivm.options.declaration import check_values, in_groups
 from distivm.options.loading import LOADING
 from distivm.settings import OPTIONS
@@ -24,6 +25,7 @@ ValueOption = str | Mapping[Hashable, float] | None
 @dataclass(frozen=True)
 class LoadOptions:
     rules: ArcRules
+    probability: object  # as it was given
     column: str | None  # of probabilities: "column", or its name
     nodes: Any
     values: dict[str, ValueScheme | Mapping[Hashable, float]]  # by "cost" and "benefit", where given
@@ -44,11 +46,13 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
         raise InputError(
             f"{flag('merge')} is {merge!r}. Use one of {', '.join(MERGES)}.{suggestion(str(merge), MERGES)}"
         )
-    probability = _probability(options["probability"], instance_seed)
+    probability = read_probability(options["probability"], instance_seed)
     values, value_files, value_columns = {}, {}, {}
     for what in ("cost", "benefit"):
         if options[what] is not None and options[f"{what}_file"] is not None:
-            raise InputError(f"--{what} and --{what}-file both set the {what}s. Give one of them.")
+            raise InputError(
+                f"{flag(what)} and {flag(what + '_file')} both set the {what}s. Give one of them."
+            )
         if options[what] is not None:
             if isinstance(source := _value_source(what, options[what], instance_seed), str):
                 value_columns[what] = source
@@ -64,8 +68,10 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
             f"{flag('node_column')} names a column of the node table. Give that table with {flag('nodes')}."
         )
     scheme = probability if isinstance(probability, ProbabilityScheme) else None
+    multiple = probability if isinstance(probability, float) else 1.0
     return LoadOptions(
-        rules=ArcRules(options["undirected"], bool(options["reverse"]), merge, scheme),
+        rules=ArcRules(options["undirected"], bool(options["reverse"]), merge, scheme, multiple),
+        probability=options["probability"],
         column=probability if isinstance(probability, str) else None,
         nodes=options["nodes"],
         values=values,
@@ -78,24 +84,29 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
     )
 
 
-def _probability(given: object, instance_seed: int) -> ProbabilityScheme | str | None:
-    """Return a scheme, or the column to read. Only the reader can tell whether there is such a column."""
+def read_probability(
+    given: object, instance_seed: int = 0, option: str = "probability"
+) -> ProbabilityScheme | float | str | None:
+    """Return a scheme, a multiple, or the column to read. Only a reader can tell if that exists."""
     if given is None:
         return None
-    if isinstance(given, str) and given.strip():
-        spelling = given.strip().lower().replace("_", "-").replace(" ", "-")
+    if isinstance(given, str) and (text := given.strip()):
+        spelling = text.lower().replace("_", "-").replace(" ", "-")
         if spelling in PROBABILITY_SCHEMES:
             return ProbabilityScheme(spelling, instance_seed)
-        try:
-            number = float(given)
-        except ValueError:
+        if text[-1] in "xX×" and not (multiple := typed_number(text[:-1].strip(), is_share=True)).is_nan():
+            if not 0 <= float(multiple) < math.inf:
+                raise InputError(f"{flag(option)} is {given!r}. Give a multiple from 0 up, as in 0.5x or 2x.")
+            return float(multiple) + 0.0
+        if (typed := typed_number(text, is_share=True)).is_nan() and spelling != "nan":
             return given
+        number = float(typed)
     else:
         number = float(given) if isinstance(given, Real) and not isinstance(given, bool) else math.nan
     if not 0 <= number <= 1:
         raise InputError(
-            f"{flag('probability')} is {given!r}. Give a number from 0 to 1, weighted-cascade, trivalency, "
-            "column, or the name of a column."
+            f"{flag(option)} is {given!r}. Give a number from 0 to 1, a multiple such as 2x, "
+            "weighted-cascade, trivalency, column, or the name of a column."
         )
     return ProbabilityScheme(number + 0.0)
 
@@ -122,6 +133,7 @@ def unknown_value(what: str, given: object) -> InputError:
     known = _VALUE_SCHEMES[what]
     shown = repr(given) if isinstance(given, str | Real) else f"a {type(given).__name__}"
     return InputError(
-        f"--{what} is {shown}. Use {' or '.join(known)}, the name of a column of a table given to --nodes "
-        f"or, in Python, a mapping.{suggestion(given, known) if isinstance(given, str) else ''}"
+        f"{flag(what)} is {shown}. Use {' or '.join(known)}, the name of a column of a table given to "
+        f"{flag('nodes')} or, in Python, a "
+        f"mapping.{suggestion(given, known) if isinstance(given, str) else ''}"
     )

@@ -50,6 +50,9 @@ def read_config(path: str, taken: Options, known: Collection[str]) -> dict[str, 
             continue
         if name in options:
             raise InputError(f"{path} sets {key} twice, in two spellings. Remove one.")
+        if taken[name].repeatable and isinstance(value, list) and list not in taken[name].also:
+            options[name] = tuple(map(str, value))
+            continue
         kind = taken[name].kind
         quoted = kind is float and isinstance(value, str) and any(map(str.isdigit, value))  # as "95%" must be
         if not quoted and type(value) not in (kind, *taken[name].also, *(int,) * (kind is float)):

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from distivm.api.keywords import keeping_flags
 from distivm.cli.config import read_config
 from distivm.cli.help import grouped_help
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.options.checks import number, typed_number
-from distivm.options.declaration import Option, Options, flag_of, in_groups, switch
+from distivm.options.declaration import Option, Options, in_groups, switch
 from distivm.settings import OPTIONS
 
 Flags = dict[str, Any]
@@ -41,34 +42,71 @@ def only(flags: Flags, *groups: Options) -> Flags:
     return {name: value for name, value in flags.items() if any(name in group for group in groups)}
 
 
-def in_role(flags: Flags, *roles: str) -> Flags:
-    """Return the flags that name files of these roles."""
+def in_role(flags: Flags, *roles: str) -> dict[str, tuple[str, ...]]:
+    """Return the files that the flags of these roles name. A repeated flag names several."""
     return {
-        name: place for name, place in flags.items() if KNOWN[name].role in roles and isinstance(place, str)
+        name: (places,) if isinstance(places, str) else places
+        for name, places in flags.items()
+        if KNOWN[name].role in roles and isinstance(places, str | tuple)
     }
 
 
 def _annotation(name: str, option: Option) -> Any:
     if name == "graph":
         return Annotated[str | None, typer.Argument(metavar=option.metavar, help=option.help)]
-    flag = typer.Option(*option.spellings, metavar=option.metavar, help=option.help, show_default=False)
-    return Annotated[bool | None if option.kind is bool else str | None, flag]
+    declared = typer.Option(*option.spellings, metavar=option.metavar, help=option.help, show_default=False)
+    return Annotated[bool | None if option.kind is bool else list[str] | None, declared]
+
+
+def _one_value(name: str, option: Option, values: Any) -> Any:
+    """Typer would keep only the last value of a repeated flag."""
+    if not isinstance(values, list):
+        return values
+    first, *others = dict.fromkeys(values)
+    if not others:
+        return first
+    if option.repeatable or option.role == "nodes":
+        return first, *others
+    raise InputError(f"{flag(name, first)} and {flag(name, others[0])} are both given. Keep one.")
+
+
+def _strict(base: type[TyperCommand]) -> type[TyperCommand]:
+    """Refuse a switch that is both on and off, and say what a second file may have been meant as."""
+
+    class Strict(base):  # type: ignore[valid-type, misc]
+        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+            for switch in self.params:
+                on, off = ({*args} & {*spellings} for spellings in (switch.opts, switch.secondary_opts))
+                if on and off:
+                    raise InputError(f"{min(on)} and {min(off)} are both given. Keep one.")
+            ctx.allow_extra_args = any(each.name == "graph" for each in self.params)
+            if extra := super().parse_args(ctx, args):
+                raise InputError(
+                    f"{extra[0]} follows no option, and {ctx.params['graph']} is already the graph. If it is "
+                    f"a table of costs and benefits, pass {flag('nodes', extra[0])}. For the parts of one "
+                    "graph, name their folder."
+                )
+            return extra
+
+    return Strict
 
 
 def _as_kind(name: str, option: Option, value: Any) -> Any:
     """Read a typed number here and not in Typer, which would refuse 2,000 and 95%."""
+    if isinstance(value, tuple):
+        return tuple(_as_kind(name, option, each) for each in value)
     if not isinstance(value, str) or option.kind not in (int, float):
         return value
     if option.kind is float:
         return (
-            option.check(flag_of(name), value)
+            option.check(flag(name), value)
             if option.check
-            else number(flag_of(name), value, -math.inf, math.inf)
+            else number(flag(name), value, -math.inf, math.inf)
         )
     found = typed_number(value)
     # "1.000" may be a thousand, so no whole number has a point, unless as in 1.5M.
     if not found.is_finite() or found.adjusted() > 30 or found.as_tuple().exponent < 0:  # type: ignore[operator]
-        raise InputError(f"{flag_of(name)} must be a whole number, not {value!r}.")
+        raise InputError(f"{flag(name)} must be a whole number, not {value!r}.")
     return int(found)
 
 
@@ -82,7 +120,11 @@ def command(
 
     def register(function: Callable[[Flags], None]) -> None:
         def run(**given: Any) -> None:
-            flags = {name: value for name, value in given.items() if value is not None}
+            flags = {
+                name: _one_value(name, options[name], values)
+                for name, values in given.items()
+                if values not in (None, [])
+            }
             if path := flags.get("config"):
                 from_file = read_config(path, options, KNOWN)
                 if flags.keys() & _EITHER:
@@ -97,6 +139,6 @@ def command(
         ]
         run.__doc__, run.__annotations__ = function.__doc__, annotations
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        app.command(function.__name__, cls=grouped_help(options, example))(run)
+        app.command(function.__name__, cls=_strict(grouped_help(options, example)))(run)
 
     return register

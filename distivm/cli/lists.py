@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
-from distivm.cli.flags import Flags, in_role
-from distivm.errors import InputError
+from distivm.cli.flags import KNOWN, Flags, in_role
+from distivm.errors import InputError, flag
 from distivm.options.declaration import flag_of
 
 if TYPE_CHECKING:
@@ -15,17 +16,25 @@ if TYPE_CHECKING:
 
 
 def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
-    """Return the flags with each list's file replaced by its labels, and the problem with their notices."""
+    """Return the flags with each list's file replaced by its labels, and the problem with their notices.
+
+    The lists of a `repeatable` option stay apart, in a dict by their names. Those of any other are joined.
+    """
     from distivm.files.locations import display_name, is_remote
     from distivm.graph.notices import as_notice, cautions
 
-    lists, notices, files = {}, list[str](), dict(problem.files)
-    for name, place in in_role(flags, "nodes").items():
-        if place == "-" or is_remote(place) or os.path.lexists(os.path.expanduser(place)):
-            lists[name], files[name] = _from_file(name, place, flags, problem, notices), display_name(place)
-        else:
-            lists[name] = _as_labels(name, place, problem)
-            notices.append(f"{flag_of(name)} {place}: there is no such file, so it was taken as labels.")
+    lists, notices, files = dict[str, Any](), list[str](), dict(problem.files)
+    for name, places in in_role(flags, "nodes").items():
+        apart, read = {}, []
+        for place in places:
+            if place == "-" or is_remote(place) or os.path.lexists(os.path.expanduser(place)):
+                apart[display_name(place)] = _from_file(name, place, flags, problem, notices)
+                read.append(display_name(place))
+            else:
+                apart[place] = _as_labels(name, place, problem)
+                notices.append(f"{flag_of(name)} {place}: there is no such file, so it was taken as labels.")
+        files |= {name: ", ".join(read)} if read else {}
+        lists[name] = apart if KNOWN[name].repeatable else list(chain(*apart.values()))
     return flags | lists, replace(
         problem,
         notices=(*problem.notices, *map(as_notice, notices)),
@@ -62,4 +71,4 @@ def _as_labels(name: str, text: str, problem: Problem) -> list[str]:
     unknown = parts[int(known.argmin())]
     twin = nearest_label(problem, unknown)
     hint = f" Did you mean the node {twin!r}?" if twin else ""
-    raise InputError(f"{flag_of(name)}: {not_found(text)} Nor is {unknown!r} a node of the graph.{hint}")
+    raise InputError(f"{flag(name)}: {not_found(text)} Nor is {unknown!r} a node of the graph.{hint}")

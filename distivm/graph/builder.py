@@ -21,6 +21,7 @@ from distivm.errors import InputError
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.interning import Interner, Keyed, Numbering
 from distivm.graph.labels import LabelSet, NodeLabels
+from distivm.graph.multiples import described_as_multiple, multiplied
 from distivm.graph.radix import partition
 from distivm.graph.reciprocity import Reciprocity
 from distivm.graph.rows import (
@@ -35,7 +36,7 @@ from distivm.graph.rows import (
 )
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.spool import Parked, Run, Scratch, Spool
-from distivm.problem import Graph
+from distivm.problem import Graph, Provenance
 from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
 
@@ -57,6 +58,7 @@ class ArcRules:
     reverse: bool = False
     merge: str | None = None
     scheme: ProbabilityScheme | None = None  # None: the input's probabilities, else weighted cascade
+    multiple: float = 1.0  # of the probabilities
 
 
 class ArcSink(Protocol):
@@ -205,9 +207,9 @@ def build_graph(
 
     def finish(block: tuple[int, int]) -> tuple[Rows, np.ndarray, np.ndarray]:
         rows = partitions.rows(block, rules.merge)
-        if rows.probability is None:
-            return rows, *scheme.assign(rows)
-        return rows, *fold_probabilities(rows.degree, rows.probability)
+        given = rows.probability
+        shared, mixed = scheme.assign(rows) if given is None else fold_probabilities(rows.degree, given)
+        return rows, multiplied(shared, rules.multiple), multiplied(mixed, rules.multiple)
 
     degree, out_degree = np.empty(node_count, np.int32), np.zeros(node_count, np.int32)
     row_probability = np.empty(node_count)
@@ -239,6 +241,7 @@ def build_graph(
         labels=_node_labels(numbering.labels, stream),
         directed=not undirected,
         probability_scheme=stream.probability_scheme if weighted else str(scheme),
+        provenance=_provenance(stream, rules),
     )
     notices = [*stream.notices, *_label_notices(numbering, stream)]
     notices += reciprocity.notices(stream.name) if reciprocity else []
@@ -247,7 +250,15 @@ def build_graph(
     if repeats:
         how = f" (--merge {rules.merge})" if rules.merge and weighted else ""
         notices.append(f"Merged {counted(repeats, 'repeated arc')}{how}.")
-    return graph, notices
+    return described_as_multiple(graph, rules.multiple), notices
+
+
+def _provenance(stream: EdgeStream, rules: ArcRules) -> Provenance:
+    if rules.scheme:
+        return Provenance("chosen")
+    if not stream.has_probabilities:
+        return Provenance("default")
+    return Provenance("learned" if stream.learning else "given", stream.learning)
 
 
 def _node_labels(labels: LabelSet, stream: EdgeStream) -> NodeLabels:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from distivm.problem import Learning
+
 
 @dataclass(frozen=True)
 class EdgeBatch:
@@ -32,6 +34,7 @@ class EdgeStream:
     undirected: bool = False  # as the input declares
     has_probabilities: bool = False  # every batch carried probabilities, all in [0, 1]
     probability_scheme: str = ""  # if so, where they came from, such as "column 'p'"
+    learning: Learning | None = None  # if `distivm learn` wrote them
     declared_nodes: pa.Array | None = None  # labels of nodes that exist even with no edge
     own_labels: dict[str, Hashable] | None = None  # the caller's objects by their text (networkx)
     integer_labels: bool = False  # the caller's labels are Python or numpy integers, not text

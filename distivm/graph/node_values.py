@@ -1,19 +1,19 @@
 """Costs and benefits: from a table, a list of numbers, a mapping or a scheme."""
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.display import counted
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.interning import intern
 from distivm.graph.label_matches import Column, Join, bad_value
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
-from distivm.graph.notices import as_notice, cautions
+from distivm.graph.notices import DEFAULT_PROBABILITIES, Caution, with_notices
 from distivm.graph.unmatched import unmatched_notices
 from distivm.problem import MAX_NODES, Graph, Problem
 from distivm.runtime.arrays import read_only
@@ -151,7 +151,9 @@ def check_total_benefit(source: ValueScheme | Column) -> None:
             raise InputError(f"The benefits {source} are too large to add up. Use a larger unit.")
 
 
-def make_problem(graph: Graph, values: NodeValues, notices: list[str]) -> Problem:
+def make_problem(
+    graph: Graph, values: NodeValues, notices: list[str], table_notices: Sequence[str] = ()
+) -> Problem:
     """Put settled values on a graph."""
     if len(values.table_only):
         graph = _with_isolated_nodes(graph, values.table_only)
@@ -167,13 +169,29 @@ def make_problem(graph: Graph, values: NodeValues, notices: list[str]) -> Proble
         return read_only(np.where(marks, _MISSING[what], source.values))
 
     cost, benefit = resolve("cost", values.cost), resolve("benefit", values.benefit)
-    notices = list(dict.fromkeys([*notices, *unmatched_notices(cast(NodeLabels, graph.labels), missing)]))
-    return Problem(
-        graph,
-        cost,
-        benefit,
-        str(values.cost),
-        str(values.benefit),
-        tuple(map(as_notice, notices)),
-        warnings=tuple(cautions(notices)),
+    of_tables = (*table_notices, *unmatched_notices(cast(NodeLabels, graph.labels), missing))
+    problem = Problem(graph, cost, benefit, str(values.cost), str(values.benefit), table_notices=of_tables)
+    return with_notices(problem, [*_graph_warnings(graph), *notices, *of_tables])
+
+
+def _graph_warnings(graph: Graph) -> list[str]:
+    if not graph.arc_count:
+        return [Caution("The graph has no links, so nobody influences anybody. Check how it was read.")]
+    if graph.provenance.source != "default":
+        return []
+    guess = (
+        "The probabilities are a guess. None were given, so each link has 1 over the number of links into "
+        "its target (weighted cascade), and the true reach may be many times smaller or larger. Learn them "
+        f"from a log with `distivm learn`, or give your own with {flag('probability')}."
     )
+    return [Caution(guess, DEFAULT_PROBABILITIES)]
+
+
+def with_graph(problem: Problem, graph: Graph, notices: list[str]) -> Problem:
+    """Return a plain problem with another graph of the same nodes, which may have table-only nodes or not."""
+    labels = cast(NodeLabels, problem.graph.labels)
+    if graph.node_count < problem.node_count:
+        graph = _with_isolated_nodes(graph, labels.table_only)
+    kept = {each.name: getattr(problem, each.name) for each in fields(Problem)}
+    changed = Problem(**kept | {"graph": replace(graph, labels=labels)})
+    return with_notices(changed, [*_graph_warnings(graph), *notices])

@@ -1,15 +1,19 @@
 """Notices say what was assumed, ignored or left unmatched. Some of them may change the answer."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 from distivm.errors import with_flags
+from distivm.problem import Problem
 
 # The kinds of notice that code acts on.
 UNUSED_COLUMN = "unused_column"  # fields: its name, `column`; and `bare`, the notice without any advice
 UNUSED_PROBABILITIES = "unused_probabilities"  # the same, of a column that may hold the links' probabilities
 ABOUT_PROBABILITIES = "about_probabilities"  # how the probabilities were read
 DEFAULT_PROBABILITIES = "default_probabilities"  # none were given, so they are a guess
+NO_VALUES = "no_values"  # a node table gives neither costs nor benefits
+MISSING_VALUES = "missing_values"  # some nodes have no `what`: "cost" or "benefit"
 TABLE_ONLY_NODES = "table_only_nodes"  # made anew whenever a problem is put together
 SKIPPED_OR_GUESSED = "skipped_or_guessed"  # of a file's own rows, so each part of a folder may have its own
 
@@ -63,6 +67,12 @@ def without_old_probabilities(notices: Iterable[str]) -> list[str]:
 
 def cautions(notices: Iterable[str]) -> list[str]:
     return [text for text in notices if isinstance(text, Caution)]
+
+
+def with_notices(problem: Problem, notices: Iterable[str]) -> Problem:
+    """Return the problem with these notices, each once, in place of its own."""
+    distinct = tuple(map(as_notice, dict.fromkeys(notices)))
+    return replace(problem, notices=distinct, warnings=tuple(cautions(distinct)))
 
 
 def shown(text: object, most: int = 60) -> str:

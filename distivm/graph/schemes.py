@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from distivm.graph.rows import Rows, fold_probabilities, mixed_offsets
-from distivm.problem import Graph
+from distivm.problem import Graph, Provenance
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import random_bits, stream_key
@@ -66,4 +66,5 @@ class ProbabilityScheme:
             mixed_offsets=mixed_offsets(degree, row_probability),
             mixed_probability=read_only(np.concatenate(mixed)),
             probability_scheme=str(self),
+            provenance=Provenance("chosen"),
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from distivm.display import counted
 from distivm.graph.labels import LabelSet, NodeLabels
-from distivm.graph.notices import TABLE_ONLY_NODES, Caution, notice, shown
+from distivm.graph.notices import MISSING_VALUES, TABLE_ONLY_NODES, Caution, notice, shown
 
 _OUTCOMES = {"cost": "barred from being a seed", "benefit": "taken as 0"}
 
@@ -22,7 +22,13 @@ def unmatched_notices(labels: NodeLabels, missing: dict[str, np.ndarray]) -> lis
     for what, marks in missing.items():
         example = shown(labels.take(np.array([marks.argmax()]))[0])
         count = counted(int(np.count_nonzero(marks)), "node")
-        notices.append(Caution(f"No {what} is given for {count}, such as {example}: {_OUTCOMES[what]}."))
+        notices.append(
+            Caution(
+                f"No {what} is given for {count}, such as {example}: {_OUTCOMES[what]}.",
+                MISSING_VALUES,
+                what=what,
+            )
+        )
     return notices
 
 

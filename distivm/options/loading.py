@@ -14,7 +14,10 @@ LOADING = {
         str, "NAME", "The column of --nodes that holds the labels. Default: detected.", also=(int,)
     ),
     "probability": Option(
-        str, "HOW", "column, a column's name, weighted-cascade, trivalency or a number.", also=(int, float)
+        str,
+        "HOW",
+        "column, a column's name, weighted-cascade, trivalency, a number, or a multiple: 0.5x.",
+        also=(int, float),
     ),
     "cost": Option(str, "HOW", "A column of --nodes, unit or degree. Default: the column cost, else unit."),
     "benefit": Option(

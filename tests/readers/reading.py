@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from distivm.errors import InputError
+from distivm.graph.notices import DEFAULT_PROBABILITIES, without
 from distivm.problem import MIXED
 from distivm.readers import open_edges
 from distivm.readers.tables.node_header import Request
@@ -65,6 +66,11 @@ def links(problem):
 def by_label(problem, values):
     labels = problem.graph.labels.take(np.arange(problem.node_count))
     return dict(zip(map(str, labels), values.tolist(), strict=True))
+
+
+def doubts(problem):
+    """Return the warnings about reading, which leaves out that the default probabilities are a guess."""
+    return tuple(without(problem.warnings, DEFAULT_PROBABILITIES))
 
 
 def says(texts, *parts):

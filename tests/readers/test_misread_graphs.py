@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import distivm
-from tests.readers.reading import by_label, chances, links, refusal, says
+from tests.readers.reading import by_label, chances, doubts, links, refusal, says
 
 
 def best(problem, budget=1):
@@ -176,8 +176,8 @@ def test_what_has_one_meaning_is_read_that_way(load, content, expected, said):
 )
 def test_what_may_change_the_answer_is_a_warning(load, content, parts):
     problem = load(content)
-    assert says(problem.warnings, "e.csv", *parts)
-    assert {*problem.warnings} <= {*problem.notices}
+    assert says(doubts(problem), "e.csv", *parts)
+    assert {*doubts(problem)} <= {*problem.notices}
 
 
 def test_a_header_that_lacks_the_probability_shifts_no_column(load):

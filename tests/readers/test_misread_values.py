@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import distivm
-from tests.readers.reading import by_label, refusal, says
+from tests.readers.reading import by_label, doubts, refusal, says
 from tests.shared_data import DATA, needs_shared
 
 
@@ -24,7 +24,7 @@ def test_an_unused_column_is_named_with_its_flag(load, name):
     flag = f"--cost {name}" if name.isalpha() else f"--cost '{name}'"
     assert says(load(nodes=table).warnings, repr(name), flag)
     problem = load(nodes=table, cost=name)
-    assert (costs(problem), problem.warnings) == ({"ann": 900, "bob": 2, "cy": 2}, ())
+    assert (costs(problem), doubts(problem)) == ({"ann": 900, "bob": 2, "cy": 2}, ())
     assert repr(name) in problem.cost_scheme
     assert [seed["node"] for seed in distivm.solve(problem, 2).to_dict()["seeds"]] == ["bob"]
 
@@ -78,7 +78,7 @@ def test_a_rival_column_of_labels_is_named(load):
     assert says(load(edges, table).warnings, "'id'", "--node-column user_id")
     for column in ("user_id", 2):
         problem = load(edges, table, node_column=column)
-        assert (costs(problem), problem.warnings) == ({"1": 9, "2": 9, "3": 1}, ())
+        assert (costs(problem), doubts(problem)) == ({"1": 9, "2": 9, "3": 1}, ())
 
 
 @pytest.mark.parametrize(
@@ -94,8 +94,8 @@ def test_a_rival_column_of_labels_is_named(load):
 )
 def test_an_unmatched_label_is_named_with_its_twin(load, edges, table, pair):
     problem = load(f"source,target / {edges}", f"node,cost / {table}")
-    assert says(problem.warnings, *pair)
-    assert says(problem.warnings, "No cost is given for 1 node", pair[1])
+    assert says(doubts(problem), *pair)
+    assert says(doubts(problem), "No cost is given for 1 node", pair[1])
 
 
 def test_a_twin_is_named_above_the_plan(save, tmp_path):
@@ -147,13 +147,13 @@ def test_a_column_that_is_not_there(load, options, cause):
 def test_a_store_keeps_its_warnings_until_their_table_is_replaced(save, tmp_path):
     edges, table = save("source,target\nAnn,ann\n", "e.csv"), save("node,cost,value\nann,1,5\n", "n.csv")
     loaded, store = distivm.load(edges, nodes=table), tmp_path / "store"
-    assert len(loaded.warnings) == 3
+    assert len(doubts(loaded)) == 3
     assert loaded.files == {"graph": str(edges), "nodes": str(table)}
-    assert distivm.prepare(edges, store, nodes=table).warnings == loaded.warnings
+    assert distivm.prepare(edges, store, nodes=table).warnings == doubts(loaded)
     opened = distivm.load(store)
-    assert (opened.warnings, opened.files) == (loaded.warnings, {"graph": str(store), "nodes": str(table)})
+    assert (doubts(opened), opened.files) == (doubts(loaded), {"graph": str(store), "nodes": str(table)})
     replaced = distivm.load(store, nodes={"node": ["Ann", "ann"], "cost": [1, 2]})
-    assert (replaced.warnings, replaced.files) == (loaded.warnings[:1], {"graph": str(store)})
+    assert (replaced.warnings, replaced.files) == (doubts(loaded)[:1], {"graph": str(store)})
 
 
 @needs_shared

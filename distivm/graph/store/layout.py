@@ -9,13 +9,16 @@ The file is written front to back, and one that stops early has no tail.
 """
 
 import struct
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
-from distivm.graph.node_values import NodeValues
+from distivm.graph.labels import LabelSet, NodeLabels
+from distivm.graph.node_values import Column, NodeValues, ValueScheme
+from distivm.graph.notices import TABLE_ONLY_NODES, without
 from distivm.graph.schemes import ProbabilityScheme
-from distivm.problem import Graph
+from distivm.problem import Graph, Problem
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 
@@ -53,6 +56,33 @@ class Contents:
     notices: list[str]
     table_notices: list[str] = field(default_factory=list)  # those that go when the values are replaced
     files: dict[str, str] = field(default_factory=dict)  # the names of the files read, by option
+
+
+def contents_of(problem: Problem) -> Contents:
+    """Take a problem apart again."""
+    graph, labels = problem.graph, cast(NodeLabels, problem.graph.labels)
+    count = len(labels.in_graph)
+    linked = replace(
+        graph,
+        offsets=graph.offsets[: count + 1],
+        row_probability=graph.row_probability[:count],
+        mixed_offsets=graph.mixed_offsets[: count + 1],
+        out_degree=graph.out_degree[:count],
+        labels=replace(labels, table_only=LabelSet.empty()),
+    )
+    cost, benefit = (
+        ValueScheme(scheme) if scheme in ("unit", "degree") else Column(scheme, values, labels.table_only)
+        for scheme, values in ((problem.cost_scheme, problem.cost), (problem.benefit_scheme, problem.benefit))
+    )
+    notices = without(problem.notices, TABLE_ONLY_NODES)
+    return Contents(
+        linked,
+        None,
+        NodeValues(labels.table_only, cost, benefit),
+        [text for text in notices if text not in problem.table_notices],
+        [text for text in notices if text in problem.table_notices],
+        problem.files,
+    )
 
 
 @kernel

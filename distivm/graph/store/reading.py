@@ -19,7 +19,7 @@ from distivm.graph.notices import ABOUT_PROBABILITIES, UNUSED_COLUMN, UNUSED_PRO
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.store.checking import DamageError, check_graph, check_labels, require
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, TAIL, Contents, checksum
-from distivm.problem import MAX_NODES, Graph
+from distivm.problem import MAX_NODES, Graph, Learning, Provenance
 from distivm.runtime.threads import ThreadPool
 
 _PIECE = 1 << 22  # words summed at a time
@@ -139,6 +139,7 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
         ),
         directed=bool(index["directed"]),
         probability_scheme=str(index["probability"]),
+        provenance=_provenance(index),
     )
     check_graph(graph, len(in_graph), pool)
 
@@ -159,6 +160,16 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
     notices = _notices(index)
     split = len(notices) - index.get("table_notices", 0)
     return Contents(graph, scheme, values, notices[:split], notices[split:], _texts(index, "files"))
+
+
+def _provenance(index: Any) -> Provenance:
+    if "provenance" not in index:  # a store of the first two releases
+        is_default = index["probability"] == str(ProbabilityScheme())
+        return Provenance("chosen" if index["scheme"] else "default" if is_default else "given")
+    record = index["provenance"]
+    require(record["source"] in ("default", "chosen", "given", "learned"), "probabilities")
+    learning = record["learning"] and Learning.from_dict(record["learning"])
+    return Provenance(record["source"], learning, float(record["multiple"]))
 
 
 def _notices(index: Any) -> list[str]:

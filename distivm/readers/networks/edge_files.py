@@ -5,8 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from distivm.errors import InputError
+from distivm.files import arc_table
 from distivm.files.locations import Location
-from distivm.graph.edges import EdgeBatch
+from distivm.graph.edges import EdgeBatch, EdgeStream
+from distivm.graph.notices import ABOUT_PROBABILITIES, Caution
+from distivm.problem import Learning
 from distivm.readers.networks import adjacency
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.edge_text import read_edge_list, read_matrix_market
@@ -177,12 +180,25 @@ def _check_unnamed_partition(table: ArrowTable, part: Part, reader: EdgeReader) 
         )
 
 
+def _take_learning(learning: Learning, is_unchanged: bool, stream: EdgeStream) -> None:
+    if is_unchanged:
+        stream.learning = learning
+        return
+    text = (
+        f"{stream.name} has changed since it was learned from {learning.log}, so the learner's doubts in "
+        f"{stream.name}{arc_table.SIDE_SUFFIX} were left out. Delete that file if they no longer apply."
+    )
+    stream.notices.append(Caution(text, ABOUT_PROBABILITIES))
+
+
 def read_location(location: Location, reader: EdgeReader) -> Iterator[EdgeBatch]:
     options = reader.options
     parts = find_parts(location, "graph", reader.stream.notices)
     alone = len(parts) == 1 and not parts[0].partition
     names: list[str] = []
     all_empty = True
+    if options.probability != "" and (beside := arc_table.learning_beside(location)):
+        _take_learning(*beside, reader.stream)
 
     def fits(head: Head) -> bool:
         return any(is_edge_header(row, options) for row in head)
@@ -190,6 +206,8 @@ def read_location(location: Location, reader: EdgeReader) -> Iterator[EdgeBatch]
     for part, opened in open_parts(parts, options, fits, []):
         all_empty = False
         if not isinstance(opened, Text):
+            if record := opened.metadata.get(arc_table.METADATA_KEY):
+                reader.stream.learning = arc_table.parse_learning(record, opened.name)
             _check_unnamed_partition(opened, part, reader)
             yield from (
                 read_whole_table(opened, reader) if alone else reader.read(with_partition(opened, part))

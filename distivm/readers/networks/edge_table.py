@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
+from distivm.files import arc_table
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.notices import SKIPPED_OR_GUESSED, UNUSED_PROBABILITIES, Caution, kind_of
 from distivm.readers.networks.direction import DirectionColumn
@@ -118,11 +119,10 @@ class EdgeReader:
                 _check_ids(rows, ends, self.id_limit)
             if not all(_is_numeric(rows.columns[end].type) for end in ends):
                 self.has_text_labels = True
-            batch = EdgeBatch(
-                labels(rows, source, "source"),
-                labels(rows, target, "target"),
-                both_ways=direction.read(rows) if direction else None,
-            )
+            sources, targets = labels(rows, source, "source"), labels(rows, target, "target")
+            if table.delimiter and table.names == arc_table.COLUMNS:
+                sources, targets = arc_table.restored(sources), arc_table.restored(targets)
+            batch = EdgeBatch(sources, targets, both_ways=direction.read(rows) if direction else None)
             return batch, value.read(rows) if value else None
 
         for batch, values in table.scan([column for column in wanted if column is not None], convert):
@@ -176,7 +176,9 @@ class EdgeReader:
         if self.options.probability:
             raise InputError(
                 f"--probability {self.options.probability}: {name} has no column of values. "
-                "Give weighted-cascade, trivalency or a number."
+                "Give weighted-cascade, trivalency or a number.",
+                "no_such_column",
+                column=self.options.probability,
             )
 
     def finish(self) -> None:
@@ -188,5 +190,7 @@ class EdgeReader:
         if self.verdict:
             stream.has_probabilities = self.verdict.are_probabilities
             stream.probability_scheme = self.verdict.column.title if stream.has_probabilities else ""
+            if stream.learning and stream.has_probabilities:
+                stream.probability_scheme = f"learned from {stream.learning.log}"
             if notice := self.verdict.notice(stream.name):
                 stream.notices.append(notice)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import permutations, product
 
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError, flag, suggestion
 from distivm.graph.notices import shown
 
 
@@ -107,8 +107,8 @@ def find(names: Sequence[str], synonyms: Sequence[str], table: str) -> int | Non
     return None
 
 
-def choose(names: Sequence[str], wanted: str | int, flag: str, table: str) -> int:
-    """Return the column that a flag gives by name or by number."""
+def choose(names: Sequence[str], wanted: str | int, option: str, table: str) -> int:
+    """Return the column that an option gives by name or by number. `option` is its keyword."""
     text = str(wanted)
     if isinstance(wanted, str) and text in names:
         return names.index(text)
@@ -119,8 +119,11 @@ def choose(names: Sequence[str], wanted: str | int, flag: str, table: str) -> in
         return column
     have = f"its columns are {listed(names)}" if any(names) else "it has no header"
     raise InputError(
-        f"{flag} {text}: {table} has no such column; {have}.{nearest(text, names)} "
-        f"Give a column's name, or its number from 1 to {len(names)}."
+        f"{flag(option.lstrip('-').replace('-', '_'), text)}: {table} has no such column; "
+        f"{have}.{nearest(text, names)} Give a column's name, or its number from 1 to {len(names)}.",
+        "no_such_column",
+        column=text,
+        has_suggestion=bool(nearest(text, names)),
     )
 
 

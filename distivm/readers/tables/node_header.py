@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import notice, shown
+from distivm.graph.notices import NO_VALUES, Caution, notice, shown
 from distivm.readers.networks.endpoint_columns import is_edge_header
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
@@ -27,6 +27,7 @@ class Request:
     named: Mapping[str, str] = field(default_factory=dict)  # a column's name, by what it holds
     elsewhere: tuple[str, ...] = ()  # of "cost" and "benefit", those that come from another source
     attributes: bool = False  # the table is a graph's own, and need hold no value
+    text: str | None = None  # the name of a column to read as text
 
     def is_header(self, cells: Sequence[str]) -> bool:
         keys = {columns.key(cell) for cell in cells} - {""}
@@ -44,20 +45,20 @@ class NoSuchColumnError(InputError):
     """A column was asked for by a name that the table lacks."""
 
 
-def _named_column(table: Table, what: str, name: str) -> int:
+def named_column(table: Table, what: str, name: str) -> int:
     """Never by its number: `--cost 5` more likely means that everyone costs 5."""
     if name in table.names:
         return table.names.index(name)
     if (column := columns.find(table.names, [columns.key(name) or name], table.name)) is not None:
         return column
     hint = columns.nearest(name, [*table.names, *(_SCHEMES if what in SYNONYMS else ())])
-    asked = f"--{what} {name}: {table.name} has no such column"
+    asked = f"{flag(what, name)}: {table.name} has no such column"
     start = asked if what in SYNONYMS else f"{table.name} has no column {shown(name)}"
     raise NoSuchColumnError(f"{start}; its columns are {columns.listed(table.names)}.{hint}")
 
 
 def value_columns(table: Table, request: Request) -> dict[str, int]:
-    found = {what: _named_column(table, what, name) for what, name in request.named.items()}
+    found = {what: named_column(table, what, name) for what, name in request.named.items()}
     names = ["" if column in found.values() else name for column, name in enumerate(table.names)]
     for what, synonyms in SYNONYMS.items():
         if what in found or what in request.elsewhere:
@@ -67,7 +68,7 @@ def value_columns(table: Table, request: Request) -> dict[str, int]:
         if column is None and not request.attributes:
             column = columns.find(names, synonyms, table.name)
         if column is None:
-            remedy = f"Rename it, name it with --{what}, or pass --{what} unit to ignore it."
+            remedy = f"Rename it, name it with {flag(what)}, or pass {flag(what, 'unit')} to ignore it."
             columns.refuse_misspelling(names, what, table.name, remedy)
             continue
         found[what] = column
@@ -86,12 +87,15 @@ def _check_valueless(table: Table, request: Request) -> None:
             "Give --nodes a table with a header such as node,cost,benefit."
         )
     has_numbers = any(are_amounts(sampled(table, column)) for column in range(len(table.names)))
-    usable = len(table.names) > 1 and (has_numbers or request.elsewhere or not table.sample)
-    if not usable or (any(map(is_number, table.names)) and not request.may_be_header(table.names[:1])):
+    is_named = not any(map(is_number, table.names)) or request.may_be_header(table.names[:1])
+    if len(table.names) < 2 or not is_named:
         raise InputError(
             f"{table.name} has no column named cost or benefit, only {columns.listed(table.names)}. "
             "Begin the table with a header such as node,cost,benefit."
         )
+    if table.sample and not has_numbers and not request.elsewhere:
+        text = f"{table.name} has no column named cost or benefit, only {columns.listed(table.names)}."
+        table.notices.append(Caution(text, NO_VALUES))
 
 
 def _is_text(table: Table, column: int) -> bool:

@@ -16,7 +16,7 @@ from distivm.graph.notices import Caution, shown
 from distivm.readers.tables import columns, node_header
 from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.tables.node_header import Candidate, Request
-from distivm.readers.tables.table import Rows, Table, labels
+from distivm.readers.tables.table import Rows, Table, labels, plain
 from distivm.readers.tables.table_sources import open_tables
 from distivm.readers.tables.unused_columns import title
 from distivm.readers.text.dialect import Options
@@ -40,12 +40,14 @@ class NodeTable:
     titles: dict[str, str]  # of the columns that the values came from
     candidates: list[Candidate]  # the column of labels and its rivals, unless the user chose
     notices: list[str]
+    texts: pa.Array | None = None  # the distinct cells of a column of text, which values["text"] indexes
 
 
 class _Batch(NamedTuple):
     labels: pa.Array
     values: list[np.ndarray]
     place: Callable[[int], str]
+    texts: pa.Array | None
 
 
 def read_node_table(
@@ -103,6 +105,7 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
     at = list(found.values())
     label = node_header.label_column(table, request, at)
     node_header.mention_unused(table, request, label, found)
+    text = [] if request.text is None else [node_header.named_column(table, "text", request.text)]
     decimal = decimal_mark(table, at, decimal)
     numbers = [
         replace(number_column(table, column, what, _REMEDIES[what], decimal), may_be_missing=True)
@@ -111,10 +114,11 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
 
     def convert(rows: Rows) -> _Batch:
         values = [checked_values(column, rows) for column in numbers]
-        return _Batch(labels(rows, label, "node"), values, rows.place)
+        texts = _as_text(rows, text[0]) if text else None
+        return _Batch(labels(rows, label, "node"), values, rows.place, texts)
 
-    if found or not request.attributes:
-        batches += table.scan([label, *at], convert)
+    if found or text or not request.attributes:
+        batches += table.scan(list(dict.fromkeys([label, *at, *text])), convert)
     return NodeTable(
         table.name,
         buffers.from_strings([]),
@@ -125,10 +129,20 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
     )
 
 
+def _as_text(rows: Rows, column: int) -> pa.Array:
+    try:
+        return plain(rows.columns[column]).cast(pa.large_string())
+    except pa.ArrowException:
+        kind = rows.columns[column].type
+        raise InputError(
+            f"{rows.place(0)}: a cell of type {kind} is no text. Give one word or number."
+        ) from None
+
+
 def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> NodeTable:
     """Join the batches, without a row of totals and repeated rows, and fill in the empty cells."""
     name, notices = table.name, list(table.notices)
-    parts, numbers, places = zip(*batches, strict=True)
+    parts, numbers, places, texts = zip(*batches, strict=True)
     batches.clear()
     starts = np.cumsum([0, *map(len, parts)])
     if len({part.type for part in parts}) > 1 or sum(part.nbytes for part in parts) >= 2**31:
@@ -136,12 +150,23 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
     nodes = pa.concat_arrays(parts)
     values = [np.concatenate(column) for column in zip(*numbers, strict=True)]
     del parts, numbers
+    kinds, distinct = list(table.titles), None
+    if texts[0] is not None:
+        cells = pa.concat_arrays(texts)
+        coded = cells.dictionary_encode()
+        values.append(np.where(buffers.is_blank(cells), np.nan, buffers.to_numbers(coded.indices)))
+        kinds, distinct = [*kinds, "text"], coded.dictionary
+
+    def worded(what: str, value: float) -> str:
+        if what == "text" and distinct is not None:
+            return shown("" if np.isnan(value) else distinct[int(value)].as_py())
+        return f"{value:g}"
 
     def place(row: int) -> str:
         batch = int(np.searchsorted(starts, row, side="right")) - 1
         return str(places[batch](row - int(starts[batch])))
 
-    if has_footer and _ends_with_totals(nodes, values):
+    if has_footer and _ends_with_totals(nodes, values[: len(table.titles)]):
         notices.append(f"{place(len(nodes) - 1)}: skipped this row of totals.")
         nodes, values = nodes[:-1], [column[:-1] for column in values]
     for row in sorted({0, *range(len(nodes))[-3:]}) if has_footer else ():
@@ -150,18 +175,19 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
                 Caution(f"{place(row)}: {shown(label)} was read as a node. If it is none, delete the row.")
             )
     if (first := _first_listings(nodes)) is not None:
-        for what, column in zip(table.titles, values, strict=True):
+        for what, column in zip(kinds, values, strict=True):
             if (differs := (column != column[first]) & ~(np.isnan(column) & np.isnan(column[first]))).any():
                 row = int(differs.argmax())
                 raise InputError(
-                    f"{place(row)}: the node {shown(nodes[row].as_py())} has the {what} {column[row]:g} "
-                    f"here, but {column[first[row]]:g} earlier ({place(int(first[row]))}). Keep one row for "
-                    "each node or, if another column holds the labels, pass --node-column."
+                    f"{place(row)}: the node {shown(nodes[row].as_py())} has the {what} "
+                    f"{worded(what, column[row])} here, but {worded(what, column[first[row]])} earlier "
+                    f"({place(int(first[row]))}). Keep one row for each node or, if another column holds the "
+                    "labels, pass --node-column."
                 )
         kept = first == np.arange(len(first))
         notices.append(f"{name}: dropped {counted(len(kept) - int(kept.sum()), 'repeated row')}.")
         nodes, values = nodes.filter(buffers.from_flags(kept)), [column[kept] for column in values]
-    by_kind = dict(zip(table.titles, values, strict=True))
+    by_kind = dict(zip(kinds, values, strict=True))
     for what, (fill, effect) in _MISSING.items():
         if what in by_kind and (blank := np.isnan(by_kind[what])).any():
             by_kind[what][blank] = fill
@@ -169,7 +195,7 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
             notices.append(
                 f"{name}: {int(blank.sum()):,} node(s), such as {example}, have no {what}, and so {effect}."
             )
-    return replace(table, labels=nodes, values=by_kind, notices=notices)
+    return replace(table, labels=nodes, values=by_kind, notices=notices, texts=distinct)
 
 
 def _ends_with_totals(nodes: pa.Array, values: list[np.ndarray]) -> bool:
