@@ -75,8 +75,8 @@ def _strict(base: type[TyperCommand]) -> type[TyperCommand]:
 
     class Strict(base):  # type: ignore[valid-type, misc]
         def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-            for switch in self.params:
-                on, off = ({*args} & {*spellings} for spellings in (switch.opts, switch.secondary_opts))
+            for each in self.params:
+                on, off = ({*args} & {*spellings} for spellings in (each.opts, each.secondary_opts))
                 if on and off:
                     raise InputError(f"{min(on)} and {min(off)} are both given. Keep one.")
             ctx.allow_extra_args = any(each.name == "graph" for each in self.params)
