@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from distivm.algorithms.heuristics import log_binomial, most_seeds
-from distivm.algorithms.ivm.giants import review_sentinels
+from distivm.algorithms.ivm.truncation import review_sentinels
 from distivm.coverage.index import MAX_SAMPLES
 from distivm.engine.loop import Algorithm
 from distivm.engine.run import Run, Sampling
@@ -39,12 +39,12 @@ def run_round(run: Run) -> float:
     threshold = state.claims.get("threshold") or coverage_threshold(run)
     first = math.ceil(threshold)
     # Smaller rounds lead up to the first Λ samples, so that a time limit finds an answer.
-    size = state.next_size or min(_FIRST_PILOT, first)
+    size = state.plan.next_size or min(_FIRST_PILOT, first)
     run.grow(size)
     selection = run.select()
     touched = round(selection.gains.sum() / (selection.shortlist.unit or 1.0)) + run.index.cut
     state.claims = {"estimate": selection.score, "threshold": threshold, "touched": touched}
-    state.next_size = min(4 * size, first) if size < first else min(2 * size, MAX_SAMPLES)
+    run.replan(next_size=min(4 * size, first) if size < first else min(2 * size, MAX_SAMPLES))
     if touched >= threshold or (size >= first and not touched) or size == MAX_SAMPLES or not run.mass:
         state.stop_reason = "target"
     else:

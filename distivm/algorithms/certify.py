@@ -12,11 +12,12 @@ import numpy as np
 from distivm.algorithms.gains import with_true_gains
 from distivm.algorithms.ivm import rounds
 from distivm.engine.bounds import rate_upper
+from distivm.engine.certificate import Answer
 from distivm.engine.context import Context
 from distivm.engine.limits import Stopped
 from distivm.engine.loop import FEW_SAMPLES, Algorithm, has_time_to_finish, run_rounds
 from distivm.engine.run import Sampling
-from distivm.engine.state import Answer, State
+from distivm.engine.state import State
 from distivm.engine.validation import count_hits, with_bounds
 
 _PRECISION = 0.02  # the seeds' bounds should lie within this share of their estimate
@@ -32,7 +33,10 @@ class SeedBounds:
 def certify(context: Context, seeds: np.ndarray, delta: float, *, with_gains: bool) -> SeedBounds:
     sampling = Sampling(exact_given=bool(np.isin(context.instance.given, seeds).all()), sharpening=True)
     with run_rounds(context, Algorithm("certificate", sampling, rounds.run_round), delta / 2) as run:
-        reference, answer = replace(run.state), Answer(seeds, np.zeros(len(seeds)))
+        reference, answer = (
+            replace(run.state, certificate=replace(run.state.certificate)),
+            Answer(seeds, np.zeros(len(seeds))),
+        )
         certain = float(run.coverage.certain[seeds].sum())
         cut_short = reference.stop_reason not in ("target", "gap")
         most = 4 * max(reference.selection_samples, 1 << 16)

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distivm.engine.certificate import Answer
 from distivm.engine.limits import Stopped
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
 from distivm.engine.run import Run
-from distivm.engine.state import Answer
 from distivm.sampling.requests import NodeMasks
 
 _PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds, as a share of the total

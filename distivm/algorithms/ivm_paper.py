@@ -52,9 +52,9 @@ def run_round(run: Run) -> float:
     first = math.ceil(min(MAX_SAMPLES, -math.log(run.delta) / settings.epsilon / settings.epsilon))
     most = state.claims.get("most_samples") or most_samples(run)
     rounds = max(1, math.ceil(math.log2(max(most / first, 1))))
-    size = state.next_size or first
+    size = state.plan.next_size or first
     run.grow(size)
-    state.next_size = min(2 * size, MAX_SAMPLES)
+    run.replan(next_size=min(2 * size, MAX_SAMPLES))
     selection = run.select()
     lower = upper = 0.0
     if selection.score:

@@ -30,7 +30,7 @@ def _index_statistics(run: Run) -> dict[str, float]:
         "index_bytes": storage.peak_bytes,
         "index_resident_bytes": storage.peak_resident_bytes,
         "cut_samples": run.index.cut,
-        "sentinels": len(run.state.sentinels),
+        "sentinels": len(run.state.plan.sentinels),
     }
 
 
@@ -51,10 +51,18 @@ def search(context: Context) -> tuple[State, float | None]:
             context.statistics.update(_index_statistics(run))
             own = run.state
             if algorithm.certifies:
-                assert own.best is not None
-                best = with_true_gains(run, own.best, hurried=own.stop_reason not in ("target", "gap"))
-                cost_lower = None if own.cost_lower is None else min(own.cost_lower, own.best_cost)
-                return replace(own, best=replace(best, cost_lower=cost_lower)), None
+                assert own.certificate.best is not None
+                best = with_true_gains(
+                    run, own.certificate.best, hurried=own.stop_reason not in ("target", "gap")
+                )
+                cost_lower = (
+                    None
+                    if own.certificate.cost_lower is None
+                    else min(own.certificate.cost_lower, own.certificate.best_cost)
+                )
+                return replace(
+                    own, certificate=replace(own.certificate, best=replace(best, cost_lower=cost_lower))
+                ), None
         assert own.latest is not None
         seeds = own.latest.seeds
         del run
@@ -62,12 +70,13 @@ def search(context: Context) -> tuple[State, float | None]:
     certificate = certify(context, seeds, delta, with_gains=True)
     reference = certificate.reference
     finished = own.stop_reason in (None, "target") and reference.stop_reason in ("target", "gap")
-    reached = ratio_of(certificate.answer.lower, reference.upper) >= instance.settings.wanted_ratio
+    reached = (
+        ratio_of(certificate.answer.lower, reference.certificate.upper) >= instance.settings.wanted_ratio
+    )
     cut_short = reference.stop_reason if own.stop_reason in (None, "target") else own.stop_reason
     state = replace(
         own,
-        best=certificate.answer,
-        upper=reference.upper,
+        certificate=replace(reference.certificate, best=certificate.answer),
         validation_samples=reference.validation_samples,
         stop_reason=("target" if reached else "gap") if finished else cut_short,
     )

@@ -40,7 +40,7 @@ def _nothing_affordable(instance: Instance) -> str:
 def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) -> Iterator[str]:
     settings, cost = instance.settings, instance.cost
     if settings.goal is not None:
-        if state.best and state.best.lower < settings.goal:
+        if state.certificate.best and state.certificate.best.lower < settings.goal:
             yield f"These seeds are not proven to reach the goal of {amount(settings.goal)}."
     elif not instance.problem.benefit.any():
         left = " of those who have not adopted" * bool(len(instance.adopted))
@@ -61,20 +61,20 @@ def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) 
             " --algorithm tiptop may prove more." if settings.algorithm == "ivm" and not settings.goal else ""
         )
         yield f"More samples cannot bring the proof to the target of {settings.target:g}.{advice}"
-    if len(seeds) > 1 and state.best and not state.best.gains_measured:
+    if len(seeds) > 1 and state.certificate.best and not state.certificate.best.gains_measured:
         yield "What each seed adds could not be measured. The gains shown only share out the total."
     if ratio < settings.guarantee and settings.goal is None:
         yield f"The proven ratio is under the guarantee of {settings.guarantee:.3f}."
 
 
 def _result(context: Context, state: State, choosing_seconds: float | None) -> Result:
-    instance, answer = context.instance, state.best
+    instance, answer = context.instance, state.certificate.best
     problem, settings = instance.problem, instance.settings
     assert answer is not None
     assert state.stop_reason is not None
     cost, parameters = total_cost(instance.cost, answer.seeds, settings.budget), describe_settings(instance)
     if settings.goal is None:
-        upper, cost_lower = max(state.upper, answer.lower), None
+        upper, cost_lower = max(state.certificate.upper, answer.lower), None
         ratio = ratio_of(answer.lower, upper)
     else:
         upper, cost_lower = (

@@ -169,10 +169,10 @@ def _certificate(
     with open_context(instance, Limits(settings.time_limit), on_round) as context:
         bounds = certify(context, nodes, delta, with_gains=False)
     reference, lower, upper = bounds.reference, bounds.answer.lower, bounds.benefit_upper
-    assert reference.best is not None
+    assert reference.certificate.best is not None
     assert reference.stop_reason is not None
-    optimum_lower = max(reference.best.lower, lower * allowed)
-    optimum_upper = max(reference.upper, optimum_lower)
+    optimum_lower = max(reference.certificate.best.lower, lower * allowed)
+    optimum_upper = max(reference.certificate.upper, optimum_lower)
     if allowed:
         ratios = ratio_of(lower, optimum_upper), ratio_of(upper, optimum_lower)
     elif optimum_lower:

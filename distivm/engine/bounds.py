@@ -11,7 +11,6 @@ import numpy as np
 # The only sizes at which the selection samples are looked at. The upper bound pays for every one
 # of them, so a run may jump among them as it likes.
 SIZES = tuple(math.ceil(32 * 2 ** (step / 4)) for step in range(141))
-FORMAT_1_SIZES = SIZES[:104]  # a run that began in a checkpoint of format 1 has spent its δ on these alone
 RESTART_SHARES = (0.8, 0.1, 0.1)  # of the upper bound's δ, for a run's first start and the two it may need
 SHARP_SHARE = 0.2  # of the upper bound's δ, for the sharper bound; the dual has the rest
 

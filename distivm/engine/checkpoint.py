@@ -19,10 +19,13 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.coverage.storage import to_arrow_file
+from distivm.engine.certificate import Answer, Certificate
 from distivm.engine.context import log
 from distivm.engine.limits import Stopped
+from distivm.engine.old_checkpoints import upgrade_state
+from distivm.engine.plan import Plan
 from distivm.engine.run import Run
-from distivm.engine.state import Answer, State
+from distivm.engine.state import State
 from distivm.errors import DistivmError, InputError
 from distivm.files.folders import Folder, open_folder
 from distivm.files.locations import display_name
@@ -31,7 +34,7 @@ from distivm.sampling.batches import SCHEMA, unwrap
 from distivm.sampling.tally import COLUMNS
 from distivm.settings import ALGORITHMS, OPTIONS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _RUNS = (*ALGORITHMS, "certificate")  # any other folder is the user's, and is never read
 _OURS = re.compile(r"shard-\d+-\d+\.arrow|tally-\d+\.arrow|state\.partial")
 _FIGURES = ("size", "cut", "members", "whole")  # of the index
@@ -127,9 +130,8 @@ class Checkpoint:
         except (ValueError, KeyError, TypeError) as error:
             raise self._damaged("state.json cannot be read") from error
         content: dict[str, Any] = json.loads(text, object_hook=_decode_array)
-        if envelope["format_version"] == 1:
-            state = content["state"]
-            state |= {"format_1": True, "cutting": bool(len(state.pop("cut_shares")))}
+        if envelope["format_version"] < FORMAT_VERSION:
+            content["state"] = upgrade_state(content["state"], envelope["format_version"])
         if changed := [
             name for name, value in self._identity.items() if content["identity"].get(name) != value
         ]:
@@ -171,10 +173,14 @@ class Checkpoint:
             return
         fields = content["state"]
         fields["rounds"] = [Round(**entry) for entry in fields["rounds"]]
-        for name in ("latest", "best"):
-            fields[name] = Answer(**fields[name]) if fields[name] else None
+        for holder, name in ((fields, "latest"), (fields["certificate"], "best")):
+            holder[name] = Answer(**holder[name]) if holder[name] else None
+        fields |= {"certificate": Certificate(**fields["certificate"]), "plan": Plan(**fields["plan"])}
         run.state = State(**fields)
-        self._shards, self._restarts = [(name, crc) for name, crc in content["shards"]], run.state.restarts
+        self._shards, self._restarts = (
+            [(name, crc) for name, crc in content["shards"]],
+            run.state.certificate.restarts,
+        )
         index, self._tally = run.index, [(name, crc) for name, crc in content.get("tally", [])]
         for shard in self._shards:
             (index.hold if "index" in content else index.add_whole)(self._read_batch(*shard, self._is_shard))
@@ -193,7 +199,7 @@ class Checkpoint:
                 self._sweep()  # on a full disk, give the space back
                 raise
             self._folder.replace("state.partial", "state.json")
-            self._shards, self._tally, self._restarts = shards, tally, self._run.state.restarts
+            self._shards, self._tally, self._restarts = shards, tally, self._run.state.certificate.restarts
             self._sweep()
 
     def _write(self, name: str, image: pa.Buffer) -> tuple[str, int]:
@@ -203,7 +209,9 @@ class Checkpoint:
     def _write_round(self) -> tuple[list[tuple[str, int]], list[tuple[str, int]]]:
         """Write the new shards, the tally and state.partial. A finished run needs its samples no more."""
         index, state = self._run.index, self._run.state
-        shards = [] if state.stop_reason or state.restarts != self._restarts else list(self._shards)
+        shards = (
+            [] if state.stop_reason or state.certificate.restarts != self._restarts else list(self._shards)
+        )
         for number in range(len(shards), 0 if state.stop_reason else len(index.shards)):
             shards.append(
                 self._write(

@@ -59,15 +59,15 @@ def has_time_to_finish(started: float) -> bool:
 
 
 def _record(run: Run, score: float, checkpoint: Checkpoint | None) -> None:
-    state, best = run.state, run.state.best
+    state, best = run.state, run.state.certificate.best
     entry = Round(
         round=len(state.rounds) + 1,
         samples=state.selection_samples,
         score=score,
         estimate=best.estimate if best else None,
         lower=best.lower if best else None,
-        upper=state.upper,
-        ratio=state.ratio,
+        upper=state.certificate.upper,
+        ratio=state.certificate.ratio,
         seconds=run.context.limits.elapsed,
     )
     state.rounds.append(entry)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from distivm.coverage.selection import BudgetedCoverage, Selection, select, unto
 from distivm.coverage.shortlist import worth_listing
 from distivm.coverage.storage import Storage
 from distivm.engine import bounds
+from distivm.engine.certificate import Answer, Certificate
 from distivm.engine.context import Context
-from distivm.engine.state import Answer, State
+from distivm.engine.plan import Plan
+from distivm.engine.state import State
 from distivm.executors.executor import Executor
 from distivm.runtime.pages import release_pages
 from distivm.runtime.streams import stream_key
@@ -59,7 +62,7 @@ class Run:
         self.given_worth = float(certain[given].sum())  # the part of every score that is not sampled
         self.inert = exact[problem.graph.out_degree[exact] == 0]  # seeds that are in no sample
         self.total_benefit = float(problem.benefit.sum())  # Γ
-        self.state = State(upper=self.total_benefit, sharpening=sampling.sharpening)
+        self.state = State(Certificate(self.total_benefit), Plan(sharpening=sampling.sharpening))
         on_disk = settings.checkpoint if isinstance(settings.checkpoint, Path) else None
         self.index = Index(len(certain), Storage(context.memory_limit, settings.spill_dir or on_disk))
         self._executor: Executor | None = None
@@ -111,16 +114,14 @@ class Run:
         self.index.storage.close()
 
     def upper_log_inverse_delta(self, *, sharp: bool = False) -> float:
-        if self.state.format_1:
-            return bounds.upper_log_inverse_delta(
-                self.delta, self.state.restarts, 1.0, len(bounds.FORMAT_1_SIZES)
-            )
-        share = bounds.SHARP_SHARE if sharp else 1 - bounds.SHARP_SHARE
-        return bounds.upper_log_inverse_delta(self.delta, self.state.restarts, share)
+        return self.state.certificate.upper_log_inverse_delta(self.delta, one_hop=sharp)
+
+    def replan(self, **changes: Any) -> None:
+        self.state.plan = replace(self.state.plan, **changes)
 
     @property
     def largest_size(self) -> int:
-        return (bounds.FORMAT_1_SIZES if self.state.format_1 else bounds.SIZES)[-1]
+        return bounds.SIZES[self.state.certificate.sizes - 1]
 
     def own_worth(self, seeds: np.ndarray) -> float:
         """Return the benefit of the seeds themselves, which they reach for sure if they accept."""
@@ -154,25 +155,25 @@ class Run:
     def stops(self) -> np.ndarray:
         """The nodes at which a selection sample is cut. They are the first seeds of every answer."""
         given, state = self.coverage.given, self.state
-        cutting = state.cutting or (self.sampling.listing and len(given) > len(self.inert))
-        return np.concatenate([given, state.sentinels]) if cutting else given[:0]
+        cutting = state.plan.cutting or (self.sampling.listing and len(given) > len(self.inert))
+        return np.concatenate([given, state.plan.sentinels]) if cutting else given[:0]
 
     def shortlist(self, count: int) -> np.ndarray | None:
         """Return a bitmap of the nodes that the next draw lists, or None for whole samples."""
         index, state, coverage = self.index, self.state, self.coverage
         if not (
-            self.sampling.listing and state.latest and state.next_size
+            self.sampling.listing and state.latest and state.plan.next_size
         ) or index.members * count < WHOLE_MEMBERS * max(index.size, 1):
             return None
         if index.kept * (1 + count / index.size) > MAX_SAMPLES / 2:
             return bitmap_of(coverage.given[:0], index.node_count)
         figures = coverage.certain, index.counts, coverage.cost, self.mass / index.size
-        return worth_listing(*figures, state.listing_rate, coverage.budget) | bitmap_of(
+        return worth_listing(*figures, state.plan.listing_rate, coverage.budget) | bitmap_of(
             state.latest.seeds, index.node_count
         )
 
     def grow(self, size: int) -> None:
-        """Bring the selection samples to `size`, by one whole draw."""
+        """IBS, the paper's Algorithm 1: bring the selection samples to `size`, by one whole draw."""
         index, state = self.index, self.state
         count = size - index.size
         if count <= 0 or not self.mass:
@@ -182,9 +183,9 @@ class Run:
             self.make_draw("selection", state.draws, count),
             stratified=self.sampling.stratified,
             least=1 if listed is None else 2,
-            cap=state.cap,
+            cap=state.plan.cap,
             tallying=True,
-            sharpening=state.sharpening,
+            sharpening=state.plan.sharpening,
         )
         masks = NodeMasks(self.bitmap(self.stops), NodeMasks().listed if listed is None else listed)
         index.whole &= listed is None
@@ -199,22 +200,22 @@ class Run:
         """Choose on the counts, or on a sharper `estimate`, and make that the latest answer."""
         state, context = self.state, self.context
         context.heartbeat.begin("Choosing seeds")
-        rate = state.rate if estimate is None else state.sharp_rate
+        rate = state.plan.rate if estimate is None else state.plan.sharp_rate
         with context.timing("selection"):
             selection = select(
                 self.index,
                 self.coverage,
-                state.sentinels,
+                state.plan.sentinels,
                 rate,
                 context.pool,
                 self.check,
                 estimate,
-                state.untouched,
+                state.plan.untouched,
             )
         if estimate is None:
-            state.rate, state.untouched = selection.rate, untouched_share(selection, self.index.counts)
+            self.replan(rate=selection.rate, untouched=untouched_share(selection, self.index.counts))
         else:
-            state.sharp_rate = selection.rate
+            self.replan(sharp_rate=selection.rate)
         self.propose(selection)
         return selection
 
@@ -225,6 +226,6 @@ class Run:
             selection.gains[:count],
             unit=selection.shortlist.unit,
             selection_bias=bias,
-            cap=self.state.cap,
+            cap=self.state.plan.cap,
             stops=len(self.stops),
         )

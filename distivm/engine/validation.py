@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from distivm.engine.bounds import lower_log_inverse_delta, mean_lower, rate_lower
+from distivm.engine.certificate import Answer
 from distivm.engine.instance import total_cost
 from distivm.engine.run import Run
-from distivm.engine.state import Answer
 from distivm.sampling.batches import combine
 from distivm.sampling.exposure import CHANCE_ONE, expose
 from distivm.sampling.requests import NodeMasks
@@ -32,18 +32,23 @@ def exposure_variance(run: Run, count: float, rate: float) -> float:
         count >= LEAST_EXPOSED
         and ARCS_A_MEMBER * count * index.members >= instance.problem.arc_count * index.size
     )
-    variance = state.exposure_variance or _USUAL_VARIANCE
-    suited = not state.cap and not len(state.sentinels) and rate < _COMMON_HITS and variance <= _MOST_VARIANCE
+    variance = state.plan.exposure_variance or _USUAL_VARIANCE
+    suited = (
+        not state.plan.cap
+        and not len(state.plan.sentinels)
+        and rate < _COMMON_HITS
+        and variance <= _MOST_VARIANCE
+    )
     return variance if allowed and cheap and suited else 1.0
 
 
 def count_hits(run: Run, seeds: np.ndarray, count: int) -> int:
     """Count the samples of a new stream that the seeds touch."""
     state = run.state
-    state.validations += 1
+    state.certificate.validations += 1
     if not run.mass or not len(seeds):
         return 0
-    hits = run.count_stopped(seeds, count, "validation", state.validations)
+    hits = run.count_stopped(seeds, count, "validation", state.certificate.validations)
     state.validation_samples += count
     return hits
 
@@ -67,7 +72,9 @@ def _by_exposure(run: Run, answer: Answer, plain_count: int, log_inverse_delta: 
     )
 
     def sums(purpose: str, count: int) -> tuple[float, float]:
-        draw = replace(run.make_draw(purpose, state.validations + 1, count), steps=steps and steps - 1)
+        draw = replace(
+            run.make_draw(purpose, state.certificate.validations + 1, count), steps=steps and steps - 1
+        )
         batch = combine(list(run.perform(draw, NodeMasks(exposure=exposure), "to check the seeds")))
         state.validation_samples += count
         return batch.chances / CHANCE_ONE, batch.squares / CHANCE_ONE
@@ -76,13 +83,14 @@ def _by_exposure(run: Run, answer: Answer, plain_count: int, log_inverse_delta: 
     total, squares = sums("pilot", pilot)
     rate = (exact - float(run.coverage.certain[answer.seeds].sum())) / run.mass + total / pilot
     plain = rate * (1 - rate)
-    state.exposure_variance = variance = max(squares / pilot / plain, _LEAST_VARIANCE) if plain > 0 else 1.0
+    variance = max(squares / pilot / plain, _LEAST_VARIANCE) if plain > 0 else 1.0
+    run.replan(exposure_variance=variance)
     if variance > _MOST_VARIANCE:
         return None
     count = math.ceil(plain_count * variance)
     stake = math.sqrt(2 * log_inverse_delta / (count * variance * plain))
     total, squares = sums("exposure", count)
-    state.validations += 1
+    state.certificate.validations += 1
     return replace(
         answer,
         estimate=exact + run.mass * total / count,
@@ -92,21 +100,15 @@ def _by_exposure(run: Run, answer: Answer, plain_count: int, log_inverse_delta: 
 
 
 def keep_if_best(run: Run, answer: Answer) -> None:
-    state, goal = run.state, run.settings.goal
-    if goal is None:
-        state.best = answer if state.best is None or answer.lower >= state.best.lower else state.best
-    elif (
-        answer.lower >= goal
-        and (cost := total_cost(run.coverage.cost, answer.seeds, math.inf)) <= state.best_cost
-    ):
-        state.best, state.best_cost = answer, cost
+    cost = total_cost(run.coverage.cost, answer.seeds, math.inf)
+    run.state.certificate.offer(answer, cost, run.settings.goal)
 
 
 def validate(run: Run, count: int, *, plainly: bool = False) -> Answer:
     """Bound the latest answer from below, as well as `count` plain samples would, and keep the best."""
     state, answer = run.state, run.state.latest
     assert answer is not None
-    log_inverse_delta, bounded = lower_log_inverse_delta(run.delta, state.validations + 1), None
+    log_inverse_delta, bounded = lower_log_inverse_delta(run.delta, state.certificate.validations + 1), None
     if run.mass and not plainly and exposure_variance(run, count, float(answer.gains.sum()) / run.mass) < 1:
         bounded = _by_exposure(run, answer, count, log_inverse_delta)
     state.latest = bounded or with_bounds(

@@ -9,7 +9,10 @@ import pytest
 from scipy import stats
 
 import distivm
-from distivm.algorithms.ivm import examining, giants, rounds, sharpening
+from distivm.algorithms.ivm import bound
+from distivm.algorithms.ivm import truncation
+from distivm.algorithms.ivm import rounds
+from distivm.algorithms.ivm import one_hop
 from distivm.engine import bounds, validation
 from distivm.engine.run import Run
 from distivm.sampling.requests import bitmap_of
@@ -70,7 +73,7 @@ def test_bounds_fail_no_more_often_than_delta(algorithm, model, family):
 @pytest.mark.usefixtures("few_rounds")
 def test_the_check_fails_if_validation_reuses_the_selection_samples(monkeypatch):
     def reused_hits(run, seeds, count):
-        run.state.validations += 1
+        run.state.certificate.validations += 1
         return int(run.index.by_first_seed(seeds, (shard() for shard in run.index.shards))[0, :-1].sum())
 
     monkeypatch.setattr(validation, "count_hits", reused_hits)
@@ -94,18 +97,18 @@ def test_bounds_hold_however_badly_samples_are_cut(monkeypatch, model):
     starts = Counter()
 
     def reckless_cap(run):
-        run.state.cap = 0 if run.state.restarts else 2
+        run.replan(cap=0 if run.state.certificate.restarts else 2)
 
     def reckless_sentinel(run, selection):
         given, state = len(run.coverage.given), run.state
-        starts[state.restarts] += 1
-        if len(selection.seeds) > given and state.restarts == 1 and not len(state.sentinels):
-            state.sentinels = selection.seeds[given : given + 1]
-            state.cutting = True
+        starts[state.certificate.restarts] += 1
+        if len(selection.seeds) > given and state.certificate.restarts == 1 and not len(state.plan.sentinels):
+            state.plan.sentinels = selection.seeds[given : given + 1]
+            state.plan.cutting = True
 
     plain = [result.certified_ratio for result, _, _ in solve_all("random", model, 50, target=0.975)]
-    monkeypatch.setattr(giants, "review_cap", reckless_cap)
-    monkeypatch.setattr(giants, "review_sentinels", reckless_sentinel)
+    monkeypatch.setattr(truncation, "review_cap", reckless_cap)
+    monkeypatch.setattr(truncation, "review_sentinels", reckless_sentinel)
     assert_bounds_hold("random", model, 50, target=0.975)
     assert min(starts[restarts] for restarts in range(3)) > 0
     for (result, _, _), ratio in zip(solve_all("random", model, 50, target=0.975), plain, strict=True):
@@ -140,15 +143,15 @@ def test_bounds_hold_whatever_the_shortlist(monkeypatch, model, kind):
 @pytest.fixture
 def no_dual(monkeypatch, few_rounds):
     """Make the dual so loose that the sharper bound is the one reported."""
-    bound_scores = examining.bound_scores
+    bound_scores = bound.bound_scores
 
     def loose(*given):
         bound, dual = bound_scores(*given)
         return 3 * bound, replace(dual, unpriced=dual.unpriced + 2 * bound)
 
-    monkeypatch.setattr(examining, "bound_scores", loose)
-    monkeypatch.setattr(examining, "_small_bias", lambda _: -1.0)
-    monkeypatch.setattr(sharpening, "buys_hubs", lambda _: False)
+    monkeypatch.setattr(bound, "bound_scores", loose)
+    monkeypatch.setattr(bound, "_small_bias", lambda _: -1.0)
+    monkeypatch.setattr(one_hop, "buys_hubs", lambda _: False)
 
 
 @pytest.mark.usefixtures("no_dual")
@@ -156,9 +159,9 @@ def no_dual(monkeypatch, few_rounds):
 @pytest.mark.parametrize("family", ["knotted", "random", "lone"])
 def test_the_sharper_bound_holds_by_itself(monkeypatch, family, cap):
     def capping(run):
-        run.state.cap = 0 if run.state.restarts else cap
+        run.replan(cap=0 if run.state.certificate.restarts else cap)
 
-    monkeypatch.setattr(giants, "review_cap", capping)
+    monkeypatch.setattr(truncation, "review_cap", capping)
     assert_bounds_hold(family, "ic", 60, target=0.85, epsilon=0.39)
     uppers = [(result.optimum_upper, best) for result, _, best in solve_all(family, "ic", 60, epsilon=0.39)]
     assert sum(best < upper < 1.15 * best for upper, best in uppers) >= 5

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 import distivm
-from distivm.algorithms.ivm import giants
+from distivm.algorithms.ivm import truncation
 from distivm.coverage import storage
 from distivm.engine import limits, loop
 from distivm.settings import ALGORITHMS
@@ -34,7 +34,7 @@ def test_the_answer_does_not_depend_on_the_threads(social, algorithm, model):
 
 @pytest.mark.parametrize("way", ["cap", "sentinels"])
 def test_cutting_giants_saves_memory_and_keeps_the_bounds(supercritical, monkeypatch, way):
-    monkeypatch.setattr(giants, "GIANT", 256 if way == "cap" else 10**9)
+    monkeypatch.setattr(truncation, "GIANT", 256 if way == "cap" else 10**9)
     cut, whole = (distivm.solve(supercritical, 60, target=0.93, sentinels=on) for on in (True, False))
     assert cut.statistics["cut_samples"] > 0 == whole.statistics["cut_samples"]
     assert (cut.statistics["sentinels"] > 0) == (way == "sentinels")

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.algorithms.ivm import examining, sharpening
+from distivm.algorithms.ivm import bound
+from distivm.algorithms.ivm import one_hop
 from distivm.engine import bounds, validation
 from distivm.engine.context import open_context
 from distivm.engine.instance import make_instance
 from distivm.engine.limits import Limits
 from distivm.engine.run import Run, Sampling
-from distivm.engine.state import Answer
+from distivm.engine.certificate import Answer
 from distivm.settings import check_settings
 from tests import naive, outcomes
 
@@ -33,7 +34,7 @@ def run_on(tiny, delta=0.01, **options):
 def sharper_scores(run):
     """Return the sharper bound's score of every set, with the given nodes added."""
     run.grow(SIZE)
-    worth = sharpening.sharpen(run).worth
+    worth = one_hop.sharpen(run).worth
     return run.given_worth + run.mass * run.index.cut / SIZE + naive.subsets(len(worth)) @ worth
 
 
@@ -50,7 +51,7 @@ def test_no_set_is_worth_more_than_its_sharper_score(cap, given):
         tiny = naive.knotted_tiny(rng, "ic")
         exact = naive.worth_of_every_set(tiny, "ic")
         with run_on(tiny, include=given) as run:
-            run.state.cap = cap
+            run.replan(cap=cap)
             if run.mass:
                 scores = sharper_scores(run)
                 exact = exact[np.arange(len(exact)) | naive.mask_of(run.coverage.given)]
@@ -107,10 +108,10 @@ def test_under_linear_threshold_the_inequality_is_false():
 
 @pytest.mark.parametrize(("model", "used"), [("ic", True), ("lt", False)])
 def test_it_bounds_under_independent_cascade_alone(monkeypatch, model, used):
-    monkeypatch.setattr(examining, "_small_bias", lambda _: -1.0)
-    monkeypatch.setattr(sharpening, "misleads", lambda *_: False)
-    relax, calls = sharpening.relax, []
-    monkeypatch.setattr(sharpening, "relax", lambda *given: calls.append(1) or relax(*given))
+    monkeypatch.setattr(bound, "_small_bias", lambda _: -1.0)
+    monkeypatch.setattr(one_hop, "misleads", lambda *_: False)
+    relax, calls = one_hop.relax, []
+    monkeypatch.setattr(one_hop, "relax", lambda *given: calls.append(1) or relax(*given))
     tiny, exact = chain_with_a_seed()
     result = distivm.solve(tiny.load(), 1, model=model, target=0.97)
     assert bool(calls) == used

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from distivm.algorithms.ivm import giants, planning, sharpening
-from distivm.algorithms.ivm.examining import Examination, examine, grow, plan
+from distivm.algorithms.ivm import one_hop, planner, truncation
+from distivm.algorithms.ivm.bound import Examination, examine, grow, plan
 from distivm.algorithms.ivm.reachable import check_reachable, finish, settle_for_sure_plan
 from distivm.coverage.selection import Selection
 from distivm.engine import bounds
@@ -32,15 +32,15 @@ _FINER = 3  # ...until noise is so many times smaller still
 class _Fitting:
     """Greedy's order on this round's samples, at whatever budget a needed score takes."""
 
-    def __init__(self, run: Run, sharpened: sharpening.Sharpened | None) -> None:
+    def __init__(self, run: Run, sharpened: one_hop.Sharpened | None) -> None:
         self.run, self._estimate = run, sharpened.estimate if sharpened else None
         self._prices = cost = run.coverage.cost[(run.coverage.cost > 0) & (run.coverage.cost < np.inf)]
         self.everything = float(cost.sum()) * (1 + 1e-9)
         self.whole_costs = bool((cost == np.floor(cost)).all())
 
     def spend(self, budget: float) -> None:
-        self.run.state.budget = min(budget, self.everything)
-        self.run.coverage = replace(self.run.coverage, budget=self.run.state.budget)
+        self.run.replan(budget=min(budget, self.everything))
+        self.run.coverage = replace(self.run.coverage, budget=self.run.state.plan.budget)
 
     def prefix(self, selection: Selection, score: float) -> tuple[int, float] | None:
         """Return the fewest first seeds with this score and their cost beyond the given, if any have it."""
@@ -57,17 +57,19 @@ class _Fitting:
         run = self.run
         while selection is None or not (found := self.prefix(selection, score)):
             if selection is not None:
-                if run.state.budget >= self.everything:
+                if run.state.plan.budget >= self.everything:
                     return (
                         selection,
                         len(selection.seeds),
                         float(run.coverage.cost[selection.seeds[len(run.coverage.given) :]].sum()),
                     )
-                wanted = run.state.budget + 2 * (score - selection.score) / (selection.rate or 1e-300)
+                wanted = run.state.plan.budget + 2 * (score - selection.score) / (selection.rate or 1e-300)
                 least = float(self._prices.min())
-                self.spend(max(least, min(max(wanted, _HEADROOM * run.state.budget), 8 * run.state.budget)))
+                self.spend(
+                    max(least, min(max(wanted, _HEADROOM * run.state.plan.budget), 8 * run.state.plan.budget))
+                )
             selection = run.select(self._estimate)
-        budget = run.state.budget
+        budget = run.state.plan.budget
         for _ in range(_TRIES):  # a dear last pick may overshoot by far, where cheaper ones would do
             last = run.coverage.cost[selection.seeds[found[0] - 1]] if found[1] else 0.0
             if last <= (1 - run.settings.target) / 4 * found[1] or self._prices.min() == self._prices.max():
@@ -97,10 +99,10 @@ def _excess(examination: Examination) -> float:
 
 
 def _examine(
-    run: Run, fitting: _Fitting, sharpened: sharpening.Sharpened | None, goal: float
+    run: Run, fitting: _Fitting, sharpened: one_hop.Sharpened | None, goal: float
 ) -> tuple[Examination, float]:
     """Examine the samples at a budget that suits the goal. Return that, and what the goal should cost."""
-    cost = run.state.budget if run.state.budget else fitting.fit(None, goal)[2] * _HEADROOM
+    cost = run.state.plan.budget if run.state.plan.budget else fitting.fit(None, goal)[2] * _HEADROOM
     for _ in range(_TRIES):
         fitting.spend(budget := cost)
         examination = examine(run, sharpened=sharpened)
@@ -113,7 +115,7 @@ def _examine(
 
 def _prove(
     run: Run, fitting: _Fitting, examination: Examination, count: int, most_cost: float
-) -> planning.Forecast:
+) -> planner.Forecast:
     """Try plans, near the goal and not over the cost, on fresh samples. Return what is then known."""
     state, forecast, goal = run.state, examination.forecast, run.settings.goal or 0.0
     selection, bias, tried = examination.selection, _excess(examination), set()
@@ -124,7 +126,8 @@ def _prove(
         if (
             cost > most_cost
             or cost in tried
-            or cost >= state.best_cost - total_cost(run.coverage.cost, run.coverage.given, math.inf)
+            or cost
+            >= state.certificate.best_cost - total_cost(run.coverage.cost, run.coverage.given, math.inf)
         ):
             break
         tried.add(cost)
@@ -139,7 +142,7 @@ def _prove(
         )
         forecast = replace(forecast, selection_bias=max(bias - lasting, 0.0))
         if answer.lower >= goal and (
-            (state.ratio or 0.0) >= run.settings.wanted_ratio or most_cost == math.inf
+            (state.certificate.ratio or 0.0) >= run.settings.wanted_ratio or most_cost == math.inf
         ):
             break
     return forecast
@@ -147,32 +150,35 @@ def _prove(
 
 def _vain_noise(run: Run, wanted: float) -> float:
     """Return the noise, as a share of the benefit, that is too small to be worth removing."""
-    noise = max((1 - run.settings.target) / _NOISE_SHARE, planning.tolerance(1.0))
-    near = (run.state.ratio or 0.0) >= wanted - _NEAR_MISS * (1 - wanted)
+    noise = max((1 - run.settings.target) / _NOISE_SHARE, planner.tolerance(1.0))
+    near = (run.state.certificate.ratio or 0.0) >= wanted - _NEAR_MISS * (1 - wanted)
     return noise / _FINER if near and wanted >= run.settings.wanted_ratio else noise
 
 
 def run_round(run: Run) -> float:
     state, settings, index, goal = run.state, run.settings, run.index, run.settings.goal or 0.0
     given_cost = total_cost(run.coverage.cost, run.coverage.given, math.inf)
-    if state.cost_lower is None:
-        state.cost_lower = given_cost
+    if state.certificate.cost_lower is None:
+        state.certificate.bound_cost(given_cost)
         check_reachable(run)
-    run.coverage = replace(run.coverage, budget=state.budget)
+    run.coverage = replace(run.coverage, budget=state.plan.budget)
     grow(run)
-    sharpened = sharpening.sharpen(run) if sharpening.pays(run) else None
+    sharpened = one_hop.sharpen(run) if one_hop.is_worth_computing(run) else None
     fitting = _Fitting(run, sharpened)
     examination, cost = _examine(run, fitting, sharpened, goal)
-    state.cost_lower = max(state.cost_lower, given_cost + _least_cost(run, examination, fitting))
+    state.certificate.bound_cost(given_cost + _least_cost(run, examination, fitting))
     forecast = replace(examination.forecast, upper=math.inf)
 
     # What endless samples would prove, and the ratio of benefits that stands for a ratio of costs.
-    wanted, exact_cost = settings.wanted_ratio, fitting.fit(examination.selection, goal + state.escaped)[2]
+    wanted, exact_cost = (
+        settings.wanted_ratio,
+        fitting.fit(examination.selection, goal + state.plan.escaped)[2],
+    )
     if examination.ceiling is not None:
         ceiling = bounds.ratio_of(
             given_cost + _least_cost(run, examination, fitting, noise=False), given_cost + exact_cost
         )
-        wanted = planning.reachable_ratio(wanted, ceiling, index.members)
+        wanted = planner.reachable_ratio(wanted, ceiling, index.members)
     elasticity = min(1.0, examination.selection.rate * (given_cost + cost) / (goal or 1.0)) or 1.0
     lumps = 1 - (examination.ceiling or 1.0)
     final = not run.mass or index.size == run.largest_size
@@ -192,21 +198,21 @@ def run_round(run: Run) -> float:
             fitting,
             examination,
             count or math.ceil(2 * usual),
-            math.inf if quiet or not wanted else state.cost_lower / wanted - given_cost,
+            math.inf if quiet or not wanted else state.certificate.cost_lower / wanted - given_cost,
         )
-    if state.best_cost > _STALE * (given_cost + cost):
+    if state.certificate.best_cost > _STALE * (given_cost + cost):
         forecast = _prove(run, fitting, examination, math.ceil(usual / 4), math.inf)
-    if state.best is None or quiet:
+    if state.certificate.best is None or quiet:
         settle_for_sure_plan(run)
     fitting.spend(_HEADROOM * cost)
     aim, quiet = outlook()
 
-    if (state.ratio or 0.0) >= settings.wanted_ratio:
+    if (state.certificate.ratio or 0.0) >= settings.wanted_ratio:
         state.stop_reason = "target"
-    elif not quiet and (state.ratio or 0.0) < wanted:
+    elif not quiet and (state.certificate.ratio or 0.0) < wanted:
         plan(run, examination, replace(forecast, upper=math.inf), aim)
-    elif not final and giants.cuts_cost(run):
-        giants.cut_less(run)
+    elif not final and truncation.cuts_cost(run):
+        truncation.cut_less(run)
     else:
         state.stop_reason = "gap"
     return examination.selection.score

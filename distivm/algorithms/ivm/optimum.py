@@ -23,7 +23,7 @@ class ScoreBound:
 def noiseless(run: Run, nodes: np.ndarray, size: int, *, sharp: bool) -> np.ndarray:
     """Return the part of each node's score that does not vary from one run to another, on so many samples."""
     benefit, acceptance = run.instance.problem.benefit[nodes], run.instance.acceptance
-    if run.state.format_1 or not run.mass:
+    if not run.state.certificate.one_hop_share or not run.mass:
         return np.zeros(len(nodes))
     if sharp:
         return benefit if acceptance is None else benefit * acceptance[nodes]

@@ -7,9 +7,9 @@ import numpy as np
 
 from distivm.display import amount
 from distivm.engine.bounds import lower_log_inverse_delta, rate_upper
+from distivm.engine.certificate import Answer
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
 from distivm.engine.run import Run
-from distivm.engine.state import Answer
 from distivm.engine.validation import count_hits, keep_if_best, validate, with_bounds
 from distivm.errors import DistivmError, InputError
 
@@ -32,10 +32,10 @@ def check_reachable(run: Run) -> None:
         return
     while most < run.total_benefit * (1 - 1e-12) and run.mass and count <= _MOST_COUNT:
         hits = count_hits(run, seeds, count)
-        log_inverse_delta = lower_log_inverse_delta(run.delta, run.state.validations)
+        log_inverse_delta = lower_log_inverse_delta(run.delta, run.state.certificate.validations)
         answer = with_bounds(run, Answer(seeds, np.zeros(len(seeds))), hits, count, log_inverse_delta)
         keep_if_best(run, answer)
-        if run.state.best:
+        if run.state.certificate.best:
             return
         most, exact, count = answer.estimate or 0.0, False, 4 * count
         upper = run.coverage.certain[seeds].sum() + run.mass * rate_upper(hits, count // 4, log_inverse_delta)
@@ -61,12 +61,15 @@ def settle_for_sure_plan(run: Run) -> None:
     count = max(given, int(np.searchsorted(np.append(0.0, own[order]).cumsum(), goal * (1 - 1e-12))))
     if count <= len(order):
         lower = max(goal, float(own[order[:count]].sum()))  # they differ by rounding at most
-        answer, before = Answer(seeds[order[:count]], np.zeros(count), lower, lower), run.state.best
+        answer, before = (
+            Answer(seeds[order[:count]], np.zeros(count), lower, lower),
+            run.state.certificate.best,
+        )
         keep_if_best(run, answer)
-        if run.state.best is not before:  # its bound needs no sample, but its estimate does
+        if run.state.certificate.best is not before:  # its bound needs no sample, but its estimate does
             run.state.latest = answer
             checked = validate(run, FEW_SAMPLES if run.state.stop_reason else _FIRST_COUNT, plainly=True)
-            run.state.best = replace(
+            run.state.certificate.best = replace(
                 checked, estimate=max(lower, checked.estimate or 0.0), lower=max(lower, checked.lower)
             )
 
@@ -74,14 +77,14 @@ def settle_for_sure_plan(run: Run) -> None:
 def finish(run: Run) -> None:
     """After a stop, make sure of a plan that meets the goal."""
     state, started, count = run.state, time.perf_counter(), FEW_SAMPLES
-    state.cost_lower = state.cost_lower or 0.0
-    if state.best is None:
+    state.certificate.bound_cost(0.0)
+    if state.certificate.best is None:
         settle_for_sure_plan(run)
-    seeds = _everyone(run) if state.best is None else None
-    while state.best is None and seeds is not None and has_time_to_finish(started) and run.mass:
+    seeds = _everyone(run) if state.certificate.best is None else None
+    while state.certificate.best is None and seeds is not None and has_time_to_finish(started) and run.mass:
         state.latest = Answer(seeds, np.zeros(len(seeds)))
         validate(run, count := 4 * count, plainly=True)
-    if state.best is None:
+    if state.certificate.best is None:
         raise DistivmError(
             "The run was stopped before any plan was shown to reach the goal. Give it more time."
         )

@@ -6,8 +6,8 @@ and stops once lower / upper reaches the target.
 
 from dataclasses import replace
 
-from distivm.algorithms.ivm import giants, planning
-from distivm.algorithms.ivm.examining import Examination, Refine, examine, grow, plan
+from distivm.algorithms.ivm import planner, truncation
+from distivm.algorithms.ivm.bound import Examination, Refine, examine, grow, plan
 from distivm.engine import bounds
 from distivm.engine.loop import Algorithm
 from distivm.engine.run import Run, Sampling
@@ -17,7 +17,7 @@ _NEAR = 1.2  # a size that is short of the polished one by less is not worth a f
 _MANY_SAMPLES, _TOO_MANY_SAMPLES = 1 << 22, 1 << 31
 
 
-def _is_hopeless(run: Run, forecast: planning.Forecast) -> bool:
+def _is_hopeless(run: Run, forecast: planner.Forecast) -> bool:
     """Say whether many samples show so small an optimum that even billions could not prove the guarantee."""
     bound = min(bound.value for bound in forecast.score_bounds)
     least_upper = bounds.optimum_upper(bound, run.mass, _TOO_MANY_SAMPLES, run.upper_log_inverse_delta())
@@ -29,10 +29,10 @@ def _passes(run: Run, upper: float, goal: float) -> bool:
     state = run.state
     assert state.latest is not None
     own = state.latest.estimate is not None and bounds.ratio_of(state.latest.lower, upper) >= goal
-    return own or (state.ratio or 0.0) >= run.settings.wanted_ratio
+    return own or (state.certificate.ratio or 0.0) >= run.settings.wanted_ratio
 
 
-def _test(run: Run, examination: Examination, goal: float) -> planning.Forecast:
+def _test(run: Run, examination: Examination, goal: float) -> planner.Forecast:
     """Validate the selection if it has a chance of reaching the goal. Return what is then known."""
     forecast, size = examination.forecast, run.index.size
     count, usual = forecast.validation_size(goal), forecast.usual_validation(size)
@@ -56,27 +56,27 @@ def run_round(run: Run, refine: Refine | None = None) -> float:
     grow(run)
     examination = examine(run, refine)
     forecast, upper = examination.forecast, examination.upper
-    state.upper = min(state.upper, upper)
+    state.certificate.bound_optimum(upper)
 
     goal = settings.wanted_ratio
     if examination.ceiling is not None:
-        goal = planning.reachable_ratio(goal, examination.ceiling, index.members)
-    costly_cuts = giants.cuts_cost(run)
+        goal = planner.reachable_ratio(goal, examination.ceiling, index.members)
+    costly_cuts = truncation.cuts_cost(run)
     if not costly_cuts:
         goal = max(goal, settings.guarantee)
     final = not run.mass or _is_hopeless(run, forecast) or index.size == run.largest_size or not upper
-    polished = planning.polished_size(run, examination.regret)
+    polished = planner.samples_for_regret(run, examination.regret)
     if final:
         validate(run, max(index.size, 1))
     elif polished <= _NEAR * index.size:
         forecast = _test(run, examination, goal)
 
-    if (state.ratio or 0.0) >= settings.wanted_ratio:
+    if (state.certificate.ratio or 0.0) >= settings.wanted_ratio:
         state.stop_reason = "target"
     elif not final and not _passes(run, upper, goal):
         plan(run, examination, forecast, goal, polished)
     elif not final and costly_cuts:
-        giants.cut_less(run)
+        truncation.cut_less(run)
     else:
         state.stop_reason = "gap"
     return examination.selection.score

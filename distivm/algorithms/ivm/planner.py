@@ -3,14 +3,15 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distivm.algorithms.ivm.one_hop import ARCS_A_MEMBER
 from distivm.algorithms.ivm.optimum import ScoreBound
-from distivm.algorithms.ivm.sharpening import ARCS_A_MEMBER
 from distivm.coverage.selection import Selection
 from distivm.engine.bounds import optimum_upper, size_at_least
+from distivm.engine.plan import Plan
 from distivm.engine.run import Run
 
 _LEAST_GROWTH = 1.4  # a round costs a selection, so smaller steps would waste more than they save
@@ -22,6 +23,9 @@ _SELECTION_COST = 1.6  # in validation samples: a selection sample, its tally an
 # (a few seconds), a run goes on until luck should cost them no more than this share.
 _POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.008
 _COUNTED_REGRET = 0.55  # of the counts' bias, at most
+LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
+_SMALL_BIAS = 0.015  # of the score: below it, the sharper estimate's own bias is the greater
+_LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a bound so far off, the estimate pays only against so much bias
 _FADING = 0.8  # selection bias falls with this power of the samples
 
 
@@ -77,7 +81,7 @@ def guess_selection_bias(run: Run, selection: Selection, sharp_variance: np.ndar
 
 
 def guess_regret(run: Run, selection: Selection, bias: float, counted_bias: float) -> float:
-    """Luck costs about what it flatters, but less where most of the score is the seeds' own benefit."""
+    """Seeds chosen on noisy counts lose about as much true worth as their score overstates."""
     score = selection.score or 1.0
     regret = bias / score * math.sqrt(max(0.0, 1 - run.own_worth(selection.seeds) / score))
     return min(regret, _COUNTED_REGRET * counted_bias)
@@ -87,10 +91,10 @@ def round_cost(run: Run, *, sharpened: bool) -> float:
     """Return the samples that take as long as choosing and bounding do. Beside giants, that is nothing."""
     index, arcs = run.index, run.instance.problem.arc_count * sharpened
     members = _ROUND_MEMBERS + index.node_count // 2 + arcs / ARCS_A_MEMBER
-    return 0.0 if run.state.cap else members * index.size / max(index.members + index.cut, index.size, 1)
+    return 0.0 if run.state.plan.cap else members * index.size / max(index.members + index.cut, index.size, 1)
 
 
-def polished_size(run: Run, regret: float) -> int:
+def samples_for_regret(run: Run, regret: float) -> int:
     """Return the size under which the seeds should not be accepted, as better ones are cheap to have."""
     index = run.index
     cheap = _POLISHING_MEMBERS / max(index.members, index.size, 1)
@@ -178,3 +182,34 @@ class Forecast:
         return min(
             (size for size in reversed(costs) if size >= least), key=costs.__getitem__, default=max(costs)
         )
+
+
+@dataclass(frozen=True)
+class Findings:
+    forecast: Forecast
+    score: float
+    rate: float  # gain per cost where the budget ran out
+    counted_bias: float
+    large_samples: bool
+
+
+def small_bias(target: float) -> float:
+    """Return the share of selection bias in the counts under which they serve the target well enough."""
+    return max(_SMALL_BIAS, min((1 - target) / 3, _LARGE_BIAS))
+
+
+def next_plan(plan: Plan, findings: Findings, goal: float, least: int, most: int, target: float) -> Plan:
+    forecast = findings.forecast
+    size = min(forecast.next_size(goal, 4 if findings.large_samples else 12, least), most)
+    shrinking = max(0.5, 1 - forecast.selection_bias / (findings.score or 1.0))
+    rate = plan.rate * max(0.5, 1 - findings.counted_bias)
+    loose = any(bound.sharp and bound.value > _LOOSE * forecast.score for bound in forecast.score_bounds)
+    bias_ahead = findings.counted_bias * (forecast.size / size) ** _FADING
+    return replace(
+        plan,
+        next_size=size,
+        rate=rate,
+        sharp_rate=plan.sharp_rate * shrinking,
+        listing_rate=LISTING_MARGIN * min(rate, shrinking * findings.rate),
+        sharpening=plan.sharpening and bias_ahead > (_LARGE_BIAS if loose else small_bias(target)),
+    )

@@ -68,10 +68,10 @@ def buys_hubs(run: Run) -> bool:
         return margin < len(order) and bool(ratios[order[margin]] / _HUB < ratios[order[len(order) // 2]])
 
 
-def pays(run: Run) -> bool:
+def is_worth_computing(run: Run) -> bool:
     """Say whether the pass is cheap beside the samples so far."""
     return (
-        run.state.sharpening
+        run.state.plan.sharpening
         and run.mass > 0
         and ARCS_A_MEMBER * run.index.members >= run.instance.problem.arc_count
     )
@@ -111,14 +111,14 @@ def misleads(run: Run, sharpened: Sharpened, rate: float) -> bool:
 
 
 def can_bound(run: Run) -> bool:
-    return run.settings.model == "ic" and not run.state.format_1
+    return run.settings.model == "ic" and run.state.certificate.one_hop_share > 0
 
 
 def relax(run: Run, sharpened: Sharpened) -> Relaxation:
     """Return the bound on scores, up to the run's budget. A cut sample is touched by every set."""
     index, coverage = run.index, run.coverage
     base = run.given_worth + run.mass * index.cut / index.size
-    floor = 0.8 * run.state.sharp_rate or first_floor(coverage, sharpened.worth, index.counts, 0.0)
+    floor = 0.8 * run.state.plan.sharp_rate or first_floor(coverage, sharpened.worth, index.counts, 0.0)
     while True:
         nodes, _, best_left = nodes_over_floor(
             sharpened.worth, index.counts, coverage.cost, 0.0, floor, coverage.budget

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distivm.algorithms.ivm.planning import guess_selection_bias
+from distivm.algorithms.ivm.planner import guess_selection_bias
 from distivm.coverage.selection import Selection
 from distivm.engine.bounds import RESTART_SHARES
 from distivm.engine.context import log
@@ -37,7 +37,12 @@ _WHOLE = len(RESTART_SHARES) - 1  # `State.restarts` once only whole samples are
 def review_cap(run: Run) -> None:
     """Set a cap if the first samples hold a giant."""
     index, state = run.index, run.state
-    if run.settings.sentinels and not state.cap and not state.restarts and index.kept_members >= GIANT:
+    if (
+        run.settings.sentinels
+        and not state.plan.cap
+        and not state.certificate.restarts
+        and index.kept_members >= GIANT
+    ):
         sizes = np.concatenate([np.diff(offsets) for offsets, _ in index.arrays(range(len(index.shards)))])
         cap = int(sizes.max()) // _CAP_SHARE
         # A gap below the giants tells them from a mere heavy tail, which seeds do not cover by the way.
@@ -45,21 +50,21 @@ def review_cap(run: Run) -> None:
             sizes.max() >= GIANT
             and sizes[sizes < _CAP_SHARE // 2 * cap].sum() <= index.members / _BETWEEN_SHARE
         ):
-            state.cap, state.sharpening = cap, False
+            run.replan(cap=cap, sharpening=False)
 
 
 def measure_escape(run: Run, selection: Selection) -> None:
     """Estimate the worth of the samples that are over the cap, and yet untouched by the seeds."""
     state, count = run.state, max(run.index.size // 8, 128)
     capped, touched = (
-        run.count_stopped(selection.seeds, count, "escape", state.draws, cap) for cap in (state.cap, 0)
+        run.count_stopped(selection.seeds, count, "escape", state.draws, cap) for cap in (state.plan.cap, 0)
     )
-    state.escaped = run.mass * max(0, capped - touched - 1) / count  # one alone may be chance
+    run.replan(escaped=run.mass * max(0, capped - touched - 1) / count)  # one alone may be chance
 
 
 def cuts_cost(run: Run) -> bool:
     """Say whether the way that samples are cut may be what holds the ratio back."""
-    return bool(run.state.cap or run.coverage.cost[run.state.sentinels].any())
+    return bool(run.state.plan.cap or run.coverage.cost[run.state.plan.sentinels].any())
 
 
 def _members_by_first_seed(run: Run, seeds: np.ndarray) -> np.ndarray:
@@ -79,7 +84,12 @@ def _members_by_first_seed(run: Run, seeds: np.ndarray) -> np.ndarray:
 def review_sentinels(run: Run, selection: Selection) -> None:
     """Extend the sentinels along greedy's order, if that saves much and costs the ratio little."""
     state, index, seeds = run.state, run.index, selection.seeds
-    if not run.settings.sentinels or state.cap or index.members < LARGE_SAMPLE * index.size or not len(seeds):
+    if (
+        not run.settings.sentinels
+        or state.plan.cap
+        or index.members < LARGE_SAMPLE * index.size
+        or not len(seeds)
+    ):
         return
     given, pinned = len(run.coverage.given), selection.shortlist.pinned
     left = _members_by_first_seed(run, seeds)[::-1].cumsum()[::-1]  # after 0, 1, ... sentinels
@@ -88,20 +98,29 @@ def review_sentinels(run: Run, selection: Selection) -> None:
     # Picks that chance made are mostly a waste, which the gain at the margin does not show.
     loss = selection.rate + guess_selection_bias(run, selection) / (run.coverage.budget or 1.0)
     affordable = (spent * loss <= allowance) & (spent <= run.coverage.budget / _BUDGET_SHARE)
-    if state.restarts == _WHOLE or run.settings.algorithm == "tiptop" or run.settings.goal is not None:
+    if (
+        state.certificate.restarts == _WHOLE
+        or run.settings.algorithm == "tiptop"
+        or run.settings.goal is not None
+    ):
         affordable = spent == 0
     most = max(pinned, int(affordable.sum()) - 1)
     count = max(pinned, int(np.argmax(left <= _NEARLY_BEST * left[most] + 2)))
     if left[count] <= _WORTH_CUTTING * left[len(run.stops)] and selection.gains[:count].any():
-        state.sentinels, state.cutting = seeds[given:count], True
+        run.replan(sentinels=seeds[given:count], cutting=True)
 
 
 def cut_less(run: Run) -> None:
     """Start again, with the next way. The best answer and the upper bound so far still stand."""
     state = run.state
     log.info("Cutting samples short holds the ratio back; starting again with longer ones.")
-    state.restarts = 1 if state.cap else _WHOLE
-    state.sentinels, state.cutting = state.sentinels[:0], False
-    state.cap, state.escaped, state.next_size = 0, 0.0, 0
-    state.sharpening = run.sampling.sharpening
+    state.certificate.restarts = 1 if state.plan.cap else _WHOLE
+    run.replan(
+        sentinels=state.plan.sentinels[:0],
+        cutting=False,
+        cap=0,
+        escaped=0.0,
+        next_size=0,
+        sharpening=run.sampling.sharpening,
+    )
     run.index.clear()

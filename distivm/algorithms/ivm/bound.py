@@ -6,9 +6,17 @@ from functools import cache
 
 import numpy as np
 
-from distivm.algorithms.ivm import giants, sharpening
+from distivm.algorithms.ivm import one_hop, truncation
 from distivm.algorithms.ivm.optimum import ScoreBound, bound_optimum, noiseless
-from distivm.algorithms.ivm.planning import Forecast, guess_regret, guess_selection_bias, round_cost
+from distivm.algorithms.ivm.planner import (
+    Findings,
+    Forecast,
+    guess_regret,
+    guess_selection_bias,
+    next_plan,
+    round_cost,
+    small_bias,
+)
 from distivm.coverage.dual import Dual
 from distivm.coverage.selection import Selection, bound_scores, relaxations_of
 from distivm.engine import bounds
@@ -21,13 +29,10 @@ Refine = Callable[[Run, Selection, float, Dual], tuple[Selection, float] | None]
 
 _FIRST_MEMBERS = 1 << 18  # the most for a first round, which has no shortlist
 _SAMPLES_A_SEED = 0.7  # over (1 - target)²: telling so many seeds apart seldom takes fewer
-LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 _SHARP_VARIANCE = 0.3  # of the sharper estimate over a count, until validation has measured its like
-_SMALL_BIAS = 0.015  # of the score: below it, the sharper estimate's own bias is the greater
 _COUNTED_BIAS = (
     1.2  # where a guess from the counts must stand for the sharper choice, it is this much too low
 )
-_LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a bound so far off, the estimate pays only against so much bias
 _CAPPED_SHARE = 0.35  # validation samples for the cost of one capped sample: they follow a giant to a seed
 
 
@@ -52,37 +57,32 @@ def _first_size(run: Run) -> float:
         else 0.0
     )
     for_seeds = _SAMPLES_A_SEED * min(seeds, len(cost)) / max(1 - run.settings.target, 0.01) ** 2
-    for_pass = 1.05 * arcs / sharpening.ARCS_A_MEMBER / each * run.state.sharpening
+    for_pass = 1.05 * arcs / one_hop.ARCS_A_MEMBER / each * run.state.plan.sharpening
     return max(size * (size * each <= _FIRST_MEMBERS) for size in (for_seeds, for_pass))
 
 
 def grow(run: Run) -> None:
     """Draw this round's samples. The first round feels its way, in case they are giants."""
     index = run.index
-    if run.state.next_size:
-        run.grow(run.state.next_size)
+    if run.state.plan.next_size:
+        run.grow(run.state.plan.next_size)
         return
-    run.state.sharpening = run.state.sharpening and not sharpening.buys_hubs(run)
+    run.replan(sharpening=run.state.plan.sharpening and not one_hop.buys_hubs(run))
     for size in (8, 32, 256, 4096):
         if index.size >= bounds.SIZES[0] and index.members * size > index.size * _FIRST_MEMBERS:
             return
         run.grow(size)
-        giants.review_cap(run)
-        if run.state.cap:
+        truncation.review_cap(run)
+        if run.state.plan.cap:
             run.grow(max(size, 1024))
             return
     if index.members and not index.cut and (wanted := _first_size(run)) > index.size:
         run.grow(bounds.size_at_least(wanted))
 
 
-def _small_bias(run: Run) -> float:
-    """Return the share of selection bias in the counts under which they serve the target well enough."""
-    return max(_SMALL_BIAS, min((1 - run.settings.target) / 3, _LARGE_BIAS))
-
-
 def _sharp_variance(run: Run, selection: Selection) -> np.ndarray:
-    trust = selection.gains / (selection.gains + sharpening.TRUSTED_COUNT * selection.shortlist.unit)
-    least = min(run.state.exposure_variance or _SHARP_VARIANCE, 1.0)
+    trust = selection.gains / (selection.gains + one_hop.TRUSTED_COUNT * selection.shortlist.unit)
+    least = min(run.state.plan.exposure_variance or _SHARP_VARIANCE, 1.0)
     return least + (1 - least) * trust * trust
 
 
@@ -120,25 +120,28 @@ def _forecast(
         noiseless=exact,
         upper=upper,
         upper_log_inverse_delta=run.upper_log_inverse_delta,
-        lower_log_inverse_delta=bounds.lower_log_inverse_delta(run.delta, state.validations + 1),
+        lower_log_inverse_delta=bounds.lower_log_inverse_delta(run.delta, state.certificate.validations + 1),
         round_cost=round_cost(run, sharpened=any(bound.sharp for bound in score_bounds)),
-        validation_share=lambda size: _CAPPED_SHARE if state.cap else 1 / exposure_variance(run, size, rate),
+        validation_share=lambda size: (
+            _CAPPED_SHARE if state.plan.cap else 1 / exposure_variance(run, size, rate)
+        ),
     )
 
 
 def examine(
-    run: Run, refine: Refine | None = None, sharpened: sharpening.Sharpened | None = None
+    run: Run, refine: Refine | None = None, sharpened: one_hop.Sharpened | None = None
 ) -> Examination:
     """Choose on the counts and bound by the dual; then do both again on any sharper estimate."""
     state, budget = run.state, run.coverage.budget
     selection = run.select()
     bias = guess_selection_bias(run, selection)
     counted_score, counted_bias = selection.score, bias / (selection.score or 1.0)
-    if not sharpened and sharpening.pays(run) and counted_bias > _small_bias(run):
-        sharpened = sharpening.sharpen(run)
-    if sharpened and sharpening.misleads(run, sharpened, selection.rate):
-        sharpened, state.sharpening = None, False
-    relaxation = sharpening.relax(run, sharpened) if sharpened and sharpening.can_bound(run) else None
+    if not sharpened and one_hop.is_worth_computing(run) and counted_bias > small_bias(run.settings.target):
+        sharpened = one_hop.sharpen(run)
+    if sharpened and one_hop.misleads(run, sharpened, selection.rate):
+        sharpened = None
+        run.replan(sharpening=False)
+    relaxation = one_hop.relax(run, sharpened) if sharpened and one_hop.can_bound(run) else None
     sharp_bound = relaxation.most(budget)[0] if relaxation else np.inf
     dual, ceiling = ScoreBound(counted_score, counted_score, False), None
     if sharp_bound >= counted_score:  # or else no dual could be lower, until the counts' bias has faded
@@ -147,7 +150,9 @@ def examine(
             run, selection, max(1 - run.settings.target, counted_bias) / 50, refine
         )
         if settled:
-            ceiling = bounds.ratio_of(selection.score - state.escaped, min(dual.value, run.total_benefit))
+            ceiling = bounds.ratio_of(
+                selection.score - state.plan.escaped, min(dual.value, run.total_benefit)
+            )
     if sharpened:
         del selection
         selection = run.select(sharpened.estimate)
@@ -155,7 +160,7 @@ def examine(
     score_bounds = [dual]
     if relaxation:
         score_bounds.append(ScoreBound(sharp_bound, selection.score, True, (relaxation,)))
-        ceiling = ceiling and max(ceiling, bounds.ratio_of(selection.score - state.escaped, sharp_bound))
+        ceiling = ceiling and max(ceiling, bounds.ratio_of(selection.score - state.plan.escaped, sharp_bound))
     proven = [bound for bound in score_bounds if bound.relaxations]
     upper = bound_optimum(run, proven, selection.seeds[selection.shortlist.pinned :])
     run.propose(selection, bias)
@@ -181,17 +186,11 @@ def examine(
 def plan(run: Run, examination: Examination, forecast: Forecast, goal: float, least: int = 0) -> None:
     """Settle how the next round samples, and how much: `least` or more, unless that is too far a step."""
     state, index, selection = run.state, run.index, examination.selection
-    large = not state.cap and index.members >= giants.LARGE_SAMPLE * index.size
-    state.next_size = min(forecast.next_size(goal, 4 if large else 12, least), run.largest_size)
-    shrinking = max(0.5, 1 - forecast.selection_bias / (selection.score or 1.0))
-    state.rate *= max(0.5, 1 - examination.counted_bias)
-    state.sharp_rate *= shrinking
-    state.listing_rate = LISTING_MARGIN * min(state.rate, shrinking * selection.rate)
-    loose = any(bound.sharp and bound.value > _LOOSE * forecast.score for bound in forecast.score_bounds)
-    bias_ahead = examination.counted_bias * (index.size / state.next_size) ** 0.8
-    state.sharpening &= bias_ahead > (_LARGE_BIAS if loose else _small_bias(run))
-    giants.review_sentinels(run, selection)
-    if state.cap:
-        giants.measure_escape(run, selection)
-        if state.escaped > (1 - run.settings.target) / 3 * selection.score:
-            giants.cut_less(run)
+    large = not state.plan.cap and index.members >= truncation.LARGE_SAMPLE * index.size
+    findings = Findings(forecast, selection.score, selection.rate, examination.counted_bias, large)
+    state.plan = next_plan(state.plan, findings, goal, least, run.largest_size, run.settings.target)
+    truncation.review_sentinels(run, selection)
+    if state.plan.cap:
+        truncation.measure_escape(run, selection)
+        if state.plan.escaped > (1 - run.settings.target) / 3 * selection.score:
+            truncation.cut_less(run)
