@@ -15,7 +15,7 @@ from distivm.engine.context import Context
 from distivm.engine.loop import run_rounds
 from distivm.engine.run import Run
 from distivm.engine.state import State
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 
 _SAMPLERS = {algorithm.name: algorithm for algorithm in (IVM, IVM_PAPER, BCT, TIPTOP)}
 _PROOF_SHARE = 0.25  # of a time limit, kept for the certificate of an algorithm that has none
@@ -39,7 +39,10 @@ def search(context: Context) -> tuple[State, float | None]:
     instance = context.instance
     name, delta = instance.settings.algorithm, instance.settings.failure_chance(len(instance.cost))
     if instance.settings.goal is not None and name != IVM_TO_GOAL.name:
-        raise InputError(f"--algorithm {name} cannot work towards a --goal. Use ivm, or give a --budget.")
+        raise InputError(
+            f"{flag('algorithm', name)} cannot work towards a {flag('goal')}. Use ivm, or give a "
+            f"{flag('budget')}."
+        )
     if name in _HEURISTICS:
         own, seeds = State(), _HEURISTICS[name](instance)
     else:

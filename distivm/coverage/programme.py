@@ -17,7 +17,7 @@ import numpy as np
 
 from distivm.coverage.dual import Dual
 from distivm.coverage.shortlist import Shortlist
-from distivm.errors import import_extra
+from distivm.errors import flag, import_extra
 
 _SCALE = 1e4  # the objective's size for HiGHS, whose tolerances are absolute
 # HiGHS cannot be interrupted inside its first relaxation, so it gets no more than it can finish.
@@ -111,7 +111,7 @@ def solve_programme(
     check: Callable[[], None],
 ) -> tuple[np.ndarray, float]:
     """Return the best slots found from `start`, and a bound on what affordable unpinned nodes can add."""
-    highspy = import_extra("highspy", "tiptop", "--algorithm tiptop")
+    highspy = import_extra("highspy", "tiptop", flag("algorithm", "tiptop"))
     free, scale = programme.free, _SCALE / attained
     if not len(free):
         return start, np.inf

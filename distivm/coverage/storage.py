@@ -17,7 +17,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import DistivmError
+from distivm.errors import DistivmError, flag
 from distivm.runtime.scratch import scratch_file
 
 Shard = Callable[[], pa.RecordBatch]  # gives the samples; a spilled shard is mapped only while in use
@@ -63,8 +63,8 @@ class Storage:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             raise (StorageFull if full else DistivmError)(
                 f"The index is over its memory limit of {self.limit:,} bytes, and cannot spill to "
-                f"{self.folder or tempfile.gettempdir()}: {error.strerror}. "
-                "Free some space, raise --memory-limit, or name another disk with --spill-dir."
+                f"{self.folder or tempfile.gettempdir()}: {error.strerror}. Free some space, raise "
+                f"{flag('memory_limit')}, or name another disk with {flag('spill_dir')}."
             ) from error
 
     def hold(self, samples: pa.RecordBatch) -> Shard:

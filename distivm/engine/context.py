@@ -12,7 +12,7 @@ from typing import Any
 from distivm.engine.heartbeat import Heartbeat
 from distivm.engine.instance import Instance
 from distivm.engine.limits import Limits
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.executors.executor import Executor
 from distivm.executors.on_threads import ThreadExecutor
 from distivm.result import Round
@@ -79,6 +79,6 @@ def open_context(
     instance: Instance, limits: Limits, on_round: Callable[[Round], None] | None
 ) -> Iterator[Context]:
     if (folder := instance.settings.spill_dir) and not folder.is_dir():
-        raise InputError(f"--spill-dir {folder} does not exist. Create it first.")
+        raise InputError(f"{flag('spill_dir', folder)} does not exist. Create it first.")
     with limits, ExitStack() as resources:
         yield Context(instance, limits, resources, on_round)

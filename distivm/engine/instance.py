@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distivm.engine.adopters import after_adoption
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.problem import Problem
 from distivm.runtime.arrays import read_only
+from distivm.sampling.sampler_graph import SamplerGraph, build_sampler_graph
 from distivm.settings import Settings
 
 ROUNDING = 4e-15  # the share of the budget forgiven, so that costs 0.1 and 0.2 fit in 0.3
@@ -26,6 +27,17 @@ class Instance:
     spare: float  # the budget left after those, with its allowance for rounding; inf under a goal
     adopted: np.ndarray
     acceptance: np.ndarray | None  # float64[n]: the chance that an invited node says yes; None if all are 1
+    original: Problem  # before the adopters left it
+    organic: np.ndarray | None  # float64[n]: the chance that a node adopts unprompted; None if all are 0
+
+    @property
+    def winnable(self) -> np.ndarray:
+        """Each node's benefit, less the share that its own unprompted adoption would bring anyway."""
+        return (
+            self.problem.benefit
+            if self.organic is None
+            else read_only(self.problem.benefit * (1 - self.organic))
+        )
 
 
 def find_nodes(problem: Problem, labels: Iterable[Hashable] | None, what: str) -> np.ndarray:
@@ -72,47 +84,84 @@ def refuse_adopters(problem: Problem, nodes: np.ndarray, adopted: np.ndarray, wh
         label = str(problem.graph.labels.take(both[:1])[0])
         more = f" (as are {len(both) - 1:,} more)" * (len(both) > 1)
         raise InputError(
-            f"{what} names {label!r}, who is in --adopted too{more}. "
-            "Someone who has adopted cannot be a seed: take them off one of the lists."
+            f"{what} names {label!r}, who is in {flag('adopted')} too{more}. Someone who has adopted cannot "
+            "be a seed: take them off one of the lists."
         )
 
 
-def make_instance(problem: Problem, settings: Settings, acceptance: np.ndarray | None = None) -> Instance:
-    """`acceptance` has a chance for each node, where `settings.acceptance` names a column or is a mapping."""
+def make_instance(
+    problem: Problem,
+    settings: Settings,
+    acceptance: np.ndarray | None = None,
+    organic: np.ndarray | None = None,
+) -> Instance:
+    """`acceptance` and `organic` have a chance for each node, where the settings give no single number."""
     if acceptance is None and settings.acceptance is not None:
         acceptance = np.full(problem.node_count, float(settings.acceptance))
     acceptance = None if acceptance is None or (acceptance == 1).all() else read_only(acceptance)
-    if len(adopted := find_nodes(problem, settings.adopted, "--adopted")):
+    if organic is None and settings.organic is not None:
+        organic = np.full(problem.node_count, float(settings.organic))
+    original, adopted = problem, find_nodes(problem, settings.adopted, flag("adopted"))
+    if len(adopted):
         problem = after_adoption(problem, adopted, settings.model)
-    return _constrained(problem, settings, adopted, acceptance)
+        if organic is not None:
+            organic = np.array(organic)
+            organic[adopted] = 0.0
+    organic = None if organic is None or not organic.any() else read_only(organic)
+    nobody = adopted[:0]
+    campaign = Instance(
+        problem, settings, problem.cost, nobody, nobody, nobody, 0.0, adopted, acceptance, original, organic
+    )
+    return with_settings(campaign, settings)
+
+
+def sampler_graph_of(
+    instance: Instance, never_roots: np.ndarray | None = None, *, importance: bool = True
+) -> tuple[SamplerGraph, np.ndarray]:
+    """Return what the sampler reads, and w(v): what a seed who accepts brings beside its samples."""
+    return build_sampler_graph(
+        replace(instance.problem, benefit=instance.winnable),
+        instance.settings.model,
+        importance=importance,
+        never_roots=slice(None) if instance.settings.steps == 0 else never_roots,
+        acceptance=instance.acceptance,
+    )
 
 
 def with_settings(instance: Instance, settings: Settings) -> Instance:
     """Return the same campaign with another budget, or other required and barred nodes."""
-    return _constrained(instance.problem, settings, instance.adopted, instance.acceptance)
-
-
-def _constrained(
-    problem: Problem, settings: Settings, adopted: np.ndarray, acceptance: np.ndarray | None
-) -> Instance:
-    included = find_nodes(problem, settings.include, "--include")
-    refuse_adopters(problem, included, adopted, "--include")
-    excluded = find_nodes(problem, settings.exclude, "--exclude")
+    problem, adopted = instance.problem, instance.adopted
+    included = find_nodes(problem, settings.include, flag("include"))
+    refuse_adopters(problem, included, adopted, flag("include"))
+    excluded = find_nodes(problem, settings.exclude, flag("exclude"))
     cost = problem.cost
     if len(excluded):
         cost = cost.copy()
         cost[excluded] = np.inf
     if len(barred := included[np.isinf(cost[included])]):
         label = str(problem.graph.labels.take(barred[:1])[0])
-        why = "is in --exclude too" if barred[0] in excluded else "has no finite cost, so it cannot be a seed"
-        raise InputError(f"--include names {label!r}, which {why}.")
+        why = (
+            f"is in {flag('exclude')} too"
+            if barred[0] in excluded
+            else "has no finite cost, so it cannot be a seed"
+        )
+        raise InputError(f"{flag('include')} names {label!r}, which {why}.")
     spent = total_cost(cost, included, settings.budget)
     if spent > settings.budget:
         raise InputError(
-            f"The nodes of --include cost {spent:,.12g}, which is over the budget of {settings.budget:,.12g}."
+            f"The nodes of {flag('include')} cost {spent:,.12g}, which is over the budget of "
+            f"{settings.budget:,.12g}."
         )
     free = np.flatnonzero(cost == 0)
     free = free[problem.benefit[free] > 0]
     given = np.concatenate([included, free[~np.isin(free, included)] if len(included) else free])
     spare = settings.budget - spent + settings.budget * ROUNDING
-    return Instance(problem, settings, read_only(cost), included, excluded, given, spare, adopted, acceptance)
+    return replace(
+        instance,
+        settings=settings,
+        cost=read_only(cost),
+        included=included,
+        excluded=excluded,
+        given=given,
+        spare=spare,
+    )

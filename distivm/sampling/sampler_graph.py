@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.problem import MIXED, Problem
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline, kernel
@@ -124,9 +124,9 @@ def refuse_heavy_rows(problem: Problem, in_weight: np.ndarray) -> None:
     if len(heavy):
         label = problem.graph.labels.take(heavy[:1])[0]
         raise InputError(
-            f"Linear Threshold needs the weights into each node to sum to at most 1, but those into "
-            f"{str(label)!r} sum to {in_weight[heavy[0]]:.6g} (nodes over 1: {len(heavy):,}). "
-            "Scale them down, or use --probability weighted-cascade or --model ic."
+            "Linear Threshold needs the weights into each node to sum to at most 1, but those into "
+            f"{str(label)!r} sum to {in_weight[heavy[0]]:.6g} (nodes over 1: {len(heavy):,}). Scale them "
+            f"down, or use {flag('probability', 'weighted-cascade')} or {flag('model', 'ic')}."
         )
 
 

@@ -103,11 +103,15 @@ class Tally:
         for name, values in zip(part.schema.names, part.columns, strict=True):
             self.add_column(name, to_numbers(values))
 
+    def settle(self) -> None:
+        """Add the logs that were only collected to the columns."""
+        while self._logs:
+            self._apply(*self._logs.pop())
+
     def to_arrow(self) -> pa.RecordBatch | None:
         """Return all that was added, or None for nothing."""
         if self.columns:
-            while self._logs:
-                self._apply(*self._logs.pop())
+            self.settle()
             names = sorted(self.columns)
             return pa.RecordBatch.from_arrays(
                 [from_numbers(_narrowed(self.columns[name])) for name in names], names

@@ -11,7 +11,7 @@ from distivm.engine.certificate import Answer
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
 from distivm.engine.run import Run
 from distivm.engine.validation import count_hits, keep_if_best, validate, with_bounds
-from distivm.errors import DistivmError, InputError
+from distivm.errors import DistivmError, InputError, flag
 
 _FIRST_COUNT, _MOST_COUNT = 1 << 14, 1 << 24  # of samples, to tell the most attainable from the goal
 
@@ -44,7 +44,7 @@ def check_reachable(run: Run) -> None:
     verdict = "reached" if most < goal else "shown to be reached"
     figure = f"{most:,.12g}" if exact else f"about {amount(most)}"
     raise InputError(
-        f"--goal {goal:,.12g} cannot be {verdict}: the most attainable, with everyone recruited who can be, "
+        f"{flag('goal', goal)} cannot be {verdict}: the most attainable, with everyone recruited who can be, "
         f"is {figure}. Give a lower goal."
     )
 
