@@ -1,86 +1,156 @@
-"""What the cluster has to offer now, and how wide a task suits its machines."""
+"""The `Cluster` of cluster.py, on Ray."""
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from distivm.errors import DistivmError
+from distivm.errors import DistivmError, flag
+from distivm.executors import ray_internals, ray_worker
+from distivm.executors.cluster import Call, Offer, Reference, TaskLost
 from distivm.executors.ray_connection import SILENT, head_trouble, import_ray
+from distivm.executors.roll_call import Address, RollCall
 
 _SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
 _MOST_SILENCES = 4  # in a row, from the head; together they are shorter than Ray's own patience
-_USED_SHARE = 0.9  # of the CPUs, that tasks of one width must be able to fill
+_SURVEY_SECONDS = 1.0  # between two questions to the head
+_COMPLAINT_SECONDS = 30.0
+_UNKNOWN_BYTES = 1 << 40
 
 
-def task_width(machines: list[int], widest: int, most_cpus: int | None = None) -> int:
-    """Return the most cores a task can have while tasks fill machines of these sizes, or `most_cpus`."""
-    limit = min(sum(machines), most_cpus or math.inf)
-    for width in range(min(max(machines, default=1), widest), 1, -1):
-        if min(sum(cpus // width for cpus in machines), limit // width) * width >= _USED_SHARE * limit:
-            return width
-    return 1
-
-
-class Cluster:
+class RayCluster:
     def __init__(self, graph_bytes: int, check: Callable[[], None], notify: Callable[[str], None]) -> None:
         self._ray = ray = import_ray()
         self._graph_bytes, self._check, self._notify = graph_bytes, check, notify
         context = ray.get_runtime_context()
-        self._head, self.here = context.gcs_address, context.get_node_id()
-        self.machines: list[int] = []  # their CPUs, less what others held when the run began
-        self.spare_bytes = 1 << 40  # in the smallest object store, beside the graph
+        self._head, self._here = context.gcs_address, context.get_node_id()
+        self._offers: dict[str, Offer] = {}
+        self._addresses: dict[str, Address] = {}
+        self._roll_call = RollCall()
         self._cpus, self._silences, self._surveyed, self._complained = 0, 0, -math.inf, -math.inf
-        self._free: dict[str, dict[str, float]] = {}
-        self.survey()
-        with suppress(AttributeError):  # without it, a task that is too wide shows as a stall
-            self._free = ray._private.state.available_resources_per_node()
-            self._surveyed = -math.inf
+        self._task = ray.remote(max_retries=0)(ray_worker.run_task)  # the executor does lost work again
+        self._placeholder = ray.remote(max_retries=0)(lambda: None)
+        self._placeholders: list[Reference] = []
+        self._placeholder_shape: tuple[int, frozenset[str]] = 0, frozenset()
 
-    def refresh(self) -> bool:
-        """Look again, if a second has passed, and say whether it has."""
-        if due := time.monotonic() - self._surveyed > 1.0:
-            self.survey()
-        return due
+    now = staticmethod(time.monotonic)
+
+    def offers(self) -> dict[str, Offer]:
+        if self.now() - self._surveyed > _SURVEY_SECONDS and self._head_answers():
+            self._survey()
+        silent = self._roll_call.silent(set(self._addresses.values()))
+        return {
+            name: offer for name, offer in self._offers.items() if self._addresses.get(name) not in silent
+        }
+
+    def put(self, value: Any) -> Reference:
+        errors = self._ray.exceptions
+        try:
+            reference: Reference = self._ray.put(value)
+        except (errors.ObjectStoreFullError, errors.OutOfDiskError) as error:
+            raise DistivmError(
+                f"Ray's object store has no room for {value.nbytes:,} bytes. "
+                "Start the nodes with a larger --object-store-memory."
+            ) from error
+        return reference
+
+    def submit(self, machine: str, cpus: int, call: Call) -> Sequence[Reference]:
+        # Such a task is no demand to the autoscaler, since no new machine could run it.
+        pinned = self._ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(machine, soft=False)
+        options = {"num_cpus": cpus, "num_returns": call.results, "scheduling_strategy": pinned}
+        task = self._task.options(name=call.function.__name__, **options)
+        results = task.remote(call.function, cpus, call.results, *call.arguments)
+        return [results] if call.results == 1 else list(results)
+
+    def wait(self, references: Sequence[Reference], timeout: float) -> list[Reference]:
+        if not references:
+            time.sleep(timeout)
+            return []
+        ended, pending = self._ray.wait(list(references), timeout=timeout)
+        if ended and pending:
+            ended += self._ray.wait(pending, num_returns=len(pending), timeout=0)[0]
+        return list(ended)
+
+    def get(self, reference: Reference) -> Any:
+        errors = self._ray.exceptions
+        try:
+            value = self._ray.get(reference)
+        except (errors.RayTaskError, errors.RuntimeEnvSetupError) as error:
+            # Our own faults come back as values, so this worker could not start, import or unpack.
+            cause = getattr(error, "cause", error)
+            last_line = (str(cause).strip().splitlines() or [""])[-1]
+            self._surveyed = -math.inf
+            raise TaskLost(f"{type(cause).__name__}: {last_line}") from error
+        except errors.RayError as error:
+            self._check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
+            self._surveyed = -math.inf  # the machine may be gone
+            raise TaskLost(type(error).__name__) from error
+        if isinstance(value, ray_worker.Fault):
+            raise DistivmError(f"A sampling task failed: {value.description}")
+        return value
+
+    def cancel(self, reference: Reference) -> None:
+        self._ray.cancel(reference, recursive=False)
+
+    def ask_for(self, machines: int, cpus: int) -> None:
+        """Keep so many empty tasks pending, which no present machine may run.
+
+        Unlike a standing request to the autoscaler, they end with a driver that is killed.
+        """
+        shape = cpus, frozenset(self._offers)
+        kept = machines if shape == self._placeholder_shape else 0
+        while len(self._placeholders) > kept:
+            self.cancel(self._placeholders.pop())
+        self._placeholder_shape = shape
+        if len(self._placeholders) < machines:
+            elsewhere = {"ray.io/node-id": f"!in({','.join(sorted(self._offers))})"} if self._offers else None
+            task = self._placeholder.options(name="new_machine", num_cpus=cpus, label_selector=elsewhere)
+            self._placeholders += [task.remote() for _ in range(machines - len(self._placeholders))]
+
+    def close(self) -> None:
+        self._roll_call.close()
 
     def _head_answers(self) -> bool:
         # Asked of a dead head, Ray would hang for a minute and then end this process.
         trouble = head_trouble(self._head)
-        self._surveyed = time.monotonic()
+        self._surveyed = self.now()
         self._silences = self._silences + 1 if trouble == SILENT else 0
         if 0 < self._silences < _MOST_SILENCES:  # it may only be busy
             self._notify("The Ray head is not answering; waiting for it.")
         elif trouble:
             self._check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
             raise DistivmError(
-                f"Lost the Ray head at {self._head} ({trouble}). Start the cluster again and run the "
-                "same command: with --checkpoint, it resumes from the last whole round."
+                f"Lost the Ray head at {self._head} ({trouble}). Start the cluster again and run the same "
+                f"command: with {flag('checkpoint')}, it resumes from the last whole round."
             )
         return not trouble
 
-    def survey(self) -> None:
-        if not self._head_answers():
-            return
-        total, self.machines, self.spare_bytes = 0, [], 1 << 40
-        for node in self._ray.nodes():
-            resources, name = node["Resources"], node["NodeID"]
-            cpus, store = int(resources.get("CPU", 0)), int(resources.get("object_store_memory", 0))
-            if not node["Alive"] or not (cpus or name == self.here):
-                continue
-            total += cpus
-            self.machines += [max(1, int(self._free.get(name, resources).get("CPU", 0)))] * bool(cpus)
-            # Ray would fall back on disk without a word, and sample a hundred times slower.
-            if store and store < self._graph_bytes + _SPARE_STORE_BYTES:
-                raise DistivmError(
-                    f"The object store on {node['NodeManagerAddress']} holds {store:,} bytes, but the graph "
-                    f"needs {self._graph_bytes + _SPARE_STORE_BYTES:,}. Start the nodes with a larger "
-                    "--object-store-memory."
-                )
-            self.spare_bytes = min(self.spare_bytes, store - self._graph_bytes if store else 1 << 40)
+    def _survey(self) -> None:
+        self._offers, self._addresses, free = {}, {}, ray_internals.free_cpus()
+        nodes = {node["NodeID"]: node for node in self._ray.nodes() if node["Alive"]}
+        drivers_spare = self._spare_bytes(nodes[self._here]) if self._here in nodes else _UNKNOWN_BYTES
+        for name, node in nodes.items():
+            if cpus := int(node["Resources"].get("CPU", 0)):
+                spare = min(self._spare_bytes(node), drivers_spare)
+                self._offers[name] = Offer(cpus, free.get(name), spare, name == self._here)
+                if name != self._here:
+                    self._addresses[name] = node["NodeManagerAddress"], node["NodeManagerPort"]
+        total = sum(offer.cpus for offer in self._offers.values())
         if total and total != self._cpus:
             self._notify(f"Sampling on Ray, with {total} CPU{'s' * (total != 1)}.")
             self._complained = -math.inf
-        elif not total and self._surveyed - self._complained > 30:
+        elif not total and self._surveyed - self._complained > _COMPLAINT_SECONDS:
             self._notify("Waiting for a Ray node with CPUs. The autoscaler can see the pending tasks.")
             self._complained = self._surveyed
         self._cpus = total
+
+    def _spare_bytes(self, node: dict[str, Any]) -> int:
+        """Refuse a store too small: Ray would fall back on disk, and sample a hundred times slower."""
+        store = int(node["Resources"].get("object_store_memory", 0))
+        if store and store < self._graph_bytes + _SPARE_STORE_BYTES:
+            raise DistivmError(
+                f"The object store on {node['NodeManagerAddress']} holds {store:,} bytes, but the graph "
+                f"needs {self._graph_bytes + _SPARE_STORE_BYTES:,}. Start the nodes with a larger "
+                "--object-store-memory."
+            )
+        return store - self._graph_bytes if store else _UNKNOWN_BYTES

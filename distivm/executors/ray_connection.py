@@ -12,8 +12,9 @@ from types import ModuleType
 from typing import Any
 from urllib.parse import urlsplit
 
-from distivm.errors import DistivmError, InputError, import_extra
+from distivm.errors import DistivmError, InputError, flag, import_extra
 from distivm.executors.local_store import plan_store
+from distivm.executors.ray_internals import head_of_this_machine, override
 from distivm.executors.ray_output import log_ray_message, native_output_diverted
 from distivm.runtime.machine import usable_cores
 
@@ -25,14 +26,14 @@ _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
 
 
 def import_ray() -> ModuleType:
-    return import_extra("ray", "ray", "--ray")
+    return import_extra("ray", "ray", flag("ray"))
 
 
-def _host_and_port(address: str, origin: str = "--ray") -> tuple[str, int]:
+def _host_and_port(address: str, origin: str = flag("ray")) -> tuple[str, int]:
     if "://" in address:
         raise InputError(
-            f"{origin} is {address}: give the head's own HOST:PORT, or submit a job that uses --ray auto. "
-            f"Ray Client and dashboard addresses {_NOT_SHARED}."
+            f"{origin} is {address}: give the head's own HOST:PORT, or submit a job that uses "
+            f"{flag('ray', 'auto')}. Ray Client and dashboard addresses {_NOT_SHARED}."
         )
     try:
         parts = urlsplit(f"//{address}")
@@ -58,24 +59,24 @@ def head_trouble(address: str) -> str | None:
         return str(error.strerror or error)
 
 
-def _find_head(ray: ModuleType, address: str) -> str:
+def _find_head(address: str) -> str:
     """Return the HOST:PORT of a head that answers."""
-    origin = "--ray"
+    origin = flag("ray")
     if address == "auto":
         origin = "RAY_ADDRESS"
         try:
-            address = ray._private.services.get_ray_address_from_environment("auto", None)
+            address = head_of_this_machine() or "auto"
         except ConnectionError as error:
             raise DistivmError(
-                "--ray auto found no Ray cluster on this machine. Start one with `ray start --head`, "
-                "submit the command as a job, or use --ray local."
+                f"{flag('ray', 'auto')} found no Ray cluster on this machine. Start one with `ray start "
+                f"--head`, submit the command as a job, or use {flag('ray', 'local')}."
             ) from error
-    if address != "local":
+    if address not in ("local", "auto"):
         _host_and_port(address, origin)
         if trouble := head_trouble(address):
             raise DistivmError(
                 f"No Ray head answers at {address} ({trouble}). Check {origin} (a head's port is usually "
-                "6379), or use --ray local."
+                f"6379), or use {flag('ray', 'local')}."
             )
     return address
 
@@ -104,31 +105,21 @@ def _handlers_restored() -> Iterator[None]:
                 signal.signal(number, handler)
 
 
-def _override(undo: ExitStack, owner: object, name: str, value: object) -> None:
-    """Change something in Ray that `ray.init` has no argument for, if this version has it.
-
-    The environment is not enough: Ray read it when it was imported, perhaps long ago.
-    """
-    if hasattr(owner, name):
-        undo.callback(setattr, owner, name, getattr(owner, name))
-        setattr(owner, name, value)
-
-
-def _prepare_local(ray: ModuleType, undo: ExitStack, workers: int | None, graph_bytes: int) -> dict[str, Any]:
+def _prepare_local(undo: ExitStack, workers: int | None, graph_bytes: int) -> dict[str, Any]:
     # Without these two, Ray swaps 127.0.0.1 for the machine's outward address.
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-    _override(undo, ray._private.ray_constants, "ENABLE_RAY_CLUSTER", False)
+    override(undo, "_private.ray_constants.ENABLE_RAY_CLUSTER", False)
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     # The workers share this Python and these files. Under `uv run`, or within a job, Ray would upload
     # the working folder and build them an environment.
-    _override(undo, ray._private.ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+    override(undo, "_private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
     for name in ("RAY_ADDRESS", "RAY_RUNTIME_ENV_HOOK", "RAY_JOB_CONFIG_JSON_ENV_VAR"):
         os.environ.pop(name, None)
     store_bytes, waivers = plan_store(graph_bytes)
     os.environ.update(waivers)
     # The dashboard's server, the autoscaler and the log relay serve no one here, and are slow to start.
     for starter in ("start_api_server", "start_monitor", "start_log_monitor"):
-        _override(undo, ray._private.node.Node, starter, lambda *_, **__: None)
+        override(undo, f"_private.node.Node.{starter}", lambda *_, **__: None)
     return {
         "num_cpus": workers or usable_cores(),
         "include_dashboard": False,
@@ -144,15 +135,16 @@ def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStac
     if ray.util.client.ray.is_connected():
         raise InputError(
             f"This program is connected through Ray Client (ray://), which {_NOT_SHARED}. Call "
-            "ray.shutdown() and give the head's own HOST:PORT, or submit a job that uses --ray auto."
+            "ray.shutdown() and give the head's own HOST:PORT, or submit a job that uses "
+            f"{flag('ray', 'auto')}."
         )
     if ray.is_initialized():
         return
-    head = address if address == "local" else _find_head(ray, address)
-    options = _prepare_local(ray, undo, workers, graph_bytes) if head == "local" else {}
-    for module in (ray._private.ray_constants, ray._raylet):  # it would treat SIGTERM as a crash
-        _override(undo, module, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
-    _override(undo, ray._private.worker, "print_to_stdstream", log_ray_message)
+    head = address if address == "local" else _find_head(address)
+    options = _prepare_local(undo, workers, graph_bytes) if head == "local" else {}
+    for module in ("_private.ray_constants", "_raylet"):  # it would treat SIGTERM as a crash
+        override(undo, f"{module}.RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
+    override(undo, "_private.worker.print_to_stdstream", log_ray_message)
     undo.enter_context(native_output_diverted())
     undo.enter_context(_handlers_restored())
     # On the main thread Ray makes SIGTERM exit the process, answer and all. The other thread must

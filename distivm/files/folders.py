@@ -1,6 +1,7 @@
 """A folder of small files that one process holds at a time, on a disk or in object storage.
 
-Every method reports a failure as an OSError, and a missing file as FileNotFoundError.
+Every method reports a failure as an OSError: a missing file as FileNotFoundError, and a passing
+failure of object storage as an `Outage`.
 """
 
 import errno
@@ -13,6 +14,7 @@ from typing import IO, Any, Protocol
 
 from distivm.files.lease import Lease
 from distivm.files.locations import Location, is_remote, resolve
+from distivm.files.outages import marking_outages
 from distivm.files.uploads import upload
 
 
@@ -120,35 +122,42 @@ class BucketFolder:
     def child(self, name: str) -> "BucketFolder":
         return BucketFolder(self._system, f"{self._path}/{name}")
 
+    @marking_outages()
     def lock(self, waiting: Callable[[], None]) -> bool:
         return self._lease.take(waiting)
 
     def close(self) -> None:
         self._lease.release()
 
+    @marking_outages()
     def names(self) -> list[str]:
         from pyarrow import fs
 
         entries = self._system.get_file_info(fs.FileSelector(self._path, allow_not_found=True))
         return [entry.base_name for entry in entries]
 
+    @marking_outages()
     def exists(self, name: str) -> bool:
         return bool(self._system.get_file_info(f"{self._path}/{name}").is_file)
 
+    @marking_outages()
     def read(self, name: str) -> bytes:
         with self._system.open_input_file(f"{self._path}/{name}") as file:
             return bytes(file.read())
 
+    @marking_outages()
     def write(self, name: str, content: Any) -> None:
         import pyarrow as pa
 
         self._lease.confirm()
         upload(self._system, f"{self._path}/{name}", pa.BufferReader(content))
 
+    @marking_outages()
     def replace(self, draft: str, name: str) -> None:
         self._lease.renew()
         self._system.move(f"{self._path}/{draft}", f"{self._path}/{name}")
 
+    @marking_outages()
     def remove(self, name: str) -> None:
         self._lease.confirm()
         self._system.delete_file(f"{self._path}/{name}")

@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 from distivm.errors import InputError, suggestion
 from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
+from distivm.files.outages import blame_the_store
 
 _LOGS = ("_delta_log", ".hoodie")  # hidden folders that say which parts are live
 
@@ -100,6 +101,7 @@ def reading(location: Location) -> Iterator[None]:
     except FileNotFoundError as error:
         raise not_found(location) from error
     except OSError as error:
+        blame_the_store(display_name(location), error)
         raise InputError(f"Cannot read {display_name(location)}: {error.strerror or error}") from error
 
 

@@ -84,8 +84,9 @@ class Lease:
                 before = self._renewed
                 self._write()
                 if time.time() - before > LEASE_SECONDS:  # one may have come between the list and the write
-                    self._lost = True  # unless the store answers
-                    self._lost = set(self._times()) != {self._name}
+                    # Until the store answers, the lease counts as lapsed, so the next renewal looks again.
+                    written, self._renewed = self._renewed, before
+                    self._lost, self._renewed = set(self._times()) != {self._name}, written
             if self._lost:
                 raise OSError(errno.EBUSY, "another run took it over while this one was out of touch")
 

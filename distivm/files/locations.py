@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, quote, unquote, urlencode
 
-from distivm.errors import InputError
+from distivm.errors import DistivmError, InputError
+from distivm.files.outages import is_outage
 from distivm.options.places import OBJECT_SCHEMES
 
 Location = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
+# Google's client cannot be interrupted while it retries, which by default it does for 15 minutes.
+_GOOGLE_RETRY_SECONDS = 10
 # No bucket has a colon in its name, so one starts a password, which people paste with its slashes.
 _CREDENTIALS = re.compile(r"(?:[^/:?]*:[^@]*(?:@[^/?@]*)*|[^/?]*)@")
 
@@ -70,6 +73,8 @@ def resolve(location: Location) -> tuple[Any, str]:
             # With no region, pyarrow would ask Amazon where a bucket of this name lives.
             region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
             options.setdefault("region", region or "us-east-1")
+    else:
+        options.setdefault("retry_limit_seconds", str(_GOOGLE_RETRY_SECONDS))
     if not path.partition("/")[0]:
         raise InputError(f"{display_name(location)} names no bucket. Write it as {scheme}://BUCKET/KEY.")
     user = ":".join(quote(unquote(part), safe="") for part in credentials.split(":", 1))
@@ -79,5 +84,7 @@ def resolve(location: Location) -> tuple[Any, str]:
         system, path = fs.FileSystem.from_uri(uri)
     except (OSError, ArrowException) as error:
         reason = str(error).replace(uri, display_name(location))  # pyarrow quotes it, password and all
-        raise InputError(f"Cannot reach {display_name(location)}: {reason}") from None
+        raise (DistivmError if is_outage(error) else InputError)(
+            f"Cannot reach {display_name(location)}: {reason}"
+        ) from None
     return system, path

@@ -9,18 +9,10 @@ from typing import Any
 
 from distivm.errors import InputError
 from distivm.files.locations import Location, display_name, resolve
+from distivm.files.outages import is_forbidden, is_missing_bucket
 
 _CHUNK_BYTES = 10 << 20  # the size of pyarrow's parts on S3
 _CHUNKS_IN_FLIGHT = 8  # one for each of its I/O threads; more would only wait in memory
-# pyarrow gives the store's reason only as text: S3's name for it, then Google's.
-_NO_BUCKET = ("NO_SUCH_BUCKET", "NOT_FOUND")
-_FORBIDDEN = (
-    "ACCESS_DENIED",
-    "INVALID_ACCESS_KEY",
-    "SIGNATURE_DOES_NOT",
-    "PERMISSION_DENIED",
-    "UNAUTHENTICATED",
-)
 
 log = logging.getLogger("distivm")
 _littered: set[str] = set()  # locations whose probe could not be removed: one is enough
@@ -38,11 +30,11 @@ def probe(location: Location) -> None:
     try:
         system.open_output_stream(trial, compression=None).close()
     except OSError as error:
-        if any(word in str(error) for word in _NO_BUCKET):
+        if is_missing_bucket(error):
             raise InputError(
                 f"Cannot write {name}: there is no bucket {bucket!r}. Create it first."
             ) from error
-        if any(word in str(error) for word in _FORBIDDEN):
+        if is_forbidden(error):
             raise InputError(
                 f"Cannot write {name}: these credentials may not create objects there. Grant that right, "
                 f"or write elsewhere. The store said: {error}"

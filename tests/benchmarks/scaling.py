@@ -12,10 +12,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from distivm.executors.ray_tallies import FAN_IN
 
 import distivm
 from distivm.executors import on_ray
-from distivm.executors.ray_tallies import FAN_IN
 from distivm.sampling.tally import COUNT, Tally
 from tests.benchmarks.measuring import header, row, timed
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import distivm
-from tests.executors.support import BUDGET, wait_until
+from tests.executors.support import BUDGET, PATIENCE, wait_until
 from tests.isolation import is_offline
 
 
@@ -18,6 +18,8 @@ def ray_environment():
     """Keep Ray off the user's own token and clusters, and put this Python's commands first."""
     with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory(dir="/tmp") as short:
         patch.setenv("RAY_TMPDIR", short)
+        patch.setenv("RAY_raylet_start_wait_time_s", str(PATIENCE))  # for a busy machine
+        patch.setenv("RAY_agent_register_timeout_ms", str(1000 * PATIENCE))
         patch.setenv("RAY_AUTH_MODE", "token")
         patch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
         patch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)

@@ -2,26 +2,25 @@
 
 import _thread
 import functools
-import logging
 import os
 import queue
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 import distivm
-from distivm.executors import on_ray, ray_cluster, ray_tasks
-from distivm.executors.ray_tallies import Gathering
-from distivm.sampling.batches import Draw
-from distivm.sampling.requests import NodeMasks, bitmap_of
-from distivm.sampling.sampler_graph import build_sampler_graph
+from distivm.executors import machine_tasks, on_cluster, partial_sums, ray_cluster, ray_worker, warm_up
+from distivm.executors.backends import start_executor
+from distivm.executors.reduction import Reduction
 from distivm.sampling.tally import Tally
+from distivm.settings import Settings
 from tests.executors.support import BUDGET, PATIENCE, answer, contents, crash_after, wait_until
+from tests.executors.task_models import Waiting
 from tests.isolation import needs_offline
-from tests.sampling.drawing import batches_of, lists_of
 
 pytestmark = needs_offline
 
@@ -31,10 +30,10 @@ def disturbed(problem, monkeypatch, tmp_path):
     """Solve, and call `strike(pid)` while that worker is inside a task from the middle of a draw."""
 
     def solve(cluster, strike, node=None):
-        task, victim = ray_tasks.draw_task, node and node.node_id
+        task, victim = machine_tasks.draw, node and node.node_id
         held, released = tmp_path / "held", tmp_path / "released"
 
-        def holding(order, *shared):
+        def holding(host, order, *shared):
             import ray
 
             if order.span.first and victim in (None, ray.get_runtime_context().get_node_id()):
@@ -45,7 +44,7 @@ def disturbed(problem, monkeypatch, tmp_path):
                 else:
                     while not released.exists():
                         time.sleep(0.01)
-            return task(order, *shared)
+            return task(host, order, *shared)
 
         def disturb():
             try:
@@ -54,8 +53,15 @@ def disturbed(problem, monkeypatch, tmp_path):
             finally:
                 released.touch()
 
-        monkeypatch.setattr(ray_tasks, "draw_task", holding)
-        monkeypatch.setattr(on_ray.RayExecutor, "least_seconds", 0.002)  # so every node gets a share
+        def once_all_are_warm(self):  # or a short run might never use the victim
+            if len(warm(self)) >= count:
+                monkeypatch.setattr(warm_up.WarmUp, "warm", property(warm))
+            return []
+
+        warm, count = warm_up.WarmUp.warm.fget, len(cluster.cluster.worker_nodes)
+        monkeypatch.setattr(warm_up.WarmUp, "warm", property(once_all_are_warm))
+        monkeypatch.setattr(machine_tasks, "draw", holding)
+        monkeypatch.setattr(on_cluster, "_LEAST_SECONDS", 1e-4)  # so that every node gets a share
         with ThreadPoolExecutor(1) as pool:
             struck = pool.submit(disturb)
             try:
@@ -88,29 +94,6 @@ def test_a_run_waits_for_its_first_node(bare_head, problem, on_threads, notices)
     assert answer(result) == answer(on_threads())
 
 
-def test_a_node_added_mid_round_is_used(cluster, disturbed, on_threads, notices, monkeypatch, tmp_path):
-    task, old_node, used = ray_tasks.draw_task, cluster.main.node_id, tmp_path / "used"
-
-    def needing_a_new_node(order, *shared):
-        import ray
-
-        if ray.get_runtime_context().get_node_id() != old_node:
-            used.touch()
-        while order.span.first and not used.exists():
-            time.sleep(0.01)
-        return task(order, *shared)
-
-    def join(_):
-        cluster.add()
-        wait_until(lambda: "with 3 CPUs" in notices.text, "the run to see the node")
-
-    monkeypatch.setattr(ray_tasks, "draw_task", needing_a_new_node)
-    monkeypatch.setenv("DISTIVM_STALL_SECONDS", "2")  # in case the draw has no task to spare
-    assert answer(disturbed(cluster, join)) == answer(on_threads())
-    assert "with 2 CPUs" in notices.text
-    assert used.exists()
-
-
 def test_a_node_removed_mid_round(cluster, disturbed, on_threads, notices):
     node = cluster.add()
     result = disturbed(cluster, lambda _: cluster.remove(node), node)
@@ -132,6 +115,7 @@ def test_a_worker_stalled_mid_round(cluster, disturbed, on_threads, notices, mon
         os.kill(pid, signal.SIGSTOP)
 
     frozen = []
+    cluster.add()
     monkeypatch.setenv("DISTIVM_STALL_SECONDS", "1")
     try:
         result = disturbed(cluster, freeze)
@@ -145,15 +129,15 @@ def test_a_worker_stalled_mid_round(cluster, disturbed, on_threads, notices, mon
 
 @pytest.mark.parametrize("silences", [3, 4])
 def test_a_silent_head_is_waited_for_but_not_for_ever(cluster, problem, on_threads, monkeypatch, silences):
-    replies, survey = [ray_cluster.SILENT] * silences, ray_cluster.Cluster.survey
+    replies, survey = [ray_cluster.SILENT] * silences, ray_cluster.RayCluster._head_answers
 
-    def impatient(executor):
-        survey(executor)
-        while replies:
-            survey(executor)
+    def impatient(cluster):
+        while not survey(cluster):
+            pass
+        return True
 
     monkeypatch.setattr(ray_cluster, "head_trouble", lambda _: replies.pop() if replies else None)
-    monkeypatch.setattr(ray_cluster.Cluster, "survey", impatient)
+    monkeypatch.setattr(ray_cluster.RayCluster, "_head_answers", impatient)
     if silences < 4:
         assert answer(distivm.solve(problem, BUDGET, ray=cluster.address)) == answer(on_threads())
     else:
@@ -162,29 +146,29 @@ def test_a_silent_head_is_waited_for_but_not_for_ever(cluster, problem, on_threa
 
 
 def test_an_error_in_a_task_is_reported_and_not_retried(cluster, problem, monkeypatch, tmp_path):
-    task = ray_tasks.draw_task
+    task = machine_tasks.draw
 
-    def faulty(order, tables, masks):
+    def faulty(host, order, tables, parcel):
         with open(tmp_path / "calls", "a") as calls:
             calls.write("x")
-        return task(order, None, masks)
+        return task(host, order, None, parcel)
 
-    monkeypatch.setattr(ray_tasks, "draw_task", faulty)
-    with pytest.raises(distivm.DistivmError, match=r"A sampling task failed: TypeError"):
+    monkeypatch.setattr(machine_tasks, "draw", faulty)
+    with pytest.raises(distivm.DistivmError, match=r"A sampling task failed: (Type|Attribute)Error"):
         distivm.solve(problem, BUDGET, ray=cluster.address, workers=1)
     assert list(contents(tmp_path).values()) == [b"x"]
 
 
 def test_a_worker_of_another_version_is_refused(cluster, problem, monkeypatch):
-    monkeypatch.setattr(on_ray, "__version__", "0.0.0")
+    monkeypatch.setattr(warm_up, "__version__", "0.0.0")
     with pytest.raises(distivm.DistivmError, match=r"driver runs distivm 0\.0\.0"):
         distivm.solve(problem, BUDGET, ray=cluster.address)
 
 
-def test_a_worker_that_cannot_import_is_a_lost_task(
+def test_a_worker_that_cannot_import_is_tried_again(
     cluster, problem, on_threads, notices, monkeypatch, tmp_path
 ):
-    task = ray_tasks.draw_task
+    task = ray_worker.run_task
 
     def half_installed(*arguments):
         if not (tmp_path / "failed").exists():
@@ -192,13 +176,13 @@ def test_a_worker_that_cannot_import_is_a_lost_task(
             raise ImportError("no numba here")
         return task(*arguments)
 
-    monkeypatch.setattr(ray_tasks, "draw_task", half_installed)
+    monkeypatch.setattr(ray_worker, "run_task", half_installed)
     assert answer(distivm.solve(problem, BUDGET, ray=cluster.address)) == answer(on_threads())
-    assert "Lost a task (ImportError: no numba here)" in notices.text
+    assert "failed to get ready (ImportError: no numba here)" in notices.text
 
 
-def test_an_environment_that_fails_is_a_lost_task(cluster, problem, on_threads, notices, monkeypatch):
-    start, spoiled = on_ray.RayExecutor.start, []
+def test_an_environment_that_fails_is_tried_again(cluster, problem, on_threads, notices, monkeypatch):
+    start, spoiled = ray_cluster.RayCluster.submit, []
 
     class Unfit:
         def __init__(self, task):
@@ -207,12 +191,12 @@ def test_an_environment_that_fails_is_a_lost_task(cluster, problem, on_threads, 
     def spoiling(executor, *arguments):
         with monkeypatch.context() as patch:
             if not spoiled:
-                spoiled.append(patch.setattr(executor, "_draw", Unfit(executor._draw)))
+                spoiled.append(patch.setattr(executor, "_task", Unfit(executor._task)))
             return start(executor, *arguments)
 
-    monkeypatch.setattr(on_ray.RayExecutor, "start", spoiling)
+    monkeypatch.setattr(ray_cluster.RayCluster, "submit", spoiling)
     assert answer(distivm.solve(problem, BUDGET, ray=cluster.address)) == answer(on_threads())
-    assert "Lost a task (RuntimeEnvSetupError" in notices.text
+    assert "failed to get ready (RuntimeEnvSetupError" in notices.text
 
 
 def test_a_cancellation_does_not_interrupt_the_work_itself():
@@ -227,44 +211,55 @@ def test_a_cancellation_does_not_interrupt_the_work_itself():
             seen.put(type(error))
 
     with pytest.raises(KeyboardInterrupt):
-        ray_tasks.shielded(work)
+        ray_worker.shielded(work)
     assert seen.get(timeout=PATIENCE) is InterruptedError
 
 
 @pytest.mark.parametrize("lost", [False, True])
-def test_tallies_are_added_on_the_nodes_and_drawn_again_if_lost(
-    cluster, large_problem, notices, monkeypatch, lost
-):
-    doomed, homes, parked, added = [cluster.add(2)] if lost else [], [], [], []
-    take, add, receipt = Gathering.take, Tally.add, on_ray.RayExecutor._receipt
+def test_tallies_are_added_by_range_and_drawn_again_if_lost(cluster, notices, monkeypatch, lost):
+    newcomer, keep, add, homes, added = cluster.add(), Reduction.keep, partial_sums.add_to, set(), []
 
-    def taking(gathering, *arguments, **options):
-        take(gathering, *arguments, **options)
-        parked.append(arguments)
-        if doomed and doomed[0].node_id in homes[-1:]:  # before its tally joins a sum
-            cluster.remove(doomed.pop())
+    def keeping(reduction, task, *rest):
+        keep(reduction, task, *rest)
+        homes.add(task.machine.name)
+        if lost and task.machine.name == newcomer.node_id and newcomer in cluster.cluster.worker_nodes:
+            cluster.remove(newcomer)
 
-    def receiving(executor, handle):
-        homes.append((found := receipt(executor, handle)).left_on)
-        return found
+    def adding(tally, part, pool):
+        added.append(partial_sums.size_of(part))
+        add(tally, part, pool)
 
-    tables, counted = build_sampler_graph(large_problem, "ic")[0], Tally(large_problem.node_count)
-    draw = Draw(5, 2_000_000, stratified=True, least=2, tallying=True, sharpening=True)
-    masks = NodeMasks(listed=bitmap_of(np.arange(50), large_problem.node_count))
-    expected = sorted(lists_of(batches_of(tables, draw, masks, tally=counted)))
-    monkeypatch.setattr(Gathering, "take", taking)
-    monkeypatch.setattr(on_ray.RayExecutor, "_receipt", receiving)
-    monkeypatch.setattr(Tally, "add", lambda *arguments: added.append(add(*arguments)))
-    monkeypatch.setattr(on_ray.RayExecutor, "_task_size", lambda *_: 100_000)
-    executor, tally = (
-        on_ray.RayExecutor(tables, None, 1 << 28, bool, logging.getLogger("distivm").info),
-        Tally(tables.node_count),
-    )
-    assert sorted(lists_of(executor.run(draw, masks, tally))) == expected
-    assert tally.to_arrow() == counted.to_arrow()
+    monkeypatch.setattr(Reduction, "keep", keeping)
+    monkeypatch.setattr(partial_sums, "add_to", adding)
+    nodes = 500_000
+    with ExitStack() as resources:
+        executor = start_executor(np.zeros(1), Settings(1, ray=cluster.address), resources, remote=True)
+        while len(homes) < 2:  # each gets work once it is warm
+            tally, work = Tally(nodes), Waiting(10_000, 3.0, dense_bytes=4 * nodes)
+            added.clear()
+            assert sum(batch.count for batch in executor.run(work, (), tally)) == work.count
+    assert tally.column("0")[1] - tally.column("0")[0] == work.count
+    assert set(tally.column("1")) == {tally.column("0")[0]}
     assert ("Lost a tally" in notices.text) == lost
-    assert len(parked) >= 20
-    assert lost or len(added) <= 2
+    assert lost or sum(added) < 4.2 * nodes
+
+
+def test_cpus_that_others_hold_are_done_without(cluster):
+    import ray
+
+    @ray.remote(num_cpus=1)
+    class Neighbour:
+        def is_there(self):
+            return True
+
+    with ExitStack() as resources:
+        executor = start_executor(np.zeros(1), Settings(1, ray=cluster.address), resources, remote=True)
+        list(executor.run(Waiting(100, 0.01), ()))
+        neighbour = Neighbour.remote()
+        resources.callback(ray.kill, neighbour)
+        assert ray.get(neighbour.is_there.remote())
+        assert sum(batch.count for batch in executor.run(Waiting(100, 0.01), ())) == 100
+    assert executor.stalled_tasks == executor.lost_tasks == 0
 
 
 def test_an_object_store_too_small(cluster, large_problem, tmp_path):

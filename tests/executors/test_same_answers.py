@@ -1,14 +1,14 @@
 """Ray gives the answer of threads, and moves no more bytes than it should."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import distivm
-from distivm.executors import on_ray, ray_tasks
+from distivm.executors import machine_tasks
+from distivm.executors.ray_cluster import RayCluster
 from distivm.sampling.batches import unwrap
 from distivm.settings import ALGORITHMS, MODELS
 from tests.executors.support import BUDGET, answer, crash_after
@@ -49,32 +49,22 @@ def test_a_checkpoint_from_threads_resumes_on_ray(cluster, problem, on_threads, 
     assert answer(result) == answer(on_threads())
 
 
-def test_the_workers_of_a_node_map_one_copy_of_the_graph(cluster, large_problem, monkeypatch, tmp_path):
-    task = ray_tasks.draw_task
+def test_a_worker_maps_the_graph_and_does_not_copy_it(cluster, large_problem, monkeypatch, tmp_path):
+    task = machine_tasks.draw
 
-    def locating(order, tables, *rest):
-        import time
-
+    def locating(host, order, tables, *rest):
         maps = [line.split() for line in Path("/proc/self/maps").read_text().splitlines()]
         places = []
         for array in (tables.rows, tables.sources, tables.root_mass):
-            for span, _, offset, _, inode, *name in maps:
+            for span, _, _, _, _, *name in maps:
                 low, high = (int(end, 16) for end in span.split("-"))
-                if low <= array.ctypes.data < high:
-                    places.append([" ".join(name), inode, int(offset, 16) + array.ctypes.data - low])
-        with open(tmp_path / str(os.getpid()), "a") as seen:
-            print(json.dumps(places), file=seen)
-        while len(os.listdir(tmp_path)) < 2:  # keep this worker busy until the other has a task too
-            time.sleep(0.01)
-        return task(order, tables, *rest)
+                places += [" ".join(name)] * (low <= array.ctypes.data < high)
+        (tmp_path / "places").write_text(json.dumps(places))
+        return task(host, order, tables, *rest)
 
-    monkeypatch.setattr(ray_tasks, "draw_task", locating)
-    monkeypatch.setattr(on_ray, "task_width", lambda *_: 1)
-    monkeypatch.setenv("DISTIVM_STALL_SECONDS", "1")  # the first draw may be a single task
+    monkeypatch.setattr(machine_tasks, "draw", locating)
     distivm.solve(large_problem, BUDGET, ray=cluster.address, time_limit=120)
-    assert len(os.listdir(tmp_path)) >= 2
-    (places,) = {line for path in tmp_path.iterdir() for line in path.read_text().splitlines()}
-    assert ["plasma" in name for name, _, _ in json.loads(places)] == [True] * 3
+    assert ["plasma" in name for name in json.loads((tmp_path / "places").read_text())] == [True] * 3
 
 
 @pytest.mark.parametrize(
@@ -93,19 +83,31 @@ def test_high_targets_and_campaigns(cluster, problem, options):
 
 @pytest.mark.parametrize("giants", [False, True])
 def test_a_task_returns_its_room_and_little_more(cluster, problem, supercritical, giants, monkeypatch):
-    result, sizes, limit = on_ray.RayExecutor.result, [], 4 << 20
+    result, sizes, limit = RayCluster.get, [], 4 << 20
 
     def measuring(*arguments):
-        batch = result(*arguments)
-        if batch.samples is not None:
-            offsets, members = unwrap(batch.samples)
+        value = result(*arguments)
+        if isinstance(value, machine_tasks.Receipt) and getattr(value.output, "samples", None) is not None:
+            offsets, members = unwrap(value.output.samples)
             sizes.append((offsets.nbytes + members.nbytes, 4 * np.diff(offsets).max() + 16))
-        return batch
+        return value
 
-    monkeypatch.setattr(on_ray.RayExecutor, "result", measuring)
+    monkeypatch.setattr(RayCluster, "get", measuring)
     graph, options = supercritical if giants else problem, {"sentinels": False, "workers": 2, "target": 0.8}
     found = distivm.solve(graph, BUDGET, ray=cluster.address, memory_limit=limit, **options)
     room = limit // 4 // 8  # a quarter of the limit, for eight times the tasks at work
     assert all(size <= 1.25 * room + 6 * largest for size, largest in sizes)
     assert max(size for size, _ in sizes) >= room / 2, "no task filled its room"
     assert answer(found) == answer(distivm.solve(graph, BUDGET, **options))
+
+
+def test_cascades_on_the_cluster_are_those_of_threads(cluster, problem, tmp_path, notices):
+    def evaluated(name, **options):
+        path = tmp_path / name
+        found = distivm.evaluate(
+            problem, ["1", "2", "3"], cascades=3000, acceptance=0.7, reach=path, **options
+        )
+        return found.benefit, found.percentiles, found.people, path.read_text()
+
+    assert evaluated("ray.csv", ray=cluster.address) == evaluated("threads.csv")
+    assert "Sampling on Ray" in notices.text

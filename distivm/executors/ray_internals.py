@@ -1,0 +1,39 @@
+"""Every use of Ray's private modules. Each does without, where a version of Ray lacks the name."""
+
+from contextlib import ExitStack
+from functools import reduce
+from importlib import import_module
+from typing import Any
+
+
+def _find(path: str) -> Any:
+    """Return what `ray.PATH` names, or None."""
+    return reduce(lambda owner, name: getattr(owner, name, None), path.split("."), import_module("ray"))
+
+
+def override(undo: ExitStack, path: str, value: object) -> None:
+    """Change something that `ray.init` has no argument for. Without it, Ray keeps its default.
+
+    The environment is not enough: Ray read it when it was imported, perhaps long ago.
+    """
+    owner_path, _, name = path.rpartition(".")
+    if hasattr(owner := _find(owner_path), name):
+        undo.callback(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, value)
+
+
+def free_cpus() -> dict[str, int]:
+    """Return the CPUs that no task holds on each node. Without them, others' tasks show as a stall."""
+    try:
+        nodes = _find("_private.state.available_resources_per_node")()
+        return {name: int(resources.get("CPU", 0)) for name, resources in nodes.items()}
+    except (AttributeError, TypeError):
+        return {}
+
+
+def head_of_this_machine() -> str | None:
+    """Return the address that `auto` stands for, or raise ConnectionError. None leaves the search to Ray."""
+    try:
+        return str(_find("_private.services.get_ray_address_from_environment")("auto", None))
+    except TypeError:
+        return None
