@@ -14,6 +14,7 @@ ABOUT_PROBABILITIES = "about_probabilities"  # how the probabilities were read
 DEFAULT_PROBABILITIES = "default_probabilities"  # none were given, so they are a guess
 NO_VALUES = "no_values"  # a node table gives neither costs nor benefits
 MISSING_VALUES = "missing_values"  # some nodes have no `what`: "cost" or "benefit"
+VOID_CELLS = "void_cells"  # a workbook has errors, or formulas that were never worked out
 TABLE_ONLY_NODES = "table_only_nodes"  # made anew whenever a problem is put together
 SKIPPED_OR_GUESSED = "skipped_or_guessed"  # of a file's own rows, so each part of a folder may have its own
 

@@ -85,7 +85,8 @@ def _spread(places: np.ndarray, most: int) -> np.ndarray:
     return places[:: -(-len(places) // most) or 1]
 
 
-def _twins(labels: LabelSet) -> Iterator[tuple[str, str]]:
+def twins(labels: LabelSet) -> Iterator[tuple[str, str]]:
+    """Yield pairs of labels that are the same when folded. Some label must be text."""
     texts, share = labels.texts, np.uint64(-(-labels.texts.size // _HASHED))
     kept, places, odd = [], [], []
     for start in range(0, texts.size, _HASHED):
@@ -151,7 +152,7 @@ def _no_nodes(name: str, labels: LabelSet) -> Iterator[Caution]:
 def doubtful_labels(name: str, labels: LabelSet, *, may_be_lists: bool) -> list[str]:
     """Return notices of the labels that are unlikely to be meant as nodes of their own."""
     notices: list[str] = []
-    if pairs := list(dict.fromkeys(pair for pair, _ in zip(_twins(labels), range(3), strict=False))):
+    if pairs := list(dict.fromkeys(pair for pair, _ in zip(twins(labels), range(3), strict=False))):
         named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
         notices.append(
             Caution(

@@ -124,7 +124,7 @@ def test_the_index_that_a_filter_leaves_holds_no_labels():
 def test_node_attributes_are_columns_too():
     graph = nx.DiGraph([("a", "b")])
     nx.set_node_attributes(graph, {"a": {"fee": 5, "x": 0.5}, "b": {"fee": 7, "x": 12}})
-    (warning,) = distivm.load(graph).warnings
+    (warning,) = doubts(distivm.load(graph))
     assert "--cost fee" in warning
     assert costs(distivm.load(graph, cost="fee")) == {"a": 5, "b": 7}
 
@@ -149,11 +149,11 @@ def test_a_store_keeps_its_warnings_until_their_table_is_replaced(save, tmp_path
     loaded, store = distivm.load(edges, nodes=table), tmp_path / "store"
     assert len(doubts(loaded)) == 3
     assert loaded.files == {"graph": str(edges), "nodes": str(table)}
-    assert distivm.prepare(edges, store, nodes=table).warnings == doubts(loaded)
+    assert distivm.prepare(edges, store, nodes=table).warnings == loaded.warnings
     opened = distivm.load(store)
     assert (doubts(opened), opened.files) == (doubts(loaded), {"graph": str(store), "nodes": str(table)})
     replaced = distivm.load(store, nodes={"node": ["Ann", "ann"], "cost": [1, 2]})
-    assert (replaced.warnings, replaced.files) == (doubts(loaded)[:1], {"graph": str(store)})
+    assert (doubts(replaced), replaced.files) == (doubts(loaded)[:1], {"graph": str(store)})
 
 
 @needs_shared

@@ -32,6 +32,8 @@ def test_public_graph(entry):
     path = DATA / entry["file"]
     quirks = {name: int(count) for name, count in re.findall(r"(\w+)=(\d+)", entry["quirks"])}
     options = {"undirected": True} if path.name in UNDECLARED else {}
+    if path.parent.name == "groups":  # some of their nodes have no links
+        options = {"undirected": True, "nodes": path / "nodes.csv.gz"}
     nodes = int(entry["nodes in edges"])
     if path.name == "netscience.mtx":
         assert "--probability weighted-cascade" in refusal(distivm.load, path)

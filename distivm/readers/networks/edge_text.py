@@ -133,16 +133,17 @@ def read_edge_list(
 
 
 def _begins_with_pair(sample: list[list[str]]) -> bool:
-    """`node1,node2` and `u,v` are headers, unless the labels below are of the same kind."""
+    """`person_1,person_2` and `u,v` are headers, unless the labels below are of the same kind."""
     if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
         return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
     first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
-    if first not in columns.PAIRS:
-        return False
     below = {columns.key(cell) for row in sample[1:] for cell in row[:2]}
-    if len(first[0]) == 1:
+    if first in columns.PAIRS and len(first[0]) == 1:
         return all(len(key) > 1 for key in below)
-    return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
+    if first in columns.PAIRS:
+        return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
+    stem = columns.shared_stem(*sample[0][:2]) if len(first) == 2 else None
+    return stem is not None and not any(stem in key for key in below)
 
 
 def _numbers_its_columns(sample: list[list[str]]) -> bool:

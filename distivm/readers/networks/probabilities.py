@@ -67,7 +67,9 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
         column = columns.find(names, columns.WEIGHT, table.name)
         others = [column for column, name in enumerate(names) if name and not is_row_number(table, column)]
         if column is None and len(names) > 2 and max(ends) < 2 and not table.names[2]:
-            column = 2
+            are_named = options.source_column is not None and options.target_column is not None
+            is_other = are_named and not certain and not any(map(is_amount, sampled(table, 2)))
+            column = None if is_other else 2
         elif column is None and certain and len(others) == 1:
             column = others[0]
     if column is None:

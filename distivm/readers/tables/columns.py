@@ -39,6 +39,18 @@ _ROLES = {
     *[("parent", "child"), ("caller", "callee"), ("mentor", "mentee"), ("quelle", "ziel"), ("von", "nach")],
     *[("source", "cible"), ("origen", "destino"), ("origem", "destino"), ("bron", "doel")],
 }
+_FIRST_AND_SECOND = {
+    ("1", "2"),
+    ("0", "1"),
+    ("01", "02"),
+    ("a", "b"),
+    ("i", "j"),
+    ("x", "y"),
+    ("u", "v"),
+    ("one", "two"),
+    ("first", "second"),
+    ("left", "right"),
+}
 PROBABILITY = ("probability", "prob", "p", "probabilities")
 _NO_NODE = {"valid", "date", "time", "year", "count", "port", "type", "country", "city", "age", "degree"}
 WEIGHT = ("weight", "weights")
@@ -73,16 +85,27 @@ def key(name: str) -> str:
 
 def by_roles(names: Sequence[str]) -> tuple[int, int] | None:
     """Return the columns from which and to which influence flows, if one word tells their names apart."""
-    words = [
-        re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) for name in names[:40]
-    ]
-    for (source, ours), (target, theirs) in permutations(enumerate(words), 2):
+    for (source, ours), (target, theirs) in permutations(enumerate(map(words, names[:40])), 2):
         differing = [pair for pair in zip(ours, theirs, strict=False) if pair[0] != pair[1]]
         if len(ours) == len(theirs) and len(differing) == 1 and not _NO_NODE.intersection(ours):
             first, second = differing[0]
             if (first, second) in _ROLES or (first in FOLLOWED and second in FOLLOWER):
                 return (source, target) if not any(map(str.isdecimal, ours)) else None
     return None
+
+
+def shared_stem(first: str, second: str) -> str | None:
+    """Return `person` for `person_1` and `person_2`, or for `Person A id` and `Person B id`."""
+    ours, theirs = (words(name) for name in (first, second))
+    differing = [pair for pair in zip(ours, theirs, strict=False) if pair[0] != pair[1]]
+    if len(ours) != len(theirs) or len(differing) != 1 or differing[0] not in _FIRST_AND_SECOND:
+        return None
+    return max((word for word in ours if word in theirs and not word.isdecimal()), key=len, default=None)
+
+
+def words(name: str) -> list[str]:
+    """Split `referrerId`, `Referrer ID` and `user_2` into their words and numbers, in lower case."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def listed(names: Sequence[str]) -> str:

@@ -14,9 +14,9 @@ from distivm.readers.tables.json_tables import JSON_START, json_table, parse_jso
 from distivm.readers.tables.parts import Part, find_parts, with_partition
 from distivm.readers.tables.sheets import Head, open_sheet
 from distivm.readers.tables.table import Table
-from distivm.readers.text.decoding import Text
+from distivm.readers.text.decoding import Line, Text
 from distivm.readers.text.dialect import Options
-from distivm.readers.text.sniffing import Recognizer, has_header, sniff
+from distivm.readers.text.sniffing import Layout, Recognizer, has_header, sniff
 from distivm.readers.text.source import Source
 from distivm.readers.text.text_table import TextTable
 
@@ -40,13 +40,19 @@ def open_parts(
 
 
 def open_tables(
-    given: Any, name: str, is_header: Recognizer, options: Options, may_be_header: Recognizer | None = None
+    given: Any,
+    name: str,
+    is_header: Recognizer,
+    options: Options,
+    may_be_header: Recognizer | None = None,
+    lay_out: Callable[[Text, list[Line]], Layout] | None = None,
 ) -> Iterator[Table]:
     """Yield the parts of a table that has a header. Scan each before taking the next, which closes it.
 
     `name` stands for a data frame in messages, as in "the log". `is_header` finds the header below
     any titles, and the sheet of a workbook; where it finds none, `may_be_header` is tried, and then the
-    first row is the header.
+    first row is the header, unless `options.header` is False.
+    `lay_out` settles the layout of text from its first lines, in place of those rules.
     An empty file yields nothing. A table's `notices` are whole once it has been scanned.
     """
     if not isinstance(given, str | os.PathLike | Held):
@@ -69,10 +75,12 @@ def open_tables(
             yield with_partition(opened, part)
         elif JSON_START.match(opened.start):
             yield with_partition(json_table(parse_json(opened), opened), part)
+        elif lay_out:
+            yield with_partition(TextTable(opened, lay_out(opened, opened.head()), options.workers), part)
         else:
             head = opened.head()
             recognizer = may_be_header if may_be_header and not has_header(head, is_header) else is_header
             layout = sniff(opened, head, options, recognizer)
-            if not any(layout.names) and layout.sample:
+            if not any(layout.names) and layout.sample and options.header is not False:
                 layout = sniff(opened, head, replace(options, header=True), recognizer)
             yield with_partition(TextTable(opened, layout, options.workers), part)

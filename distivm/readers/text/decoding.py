@@ -24,6 +24,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it goes first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_MOST_MARKED = 5000  # lines of the head. Every row below a header may begin with #
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n)")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
@@ -43,6 +44,11 @@ class Line(NamedTuple):
     @property
     def is_comment(self) -> bool:
         return self.text.lstrip(" \t").startswith(("#", "%"))
+
+    @property
+    def is_marked(self) -> bool:
+        """Whether it begins as a comment does but with no space, so that it may be a row: `#1001,ann`."""
+        return self.is_comment and self.text.lstrip(" \t")[1:2] > " "
 
     @property
     def is_blank(self) -> bool:
@@ -120,7 +126,7 @@ class Text:
     def head(self) -> list[Line]:
         """Return the first lines, blank ones and comments included. Call it at most once."""
         lines: list[Line] = []
-        wanted = HEAD_ROWS
+        wanted, marked = HEAD_ROWS, 0
         for block in self._unseen:
             self._seen.append(block)
             for number, match in enumerate(_LINE.finditer(block.data), block.first_line):
@@ -128,7 +134,8 @@ class Text:
                     raise too_long(self.place(number))
                 lines.append(Line(number, match[1].decode(errors="replace")))
                 wanted -= not (lines[-1].is_comment or lines[-1].is_blank)
-                if not wanted:
+                marked += wanted < HEAD_ROWS and lines[-1].is_marked
+                if not wanted or marked > _MOST_MARKED:
                     return lines
         return lines
 

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from distivm.errors import InputError
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
-from distivm.readers.text.decoding import Line, Text, shown
+from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, shown
 from distivm.readers.text.dialect import WHITESPACE, Options
 
 Recognizer = Callable[[Sequence[str]], bool]  # whether these cells are a header
@@ -29,7 +29,10 @@ class Layout:
     first_line: int  # of the rows
     sample: list[list[str]]  # the first rows
     has_dictionary: bool = False  # networkx's `u v {'weight': 0.5}`
-    header_line: str = ""  # if its names are known ones, so that no row could equal it
+    header_line: str = ""  # which files that were joined end to end repeat
+    has_marked_rows: bool = False  # a line such as `#1001,ann` is a row, if it has the table's width
+    doubts_marked_lines: bool = False  # such lines could be rows or comments
+    is_ragged: bool = False  # the user has named the columns, so a row may have any number of others
 
 
 @cache
@@ -178,8 +181,53 @@ def _first_row(lines: Sequence[Line], delimiter: str) -> list[str]:
     return split(text, delimiter)
 
 
+def _as_wide(lines: Sequence[Line], delimiter: str, width: int) -> list[Line]:
+    """Leave out the comments that could not be rows."""
+    return [
+        line
+        for line in lines
+        if not line.is_comment or len(trimmed(cells := split(line.text, delimiter))) <= width <= len(cells)
+    ]
+
+
+def _are_commented_out(marked: Sequence[Line], layout: Layout) -> bool:
+    """`#ann,bob` is a row put aside if `ann` stands elsewhere, and `#3,4` is if the other ids are numbers."""
+    bare = {split(line.text, layout.delimiter)[0].lstrip("#%") for line in marked}
+    are_numbered = bool(layout.sample) and all(row[0].isdecimal() for row in layout.sample if row)
+    return are_numbered or any(bare.intersection(row) for row in [layout.names, *layout.sample])
+
+
 def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recognizer) -> Layout:
+    """Settle which lines are rows. A log's often begin with #, as order numbers and tags do."""
     lines = [line for line in head if not line.is_comment and not line.is_blank]
+    possible = [line for line in head if not line.is_blank and (line.is_marked or not line.is_comment)]
+    is_log = options.role == "log"
+    if is_log and len(possible) > len(lines) and not has_header(head, is_header):
+        delimiter = options.delimiter or delimiter_of([line.text for line in possible])
+        lines = _as_wide(possible, delimiter, len(trimmed(split((lines or possible)[-1].text, delimiter))))
+    layout = _layout(text, head, lines, options, is_header)
+    is_ragged = options.source_column is not None and options.target_column is not None
+    layout = replace(layout, is_ragged=is_ragged or (is_log and options.header is False))
+
+    below = _as_wide(
+        [line for line in possible if line.number >= layout.first_line], layout.delimiter, len(layout.names)
+    )
+    marked = [line for line in below if line.is_comment]
+    has_names = bool(layout.header_line) and layout.delimiter != WHITESPACE
+    if not (is_log or (has_names and not _are_commented_out(marked, layout))):
+        return replace(layout, doubts_marked_lines=bool(marked))
+    rows = [split(line.text, layout.delimiter) for line in below if line.text != layout.header_line]
+    return replace(
+        layout,
+        sample=rows[:HEAD_ROWS] if marked else layout.sample,
+        has_marked_rows=True,
+        doubts_marked_lines=not is_log and len(marked) < len(below),
+    )
+
+
+def _layout(
+    text: Text, head: Sequence[Line], lines: list[Line], options: Options, is_header: Recognizer
+) -> Layout:
     delimiter = "\t" if text.is_sheet else options.delimiter
     if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*', lines[0].text, re.IGNORECASE)):
         delimiter, lines = delimiter or declared[1], lines[1:]
@@ -187,20 +235,21 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
         return Layout(WHITESPACE, ["", ""], head[-1].number + 1 if head else 1, [])
 
     names: list[str] = []
-    header_line = ""
     candidates = [delimiter] if delimiter else _DELIMITERS
     if options.header is not False and (found := _recognized_header(lines, candidates, is_header)):
         index, delimiter = found
         if index:
             _skip_titles(text, lines[:index], lines[index], delimiter, bool(options.header))
         lines = lines[index:]
-        names, header_line = split(lines[0].text, delimiter), lines[0].text
+        names = split(lines[0].text, delimiter)
     elif all(re.search(r"[^{].*[\s,;]\{.*\}\s*$", line.text[:4096]) for line in lines[:20]):
         delimiter = delimiter or re.findall(r"([\s,;])\{", lines[0].text)[0]
         sample = [[*split(line.text, delimiter)[:2], line.text[line.text.find("{") :]] for line in lines]
         return Layout(delimiter, ["", "", ""], lines[0].number, sample, has_dictionary=True)
     delimiter = delimiter or delimiter_of([line.text for line in lines])
 
+    header_line, is_known = lines[0].text, bool(names)
+    lines = [lines[0], *(line for line in lines[1:] if line.text.lstrip("\ufeff") != header_line)]
     rows = [_first_row(lines, delimiter), *(split(line.text, delimiter) for line in lines[1:])]
     first = trimmed(rows[0]) or [""]
     if not names and len(first) == 1 and rows[1:] and len(trimmed(rows[1])) > 1:
@@ -236,6 +285,8 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
                 f"{name} (%)" if at in percent and "%" not in name else name for at, name in enumerate(names)
             ]
             lines, rows = lines[1:], rows[1:]
+        if not is_known and (any(map(is_number, names)) or any({*first[:2]} & {*row} for row in rows[1:])):
+            header_line = ""  # a row could well be the same
         return Layout(delimiter, names[:width], lines[0].number + 1, rows[1:], header_line=header_line)
     if options.header is not False:
         names = _commented_names(head, lines[0], is_header)

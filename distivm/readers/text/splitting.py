@@ -2,7 +2,7 @@
 
 pyarrow's CSV reader knows no comments and no runs of spaces, and cannot say which line a row came
 from. These do, and leave labels as integers or as Arrow string buffers, with no object per row.
-On one thread they take 0.4 of its time for ten million edges of integers.
+On one thread they take 0.4 of its time for ten million links of integers.
 
 Every block ends with a line end, which stops each inner loop without a bounds check.
 """
@@ -16,6 +16,9 @@ MAX_LINE_BYTES = 1 << 20
 
 # Why `split_cells` stopped.
 DONE, RAGGED, OPEN_QUOTE, TOO_LONG = range(4)
+
+# What `split_cells` counts on its way, as places in its `tally`.
+COMMENTS, MARKED_ROWS, UNEVEN_ROWS, FIRST_UNEVEN_LINE = range(4)
 
 _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _PERCENT, _MINUS, _ZERO, _BRACE = b'\t\n\r "#%-0{'
 _MOST_DIGITS = 18  # any number of this length fits in int64
@@ -104,39 +107,44 @@ def split_cells(
     data: np.ndarray,
     delimiter: int,
     slots: np.ndarray,
+    fewest: int,
+    most: int,
     has_dictionary: bool,
+    has_marked_rows: bool,
     spans: np.ndarray,
     lines: np.ndarray,
-) -> tuple[int, int, int, int, int, int]:
+    tally: np.ndarray,
+) -> tuple[int, int, int, int, int]:
     """Find the cells of each row, skipping comments and empty rows.
 
     Column c goes to spans[slots[c], row] as (start, stop), or nowhere if its slot is -1; stop is
-    complemented where the cell was quoted. lines[row] counts from the block's first line. With
-    `has_dictionary`, a cell that opens with a brace runs to the end of the line.
+    complemented where the cell was quoted. lines[row] counts from the block's first line. A row may have from
+    `fewest` to `most` cells. With `has_dictionary`, a cell that opens with a brace ends with the line.
+    With `has_marked_rows`, a line such as `#1001,ann` is a row if it is as wide as the table.
 
-    Returns the status, the rows and comments found, and the offset, line and cell count of the
-    row that stopped it.
+    Returns the status, the rows found, and the offset, line and cell count of the row that stopped it.
     """
     width = len(slots)
-    position = line = rows = comments = 0
+    position = line = rows = 0
     while position < len(data):
-        row_start, row_line = position, line
+        row_start, row_line, is_marked = position, line, False
         cells = filled = 0  # filled: up to the last cell that is not empty
         while True:
             while _is_padding(_at(data, position), delimiter):
                 position += 1
             byte = _at(data, position)
             if cells == 0 and (byte == _HASH) | (byte == _PERCENT):
-                position = _line_end(data, position)
-                comments += 1
-                break
+                is_marked = True
+                if not has_marked_rows or _at(data, position + 1) <= _SPACE:
+                    position = _line_end(data, position)
+                    break
             if delimiter == _SPACE and _ends_line(byte):
                 break
             start, close = position, -1
             if byte == _QUOTE:
                 close, breaks = _closing_quote(data, position + 1, delimiter)
                 if close == len(data):
-                    return OPEN_QUOTE, rows, comments, row_start, row_line, cells
+                    return OPEN_QUOTE, rows, row_start, row_line, cells
                 line += breaks
             if close >= 0:
                 start, position = start + 1, close + 1
@@ -156,15 +164,24 @@ def split_cells(
                 break
             position += 1
         if position - row_start > MAX_LINE_BYTES:
-            return TOO_LONG, rows, comments, row_start, row_line, cells
-        if filled:
-            if cells < width or filled > width:
-                return RAGGED, rows, comments, row_start, row_line, cells if cells < width else filled
+            return TOO_LONG, rows, row_start, row_line, cells
+        is_uneven = cells < width or filled > width
+        if is_marked and (is_uneven or not filled):
+            tally[COMMENTS] += 1
+        elif filled:
+            if is_uneven:
+                if cells < fewest or filled > most:
+                    return RAGGED, rows, row_start, row_line, cells if cells < fewest else filled
+                if not tally[UNEVEN_ROWS]:
+                    tally[FIRST_UNEVEN_LINE] = row_line
+                tally[UNEVEN_ROWS] += 1
+            if is_marked:
+                tally[MARKED_ROWS] += 1
             lines[rows] = row_line
             rows += 1
         position = _next_line(data, position)
         line += 1
-    return DONE, rows, comments, position, line, 0
+    return DONE, rows, position, line, 0
 
 
 @kernel

@@ -1,7 +1,7 @@
 """A table of text, split into cells on several threads, a few blocks ahead of its reader."""
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from itertools import islice
@@ -10,8 +10,9 @@ from typing import Generic, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from distivm.display import counted
 from distivm.errors import InputError
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice
+from distivm.graph.notices import SKIPPED_OR_GUESSED, VOID_CELLS, Caution, Notice, kind_of, notice
 from distivm.readers.tables.table import Converted, Rows
 from distivm.readers.text import splitting
 from distivm.readers.text.decoding import Block, Text, not_utf8, shown, too_long
@@ -24,12 +25,14 @@ from distivm.runtime.threads import ThreadPool
 _MOST_THREADS = 16  # one thread reads the file, and cannot feed more
 _DELIMITER_WORDS = {WHITESPACE: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
 ADJACENCY = " If each line is a node and its neighbours, an adjacency list, pass --format adjlist."
+_RAGGED = " If only unused columns vary, pass --source-column and --target-column."
 _DICTIONARY = 2  # the cell that holds a networkx edge's attributes
 
 
 class _Parsed(NamedTuple, Generic[Converted]):
     batches: list[Converted]  # one, or none if the block has no row
-    comments: int
+    counts: Counter[int]  # of comments, marked rows and uneven rows, by their places in the kernel's tally
+    first_uneven: int  # a line's number, or 0
     unfinished: Block | None  # a row whose quoted cell runs on into the next block
 
 
@@ -48,10 +51,19 @@ class TextTable:
             self.sample = [row[:_DICTIONARY] for row in layout.sample]
 
     def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
+        try:
+            yield from self._scan(columns, convert)
+        except InputError as error:  # an empty cell may be one that only looks filled in a spreadsheet
+            causes = [text for text in self.notices if kind_of(text) == VOID_CELLS]
+            if causes:
+                raise InputError(" ".join([error.template, *causes])) from None
+            raise
+
+    def _scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
         blocks = self.text.blocks(self.layout.first_line)
         blocks = self._without_footer(blocks, self.is_footer) if self.is_footer else blocks
         waiting: deque[tuple[Block, Future[_Parsed[Converted]] | None]] = deque()
-        unfinished, comments = None, 0
+        unfinished, counts, first_uneven = None, Counter[int](), 0
         with ThreadPool(self.threads) as pool:
             ahead = pool.size + 2 if pool.size > 1 else 1
             while True:
@@ -65,7 +77,8 @@ class TextTable:
                     count = unfinished.line_count + block.line_count
                     block, future = Block(unfinished.data + block.data, unfinished.first_line, count), None
                 parsed = future.result() if future else self._parse(block, columns, convert)
-                unfinished, comments = parsed.unfinished, comments + parsed.comments
+                unfinished, counts = parsed.unfinished, counts + parsed.counts
+                first_uneven = first_uneven or parsed.first_uneven
                 yield from parsed.batches
                 if unfinished and len(unfinished.data) > splitting.MAX_LINE_BYTES:
                     break
@@ -74,14 +87,31 @@ class TextTable:
                 f"{self.text.place(unfinished.first_line)}: a quote opens in {_first_line(unfinished)} and "
                 "never closes. Close it, or quote the whole cell and double the quote inside it."
             )
-        if comments:
-            self.notices.append(
-                Notice(
-                    f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
-                    "A first label that begins with # or % needs quotes.",
-                    SKIPPED_OR_GUESSED,
-                )
+        self.notices += self._remarks(counts, first_uneven)
+
+    def _remarks(self, counts: Counter[int], first_uneven: int) -> Iterator[str]:
+        layout = self.layout
+        if comments := counts[splitting.COMMENTS]:
+            text = (
+                f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
+                "A first label that begins with # or % needs quotes."
             )
+            yield notice(
+                text, SKIPPED_OR_GUESSED, caution=layout.doubts_marked_lines and not layout.has_marked_rows
+            )
+        if (marked := counts[splitting.MARKED_ROWS]) and layout.doubts_marked_lines:
+            yield Caution(
+                f"{self.name}: read {counted(marked, 'line')} with a leading # or % as data, since the width "
+                "fits the header. To make a line a comment, put a space after its mark.",
+                SKIPPED_OR_GUESSED,
+            )
+        if uneven := counts[splitting.UNEVEN_ROWS]:
+            text = (
+                f"{self.text.place(first_uneven)}: this row has more or fewer cells than the first "
+                f"({counted(uneven, 'such row')} in all). The columns that are used were counted from the "
+                "left."
+            )
+            yield notice(text, SKIPPED_OR_GUESSED, caution=any(layout.names))
 
     def _without_footer(
         self, blocks: Iterator[Block], is_footer: Callable[[list[str]], bool]
@@ -114,7 +144,9 @@ class TextTable:
         values = np.empty((len(cells), block.line_count), np.int64)
         if not layout.has_dictionary and splitting.split_plain(data, delimiter, slots, values):
             arrays = dict(zip(cells, map(buffers.from_numbers, values), strict=True))
-            return _Parsed([convert(Rows(arrays, self._placer(block, range(block.line_count))))], 0, None)
+            return _Parsed(
+                [convert(Rows(arrays, self._placer(block, range(block.line_count))))], Counter(), 0, None
+            )
 
         if (header := layout.header_line.encode()) and header in block.data:
             # Files joined by `cat` repeat their header. Blanking it keeps the lines' numbers.
@@ -123,9 +155,25 @@ class TextTable:
             data = np.frombuffer(block.data, np.uint8)
         spans = np.empty((len(cells), block.line_count, 2), np.int32)
         lines = np.empty(block.line_count, np.int32)
-        status, count, comments, offset, line, found = splitting.split_cells(
-            data, delimiter, slots, layout.has_dictionary, spans, lines
+        # Only columns that are not used may be missing, or be followed by more.
+        fewest = cells[-1] + 1 if layout.is_ragged or any(layout.names) else len(slots)
+        most = splitting.MAX_LINE_BYTES if layout.is_ragged else len(slots)
+        tally = np.zeros(4, np.int64)
+        status, count, offset, line, found = splitting.split_cells(
+            data,
+            delimiter,
+            slots,
+            fewest,
+            most,
+            layout.has_dictionary,
+            layout.has_marked_rows,
+            spans,
+            lines,
+            tally,
         )
+        *totals, uneven_line = tally.tolist()
+        counts = Counter(dict(enumerate(totals)))
+        first_uneven = block.first_line + uneven_line if counts[splitting.UNEVEN_ROWS] else 0
         batches = []
         if count:  # before a bad line is reported, so that the first fault in the file is the one named
             place = self._placer(block, lines)
@@ -138,16 +186,17 @@ class TextTable:
                 arrays |= {at: _attribute(attributes, self.names[at]) for at in columns if at >= _DICTIONARY}
             batches.append(convert(Rows(arrays, place)))
         if status == splitting.DONE:
-            return _Parsed(batches, comments, None)
+            return _Parsed(batches, counts, first_uneven, None)
         rest = Block(block.data[offset:], block.first_line + line, block.line_count - line)
         if status == splitting.OPEN_QUOTE:
-            return _Parsed(batches, comments, rest)
+            return _Parsed(batches, counts, first_uneven, rest)
         if status == splitting.TOO_LONG:
             raise too_long(self.text.place(rest.first_line))
         raise InputError(
             f"{self.text.place(rest.first_line)}: {_first_line(rest)} has {found} cell(s), but the table has "
             f"{len(slots)} columns, divided by {_DELIMITER_WORDS.get(layout.delimiter, layout.delimiter)}. "
             "Mend or delete the line, quote a cell that holds the delimiter, or name the right --delimiter."
+            + (_RAGGED if self.is_footer and found > 1 and not layout.is_ragged else "")
             + (ADJACENCY if self.is_footer and not any(layout.names) else "")
         )
 
