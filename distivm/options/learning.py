@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from distivm.errors import InputError
-from distivm.options.checks import choice
+from distivm.options.checks import boolean, choice
 from distivm.options.declaration import declare, declared_in
 
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0}
@@ -51,6 +51,7 @@ def _time_unit(name: str, value: Any) -> str:
 
 
 _column = partial(declare, None, str, "NAME", also=(int,), group="reading")
+_own = partial(declare, None, str, group="reading")
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class LogSettings:
     )  # fmt: skip
     item_column: str | int | None = _column("The log's column of items, by name or number; or none.")
     log_node_column: str | int | None = _column("The log's column of nodes.")
-    time_column: str | int | None = _column("The log's column of times.")
+    time_column: str | int | tuple[str | int, ...] | None = _column(
+        "The log's column of times; or several, as in date,clock or day,month,year.", repeatable=True
+    )
     date_order: str | None = declare(
         None, str, "ORDER", "dmy, mdy or ymd, where the dates leave it open.",
         partial(choice, choices=("dmy", "mdy", "ymd")), group="reading",
@@ -78,10 +81,17 @@ class LogSettings:
         None,
         str,
         "UNIT",
-        f"Of times that are numbers, for --window: {', '.join(UNITS)}.",
+        f"What times that are numbers count: {', '.join(UNITS)}.",
         _time_unit,
         group="reading",
     )
+    log_header: bool | None = declare(
+        None, bool, None, "Whether the log's first row names its columns. Default: detected.", boolean,
+        spellings=("--log-header/--no-log-header",), group="reading",
+    )  # fmt: skip
+    log_delimiter: str | None = _own("CHAR", "The log's delimiter, if it is not the graph's.")
+    log_encoding: str | None = _own("NAME", "The log's code page, likewise.")
+    log_sheet: str | int | None = _own("NAME", "The log's sheet, likewise.", also=(int,))
 
 
 LEARNING = declared_in(LogSettings)

@@ -177,7 +177,7 @@ def test_ways_of_saving_give_the_same_log(content, settings, save):
 
 def test_a_missing_column_is_named(save):
     with pytest.raises(InputError, match=r"no column named time.*time_column"):
-        distivm.learn(CHAIN, save(text_of("item,node,price")))
+        distivm.learn(CHAIN, save("item,node,price\ntea,ann,3\n"))
 
 
 def test_a_column_that_may_be_the_item_is_a_warning(save):

@@ -1,68 +1,54 @@
 """The log that `learn` reads: who adopted what, and when."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.display import counted
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError
 from distivm.files.locations import display_name
 from distivm.graph.interning import intern
 from distivm.graph.labels import LabelSet
-from distivm.graph.notices import Caution, notice
+from distivm.graph.notices import Caution, shown
+from distivm.graph.similar_labels import spelt, twins
 from distivm.options.learning import LogSettings
-from distivm.readers.tables import columns
-from distivm.readers.tables.table import Rows, Table, labels
+from distivm.readers.logs.joined_times import Joined, TimeReader, with_clocks
+from distivm.readers.logs.log_columns import LogColumns, choose_columns, is_header
+from distivm.readers.logs.log_layout import lay_out
+from distivm.readers.logs.log_times import Times, named_zone, settle_times
+from distivm.readers.tables.table import Rows, Table, labels, plain
 from distivm.readers.tables.table_sources import open_tables
-from distivm.readers.text.dialect import Options
-from distivm.readers.values.dates import parse_zone
-from distivm.readers.values.numbers import decimal_mark, number_column
-from distivm.readers.values.times import REMEDY, TimeBatch, read_times, settle_times
+from distivm.readers.text.decoding import Line, Text
+from distivm.readers.text.dialect import Options, checked_encoding
+from distivm.readers.text.sniffing import Layout
+from distivm.readers.values.times import REMEDY
 from distivm.runtime import buffers
 
 MOST_ROWS = 2**31 - 2  # adoptions are numbered in 32 bits
+_NO_ITEM = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "nan", "NaN", "\\N", "-")
 
 
-def _named(*words: str) -> tuple[str, ...]:
-    return tuple(word + tail for word in words for tail in ("", "id", "name"))
+@dataclass(frozen=True)
+class AsRead:
+    """What was understood of a log, in words, for the user to check."""
 
+    first_time: str
+    last_time: str
+    item: str | None  # these three are of the first row that was kept
+    node: str
+    time: str
 
-# Each in order of preference, as `columns.key` spells them.
-_VERBS = (
-    "adopted",
-    "adoption",
-    "event",
-    "created",
-    "purchased",
-    "purchase",
-    "order",
-    "shared",
-    "joined",
-    "posted",
-)
-_SYNONYMS = {
-    "time": (
-        *("time", "timestamp", "datetime", "date", "ts", "t", "when", "unixtime", "epoch"),
-        *(verb + tail for verb in (*_VERBS, "signup") for tail in ("at", "on", "time", "timestamp", "date")),
-        *("created", "step", "timestep", "day", "week", "month", "year", "period", "round"),
-    ),
-    "node": (
-        *_named("node", "user", "adopter", "customer", "person", "member", "account", "author", "actor"),
-        *("buyer", "who", "vertex", "handle", "screenname", "uid", "email", "name", "id"),
-    ),
-    "item": (
-        *_named("item", "cascade", "product", "campaign", "action", "content", "topic", "story", "post"),
-        *_named("hashtag", "tag", "url", "sku", "tweet", "article", "video", "movie", "meme", "app", "group"),
-        *("link", "what"),
-    ),
-}
-_FLAGS = {"time": "--time-column", "node": "--log-node-column", "item": "--item-column"}
-_DATES, _CLOCKS = ("date", "day"), ("time", "timeofday", "clock")
+    @property
+    def example(self) -> str:
+        return (
+            f"{shown(self.node)} adopted {'' if self.item is None else f'{shown(self.item)} '}at {self.time}"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,137 +58,125 @@ class AdoptionLog:
     nodes: np.ndarray  # int32, into `labels`
     items: np.ndarray  # int32, numbered in the order of their labels
     times: np.ndarray  # float64, finite
-    in_seconds: bool  # the times were dates; else their unit is unknown
+    in_seconds: bool  # else the unit of the times is unknown
+    as_read: AsRead
     notices: list[str]
 
 
-def _choose_columns(table: Table, wanted: dict[str, str | int | None], notices: list[str]) -> dict[str, int]:
-    """Return the column of the time, the node and any item; and of the clock, if it stands apart."""
-    single = str(wanted["item"]).lower() == "none" and wanted["item"] is not None
-    found = {
-        what: columns.choose(table.names, given, _FLAGS[what], table.name)
-        for what, given in wanted.items()
-        if given is not None and not (what == "item" and single)
-    }
-    if len(set(found.values())) < len(found):
-        raise InputError(f"Two of {', '.join(_FLAGS.values())} name the same column. Give each its own.")
-
-    def free() -> list[str]:
-        return ["" if at in found.values() else name for at, name in enumerate(table.names)]
-
-    if "time" not in found:
-        date, clock = (columns.find(free(), synonyms, table.name) for synonyms in (_DATES, _CLOCKS))
-        if date is not None and clock is not None and _holds_clocks(table, clock):
-            found["time"], found["clock"] = date, clock
-            both = columns.listed([table.names[date], table.names[clock]])
-            notices.append(f"{table.name}: joined the columns {both} as the time.")
-    for what in [what for what in _SYNONYMS if what not in found and not (what == "item" and single)]:
-        if (column := columns.find(free(), _SYNONYMS[what], table.name)) is not None:
-            found[what] = column
-            rivals = [name for name in free() if columns.key(name) in _SYNONYMS[what]]
-            if columns.key(table.names[column]) != what:
-                text = f"{table.name}: took the column {table.names[column]!r} as the {what}"
-                other = f", not {columns.listed(rivals)}; {_FLAGS[what]} names another" * bool(rivals)
-                notices.append(notice(f"{text}{other}.", caution=bool(rivals)))
-        elif what == "item":
-            columns.refuse_misspelling(free(), "item", table.name, "Rename it, or pass --item-column.")
-        else:
-            hint = next(filter(None, (suggestion(name, [what]) for name in free() if name)), "")
-            raise InputError(
-                f"{table.name} has no column named {what}; its first row reads {columns.listed(table.names)}."
-                f"{hint} Begin it with the header item,node,time, or name the column with {_FLAGS[what]}."
-            )
-    unused = [name for name in free() if name]
-    if "item" not in found and not single:
-        text = f"{table.name} has no item column, so it is read as a single campaign."
-        advice = f" If one of {columns.listed(unused)} says what was adopted, give it to --item-column."
-        notices.append(notice(text + advice * bool(unused), caution=bool(unused)))
-    elif unused:
-        notices.append(f"{table.name}: ignored the column(s) {columns.listed(unused)}.")
-    return found
+class _Batch(NamedTuple):
+    items: pa.Array
+    nodes: pa.Array
+    times: Joined
 
 
-def _holds_clocks(table: Table, column: int) -> bool:
-    """Beside a column of dates, `time` may be the time of day. A typed table shows no rows beforehand."""
-    cells = [row[column] for row in table.sample if column < len(row) and row[column]]
-    return all(re.fullmatch(r"\d\d?:\d\d[^/]*", cell) for cell in cells)
+def _scan(table: Table, found: LogColumns, decimal: str | None, notices: list[str]) -> Iterator[_Batch]:
+    """Skip the rows that lack a node or an item."""
+    times = TimeReader(table, found.time, decimal, notices)
+    named = {"node": found.node} | ({} if found.item is None else {"item": found.item})
 
-
-def _with_clock(rows: Rows, date: int, clock: int) -> Rows:
-    import pyarrow.compute as pc
-
-    day, time = (rows.columns[at] for at in (date, clock))
-    if pa.types.is_timestamp(time.type) or pa.types.is_integer(time.type) or pa.types.is_floating(time.type):
-        raise InputError(
-            f"{rows.place(0)}: the log has a date and a time, but {rows.cell(clock, 0)} is no time of day. "
-            "Name the column to use with --time-column."
+    def convert(rows: Rows) -> tuple[_Batch | None, int, str]:
+        blanks = {what: buffers.is_blank(plain(rows.columns[at])) for what, at in named.items()}
+        blank, example = np.any(list(blanks.values()), axis=0), ""
+        if blank.any():
+            row, kept, place = int(blank.argmax()), np.flatnonzero(~blank), rows.place
+            example = f"{place(row)} has no {next(what for what in blanks if blanks[what][row])}"
+            if not len(kept):
+                return None, len(blank), example
+            cells = {at: plain(array).take(buffers.from_numbers(kept)) for at, array in rows.columns.items()}
+            rows = Rows(cells, lambda row: place(int(kept[row])))
+        nodes = labels(rows, found.node, "node")
+        single = found.item is None
+        items = (
+            buffers.from_numbers(np.zeros(len(nodes), np.int64))
+            if single
+            else labels(rows, named["item"], "item")
         )
-    day = day.cast(pa.date32()) if pa.types.is_timestamp(day.type) else day
-    texts = day.cast(pa.string()), time.cast(pa.string())
-    joined = pc.binary_join_element_wise(*texts, " ", null_handling="replace")
-    return Rows(rows.columns | {date: joined}, rows.place)
+        return _Batch(items, nodes, times.read(rows)), int(blank.sum()), example
 
-
-def _scan(
-    table: Table, found: dict[str, int], decimal: str | None
-) -> Iterator[tuple[pa.Array, pa.Array, TimeBatch]]:
-    time = found["time"]
-    numbers = number_column(table, time, "time", REMEDY, decimal_mark(table, [time], decimal))
-
-    def convert(rows: Rows) -> tuple[pa.Array, pa.Array, TimeBatch]:
-        nodes = labels(rows, found["node"], "node")
-        if "item" in found:
-            items = labels(rows, found["item"], "item")
-        else:
-            items = buffers.from_numbers(np.zeros(len(nodes), np.int64))
-        return (
-            items,
-            nodes,
-            read_times(_with_clock(rows, time, found["clock"]) if "clock" in found else rows, numbers),
+    skipped, first = 0, ""
+    for batch, count, example in table.scan([*named.values(), *found.time.values()], convert):
+        skipped, first = skipped + count, first or example
+        if batch:
+            yield batch
+    if skipped:
+        notices.append(
+            Caution(f"Skipped {counted(skipped, 'row')} with no {' or no '.join(named)}: {first}.")
         )
 
-    return table.scan(list(found.values()), convert)
+
+def _doubtful_items(name: str, items: LabelSet) -> Iterator[Caution]:
+    if pairs := list(dict.fromkeys(islice(twins(items), 3))):
+        named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
+        yield Caution(
+            f"{name}: labels that look alike are separate items, such as {named}. "
+            "If they mean the same item, spell it one way."
+        )
+    if (found := items.find(list(_NO_ITEM)) >= 0).any():
+        mark = shown(_NO_ITEM[int(found.argmax())])
+        yield Caution(f"{name}: {mark} was read as an item. If it marks an empty cell, delete those rows.")
+
+
+def _assemble(
+    name: str, batches: Sequence[_Batch], times: Times, single: bool, notices: list[str]
+) -> AdoptionLog:
+    item_labels, items = intern(name, *(batch.items for batch in batches))
+    known, nodes = intern(name, *(batch.nodes for batch in batches))
+    notices += _doubtful_items(name, item_labels) if item_labels.texts.size else ()
+    values = times.values
+    if (blank := np.isnan(values)).all():
+        raise InputError(f"Every time in {name} is empty. {REMEDY}")
+    if blank.any():
+        example = str(known.label(int(nodes[blank.argmax()])))
+        skipped = f"skipped {counted(int(blank.sum()), 'row')} with no time, such as one of {example!r}"
+        notices.append(
+            Caution(f"{name}: {skipped}. Among dates, 0, -1, 1970-01-01 and the like count as none.")
+        )
+        items, nodes, values = items[~blank], nodes[~blank], values[~blank]
+    first, last, time = (times.written(float(value)) for value in (values.min(), values.max(), values[0]))
+    item = None if single else str(item_labels.label(int(items[0])))
+    as_read = AsRead(first, last, item, str(known.label(int(nodes[0]))), time)
+    return AdoptionLog(name, known, nodes, items, values, times.kind != "number", as_read, notices)
 
 
 def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
-    """Read a file or a folder of parts, an Arrow, pandas or polars table, or a dict of columns."""
+    """Read a file or a folder of parts, an Arrow, pandas or polars table, or a dict of columns.
+
+    `reading` holds the options that the log shares with the graph.
+    """
     name = display_name(log) if isinstance(log, str | os.PathLike) else "the log"
-    wanted = {"time": settings.time_column, "node": settings.log_node_column, "item": settings.item_column}
-    zone = None if settings.timezone is None else parse_zone(settings.timezone)
-    if zone is None and settings.timezone is not None:
-        raise InputError(
-            f"--timezone {settings.timezone!r} is not known. Give a zone such as Europe/Paris, UTC or +01:00."
-        )
-
-    def is_header(cells: Sequence[str]) -> bool:
-        keys = {columns.key(cell) for cell in cells}
-        return all(keys & {*_SYNONYMS[what], columns.key(str(wanted[what]))} for what in ("node", "time"))
-
+    named_zone(settings)  # a slip in it should not wait for a long log
+    reading = replace(
+        reading,
+        encoding=checked_encoding(settings.log_encoding) or reading.encoding,
+        sheet=reading.sheet if settings.log_sheet is None else str(settings.log_sheet),
+        role="log",
+    )
     notices: list[str] = []
-    batches: list[tuple[pa.Array, pa.Array, TimeBatch]] = []
-    kinds, count = None, 0
-    for table in open_tables(log, name, is_header, reading):
-        found = _choose_columns(table, wanted, [] if kinds else notices)
-        if (kinds := kinds or set(found)) != set(found):
+    batches: list[_Batch] = []
+    shape, count, is_sheet = None, 0, False
+
+    def layout(text: Text, head: Sequence[Line]) -> Layout:
+        nonlocal is_sheet
+        is_sheet = text.is_sheet
+        return lay_out(settings, reading, text, head)
+
+    for table in open_tables(log, name, partial(is_header, settings=settings), reading, lay_out=layout):
+        if not (any(table.names) or table.sample):
+            continue
+        found = choose_columns(table, settings, [] if shape else notices)
+        if (shape := shape or (found.item is None, {*found.time})) != (found.item is None, {*found.time}):
             raise InputError(f"{table.name} has other columns than the parts before it. Make them the same.")
-        for batch in _scan(table, found, reading.decimal):
+        for batch in _scan(table, found, reading.decimal, notices):
             batches.append(batch)
-            if (count := count + len(batch[0])) > MOST_ROWS:
+            if (count := count + len(batch.nodes)) > MOST_ROWS:
                 raise InputError(f"{name} has over {MOST_ROWS:,} rows. Learn from some of its items.")
         notices += table.notices
-    if not count:
+    if not (count and shape):
         raise InputError(
             " ".join([f"{name} has no rows. Give one for each adoption: item,node,time.", *notices])
         )
 
-    item_parts, node_parts, time_parts = zip(*batches, strict=True)
-    times, in_seconds = settle_times(time_parts, settings.date_order, zone, notices)
-    items, (known, nodes) = intern(name, *item_parts)[1], intern(name, *node_parts)
-    if (blank := np.isnan(times)).all():
-        raise InputError(f"Every time in {name} is empty. {REMEDY}")
-    if blank.any():
-        example = str(known.label(int(nodes[blank.argmax()])))
-        skipped = counted(int(blank.sum()), "row")
-        notices.append(Caution(f"{name}: skipped {skipped} with no time, such as one of {example!r}."))
-        items, nodes, times = items[~blank], nodes[~blank], times[~blank]
-    return AdoptionLog(name, known, nodes, items, times, in_seconds, notices)
+    single, roles = shape
+    parts = with_clocks([batch.times for batch in batches], name, "half" in roles, notices)
+    times = settle_times(parts, name, settings, is_sheet, notices)
+    return _assemble(name, batches, times, single, list(dict.fromkeys(notices)))

@@ -2,68 +2,43 @@
 
 import math
 
-import numpy as np
-
-from distivm.errors import InputError
-from distivm.graph.notices import Caution
-from distivm.options.learning import UNITS, LogSettings
+from distivm.errors import InputError, flag
+from distivm.graph.notices import Caution, Notice
+from distivm.options.learning import UNITS, LogSettings, Window
 from distivm.readers.logs.adoption_log import AdoptionLog
-from distivm.readers.values.dates import parse_day
+from distivm.readers.logs.numeric_times import unix_unit
 
-_UNIX_SECONDS = 6e8, 4.2e9  # 1989 to 2103. Numbers all within this, in some unit, are taken as Unix times
 _EDGE = 1 + 1e-9  # so that rounding does not shut out a delay of exactly the window
 
 
-def _as_days(times: np.ndarray) -> np.ndarray | None:
-    """Return the days that numbers such as 20240331 stand for, if all are such."""
-    if times.min() < 1900_00_00 or times.max() > 2100_00_00 or (times % 1).any():
-        return None
-    numbers, which = np.unique(times, return_inverse=True)
-    days = []
-    for number in numbers.tolist():
-        if (day := parse_day(str(int(number)))) is None:
-            return None
-        days.append(day.by_order[0])
-    return np.array(days, float)[which]
-
-
-def times_and_window(log: AdoptionLog, settings: LogSettings, notices: list[str]) -> tuple[np.ndarray, float]:
-    """Return the two in one unit."""
-    times, window, unit = log.times, settings.window, settings.time_unit
-    if unit and (log.in_seconds or window is None or not window.in_seconds):
-        notices.append(
-            "--time-unit is ignored: it only relates times that are numbers to a window such as 7d."
-        )
+def window_length(log: AdoptionLog, settings: LogSettings, notices: list[str]) -> float:
+    window, unit = settings.window, settings.time_unit
+    if unit and log.in_seconds:
+        notices.append(Notice(f"{flag('time_unit')} is ignored: the log's times show their unit."))
     if window is None:
-        return times, math.inf
-    days = None if log.in_seconds or unit else _as_days(times)
+        return math.inf
     if not window.in_seconds:
-        if log.in_seconds or days is not None:
+        if log.in_seconds:
             raise InputError(
-                f"The times of {log.name} are dates, so --window {window.text} needs a unit, as in "
-                f"--window {window.text}d."
+                f"The times of {log.name} are dates, so {flag('window', window.text)} needs a unit, as in "
+                f"{flag('window', window.text + 'd')}."
             )
-        return times, window.length * _EDGE
-    if days is not None:
-        notices.append(f"{log.name}: read numbers such as {times[0]:.0f} as dates.")
-        times, unit = days, "d"
-    elif log.in_seconds:
-        unit = "s"
-    elif unit is None:
-        unit = _guess_unit(log, window.length, window.text, notices)
-    return times, window.length / UNITS[unit] * _EDGE
+        return window.length * _EDGE
+    unit = "s" if log.in_seconds else unit or _guess_unit(log, window, notices)
+    return window.length / UNITS[unit] * _EDGE
 
 
-def _guess_unit(log: AdoptionLog, seconds: float, text: str, notices: list[str]) -> str:
+def _guess_unit(log: AdoptionLog, window: Window, notices: list[str]) -> str:
     first, last = float(log.times.min()), float(log.times.max())
-    for unit in ("s", "ms", "us", "ns"):
-        if _UNIX_SECONDS[0] <= first * UNITS[unit] and last * UNITS[unit] <= _UNIX_SECONDS[1]:
-            notices.append(f"{log.name}: took the times as Unix times in {unit}. If not, pass --time-unit.")
-            return unit
-    if last - first <= seconds:
+    advice = f"If not, pass {flag('time_unit')}."
+    if unit := unix_unit(first, last):
+        notices.append(Notice(f"{log.name}: took the times as Unix times in {unit}. {advice}"))
+        return unit
+    if last - first <= window.length:
         raise InputError(
-            f"The times of {log.name} are numbers, from {first:g} to {last:g}, in no known unit, so --window "
-            f"{text} cannot apply. Name the unit, as in --time-unit d, or give the window as a plain number."
+            f"The times of {log.name} are numbers, from {first:g} to {last:g}, in no known unit, so "
+            f"{flag('window', window.text)} cannot apply. Name the unit, as in {flag('time_unit', 'd')}, or "
+            "give the window as a plain number."
         )
-    notices.append(Caution(f"{log.name}: took the times as seconds, for --window. If not, pass --time-unit."))
+    notices.append(Caution(f"{log.name}: took the times as seconds, for {flag('window')}. {advice}"))
     return "s"

@@ -11,7 +11,19 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 ORDERS = ("dmy", "mdy", "ymd")
+DAY = 86400.0
+YEAR = 365.25 * DAY
+# What databases, spreadsheets and programming languages write for no date, in days since 1970.
+PLACEHOLDER_DAYS = tuple(
+    (date.fromisoformat(text) - date(1970, 1, 1)).days
+    for text in (
+        *("0001-01-01", "1000-01-01", "1601-01-01", "1753-01-01", "1899-12-30", "1900-01-01", "1904-01-01"),
+        *("1970-01-01", "2099-12-31", "2999-12-31", "9999-12-31"),
+    )
+)
 _EPOCH = date(1970, 1, 1)
 _PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 
@@ -31,7 +43,26 @@ _MONTHS = (
     "december dezember decembre diciembre dicembre dezembro",
 )
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_FILLERS = ("at", "of", "t", "st", "nd", "rd", "th", "de", "um", "uhr", "a", "er", "年", "月", "日")
+_FILLERS = (
+    "at",
+    "of",
+    "t",
+    "st",
+    "nd",
+    "rd",
+    "th",
+    "de",
+    "um",
+    "uhr",
+    "kl",
+    "klo",
+    "h",
+    "a",
+    "er",
+    "年",
+    "月",
+    "日",
+)
 _HOURS = {
     **dict.fromkeys(("z", "ut", "utc", "gmt", "wet"), 0),
     **{"west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "msk": 3},
@@ -42,6 +73,7 @@ _HOURS = {
 _SHARED_NAMES = ("cst", "ist", "ast")  # each stands for several zones, so it is read as no zone
 _REGIONS = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los_Angeles"}
 _OFFSET = re.compile(r"(?:(?<=[\s|])|^)(?:utc|gmt)?\s*([+-])(\d\d?)(?::?([0-5]\d))?(?![\d/.-])")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _PLACE = re.compile(r"\[?\b([A-Z][A-Za-z]+/[A-Za-z][\w/+-]*)\]?")
 
 
@@ -51,6 +83,7 @@ class Day(NamedTuple):
     zone: float | tzinfo | None  # seconds east of UTC, or a place's rules
     dated: bool  # else it is only a time of day
     short_year: bool
+    spelling: str = ""  # "iso" for 2024-03-31, "month" for Mar-24, "digits" for 31/03/2024, or nothing
 
 
 def parse_zone(text: str) -> float | tzinfo | None:
@@ -67,13 +100,21 @@ def parse_zone(text: str) -> float | tzinfo | None:
         return None
 
 
+def written(seconds: float) -> str:
+    """Write a time of the calendar, to the second. Midnight is left out."""
+    if not abs(seconds) < 1e15:
+        return f"{seconds:g} seconds from 1970"
+    return str(np.datetime64(int(seconds // 1), "s")).replace("T", " ").removesuffix(" 00:00:00")
+
+
 def offset_at(zone: tzinfo, wall_seconds: float) -> float:
     """Of an hour that the clocks repeat, take the first."""
     wall = datetime(1970, 1, 1) + timedelta(seconds=wall_seconds)
     return offset.total_seconds() if (offset := zone.utcoffset(wall)) else 0.0
 
 
-def _days(year: str, month: str, day: str) -> int | None:
+def day_number(year: str, month: str, day: str) -> int | None:
+    """Return the days since 1970, or None if there is no such date."""
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
     century = 0 if len(year) == 4 else 2000 if int(year) < _PIVOT else 1900
@@ -89,20 +130,27 @@ def _month(word: str) -> int | None:
 
 
 def _by_order(numbers: list[str], month: int | None) -> tuple[int | None, ...]:
-    if month is None and len(numbers) == 1 and len(numbers[0]) == 8:
-        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    if month is None and len(numbers) == 1 and len(digits := numbers[0]) in (6, 7, 8):
+        digits = digits.zfill(6 if len(digits) == 6 else 8)  # a spreadsheet drops a leading zero
+        year_first = len(digits) == 8 and digits[4:6] <= "12"  # else those two begin the year
+        cuts = (4, 6) if year_first else (2, 4)
+        numbers = [digits[: cuts[0]], digits[cuts[0] : cuts[1]], digits[cuts[1] :]]
     if len(numbers) + (month is not None) == 2 and (years := [each for each in numbers if len(each) == 4]):
         others = [each for each in numbers if len(each) != 4] or [str(month or 0)]
-        return (_days(years[0], others[0], "1"),) * 3  # a whole month
+        return (day_number(years[0], others[0], "1"),) * 3  # a whole month
     if month is not None and len(numbers) == 2:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return (_days(year, str(month), day),) * 3
+        return (day_number(year, str(month), day),) * 3
     if month is not None or len(numbers) != 3:
         return (None,) * 3
     first, second, third = numbers
     if len(first) == 4:
-        return (_days(first, second, third),) * 3
-    return _days(third, second, first), _days(third, first, second), _days(first, second, third)
+        return (day_number(first, second, third),) * 3
+    return (
+        day_number(third, second, first),
+        day_number(third, first, second),
+        day_number(first, second, third),
+    )
 
 
 @lru_cache(1 << 16)
@@ -137,7 +185,16 @@ def parse_day(text: str) -> Day | None:
             return None
     numbers = re.findall(r"[0-9]+", text)
     dated = bool(numbers) or month is not None or not clock
+    spelling = "iso" if _ISO.match(text) else "digits" if month is None and len(numbers) == 3 else ""
+    if (
+        month is not None
+        and not clock
+        and [len(number) for number in numbers] == [2]
+        and text.rstrip()[-1].isdigit()
+    ):
+        numbers, spelling = ["1", *numbers], "month"
     by_order = _by_order(numbers, month) if dated else (0,) * 3
     if None in zones or by_order == (None,) * 3:
         return None
-    return Day(by_order, half, zones[0] if zones else None, dated, dated and max(map(len, numbers)) < 4)
+    short_year = dated and max(map(len, numbers)) in (1, 2, 6)
+    return Day(by_order, half, zones[0] if zones else None, dated, short_year, spelling)

@@ -1,45 +1,53 @@
-"""A column of times: numbers, typed dates, or text. Batches are read apart, and settled together.
+"""A column of times: numbers, typed dates, or text. Each batch is read as far as it can be alone.
 
 Arrow cuts the clock out of each text. What is left repeats from row to row, so `dates` reads it once.
+What takes the whole column, such as the order of day and month, is left to `logs.calendar_times`.
 """
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import tzinfo
 
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import InputError
 from distivm.readers.tables.table import Rows, plain
-from distivm.readers.values.dates import ORDERS, Day, offset_at, parse_day
+from distivm.readers.values.dates import DAY, ORDERS, PLACEHOLDER_DAYS, Day, parse_day
 from distivm.readers.values.numbers import NumberColumn
 from distivm.runtime import buffers
 
 REMEDY = "A time is a number, or a date such as 2024-03-31 or 2024-03-31 14:05:00+02:00."
-DAY = 86400.0
 _TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _NUMBER = re.compile(r"[+-]?(\d*[.,]?\d+\.?|\d{1,3}([,' ]\d{3})+(\.\d+)?)(e[+-]?\d+)?", re.IGNORECASE)
-_ABSENT = r"(?i)^\s*(|n/?a|nan|nat|null|none|\\n|-)\s*$"
+# Beside the usual marks: MySQL's and a spreadsheet's date of 0, and the first day of the calendar.
+ABSENT = (
+    r"(?i)^\s*(|#?n/?a|n\.a\.|<na>|nan|nat|null|\(null\)|none|nil|unknown|never|\\n|[-–—?.]+"
+    r"|(0+[-/.]0+[-/.]0+|(0?1[-/.]0?0|0?0[-/.]0?1)[-/.](19)?00|0001-01-01|0?1[/.]0?1[/.]0001)([T ].*)?)\s*$"
+)
+_NO_DATE = re.compile(r"\s*(0+|-1)(\.0+)?\s*")  # among dates, these numbers stand for none
 _CLOCK = (
     r"(?s)^(?:(?P<before>.*?)[Tt\s,:_日])??(?P<hour>\d\d?)[:h](?P<minute>\d\d)"
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))?(?P<after>(?:\D.*)?)$"
 )
+_BEFORE_CLOCK, _AFTER_CLOCK = r"\d(?:[Tt]|,? +(?:klo?\.? |at |um )?)", r"$|[^\d.]"
 _RESPELT_CLOCKS = {  # for the cells in which no clock is found
     r"(\d[Tt _])(\d\d)(\d\d)(\d\d)(\D|$)": r"\1\2:\3:\4\5",
     r"(\d[Tt])(\d\d)(\d\d)(\D|$)": r"\1\2:\3\4",
     r"(?i)(\s\d\d?)(\s*[ap]\.?m\b)": r"\1:00\2",
-    r"(\d[Tt ]\d\d?)\.(\d\d)\.(\d\d)$": r"\1:\2:\3",
+    r"(\d[-/.]\d+[-/.]\d+ )(\d\d?)(\d\d)$": r"\1\2:\3",
+    r"(\d{4}-\d\d-\d\d)-(\d\d\.)": r"\1 \2",
+    rf"({_BEFORE_CLOCK}\d\d?)\.(\d\d)\.(\d\d([.,]\d+)?({_AFTER_CLOCK}))": r"\1:\2:\3",
+    rf"({_BEFORE_CLOCK}\d\d?)\.(\d\d({_AFTER_CLOCK}))": r"\1:\2",
 }
-_QUARTER = 900.0  # seconds; zones change their offset only on a quarter of an hour
-_KINDS = {"number": "a plain number", "date": "a date", "span": "a time with no date"}
 
 
 @dataclass
 class TimeBatch:
-    """`values` are numbers or seconds, NaN for an empty cell. With `days`, they lack the day and zone."""
+    """`values` are numbers or seconds, NaN for an empty cell. With `days`, they lack the day and zone.
+
+    A trait is what a cell shows of its column: that it is a "number", a "date" or a "span" with no date;
+    "zoned" or "local"; "not dmy" and so on; that it has a "short year", or is a "month" such as Mar-24.
+    """
 
     values: np.ndarray
     examples: dict[str, str] = field(default_factory=dict)  # the first cell of each trait, for messages
@@ -47,7 +55,7 @@ class TimeBatch:
     which_day: np.ndarray | None = None
 
 
-def _example(rows: Rows, column: int, row: int) -> str:
+def example_of(rows: Rows, column: int, row: int) -> str:
     return f"{rows.cell(column, row)} ({rows.place(row)})"
 
 
@@ -87,7 +95,7 @@ def _finite(values: np.ndarray, traits: list[str], rows: Rows, numbers: NumberCo
         raise numbers.refusal(rows, int(endless.argmax()), "is not finite")
     if (blank := np.isnan(values)).all():
         return TimeBatch(values)
-    return TimeBatch(values, dict.fromkeys(traits, _example(rows, numbers.column, int(blank.argmin()))))
+    return TimeBatch(values, dict.fromkeys(traits, example_of(rows, numbers.column, int(blank.argmin()))))
 
 
 def _as_iso(array: pa.Array) -> pa.Array | None:
@@ -102,13 +110,14 @@ def _as_iso(array: pa.Array) -> pa.Array | None:
 def _read_text(array: pa.Array, rows: Rows, numbers: NumberColumn) -> TimeBatch:
     import pyarrow.compute as pc
 
-    blank = buffers.is_null(array) | buffers.to_flags(pc.match_substring_regex(array, _ABSENT))
+    blank = buffers.is_null(array) | buffers.to_flags(pc.match_substring_regex(array, ABSENT))
     kept = np.flatnonzero(~blank)
     batch = TimeBatch(np.full(len(array), np.nan))
     if not len(kept):
         return batch
     cells = array.filter(buffers.from_flags(~blank))
-    if _NUMBER.fullmatch(cells[0].as_py().strip()):
+    first = next((text for cell in cells if not _NO_DATE.fullmatch(text := cell.as_py())), "0")
+    if _NUMBER.fullmatch(first.strip()):
         present = Rows({numbers.column: cells}, lambda row: rows.place(int(kept[row])))
         batch.values[kept] = numbers.read(present)[0]
         return _finite(batch.values, ["number"], rows, numbers)
@@ -117,12 +126,12 @@ def _read_text(array: pa.Array, rows: Rows, numbers: NumberColumn) -> TimeBatch:
     which = buffers.to_numbers(rests.indices, np.int32)
     firsts = kept[np.unique(which, return_index=True)[1]].tolist()
     for text, row in zip(rests.dictionary.to_pylist(), firsts, strict=True):
-        if (day := parse_day(text)) is None:
+        if (day := parse_day("1970-01-01" if _NO_DATE.fullmatch(text) else text)) is None:
             raise numbers.refusal(rows, row, "is not a date that can be read")
         batch.days.append(day)
-        for trait in _traits(day, text):
+        for trait in traits_of(day):
             if trait not in batch.examples:
-                batch.examples[trait] = _example(rows, numbers.column, row)
+                batch.examples[trait] = example_of(rows, numbers.column, row)
     halves = np.array([("", "am", "pm").index(day.half) for day in batch.days])[which]
     dated = np.array([day.dated for day in batch.days])[which]
     if (wrong := np.isnan(clock) | (dated & (clock > DAY)) | ((halves > 0) & (hours > 12))).any():
@@ -156,75 +165,24 @@ def _split_clocks(cells: pa.Array) -> tuple[np.ndarray, np.ndarray, pa.Dictionar
     return clock, hours, rests.dictionary_encode()
 
 
-def _traits(day: Day, text: str) -> list[str]:
-    traits = ["date" if day.dated else "span", "local" if day.zone is None else "zoned"]
+def traits_of(day: Day) -> list[str]:
+    traits = ["date" if day.dated else "span"]
+    if not (day.dated and day.by_order[0] in PLACEHOLDER_DAYS):  # those are seldom written as the others are
+        traits.append("local" if day.zone is None else "zoned")
     traits += [f"not {order}" for order, days in zip(ORDERS, day.by_order, strict=True) if days is None]
-    traits += ["short year"] * day.short_year
-    # 24-03-31 may begin with its year. With slashes or dots that is too rare to refuse every such log.
-    return traits + ["dashes"] * (day.short_year and bool(re.search(r"\d-\d\d?-\d", text)))
+    return traits + (["month"] if day.spelling == "month" else ["short year"] * day.short_year)
 
 
-def _order(batches: Sequence[TimeBatch], seen: dict[str, str], named: str | None, notices: list[str]) -> int:
-    """Return the one order of day, month and year that fits every date."""
-    if named:
-        if f"not {named}" in seen:
-            raise InputError(
-                f"--date-order {named} does not fit the time {seen[f'not {named}']}. Correct one."
-            )
-        return ORDERS.index(named)
-    fitting = [at for at, order in enumerate(ORDERS) if f"not {order}" not in seen]
-    if not fitting:
-        raise InputError(
-            f"The log's dates are in more than one order: {seen['not dmy']} cannot begin with its day, nor "
-            f"{seen['not mdy']} with its month. Write them all in one way."
-        )
-    if len(fitting) > 1 and "dashes" not in seen:
-        fitting = [at for at in fitting if ORDERS[at] != "ymd"]
-    for batch in batches:
-        if any(len({day.by_order[at] for at in fitting}) > 1 for day in batch.days):
-            flags = " or ".join(f"--date-order {ORDERS[at]}" for at in fitting)
-            raise InputError(
-                f"The log's dates, such as {batch.examples['date']}, are ambiguous: none shows which is the "
-                f"day and which the month. Pass {flags}."
-            )
-    if "short year" in seen:
-        notices.append(
-            f"Read dates with two-digit years, such as {seen['short year']}, "
-            f"as --date-order {ORDERS[fitting[0]]}."
-        )
-    return fitting[0]
+def is_time(cell: str) -> bool:
+    """Whether a cell is a number, a date or a clock, as no column's name is."""
+    if _NUMBER.fullmatch(cell.strip()):
+        return True
+    return any(map(str.isdigit, cell)) and parse_cells([cell])[1][0] is not None
 
 
-def _to_utc(wall: np.ndarray, zone: float | tzinfo | None) -> np.ndarray:
-    if not isinstance(zone, tzinfo):
-        return wall - (zone or 0.0)
-    within = np.nan_to_num(wall).clip(-6e10, 2.5e11)  # the years that Python's dates hold
-    quarters, which = np.unique(within // _QUARTER, return_inverse=True)
-    return wall - np.array([offset_at(zone, quarter * _QUARTER) for quarter in quarters.tolist()])[which]
-
-
-def settle_times(
-    batches: Sequence[TimeBatch], date_order: str | None, zone: float | tzinfo | None, notices: list[str]
-) -> tuple[np.ndarray, bool]:
-    """Return the times, and whether they are in seconds. `zone` is that of the dates that name none."""
-    seen = {trait: example for batch in reversed(batches) for trait, example in batch.examples.items()}
-    if len(kinds := [f"{seen[kind]} is {words}" for kind, words in _KINDS.items() if kind in seen]) > 1:
-        raise InputError(f"The log's times are of two kinds: {kinds[0]}, but {kinds[1]}. Use one kind.")
-    if "zoned" in seen and "local" in seen and zone is None:
-        raise InputError(
-            f"The time {seen['zoned']} names its zone, but {seen['local']} names none that is clear. "
-            "Give that zone, as in --timezone Europe/Paris or --timezone UTC."
-        )
-    order = _order(batches, seen, date_order, notices)
-
-    def settled(batch: TimeBatch) -> np.ndarray:
-        if (which := batch.which_day) is None:
-            return _to_utc(batch.values, zone) if "local" in batch.examples else batch.values
-        times = batch.values + DAY * np.array([day.by_order[order] for day in batch.days], float)[which]
-        zones = [zone if day.zone is None else day.zone for day in batch.days]
-        for each in dict.fromkeys(zones):
-            there = np.array([other == each for other in zones])[which]
-            times[there] = _to_utc(times[there], each)
-        return times
-
-    return np.concatenate([settled(batch) for batch in batches]), "number" not in seen
+def parse_cells(cells: list[str]) -> tuple[np.ndarray, list[Day | None]]:
+    """Return the seconds on each cell's clock, and what the rest of it says. This is for a few cells."""
+    clock, hours, rests = _split_clocks(buffers.from_strings(cells))
+    days = [parse_day(text) for text in rests.to_pylist()]
+    midnight = [day is not None and day.half == "am" for day in days] & (hours == 12)
+    return clock - DAY / 2 * midnight, days

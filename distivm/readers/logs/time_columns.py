@@ -1,0 +1,234 @@
+"""Which columns make up a log's time. Many exports spread it over a date and a clock, or over their parts.
+
+A column's role comes from its first cells where they show it, and else from its name.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+
+from distivm.errors import InputError, flag
+from distivm.readers.tables import columns
+from distivm.readers.tables.table import Table, sampled
+from distivm.readers.values.dates import DAY
+from distivm.readers.values.times import ABSENT, parse_cells
+
+# A role's columns. "whole" is a time that needs no other column, and "half" holds AM or PM.
+Roles = dict[str, int]
+
+_WORDS = {
+    "year": "year yr yy yyyy jahr année annee año ano anno jaar rok",
+    "month": "month mm mo mon mth monat mois mes mês mese maand",
+    "week": "week wk woche kw semaine semana",
+    "quarter": "quarter qtr",
+    "hour": "hour hr hh stunde",
+    "minute": "minute min minuto",
+    "second": "second sec sekunde seconde",
+    "half": "ampm meridiem",
+    "zone": "timezone tz utcoffset",
+    "day": "day dd dom doy jour día dia giorno dag",
+    "date": "date dt datum fecha",
+    "clock": "time tm clock tod zeit uhrzeit heure hora ora orario tijd",
+}
+_ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
+_WHOLE_NAMES = {"timeofday": "clock", "hourofday": "hour", "dayofmonth": "day", "weekofyear": "week"}
+_WHOLE_NAMES |= {"dayofyear": "day", "monthofyear": "month", "ampm": "half", "timezone": "zone"}
+_ENDINGS = ("date", "datum", "time", "year", "month", "day", "hour")  # as in `orderdate`, with no break
+_NO_DATES = ("update", "candidate", "validate", "mandate", "lifetime", "holiday", "weekday", "dayofweek")
+_NUMBER = re.compile(r"\d+([.,]\d+)?")
+_DATE_PARTS, _CLOCK_PARTS = ("year", "month", "day"), ("hour", "minute", "second")
+UNNAMED_PARTS = ("part 1", "part 2", "part 3")  # of a date, in the order that its numbers or the user give
+_ONLY_TOGETHER = (("y", "m", "d"), ("jahr", "monat", "tag"))  # alone, these names mean other things
+_LOOKED_AT = 40  # cells of a column: enough to tell its kind, and few enough for a table of many columns
+
+
+def _named(table: Table, column: int) -> tuple[str, str]:
+    """Return the role that a name gives, and its stem: `Order Date` is the date of `order`."""
+    key = columns.key(name := table.names[column])
+    for parts in _ONLY_TOGETHER:
+        if key in parts and set(parts) <= set(map(columns.key, table.names)):
+            return _DATE_PARTS[parts.index(key)], ""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)", " ", name).casefold())
+    if key.endswith(_NO_DATES):
+        return "", key
+    for ending, role in _WHOLE_NAMES.items():
+        if key.endswith(ending):
+            return role, key.removesuffix(ending)
+    # In `date_year` the last word tells. `min` and `second` begin too many other names to count there.
+    for at in (len(words) - 1, 0) if words else ():
+        if (role := _ROLE_OF.get(words[at], "")) and (
+            at == len(words) - 1 or role not in ("minute", "second")
+        ):
+            return role, "".join(words[:at] + words[at + 1 :])
+    if role := next((_ROLE_OF[word] for word in words if word in (*_DATE_PARTS, "week", "date")), ""):
+        return role, key
+    ending = next((ending for ending in _ENDINGS if key.endswith(ending)), "")
+    return _ROLE_OF.get(ending, ""), key.removesuffix(ending)
+
+
+def present_cells(table: Table, column: int) -> list[str]:
+    return [cell.strip() for cell in sampled(table, column) if not re.match(ABSENT, cell)][:_LOOKED_AT]
+
+
+def are_numbers(cells: Sequence[str]) -> bool:
+    return all(map(_NUMBER.fullmatch, cells))
+
+
+def role_of(table: Table, column: int) -> str:
+    """Return "" for a column that shows no sign of holding a time, or part of one."""
+    by_name, cells = _named(table, column)[0], present_cells(table, column)
+    if not cells:
+        return by_name
+    if are_numbers(cells):
+        most = max(float(cell.replace(",", ".")) for cell in cells)
+        if by_name == "day" and most > 1e6:
+            return "date"
+        if by_name == "date" and most <= 31:
+            return "day"
+        if by_name == "hour" and (most > 24 or not all(map(str.isdecimal, cells))):
+            by_name = "clock"
+        return "whole" if most > {"clock": 240_000, "date": 1e8}.get(by_name, float("inf")) else by_name
+    if all(re.fullmatch(r"(?i)[ap]\.?m\.?", cell) for cell in cells):
+        return "half"
+    if by_name == "zone" or not any(map(str.isdigit, cells[0])):
+        return by_name if by_name in ("zone", "month") else ""
+    # A clock needs a date before it to be known in all its spellings.
+    for role, texts in (
+        ("date", cells),
+        ("clock", [f"2000-01-01 {cell.removeprefix('0 days ')}" for cell in cells]),
+    ):
+        clocks, days = parse_cells(texts)
+        read = [(clock, day) for clock, day in zip(clocks, days, strict=True) if day]
+        if 2 * len(read) <= len(cells):
+            continue
+        # Spreadsheets and data frames put a time of day on one of these days.
+        if role == "clock" or all(not day.dated or _is_dummy(day.by_order[0]) for _, day in read):
+            return "clock"
+        return "whole" if any(clock % DAY for clock, _ in read) else "date"
+    return ""
+
+
+def may_be_part(table: Table, column: int, time: Roles) -> bool:
+    """Whether an unused column may hold a time, or part of one. Beside a bare year, any small number may."""
+    if role_of(table, column):
+        return True
+    used, cells = {role_of(table, at) for at in time.values()}, present_cells(table, column)
+    is_coarse = bool(used & {"year", "month"}) and not used >= set(_DATE_PARTS)
+    return is_coarse and bool(cells) and all(cell.isdecimal() and 1 <= int(cell) <= 53 for cell in cells)
+
+
+def is_doubtful_join(table: Table, time: Roles) -> bool:
+    """Whether a clock is named for something else than its date, as `delivery_time` is beside `date`."""
+    stems = {role: _named(table, column)[1] for role, column in time.items()}
+    return bool(own := stems.pop("clock", "")) and own not in stems.values()
+
+
+def _is_dummy(day: int | None) -> bool:
+    return day in (0, -25567, -25568, -25569)  # 1970-01-01, 1900-01-01, and the two days before that
+
+
+def _is_whole(roles: Collection[str]) -> bool:
+    """Whether these parts make a time, with none left over."""
+    dates = [{"date"}, {"day"}, {*UNNAMED_PARTS}, {"year", "month", "day"}, {"month", "day"}]
+    dates += [{"year", "month"}, {"year", "week"}, {"year", "day"}]
+    clocks = [set(), {"clock"}, {"hour"}, {"hour", "minute"}, {"hour", "minute", "second"}]
+    return any({*roles} - {"half", "zone"} == date | clock for date in dates for clock in clocks)
+
+
+def given_roles(table: Table, chosen: Sequence[int]) -> Roles:
+    """Return the roles of the columns that the user named. Those that show none fill the gaps."""
+    if len(chosen) == 1:
+        return {"whole": chosen[0]}
+    found = [role_of(table, column).replace("whole", "date") for column in chosen]
+    unknown = [at for at, role in enumerate(found) if not role]
+    turns: Sequence[str]
+    if len(chosen) == 2 and set(found) <= {"date", "clock", ""}:
+        turns = ("date", "clock")
+    elif "date" in found:
+        turns = _CLOCK_PARTS
+    elif len(unknown) >= len(UNNAMED_PARTS):
+        turns = UNNAMED_PARTS + (("clock",) if len(unknown) == len(UNNAMED_PARTS) + 1 else _CLOCK_PARTS)
+    else:
+        turns = _DATE_PARTS + _CLOCK_PARTS
+    for at, role in zip(unknown, [role for role in turns if role not in found], strict=False):
+        found[at] = role
+    roles = dict(zip(found, chosen, strict=True))
+    if len(roles) < len(chosen) or not _is_whole(roles):
+        raise InputError(
+            f"{table.name}: the columns of {flag('time_column')} do not make one time. Give a date and a "
+            "time of day, or columns that are named year, month, day, hour, minute and second."
+        )
+    return roles
+
+
+class _Joiner:
+    """Gathers the columns that belong with one that holds part of the time."""
+
+    def __init__(self, table: Table, main: int, free: Sequence[int], preferred: Sequence[str]) -> None:
+        self._table, self._main, self._preferred = table, main, preferred
+        self._stem = _named(table, main)[1]
+        self._free = {column: role_of(table, column) for column in free}
+        self.roles = {role_of(table, main): main}
+
+    def _candidates(self, role: str) -> list[int]:
+        stems = {at: _named(self._table, at)[1] for at, its in self._free.items() if its == role}
+        if same := [at for at, stem in stems.items() if stem == self._stem]:
+            return same
+        if role in ("date", *_DATE_PARTS) and self.roles.keys() <= {"clock", "hour"}:
+            return list(stems)  # a clock is of no use without a date
+        # `Order Date` goes with `Time`, but `date` does not go with `birth_year`.
+        if role in ("date", "clock") and not self._stem:
+            return list(stems)
+        return [at for at, stem in stems.items() if not stem]
+
+    def add(self, role: str) -> bool:
+        """Return whether the time now has this part."""
+        if role in self.roles or not (found := self._candidates(role)):
+            return role in self.roles
+        names, main = {self._table.names[at]: at for at in found}, self._table.names[self._main]
+        ranked = [at for key in self._preferred for name, at in names.items() if columns.key(name) == key]
+        if len(found) > 1 and not ranked:
+            example = flag("time_column", f"{next(iter(names))},{main}")
+            raise InputError(
+                f"{self._table.name}: any of {columns.listed(list(names))} may belong with {main!r}. "
+                f"Name the columns of the time, as in {example}."
+            )
+        self.roles[role] = (ranked or found)[0]
+        self._stem = self._stem or _named(self._table, self.roles[role])[1]
+        return True
+
+    def drop(self, *roles: str) -> None:
+        self.roles = {role: column for role, column in self.roles.items() if role not in roles}
+
+
+def _counts_days_of_year(table: Table, column: int) -> bool:
+    named = columns.key(table.names[column]).endswith(("ofyear", "doy"))
+    return named or any(cell.isdecimal() and int(cell) > 31 for cell in sampled(table, column))
+
+
+def completed_roles(table: Table, main: int, free: Sequence[int], preferred: Sequence[str]) -> Roles:
+    """Add to the column that seems to be the time those that plainly belong with it.
+
+    Their names have the same stem, or one has none. `preferred` ranks the names of several dates.
+    """
+    if role_of(table, main) in ("whole", "", "half", "zone", "quarter"):
+        return {"whole": main}
+    time = _Joiner(table, main, free, preferred)
+    if time.add("date"):
+        time.drop(*_DATE_PARTS, "week")
+    else:
+        year, month, day = map(time.add, _DATE_PARTS)
+        if year and not (month and day) and time.add("week"):
+            time.drop("month", "day")
+        elif year and day and not month and not _counts_days_of_year(table, time.roles["day"]):
+            raise InputError(
+                f"{table.name} has a year and a day, but no column is named month. Name the columns of the "
+                f"time, as in {flag('time_column', 'year,month,day')}; with no month, a day is of its year."
+            )
+    if time.roles.keys() & {"date", "day"} and (time.add("clock") or time.add("hour")):
+        if "clock" not in time.roles and time.add("minute"):
+            time.add("second")
+        time.add("half")
+        time.add("zone")
+    if len(time.roles) == 1:
+        return {"whole": time.roles.popitem()[1]}
+    return time.roles if _is_whole(time.roles) else {"whole": main}
