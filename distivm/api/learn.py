@@ -3,7 +3,7 @@
 import inspect
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from datetime import timedelta
 from typing import Any, cast
@@ -13,25 +13,25 @@ import numpy as np
 from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
 from distivm.display import counted
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError, flag, suggestion
 from distivm.graph.labels import NodeLabels
-from distivm.graph.notices import Caution, cautions, notice
+from distivm.graph.notices import Caution, notice, with_notices, without, without_old_probabilities
 from distivm.graph.rows import fold_probabilities, mixed_offsets
 from distivm.graph.similar_labels import twin_among
 from distivm.learning.history import History, make_history
-from distivm.learning.learned import LearnedProblem
+from distivm.learning.learned import VERDICT, LearnedProblem
 from distivm.learning.learner import Learner
 from distivm.options.declaration import check_values
 from distivm.options.learning import LEARNING, REPLACED, LogSettings
-from distivm.problem import Graph, Problem
+from distivm.problem import Graph, Learning, Problem, Provenance
 from distivm.readers.logs.adoption_log import AdoptionLog, read_log
-from distivm.readers.logs.log_window import times_and_window
+from distivm.readers.logs.log_window import window_length
 from distivm.readers.text import dialect
 from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
 from distivm.settings import OPTIONS
 
-_FOR_THE_LOG_TOO = ("encoding", "decimal", "sheet")
+_FOR_THE_LOG_TOO = ("header", "delimiter", "encoding", "decimal", "sheet")
 _MANY_UNMATCHED = 0.1  # of the rows: more than a log of a wider population is likely to explain
 _TWINS_TRIED = 1000
 
@@ -44,27 +44,46 @@ def learn(
     window: float | str | timedelta | None = None,
     item_column: str | int | None = None,
     log_node_column: str | int | None = None,
-    time_column: str | int | None = None,
+    time_column: str | int | Sequence[str | int] | None = None,
     date_order: str | None = None,
     timezone: str | None = None,
     time_unit: str | None = None,
+    log_header: bool | None = None,
+    log_delimiter: str | None = None,
+    log_encoding: str | None = None,
+    log_sheet: str | int | None = None,
     random_seed: int = 0,
     workers: int | None = None,
     on_step: Callable[[str], None] | None = None,
     **loading: Any,
 ) -> LearnedProblem:
-    """Learn an Independent Cascade probability for every arc. Nothing is printed: see `diagnostics`.
+    """Learn an Independent Cascade probability for every link. Nothing is printed: see `diagnostics`.
 
     Args:
         graph: A loaded problem, whose costs and benefits are kept; or anything that `load` takes.
         log: A file or a table of `item`, `node` and `time`. A single campaign needs no `item`.
         window: How long an adoption can cause another: `7d`, or a number in the unit of the times.
-        item_column, log_node_column, time_column, date_order, timezone, time_unit:
-            Settle what the log leaves open; docs/probabilities.md describes them.
-        random_seed: What the held-out part and the shuffles are drawn from.
+            By default, for ever.
+        item_column: The log's column of items, by name or by number from 1; "none" for a single campaign.
+        log_node_column: Its column of nodes.
+        time_column: Its column of times; or several that make one, as in ["day", "month", "year"].
+        date_order: "dmy", "mdy" or "ymd", where the dates leave it open or a spreadsheet has swapped some.
+        timezone: The zone of times that name none, such as "Europe/Paris", "UTC" or "+01:00".
+        time_unit: What times that are numbers count: "ns", "us", "ms", "s", "min", "h", "d" or "w".
+            It relates them to a window such as `7d`, and says that 31012024 is no date.
+        log_header: Whether the log's first row names its columns. By default, detected.
+        log_delimiter: The character between its cells, "tab" or "space". By default, detected.
+        log_encoding: Its code page, such as "cp1252". By default, `encoding`.
+        log_sheet: Its sheet in a workbook, by name or by number. By default, `sheet`.
+        random_seed: What the held-out part, the shuffles and the backtest are drawn from.
         workers: Threads, which change no result; by default, all usable cores.
         on_step: Called with a few words as each step begins.
-        loading: The keywords of `load`, but for `probability` and `merge`.
+        loading: The keywords of `load`, but for `probability` and `merge`. Of them, `header`, `delimiter`,
+            `encoding`, `decimal` and `sheet` also serve the log, where they fit it.
+
+    Returns:
+        A problem for `solve`, `evaluate` and `compare`. It keeps the log's background rate, scenarios and
+        doubts, and so do the files that its `save` writes.
     """
     given = dict(locals())
     settings = LogSettings(**check_values(LEARNING, given))
@@ -74,22 +93,22 @@ def learn(
     _check_loading(loading, isinstance(graph, Problem))
 
     step("reading the log")  # first, so that a slip in it does not wait for a large graph
-    reading = dialect.Options(
-        encoding=dialect.checked_encoding(loading.get("encoding")),
-        decimal=dialect.checked_decimal(loading.get("decimal")),
-        sheet=loading.get("sheet"),
+    reading = replace(
+        dialect.table_options(loading, "log"),
+        header=loading.get("header"),
+        delimiter=dialect.checked_delimiter(loading.get("delimiter")),
         workers=workers,
     )
     adoptions = read_log(log, settings, reading)
     notices = list(adoptions.notices)
-    times, length = times_and_window(adoptions, settings, notices)
+    length = window_length(adoptions, settings, notices)
     step("reading the graph")
     problem = graph if isinstance(graph, Problem) else load(graph, probability=0, workers=workers, **loading)
     if not problem.arc_count:
         raise InputError("The graph has no links, so there is nothing to learn. Give one that has.")
-    name, loaded = adoptions.name, time.perf_counter()
-    history = _history(replace(adoptions, times=times), problem.graph, notices)
-    del adoptions, times
+    name, as_read, loaded = adoptions.name, adoptions.as_read, time.perf_counter()
+    history = _history(adoptions, problem.graph, notices)
+    del adoptions
     with ThreadPool(workers) as pool:
         probabilities, found = Learner(problem.graph, history, length, random_seed, pool, step).learn()
 
@@ -99,28 +118,27 @@ def learn(
             "Neither is taken to have caused the other."
         )
     if found.verdict != "influence":
-        notices.append(Caution(f"{found.headline}. {next(found.remarks())}"))
-    scheme = f"learned from {os.path.basename(name) or name}"
-    kept = _still_true(problem.notices)
-    changed: dict[str, Any] = {
-        "graph": _with_probabilities(problem.graph, probabilities, scheme),
-        "notices": (*kept, *notices),
-        "warnings": (*_still_true(problem.warnings), *cautions(notices)),
-        "files": problem.files | ({"log": name} if isinstance(log, str | os.PathLike) else {}),
-        "load_seconds": loaded - started + problem.load_seconds * (problem is graph),
-    }
+        notices.append(Caution(f"{found.headline}. {next(found.remarks())}", VERDICT))
+    learning = Learning(
+        log=os.path.basename(name) or name,
+        verdict=found.verdict,
+        background_rate=found.background_rate,
+        scenarios=tuple((each.name, each.multiple) for each in found.scenarios),
+        doubts=found.doubts(),
+    )
+    problem = replace(
+        with_notices(problem, [*without(without_old_probabilities(problem.notices), VERDICT), *notices]),
+        graph=_with_probabilities(problem.graph, probabilities, learning),
+        files=problem.files | ({"log": name} if isinstance(log, str | os.PathLike) else {}),
+        load_seconds=loaded - started + problem.load_seconds * (problem is graph),
+    )
     return LearnedProblem(
-        **{each.name: getattr(problem, each.name) for each in fields(Problem)} | changed,
+        **{each.name: getattr(problem, each.name) for each in fields(Problem)},
         diagnostics=found,
         parameters={"window": settings.window and settings.window.text, "random_seed": random_seed},
         learn_seconds=time.perf_counter() - loaded,
+        log_as_read=as_read,
     )
-
-
-def _still_true(notices: Iterable[str]) -> list[str]:
-    """Drop what was said of the old probabilities, and advice on a flag that `learn` does not have."""
-    kept = (text for text in notices if "weighted cascade" not in text.lower())
-    return [text.partition(" If it holds the probabilities, pass ")[0] for text in kept]
 
 
 def _check_loading(loading: dict[str, Any], loaded: bool) -> None:
@@ -130,7 +148,7 @@ def _check_loading(loading: dict[str, Any], loaded: bool) -> None:
             raise InputError(f"learn has no keyword {name!r}.{suggestion(name, [*known, *LEARNING])}")
         if loaded and value is not None and name not in _FOR_THE_LOG_TOO:
             raise InputError(
-                f"The problem is already loaded, so {name} cannot apply. Give it to distivm.load."
+                f"The problem is already loaded, so {flag(name)} cannot apply. Give it to distivm.load."
             )
 
 
@@ -150,7 +168,7 @@ def _history(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
             raise InputError(
                 f"{log.name} matches no node of the graph: it has labels such as {some[0]!r}, and the graph "
                 f"has labels such as {str(known.label(0))!r}.{hint} Spell the labels the same way in both, "
-                "or name the right column with --log-node-column."
+                f"or name the right column with {flag('log_node_column')}."
             )
         items, nodes, times = items[inside], nodes[inside], times[inside]
         dropped = len(inside) - len(nodes)
@@ -167,7 +185,7 @@ def _history(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
     return history
 
 
-def _with_probabilities(graph: Graph, probabilities: np.ndarray, scheme: str) -> Graph:
+def _with_probabilities(graph: Graph, probabilities: np.ndarray, learning: Learning) -> Graph:
     degree = np.diff(graph.offsets).astype(np.int32)
     shared, mixed = fold_probabilities(degree, probabilities)
     return replace(
@@ -175,5 +193,6 @@ def _with_probabilities(graph: Graph, probabilities: np.ndarray, scheme: str) ->
         row_probability=read_only(shared),
         mixed_offsets=mixed_offsets(degree, shared),
         mixed_probability=read_only(mixed),
-        probability_scheme=scheme,
+        probability_scheme=f"learned from {learning.log}",
+        provenance=Provenance("learned", learning),
     )

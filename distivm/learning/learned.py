@@ -1,7 +1,7 @@
 """A problem whose probabilities were learned, and the tables and the store that it is saved as."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -12,11 +12,12 @@ from distivm.files.arc_table import write_arcs
 from distivm.files.locations import Location
 from distivm.files.results import output_format
 from distivm.graph.labels import LabelSet, NodeLabels
-from distivm.graph.node_values import Column, NodeValues, ValueScheme
-from distivm.graph.store.layout import Contents
+from distivm.graph.notices import without
+from distivm.graph.store.layout import contents_of
 from distivm.graph.store.writing import check_destination, writing_store
 from distivm.learning.diagnostics import LIKENESS, Diagnostics
 from distivm.problem import MIXED, Problem
+from distivm.readers.logs.adoption_log import AsRead
 from distivm.result import data_frame
 from distivm.runtime import buffers
 from distivm.version import __version__
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DIAGNOSTICS_FORMAT = 1
+VERDICT = "verdict"  # the kind of the warning that a log shows no influence, or is too small to tell
 _FORMATS = (".csv", ".parquet", ".store")
 _BATCH_ARCS = 1 << 19  # a few megabytes of text
 
@@ -43,6 +45,7 @@ class LearnedProblem(Problem):
     diagnostics: Diagnostics
     parameters: dict[str, Any]
     learn_seconds: float
+    log_as_read: AsRead | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `distivm learn --json` prints."""
@@ -51,6 +54,7 @@ class LearnedProblem(Problem):
             "format_version": DIAGNOSTICS_FORMAT,
             "version": __version__,
             **asdict(found),
+            "as_read": self.log_as_read and asdict(self.log_as_read),
             "remarks": [f"{found.headline}.", *found.remarks(), LIKENESS],
             "graph": {
                 "nodes": self.node_count,
@@ -65,45 +69,38 @@ class LearnedProblem(Problem):
         }
 
     def to_arrow(self) -> pa.Table:
-        """Return `source`, `target` and `probability` for every arc."""
+        """Return `source`, `target` and `probability` for every link."""
         return pa.Table.from_batches(self._batches())
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return the rows of `to_arrow`."""
         return data_frame(self.to_arrow().to_pydict())
 
+    def facts(self) -> dict[str, str]:
+        """Return what was read and what was found, in words, under a heading each."""
+        facts = self.diagnostics.facts()
+        if (read := self.log_as_read) is None:
+            return facts
+        times = f"from {read.first_time} to {read.last_time}"
+        return {"Log": facts["Log"], "Times": times, "First row": read.example} | facts
+
     def _repr_html_(self) -> str:
         found = self.diagnostics
         lines = [f"{found.headline}. {found.grounds}", *found.remarks()]
         lines += [found.backtest.sentences] if found.backtest else []
-        lines += [f"{heading}: {fact}." for heading, fact in found.facts().items()]
+        lines += [f"{heading}: {fact}." for heading, fact in self.facts().items()]
         losses = found.held_out.log_loss.named() if found.held_out else {}
         rows = ((name, f"{loss:.4g}") for name, loss in losses.items())
-        warnings = [text for text in self.warnings if not text.startswith(found.headline)]
+        warnings = without(self.warnings, VERDICT)
         return notebook_card(warnings, [*lines, LIKENESS], ("probabilities", "held-out log loss"), rows)
 
     def save(self, output: Location) -> None:
-        """Write a .csv or .parquet table of the arcs, or a .store, which keeps costs and benefits too."""
+        """Write a .csv or .parquet table of the links, or a .store, which keeps costs and benefits too."""
         if (suffix := check_output(output)) != ".store":
-            write_arcs(self._batches(), output, suffix)
+            write_arcs(self._batches(), output, suffix, self.graph.provenance.learning)
             return
-        graph, labels = self.graph, cast(NodeLabels, self.graph.labels)
-        count = len(labels.in_graph)
-        arcs_only = replace(
-            graph,
-            offsets=graph.offsets[: count + 1],
-            row_probability=graph.row_probability[:count],
-            mixed_offsets=graph.mixed_offsets[: count + 1],
-            out_degree=graph.out_degree[:count],
-        )
-        cost, benefit = (
-            ValueScheme(scheme) if scheme in ("unit", "degree") else Column(scheme, values, labels.table_only)
-            for scheme, values in ((self.cost_scheme, self.cost), (self.benefit_scheme, self.benefit))
-        )
-        # Opening a store adds this notice again.
-        notices = [text for text in self.notices if not text.endswith("that only the node table names.")]
         with writing_store(output) as writer:
-            writer.finish(Contents(arcs_only, None, NodeValues(labels.table_only, cost, benefit), notices))
+            writer.finish(contents_of(self))
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         graph = self.graph

@@ -5,8 +5,9 @@ from typing import Any
 
 from distivm.display import counted, html_table, html_text
 from distivm.engine.descriptions import describe_graph
+from distivm.graph.notices import with_notices, without
 from distivm.learning.diagnostics import LIKENESS, Backtest, Diagnostics, HeldOut
-from distivm.learning.learned import LearnedProblem
+from distivm.learning.learned import VERDICT, LearnedProblem
 from distivm.report.assumed import assumed
 from distivm.report.charts import Line, amount_axis, bars, line_chart
 from distivm.report.shell import assumptions, masthead, paragraph, render_page
@@ -14,17 +15,13 @@ from distivm.report.shell import assumptions, masthead, paragraph, render_page
 
 def described(learned: LearnedProblem) -> dict[str, Any]:
     """Describe the graph, without the verdict's warning: here the verdict is the headline."""
-    graph, headline = describe_graph(learned), learned.diagnostics.headline
-    return graph | {
-        kind: [text for text in graph[kind] if not text.startswith(headline)]
-        for kind in ("notices", "warnings")
-    }
+    return describe_graph(with_notices(learned, without(learned.notices, VERDICT)))
 
 
 def learning_facts(learned: LearnedProblem) -> dict[str, str]:
     return {
         "Network": assumed(describe_graph(learned), {})["Network"],
-        **learned.diagnostics.facts(),
+        **learned.facts(),
         "Window": learned.parameters["window"] or "none: an adoption can cause another at any later time",
     }
 

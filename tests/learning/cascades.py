@@ -11,11 +11,12 @@ import numpy as np
 DEMO = Path(__file__).parents[2] / "configs/demo"
 
 
-def simulate(chances, items, random, background=0.0, starters=1):
+def simulate(chances, items, random, background=0.0, starters=1, appeals=None):
     """Return (item, node, time) rows of Independent Cascades, in which a win takes a time of 1 on average.
 
     `chances` maps (source, target) to a probability. Besides its starters, at time 0, each node
-    adopts an item unprompted with the chance `background`, which may be one for each node.
+    adopts an item unprompted with the chance `background`, which may be one for each node. `appeals`
+    has a multiple of the probabilities for each item.
     """
     nodes, arcs = sorted({node for arc in chances for node in arc}), defaultdict(list)
     for (source, target), chance in chances.items():
@@ -34,7 +35,7 @@ def simulate(chances, items, random, background=0.0, starters=1):
                 rows.append((item, node, time))
                 coins = random.random_sample(len(arcs[node])).tolist()
                 for (target, chance), coin in zip(arcs[node], coins, strict=True):
-                    if coin < chance:
+                    if coin < chance * (1 if appeals is None else appeals[item]):
                         heapq.heappush(due, (time + random.exponential(), target))
     return rows
 

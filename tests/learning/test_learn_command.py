@@ -47,11 +47,16 @@ def test_a_notebook_gets_the_table_and_the_verdict(learned):
 
 
 @pytest.mark.parametrize("name", ["p.csv", "p.csv.gz", "p.parquet", "p.store"])
-def test_solve_takes_each_output_as_it_is(run, learned, name):
+def test_solve_takes_each_output_as_it_is(run, learned, name, tmp_path):
     assert run(f"{LEARN} --nodes demo/nodes.csv -o {name}").status == 0
     found = run(f"solve {name} --budget 500 --json" + " --nodes demo/nodes.csv" * ("store" not in name)).json
     expected = package.solve(learned, 500).to_dict()
     assert (found["seeds"], found["benefit"]) == (expected["seeds"], expected["benefit"])
+    record, figures = package.load(tmp_path / name).graph.provenance.learning, learned.to_dict()
+    assert (record.log, record.background_rate) == ("log.csv", figures["background_rate"])
+    assert record.scenarios == tuple((each["name"], each["multiple"]) for each in figures["scenarios"])
+    test = figures["shuffle_test"]
+    assert f"Chance explains {100 * test['followed_by_chance'] / test['followed']:.0f} %" in record.doubts[0]
 
 
 def test_awkward_labels_survive_each_output(tmp_path):
@@ -68,6 +73,8 @@ def test_awkward_labels_survive_each_output(tmp_path):
         )
         assert again.graph.row_probability.tolist() == learned.graph.row_probability.tolist()
         assert again.cost.tolist() == learned.cost.tolist()
+    with open(tmp_path / "p.csv", encoding="utf-8") as lines:
+        assert not any(cell.startswith("=") for row in csv.reader(lines) for cell in row)
 
 
 def test_the_summary_and_the_page_show_the_figures_of_the_json(run, tmp_path):
@@ -75,7 +82,8 @@ def test_the_summary_and_the_page_show_the_figures_of_the_json(run, tmp_path):
     found = run(f"{LEARN} -o p.csv --json --window 7d").json
     summary = run(f"{LEARN} -o p.csv --report p.html --window 7d").out
     page = html.unescape(re.sub("<[^>]*>", " ", (tmp_path / "p.html").read_text(encoding="utf-8")))
-    test, held_out = found["shuffle_test"], found["held_out"]
+    test, held_out, backtest = found["shuffle_test"], found["held_out"], found["backtest"]
+    rows = [line.split(",") for line in (DEMO / "log.csv").read_text().splitlines()[1:]]
     names = ("Learned", "One constant", "Weighted cascade", "No influence")
     losses = (
         held_out["log_loss"][key] for key in ("learned", "constant", "weighted_cascade", "no_influence")
@@ -90,26 +98,45 @@ def test_the_summary_and_the_page_show_the_figures_of_the_json(run, tmp_path):
             f"{band['forecasts']:,} {100 * band['forecast_rate']:.3g} % {100 * band['observed_rate']:.3g} %"
             for band in held_out["calibration"]
         ),
-        f"{len((DEMO / 'log.csv').read_text().splitlines()) - 1:,} adoptions of 365 items",
+        f"{len(rows):,} adoptions of 365 items",
         f"{100 * found['tried_share']:.3g} % of links were tried at least once",
         f"and on {100 * found['followed_share']:.3g} %",
         f"Probabilities {found['mean_probability']:.3g} on average",
         f"Background {100 * found['background_rate']:.3g} %",
         "Window 7d",
+        f"Times from {rows[0][2]}:00 to {rows[-1][2]}:00",
+        f"First row '{rows[0][1]}' adopted '{rows[0][0]}' at {rows[0][2]}:00",
+        f"first 5 adopters of {backtest['items']} held-out items",
+        f"the forecast was {backtest['forecast']:.1f} ",
+        f"there were {backtest['actual']:.1f}. The 90 % band held {100 * backtest['inside']:.0f} %",
+        f"alike, forecast {backtest['links_alone']:.1f}.",
+        *(
+            f"{each['items']} {each['forecast']:.1f} {each['low']:.0f} to {each['high']:.0f} "
+            f"{each['actual']:.1f} "
+            for each in backtest["groups"]
+        ),
+        *(f"{each['name']}, {each['multiple']}x" for each in found["scenarios"]),
         "cannot tell influence from likeness",
     ]
     for text in (summary, page):
         assert [words for words in expected if words not in " ".join(text.split())] == []
 
 
-def test_the_plot_has_a_dot_for_each_band(learned, tmp_path):
+def test_the_plots_have_a_dot_for_each_band_and_group(learned, tmp_path):
     package.write_report(learned, tmp_path / "p.html")
     page = (tmp_path / "p.html").read_text(encoding="utf-8")
-    top = max(map(float, re.findall(r'text-anchor="end">([\d.]+)<', page)))
-    dots = re.findall(r'<circle[^>]*cx="([\d.]+)%" cy="([\d.]+)%"', page)
-    for (left, down), band in zip(dots, learned.diagnostics.held_out.calibration, strict=True):
-        drawn = [float(left) * top / 1e4, (100 - float(down)) * top / 1e4]
-        assert drawn == pytest.approx([band.forecast_rate, band.observed_rate], abs=1e-4)
+    found = learned.diagnostics
+    rates = [(100 * band.forecast_rate, 100 * band.observed_rate) for band in found.held_out.calibration]
+    sizes = [(group.forecast, group.actual) for group in found.backtest.groups]
+    for figure, points in zip(re.findall("(?s)<figure>.*?</figure>", page), (rates, sizes), strict=True):
+        right, top = (
+            max(map(float, re.findall(rf'text-anchor="{side}">([\d.]+)<', figure)))
+            for side in ("middle", "end")
+        )
+        dots = re.findall(r'<circle[^>]*cx="([\d.]+)%" cy="([\d.]+)%"', figure)
+        for (left, down), point in zip(dots, points, strict=True):
+            drawn = float(left) * right / 100, (100 - float(down)) * top / 100
+            assert drawn == pytest.approx(point, abs=0.01)
 
 
 def test_a_label_stays_text(run, tmp_path):

@@ -178,8 +178,12 @@ def test_the_demo_log_is_what_its_recipe_makes():
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "most"), [("twitter", 0.0925), ("android", 0.0655)])
+@pytest.mark.parametrize(("name", "most"), [("twitter", 0.08665), ("android", 0.06365)])
 def test_public_logs_by_an_outside_judge(name, most, tmp_path):
     folder = DATA / "logs" / name
-    distivm.learn(folder / "edges.csv.gz", folder / "train.csv.gz", undirected=True).save(tmp_path / "p.csv")
+    learned = distivm.learn(folder / "edges.csv.gz", folder / "train.csv.gz", undirected=True)
+    learned.save(tmp_path / "p.csv")
+    backtest = learned.to_dict()["backtest"]
+    assert backtest["forecast"] == pytest.approx(backtest["actual"], rel=0.2)
+    assert 0.83 <= backtest["inside"] <= 0.97
     assert runpy.run_path(SHARED / "tools/forecast.py")["log_loss"](folder, tmp_path / "p.csv") <= most
