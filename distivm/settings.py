@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.options.checks import (
     boolean,
     byte_count,
@@ -21,7 +21,7 @@ from distivm.options.checks import (
     positive,
     whole_number,
 )
-from distivm.options.declaration import check_values, declare, declared_in, flag_of
+from distivm.options.declaration import check_values, declare, declared_in
 from distivm.options.loading import random_seed
 from distivm.options.places import checkpoint_place, folder
 from distivm.options.rule_checks import MOST_SEEDS, floors, group_source, quotas, scenario_list
@@ -90,13 +90,11 @@ class Settings:
     organic: Any = _resource(str, "HOW", "The chance that a person adopts anyway, and passes it on: a number "
         "such as 2%, a column of --nodes, or learned. Benefits are then what the seeds add. Default: 0.",
         chances, also=(int, float))
-    scenarios: tuple[str | float, ...] | None = _judging(None, str, "P,P,...", "Also judge the plan under "
+    scenarios: tuple[Any, ...] | None = _judging(None, str, "P,P,...", "Also judge the plan under "
         "each of these, such as 0.5x,2x: anything that --probability takes. Or none.", scenario_list,
         also=(list, int, float))
     group: Any = _judging(None, str, "COLUMN", "A column of --nodes that puts people in groups. Shows each "
         "group's seeds, spend, and the share of its benefit that is reached.", group_source)
-    explain: bool = _judging(False, bool, None, "Add all that the summary and the report say to the JSON.",
-        boolean, spellings=("--explain",), recorded=False)
     max_seeds: int | None = _rule(None, int, "N", "At most so many seeds, within the budget.",
         partial(whole_number, low=0, high=MOST_SEEDS))
     quota: Any = _rule(None, str, "RANGES", "How many seeds each --group has, such as 1..3; or those named, "
@@ -135,12 +133,15 @@ def check_settings(**given: Any) -> Settings:
     """Return the settings, with defaults for those that are None. Other names are passed over."""
     values = check_values(OPTIONS, given)
     if "budget" in values and "goal" in values:
-        raise InputError("Give --budget or --goal, but not both: with a goal, the cost is what is sought.")
+        raise InputError(
+            f"Give {flag('budget')} or {flag('goal')}, but not both: with a goal, the cost is what is sought."
+        )
     if "goal" in values:
         values["budget"] = math.inf
     if "budget" not in values:
         raise InputError(
-            "Give --budget, the most that the seeds may cost together; or --goal, the benefit to reach."
+            f"Give {flag('budget')}, the most that the seeds may cost together; or {flag('goal')}, the "
+            "benefit to reach."
         )
     if values.get("algorithm") == "tiptop":
         values.setdefault("target", 0.99)
@@ -152,19 +153,21 @@ def check_settings(**given: Any) -> Settings:
 def _refuse_clashes(settings: Settings) -> None:
     """docs/rules.md has these as a table."""
     for name in settings.rules:
-        flag = flag_of(name)
+        rule = flag(name)
         if settings.goal is not None:
-            raise InputError(f"{flag} cannot be combined with --goal. Give --budget instead.")
+            raise InputError(f"{rule} cannot be combined with {flag('goal')}. Give {flag('budget')} instead.")
         if settings.algorithm != "ivm":
             raise InputError(
-                f"{flag} cannot be combined with --algorithm {settings.algorithm}. Leave that out."
+                f"{rule} cannot be combined with {flag('algorithm', settings.algorithm)}. Leave that out."
             )
         if name in ("min_reach", "fair", "quota") and settings.group is None:
-            raise InputError(f"{flag} needs --group, the column of the node table that has the groups.")
+            raise InputError(
+                f"{rule} needs {flag('group')}, the column of the node table that has the groups."
+            )
     if settings.fair and settings.robust:
         raise InputError(
-            "--fair cannot be combined with --robust: each says what to make greatest. "
-            "To protect groups in a robust plan, give --min-reach."
+            f"{flag('fair', True)} cannot be combined with {flag('robust', True)}: each says what to make "
+            f"greatest. To protect groups in a robust plan, give {flag('min_reach')}."
         )
     if settings.robust and not settings.scenarios:
-        raise InputError("--robust needs --scenarios, such as 0.5x,2x.")
+        raise InputError(f"{flag('robust', True)} needs {flag('scenarios')}, such as 0.5x,2x.")

@@ -1,4 +1,4 @@
-"""From a problem and its settings to an instance: here `--acceptance` becomes a chance for each node."""
+"""From a problem and its settings to an instance: the options that name a column or a scenario are read."""
 
 import math
 from dataclasses import replace
@@ -6,61 +6,111 @@ from typing import Any
 
 import numpy as np
 
+from distivm.api.group_column import read_groups
 from distivm.api.node_columns import node_column, with_column_used
+from distivm.api.node_mappings import mapped_nodes
+from distivm.api.probability_changes import for_linear_threshold, with_probability
 from distivm.display import people
-from distivm.engine.instance import Instance, find_nodes, make_instance
-from distivm.errors import InputError
+from distivm.engine.instance import Instance, make_instance
+from distivm.errors import InputError, flag
+from distivm.graph.notices import Caution, Notice, with_notices
 from distivm.problem import Problem
+from distivm.rules.scenarios import Variant
 from distivm.settings import Settings
 
-
-def _refusal(source: str, label: object, value: object) -> InputError:
-    return InputError(
-        f"{source} gives {str(label)!r} the acceptance {value!r}. "
-        "Give a chance from 0 to 1, such as 0.6 for 60 %."
-    )
+_LEARNED = "learned"
+_MEANINGS = {"acceptance": "the acceptance", "organic": "the organic chance"}
 
 
-def _from_mapping(problem: Problem, mapping: Any) -> np.ndarray:
-    labels, values = [], []
-    for label, value in mapping.items():
-        try:
-            values.append(float(value))
-        except (TypeError, ValueError, OverflowError):
-            raise _refusal("The mapping", label, value) from None
-        labels.append(label)
-    nodes = find_nodes(problem, labels, "The acceptance mapping")
-    if len(nodes) < len(labels):
-        repeat = np.setdiff1d(
-            np.arange(len(labels)), np.unique(problem.graph.labels.find(labels), return_index=True)[1]
-        )[0]
-        raise InputError(
-            f"The acceptance mapping names {str(labels[repeat])!r} twice. Keep one value for each node."
+def _chances(problem: Problem, option: str, given: Any) -> np.ndarray:
+    """Return the chance that a column or a mapping gives each node, or NaN."""
+    source = f"The column {given!r}" if isinstance(given, str) else "The mapping"
+
+    def refusal(label: object, value: object) -> InputError:
+        return InputError(
+            f"{source} gives {str(label)!r} {_MEANINGS[option]} {value!r}. "
+            "Give a chance from 0 to 1, such as 0.6 for 60 %."
         )
-    chances = np.full(problem.node_count, math.nan)
-    chances[nodes] = values
+
+    if isinstance(given, str):
+        chances = node_column(problem, given)
+    else:
+        labels, values = [], []
+        for label, value in given.items():
+            try:
+                values.append(float(value))
+            except (TypeError, ValueError, OverflowError):
+                raise refusal(label, value) from None
+            labels.append(label)
+        chances = np.full(problem.node_count, math.nan)
+        chances[mapped_nodes(problem, labels, option)] = values
+    if len(wrong := np.flatnonzero((chances < 0) | (chances > 1))):
+        raise refusal(problem.graph.labels.take(wrong[:1])[0], float(chances[wrong[0]]))
     return chances
 
 
-def plan_campaign(problem: Problem, settings: Settings) -> Instance:
-    given = settings.acceptance
+def _some(problem: Problem, nodes: np.ndarray, who: str = "") -> str:
+    return f"{people(len(nodes))}{who}, such as {str(problem.graph.labels.take(nodes[:1])[0])!r}"
+
+
+def _organic(problem: Problem, given: Any, notices: list[str]) -> np.ndarray | None:
     if given is None or isinstance(given, float):
-        return make_instance(problem, settings)
-    if isinstance(given, str):
-        source, chances = f"The column {given!r}", node_column(problem, given)
-        problem = with_column_used(problem, given)
-    else:
-        source, chances = "The mapping", _from_mapping(problem, given)
-    if len(wrong := np.flatnonzero((chances < 0) | (chances > 1))):
-        raise _refusal(source, problem.graph.labels.take(wrong[:1])[0], float(chances[wrong[0]]))
-    missing = np.isnan(chances)
-    instance = make_instance(problem, settings, np.where(missing, 1.0, chances))
-    if not len(invitable := np.flatnonzero(missing & (instance.cost < np.inf))):
-        return instance
-    example = str(problem.graph.labels.take(invitable[:1])[0])
-    warning = (
-        f"No acceptance is given for {people(len(invitable))} who could be invited, such as {example!r}: "
-        "they are taken to say yes, which favours them."
+        return None
+    if isinstance(given, str) and given.strip().lower() == _LEARNED:
+        if (learning := problem.graph.provenance.learning) is None:
+            raise InputError(
+                f"{flag('organic', _LEARNED)} needs probabilities that `distivm learn` made, with their "
+                "record of the log, and these have none. Give the chance itself, such as 2%, or a column."
+            )
+        notices.append(
+            Notice(f"Each person adopts anyway with chance {learning.background_rate:.3g}, as in the log.")
+        )
+        return np.full(problem.node_count, learning.background_rate)
+    chances = _chances(problem, "organic", given)
+    if len(missing := np.flatnonzero(np.isnan(chances))):
+        text = f"No organic chance is given for {_some(problem, missing)}"
+        notices.append(Caution(f"{text}: they are taken never to adopt unprompted."))
+    return np.nan_to_num(chances)
+
+
+def variant_of(problem: Problem, how: str | float, settings: Settings, name: str | None = None) -> Variant:
+    """Return the problem, as it was before anyone adopted, under anything that `--probability` takes."""
+    changed = with_probability(problem, how, option="scenarios", workers=settings.workers)
+    return Variant(name or str(how), for_linear_threshold(changed) if settings.model == "lt" else changed)
+
+
+def plan_campaign(problem: Problem, settings: Settings) -> Instance:
+    notices: list[str] = []
+    columns = (settings.acceptance, settings.organic, settings.group)
+    problem = with_column_used(problem, *(name for name in columns if isinstance(name, str)))
+    if settings.model == "lt" and problem.graph.provenance.multiple > 1:
+        problem = for_linear_threshold(problem)
+    if settings.scenarios:
+        variants = tuple(variant_of(problem, how, settings) for how in settings.scenarios)
+        settings = replace(settings, scenarios=variants)
+    acceptance = None
+    if settings.acceptance is not None and not isinstance(settings.acceptance, float):
+        acceptance = _chances(problem, "acceptance", settings.acceptance)
+    organic = _organic(problem, settings.organic, notices)
+    instance = make_instance(
+        problem, settings, None if acceptance is None else np.nan_to_num(acceptance, nan=1), organic
     )
-    notices, warnings = (*problem.notices, warning), (*problem.warnings, warning)
-    return replace(instance, problem=replace(instance.problem, notices=notices, warnings=warnings))
+    if acceptance is not None and len(
+        missing := np.flatnonzero(np.isnan(acceptance) & (instance.cost < np.inf))
+    ):
+        text = f"No acceptance is given for {_some(problem, missing, ' who could be invited')}"
+        notices.append(Caution(f"{text}: they are taken to say yes, which favours them."))
+    if settings.group is not None:
+        settings = replace(settings, group=read_groups(instance.problem, settings.group, notices))
+    notices += [
+        Notice(f"In the scenario {variant}, a node's weights are scaled back where their sum passes 1.")
+        for variant in settings.scenarios or ()
+        if any(
+            "nodes" in getattr(text, "fields", ()) and text not in problem.notices
+            for text in variant.problem.notices
+        )
+    ]
+    noted = (
+        with_notices(instance.problem, [*instance.problem.notices, *notices]) if notices else instance.problem
+    )
+    return replace(instance, problem=noted, settings=settings)

@@ -14,15 +14,18 @@ from distivm.analysis.reach import check_reach, knows_reach, write_reach
 from distivm.analysis.simulation import Simulation, simulate, spread_of
 from distivm.api.campaign import plan_campaign
 from distivm.api.keywords import naming_keywords
+from distivm.api.presentation import plan_presentation
 from distivm.engine.bounds import ratio_of
 from distivm.engine.context import open_context
 from distivm.engine.descriptions import describe_campaign, describe_graph, require_problem
 from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
 from distivm.engine.limits import Limits
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.options.checks import node_list, whole_number
 from distivm.problem import Problem
 from distivm.result import Certificate, Evaluation, Result, Round
+from distivm.rules.judgement import judge_plan
+from distivm.rules.plain_runs import share_of
 from distivm.sampling.forward import BYTES_PER_ARC
 from distivm.settings import check_settings
 
@@ -52,6 +55,8 @@ def evaluate(
     scenarios: str | Iterable[str | float] | None = None,
     group: str | Mapping[Any, Hashable] | None = None,
     explain: bool = False,
+    compare_with: Any = None,
+    currency: str | None = None,
     workers: int | None = None,
     ray: str | None = None,
     time_limit: float | str | None = None,
@@ -81,7 +86,9 @@ def evaluate(
         scenarios: Other probabilities to judge the seeds under, such as ["0.5x", "2x"]. Without a `budget`,
             they are compared with the best plan for their own cost.
         group: A column of the node table, or a mapping from labels: the share reached of each group.
-        explain: Add all that the summary and the report say to the result, as `explanation`.
+        explain: Also put the figures of `explain()` in the result's `explanation`, and so in its JSON.
+        compare_with: A seed list of your own, or a dict of them by name, to score beside it.
+        currency: Labels the costs, such as "$" or "EUR".
         workers: Threads, or the most Ray tasks at work. Default: all usable cores.
         ray: Simulate on Ray: "local", "auto" or "HOST:PORT".
         time_limit: End the proofs after so many seconds, or after a time such as "2h".
@@ -89,17 +96,21 @@ def evaluate(
         reach: A file in which to write each node's chance of being reached.
         on_round: Called with a `Round` after each round of the proof.
     """
-    settings = check_settings(**locals() | {"budget": 0 if budget is None else budget})
+    given = dict(locals())
+    settings = check_settings(**given | {"budget": 0 if budget is None else budget})
     require_problem(problem)
-    if budget is None and any(value is not None for value in (target, delta, include, exclude, time_limit)):
-        raise InputError("--target, --delta, --include, --exclude and --time-limit apply only with --budget.")
+    bounding = bool(settings.scenarios) or settings.group is not None
+    for name in ("include", "exclude", *("target", "delta", "time_limit") * (not bounding)):
+        if budget is None and given[name] is not None:
+            raise InputError(f"{flag(name)} steers a proof, so it applies only with {flag('budget')}.")
     if cascades is not None:
-        cascades = whole_number("--cascades", cascades, 2, MOST_CASCADES)
+        cascades = whole_number(flag("cascades"), cascades, 2, MOST_CASCADES)
     check_reach(reach)
     nodes = find_nodes(problem, node_list("The seed list", seeds), "The seed list")
     instance = plan_campaign(problem, settings)
     refuse_adopters(problem, nodes, instance.adopted, "The seed list")
-    problem = instance.problem
+    problem, presentation = instance.problem, plan_presentation(instance, given)
+    failure_chance = settings.failure_chance(problem.node_count)
     started = time.perf_counter()
 
     def enough(so_far: Simulation) -> bool:
@@ -115,6 +126,7 @@ def evaluate(
         )
         if reach is not None:
             write_reach(problem, simulation, reach)
+        limits = Limits(settings.time_limit)
         if budget is not None:
             allowed = total_cost(instance.cost, nodes, settings.budget) <= settings.budget
             allowed = allowed and bool(np.isin(instance.included, nodes).all())
@@ -123,8 +135,18 @@ def evaluate(
                     "These seeds break the budget or the constraints, "
                     "so they may beat the best that keeps them."
                 )
-            certificate = _certificate(instance, nodes, allowed, on_round)
-    return Evaluation(
+            time_share, own_delta = (
+                1 / (1 + len(settings.scenarios or ()) + bounding / 4),
+                failure_chance / (1 + bounding),
+            )
+            with limits:
+                certificate = _certificate(
+                    instance, nodes, allowed, own_delta, share_of(limits, time_share), on_round
+                )
+        judged = judge_plan(
+            instance, nodes, cost if budget is None else settings.budget, failure_chance / 2, limits
+        )
+    evaluation = Evaluation(
         seeds=problem.graph.labels.take(nodes),
         cost=cost,
         benefit=simulation.benefit,
@@ -136,11 +158,15 @@ def evaluate(
             "model": settings.model,
             "random_seed": settings.random_seed,
             **describe_campaign(instance),
+            **({"delta": failure_chance} if bounding else {}),
         },
-        remarks=remarks,
+        remarks=[*remarks, *judged.remarks],
         percentiles=simulation.percentiles,
         people=simulation.people,
+        groups=judged.groups,
+        scenarios=judged.scenarios,
     )
+    return presentation.attach(evaluation)
 
 
 def _connection(instance: Instance) -> AbstractContextManager[None]:
@@ -153,7 +179,10 @@ def _connection(instance: Instance) -> AbstractContextManager[None]:
     arcs = max(
         BYTES_PER_ARC * problem.arc_count, 4 * problem.arc_count + 8 * len(problem.graph.mixed_probability)
     )
-    return ray_connection(settings.ray, settings.workers, arcs + _BYTES_PER_NODE * problem.node_count)
+    graphs = 1 + bool(settings.scenarios or settings.group is not None)
+    return ray_connection(
+        settings.ray, settings.workers, graphs * (arcs + _BYTES_PER_NODE * problem.node_count)
+    )
 
 
 def _is_precise(simulation: Simulation) -> bool:
@@ -162,11 +191,15 @@ def _is_precise(simulation: Simulation) -> bool:
 
 
 def _certificate(
-    instance: Instance, nodes: np.ndarray, allowed: bool, on_round: Callable[[Round], None] | None
+    instance: Instance,
+    nodes: np.ndarray,
+    allowed: bool,
+    delta: float,
+    limits: Limits,
+    on_round: Callable[[Round], None] | None,
 ) -> Certificate:
     settings = instance.settings
-    delta = settings.failure_chance(len(instance.cost))
-    with open_context(instance, Limits(settings.time_limit), on_round) as context:
+    with open_context(instance, limits, on_round) as context:
         bounds = certify(context, nodes, delta, with_gains=False)
     reference, lower, upper = bounds.reference, bounds.answer.lower, bounds.benefit_upper
     assert reference.certificate.best is not None
@@ -181,6 +214,14 @@ def _certificate(
         raise InputError(
             f"Nothing of any benefit fits a budget of {settings.budget:g}, so there is no best choice."
         )
+    whole_delta = settings.failure_chance(len(instance.cost))  # within which every bound of the answer holds
     return Certificate(
-        settings.budget, lower, upper, optimum_lower, optimum_upper, *ratios, delta, reference.stop_reason
+        settings.budget,
+        lower,
+        upper,
+        optimum_lower,
+        optimum_upper,
+        *ratios,
+        whole_delta,
+        reference.stop_reason,
     )

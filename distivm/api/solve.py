@@ -4,15 +4,16 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
-from distivm.algorithms.solution import solve_instance
 from distivm.analysis.reach import UNWRITTEN, check_reach, wrote_reach
 from distivm.api.campaign import plan_campaign
 from distivm.api.keywords import naming_keywords
+from distivm.api.presentation import plan_presentation
 from distivm.engine.descriptions import require_problem
 from distivm.engine.limits import Limits
 from distivm.errors import import_extra
 from distivm.problem import Problem
 from distivm.result import Result, Round
+from distivm.rules.judgement import solve_and_judge
 from distivm.settings import check_settings
 
 
@@ -42,6 +43,9 @@ def solve(
     fair: bool = False,
     robust: bool = False,
     explain: bool = False,
+    compare_with: Any = None,
+    currency: str | None = None,
+    keep: str | Iterable[str] | None = None,
     workers: int | None = None,
     ray: str | None = None,
     time_limit: float | str | None = None,
@@ -84,7 +88,10 @@ def solve(
         fair: Make the least share of a group as great as it can be.
         robust: Make the least share of the best possible, over the given probabilities and `scenarios`,
             as great as it can be.
-        explain: Add all that the summary and the report say to the result, as `explanation`.
+        explain: Also put the figures of `explain()` in the result's `explanation`, and so in its JSON.
+        compare_with: A seed list of your own, or a dict of them by name, to score beside it.
+        currency: Labels the costs, such as "$" or "EUR".
+        keep: Columns of the node table to carry into the list of seeds.
         workers: Threads, or the most Ray tasks at work. Default: all usable cores.
         ray: Sample on Ray: "local", "auto" or "HOST:PORT".
         time_limit: Return the best answer so far after so many seconds, or after a time such as "2h".
@@ -96,13 +103,16 @@ def solve(
         reach: A file in which to write each node's chance of being reached.
         on_round: Called with a `Round` after each round.
     """
-    settings = check_settings(**locals())
+    given = dict(locals())
+    settings = check_settings(**given)
     require_problem(problem)
     if settings.algorithm == "tiptop":
         import_extra("highspy", "tiptop", "--algorithm tiptop")
     check_reach(reach)
     limits = Limits(settings.time_limit)
-    result = solve_instance(plan_campaign(problem, settings), limits, on_round)
+    instance = plan_campaign(problem, settings)
+    presentation = plan_presentation(instance, given)
+    result = presentation.attach(solve_and_judge(instance, limits, on_round))
     if reach is not None and not wrote_reach(result, reach):
         result.remarks.append(UNWRITTEN)
     return result

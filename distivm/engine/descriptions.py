@@ -1,6 +1,8 @@
 """What every answer says of its problem and its settings."""
 
+import json
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 from distivm.engine.instance import Instance
@@ -18,11 +20,16 @@ def require_problem(problem: object) -> None:
 
 def describe_graph(problem: Problem) -> dict[str, Any]:
     """Return what was read and assumed."""
+    provenance, link = problem.graph.provenance, problem.graph.example_link
     return {
         "nodes": problem.node_count,
         "edges": problem.arc_count,
         "directed": problem.graph.directed,
         "probability": problem.graph.probability_scheme,
+        "probability_source": provenance.source,
+        "probability_multiple": provenance.multiple,
+        "learning": provenance.learning and json.loads(json.dumps(asdict(provenance.learning))),
+        "example_link": link and list(link),
         "cost": problem.cost_scheme,
         "benefit": problem.benefit_scheme,
         "notices": list(problem.notices),
@@ -49,7 +56,7 @@ def describe_campaign(instance: Instance) -> dict[str, Any]:
         "acceptance": _as_recorded(settings.acceptance),
         "steps": settings.steps,
         "organic": _as_recorded(settings.organic),
-        "group": _as_recorded(settings.group),
+        "group": None if settings.group is None else str(settings.group),
         "scenarios": None if settings.scenarios is None else [str(each) for each in settings.scenarios],
     }
 

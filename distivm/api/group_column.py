@@ -1,0 +1,70 @@
+"""`--group`: read each node's group from a column or a mapping, and say what is odd about them."""
+
+from typing import Any
+
+import numpy as np
+
+from distivm.api.node_columns import node_texts
+from distivm.api.node_mappings import mapped_nodes
+from distivm.display import people
+from distivm.errors import InputError, flag
+from distivm.graph.notices import Caution, Notice, shown
+from distivm.problem import Problem
+from distivm.rules.groups import MOST_GROUPS, Groups
+from distivm.runtime.arrays import read_only
+from distivm.settings import FROM_MAPPING
+
+
+def _name(value: Any) -> str:
+    """Return "" for a missing value. A whole number loses the point that a frame may have given it."""
+    if (
+        value is None
+        or str(value) in ("<NA>", "NaT")
+        or (isinstance(value, float | np.floating) and value != value)
+    ):
+        return ""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _from_mapping(problem: Problem, mapping: Any) -> tuple[list[str], np.ndarray]:
+    pairs = [(label, _name(value)) for label, value in mapping.items()]
+    names = sorted({name for _, name in pairs if name.strip()})
+    places, codes = (
+        {name: place for place, name in enumerate(names)},
+        np.full(problem.node_count, -1, np.int32),
+    )
+    codes[mapped_nodes(problem, [label for label, _ in pairs], "group")] = [
+        places.get(name, -1) for _, name in pairs
+    ]
+    return names, codes
+
+
+def read_groups(problem: Problem, given: Any, notices: list[str]) -> Groups:
+    if isinstance(given, str):
+        texts, source = node_texts(problem, given), f"The column {shown(given)}"
+        count, names, codes = len(texts.distinct), texts.distinct[: MOST_GROUPS + 1].to_pylist(), texts.codes
+    else:
+        (names, codes), source = _from_mapping(problem, given), "The mapping"
+        count = len(names)
+    if not count:
+        raise InputError(f"{source} of {flag('group')} puts nobody in a group.")
+    if count > MOST_GROUPS:
+        raise InputError(
+            f"{source} of {flag('group')} has {count:,} different values, such as {shown(names[0])} and "
+            f"{shown(names[1])}. The limit is {MOST_GROUPS} groups: merge some, or name another column."
+        )
+    groups = Groups(tuple(names), read_only(codes), given if isinstance(given, str) else FROM_MAPPING)
+    if len(outside := np.flatnonzero(codes < 0)):
+        example = shown(problem.graph.labels.take(outside[:1])[0])
+        notices.append(
+            Notice(f"No group is given for {people(len(outside))}, such as {example}: they are in none.")
+        )
+    firsts: dict[str, str] = {}
+    for name, whole in zip(names, groups.sums(slice(None), problem.benefit), strict=True):
+        if (first := firsts.setdefault("".join(name.casefold().split()), name)) != name:
+            text = f"The groups {shown(first)} and {shown(name)} differ only in case or spaces."
+            notices.append(Caution(f"{text} They are kept apart: if they are one, spell them the same."))
+        if not whole:
+            text = f"The group {shown(name)} has no benefit left to reach, so its share counts as 100 %."
+            notices.append(Caution(text))
+    return groups

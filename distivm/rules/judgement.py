@@ -1,0 +1,91 @@
+"""What `--group` and `--scenarios` add to a finished plan.
+
+They are bounded with the part of δ that the run has left unspent. So asking for them never changes the seeds,
+and all the bounds of an answer still hold at once.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from distivm.engine.instance import Instance, with_settings
+from distivm.engine.limits import Limits
+from distivm.result import Group, Result, Round, Scenario
+from distivm.rules.group_reach import measure_groups
+from distivm.rules.plain_runs import share_of
+from distivm.rules.planning import connection, solve_under_rules
+from distivm.rules.scenarios import judge_scenarios, variants_of
+
+_TIME_FOR_GROUPS = 0.15  # of a time limit. Each scenario has as much as the plan itself
+
+
+class Judgement(NamedTuple):
+    groups: Sequence[Group]
+    scenarios: Sequence[Scenario]
+    remarks: list[str]
+
+
+def judge_plan(
+    instance: Instance, seeds: np.ndarray, budget: float, delta: float, limits: Limits
+) -> Judgement:
+    """In each scenario, the seeds are set against the best plan for this budget."""
+    return _judge(instance, seeds, budget, delta, limits, groups=True, scenarios=True)
+
+
+def _judge(
+    instance: Instance,
+    seeds: np.ndarray,
+    budget: float,
+    delta: float,
+    limits: Limits,
+    *,
+    groups: bool,
+    scenarios: bool,
+) -> Judgement:
+    settings, judgement = instance.settings, Judgement((), (), [])
+    variants = variants_of(settings) if scenarios else []
+    with limits:
+        if groups and settings.group is not None:
+            time = share_of(limits, _TIME_FOR_GROUPS if variants else 1.0)
+            judgement = judgement._replace(groups=measure_groups(instance, seeds, delta / 2, time))
+        if variants:
+            instance = with_settings(instance, replace(settings, goal=None, budget=budget))
+            judged, cut_short = judge_scenarios(instance, seeds, variants, delta / 2, share_of(limits))
+            why = "an interruption" if cut_short == "interrupted" else "the time limit"
+            remark = f"The scenarios were cut short by {why}. Their bounds hold, but may be loose."
+            judgement = judgement._replace(scenarios=judged, remarks=[remark] * bool(cut_short))
+    return judgement
+
+
+def solve_and_judge(instance: Instance, limits: Limits, on_round: Callable[[Round], None] | None) -> Result:
+    """Return the plan, with its groups and scenarios."""
+    settings = instance.settings
+    scenarios = 0 if settings.robust else len(variants_of(settings))
+    if settings.group is None and not scenarios:
+        return solve_under_rules(instance, limits, on_round)
+    with connection(instance), limits:
+        result = solve_under_rules(
+            instance, share_of(limits, (1 - _TIME_FOR_GROUPS) / (1 + scenarios)), on_round
+        )
+        seeds = instance.problem.graph.labels.find(result.seeds)
+        budget = settings.budget if settings.goal is None else result.cost
+        delta = result.statistics.get("unspent_delta", result.parameters["delta"] / 1000)
+        judged = _judge(
+            instance,
+            seeds,
+            budget,
+            delta,
+            share_of(limits),
+            groups=not result.groups,
+            scenarios=bool(scenarios),
+        )
+    return replace(
+        result,
+        groups=result.groups or judged.groups,
+        scenarios=result.scenarios or judged.scenarios,
+        remarks=[*result.remarks, *judged.remarks],
+        stop_reason="interrupted" if limits.interrupted else result.stop_reason,
+        seconds=result.seconds | {"solve": limits.elapsed},
+    )

@@ -1,0 +1,160 @@
+"""One round's samples of every part, in the form that scores a plan.
+
+In part p, where a sample is worth unit[p], the nodes S that are added to the forced ones score
+
+    base[p] + Σ_{v in S} worth[p](v) - unit[p] · Σ_samples max(0, members in S - 1)
+
+Only samples with two or more *listed* members are kept, cut down to those. An overlap that is not seen only
+raises a score, so no choice of the list can break a bound. Sums over samples are exact, so the order in which
+samples arrive changes nothing.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distivm.rules.benefit_parts import Parts
+from distivm.rules.seed_limits import Allowance
+from distivm.runtime.jit import bare_kernel
+from distivm.sampling.batches import concatenate, unwrap
+from distivm.sampling.requests import NodeMasks, bitmap_of
+from distivm.sampling.tally import COUNT, Tally
+
+# The worths that all parts together keep by node. Past that the least are merged, as `Pool.rest`.
+_LEAST_ENTRIES, _ENTRIES_A_NODE = 1 << 20, 3
+
+
+class Overlaps(NamedTuple):
+    """Samples as lists of members: sample i is members[offsets[i]:offsets[i + 1]]."""
+
+    offsets: np.ndarray  # int64
+    members: np.ndarray  # int32
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Sum the members' values, for each sample."""
+        sums = np.empty(len(self.offsets) - 1)
+        _sum_members(self.offsets, self.members, values, sums)
+        return sums
+
+    def spread(self, values: np.ndarray, sums: np.ndarray) -> None:
+        """Add each sample's value to the sums of its members."""
+        _spread_to_members(self.offsets, self.members, values, sums)
+
+    def among(self, slot_of: np.ndarray) -> tuple["Overlaps", np.ndarray]:
+        """Keep the members that have a slot, as that number. Return the samples with two, and where."""
+        offsets, members = np.zeros_like(self.offsets), np.empty_like(self.members)
+        places = np.empty(len(offsets) - 1, np.int64)
+        count = _keep_members(self.offsets, self.members, slot_of, offsets, members, places)
+        return Overlaps(offsets[: count + 1].copy(), members[: offsets[count]].copy()), places[:count].copy()
+
+
+@bare_kernel
+def _sum_members(offsets: np.ndarray, members: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    for sample in range(len(sums)):
+        total = 0.0
+        for at in range(offsets[sample], offsets[sample + 1]):
+            total += values[np.uint64(members[np.uint64(at)])]
+        sums[sample] = total
+
+
+@bare_kernel
+def _spread_to_members(
+    offsets: np.ndarray, members: np.ndarray, values: np.ndarray, sums: np.ndarray
+) -> None:
+    for sample in range(len(values)):
+        value = values[sample]
+        if value != 0:
+            for at in range(offsets[sample], offsets[sample + 1]):
+                sums[np.uint64(members[np.uint64(at)])] += value
+
+
+@bare_kernel
+def _keep_members(
+    offsets: np.ndarray,
+    members: np.ndarray,
+    slot_of: np.ndarray,
+    kept_offsets: np.ndarray,
+    kept: np.ndarray,
+    places: np.ndarray,
+) -> int:
+    count = 0
+    for sample in range(len(places)):
+        end = kept_offsets[count]
+        for at in range(offsets[sample], offsets[sample + 1]):
+            kept[np.uint64(end)] = slot = slot_of[np.uint64(members[np.uint64(at)])]
+            end += slot >= 0
+        kept_offsets[count + 1], places[count] = end, sample
+        count += end - kept_offsets[count] > 1
+    return count
+
+
+@dataclass(frozen=True)
+class Pool:
+    sizes: np.ndarray  # samples, by part
+    unit: np.ndarray
+    base: np.ndarray  # the forced nodes' score
+    nodes: list[np.ndarray]  # by part: the eligible nodes that have a worth, ascending
+    worths: list[np.ndarray]
+    rest: np.ndarray  # float64[n]: the worths left out of those, each over its part's whole benefit, summed
+    whole: np.ndarray
+    overlaps: list[Overlaps]
+    listed: np.ndarray  # bool[n]
+    visited: np.ndarray  # members, by part
+
+    def weighted(self, weights: np.ndarray) -> np.ndarray:
+        """Return at least the sum of each node's worths, by these weights of the parts."""
+        sums = self.rest * (weights * self.whole).max()
+        for part in np.flatnonzero(weights):
+            sums[self.nodes[part]] += weights[part] * self.worths[part]
+        return sums
+
+
+def draw_pool(parts: Parts, allowance: Allowance, sizes: np.ndarray, listed: np.ndarray, stream: str) -> Pool:
+    count, sizes = parts.node_count, np.where(parts.mass > 0, np.maximum(sizes, 1), 0)
+    masks = NodeMasks(parts.bitmap(allowance.forced), bitmap_of(np.flatnonzero(listed), count))
+    unit, base = parts.mass / np.maximum(sizes, 1), parts.exact_worths(allowance.forced)[0]
+    nodes, worths, overlaps, rest, visited = [], [], [], np.zeros(count), np.zeros(len(parts))
+    room = max(_LEAST_ENTRIES, _ENTRIES_A_NODE * count) // max(np.count_nonzero(parts.whole), 1)
+    for part, size in enumerate(sizes.tolist()):
+        tally = Tally(count)
+        batches = list(parts.draw(part, stream, size, masks, tally, least=2, tallying=True))
+        base[part] += unit[part] * sum(batch.stopped for batch in batches)
+        visited[part] = size + sum(batch.members for batch in batches)
+        kept = [batch.samples for batch in batches if batch.samples is not None]
+        lists = unwrap(concatenate(kept)) if kept else (np.zeros(1, np.int64), np.empty(0, np.int32))
+        overlaps.append(Overlaps(*(array.copy() for array in lists)))
+        worth = (parts.unsampled(part) + unit[part] * tally.column(COUNT)) * allowance.eligible
+        having = np.flatnonzero(worth)
+        if len(having) > room:
+            rates = worth[having] / allowance.burden(having)
+            small = (rates <= np.partition(rates, -room)[-room]) & ~listed[having]
+            rest[having[small]] += worth[having[small]] / parts.whole[part]
+            having = having[~small]
+        nodes.append(having.astype(np.int32))
+        worths.append(worth[having])
+    return Pool(sizes, unit, base, nodes, worths, rest, parts.whole, overlaps, listed, visited)
+
+
+class Candidates:
+    """The pool as it bears on a few nodes, which are numbered by their slots in `nodes`."""
+
+    def __init__(self, pool: Pool, nodes: np.ndarray) -> None:
+        self.pool, self.nodes = pool, nodes
+        self.slot_of = np.full(len(pool.listed), -1, np.int32)
+        self.slot_of[nodes] = np.arange(len(nodes))
+        self.worth = np.zeros((len(nodes), len(pool.unit)))
+        for part, (having, worths) in enumerate(zip(pool.nodes, pool.worths, strict=True)):
+            slots = self.slot_of[having]
+            self.worth[slots[slots >= 0], part] = worths[slots >= 0]
+        self.overlaps, self.places = zip(*(each.among(self.slot_of) for each in pool.overlaps), strict=True)
+
+    def scores(self, amounts: np.ndarray) -> np.ndarray:
+        """Score, by part, a plan that has each candidate whole, not at all or in part."""
+        excess = [np.maximum(each.sums(amounts) - 1, 0).sum() for each in self.overlaps]
+        return self.pool.base + amounts @ self.worth - self.pool.unit * excess
+
+    def amounts(self, nodes: np.ndarray, of_each: np.ndarray | float = 1.0) -> np.ndarray:
+        amounts = np.zeros(len(self.nodes))
+        amounts[self.slot_of[nodes]] = of_each
+        return amounts

@@ -1,0 +1,192 @@
+"""A bound on the value of every plan, from the linear programme in which seeds may be fractions.
+
+HiGHS solves the programme on some candidates, with overlaps as cuts that are added when they are broken. Only
+its multipliers are used: `price` turns any multipliers into a bound over *all* nodes, by Lagrangian duality.
+So the bound is valid whatever HiGHS returns, and whichever nodes were candidates.
+
+The columns are the candidates, each part's overlap, the value, and one dear slack that keeps every programme
+feasible. The rows, all of the form "at most", are the aims, the floors, the budget, the most and the least
+seeds of each place in the allowance, and then the cuts.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distivm.rules.objectives import Demands
+from distivm.rules.pool import Candidates
+from distivm.rules.seed_limits import Allowance
+
+_SLACK_PRICE = 1e3  # times the value, for breaking a limit or a floor by a whole unit
+_GRID = 2.0**20  # amounts and prices are rounded to so many steps, so that their sums are exact in any order
+_CUT_TOLERANCE = 0.002  # of a part's score
+_SAFETY = 1e-9
+
+
+class Branch(NamedTuple):
+    """The plans with so many seeds in each place, and with each candidate between these amounts."""
+
+    least: np.ndarray
+    most: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+@dataclass(frozen=True)
+class Prices:
+    bound: float
+    aims: np.ndarray  # their sum is 1
+    floors: np.ndarray
+    budget: float  # for a unit of cost
+    seats: np.ndarray  # for a seed in each place, from its upper limit
+    charges: np.ndarray  # float64[n]: what the limits charge each node
+    surplus: np.ndarray  # float64[n]: what it brings, less its charge; -inf if it is not eligible
+    weights: np.ndarray  # of the parts
+
+
+class Relaxation:
+    def __init__(self, candidates: Candidates, demands: Demands, allowance: Allowance, level: float) -> None:
+        """`level` is roughly the best value. It scales the programme."""
+        import highspy
+
+        self.candidates, self.demands, self.allowance, self._level = candidates, demands, allowance, level
+        pool, nodes = candidates.pool, candidates.nodes
+        self._count, parts = len(nodes), len(pool.unit)
+        self._overlap_unit = np.maximum(candidates.worth.max(axis=0, initial=0), pool.unit)
+        self._cuts: list[tuple[int, np.ndarray]] = []  # the part, and the bits of the samples that it counts
+        self.work = 0  # members and entries handled so far
+        self._members = sum(len(each.members) for each in candidates.overlaps)
+        self._solver = solver = highspy.Highs()
+        for name, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
+            solver.setOptionValue(name, value)
+        width = self._count + parts + 2
+        solver.addVars(width, np.zeros(width), np.full(width, np.inf))
+        solver.changeColBounds(width - 2, -np.inf, np.inf)
+        solver.changeColsCost(2, np.array([width - 2, width - 1], np.int32), np.array([-1.0, _SLACK_PRICE]))
+
+        scoring = np.hstack([candidates.worth.T, -np.diag(self._overlap_unit), np.zeros((parts, 2))])
+        aims, floors = -demands.aims @ scoring / level, -demands.floors @ scoring
+        seats = np.zeros((len(allowance.least), width))
+        seats[allowance.place_of[nodes], np.arange(self._count)] = seats[-1, : self._count] = 1.0
+        budget = np.pad(allowance.cost[nodes] / (allowance.spare or 1.0), (0, parts + 2))
+        limits = np.vstack([floors, budget, seats, -seats])
+        aims[:, -2], limits[:, -1] = 1.0, -1.0
+        sides = [(demands.offsets + demands.aims @ pool.base) / level, demands.floors @ pool.base - 1]
+        self._add_rows(
+            np.vstack([aims, limits]), np.concatenate([*sides, [1], allowance.most, -allowance.least])
+        )
+        self._seat_rows = len(aims) + len(floors) + 1
+        self.root = Branch(allowance.least, allowance.most, np.zeros(self._count), np.ones(self._count))
+        self._branch = self.root
+        solver.changeColsBounds(self._count, np.arange(self._count, dtype=np.int32), *self.root[2:])
+
+    def _add_rows(self, rows: np.ndarray, sides: np.ndarray) -> None:
+        row, column = np.nonzero(rows)
+        starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
+        values = np.clip(rows[row, column], -1e9, 1e9)  # HiGHS refuses a row with a huge entry
+        lows = np.full(len(rows), -np.inf)
+        self._solver.addRows(len(rows), lows, sides, len(row), starts, column.astype(np.int32), values)
+        self.work += 8 * len(row)
+
+    def cut_at(self, amounts: np.ndarray, columns: np.ndarray | None = None) -> bool:
+        """Add cuts that are exact at these amounts; with `columns`, only those that this solution breaks."""
+        candidates, rows, sides = self.candidates, [], []
+        amounts, pool = np.round(amounts * _GRID) / _GRID, candidates.pool
+        self.work += 2 * self._members
+        for part, overlaps in enumerate(candidates.overlaps):
+            shared = overlaps.sums(amounts) > 1
+            if not (count := np.count_nonzero(shared)):
+                continue
+            row, unit = np.zeros(self._count + len(pool.unit) + 2), pool.unit[part] / self._overlap_unit[part]
+            overlaps.spread(shared.astype(float), row)
+            row *= unit
+            row[self._count + part] = -1.0
+            if columns is not None:
+                score = pool.base[part] + columns[: self._count] @ candidates.worth[:, part]
+                if (row @ columns - count * unit) * self._overlap_unit[part] <= _CUT_TOLERANCE * score / 2:
+                    continue
+            rows.append(row)
+            sides.append(count * unit)
+            self._cuts.append((part, np.packbits(shared)))
+        if rows:
+            self._add_rows(np.array(rows), np.array(sides))
+        return bool(rows)
+
+    def _enter(self, branch: Branch) -> None:
+        before, self._branch = self._branch, branch
+        sides, old = (np.concatenate([each.most, -each.least]) for each in (branch, before))
+        for at in np.flatnonzero(sides != old):
+            self._solver.changeRowBounds(self._seat_rows + int(at), -np.inf, float(sides[at]))
+        for at in np.flatnonzero((branch.low != before.low) | (branch.high != before.high)):
+            self._solver.changeColBounds(int(at), branch.low[at], branch.high[at])
+
+    def _run(self) -> np.ndarray:
+        self._solver.run()
+        self.work += self._solver.getNumNz()
+        columns = np.nan_to_num(np.array(self._solver.getSolution().col_value), posinf=0, neginf=0)
+        return columns if len(columns) else np.zeros(self._solver.getNumCol())
+
+    def solve(self, branch: Branch, passes: int, centre: np.ndarray | None = None) -> np.ndarray:
+        """Return the candidates' amounts, after at most so many passes of cuts.
+
+        Cuts that are made between the solution and a good `centre` close the gap in far fewer passes.
+        """
+        self._enter(branch)
+        columns = self._run()
+        for _ in range(passes):
+            amounts = columns[: self._count]
+            if centre is not None:
+                centre = 0.7 * centre + 0.3 * amounts
+            if not ((centre is not None and self.cut_at(centre, columns)) or self.cut_at(amounts, columns)):
+                break
+            columns = self._run()
+        return np.clip(columns[: self._count], 0, 1)
+
+    def _multipliers(self) -> list[np.ndarray]:
+        duals = np.nan_to_num(np.abs(self._solver.getSolution().row_dual), posinf=0)
+        aims, places = len(self.demands.aims), len(self.allowance.least)
+        ends = np.cumsum([aims, len(self.demands.floors), 1, places, places])
+        if len(duals) != ends[-1] + len(self._cuts) or not duals[:aims].any():  # HiGHS failed
+            duals = np.pad(np.ones(aims), (0, ends[-1] + len(self._cuts) - aims))
+        duals /= duals[:aims].sum()
+        duals[aims:] *= self._level
+        return np.split(duals, ends)
+
+    def price(self) -> Prices:
+        """Bound the plans of the branch that was last solved."""
+        candidates, demands, allowance, branch = self.candidates, self.demands, self.allowance, self._branch
+        pool, (aims, floors, (budget,), most, least, cuts) = candidates.pool, self._multipliers()
+        weights = aims @ demands.aims + floors @ demands.floors
+        # For k members in the plan, and any relief r from 0 to the sample's weight y:
+        # -y max(0, k - 1) ≤ r - r k.
+        ceilings, lost, relieved = weights * pool.unit, np.zeros(len(pool.listed)), 0.0
+        step = 2.0 ** math.frexp(ceilings.max())[1] / _GRID
+        reliefs = [np.zeros(len(places)) for places in candidates.places]
+        for at in np.flatnonzero(cuts):
+            part, shared = self._cuts[at]
+            unit = pool.unit[part] / self._overlap_unit[part]
+            reliefs[part] += cuts[at] * unit * np.unpackbits(shared, count=len(reliefs[part]))
+        for part, overlaps in enumerate(pool.overlaps):
+            if reliefs[part].any():
+                relief = np.zeros(len(overlaps.offsets) - 1)
+                relief[candidates.places[part]] = np.floor(np.minimum(reliefs[part], ceilings[part]) / step)
+                overlaps.spread(relief, lost)
+                relieved += relief.sum()
+                self.work += len(overlaps.members)
+        per_cost, seats = budget / (allowance.spare or 1.0), most - least
+        charges = per_cost * np.where(allowance.eligible, allowance.cost, 0)
+        charges += (seats[:-1] + seats[-1])[allowance.place_of]
+        surplus = np.where(allowance.eligible, pool.weighted(weights) - step * lost - charges, -np.inf)
+        taken, own = np.maximum(surplus, 0), surplus[candidates.nodes]
+        taken[candidates.nodes] = np.maximum(own * branch.low, own * branch.high)
+        terms = [
+            aims @ demands.offsets + weights @ pool.base + step * relieved,
+            per_cost * allowance.spare + most @ branch.most,
+            -floors.sum() - least @ branch.least,
+            taken.sum(),
+        ]
+        self.work += 8 * len(surplus) + sum(map(len, pool.nodes))
+        bound = sum(terms) + _SAFETY * sum(map(abs, terms))
+        return Prices(float(bound), aims, floors, per_cost, most, charges, surplus, weights)

@@ -1,0 +1,188 @@
+"""The rounds of a search under rules: sample, choose, bound, validate, stop.
+
+Its δ goes 0.4 to the pools' upper bounds, 0.1 to one plain run under the best weights, 0.4 to the
+validations and 0.1 to a last, hurried one. Pool or validation number k has 1 / (k (k + 1)) of its share.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distivm.engine.bounds import ratio_of
+from distivm.engine.instance import Instance
+from distivm.engine.limits import Stopped
+from distivm.result import Benefit, Round
+from distivm.rules.benefit_parts import Parts
+from distivm.rules.measurement import Measurement, measure, measure_in_a_hurry
+from distivm.rules.objectives import MET, Objective, Task
+from distivm.rules.plain_runs import share_of, weighted_bound, within
+from distivm.rules.pool import draw_pool
+from distivm.rules.pool_solution import PoolSolution, solve_pool
+from distivm.rules.rule_progress import Progress, checkpoint_of, digest_of
+from distivm.rules.seed_limits import Allowance
+from distivm.rules.sizing import Sizing
+
+_POOLS, _WEIGHTED_RUN, _VALIDATIONS, _HURRIED = 0.4, 0.1, 0.4, 0.1
+_MOST_ROUNDS = 12
+FINISHED = ("target", "gap")
+
+
+@dataclass
+class Search:
+    parts: Parts
+    task: Task
+    allowance: Allowance
+    delta: float
+    name: str  # keeps its random streams apart from those of another search on the same parts
+    on_round: Callable[[Round], None] | None = None
+
+    def share(self, measured: Measurement, objective: Objective) -> Benefit:
+        benefit = measured.benefit(self.parts, objective.parts)
+        estimate = benefit.estimate / objective.scale
+        return Benefit(
+            estimate, benefit.lower / objective.scale_upper, benefit.standard_error / objective.scale
+        )
+
+    def least(self, measured: Measurement, objectives: Sequence[Objective]) -> Benefit:
+        shares = [self.share(measured, each) for each in objectives]
+        return Benefit(min(shares).estimate, min(each.lower for each in shares), min(shares).standard_error)
+
+    def proves_floors(self, measured: Measurement) -> bool:
+        return all(self.share(measured, floor).lower >= MET for floor in self.task.floors)
+
+    def ratio(self, progress: Progress) -> float:
+        """A plan that is not proven to meet the floors is no answer, however good."""
+        if progress.best is None or not self.proves_floors(progress.best):
+            return 0.0
+        return ratio_of(self.least(progress.best, self.task.aims).lower, progress.upper)
+
+    def _rank(self, measured: Measurement) -> tuple[float, float, float]:
+        floors = min(self.least(measured, self.task.floors).lower, MET) if self.task.floors else MET
+        return floors, self.least(measured, self.task.aims).lower, measured.sizes.sum()
+
+    def run(self, starts: Sequence[np.ndarray], upper: float, scenarios: Sequence[Instance] = ()) -> Progress:
+        """`starts` are plans to improve on, and `upper` is a bound that is known."""
+        instance, allowance = self.parts.context.instance, self.allowance
+        upper = min(
+            upper, *(aim.of(self.parts.whole) / (aim.scale_lower or 1e-300) for aim in self.task.aims)
+        )
+        wanted = self.name, self.task, self.delta, upper, instance.settings.wanted_ratio
+        rules = allowance.forced, allowance.place_of, allowance.least, allowance.most
+        with checkpoint_of(
+            instance.settings.checkpoint, lambda: digest_of([instance, *scenarios], wanted, *rules, *starts)
+        ) as (stored, save):
+            progress = stored or Progress(upper, plan=allowance.cheapest)
+            try:
+                while not progress.stop_reason:
+                    progress = self._round(copy(progress), starts)
+                    save(progress)
+                    if self.on_round:
+                        self.on_round(progress.rounds[-1])
+            except Stopped as stop:
+                self._finish_in_a_hurry(progress, starts, stop.args[0])
+        return progress
+
+    def _round(self, progress: Progress, starts: Sequence[np.ndarray]) -> Progress:
+        """It changes its own copy of the progress, so a round that is stopped leaves no trace."""
+        parts, task, allowance, number = self.parts, self.task, self.allowance, len(progress.rounds) + 1
+        target = parts.context.instance.settings.wanted_ratio
+        sizing = Sizing(parts, task, target)
+        if number == 1:
+            progress.sizes, progress.listed = sizing.first_sizes(allowance.forced), allowance.eligible
+            progress.precision, progress.ripe = sizing.ripe, not parts.mass.any()
+        delta, next_validation = (
+            self.delta * _POOLS / (number * (number + 1)),
+            self._validation_delta(progress),
+        )
+        logs = (
+            -math.log(delta / (len(task.aims) + len(task.floors))),
+            -math.log(next_validation / (len(parts) + 1)),
+        )
+
+        pool = draw_pool(parts, allowance, progress.sizes, progress.listed, f"{self.name} pool {number}")
+        parts.context.heartbeat.begin("Choosing seeds")
+        tolerance = sizing.tolerance if progress.ripe else None
+        found = solve_pool(pool, task, allowance, [*starts, progress.plan], logs, tolerance, parts.check)
+        progress.upper = min(progress.upper, found.upper)
+        outlook = sizing.after(pool, found, progress.precision, max(logs))
+        progress.selection_samples += int(pool.sizes.sum())
+        del pool
+
+        impossible = progress.upper < 0
+        is_last = (outlook.reached and progress.precision <= sizing.finest) or not parts.mass.any()
+        is_last |= (outlook.at_limit and progress.ripe) or number == _MOST_ROUNDS or impossible
+        if not impossible and (is_last or (progress.ripe and outlook.reached)):
+            self._validate(progress, found, outlook.validation)
+            loose = is_last or found.attainable < 1 - (1 - target) / 2
+            if self.ratio(progress) < target and loose and (outlook.at_limit or not found.searched_out):
+                self._bound_by_weights(progress, found)
+            # With no floor, whose margin shrinks with noise, more samples cannot close a gap on the pool.
+            is_last |= not task.floors and max(found.attainable, self._noiseless(progress)) < target
+            if self.ratio(progress) >= target:
+                progress.stop_reason = "target"
+        progress.stop_reason = progress.stop_reason or "gap" * is_last
+        progress.sizes, progress.precision, progress.ripe = (
+            outlook.sizes,
+            outlook.precision,
+            outlook.next_is_ripe,
+        )
+        progress.plan, progress.listed = found.plan, found.listed
+        progress.rounds = [*progress.rounds, self._entry(progress, found, number)]
+        return progress
+
+    def _noiseless(self, progress: Progress) -> float:
+        assert progress.best is not None
+        return ratio_of(self.least(progress.best, self.task.aims).estimate, progress.upper)
+
+    def _validation_delta(self, progress: Progress) -> float:
+        return self.delta * _VALIDATIONS / ((progress.validations + 1) * (progress.validations + 2))
+
+    def _validate(self, progress: Progress, found: PoolSolution, sizes: np.ndarray) -> None:
+        forced, stream = self.allowance.forced, f"{self.name} validation {progress.validations}"
+        seeds = np.concatenate([forced, found.plan])
+        measured = measure(self.parts, seeds, sizes, stream, self._validation_delta(progress))
+        progress.validations += 1
+        progress.validation_samples += int(measured.sizes.sum())
+        if progress.best is None or self._rank(measured) >= self._rank(progress.best):
+            progress.best, progress.gains = measured, found.gains
+
+    def _bound_by_weights(self, progress: Progress, found: PoolSolution) -> None:
+        """The plain solver has tighter bounds where samples are large, or overlap much."""
+        context, task = self.parts.context, self.task
+        plain = all(part in self.parts.given for aim in task.aims for part in aim.parts)
+        if progress.weighted_runs or not plain or len(found.prices.floors) != len(task.floors):
+            return
+        if not all(aim.scale_lower for aim in task.aims):
+            return
+        settings = context.instance.settings
+        settings = within(
+            settings, f"weighted-{digest_of([], self.name, found.prices.weights, found.prices.seats)}"
+        )
+        settings = replace(
+            settings, delta=self.delta * _WEIGHTED_RUN, target=1 - (1 - settings.wanted_ratio) / 2
+        )
+        bound, stop_reason = weighted_bound(
+            context.instance, task, self.allowance, found.prices, settings, share_of(context.limits)
+        )
+        if stop_reason not in FINISHED:
+            context.limits.check()
+        progress.upper, progress.weighted_runs = min(progress.upper, bound), 1
+
+    def _entry(self, progress: Progress, found: PoolSolution, number: int) -> Round:
+        least = progress.best and self.least(progress.best, self.task.aims)
+        figures = (None, None) if least is None else (least.estimate, least.lower)
+        ratio = None if least is None else self.ratio(progress)
+        samples, seconds = progress.selection_samples, self.parts.context.limits.elapsed
+        return Round(number, samples, found.value, *figures, max(progress.upper, 0.0), ratio, seconds)
+
+    def _finish_in_a_hurry(self, progress: Progress, starts: Sequence[np.ndarray], reason: str) -> None:
+        progress.stop_reason, allowance = reason, self.allowance
+        if progress.best is not None:
+            return
+        plan = progress.plan if progress.rounds or not starts else allowance.completed(starts[0])
+        seeds = np.concatenate([allowance.forced, plan])
+        progress.best = measure_in_a_hurry(self.parts, seeds, self.delta * _HURRIED, self.name)
+        progress.validation_samples += int(progress.best.sizes.sum())

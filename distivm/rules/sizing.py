@@ -1,0 +1,117 @@
+"""How many samples each part gets in the next round, and when to give up. Nothing here can break a bound.
+
+A round's *precision* ε is the share of an objective's value that its noise term takes: with samples worth u
+each, ε² = 2 a u / value. The upper and the lower bound each lose about ε.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from distivm.rules.benefit_parts import Parts
+from distivm.rules.objectives import Objective, Task
+from distivm.rules.pool import Pool
+from distivm.rules.pool_solution import PoolSolution
+
+_FIRST_MEMBERS, _LEAST_SAMPLES = 1 << 16, 32
+_MOST_GROWTH, _LEAST_GROWTH = 128.0, 2.5  # of a part's samples, from one round to the next
+_RIPE, _FINEST = 0.36, 0.12  # precisions, as shares of 1 - target: the first that may stop, and the last
+_PRECISIONS = 0.002, 0.1  # the range of both
+_CHEAP_FLOORS, _COARSE = 0.2, 3.0  # floors that cost under this share of the value are so much less precise
+_SEEN_NOTHING = 1 << 16  # samples, or 64 for each node, after which a part that no plan touches gets no more
+# The members that one round may visit and keep: at least so many, and so many for each node and arc.
+_VISITED, _KEPT = (1 << 27, 32), (1 << 24, 2)
+_VALIDATION_REACH = 16  # a validation keeps nothing and stops at a seed, so it may be so much larger
+
+
+@dataclass(frozen=True)
+class Sizing:
+    parts: Parts
+    task: Task
+    target: float
+
+    def _precision(self, share: float) -> float:
+        return float(np.clip(share * (1 - self.target), *_PRECISIONS))
+
+    @property
+    def ripe(self) -> float:
+        return self._precision(_RIPE)
+
+    @property
+    def finest(self) -> float:
+        return self._precision(_FINEST)
+
+    @property
+    def tolerance(self) -> float:
+        """How near a plan should come to the bound on its pool."""
+        return self._precision(0.15)
+
+    def first_sizes(self, forced: np.ndarray) -> np.ndarray:
+        members = max(_FIRST_MEMBERS, self.parts.node_count) / len(self.parts)
+        return np.maximum(members / self.parts.sample_sizes(forced), _LEAST_SAMPLES).astype(np.int64)
+
+    def _needs(
+        self, pool: Pool, found: PoolSolution, precision: float, log_inverse_delta: float
+    ) -> np.ndarray:
+        """Return the samples that each part needs for this precision."""
+        mass, needs = self.parts.mass, np.full(len(self.parts), float(_LEAST_SAMPLES))
+
+        def ask(objective: Objective, value: float, precision: float) -> None:
+            at = list(objective.parts)
+            if value > 0:
+                wanted = 2 * log_inverse_delta * (mass[at] / value) / precision**2
+            else:
+                wanted = np.full(len(at), max(_SEEN_NOTHING, 64 * self.parts.node_count))
+            needs[at] = np.maximum(needs[at], wanted)
+
+        for aim in self.task.aims:
+            ask(aim, found.value * aim.scale or aim.of(found.scores), precision)
+        cheap = found.meets_floors and found.prices.floors.sum() < _CHEAP_FLOORS * found.value
+        for floor in self.task.floors:
+            # A floor that is met many times over needs only to be told from the plan's score.
+            room = max(floor.of(found.scores) / floor.scale / 4, 1.0)
+            coarse = cheap and precision >= self.ripe
+            ask(floor, floor.scale * room**coarse, precision * _COARSE**coarse)
+        if total := self.task.total.of(found.scores):
+            ask(self.task.total, total, max(precision, self.ripe))
+        return np.where(mass > 0, np.minimum(needs, 2.0**40), 0)
+
+    def _affordable(self, pool: Pool, sizes: np.ndarray) -> float:
+        """Return the share of these sizes that one round can hold."""
+        problem, growth = self.parts.context.instance.problem, sizes / np.maximum(pool.sizes, 1)
+        share, extent = 1.0, problem.node_count + problem.arc_count
+        kept = np.array([len(each.members) for each in pool.overlaps])
+        for members, (least, rate) in ((pool.visited, _VISITED), (kept, _KEPT)):
+            share = min(share, max(least, rate * extent) / max(growth @ members, 1))
+        return share
+
+    def after(self, pool: Pool, found: PoolSolution, precision: float, log_inverse_delta: float) -> "Outlook":
+        """Look ahead from a round that aimed at this precision."""
+        needs = self._needs(pool, found, precision, log_inverse_delta)
+        reached = bool((pool.sizes >= needs * 0.6).all())
+        finer = precision
+        if reached:
+            room = 1 - self.target / max(found.attainable, 1e-9)  # for the noise of both bounds
+            finer = max(min(0.42 * room, precision / math.sqrt(_LEAST_GROWTH)), precision / 3, self.finest)
+        wanted = self._needs(pool, found, finer, log_inverse_delta)
+        sizes = np.minimum(wanted, _MOST_GROWTH * pool.sizes)
+        sizes *= (share := self._affordable(pool, sizes))
+        return Outlook(
+            sizes=np.ceil(sizes).astype(np.int64),
+            precision=finer,
+            next_is_ripe=share < 1 or bool((wanted <= _MOST_GROWTH * pool.sizes).all()),
+            validation=np.ceil(np.minimum(needs, _VALIDATION_REACH * pool.sizes)).astype(np.int64),
+            reached=reached,
+            at_limit=share < 1 and sizes.sum() < 2 * pool.sizes.sum(),
+        )
+
+
+@dataclass(frozen=True)
+class Outlook:
+    sizes: np.ndarray  # of the next pool
+    precision: float  # that it aims at
+    next_is_ripe: bool  # it should reach that, or be as large as a pool can
+    validation: np.ndarray  # sizes for this round's plan
+    reached: bool  # this round had the precision that it aimed at
+    at_limit: bool  # no pool can be much larger than this one
