@@ -171,11 +171,11 @@ def test_a_missing_acceptance_is_warned_of():
         ({"acceptance": {"z": 0.5}}, "not in the graph: 'z'"),
         ({"acceptance": pd.Series([0.5, 0.6], ["b", "b"])}, "names 'b' twice"),
         ({"adopted": ["z"]}, "adopted names nodes that are not in the graph: 'z'"),
-        ({"adopted": ["a"], "include": ["a"]}, "names 'a', who is in adopted too"),
+        ({"adopted": ["a"], "include": ["a"]}, "names 'a', who is in `adopted` too"),
         ({"steps": -1}, "steps must be a whole number from 0"),
-        ({"goal": 3}, "budget or goal, but not both"),
-        ({"budget": None}, "Give budget, .* or goal"),
-        ({"budget": None, "goal": 2, "algorithm": "bct"}, "cannot work towards a goal"),
+        ({"goal": 3}, "`budget` or `goal`, but not both"),
+        ({"budget": None}, "Give `budget`, .* or `goal`"),
+        ({"budget": None, "goal": 2, "algorithm": "bct"}, "cannot work towards a `goal`"),
         ({"budget": None, "goal": 0}, "goal must be a number above 0"),
     ],
 )
@@ -185,7 +185,7 @@ def test_bad_campaigns_name_the_cause(options, message):
 
 
 def test_an_adopter_cannot_be_scored_as_a_seed():
-    with pytest.raises(InputError, match="The seed list names 'a', who is in adopted too"):
+    with pytest.raises(InputError, match="The seed list names 'a', who is in `adopted` too"):
         distivm.evaluate(make_problem(CHAIN), ["a"], adopted=["a"])
 
 
