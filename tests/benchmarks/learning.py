@@ -88,7 +88,7 @@ def learning(options, copies=COPIES, events=EVENTS):
             command = [sys.executable, "-c", RUN, *small, graph, log, SCRATCH / "learned.parquet"]
             runs[log].append(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
     header(
-        "Arcs",
+        "Links",
         "Events",
         "Load s",
         "Learn s",

@@ -76,7 +76,7 @@ def _scan(table: Table, found: LogColumns, decimal: str | None, notices: list[st
 
     def convert(rows: Rows) -> tuple[_Batch | None, int, str]:
         blanks = {what: buffers.is_blank(plain(rows.columns[at])) for what, at in named.items()}
-        blank, example = np.any(list(blanks.values()), axis=0), ""
+        blank, example = blanks["node"] | blanks.get("item", False), ""
         if blank.any():
             row, kept, place = int(blank.argmax()), np.flatnonzero(~blank), rows.place
             example = f"{place(row)} has no {next(what for what in blanks if blanks[what][row])}"
@@ -91,7 +91,7 @@ def _scan(table: Table, found: LogColumns, decimal: str | None, notices: list[st
             if single
             else labels(rows, named["item"], "item")
         )
-        return _Batch(items, nodes, times.read(rows)), int(blank.sum()), example
+        return _Batch(items, nodes, times.read(rows)), len(blank) - len(nodes), example
 
     skipped, first = 0, ""
     for batch, count, example in table.scan([*named.values(), *found.time.values()], convert):

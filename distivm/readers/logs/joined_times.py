@@ -17,7 +17,7 @@ from distivm.readers.logs.time_columns import UNNAMED_PARTS, Roles, are_numbers,
 from distivm.readers.tables.table import Rows, Table, plain
 from distivm.readers.values.dates import DAY, parse_day
 from distivm.readers.values.numbers import decimal_mark, number_column
-from distivm.readers.values.times import ABSENT, REMEDY, TimeBatch, read_times
+from distivm.readers.values.times import ABSENT, REMEDY, TimeBatch, as_iso, read_times
 from distivm.runtime import buffers
 
 _MIDNIGHT = r"(?i)[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)(Z| UTC|\+00(:?00)?)?$"
@@ -32,12 +32,15 @@ class Joined(NamedTuple):
     without_clock: int = 0  # rows that have a date
 
 
-def _text(array: pa.Array) -> pa.Array:
-    """Return a column as text, with null for a cell that is absent."""
+def _text(array: pa.Array, *dropped: str) -> pa.Array:
+    """Return a column as text, without what the patterns match, and with null for a cell that is absent."""
     import pyarrow.compute as pc
 
-    text = pc.utf8_trim_whitespace(plain(array).cast(pa.string()))
-    return pc.if_else(pc.match_substring_regex(text, ABSENT), None, text)
+    encoded = plain(array).cast(pa.string()).dictionary_encode()  # so that each value is cleaned once
+    text = pc.utf8_trim_whitespace(encoded.dictionary)
+    for pattern in dropped:
+        text = pc.replace_substring_regex(text, pattern, "")
+    return pc.if_else(pc.match_substring_regex(text, ABSENT), None, text).take(encoded.indices)
 
 
 class TimeReader:
@@ -68,10 +71,12 @@ class TimeReader:
         roles = self._roles
         if "whole" in roles:
             return Joined(read_times(rows, self._numbers["whole"]))
+        if (iso := self._as_iso(rows)) is not None:
+            return Joined(iso)
         clock_type = plain(rows.columns[roles["clock"]]).type if "clock" in roles else pa.null()
         is_duration = pa.types.is_duration(clock_type)
         as_text = "clock" in roles and not (self._clock_is_number or is_duration)
-        clock = self._clock_text(rows) if as_text else None
+        clock = _text(rows.columns[roles["clock"]], _DUMMY_DATE) if as_text else None
         batch = self._counted_days(rows, clock) if self._counts_days else self._dates(rows, clock)
 
         added = [_SECONDS[role] * self._number(rows, role) for role in _SECONDS if role in roles]
@@ -95,10 +100,15 @@ class TimeReader:
     def _read_as(self, role: str, text: pa.Array, rows: Rows) -> TimeBatch:
         return read_times(Rows({self._roles[role]: text}, rows.place), self._numbers[role])
 
-    def _clock_text(self, rows: Rows) -> pa.Array:
+    def _as_iso(self, rows: Rows) -> TimeBatch | None:
+        """A plain ISO date and clock need no cleaning, which takes four times as long as reading them."""
         import pyarrow.compute as pc
 
-        return pc.replace_substring_regex(_text(rows.columns[self._roles["clock"]]), _DUMMY_DATE, "")
+        if self._roles.keys() != {"date", "clock"} or self._clock_is_number:
+            return None
+        date, clock = (plain(rows.columns[self._roles[role]]).cast(pa.string()) for role in ("date", "clock"))
+        joined = as_iso(pc.binary_join_element_wise(date, clock, " "))
+        return None if joined is None or joined.null_count else self._read_as("date", joined, rows)
 
     def _with_clock(self, dates: pa.Array, clock: pa.Array | str | None, rows: Rows) -> pa.Array:
         """AM, PM and a zone are read only after a clock, so midnight stands in for one that comes later."""
@@ -119,10 +129,9 @@ class TimeReader:
         import pyarrow.compute as pc
 
         def part(role: str, width: int = 2) -> pa.Array:
-            whole = pc.replace_substring_regex(_text(rows.columns[self._roles[role]]), r"\.0*$", "")
-            if role != "year" and role not in UNNAMED_PARTS and ("month" in self._roles or role == "date"):
-                whole = pc.if_else(pc.match_substring_regex(whole, "^(0+|-1)$"), None, whole)
-            return pc.utf8_lpad(whole, width, "0")
+            has_no_zero = role in ("date", "month") or (role == "day" and "month" in self._roles)
+            patterns = _MIDNIGHT, r"\.0*$", *["^(0+|-1)$"] * has_no_zero
+            return pc.utf8_lpad(_text(rows.columns[self._roles[role]], *patterns), width, "0")
 
         roles = self._roles
         if "date" in roles:
@@ -131,7 +140,6 @@ class TimeReader:
                 return self._read_as("date", self._with_clock(_text(column), "", rows), rows)
             typed = pa.types.is_timestamp(column.type)
             dates = _text(column.cast(pa.date32())) if typed else part("date", 0)
-            dates = pc.replace_substring_regex(dates, _MIDNIGHT, "")
         elif UNNAMED_PARTS[0] in roles:
             dates = pc.binary_join_element_wise(*map(part, UNNAMED_PARTS), "/")
         else:

@@ -11,7 +11,7 @@ from distivm.errors import InputError, flag
 from distivm.graph.notices import Caution
 from distivm.options.learning import UNITS, LogSettings
 from distivm.readers.logs.calendar_times import Zone, calendar_times, traits_seen
-from distivm.readers.logs.numeric_times import settle_numbers, unix_unit
+from distivm.readers.logs.numeric_times import as_date, settle_numbers, unix_unit
 from distivm.readers.values.dates import DAY, PLACEHOLDER_DAYS, YEAR, parse_zone, written
 from distivm.readers.values.times import TimeBatch
 
@@ -31,8 +31,7 @@ class Times(NamedTuple):
             return written(value) + " UTC" * self.in_utc
         if self.kind == "span":
             return str(timedelta(seconds=value // 1)) if abs(value) < 1e13 else f"{value:g} s"
-        unit = unix_unit(value, value)
-        return f"{value:.15g}" + (f" ({written(value * UNITS[unit])} UTC as a Unix time)" if unit else "")
+        return f"{value:.15g}" + (f" ({date})" if (date := as_date(value)) else "")
 
 
 def named_zone(settings: LogSettings) -> Zone:

@@ -8,11 +8,12 @@ import numpy as np
 from distivm.errors import InputError, flag
 from distivm.graph.notices import Caution
 from distivm.options.learning import UNITS
-from distivm.readers.values.dates import DAY, ORDERS, day_number
+from distivm.readers.values.dates import DAY, ORDERS, day_number, written
 
 UNIX_UNITS = ("s", "ms", "us", "ns")
 _UNIX_SECONDS = 6e8, 4.2e9  # 1989 to 2103. A number within this, in one of those units, may be a Unix time
 _SPREADSHEET_DAYS = 30_000, 60_000  # 1982 to 2064, as a spreadsheet counts days
+_SPREADSHEET_1970 = 25_569
 _YEARS = 1900, 2100
 _PLACEHOLDERS = (9999_12_31, 31_12_9999, 12_31_9999, 9999_9999, 99999_99999)  # beside 0, and any below it
 _PROBED = 64  # numbers that are tried first: nearly every log that packs no dates shows it in these
@@ -58,6 +59,15 @@ def unix_unit(first: float, last: float) -> str | None:
     return next(
         (unit for unit in UNIX_UNITS if low <= first * UNITS[unit] <= last * UNITS[unit] <= high), None
     )
+
+
+def as_date(number: float) -> str | None:
+    """Say which date a number would be, if it is a Unix time or a spreadsheet's count of days."""
+    if unit := unix_unit(number, number):
+        return f"{written(number * UNITS[unit])} UTC as a Unix time"
+    if _SPREADSHEET_DAYS[0] <= number <= _SPREADSHEET_DAYS[1]:
+        return f"{written(round((number - _SPREADSHEET_1970) * DAY))} in a spreadsheet"
+    return None
 
 
 def _days(packing: _Packing, numbers: np.ndarray) -> np.ndarray | None:
@@ -169,8 +179,10 @@ def settle_numbers(
     Where the others belong to the calendar, numbers such as 0 and -1 stand for none, and become NaN.
     """
     real = numbers > 0
+    first, last = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
     for placeholder in _PLACEHOLDERS:
-        real &= numbers != placeholder
+        if first <= placeholder <= last:
+            real &= numbers != placeholder
     if not len(others := numbers if real.all() else numbers[real]):
         return numbers, False
     seconds = _in_one_unit(others, name, notices)

@@ -78,7 +78,7 @@ def read_times(rows: Rows, numbers: NumberColumn) -> TimeBatch:
     if blank.all():
         return TimeBatch(np.full(len(array), np.nan))
     if buffers.is_text(array):
-        if (iso := _as_iso(array)) is None:
+        if (iso := as_iso(array)) is None:
             return _read_text(array, rows, numbers)
         array = iso
     if pa.types.is_temporal(array.type) and not pa.types.is_interval(array.type):
@@ -98,7 +98,7 @@ def _finite(values: np.ndarray, traits: list[str], rows: Rows, numbers: NumberCo
     return TimeBatch(values, dict.fromkeys(traits, example_of(rows, numbers.column, int(blank.argmin()))))
 
 
-def _as_iso(array: pa.Array) -> pa.Array | None:
+def as_iso(array: pa.Array) -> pa.Array | None:
     """Arrow reads plain ISO 8601 ten times as fast as the general path."""
     for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
         with suppress(pa.ArrowInvalid):
