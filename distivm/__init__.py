@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from distivm.api.learn import learn
     from distivm.api.load import load, prepare
     from distivm.api.solve import solve
+    from distivm.api.write_report import write_report
     from distivm.learning.learned import LearnedProblem
     from distivm.problem import Problem
-    from distivm.report.page import write_report
     from distivm.result import Comparison, Evaluation, Result
 
 _HOMES = {
@@ -36,7 +36,7 @@ _HOMES = {
     "load": "api.load",
     "prepare": "api.load",
     "solve": "api.solve",
-    "write_report": "report.page",
+    "write_report": "api.write_report",
 }
 
 __all__ = [

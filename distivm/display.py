@@ -3,11 +3,14 @@
 import html
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 # Control characters, line separators, and the marks that reorder text.
 _ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_LARGE_NUMBERS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_NOTABLE_MARGIN = 0.05  # of an estimate: a smaller margin is left to the word "about"
 
 
 def printable(label: object) -> str:
@@ -74,8 +77,12 @@ def bound(value: float, *, up: bool = False) -> str:
     """Return an amount rounded so that it still holds as a bound: down, unless `up`."""
     if 1000 <= value < 1e15:
         return amount(math.ceil(value) if up else math.floor(value))
+    return amount(_outwards(value, up=up))
+
+
+def _outwards(value: float, *, up: bool) -> float:
     digits = Context(prec=4, rounding=ROUND_CEILING if up else ROUND_FLOOR)
-    return amount(float(digits.create_decimal(str(value))))
+    return float(digits.create_decimal(str(value)))
 
 
 def short(value: float) -> str:
@@ -84,6 +91,75 @@ def short(value: float) -> str:
         if unit <= value < 1000 * unit:
             return f"{value / unit:.4g}{suffix}"
     return f"{value:.4g}"
+
+
+def spoken(value: float) -> str:
+    """Return a number that is rounded already, as one would say it: 568 million."""
+    for unit, word in _LARGE_NUMBERS:
+        if unit <= abs(value) < 1000 * unit:
+            return f"{value / unit:.4g} {word}"
+    return amount(value)
+
+
+def head_count(value: float) -> str:
+    """Return an expected number of people. Only a few people are counted in fractions."""
+    return rough(value) if value < 10 else spoken(float(f"{round(value):.3g}"))
+
+
+@dataclass(frozen=True)
+class Units:
+    """How a problem's costs and benefits are written. A count takes no currency."""
+
+    currency: str = ""
+    counts_recruits: bool = False  # every cost is 1
+    counts_people: bool = False  # every benefit is 1 or 0
+    safe: Callable[[object], str] = field(default=printable, repr=False)  # the currency is the user's text
+
+    @property
+    def both_money(self) -> bool:
+        """Whether cost and benefit could be the same money. Only a currency says that they are."""
+        return not self.counts_recruits and not self.counts_people
+
+    def _labelled(self, figure: str) -> str:
+        """A sign such as $ or R$ goes before the figure, and a word such as EUR after it."""
+        if not self.currency:
+            return figure
+        label = self.safe(self.currency)
+        if self.currency[-1].isalpha() or self.currency.endswith("."):
+            return f"{figure} {label}"
+        return f"-{label}{figure[1:]}" if figure.startswith("-") else label + figure
+
+    def labelled_benefit(self, figure: str) -> str:
+        return figure if self.counts_people else self._labelled(figure)
+
+    def cost(self, value: float) -> str:
+        if math.isinf(value):
+            return "an unknown amount"
+        figure = spoken(value) if float(f"{value:.4g}") == value else amount(value)
+        return figure if self.counts_recruits else self._labelled(figure)
+
+    def benefit(self, value: float, digits: int = 3) -> str:
+        """Return the first digits of an estimate. From 10 up, there are no fractions."""
+        whole = round(value) if 10 <= abs(value) < 1000 else value
+        return self.labelled_benefit(spoken(float(f"{whole:.{digits}g}")))
+
+    def margin(self, value: float) -> str:
+        """Return ", give or take 20" for an estimate whose two standard errors are wide; else nothing."""
+        margin = 2 * getattr(value, "standard_error", 0.0)
+        return f", give or take {self.benefit(margin, 1)}" if margin > _NOTABLE_MARGIN * abs(value) else ""
+
+    def estimate(self, value: float) -> str:
+        return f"about {self.benefit(value)}{self.margin(value)}"
+
+    def bound(self, value: float, *, up: bool = False) -> str:
+        """Return a bound on a benefit, rounded so that it still holds: down, unless `up`."""
+        if value < 1e6:
+            return self.labelled_benefit(bound(value, up=up))
+        return self.labelled_benefit(spoken(_outwards(value, up=up)))
+
+    def cost_bound(self, value: float) -> str:
+        """Return a lower bound on a cost. Recruits come whole."""
+        return amount(math.ceil(value - 1e-9)) if self.counts_recruits else self._labelled(bound(value))
 
 
 def html_text(value: object) -> str:

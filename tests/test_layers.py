@@ -11,8 +11,8 @@ PACKAGE = Path(distivm.__file__).parent
 LAYERS = [
     "__init__ __main__",
     "cli",
-    "report",
     "api",
+    "report",
     "analysis",
     "rules",
     "algorithms",

@@ -1,6 +1,7 @@
 """Choices that need no samples: by degree, at random, and the counts that other algorithms bound by."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,15 +9,23 @@ from distivm.engine.instance import Instance, can_add
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import random_bits, stream_key
 
+_CHUNK = 1 << 12  # nodes that are screened together, so that Python sees few of those that cannot fit
 
-@kernel
-def _fitting(costs: np.ndarray, budget: float) -> np.ndarray:
-    fits, left, lost = np.zeros(len(costs), np.bool_), budget, 0.0
-    for at in range(len(costs)):
-        if costs[at] <= left + lost:
-            fits[at], after = True, left - costs[at]
-            left, lost = after, lost + ((left - after) - costs[at])
-    return fits
+Admission = Callable[[int], bool]  # asked of each node that fits the budget; one that it admits is taken
+
+
+def _fitting(instance: Instance, order: np.ndarray, admit: Admission | None = None) -> np.ndarray:
+    """Return each node of `order` that fits in what those before it leave of the budget."""
+    taken, left, lost = [], instance.spare, 0.0  # `lost` is the rounding error of `left`
+    for start in range(0, len(order), _CHUNK):
+        nodes = order[start : start + _CHUNK]
+        nodes = nodes[instance.cost[nodes] <= left + lost]
+        for node, cost in zip(nodes.tolist(), instance.cost[nodes].tolist(), strict=True):
+            if cost <= left + lost and (admit is None or admit(node)):
+                taken.append(node)
+                after = left - cost
+                left, lost = after, lost + ((left - after) - cost)
+    return np.array(taken, np.int64)
 
 
 @kernel
@@ -27,12 +36,11 @@ def _lots(key: np.uint64, count: int) -> np.ndarray:
     return lots
 
 
-def fill_budget(instance: Instance, order: np.ndarray) -> np.ndarray:
+def fill_budget(instance: Instance, order: np.ndarray, admit: Admission | None = None) -> np.ndarray:
     """Take the included nodes, then each node of `order` that still fits and could add benefit."""
     usable = can_add(instance)
     usable[instance.included] = False
-    order = order[usable[order]]
-    return np.concatenate([instance.included, order[_fitting(instance.cost[order], instance.spare)]])
+    return np.concatenate([instance.included, _fitting(instance, order[usable[order]], admit)])
 
 
 def by_degree(instance: Instance) -> np.ndarray:
@@ -46,8 +54,9 @@ def at_random(instance: Instance) -> np.ndarray:
 
 def most_seeds(instance: Instance) -> int:
     """Return k_max, the size of the largest affordable set."""
-    others = np.delete(instance.cost, instance.included)
-    return len(instance.included) + int(_fitting(np.sort(others), instance.spare).sum())
+    costs = np.sort(np.delete(instance.cost, instance.included))
+    spent = np.cumsum(costs[costs <= instance.spare], dtype=np.longdouble)
+    return len(instance.included) + int(np.searchsorted(spent, instance.spare, side="right"))
 
 
 def log_binomial(count: int, chosen: int) -> float:

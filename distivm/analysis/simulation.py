@@ -1,20 +1,20 @@
 """Run as many cascades as a figure needs. Their number never depends on the clock."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from distivm.engine.context import log
+from distivm.analysis.rare_outcomes import largest_surprise
 from distivm.engine.instance import Instance
-from distivm.executors.executor import Executor, Span
-from distivm.executors.on_threads import ThreadExecutor
+from distivm.executors.backends import start_executor
+from distivm.executors.executor import Span
 from distivm.result import SimulatedBenefit
-from distivm.runtime.machine import default_memory_limit, usable_cores
+from distivm.runtime.machine import usable_cores
 from distivm.runtime.streams import stream_key
-from distivm.runtime.threads import ThreadPool
 from distivm.sampling.cascade_task import Cascading, extended
 from distivm.sampling.forward import Cascades, Spread, build_spread
 from distivm.sampling.tally import COUNT, Tally
@@ -22,6 +22,7 @@ from distivm.settings import Settings
 
 GROWTH = 4  # of the number of cascades, from one stage to the next
 _PERCENTILES = (5, 50, 95)
+_NEGLIGIBLE = 0.5  # of the root of the sum of squares: a smaller surprise would widen the error by under 12 %
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Simulation:
     outcomes: Cascades
     work: int  # nodes and arcs visited
     hits: np.ndarray  # how many cascades reached each node; empty unless they were counted
+    surprise: float = 0.0  # a benefit that the cascades may have missed
 
     @property
     def count(self) -> int:
@@ -38,7 +40,7 @@ class Simulation:
 
     @property
     def benefit(self) -> SimulatedBenefit:
-        return _mean(self.outcomes.benefit)
+        return _mean(self.outcomes.benefit, self.surprise)
 
     @property
     def people(self) -> SimulatedBenefit:
@@ -51,9 +53,11 @@ class Simulation:
         return dict(zip(_PERCENTILES, values.tolist(), strict=True))
 
 
-def _mean(values: np.ndarray) -> SimulatedBenefit:
-    scale = float(values.max()) or 1.0  # squares of large benefits would overflow
-    error = scale * float((values / scale).std(ddof=1)) / math.sqrt(len(values))
+def _mean(values: np.ndarray, surprise: float = 0.0) -> SimulatedBenefit:
+    """The error counts one more outcome, `surprise` from the mean. Else a rare prize would leave it 0."""
+    scale, count = max(float(values.max()), surprise) or 1.0, len(values)  # large squares would overflow
+    variance = float((values / scale).var(ddof=1)) + (surprise / scale) ** 2 / count
+    error = scale * math.sqrt(variance / count)
     return SimulatedBenefit(float(values.mean()), error)
 
 
@@ -63,18 +67,6 @@ def spread_of(instance: Instance) -> Spread:
 
 def local_workers(settings: Settings) -> int:
     return min(settings.workers or usable_cores(), usable_cores())
-
-
-@contextmanager
-def _executor(spread: Spread, settings: Settings, *, remote: bool) -> Iterator[Executor]:
-    rest = (settings.memory_limit or default_memory_limit()) // 4, lambda: None, log.info
-    if remote:
-        from distivm.executors.on_ray import RayExecutor
-
-        yield RayExecutor(spread, settings.workers, *rest)
-        return
-    with ThreadPool(local_workers(settings)) as pool:
-        yield ThreadExecutor(spread, pool, *rest)
 
 
 def simulate(
@@ -94,11 +86,17 @@ def simulate(
     key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
     tally = Tally(spread.node_count) if counting else None
     outcomes, wanted, work = Cascades(np.empty(0), np.empty(0, np.uint32)), least, 0
-    with _executor(spread, settings, remote=remote) as executor:
+    largest = float(spread.benefit.max(initial=0))
+    surprise = cache(partial(largest_surprise, spread, seeds, organic=settings.organic is not None))
+    with ExitStack() as resources:
+        executor = start_executor(spread, settings, resources, remote=remote)
         while True:
             batches = executor.run(Cascading(key, wanted), marks, tally, Span(len(outcomes.people), wanted))
             outcomes, visited = extended(outcomes, wanted, batches)
             hits = np.empty(0, np.int64) if tally is None else tally.column(COUNT)
-            if enough(simulation := Simulation(outcomes, work := work + visited, hits)):
+            simulation = Simulation(outcomes, work := work + visited, hits)
+            if largest > _NEGLIGIBLE * wanted * simulation.benefit.standard_error:
+                simulation = replace(simulation, surprise=surprise())
+            if enough(simulation):
                 return simulation
             wanted *= GROWTH

@@ -1,41 +1,40 @@
 """`distivm.compare`: solve one problem with several algorithms at several budgets."""
 
-import inspect
 import itertools
 import logging
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
 
+from distivm.analysis.study import units_of
 from distivm.api.campaign import plan_campaign
+from distivm.api.evaluate import evaluate
 from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
+from distivm.api.presentation import own_lists
 from distivm.api.solve import solve
 from distivm.display import amount
 from distivm.engine.descriptions import describe_graph, describe_settings, require_problem
+from distivm.engine.instance import Instance, total_cost
 from distivm.engine.limits import Limits
-from distivm.errors import InputError, import_extra, suggestion
-from distivm.options.checks import choice, number
+from distivm.errors import InputError, flag, import_extra, suggestion
+from distivm.options.checks import choice, number, whole_number
+from distivm.options.declaration import check_values, in_groups
+from distivm.options.presenting import PRESENTING
 from distivm.problem import Problem
-from distivm.result import Comparison, Result
-from distivm.settings import ALGORITHMS, Settings, check_settings
+from distivm.result import Comparison, Evaluation, Result
+from distivm.settings import ALGORITHMS, OPTIONS, Settings, check_settings
 
 log = logging.getLogger("distivm")
 
 DEFAULT_ALGORITHMS = ("ivm", "bct", "degree", "random")
-# The grid sets the first two. A resumed run's time would say nothing of its algorithm.
-_OPTIONS = set(inspect.signature(solve).parameters) - {
-    "budget",
-    "goal",
-    "algorithm",
-    "checkpoint",
-    "problem",
-    "reach",
-}
+MOST_REPEATS = 1000
+_PROVING = set(in_groups(OPTIONS, "proving"))
+_OPTIONS = {*_PROVING, *in_groups(OPTIONS, "searching"), "on_round"}
 
 
 @naming_keywords
@@ -43,12 +42,22 @@ def compare(
     problem: Problem,
     budgets: Iterable[float] | float | str,
     algorithms: Iterable[str] | str = DEFAULT_ALGORITHMS,
+    *,
+    repeats: int = 1,
+    compare_with: Any = None,
+    currency: str | None = None,
     **options: Any,
 ) -> Comparison:
-    """Run every algorithm at every budget, and score all their answers in the same way.
+    """Run every algorithm at every budget, and score all their answers on fresh samples.
 
-    The options are those of `solve`, but for `goal`, `checkpoint` and `reach`; `time_limit` is for each run.
-    Ctrl-C and SIGTERM return the rows so far.
+    problem: what `load` returned.
+    budgets: the budgets to try. With several, the answer has a `recommendation`.
+    algorithms: any of "ivm", "ivm-paper", "bct", "tiptop", "degree" and "random".
+    repeats: how often to make each run. Repeat r has `random_seed` + r.
+    compare_with: a seed list of your own, or a dict of them by name. Each is judged at its own cost.
+    currency: labels amounts, such as "$" or "EUR".
+    options: those of `solve` for the campaign, the proof and the resources, but for `checkpoint`.
+        `time_limit` is for each run. Ctrl-C and SIGTERM return the rows so far.
     """
     require_problem(problem)
     if unknown := sorted(options.keys() - _OPTIONS):
@@ -58,9 +67,13 @@ def compare(
     on_round = options.pop("on_round", None)
     settings = check_settings(budget=budgets[0], **options)
     instance = plan_campaign(problem, settings)  # what fits the least budget fits them all
+    repeats = whole_number(flag("repeats"), repeats, 1, MOST_REPEATS)
+    shown = check_values(PRESENTING, {"compare_with": compare_with, "currency": currency})
+    lists = _priced_lists(instance, shown.get("compare_with", {}))
 
     rows: list[dict[str, Any]] = []
-    runs, interrupted = list(itertools.product(budgets, algorithms)), True
+    seeds: list[list[Hashable]] = []
+    runs, interrupted = list(itertools.product(budgets, algorithms, range(repeats))), True
     with suppress(KeyboardInterrupt), ExitStack() as resources:
         if settings.ray:
             from distivm.executors.ray_connection import ray_connection
@@ -68,16 +81,27 @@ def compare(
             resources.enter_context(ray_connection(settings.ray, settings.workers, _table_bytes(problem)))
         limits = resources.enter_context(Limits(None))
         _rehearse(algorithms, settings, limits)
-        for budget, algorithm in runs:
+        for budget, algorithm, repeat in runs:
             if limits.interrupted:
                 break
             log.info(f"Run {len(rows) + 1} of {len(runs)}: {algorithm}, budget {amount(budget)}.")
-            result = solve(problem, budget, algorithm=algorithm, on_round=on_round, **options)
-            rows.append(_row(result))
+            reseeded = options | {"random_seed": (settings.random_seed + repeat) % 2**64}
+            result = solve(problem, budget, algorithm=algorithm, on_round=on_round, **reseeded)
+            rows.append(_row(result, repeat))
+            seeds.append(result.seeds)
+        for name, (labels, cost) in lists.items():
+            if limits.interrupted:
+                break
+            # The best possible for this cost is sought without the constraints, which the list may not fit.
+            proving = {key: options[key] for key in options.keys() & _PROVING - {"include", "exclude"}}
+            rows.append(_list_row(name, evaluate(problem, labels, budget=cost, on_round=on_round, **proving)))
+            seeds.append(labels)
         interrupted = limits.interrupted
     parameters = {
         "budgets": budgets,
         "algorithms": algorithms,
+        "repeats": repeats,
+        "compare_with": list(lists),
         **{
             name: value
             for name, value in describe_settings(instance).items()
@@ -85,15 +109,45 @@ def compare(
         },
         "target": None if options.get("target") is None else settings.target,  # tiptop has its own default
     }
-    return Comparison(rows, interrupted, describe_graph(instance.problem), parameters)
+    units, graph = units_of(instance, shown.get("currency")), describe_graph(instance.problem)
+    return Comparison(
+        rows,
+        interrupted,
+        graph,
+        parameters,
+        seeds,
+        shown.get("currency"),
+        units.counts_recruits,
+        units.counts_people,
+    )
+
+
+def _priced_lists(instance: Instance, lists: Mapping[str, Any]) -> dict[str, tuple[list[Hashable], float]]:
+    problem, priced = instance.problem, {}
+    for name, nodes in own_lists(instance, lists).items():
+        if len(priceless := nodes[np.isinf(problem.cost[nodes])]):
+            label = str(problem.graph.labels.take(priceless[:1])[0])
+            raise InputError(
+                f"{flag('compare_with')} {name!r} names {label!r}, "
+                "who has no cost, so the list has no budget to be judged at. Score it with evaluate."
+            )
+        priced[name] = problem.graph.labels.take(nodes), total_cost(problem.cost, nodes, math.inf)
+    return priced
 
 
 def check_grid(budgets: Any, algorithms: Any) -> tuple[list[float], list[str]]:
     """Return the budgets in rising order and the algorithms as given, each once."""
     if isinstance(budgets, str) and re.search(r"\d,0\d\d", budgets):
-        raise InputError(f"--budgets {budgets}: a comma separates budgets, so write 1000 and not 1,000.")
-    amounts = {number("Each of --budgets", item, 0, math.inf) for item in _items("--budgets", budgets)}
-    names = [choice("Each of --algorithms", item, ALGORITHMS) for item in _items("--algorithms", algorithms)]
+        raise InputError(
+            f"{flag('budgets', budgets)}: a comma separates budgets, so write 1000 and not 1,000."
+        )
+    amounts = {
+        number(f"Each of {flag('budgets')}", item, 0, math.inf) for item in _items(flag("budgets"), budgets)
+    }
+    names = [
+        choice(f"Each of {flag('algorithms')}", item, ALGORITHMS)
+        for item in _items(flag("algorithms"), algorithms)
+    ]
     if "tiptop" in names:
         import_extra("highspy", "tiptop", "tiptop")
     return sorted(amounts), list(dict.fromkeys(names))
@@ -133,7 +187,7 @@ def _rehearse(algorithms: list[str], settings: Settings, limits: Limits) -> None
             solve(uneven, budget, target=target, **shared)
 
 
-def _row(result: Result) -> dict[str, Any]:
+def _row(result: Result, repeat: int = 0) -> dict[str, Any]:
     return {
         "algorithm": result.algorithm,
         "budget": result.parameters["budget"],
@@ -149,4 +203,29 @@ def _row(result: Result) -> dict[str, Any]:
         "seconds": result.seconds["choose"],
         "index_bytes": int(result.statistics.get("index_bytes", 0)),
         "standard_error": result.benefit.standard_error,
+        "repeat": repeat,
+        "list": None,
+    }
+
+
+def _list_row(name: str, evaluation: Evaluation) -> dict[str, Any]:
+    proof = evaluation.certificate
+    assert proof is not None
+    return {
+        "algorithm": "list",
+        "budget": proof.budget,
+        "seed_count": len(evaluation.seeds),
+        "cost": evaluation.cost,
+        "estimate": evaluation.benefit.estimate,
+        "lower": proof.benefit_lower,
+        "optimum_upper": proof.optimum_upper,
+        "certified_ratio": proof.ratio_lower,
+        "claimed_estimate": None,
+        "stop_reason": proof.stop_reason,
+        "samples": 0,
+        "seconds": 0.0,
+        "index_bytes": 0,
+        "standard_error": evaluation.benefit.standard_error,
+        "repeat": 0,
+        "list": name,
     }

@@ -1,31 +1,90 @@
 """How an answer is presented: what is set beside it, what it carries along, and how it is explained."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from distivm.analysis.findings import GLANCE, STUDY, study
-from distivm.engine.instance import Instance
+import numpy as np
+
+from distivm.analysis.effort import STUDY, Effort
+from distivm.analysis.reach import simulate_reach
+from distivm.analysis.simulation import Simulation
+from distivm.analysis.study import study
+from distivm.api.campaign import variant_of
+from distivm.api.node_columns import node_texts, with_column_used
+from distivm.engine.instance import Instance, find_nodes, refuse_adopters
+from distivm.errors import InputError, flag
+from distivm.options.declaration import check_values
+from distivm.options.presenting import PRESENTING
+from distivm.problem import Problem
+from distivm.report.explanation import Explanation
 from distivm.result import Evaluation, Result
+from distivm.rules.scenarios import scenario_instance
 
-Answer = TypeVar("Answer", Result, Evaluation)
+Presented = TypeVar("Presented", Result, Evaluation)
+
+_OWN_COLUMNS = ("node", "cost", "gain", "format_version")  # of a list of seeds
 
 
-@dataclass(frozen=True, eq=False)
 class Presentation:
-    """It is made before the long work, so that a wrong option is refused at once."""
+    """An answer's `explainer`. It is made before the long work, so that a wrong option is refused at once."""
 
-    instance: Instance
+    def __init__(self, instance: Instance, given: Mapping[str, Any]) -> None:
+        self.instance, self.currency = instance, given.get("currency")
+        self.explains_at_once = given.get("explain", False)
+        self.own_lists = own_lists(instance, given.get("compare_with", {}))
+        self.columns = {name: node_texts(instance.problem, name) for name in given.get("keep", ())}
 
     def __deepcopy__(self, memo: Any) -> None:
         """`dataclasses.asdict` leaves the graph behind, as copies do."""
 
-    def attach(self, answer: Answer) -> Answer:
-        return replace(answer, explainer=self)
+    def attach(self, answer: Presented) -> Presented:
+        answer = replace(answer, explainer=self, currency=self.currency)
+        if self.columns and isinstance(answer, Result):
+            answer = self._with_columns(answer)
+        return replace(answer, explanation=self.explain(answer)) if self.explains_at_once else answer
 
-    def explain(self, answer: Result, *, thorough: bool) -> Any:
-        return study(answer, STUDY if thorough else GLANCE)
+    def _with_columns(self, result: Result) -> Result:
+        problem = self.instance.problem
+        seeds = find_nodes(problem, result.seeds, "The result")
+        used = with_column_used(problem, *self.columns)
+        graph = result.graph | {
+            kind: [text for text in result.graph[kind] if text in used.notices or text not in problem.notices]
+            for kind in ("notices", "warnings")
+        }
+        cells = {name: texts.take(seeds) for name, texts in self.columns.items()}
+        return replace(result, graph=graph, seed_columns=cells)
+
+    def explain(self, answer: Result | Evaluation, effort: Effort | None = STUDY) -> Explanation:
+        """With no `effort`, or after an interrupted run, nothing is simulated or solved."""
+        if isinstance(answer, Result) and answer.stop_reason == "interrupted":
+            effort = None
+        findings = study(answer, self.instance, self.own_lists, _in_scenario, effort)
+        return Explanation(answer=answer, **vars(findings))
+
+    def reach(self, answer: Result | Evaluation) -> tuple[Problem, Simulation]:
+        return self.instance.problem, simulate_reach(self.instance, answer.seeds)
+
+
+def _in_scenario(instance: Instance, how: str) -> Instance:
+    return scenario_instance(instance, variant_of(instance.original, how, instance.settings))
+
+
+def own_lists(instance: Instance, lists: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Return the nodes of each list of `compare_with`."""
+    found = {}
+    for name, labels in lists.items():
+        what = f"{flag('compare_with')} {name!r}"
+        found[name] = find_nodes(instance.problem, labels, what)
+        refuse_adopters(instance.problem, found[name], instance.adopted, what)
+    return found
 
 
 def plan_presentation(instance: Instance, options: Mapping[str, Any]) -> Presentation:
-    return Presentation(instance)
+    given = check_values(PRESENTING, options)
+    for name in given.get("keep", ()):
+        if name.lower() in _OWN_COLUMNS:
+            raise InputError(
+                f"{flag('keep')} names {name!r}, which the list of seeds has already. Leave it out."
+            )
+    return Presentation(instance, given)

@@ -1,12 +1,12 @@
 """The commands. Each checks what it can before any long work, and imports only what it needs."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import distivm
-from distivm.cli import summary
 from distivm.cli.flags import (
     GRAPH,
     JSON,
@@ -23,11 +23,18 @@ from distivm.cli.flags import (
 from distivm.cli.progress import describe_round, showing_progress
 from distivm.cli.steps import load_problem, refuse_clashes, require, show, tell_notices
 from distivm.display import printable
-from distivm.options.declaration import Option
+from distivm.errors import flag
+from distivm.options.declaration import Option, check_values, in_groups
 from distivm.options.loading import LOADING
+from distivm.options.presenting import PRESENTING
 from distivm.report.assumed import assumed
+from distivm.report.terminal import assumptions
 from distivm.settings import ALGORITHMS, OPTIONS, check_settings
 from distivm.version import __version__
+
+if TYPE_CHECKING:
+    from distivm.cli.outputs import Delivery
+    from distivm.problem import Problem
 
 INTERRUPTED = 130
 
@@ -49,7 +56,7 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _distivm(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        bool, typer.Option(flag("version"), callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Choose whom to recruit in a social graph, and prove how close to the best possible that is."""
@@ -61,6 +68,9 @@ _REACH = {
         str, "FILE", "Write each node's chance of being reached, in any format of solve -o.", role="output"
     )
 }
+_JUDGING = in_groups(OPTIONS, "judging")
+_BESIDE = {name: PRESENTING[name] for name in ("compare_with", "currency")}
+_KEEP, _EXPLAIN = ({name: PRESENTING[name]} for name in ("keep", "explain"))
 _SOLVE_OUTPUTS = {**output("Write the result to a .csv, .xlsx, .json or .parquet file."), **_REPORT, **_REACH}
 
 
@@ -70,12 +80,13 @@ def _check_outputs(flags: Flags) -> None:
 
     for place in only(flags, output(""), _REACH).values():
         output_format(place)
+    check_values(PRESENTING, only(flags, _KEEP) | {"currency": flags.get("currency")})
     if "report" in flags:
         output_format(flags["report"], PAGE_FORMATS)
 
 
 @command(
-    app, GRAPH, SOLVING, _SOLVE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET,
+    app, GRAPH, SOLVING, _JUDGING, _SOLVE_OUTPUTS, PRESENTING, JSON, PROVING, SEARCHING, LOADING, QUIET,
     example="edges.csv --nodes people.csv --budget 2,000 -o seeds.csv --report plan.html",
 )  # fmt: skip
 def solve(flags: Flags) -> None:
@@ -87,10 +98,14 @@ def solve(flags: Flags) -> None:
 
     with showing_progress(flags.get("quiet", False)) as progress:
         problem, listed = load_problem(flags, progress)
-        arguments = only(listed, SOLVING, PROVING, SEARCHING)
+        arguments = only(listed, SOLVING, _JUDGING, PROVING, SEARCHING, _BESIDE, _KEEP)
         on_round = partial(progress.on_round, goal="goal" in flags)
         result = distivm.solve(problem, on_round=on_round, **arguments)
         delivery = deliver(result, flags, progress)
+    _finish(delivery)
+
+
+def _finish(delivery: "Delivery") -> None:
     show(delivery.lines)
     if delivery.failure:
         raise delivery.failure
@@ -100,7 +115,12 @@ def solve(flags: Flags) -> None:
 
 _EVALUATE = {
     "seeds": Option(
-        str, "FILE", "A list of nodes, or a result of solve. Required.", also=(list,), role="nodes"
+        str,
+        "FILE",
+        "A list of nodes, or a result of solve. Required. Repeat it to score several side by side.",
+        also=(list,),
+        role="nodes",
+        repeatable=True,
     ),
     "budget": Option(float, "B", "Also prove what share of the best possible for this budget they reach."),
     "cascades": Option(int, "N", "How many to simulate. Default: to an error of 0.1 %, or 16,384."),
@@ -108,7 +128,8 @@ _EVALUATE = {
 
 
 @command(
-    app, GRAPH, _EVALUATE, output("Write a .json file."), _REACH, JSON, PROVING, LOADING, QUIET,
+    app, GRAPH, _EVALUATE, _JUDGING, output("Write a .json file."), _REPORT, _REACH, _BESIDE, _EXPLAIN,
+    JSON, PROVING, LOADING, QUIET,
     example="edges.csv --nodes people.csv --seeds seeds.csv --reach reach.csv",
 )  # fmt: skip
 def evaluate(flags: Flags) -> None:
@@ -116,23 +137,30 @@ def evaluate(flags: Flags) -> None:
     require(flags, "seeds", "the seeds to score, with --seeds FILE")
     check_settings(**{"budget": 0} | flags)
     refuse_clashes(flags)
-    from distivm.files.atomic import atomic_output
-    from distivm.files.results import output_format, to_json
+    from distivm.cli.outputs import deliver
+    from distivm.files.results import output_format
 
     if "output" in flags:
         output_format(flags["output"], (".json",))
     _check_outputs(flags)
     with showing_progress(flags.get("quiet", False)) as progress:
-        problem, listed = load_problem(flags, progress)
-        arguments = only(listed, _EVALUATE, _REACH, PROVING)
+        problem, listed = _first_list_leads(*load_problem(flags, progress))
+        arguments = only(listed, _EVALUATE, _JUDGING, _REACH, PROVING, _BESIDE)
         evaluation = distivm.evaluate(problem, on_round=progress.on_round, **arguments)
-    text = to_json(evaluation.to_dict())
-    show([text.rstrip()] if flags.get("json") else summary.summarise_evaluation(evaluation))
-    if "output" in flags:
-        with atomic_output(flags["output"]) as file:
-            file.write(text.encode())
-    if evaluation.certificate and evaluation.certificate.stop_reason == "interrupted":
-        raise typer.Exit(INTERRUPTED)
+        delivery = deliver(evaluation, listed, progress)
+    _finish(delivery)
+
+
+def _first_list_leads(problem: "Problem", flags: Flags) -> tuple["Problem", Flags]:
+    """Of several --seeds, the first is evaluated, and the others are compared with it."""
+    if not isinstance(flags["seeds"], dict):
+        return problem, flags
+    (name, first), *rest = flags["seeds"].items()
+    if not rest:
+        return problem, flags | {"seeds": first}
+    others = dict(rest) | check_values(_BESIDE, flags).get("compare_with", {})
+    files = problem.files | {"seeds": name, "compare_with": ", ".join(others)}
+    return replace(problem, files=files), flags | {"seeds": first, "compare_with": others}
 
 
 _COMPARE = {
@@ -143,6 +171,7 @@ _COMPARE = {
         str, "NAME,...", f"Any of {', '.join(ALGORITHMS)}. Default: ivm,bct,degree,random.", also=(list,)
     ),
 }
+_REPEATS = {"repeats": Option(int, "N", "Make each run N times, with successive random seeds. Default: 1.")}
 _COMPARE_OUTPUTS = {
     **output("Write the rows to a .csv, .xlsx, .json or .parquet file."),
     **_REPORT,
@@ -153,7 +182,7 @@ _COMPARE_OUTPUTS = {
 
 
 @command(
-    app, GRAPH, _COMPARE, _COMPARE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET,
+    app, GRAPH, _COMPARE, _REPEATS, _BESIDE, _COMPARE_OUTPUTS, JSON, PROVING, SEARCHING, LOADING, QUIET,
     example="edges.csv --nodes people.csv --budgets 1000,2000,4000 --report budgets.html",
 )  # fmt: skip
 def compare(flags: Flags) -> None:
@@ -172,7 +201,7 @@ def compare(flags: Flags) -> None:
         plot_format(flags["plot"])
     with showing_progress(flags.get("quiet", False)) as progress:
         problem, listed = load_problem(flags, progress)
-        arguments = only(listed, PROVING, SEARCHING)
+        arguments = only(listed, _REPEATS, _BESIDE, PROVING, SEARCHING)
         comparison = comparing.compare(
             problem, *grid, on_round=lambda entry: progress.status(describe_round(entry)), **arguments
         )
@@ -210,7 +239,7 @@ def prepare(flags: Flags) -> None:
         problem = distivm.prepare(graph, store, **only(flags, LOADING, WORKERS))
     tell_notices(problem)
     done = f"Wrote {printable(display_name(store))} in {problem.load_seconds:.1f} s."
-    show([done, "", *summary.assumptions(assumed(describe_graph(problem), {}))])
+    show([done, "", *assumptions(assumed(describe_graph(problem), {}))])
 
 
 _GENERATE = {

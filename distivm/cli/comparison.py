@@ -1,18 +1,15 @@
 """A comparison as a table for the terminal."""
 
-from __future__ import annotations
-
+import statistics
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
-from distivm.cli.summary import assumptions, blocks, table, warnings
-from distivm.display import amount, bound, confidence
-from distivm.report.answers import MARGIN
+from distivm.display import amount, bound, confidence, estimate, printable
 from distivm.report.assumed import assumed
-from distivm.result import is_cut_short, row_figures
-
-if TYPE_CHECKING:
-    from distivm.result import Comparison
+from distivm.report.compared import recommendation
+from distivm.report.terminal import assumptions, blocks, table, warnings
+from distivm.result import Comparison
+from distivm.result.caveats import premise
+from distivm.result.compare_result import Mean, is_cut_short, proven_ratio, stop_reasons
 
 
 def _size(count: float) -> str:
@@ -22,47 +19,56 @@ def _size(count: float) -> str:
     return f"{count:.0f} B" if count else "-"
 
 
-def _cells(row: dict[str, Any]) -> dict[str, str]:
-    benefit, ratio = row_figures(row)
+def _cells(mean: Mean) -> dict[str, str]:
+    claims = mean.rows[0]["claimed_estimate"] is not None
     return {
-        "Algorithm": row["algorithm"] + " *" * is_cut_short(row),
-        "Budget": amount(row["budget"]),
-        "Seeds": f"{row['seed_count']:,}",
-        "Cost": amount(row["cost"]),
-        "Benefit": benefit,
-        "At least": bound(row["lower"]),
-        "Ratio": ratio,
-        "Claimed": "-" if row["claimed_estimate"] is None else amount(row["claimed_estimate"]),
-        "Samples": f"{row['samples']:,}" if row["samples"] else "-",
-        "Seconds": f"{row['seconds']:.3f}",
-        "Memory": _size(row["index_bytes"]),
-        "Stop": row["stop_reason"],
+        "Algorithm": printable(mean.name) + " *" * is_cut_short(mean),
+        "Budget": amount(mean.budget),
+        "Seeds": amount(mean.of("seed_count")),
+        "Cost": amount(mean.of("cost")),
+        "Benefit": estimate(mean.benefit, mean.benefit.standard_error),
+        "At least": bound(min(row["lower"] for row in mean.rows)),
+        "Ratio": proven_ratio(mean),
+        "Claimed": amount(statistics.fmean(row["claimed_estimate"] or 0 for row in mean.rows))
+        if claims
+        else "-",
+        "Samples": f"{mean.of('samples'):,.0f}" if mean.of("samples") else "-",
+        "Seconds": "-" if mean.is_list else f"{mean.of('seconds'):.3f}",
+        "Memory": _size(mean.of("index_bytes")),
+        "Stop": stop_reasons(mean),
     }
 
 
 def summarise_comparison(comparison: Comparison) -> Iterator[str]:
-    graph = comparison.graph
-    return blocks(warnings(graph), _rows(comparison), assumptions(assumed(graph, comparison.parameters)))
+    graph, facts = comparison.graph, assumed(comparison.graph, comparison.parameters)
+    advice = recommendation(comparison, printable)
+    return blocks(warnings(graph), advice, _table(comparison), _notes(comparison), assumptions(facts))
 
 
-def _rows(comparison: Comparison) -> Iterator[str]:
+def _table(comparison: Comparison) -> Iterator[str]:
+    if not (means := comparison.means()):
+        return
+    cells = [_cells(mean) for mean in means]
+    header, *lines = table(list(cells[0]), [list(entry.values()) for entry in cells])
+    yield header
+    for at, line in enumerate(lines):
+        if at and len(comparison.parameters["algorithms"]) > 1 and means[at].budget != means[at - 1].budget:
+            yield ""
+        yield line
+
+
+def _notes(comparison: Comparison) -> Iterator[str]:
     rows, parameters = comparison.rows, comparison.parameters
     if rows:
-        cells = [_cells(row) for row in rows]
-        header, *lines = table(list(cells[0]), [list(entry.values()) for entry in cells])
-        yield header
-        for at, line in enumerate(lines):
-            if at and len(parameters["algorithms"]) > 1 and rows[at]["budget"] != rows[at - 1]["budget"]:
-                yield ""
-            yield line
-        yield ""
-        yield f"Benefit comes from fresh samples. {MARGIN}"
-        yield "Ratio is the proven share of the best possible."
-        yield f"Each row's bounds hold with {confidence(parameters['delta'])} confidence."
+        yield "Benefit comes from fresh samples. A figure after ± is its margin: two standard errors."
+        yield f"Ratio is the proven share of the best possible, {premise(comparison.graph)}."
+        yield f"Each run's bounds hold with {confidence(parameters['delta'])} confidence."
+    if parameters["repeats"] > 1:
+        yield f"Figures are means of {parameters['repeats']:,} runs, and bounds are the least of them."
     if any(row["claimed_estimate"] is not None for row in rows):
         yield "Claimed is the algorithm's own estimate, from the samples that chose its seeds."
-    if any(map(is_cut_short, rows)):
+    if any(map(is_cut_short, comparison.means())):
         yield "* Cut short: the row has the best answer so far, and the work done until then."
     if comparison.interrupted:
-        runs = len(parameters["budgets"]) * len(parameters["algorithms"])
-        yield f"Interrupted, with {len(rows):,} of {runs:,} rows."
+        runs = len(parameters["budgets"]) * len(parameters["algorithms"]) * parameters["repeats"]
+        yield f"Interrupted, with {len(rows):,} of {runs + len(parameters['compare_with']):,} rows."

@@ -6,7 +6,7 @@ from typer.core import TyperCommand
 
 from distivm.options.declaration import Option
 from distivm.options.loading import LOADING
-from distivm.settings import OPTIONS
+from distivm.settings import OPTIONS, RULES
 
 _EVERYDAY, _PROBLEM, _READING = (
     "Everyday options",
@@ -14,11 +14,12 @@ _EVERYDAY, _PROBLEM, _READING = (
     "How files are read, where it is not detected",
 )
 _PROOF, _RESOURCES, _OTHER = "The search and its proof", "Time, memory and clusters", "Other options"
-_CAMPAIGN = "The campaign"
-_HEADINGS = ("Arguments", _EVERYDAY, _CAMPAIGN, _PROBLEM, _PROOF, _RESOURCES, _READING, _OTHER)
+_CAMPAIGN, _RULES = "The campaign", "Groups and rules"
+_HEADINGS = ("Arguments", _EVERYDAY, _CAMPAIGN, _RULES, _PROBLEM, _PROOF, _RESOURCES, _READING, _OTHER)
 _PLACED = {
     **dict.fromkeys(["budget", "goal", "nodes", "target", "include", "exclude"], _EVERYDAY),
-    **dict.fromkeys(["adopted", "acceptance", "steps"], _CAMPAIGN),
+    **dict.fromkeys(["adopted", "acceptance", "steps", "organic", "scenarios"], _CAMPAIGN),
+    **dict.fromkeys(["group", *RULES], _RULES),
     **dict.fromkeys(
         ["epsilon", "delta", "algorithm", "random_seed", "sentinels", "solver_time_limit"], _PROOF
     ),

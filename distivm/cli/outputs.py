@@ -1,17 +1,21 @@
-"""What follows a solve: its files, and the lines to print. Neither a failure nor Ctrl-C loses the result."""
+"""What follows a run: its files, and the lines to print. Neither a failure nor Ctrl-C loses the answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from distivm.analysis.findings import GLANCE, STUDY, study
+from distivm.analysis.effort import GLANCE, STUDY
 from distivm.analysis.reach import UNWRITTEN, wrote_reach
+from distivm.api.presentation import Presentation
 from distivm.cli.flags import Flags
 from distivm.cli.progress import Progress
-from distivm.cli.summary import summarise_result
+from distivm.display import printable
 from distivm.errors import DistivmError
-from distivm.files.results import to_json, write_result
+from distivm.files.locations import display_name
+from distivm.files.results import to_json, write_json, write_result
+from distivm.report.explanation import Explanation
 from distivm.report.page import render_report
 from distivm.report.shell import write_page
-from distivm.result import Result
+from distivm.report.summary_text import summarise
+from distivm.result import Evaluation, Result
 
 
 @dataclass(frozen=True)
@@ -21,27 +25,55 @@ class Delivery:
     failure: DistivmError | MemoryError | None = None
 
 
-def deliver(result: Result, flags: Flags, progress: Progress) -> Delivery:
-    interrupted, findings = result.stop_reason == "interrupted", None
+def _stop_reason(answer: Result | Evaluation) -> str:
+    run = answer if isinstance(answer, Result) else answer.certificate
+    return run.stop_reason if run else "target"
+
+
+def _explain(answer: Result | Evaluation, *, thorough: bool, interrupted: bool) -> Explanation:
+    """A run that a limit cut short has used up its time, so only a request for more makes it go on."""
+    assert isinstance(answer.explainer, Presentation)
+    if interrupted or not (thorough or _stop_reason(answer) in ("target", "gap")):
+        return answer.explainer.explain(answer, None)
+    return answer.explainer.explain(answer, STUDY if thorough else GLANCE)
+
+
+def _write(answer: Result | Evaluation, flags: Flags) -> None:
+    if "output" in flags and isinstance(answer, Result):
+        write_result(answer, flags["output"])
+    elif "output" in flags:
+        write_json(answer.to_dict(), flags["output"])
+
+
+def deliver(answer: Result | Evaluation, flags: Flags, progress: Progress) -> Delivery:
+    interrupted, explanation = _stop_reason(answer) == "interrupted", None
+    in_json = bool(flags.get("explain") or flags.get("compare_with"))  # the lists' scores are part of it
+    thorough = in_json or "report" in flags
     try:
-        if "output" in flags:
-            write_result(result, flags["output"])
-        if "reach" in flags:
+        if not in_json:  # first, so that the file is safe whatever follows
+            _write(answer, flags)
+        if "reach" in flags and isinstance(answer, Result):
             progress.status("simulating each node's reach")
-            if not wrote_reach(result, flags["reach"]):
-                result.remarks.append(UNWRITTEN)
+            if not wrote_reach(answer, flags["reach"]):
+                answer.remarks.append(UNWRITTEN)
                 interrupted = True
-        if "report" in flags or not flags.get("json"):
-            progress.status("studying the plan")
-            findings = study(result, STUDY if "report" in flags else GLANCE, interrupted=interrupted)
-            interrupted |= findings.interrupted
-        if "report" in flags:
-            write_page(render_report(result, findings), flags["report"])
+        if thorough or not flags.get("json"):
+            progress.status("studying the answer")
+            explanation = _explain(answer, thorough=thorough, interrupted=interrupted)
+            interrupted |= explanation.interrupted
+        if in_json:
+            answer = replace(answer, explanation=explanation)
+            _write(answer, flags)
+        if explanation and "report" in flags:
+            write_page(render_report(answer, explanation), flags["report"])
     except (DistivmError, MemoryError) as error:
-        return Delivery([to_json(result.to_dict()).rstrip()], failure=error)
-    if findings is None or flags.get("json"):
-        return Delivery([to_json(result.to_dict()).rstrip()], interrupted)
-    advice = (
-        "" if "report" in flags or interrupted else "With --report plan.html, more time is spent on these."
+        return Delivery([to_json(answer.to_dict()).rstrip()], failure=error)
+    if explanation is None or flags.get("json"):
+        return Delivery([to_json(answer.to_dict()).rstrip()], interrupted)
+    whole_list = "For all of them, add -o seeds.csv or --json."
+    if "output" in flags:
+        whole_list = f"All of them are in {printable(display_name(flags['output']))}."
+    more_time = "" if thorough or interrupted else "With --report plan.html, more time is spent on these."
+    return Delivery(
+        list(summarise(answer, explanation, whole_list=whole_list, more_time=more_time)), interrupted
     )
-    return Delivery(list(summarise_result(result, findings, advice)), interrupted)

@@ -49,8 +49,14 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
             return '"' + protect(value).replace('"', '""') + '"'
         return "" if value is None else str(value)
 
-    lines = [",".join(header), *(",".join(map(cell, row)) for row in rows)]
+    names = (name if name.isidentifier() else cell(name) for name in header)  # --keep brings the user's own
+    lines = [",".join(names), *(",".join(map(cell, row)) for row in rows)]
     return ("\n".join(lines) + "\n").encode("utf-8-sig")
+
+
+def write_json(fields: Any, location: Location) -> None:
+    with atomic_output(location) as file:
+        file.write(to_json(fields).encode())
 
 
 def write_result(result: Result, location: Location) -> None:
@@ -64,8 +70,7 @@ def write_rows(comparison: Comparison, location: Location) -> None:
 def _write(answer: Result | Comparison, rows_field: str, location: Location) -> None:
     suffix, fields = output_format(location), answer.to_dict()
     if suffix == ".json":
-        with atomic_output(location) as file:
-            file.write(to_json(fields).encode())
+        write_json(fields, location)
         return
     rows, table = fields.pop(rows_field), answer.to_arrow()
     if suffix == ".parquet":

@@ -44,21 +44,22 @@ def to_workbook(table: pa.Table, sheet_name: str, format_version: int) -> bytes:
     sheet = book.add_worksheet(sheet_name)
     as_text = book.add_format({"num_format": "@"})  # so that it stays text when the cell is edited, too
 
-    def write(row: int, column: int, value: Any) -> None:
+    def write(row: int, column: int, value: Any, style: Any = as_text) -> None:
         if isinstance(value, bool):
             sheet.write_boolean(row, column, value)
         elif isinstance(value, int | float) and math.isfinite(value):
             sheet.write_number(row, column, value)
         elif (text := str(value)).startswith("<r>") and text.endswith("</r>"):
             # xlsxwriter would take it for its own markup, and copy it into the XML as it is.
-            sheet.write_rich_string(row, column, text[0], text[1], text[2:], as_text)
+            sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
         elif value is not None:
-            sheet.write_string(row, column, text, as_text)
+            sheet.write_string(row, column, text, style)
 
     sheet.set_column(0, table.num_columns - 1, _COLUMN_WIDTH)
     sheet.freeze_panes(1, 0)
-    sheet.write_row(0, 0, table.column_names, book.add_format({"bold": True}))
+    as_heading = book.add_format({"num_format": "@", "bold": True})
     for column, values in enumerate(table.columns):
+        write(0, column, table.column_names[column], as_heading)
         for row, value in enumerate(values.to_pylist(), 1):
             write(row, column, value)
     book.close()

@@ -1,221 +1,203 @@
-"""The answers for the person who signs, as sentences that the summary and the report share."""
+"""What a plan or a list brings, as sentences that the summary and the report share."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, TypeVar
 
-from distivm.display import amount, counted, estimate, people, rough, share
+from distivm.analysis.findings import Baseline, Doubt, Findings
+from distivm.display import Units, head_count, percent, rough, share
+from distivm.options.declaration import flag_of
+from distivm.result import Evaluation, Group, Result
 
-if TYPE_CHECKING:
-    from distivm.analysis.findings import Findings
-    from distivm.analysis.follow_ups import Pick
-    from distivm.result import Result
+Subject = TypeVar("Subject", bound=Result | Evaluation, covariant=True)
 
-MARGIN = "A figure after ± is the margin of error: two standard errors."
-_MOST_OF_IT = 0.9  # of the benefit, for "where spending stops paying"
-_REPLACEABLE = 0.25  # of the best recruit's gain: the most that losing them may cost, to be called so
+_HOLDS_UP = 0.9  # of what a plan made for the scenario would bring
 _ROUNDING = 1e-9
+_PARTS = {
+    "outcomes": "the range of outcomes",
+    "baselines": "the rivals",
+    "scenarios": "what other probabilities would bring",
+    "holding": "whether the choice holds up under other probabilities",
+    "advice": "who is next in line, and what more money would buy",
+}
 
 
-def outcomes(percentiles: dict[int, float], cascades: int) -> str:
-    bad, usual, good = (rough(percentiles[rank], 3) for rank in (5, 50, 95))
-    if bad == good:
-        return f"Bad and good campaigns differ little: nine in ten bring about {usual}."
-    return (
-        f"A bad campaign brings {bad} and a good one {good}: the 5th and 95th percentiles of {cascades:,} "
-        f"simulated. The middle one brings {usual}."
-    )
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def audience(graph: dict[str, Any], parameters: dict[str, Any], seeds: str) -> str:
-    """Say whom a count of people reached is out of, and that it has the seeds in it."""
-    adopted = len(parameters.get("adopted", []))
-    among = f"{graph['nodes'] - adopted:,} {'who have not yet adopted' if adopted else 'in the network'}"
-    return (
-        f"the {among}, counting the {seeds}{' who accept' * (parameters.get('acceptance') not in (None, 1))}"
-    )
+def flags(names: Sequence[str]) -> str:
+    return listed([flag_of(name) for name in names])
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 @dataclass(frozen=True)
-class Answers:
+class Answers(Generic[Subject]):
     """Each method yields the sentences that answer one question, or none if it cannot be answered."""
 
-    result: Result
+    answer: Subject
     findings: Findings
-    name: Callable[[object], str]  # makes a label safe to show. All other text is the package's own
+    safe: Callable[[object], str]  # makes the user's text safe to show. All other text is the package's own
+
+    @cached_property
+    def units(self) -> Units:
+        return replace(self.findings.units, safe=self.safe)
 
     @property
-    def worth(self) -> str:
-        return estimate(self.result.benefit, self.result.benefit.standard_error)
+    def subject(self) -> str:
+        return "plan" if isinstance(self.answer, Result) else "list"
 
     @property
-    def has_gains(self) -> bool:
-        return self.result.gains_measured and self.result.benefit > 0
+    def measure(self) -> str:
+        return "benefit" if self.answer.organic_benefit is None else "lift"
 
     @property
     def may_decline(self) -> bool:
-        return self.result.parameters.get("acceptance") not in (None, 1)
+        return self.answer.parameters.get("acceptance") not in (None, 1)
 
-    def gain(self, value: float) -> str:
-        """Show what some seeds add. With samples behind it, its fourth digit is noise."""
-        return rough(value, 3) if self.result.benefit.standard_error else amount(value)
+    @property
+    def outcome_range(self) -> str:
+        """Return what nine campaigns in ten bring; nothing if that is not known."""
+        ranks = self.findings.percentiles or {}
+        return " to ".join(dict.fromkeys(self.units.benefit(ranks[at]) for at in (5, 95) if ranks))
 
-    def _names(self, picks: Sequence[Pick], most: int = 3) -> str:
-        names = [self.name(pick.label) for pick in picks[:most]]
-        names += [f"{len(picks) - most:,} more"] * (len(picks) > most)
-        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    def benefit(self) -> Iterator[str]:
+        usually = f" Nine campaigns in ten bring {self.outcome_range}." * bool(self.outcome_range)
+        yield f"Expected {self.measure}: {self.units.estimate(self.answer.benefit)}.{usually}"
 
-    def star(self) -> Iterator[str]:
-        result, gains = self.result, self.result.seed_gains
-        if len(gains) > 2 and self.has_gains and (top := max(gains)) > 0.5 * (whole := math.fsum(gains)):
-            at = gains.index(top)
+    def lift(self) -> Iterator[str]:
+        if (organic := self.answer.organic_benefit) is not None:
             yield (
-                f"One recruit does most of the work: {self.name(result.seeds[at])} brings "
-                f"about {self.gain(top)}, "
-                f"or {share(top, whole)} of the benefit, at a cost of {amount(result.seed_costs[at])}. "
-                f"The other {len(gains) - 1:,} add about {self.gain(whole - top)}."
+                f"The lift is what the {self.subject} adds to the {self.units.benefit(organic)} or so that "
+                "comes with no campaign."
             )
 
-    def without_star(self) -> Iterator[str]:
-        """An early pick is credited with all that it shares with later ones, so it seems irreplaceable."""
-        refusal = self.findings.follow_ups and self.findings.follow_ups.refusal
-        if not refusal or not any(self.star()):
-            return
-        if self.result.benefit - refusal.rest < _REPLACEABLE * max(self.result.seed_gains):
-            yield (
-                "The plan does not hang on that one, since the others reach much the same people: "
-                f"alone they would bring about {self.gain(refusal.rest)}."
-            )
+    def net(self) -> Iterator[str]:
+        if (net := self.findings.net) is not None:
+            provided = "" if self.units.currency else ", if cost and benefit are the same money"
+            yield f"Net {'gain' if net >= 0 else 'loss'}: about {self.net_amount}{provided}."
+
+    @property
+    def net_amount(self) -> str:
+        """The net has no digit that is finer than the benefit's."""
+        shown = float(f"{self.answer.benefit:.3g}")
+        return self.units.benefit(abs(shown - self.answer.cost))
 
     def reach(self) -> Iterator[str]:
-        result, findings = self.result, self.findings
-        if (reached := findings.people) is not None:
-            among = audience(result.graph, result.parameters, "recruits")
-            yield f"People reached: {estimate(reached, reached.standard_error)} of {among}."
-        total = findings.total_benefit
-        of_all = (
-            f", which is {share(min(result.benefit, total), total)} of the {amount(total)} "
-            f"that everyone{' else' * bool(result.parameters.get('adopted'))} would bring"
-            if total
-            else ""
-        )
-        yield f"Expected benefit: {self.worth}{of_all}."
+        if (reached := self.findings.people) is None:
+            return
+        adopted = len(self.answer.parameters.get("adopted", []))
+        among = f"{self.answer.graph['nodes'] - adopted:,}{' who have not yet adopted' * bool(adopted)}"
+        title = "People reached" if self.answer.organic_benefit is None else "Extra people won"
+        recruits = f"the recruits{' who accept' * self.may_decline}"
+        yield f"{title}: about {head_count(reached)} of {among}, counting {recruits}."
 
     def word_of_mouth(self) -> Iterator[str]:
-        benefit, own = self.result.benefit, self.findings.own_benefit
+        benefit, own = self.answer.benefit, self.findings.own_benefit
         if own is None or not benefit:
             return
         if (passed := benefit - own) <= _ROUNDING * benefit:
-            yield "All of it is the recruits' own benefit: word of mouth was not seen to add any."
+            yield "Word of mouth was not seen to add to the recruits' own benefit."
         else:
-            yield (
-                f"The recruits' own benefit is {amount(own)}{', allowing for refusals' * self.may_decline}. "
-                "Word of mouth adds "
-                f"{estimate(passed, benefit.standard_error)}, or {share(passed, benefit)} of the whole."
-            )
+            yield f"Word of mouth brings {share(passed, benefit)} of the benefit."
 
-    def outcomes(self) -> Iterator[str]:
-        if self.findings.percentiles:
-            yield outcomes(self.findings.percentiles, self.findings.cascades)
+    def title_of(self, baseline: Baseline) -> str:
+        return self.safe(baseline.name) if baseline.is_own_list else baseline.name
 
-    def returns(self) -> Iterator[str]:
-        result, count = self.result, len(self.result.seeds)
-        if count < 2 or not result.cost or not self.has_gains:
-            return
-        spent, gained = list(accumulate(result.seed_costs)), list(accumulate(result.seed_gains))
-        last = next(at for at, value in enumerate(gained) if value >= _MOST_OF_IT * gained[-1])
+    @property
+    def distinct_baselines(self) -> list[Baseline]:
+        """Of the rules that choose the same people, only the first is shown."""
+        kinds: dict[object, Baseline] = {}
+        for each in self.findings.baselines:
+            kinds.setdefault(each.name if each.is_own_list else frozenset(each.seeds), each)
+        return list(kinds.values())
 
-        def first(at: int) -> str:
-            return f"the first {at + 1:,} picks" if at else "the first pick"
+    @property
+    def strongest(self) -> Baseline | None:
+        """A list that costs more than the budget is no rival."""
+        return next((each for each in self.findings.baselines if "budget" not in each.breaks), None)
 
-        if (rest := result.cost - spent[last]) > _ROUNDING * result.cost:
-            yield (
-                f"Spending {amount(spent[last])}, on {first(last)}, buys "
-                f"{share(gained[last], gained[-1])} of the "
-                f"benefit. The remaining {amount(rest)} buys about {self.gain(gained[-1] - gained[last])}."
-            )
-        else:
-            yield "Spending pays to the end: it takes all of it to reach nine tenths of the benefit."
-        if self.findings.same_units:
-            peak = max(range(count), key=lambda at: gained[at] - spent[at])
-            if gained[peak] <= spent[peak]:
-                verdict = "no part of this plan earns back its cost"
-            elif result.cost - spent[peak] > _ROUNDING * result.cost:
-                verdict = f"spending stops paying at {amount(spent[peak])}, after {first(peak)}"
-            else:
-                verdict = "spending still pays at the end of this plan"
-            yield f"If cost and benefit are in the same money, {verdict}."
+    def edge_over(self, rival: Baseline) -> str:
+        """Return "15 % more", or the like."""
+        ours, theirs = self.answer.benefit, rival.benefit
+        if not rival.is_the_plan and theirs.exceeds(ours):
+            return f"{share(theirs - ours, theirs)} less"
+        if rival.is_the_plan or not ours.exceeds(theirs):
+            return "about the same"
+        if ours < 2 * theirs:
+            return f"{share(ours - theirs, theirs)} more"
+        return f"{rough(ours / theirs)} times as much" if theirs else "more"
 
-    def little_more(self) -> Iterator[str]:
-        if not (follow_ups := self.findings.follow_ups):
-            return
-        if not (picks := follow_ups.little_more):
-            yield "A little more money was not seen to buy any more benefit."
-            return
-        cost, gain, result = sum(pick.cost for pick in picks), sum(pick.gain for pick in picks), self.result
-        rates = ""
-        if cost and result.cost:
-            rates = (
-                f": {rough(gain / cost)} for each 1 spent, against "
-                f"{rough(result.benefit / result.cost)} in this plan"
-            )
-        yield f"Another {amount(cost)} would recruit {len(picks):,} more and add about {rough(gain)}{rates}."
-
-    def rival(self) -> Iterator[str]:
-        if not (rival := self.findings.rival):
-            return
+    def _against(self, rival: Baseline) -> str:
         if rival.is_the_plan:
-            yield "These recruits are also the biggest accounts that the money can buy."
-            return
-        ours, theirs = self.result.benefit, rival.benefit
-        noise = 2 * math.hypot(ours.standard_error, theirs.standard_error) + _ROUNDING * ours
-        if abs(ours - theirs) <= noise:
-            verdict = "the same as this plan, within the margin of error"
-        elif ours < theirs:
-            verdict = f"this plan brings {share(theirs - ours, theirs)} less"
-        elif ours < 3 * theirs:
-            verdict = f"this plan brings {share(ours - theirs, theirs)} more"
-        else:
-            verdict = (
-                f"this plan brings {rough(ours / theirs)} times as much"
-                if theirs
-                else "this plan does better"
-            )
-        yield (
-            f"The same money spent on the biggest accounts ({people(rival.count)}, "
-            f"for {amount(rival.cost)}) "
-            f"would bring {estimate(theirs, theirs.standard_error)}: {verdict}."
+            return f"{self.title_of(rival)}, who are the very same people."
+        price = f" for {self.units.cost(rival.cost)}" * ("budget" in rival.breaks or rival.is_own_list)
+        breaks = f", breaking {flags(rival.breaks)}" if rival.breaks else ""
+        if self.answer.parameters.get("fair") and rival.least_share is not None:
+            breaks += f", with a least share of {share(rival.least_share, 1)}"
+        return (
+            f"{self.title_of(rival)}, at about {self.units.benefit(rival.benefit)}{price}{breaks}. "
+            f"This {self.subject} brings {self.edge_over(rival)}."
         )
 
-    def next_in_line(self) -> Iterator[str]:
-        if follow_ups := self.findings.follow_ups:
-            picks = follow_ups.next_in_line
-            yield (
-                f"Next in line: {self._names(picks, len(picks))}."
-                if picks
-                else "Nobody else was seen to add benefit."
-            )
+    def rival(self) -> Iterator[str]:
+        if strongest := self.strongest:
+            yield f"Strongest rival: {self._against(strongest)}"
 
-    def refusal(self) -> Iterator[str]:
-        if not self.findings.follow_ups or not (refusal := self.findings.follow_ups.refusal):
+    def own_lists(self) -> Iterator[str]:
+        for each in self.findings.baselines:
+            if each.is_own_list and each is not self.strongest:
+                yield f"Compared with {self._against(each)}"
+
+    def doubt(self) -> Iterator[str]:
+        if not (doubts := self.findings.scenarios):
             return
-        who = self.name(refusal.label)
-        if (others := len(self.result.seeds) - 1) > 0:
-            rest = counted(others, "recruit still brings", "recruits still bring")
-            yield f"If {who}, who adds most, declines, the other {rest} about {self.gain(refusal.rest)}."
-        else:
-            yield f"If {who} declines, nothing is left of this plan."
-        if picks := refusal.stand_ins:
-            gain = sum(pick.gain for pick in picks)
-            money = (
-                "As much money again" if self.may_decline else "The money"
-            )  # an invitation is not refunded
-            yield f"{money} is then best spent on {self._names(picks)}, adding about {rough(gain)}."
+        cases = [(each.benefit, self.safe(each.meaning)) for each in doubts] + [
+            (self.answer.benefit, "as given")
+        ]
+        (least, worst), (most, best) = min(cases), max(cases)
+        low, high = self.units.benefit(least), self.units.benefit(most)
+        span = f"from {low} ({worst}) to {high} ({best})" if low != high else f"about {low} all the same"
+        yield f"With other probabilities it brings {span}{self._holding(doubts)}."
+
+    def _holding(self, doubts: Sequence[Doubt]) -> str:
+        if any(each.share_of_best is None for each in doubts):
+            return ""
+        weakest = min(doubts, key=lambda each: each.share_of_best or 0)
+        kept, case = weakest.share_of_best or 0, self.safe(weakest.meaning)
+        if weakest.proven:
+            return f"; in each it is proven to reach at least {percent(kept)} of the best possible"
+        if kept >= _HOLDS_UP:
+            return "; the choice of people holds up"
+        return f"; the choice does not hold up: it gets {share(kept, 1)} of what the best would ({case})"
+
+    @property
+    def groups_by_share(self) -> list[Group]:
+        return sorted(self.answer.groups, key=lambda group: group.share.estimate)
+
+    def fairness(self) -> Iterator[str]:
+        """Say what the rules secure, and what they cost."""
+        answer, robust = self.answer, self.answer.parameters.get("robust")
+        if least := answer.least_share:
+            of_what = "the best possible in every scenario" if robust else "every group's benefit"
+            yield f"It reaches about {share(least.estimate, 1)} or more of {of_what}."
+        if floored := [group for group in answer.groups if group.floor]:
+            met = sum(group.share.lower >= (group.floor or 0) for group in floored)
+            yield f"Floors proven to be met: {met:,} of {len(floored):,}."
+        if not (plain := answer.plain_plan):
+            return
+        theirs = "" if plain.least_share is None else f", with a least share of {share(plain.least_share, 1)}"
+        price = "next to nothing"
+        if plain.benefit.exceeds(answer.benefit):
+            price = f"{share(plain.benefit - answer.benefit, plain.benefit)} of the {self.measure}"
+        yield f"That costs {price}: the plain plan brings about {self.units.benefit(plain.benefit)}{theirs}."
 
     def left_out(self) -> Iterator[str]:
-        for what, why in self.findings.left_out:
-            yield f"Left out, because {why}: {what}."
+        reasons = self.findings.left_out
+        for why in dict.fromkeys(reasons.values()):
+            parts = [_PARTS[part] for part in reasons if reasons[part] == why]
+            yield f"Left out, because {why}: {'; '.join(parts)}."

@@ -1,11 +1,12 @@
 """What was read and assumed: the one list that every summary and page shows. It is plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from distivm.display import counted, people, printable
+from distivm.options.declaration import flag_of
 from distivm.result import Result
-from distivm.settings import FROM_MAPPING
+from distivm.settings import FROM_MAPPING, RULES
 
 _NAMED_NODES = 10
 _MODELS = {
@@ -27,42 +28,69 @@ def some(labels: Sequence[object], most: int = _NAMED_NODES) -> str:
     )
 
 
+def _chance(given: float | str) -> str:
+    if not isinstance(given, str):
+        return f"{100 * given:g} %"
+    return {FROM_MAPPING: "in a mapping", "learned": "that was learned"}.get(
+        given, f"in the column {given!r}"
+    )
+
+
 def _campaign(parameters: dict[str, Any]) -> dict[str, str]:
     facts = {}
     if adopted := parameters.get("adopted"):
         facts["Already won"] = f"{people(len(adopted))}, with no more to bring or pass on: {some(adopted, 3)}"
     if (given := parameters.get("acceptance")) is not None:
-        if isinstance(given, str):
-            chance = "in a mapping" if given == FROM_MAPPING else f"in the column {given!r}"
-        else:
-            chance = f"{100 * given:g} %"
-        facts["Acceptance"] = f"an invited person says yes with the chance {chance}, and is paid either way"
+        facts["Acceptance"] = (
+            f"an invited person says yes with the chance {_chance(given)}, and is paid either way"
+        )
     if (steps := parameters.get("steps")) is not None:
         facts["Deadline"] = f"only those reached within {counted(steps, 'step')} of a recruit count"
+    if (organic := parameters.get("organic")) is not None:
+        facts["Unprompted"] = f"a person adopts anyway, and passes it on, with the chance {_chance(organic)}"
     return facts
+
+
+def _rules(parameters: dict[str, Any]) -> Iterator[str]:
+    """Yield each rule that is in force, as it is typed."""
+    for name in rules_of(parameters):
+        value = parameters[name]
+        by_group = value.items() if isinstance(value, dict) else [("", value)]
+        parts = [
+            f"{group}{'=' * bool(group)}{f'{100 * each:g}%' if name == 'min_reach' else each}"
+            for group, each in by_group
+        ]
+        yield flag_of(name) if value is True else f"{flag_of(name)} {some(parts)}"
+
+
+def rules_of(parameters: dict[str, Any]) -> list[str]:
+    return [name for name in RULES if (value := parameters.get(name)) is not None and value is not False]
 
 
 def assumed(graph: dict[str, Any], parameters: dict[str, Any]) -> dict[str, str]:
     """Return the facts by their headings. `parameters` may lack any option, or all."""
     direction = "directed" if graph["directed"] else "undirected (each is counted in both directions)"
+    if link := graph.get("example_link"):
+        direction += f"; for example, {link[0]} influences {link[1]}"
+    values = {"Costs": graph["cost"], "Benefits": graph["benefit"]}
     facts = {
         "Files": ", ".join(dict.fromkeys(graph.get("files", {}).values())),
         "Network": f"{counted(graph['nodes'], 'node')}, {counted(graph['edges'], 'link')}, {direction}",
         "Probabilities": graph["probability"],
-        "Costs": graph["cost"],
-        "Benefits": graph["benefit"],
+        **({"Cost, benefit": graph["cost"]} if graph["cost"] == graph["benefit"] else values),
         "Spread": _MODELS.get(parameters.get("model", ""), ""),
         **_campaign(parameters),
+        "Rules": ", ".join(_rules(parameters)),
         "Required": some(parameters.get("include", [])),
         "Barred": some(parameters.get("exclude", [])),
     }
     return {heading: printable(fact) for heading, fact in facts.items() if fact}
 
 
-def assumed_by(result: Result) -> dict[str, str]:
-    """Return the facts of the problem, then those of the run."""
+def method_of(result: Result) -> dict[str, str]:
+    """Return the facts of the run."""
     samples = result.samples
-    return assumed(result.graph, result.parameters) | {
+    return {
         "Method": (
             f"{printable(result.algorithm)}, {counted(samples['selection'], 'sample')} to choose and "
             f"{samples['validation']:,} to check; random seed {result.parameters['random_seed']}"

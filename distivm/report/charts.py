@@ -1,7 +1,7 @@
 """The report's charts, as inline SVG.
 
 Positions are percentages and sizes are pixels, so a chart fills any width while its text stays
-readable. All text here is the package's own.
+readable. Text that is passed in must be safe as HTML already.
 """
 
 import math
@@ -11,12 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distivm.analysis.findings import Findings
 from distivm.display import short
+from distivm.result import Result
 
 Point = tuple[float, float]
 
 _MOST_POINTS = 300
 _MOST_DOTS = 40
+_PAST_THE_PEAK = 1.4  # times the spend at which it stops paying: how far the curve is drawn
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,15 @@ class Line:
     dots: bool = True
 
 
+@dataclass(frozen=True)
+class Span:
+    name: str
+    mean: float
+    percentiles: dict[int, float] | None
+    words: str  # the mean, as it is shown
+    style: str
+
+
 def amount_axis(title: str, most: float, least: float = 0.0) -> Axis:
     """Return an axis between round numbers that holds `least` and `most`."""
     most = most if most > 1e-300 else 1.0
@@ -50,12 +62,6 @@ def amount_axis(title: str, most: float, least: float = 0.0) -> Axis:
     return Axis(title, ticks[0], ticks[-1], [(tick, short(tick)) for tick in ticks])
 
 
-def step_axis(title: str, names: Sequence[str]) -> Axis:
-    """Return an axis with the names at 0, 1, 2 and so on. The last is always shown."""
-    ticks = list(enumerate(names))[:: -math.ceil(len(names) / 8)]
-    return Axis(title, -0.25, len(names) - 0.75, ticks)
-
-
 def running_totals(across: Sequence[float], up: Sequence[float]) -> list[Point]:
     """Return the curve of two cumulative sums, thinned to points evenly spaced along it."""
     x, y = np.cumsum([0.0, *across]), np.cumsum([0.0, *up])
@@ -66,6 +72,20 @@ def running_totals(across: Sequence[float], up: Sequence[float]) -> list[Point]:
         # With the point before it, a long step keeps both its corners.
         kept = np.unique(np.concatenate([after - 1, after, [len(x) - 1]]).clip(0, len(x) - 1))
     return list(zip(x[kept].tolist(), y[kept].tolist(), strict=True))
+
+
+def spending_curves(result: Result, findings: Findings) -> tuple[list[Point], list[Point], Point | None]:
+    """Return the plan's benefit against its spend, the curve's continuation, and where it stops paying."""
+    plan = running_totals(result.seed_costs, result.seed_gains)
+    (spent, gained), beyond, peak = plan[-1], [], None
+    if picks := findings.further:
+        steps = running_totals([pick.cost for pick in picks], [pick.gain for pick in picks])
+        beyond = [(spent + cost, gained + gain) for cost, gain in steps]
+    if (spending := findings.spending) and (at := spending.stops_paying_at) and not spending.open_ended:
+        peak = at, float(np.interp(at, *zip(*plan, *beyond, strict=True)))
+        reach = _PAST_THE_PEAK * max(at, spent)
+        beyond = beyond[: 1 + sum(cost < reach for cost, _ in beyond)]
+    return plan, beyond, peak
 
 
 def line_chart(description: str, x: Axis, y: Axis, lines: Sequence[Line], shaded: Sequence[Point]) -> str:
@@ -115,9 +135,22 @@ def bars(rows: Sequence[tuple[str, float, str, str]]) -> str:
     return f'<div class="bars">{"".join(cells)}</div>'
 
 
-def share_bar(description: str, share: float) -> str:
-    """Return a bar that is filled to `share`."""
-    return (
-        f'<svg class="bar" role="img" aria-label="{description}"><rect width="100%" height="100%" rx="4"/>'
-        f'<rect class="lower" width="{100 * share:.2f}%" height="100%" rx="4"/></svg>'
-    )
+def spans(rows: Sequence[Span]) -> str:
+    """Return each mean as a dot on one scale, with a band from the 5th percentile to the 95th."""
+    most = 1.03 * max(max(row.mean, (row.percentiles or {}).get(95, 0)) for row in rows) or 1.0
+    cells = []
+    for row in rows:
+        shapes = '<line class="grid" x2="100%" y1="50%" y2="50%"/>'
+        if ranks := row.percentiles:
+            left, width = 100 * (ranks[5] / most), 100 * ((ranks[95] - ranks[5]) / most)
+            shapes += f'<rect class="pale" x="{left:.2f}%" width="{width:.2f}%" height="100%" rx="3"/>'
+        shapes += f'<circle class="{row.style}" cx="{100 * (row.mean / most):.2f}%" cy="50%" r="5"/>'
+        cells.append(f'<span>{row.name}</span><svg aria-hidden="true">{shapes}</svg><b>{row.words}</b>')
+    return f'<div class="bars">{"".join(cells)}</div>'
+
+
+def share_bar(share: float, mark: float | None) -> str:
+    """Return a bar for a table's cell, perhaps with an upright line. Both are shares of its width."""
+    line = f'<line x1="{100 * mark:.2f}%" x2="{100 * mark:.2f}%" y1="-2" y2="16"/>' if mark else ""
+    filled = f'<rect class="lower" width="{100 * share:.2f}%" height="100%" rx="3"/>'
+    return f'<svg class="bar" aria-hidden="true">{filled}{line}</svg>'

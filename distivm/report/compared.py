@@ -1,18 +1,15 @@
-"""A comparison as one page: what each budget buys, and by which method."""
+"""A comparison as one page: a recommendation, and one table of what each budget buys."""
 
-import math
-from collections.abc import Iterator
-from itertools import groupby, pairwise
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
-from distivm.display import amount, confidence, counted, estimate, html_table, html_text, rough
-from distivm.report.answers import MARGIN
+from distivm.display import Units, confidence, counted, html_table, html_text, rough
 from distivm.report.assumed import assumed
 from distivm.report.charts import Line, amount_axis, bars, line_chart
 from distivm.report.shell import assumptions, masthead, paragraph, render_page
-from distivm.result import Comparison, is_cut_short, row_figures
-
-Row = dict[str, Any]
+from distivm.result import Comparison, SimulatedBenefit
+from distivm.result.caveats import premise
+from distivm.result.compare_result import Mean, is_cut_short, proven_ratio
 
 # A class of style.css, and what the name means.
 _METHODS = {
@@ -25,92 +22,123 @@ _METHODS = {
 }
 
 
+def _units(comparison: Comparison, safe: Callable[[object], str]) -> Units:
+    return Units(comparison.currency or "", comparison.counts_recruits, comparison.counts_people, safe)
+
+
+def recommendation(comparison: Comparison, safe: Callable[[object], str]) -> Iterator[str]:
+    if not (advice := comparison.recommendation):
+        return
+    units, best = _units(comparison, safe), comparison.best_by_budget()
+    provided = "" if units.currency else ", if cost and benefit are the same money"
+    if advice.algorithm is None:
+        yield f"Recommended: spend nothing. None of these budgets earns back its cost{provided}."
+        return
+    chosen = next(mean for mean in best if mean.budget == advice.budget)
+    worth, net = units.estimate(chosen.benefit), units.benefit(chosen.benefit - chosen.of("cost"))
+    yield f"Recommended: a budget of {units.cost(chosen.budget)}, which brings {worth}."
+    if advice.criterion == "net":
+        yield f"Its net gain, about {net}, is the greatest{provided}."
+    elif chosen is best[-1]:
+        yield "Every step up brings at least half as much for its cost as the first."
+    else:
+        yield "The next step up brings under half as much for its cost as the first."
+    if chosen is best[-1]:
+        yield "It is the largest that was tried, so try a larger one too."
+
+
 def render_comparison(comparison: Comparison) -> str:
-    graph, rows = comparison.graph, comparison.rows
-    sections = [_headline(comparison)]
-    if rows:
-        sections += [_steps(rows), _runs(comparison)]
-    sections.append(assumptions(assumed(graph, comparison.parameters), graph))
-    return render_page("What each budget buys", sections)
-
-
-def _by_budget(rows: list[Row]) -> list[list[Row]]:
-    return [list(runs) for _, runs in groupby(rows, lambda row: row["budget"])]
-
-
-def _headline(comparison: Comparison) -> Iterator[str]:
-    rows, parameters = comparison.rows, comparison.parameters
-    subject = (
-        f"{counted(len(parameters['algorithms']), 'method')} at "
-        f"{counted(len(parameters['budgets']), 'budget')}"
+    graph, units = comparison.graph, _units(comparison, html_text)
+    sections = [_headline(comparison, units), _table(comparison, units)]
+    return render_page(
+        "What each budget buys", [*sections, assumptions(assumed(graph, comparison.parameters), graph)]
     )
-    yield from masthead(subject, comparison.graph)
+
+
+def _headline(comparison: Comparison, units: Units) -> Iterator[str]:
+    parameters, means = comparison.parameters, comparison.means()
+    methods, budgets = (
+        counted(len(parameters["algorithms"]), "method"),
+        counted(len(parameters["budgets"]), "budget"),
+    )
+    yield from masthead(f"{methods} at {budgets}", comparison.graph)
     yield "<h1>What each budget buys</h1>"
     if comparison.interrupted:
-        yield f'<p class="remark">The comparison was interrupted, after {counted(len(rows), "run")}.</p>'
-    styles = {
-        name: _METHODS.get(name, ("mark", "")) for name in dict.fromkeys(row["algorithm"] for row in rows)
-    }
-    if len(_by_budget(rows)) > 1:
+        yield from paragraph(
+            f"It was interrupted, after {counted(len(comparison.rows), 'run')}.", style="remark"
+        )
+    yield from paragraph(*recommendation(comparison, html_text), style="insight")
+    runs = [mean for mean in means if not mean.is_list]
+    if len({mean.budget for mean in runs}) > 1:
         lines = [
             Line(
-                style,
-                f"{name}: {meaning}",
-                [(row["budget"], row["estimate"]) for row in rows if row["algorithm"] == name],
+                _METHODS[name][0],
+                _title(name),
+                [(run.budget, run.benefit) for run in runs if run.name == name],
             )
-            for name, (style, meaning) in styles.items()
+            for name in dict.fromkeys(run.name for run in runs)
         ]
-        across = amount_axis("Budget", rows[-1]["budget"])
-        up = amount_axis("Expected benefit", max(row["estimate"] for row in rows))
-        yield line_chart(
-            "Expected benefit against budget; the table below has the numbers", across, up, lines, []
-        )
-    elif rows:
-        yield f"<p>The expected benefit for a budget of {amount(rows[0]['budget'])}:</p>"
-        yield bars(
-            [
-                (row["algorithm"], row["estimate"], row_figures(row)[0], styles[row["algorithm"]][0])
-                for row in rows
-            ]
-        )
-        yield from paragraph(*(f"{name}: {meaning}." for name, (_, meaning) in styles.items()), style="aside")
+        lines += [
+            Line("ink", html_text(mean.name), [(mean.budget, mean.benefit)]) for mean in means if mean.is_list
+        ]
+        across = amount_axis("Budget", max(mean.budget for mean in means))
+        up = amount_axis("Expected benefit", max(mean.benefit for mean in means))
+        yield line_chart("Expected benefit against budget; the table has the numbers", across, up, lines, [])
+    elif means:
+        yield bars([_bar(mean, units) for mean in means])
 
 
-def _steps(rows: list[Row]) -> Iterator[str]:
-    best = [max(runs, key=lambda row: row["estimate"]) for runs in _by_budget(rows)]
-    if len(best) < 2:
-        return
-    cells = []
-    for low, high in pairwise([{"budget": 0.0, "estimate": 0.0, "standard_error": 0.0}, *best]):
-        gain, extra = high["estimate"] - low["estimate"], high["budget"] - low["budget"]
-        error = math.hypot(low["standard_error"], high["standard_error"])
-        rate = rough(gain / extra) if extra and gain > 2 * error else "-"
-        cells.append((f"{amount(low['budget'])} to {amount(high['budget'])}", estimate(gain, error), rate))
-    yield "<h2>What each step up adds</h2>"
-    yield html_table(("Budget", "Adds", "For each 1 spent"), cells)
-    yield (
-        '<p class="aside">Each budget has its best method. A step within its margin of error has no rate.</p>'
+def _title(algorithm: str) -> str:
+    return f"{algorithm}: {_METHODS[algorithm][1]}"
+
+
+def _bar(mean: Mean, units: Units) -> tuple[str, float, str, str]:
+    name, style = (
+        (html_text(mean.name), "ink") if mean.is_list else (_title(mean.name), _METHODS[mean.name][0])
     )
+    return name, mean.benefit, units.benefit(mean.benefit), style
 
 
-def _runs(comparison: Comparison) -> Iterator[str]:
-    yield "<h2>Every run</h2>"
-    for runs in _by_budget(comparison.rows):
-        yield f"<h3>A budget of {amount(runs[0]['budget'])}</h3>"
-        cells = (
-            (
-                html_text(row["algorithm"]) + " *" * is_cut_short(row),
-                f"{row['seed_count']:,}",
-                amount(row["cost"]),
-                *row_figures(row),
-            )
-            for row in runs
-        )
-        yield html_table(("Method", "People", "Cost", "Benefit", "Proven"), cells)
+def _rates(best: list[Mean]) -> dict[float, str]:
+    """Return what the step up to each budget adds, for each 1 of it. A step within the error has no rate."""
+    rates = {}
+    points = [(0.0, SimulatedBenefit(0.0)), *((mean.budget, mean.benefit) for mean in best)]
+    for (low, less), (high, more) in pairwise(points):
+        rates[high] = rough((more - less) / (high - low)) if high > low and more.exceeds(less) else "-"
+    return rates
+
+
+def _table(comparison: Comparison, units: Units) -> Iterator[str]:
+    if not (best := comparison.best_by_budget()):
+        return
+    means, advice, rates = comparison.means(), comparison.recommendation, _rates(best)
+    names = list(dict.fromkeys(mean.name for mean in means if not mean.is_list))
+    by_run = {(mean.budget, mean.name): mean for mean in means if not mean.is_list}
+
+    def worth(mean: Mean | None) -> str:
+        return units.benefit(mean.benefit) + " *" * is_cut_short(mean) if mean else ""
+
+    def row(mean: Mean) -> list[str]:
+        title = units.cost(mean.budget)
+        if mean.is_list:
+            title += f" <small>{html_text(mean.name)}</small>"
+        elif advice and advice.algorithm and advice.budget == mean.budget:
+            title = f"<b>{title}</b> <small>recommended</small>"
+        cells = [title, f"{mean.of('seed_count'):,.0f}", worth(mean)]
+        cells += [units.benefit(mean.benefit - mean.of("cost"))] * units.both_money
+        cells += ["" if mean.is_list else rates[mean.budget], proven_ratio(mean)]
+        others = ("" if mean.is_list else worth(by_run.get((mean.budget, name))) for name in names)
+        return cells + list(others) * (len(names) > 1)
+
+    header = ["Budget", "People", "Benefit", *["Net"] * units.both_money, "Step up, per 1 spent", "Proven"]
+    shown = sorted([*best, *(mean for mean in means if mean.is_list)], key=lambda mean: mean.budget)
+    yield f'<div class="wide">{html_table(header + names * (len(names) > 1), map(row, shown))}</div>'
+    repeats = comparison.parameters.get("repeats", 1)
     yield from paragraph(
-        MARGIN,
-        "Proven is the least share of the best possible for that budget, with "
-        f"{confidence(comparison.parameters['delta'])} confidence in each row.",
-        *["* Cut short: the row has the best answer until then."] * any(map(is_cut_short, comparison.rows)),
+        *["Each budget has its best method, and then every method's benefit."] * (len(names) > 1),
+        *[f"Figures are means of {repeats:,} runs."] * (repeats > 1),
+        f"Proven is the least share of the best possible, {premise(comparison.graph)}, with "
+        f"{confidence(comparison.parameters['delta'])} confidence in each run.",
+        *["* Cut short: this is the best answer until then."] * any(map(is_cut_short, means)),
         style="aside",
     )

@@ -1,20 +1,22 @@
 """The frame and the parts that every page shares. A page has no script and fetches nothing."""
 
 import datetime
+import html
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.resources import files
 from typing import Any
 
-from distivm.display import html_text
+from distivm.display import html_text, printable
 from distivm.files.atomic import atomic_output
 from distivm.files.locations import Location
+from distivm.result.caveats import warnings_of
 from distivm.version import __version__
 
 PAGE_FORMATS = (".html", ".htm")
 
 
 def render_page(title: str, sections: Iterable[Iterable[str]]) -> str:
-    """Return a whole page. The title and the sections' lines are HTML; an empty section is dropped."""
+    """Return a whole page. The title is plain text; the sections are HTML, and empty ones are dropped."""
     style = files("distivm.report").joinpath("style.css").read_text(encoding="utf-8")
     parts = ("\n".join(section) for section in sections)
     body = "\n".join(f"<section>\n{part}\n</section>" for part in parts if part)
@@ -25,7 +27,7 @@ def render_page(title: str, sections: Iterable[Iterable[str]]) -> str:
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{title}</title>
+<title>{html.escape(printable(title))}</title>
 <style>
 {style}</style>
 </head>
@@ -50,21 +52,30 @@ def paragraph(*sentences: str, style: str = "") -> Iterator[str]:
 
 
 def masthead(subject: str, graph: dict[str, Any]) -> Iterator[str]:
-    """Yield the warnings, then what the page is about, its files and its date."""
-    for warning in graph.get("warnings", []):
-        yield f'<p class="warning"><b>Check the data.</b> {html_text(warning)}</p>'
-    names = ", ".join(map(html_text, dict.fromkeys(graph.get("files", {}).values())))
-    origin = f"{datetime.date.today()}{f', from {names}' if names else ''}"
-    yield f'<p class="kicker">{subject} <span class="aside">{origin}</span></p>'
+    """Yield the warnings, then what the page is about, and its date."""
+    for warning in warnings_of(graph):
+        yield f'<p class="warning"><b>Warning.</b> {html_text(warning)}</p>'
+    yield f'<p class="kicker">{subject} <span class="aside">{datetime.date.today()}</span></p>'
+
+
+def columns(*parts: Iterable[str]) -> Iterator[str]:
+    """Set the parts that are not empty side by side, where the screen is wide."""
+    if cells := [f"<div>{text}</div>" for text in map("\n".join, parts) if text]:
+        yield f'<div class="columns">{"".join(cells)}</div>'
+
+
+def folded(title: str, lines: Iterable[str], style: str = "") -> str:
+    """The style "printed" unfolds it on paper."""
+    return f'<details class="{style}"><summary>{title}</summary>{"".join(lines)}</details>'
+
+
+def definitions(facts: Mapping[str, str]) -> str:
+    return f"<dl>{''.join(f'<dt>{name}</dt><dd>{html_text(fact)}</dd>' for name, fact in facts.items())}</dl>"
 
 
 def assumptions(facts: Mapping[str, str], graph: dict[str, Any]) -> Iterator[str]:
     yield "<h2>What was assumed</h2>"
-    yield (
-        "<dl>"
-        + "".join(f"<dt>{name}</dt><dd>{html_text(fact)}</dd>" for name, fact in facts.items())
-        + "</dl>"
-    )
+    yield definitions(facts)
     if notices := [notice for notice in graph["notices"] if notice not in graph.get("warnings", [])]:
         yield "<h3>Noticed while reading the data</h3>"
         yield "<ul>" + "".join(f"<li>{html_text(notice)}</li>" for notice in notices) + "</ul>"

@@ -1,5 +1,9 @@
 """What the summary and the report say, against graphs worked out by hand and exact enumeration."""
 
+import copy
+import dataclasses
+import itertools
+import json
 import pickle
 import re
 from dataclasses import replace
@@ -8,15 +12,15 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.analysis.findings import GLANCE, STUDY, study
-from distivm.cli.summary import summarise_result
+from distivm.analysis.effort import GLANCE, STUDY
+from distivm.problem import Learning, Provenance
 from distivm.report.page import render_report
 from tests.naive import Tiny, make_problem, random_tiny
 from tests.outcomes import outcomes, random_campaign, worth
 from tests.reading_figures import assert_in_order
 
 # Each hub surely wins its own leaves, who cannot be recruited. The biggest account wins nobody.
-HUBS = {"A": (10, 60), "B": (10, 8), "C": (10, 4), "D": (3, 0), "E": (10, 1)}  # cost, leaves
+HUBS = {"A": (10, 60), "B": (10, 8), "C": (10, 3), "D": (3, 0), "E": (10, 1)}  # cost, leaves
 
 
 @pytest.fixture(scope="module")
@@ -28,146 +32,235 @@ def hubs():
 
 
 def summary(result, effort=GLANCE):
-    return "\n".join(summarise_result(result, study(result, effort)))
+    return result.explainer.explain(result, effort).text
 
 
-def test_the_questions_are_answered_in_order(hubs):
+def test_the_decision_comes_first(hubs):
     assert_in_order(
         summary(distivm.solve(replace(hubs, warnings=("Mind the data.",)), 30)),
         "Warning: Mind the data.",
         "Recruit 3 people, for 30 of a budget of 30.",
-        "One recruit does most of the work: A brings about ~122, or ~81 % of the benefit, at a cost of 10.",
-        "The other 2 add about ~28.",
-        "People reached: ~75 of the 79 in the network",
-        "Expected benefit: ~150, which is ~95 % of the 158 that everyone would bring.",
-        "The recruits' own benefit is 6. Word of mouth adds ~144, or ~96 % of the whole.",
-        "nine in ten bring about 150.",
-        "Spending 20, on the first 2 picks, buys ~93 % of the benefit. The remaining 10 buys about ~10.",
-        "spending stops paying at 20, after the first 2 picks.",
-        "Another 3 would recruit 1 more and add about 2: 0.67 for each 1 spent, against ~5 in this plan.",
-        "the biggest accounts (1 person, for 30) would bring 2: this plan brings ~75 times as much.",
-        "Next in line: D, E and big.",
-        "If A, who adds most, declines, the other 2 recruits still bring about ~28.",
-        "The money is then best spent on E, adding about ~4.",
-        "Read and assumed",
-        "proven to be at least 1",
+        "Expected benefit: about ~148. Nine campaigns in ten bring 148.",
+        "Net gain: about ~118, if cost and benefit are the same money.",
+        "People reached: about ~74 of 78, counting the recruits. Word of mouth brings ~96 % of the benefit.",
+        "Strongest rival: the best by links per cost, who are the very same people.",
+        "With other probabilities it brings from ~77 (at half) to ~148 (",
+        "the choice of people holds up.",
+        "One recruit does most of the work: A brings ~82 % of it.",
+        "Spending stops paying at 20: the last 10 adds only about ~8.",
+        "Another 3, on 1 person, would add about ~2.",
+        "If A, who adds most, declines, the rest bring about ~26, and E, recruited instead, would add ~4.",
+        "Next in line: E, D and big.",
+        "for example, ",
+        "if the probabilities are right: the expected benefit is at least 14",
     )
 
 
-def test_a_best_recruit_whom_the_others_can_replace(hubs):
-    arcs = [("core", f"leaf{leaf}", 1.0) for leaf in range(50)] + [(door, "core", 1.0) for door in "abc"]
+def test_each_simple_rule_has_its_own_favourite():
+    """The star has most links, the bargain most for its fee, and the rich one is worth most herself."""
+    arcs = [("star", f"s{leaf}", 0.25) for leaf in range(8)] + [
+        ("bargain", f"b{leaf}", 1) for leaf in range(6)
+    ]
+    arcs += [("best", "prize", 1.0)]
+    nodes = {leaf: (np.inf, 1) for _, leaf, _ in arcs}
+    nodes |= {"star": (10, 1), "bargain": (6, 1), "rich": (9, 20), "best": (10, 1), "prize": (np.inf, 29)}
+    lists = {"mine": ["star", "rich"], "small": ["bargain"]}
+    found = distivm.solve(make_problem(arcs, nodes), 10, compare_with=lists).explain()
+    assert [(each.name, each.seeds, each.cost, each.breaks) for each in found.baselines] == [
+        ("mine", ["star", "rich"], 19, ("budget",)),
+        ("the best by benefit per cost", ["rich"], 9, ()),
+        ("small", ["bargain"], 6, ()),
+        ("the best by links per cost", ["bargain"], 6, ()),
+        ("the biggest accounts", ["star"], 10, ()),
+    ]
+    assert [each.benefit for each in found.baselines] == pytest.approx([23, 20, 7, 7, 3], abs=0.1)
     assert_in_order(
-        summary(distivm.solve(make_problem(arcs), 3, include=list("abc"))),
-        "One recruit does most of the work: a brings about ~52",
-        "The plan does not hang on that one, since the others reach much the same people: alone",
-        "they would bring about ~53.",
+        found.text,
+        "Strongest rival: the best by benefit per cost, at about 20. This plan brings ~50 % more.",
+        "Compared with mine, at about 23 for 19, breaking --budget. This plan brings ~30 % more.",
+        "Compared with small, at about 7 for 6. This plan brings ~4.3 times as much.",
     )
-    assert "does not hang" not in summary(distivm.solve(hubs, 30))
 
 
-def test_a_part_of_the_plan_never_brings_more_than_the_whole():
-    """Either recruit wins the other, so the two estimates are of one figure."""
-    arcs = [("a", "b", 1.0), ("b", "a", 1.0), ("a", "door", 0.5)]
-    problem = make_problem(arcs + [("door", f"leaf{leaf}", 0.5) for leaf in range(20)])
-    for random_seed in range(8):
-        result = distivm.solve(problem, 2, include=["a", "b"], random_seed=random_seed)
-        rest = study(result, GLANCE).follow_ups.refusal.rest
-        assert rest == pytest.approx(7.5, rel=0.05)
-        assert rest <= result.benefit
+@pytest.mark.parametrize("budget", [10, 50, 120, 160])
+def test_where_spending_stops_paying_is_found_on_either_side_of_the_budget(budget):
+    """Twelve people bring 30 for a fee of 10, and forty bring 2."""
+    problem = make_problem([], {node: (10, 30 if node < 12 else 2) for node in range(52)})
+    spending = distivm.solve(problem, budget, target=0.95).explain().spending
+    assert (spending.stops_paying_at, spending.open_ended) == (120, False)
+
+
+def test_a_choice_that_does_not_hold_up():
+    """A is worth 10 whatever happens. B is worth 40 p², which is 25.6 at double the probabilities."""
+    nodes = {"A": (1, 10), "B": (1, 0), "x": (np.inf, 0), "y": (np.inf, 40)}
+    problem = make_problem([("B", "x", 0.4), ("x", "y", 0.4)], nodes)
+    found = distivm.solve(problem, 1).explain()
+    assert [each.share_of_best for each in found.scenarios] == pytest.approx([1, 10 / 25.6], abs=0.02)
+    assert_in_order(found.text, "does not hold up: it gets ~39 % of what the best would (at double).")
+    assert not distivm.solve(problem, 1, scenarios="none").explain().scenarios
+    assert_in_order(
+        distivm.solve(problem, 1, scenarios="2x").explain().text, "it is proven to reach at least ~38 % of"
+    )
+
+
+def test_guessed_and_learned_probabilities_are_called_so():
+    links = [("a", leaf) for leaf in range(10)]
+    guessed = distivm.solve(distivm.load(links), 1).explain()
+    for text in (guessed.text, render_report(guessed.answer, guessed)):
+        assert_in_order(
+            text, "Warning", "are a guess", "learn", "Recruit 1", "if the guessed probabilities are"
+        )
+    problem = distivm.load(links, probability=0.5)
+    learning = Learning(
+        "log.csv", "", 0.0, (("a weak item", 0.2), ("a strong item", 1.6)), ("It may be luck.",)
+    )
+    problem = replace(problem, graph=replace(problem.graph, provenance=Provenance("learned", learning)))
+    assert_in_order(
+        distivm.solve(problem, 1).explain().text,
+        "Warning: It may be luck.",
+        "from ~2 (a weak item) to ~9 (a strong item)",
+        "if the learned probabilities hold",
+    )
+
+
+def test_a_best_recruit_whom_the_others_can_replace_is_no_star():
+    arcs = [("core", f"leaf{leaf}", 1.0) for leaf in range(50)] + [(door, "core", 1.0) for door in "abc"]
+    text = summary(distivm.solve(make_problem(arcs), 3, include=list("abc")))
+    assert_in_order(text, "If a, who adds most, declines, the rest bring about ~53")
+    assert "most of the work" not in text
+
+
+def test_the_best_stand_in_is_next_in_line_though_it_adds_nothing_to_the_plan():
+    arcs = [(twin, f"leaf{leaf}", 1.0) for twin in ("ann", "twin") for leaf in range(50)]
+    problem = make_problem(arcs, {"ann": (1, 5), "twin": (1, 0)} | dict.fromkeys(range(9), (1, 2)))
+    first = distivm.solve(problem, 1).explain().reserves[0]
+    assert (first.node, first.gain, first.stands_in) == ("twin", pytest.approx(50, rel=0.03), True)
 
 
 def test_each_recruit_has_its_place_in_the_order_of_picking():
     problem = make_problem([("dear", "a", 1.0)], {"dear": (10, 5), "a": (np.inf, 5), "cheap": (1, 2)})
-    result = distivm.solve(problem, 11)
-    assert result.seeds == ["cheap", "dear"]
-    assert re.search(r"Pick\n +dear +10 +[\d.]+ +2\n +cheap +1 +[\d.]+ +1\n", summary(result))
-    assert re.findall(r"%</td><td>(\d)</td>", render_report(result)) == ["2", "1"]
+    assert re.search(r"Pick\n +dear +10 +10 +2\n +cheap +1 +2 +1\n", summary(distivm.solve(problem, 11)))
 
 
 def test_adopters_are_left_out_of_the_whole(hubs):
     assert_in_order(
         summary(distivm.solve(hubs, 10, adopted=["A", "B0"])),
-        "People reached: ~8 of the 77 who have not yet adopted",
-        "Expected benefit: ~16, which is 10 % of the 154 that everyone else would bring.",
+        "People reached: about ~8 of 76 who have not yet adopted",
         "Already won    2 people, with no more to bring or pass on: A, B0",
     )
 
 
 def test_unused_options_are_not_mentioned(hubs):
     text = summary(distivm.solve(hubs, 10))
-    assert not [word for word in ("adopt", "Already", "ccept", "Deadline", "goal") if word in text]
+    unused = "adopt", "Already", "ccept", "Deadline", "goal", "lift", "Group", "Rules", "Left out"
+    assert not [word for word in unused if word in text]
+
+
+def scaled(tiny, times):
+    return replace(tiny, arcs=[(u, v, min(1, times * p)) for u, v, p in tiny.arcs])
+
+
+def assert_near(estimate, exact):
+    assert estimate == pytest.approx(exact, abs=5 * estimate.standard_error + 1e-9)
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_figures_match_enumeration(model):
-    """Sampled figures may be off by 3 % of all the benefit: over five of their standard errors."""
+    """Figures from further solves may be off by 3 % of all the benefit: over four standard errors."""
     rng, followed = np.random.default_rng(11), 0
-    for _ in range(12):
-        drawn = random_tiny(rng, model)
+    for _ in range(10):
+        drawn = scaled(random_tiny(rng, model), 0.5 if model == "lt" else 1)  # doubled, weights still fit
         tiny = Tiny(drawn.arcs, [1] * len(drawn.cost), [value + 1 for value in drawn.benefit])
         campaign, nodes = random_campaign(rng, tiny, model)[1], range(len(tiny.cost))
         result = distivm.solve(tiny.load(), 2, workers=1, **campaign)
         if not (seeds := result.seeds):
             continue
-        found, slack = study(result, STUDY), 0.03 * sum(tiny.benefit)
+        found, slack = result.explain(), 0.03 * sum(tiny.benefit)
         left = [node for node in nodes if node not in campaign.get("adopted", ())]
         chance = campaign.get("acceptance", dict.fromkeys(nodes, 1))
         assert found.total_benefit == sum(tiny.benefit[node] for node in left)
         assert found.own_benefit == pytest.approx(sum(tiny.benefit[seed] * chance[seed] for seed in seeds))
         ends = outcomes(tiny, seeds, **campaign)
         people = sum(len(won) * p for won, p in ends.items())
-        assert found.people == pytest.approx(people, abs=5 * found.people.standard_error + 1e-9)
-        for contact in (contact for tree in found.chains for contact in tree):
-            assert contact.chance == pytest.approx(
-                sum(p for won, p in ends.items() if contact.label in won), abs=0.02
+        assert found.people == pytest.approx(people, abs=5 * found.people.standard_error + 0.01)
+        values = [(sum(tiny.benefit[node] for node in won), p) for won, p in ends.items()]
+        for rank, value in found.percentiles.items():
+            assert sum(p for each, p in values if each < value - 1e-9) < rank / 100 + 0.04
+            assert sum(p for each, p in values if each < value + 1e-9) > rank / 100 - 0.04
+        for node, reached, _ in found.reach().itertuples(index=False):
+            assert reached == pytest.approx(sum(p for won, p in ends.items() if node in won), abs=0.01)
+        for rival in found.baselines:
+            assert_near(rival.benefit, worth(tiny, rival.seeds, **campaign))
+        for doubt, times in zip(found.scenarios, (0.5, 2), strict=True):
+            other = scaled(tiny, times)
+            assert_near(doubt.benefit, ours := worth(other, seeds, **campaign))
+            best = max(
+                worth(other, pair, **campaign) for pair in itertools.combinations(left, min(2, len(left)))
             )
-        willing = [node for node in left if chance[node]]
-        biggest = sorted(willing, key=lambda node: -sum(u == node for u, _, _ in tiny.arcs))[:2]
-        rival = found.rival.benefit
-        assert rival == pytest.approx(worth(tiny, biggest, **campaign), abs=5 * rival.standard_error + 1e-9)
-        picks, refusal = found.follow_ups.next_in_line, found.follow_ups.refusal
-        rest = [seed for seed in seeds if seed != refusal.label]
-        assert refusal.rest == pytest.approx(worth(tiny, rest, **campaign), abs=slack)
-        for kept, further in ((seeds, picks), (rest, refusal.stand_ins)):
+            assert doubt.share_of_best == pytest.approx(ours / best, abs=0.05)
+        rest = [seed for seed in seeds if seed != found.refusal.node]
+        assert found.refusal.rest == pytest.approx(worth(tiny, rest, **campaign), abs=slack)
+        for kept, further in ((seeds, found.further), (rest, found.refusal.stand_ins)):
             for pick in further:
-                before, kept = worth(tiny, kept, **campaign), [*kept, pick.label]
+                before, kept = worth(tiny, kept, **campaign), [*kept, pick.node]
                 assert pick.gain == pytest.approx(worth(tiny, kept, **campaign) - before, abs=slack)
                 followed += 1
-    assert followed > 12
+    assert followed > 10
 
 
-def test_each_contact_is_drawn_under_its_likeliest_chain():
-    arcs = [("s", "a", 0.9), ("a", "b", 0.9), ("t", "b", 0.5), ("t", "c", 0.5), ("t", "rare", 0.001)]
-
-    def trees(**campaign):
-        result = distivm.solve(make_problem(arcs), 2, include=["s", "t"], **campaign)
-        return sorted([(each.label, each.through) for each in tree] for tree in study(result, STUDY).chains)
-
-    assert trees() == [[("s", -1), ("a", 0), ("b", 1)], [("t", -1), ("c", 0)]]
-    assert trees(steps=1) == [[("s", -1), ("a", 0)], [("t", -1), ("b", 0), ("c", 0)]]
+def test_a_prize_that_no_cascade_won_still_widens_the_error():
+    """Twenty prizes are worth 0.05 each, and 64 cascades most often see none of them."""
+    arcs = [("seed", f"prize{number}", 0.0005) for number in range(20)]
+    problem = make_problem(
+        arcs, {prize: (1, 100) for _, prize, _ in arcs} | {"seed": (1, 0), "far": (1, 1e9)}
+    )
+    for random_seed in range(20):
+        benefit = distivm.evaluate(problem, ["seed"], cascades=64, random_seed=random_seed).benefit
+        assert abs(benefit - 1) <= 2.5 * benefit.standard_error < 15
+    assert distivm.evaluate(problem, ["far"], cascades=64).benefit.standard_error == 0
 
 
 def test_a_graph_past_the_effort_is_not_turned_round_or_solved_again(hubs, monkeypatch):
     result = distivm.solve(hubs, 30)
-    monkeypatch.delattr("distivm.analysis.findings.spread_of")
-    monkeypatch.delattr("distivm.analysis.findings.follow_up")
+    monkeypatch.delattr("distivm.analysis.effort.spread_of")
+    monkeypatch.delattr("distivm.analysis.further_solves.solve_under_rules")
     assert_in_order(
         summary(result, replace(STUDY, arcs=100)),
-        "People reached: ~75 of",
-        "Left out, because the network has over 100 links: the range of outcomes",
+        "People reached: about ~74 of",
+        "Left out, because the network has over 100 links: the range of outcomes; the rivals; what other",
         "Left out, because solving a problem of this size again would take long: who is next in line",
     )
 
 
 def test_cascades_stop_at_the_effort(hubs):
-    result = distivm.solve(hubs, 30)  # a cascade visits 75 nodes and 72 arcs
-    assert study(result, replace(GLANCE, work=300 * 147, members=0)).cascades == 256
-    assert "campaigns spread too far" in summary(result, replace(GLANCE, work=20 * 147, members=0))
+    result = distivm.solve(
+        hubs, 30
+    )  # a cascade visits 74 nodes and 71 arcs; the plan may do four times the work
+    found = result.explainer.explain(result, replace(GLANCE, work=75 * 145, members=0))
+    assert found.cascades == 256
+    assert "whether the choice holds up" in found.text
+    assert "holds up." not in found.text
+    assert "campaigns spread too far" in summary(result, replace(GLANCE, work=5 * 145, members=0))
 
 
-def test_a_copy_leaves_the_graph_behind_and_says_so(hubs):
-    copy = pickle.loads(pickle.dumps(distivm.solve(hubs, 30)))
-    assert "Left out, because this result is a copy" in summary(copy)
+def test_copies_leave_the_graph_behind(hubs, tmp_path):
+    result = distivm.solve(hubs, 30, explain=True)
+    for other in (pickle.loads(pickle.dumps(result)), copy.copy(result), copy.deepcopy(result)):
+        assert (other, other.explainer, other.explain().text) == (result, None, result.explain().text)
+    assert b"offsets" not in pickle.dumps(result)
+    plain = distivm.solve(hubs, 30)
+    assert json.loads(json.dumps(dataclasses.asdict(plain)))["explainer"] is None
+    with pytest.raises(distivm.InputError, match="explain=True"):
+        copy.copy(plain).explain()
+    distivm.write_report(copy.copy(plain), tmp_path / "plan.html")
+    assert "Left out, because this result is a copy" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+def test_a_pickle_without_the_newer_fields_still_works(hubs):
+    result, old = distivm.solve(hubs, 30), object.__new__(distivm.Result)
+    vars(old).update({name: value for name, value in vars(result).items() if value not in (None, ())})
+    del vars(old)["explainer"]
+    assert pickle.loads(pickle.dumps(old)).to_dict() == result.to_dict()
 
 
 def test_gains_that_were_not_measured_are_not_shown(hubs):

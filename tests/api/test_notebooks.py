@@ -1,11 +1,16 @@
 """Results as Python's users see them: frames, reprs, and errors that name keywords."""
 
+import inspect
+import re
+from pathlib import Path
+
 import pandas as pd
 import pyarrow as pa
 import pytest
+from matplotlib.figure import Figure
 
 import distivm
-from distivm.api.keywords import with_keywords
+from tests.isolation import needs_offline
 from tests.naive import make_problem
 
 HUB = "<b>$hub$</b>"
@@ -45,33 +50,17 @@ def test_a_frame_or_a_result_is_a_list_of_nodes():
 def test_html_has_the_figures_and_keeps_labels_as_text(problem):
     shown = distivm.solve(problem, 1.5)._repr_html_()
     assert "Recruit 2 people, for 1.5 of a budget of 1.5." in shown
-    assert "Expected benefit: 5.000 ± 0.00" in shown
+    assert "Expected benefit: about 5." in shown
     assert HUB not in shown
     assert "&lt;b&gt;$hub$&lt;/b&gt;" in shown
     assert "<bdi>People reached</bdi></td><td><bdi>3<" in distivm.evaluate(problem, [HUB])._repr_html_()
     assert "<bdi>1.5</bdi></td><td><bdi>5.000 ±" in distivm.compare(problem, 1.5, "ivm")._repr_html_()
 
 
-@pytest.mark.parametrize(
-    ("written", "shown"),
-    [
-        ("--random-seed must be whole.", "random_seed must be whole."),
-        ("Use --merge max or --probability 0.1.", "Use merge='max' or probability=0.1."),
-        ("Pass --no-header, or --undirected.", "Pass header=False, or undirected=True."),
-        ("Give --decimal , to settle it.", "Give decimal=',' to settle it."),
-        ("--sheet Q1: give it to --nodes.", "sheet='Q1': give it to `nodes`."),
-        ("The label '--budget' is in my--budget.csv.", "The label '--budget' is in my--budget.csv."),
-        ("Use a larger --object-store-memory.", "Use a larger --object-store-memory."),
-    ],
-)
-def test_flags_become_keywords(written, shown):
-    assert with_keywords(written) == shown
-
-
 def test_loading_names_keywords_too(tmp_path):
     with pytest.raises(distivm.InputError, match=r"^merge is 'most'"):
         distivm.load([("a", "b")], merge="most")
-    with pytest.raises(distivm.InputError, match=r"^edge_count is 9, .* raise node_count"):
+    with pytest.raises(distivm.InputError, match=r"^edge_count is 9, .* raise `node_count`"):
         distivm.generate(tmp_path / "edges.txt", node_count=2, edge_count=9)
 
 
@@ -84,3 +73,61 @@ def test_a_printed_answer_lists_only_its_first_hundred_seeds():
     assert repr(distivm.evaluate(problem, [3, 5], cascades=2)).startswith(
         "Evaluation(seeds=[3, 5], cost=2.0,"
     )
+
+
+@pytest.mark.parametrize("name", [name for name in distivm.__all__ if name.islower() and name[0] != "_"])
+def test_help_explains_every_parameter(name):
+    function = getattr(distivm, name)
+    parameters = inspect.signature(function).parameters
+    assert [each for each in parameters if not re.search(rf"\b{each}\b", function.__doc__)] == []
+
+
+@pytest.mark.filterwarnings("error")
+def test_plots_draw_the_figures_on_the_callers_axis(problem):
+    groups = {HUB: r"$\nope$", "a": r"$\nope$", "b": "other", "7": "other"}
+    found = distivm.solve(problem, 1, group=groups, compare_with={r"$\nope$": ["a"]}).explain()
+    figure = Figure()
+    axes = dict(zip(("spending", "baselines", "scenarios", "groups"), figure.subplots(4), strict=True))
+    assert [found.plot(kind, ax) for kind, ax in axes.items()] == list(axes.values())
+    widths = {kind: [bar.get_width() for bar in ax.patches] for kind, ax in axes.items()}
+    assert widths["baselines"] == pytest.approx([3, 3, 2, 1], abs=0.1)
+    assert widths["scenarios"] == pytest.approx([2, 3, 3], abs=0.1)
+    assert widths["groups"] == pytest.approx([100 / 3, 100], abs=3)
+    assert axes["spending"].lines[0].get_xydata().ravel() == pytest.approx([0, 0, 1, 3], abs=0.1)
+    figure.draw_without_rendering()  # which would fail if a label were read as mathematics
+    with pytest.raises(distivm.InputError, match=r"no figures on spending\. It can plot: baselines"):
+        distivm.evaluate(problem, [HUB]).explain().plot("spending", axes["spending"])
+
+
+NOTEBOOK = [
+    "import distivm\nproblem = distivm.load('edges.csv', nodes='nodes.csv')\nproblem",
+    "result = distivm.solve(problem, 2000, currency='$')\nresult",
+    "found = result.explain()\nfound",
+    "found.reach()",
+    "found.plot();",
+    "distivm.evaluate(distivm.load(problem, probability='0.5x'), result)",
+    "distivm.compare(problem, [1000, 2000], 'ivm').plot();",
+]
+
+
+@needs_offline
+def test_a_notebook_runs_in_a_jupyter_kernel(monkeypatch, tmp_path):
+    import nbclient
+    from nbformat.v4 import new_code_cell, new_notebook
+
+    root = Path(distivm.__file__).parents[1]
+    for name, value in {"PYTHONPATH": root, "IPYTHONDIR": tmp_path, "JUPYTER_DATA_DIR": tmp_path}.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = new_notebook(cells=[new_code_cell(source) for source in NOTEBOOK])
+    nbclient.execute(notebook, cwd=Path(__file__).parents[2] / "configs/demo", timeout=600)
+    assert [output for cell in notebook.cells for output in cell.outputs if "data" not in output] == []
+    problem, result, found, reach, plot, evaluation, budgets = (
+        cell.outputs[0].data for cell in notebook.cells
+    )
+    assert "300 nodes" in problem["text/plain"]
+    assert "of a budget of $2,000" in result["text/html"]
+    assert "Strongest rival: the best by benefit per cost" in found["text/html"]
+    assert "expected_benefit" in reach["text/html"]
+    assert "People reached" in evaluation["text/html"]
+    assert "image/png" in plot.keys() & budgets.keys()

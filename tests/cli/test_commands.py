@@ -68,7 +68,7 @@ def test_the_summary_says_what_was_assumed(distivm):
     (note,) = outcome.err.splitlines()
     assert note.endswith("pass --undirected.")
     for phrase in (
-        "Recruit 2 people, for 2 of",
+        "Recruit 2 people.",
         "% of the best possible",
         "4 nodes, 4 links, directed",
         "'p'",
@@ -84,7 +84,9 @@ def test_awkward_labels_stay_text_and_round_trip(distivm, name):
         )
     outcome = distivm(f"solve odd.csv --probability 0 --budget 99 -o {name}")
     assert "\x1b" not in outcome.out
-    assert all(label in outcome.out for label in ("[red]x[/red]", "=1+1", ":smile:", "\\x1b[2J"))
+    required = "--include", "[red]x[/red],=1+1,:smile:,\x1b[2J"
+    shown = distivm("solve odd.csv --probability 0 --budget 4", *required).out
+    assert all(f"\n  {label}  " in shown for label in ("[red]x[/red]", "=1+1", ":smile:", "\\x1b[2J"))
     evaluation = distivm(f"evaluate odd.csv --probability 0 --seeds {name} --json").json
     assert sorted(seed["node"] for seed in evaluation["seeds"]) == sorted([*LABELS, "hub"])
     if name == "seeds.csv":
@@ -108,7 +110,7 @@ def test_include_exclude_and_a_certified_list(distivm):
     assert 2.5 <= result["optimum_upper"] < 2.9  # the best under the constraints, not the best of all
     standing = distivm("evaluate edges.csv --seeds in.txt --budget 1 --json").json["certificate"]
     assert 0.45 < standing["ratio_lower"] <= 1 / 1.99 <= standing["ratio_upper"] < 0.55
-    assert "They reach at least 4" in distivm("evaluate edges.csv --seeds in.txt --budget 1").out
+    assert "they reach at least 4" in distivm("evaluate edges.csv --seeds in.txt --budget 1").out
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

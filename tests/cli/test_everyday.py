@@ -1,14 +1,18 @@
 """The command line as an analyst types it."""
 
 import csv
+import json
+import zipfile
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
-from distivm.cli.progress import Progress
+import distivm as package
 from distivm.display import estimate, share
 from distivm.options.checks import number
 from tests.reading_figures import assert_in_order
+from tests.report.results import text_of
 
 
 @pytest.mark.parametrize("command", ["solve", "evaluate", "compare"])
@@ -58,7 +62,7 @@ def test_reach(distivm, command):
 def test_evaluate_gives_a_bad_and_a_good_campaign(distivm):
     """From 1 alone, nobody follows with chance 0.336, and everybody with 0.042."""
     Path("one.txt").write_text("1\n")
-    assert "A bad campaign brings 1 and a good one 3:" in distivm("evaluate edges.csv --seeds one.txt").out
+    assert "Nine campaigns in ten bring 1 to 3." in distivm("evaluate edges.csv --seeds one.txt").out
     assert distivm("evaluate edges.csv --seeds one.txt --json").json["percentiles"] == {
         "5": 1,
         "50": 2,
@@ -67,7 +71,7 @@ def test_evaluate_gives_a_bad_and_a_good_campaign(distivm):
 
 
 def test_json_pays_for_no_findings(distivm, monkeypatch):
-    monkeypatch.delattr("distivm.cli.outputs.study")
+    monkeypatch.delattr("distivm.api.presentation.study")
     assert distivm("solve edges.csv --budget 1 --json -o seeds.csv").json["cost"] == 1
 
 
@@ -80,7 +84,7 @@ def test_a_campaign_from_a_config_is_scored_and_named(distivm):
         "1 person, with no more",
         "says yes with the chance 50 %",
         "within 1 step of",
-        "the 3 who have not",
+        "of 3 who have not",
     ):
         assert words in out
 
@@ -89,7 +93,7 @@ def test_a_goal_is_told_in_costs(distivm):
     """With sure arcs, 1 alone wins all four."""
     done = distivm("solve edges.csv --probability 1 --goal 3.5 --report page.html")
     assert_in_order(
-        done.out, "Recruit 1 person, for 1, towards a goal of 3.5.", "costs less than ~1 can expect 3.5."
+        done.out, "Recruit 1 person, towards a goal of 3.5.", "costs less than ~1 can expect 3.5."
     )
     assert "cost ratio" in done.err
     assert "best possible" not in done.out + done.err + Path("page.html").read_text(encoding="utf-8")
@@ -101,7 +105,12 @@ def test_compare_writes_a_report(distivm):
     flags = "--probability 1 --exclude out.txt --budgets 1,2 --algorithms ivm --report page.html"
     assert distivm(f"compare edges.csv {flags}").status == 0
     page = Path("page.html").read_text(encoding="utf-8").replace("&nbsp;", " ")
-    assert_in_order(page, "<td>0 to 1</td><td>~2</td><td>~2</td>", "<td>1 to 2</td><td>~1</td><td>~1</td>")
+    assert_in_order(
+        page,
+        "Recommended: a budget of",
+        "<td>1</td><td>1</td><td>~2</td><td>~2</td>",
+        "<td>2</td><td>~3</td><td>~1</td>",
+    )
 
 
 def test_an_estimate_has_no_digit_finer_than_its_margin():
@@ -121,16 +130,6 @@ def test_an_estimate_has_no_digit_finer_than_its_margin():
     ]
 
 
-def test_only_the_first_compile_on_a_machine_is_announced(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("distivm.runtime.kernel_cache.cache_folder", lambda: tmp_path)
-    for notices in (1, 0):
-        progress = Progress(quiet=False)
-        progress.on_compile()
-        progress.on_compile()
-        assert capsys.readouterr().err.count("Compiling") == notices
-        (tmp_path / "kernel.nbi").touch()
-
-
 def test_acceptance_from_a_column(distivm):
     """With no spread, each seed brings its own chance."""
     Path("people.csv").write_text("node,cost,says yes\n1,1,20%\n2,1,90%\n3,1,\n4,1,50%\n")
@@ -144,3 +143,77 @@ def test_acceptance_from_a_column(distivm):
     assert distivm(command.replace("--nodes people.csv", ""), "says yes").is_refusal("Give one with --nodes")
     Path("people.csv").write_text("node,says yes\n1,20\n2,90\n")
     assert distivm(command, "says yes").is_refusal("gives '1' the acceptance 20.0", "0.6 for 60 %")
+
+
+def test_the_demos_summary_fits_a_screen_and_is_the_one_in_python(distivm):
+    demo = Path(__file__).parents[2] / "configs/demo"
+    Path("people.csv").write_text((demo / "people.csv").read_text())
+    Path("edges.csv").write_text((demo / "edges.csv").read_text())
+    command = "solve edges.csv --nodes people.csv --budget 2000 --currency $"
+    out = distivm(command, "-o", "seeds.csv").out
+    assert sum(1 + len(line) // 120 for line in out.splitlines()) <= 32
+    assert "All of them are in seeds.csv." in out
+    assert "add -o" not in out
+    result = package.solve(package.load("edges.csv", nodes="people.csv"), 2000, currency="$")
+    assert [line for line in out.splitlines() if line not in str(result.explain()).splitlines()] == [
+        f"  ... and {len(result.seeds) - 5} more. All of them are in seeds.csv."
+    ]
+    assert distivm(f"{command} --explain --json").json["explanation"] == result.explain().to_dict()
+
+
+def test_several_lists_side_by_side(distivm):
+    """From 1 the reach is 1.99; from 2 and 4, 2.5; from 3, 1."""
+    for name, labels in {"a.txt": "1", "b.txt": "2\n4", "c.txt": "3"}.items():
+        Path(name).write_text(labels + "\n")
+    command = "evaluate edges.csv --seeds a.txt --seeds b.txt --compare-with c.txt"
+    out = " ".join(distivm(f"{command} --report lists.html").out.split())
+    for text in (out, text_of(Path("lists.html").read_text(encoding="utf-8"))):
+        assert_in_order(text, "a.txt 1 ~2 ~1.99 1 to 3 b.txt 2 ~2.5 ~2.5 2 to 3 c.txt 1 1 1 1")
+    rivals = distivm(f"{command} --json").json["explanation"]["baselines"]
+    assert {
+        each["name"]: each["benefit"]["estimate"] for each in rivals if each["is_own_list"]
+    } == pytest.approx({"b.txt": 2.5, "c.txt": 1}, abs=0.04)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "xlsx", "parquet"])
+def test_kept_columns_travel_with_the_seeds(distivm, suffix):
+    Path("people.csv").write_text(
+        "node,=mail,zip\n1,=HYPERLINK(1),00501\n2,,02134\n3,c@x.org,1\n4,d@x.org,2\n"
+    )
+    graph = "edges.csv --nodes people.csv"
+    done = distivm(f"solve {graph} --budget 2 --keep =mail,zip -o seeds.{suffix}")
+    assert "00501" in done.out
+    assert "not used" not in done.err
+    if suffix == "csv":
+        rows = list(csv.reader(Path("seeds.csv").read_text(encoding="utf-8-sig").splitlines()))
+        assert [row[3:5] for row in rows] == [["'=mail", "zip"], ["'=HYPERLINK(1)", "00501"], ["", "02134"]]
+    elif suffix == "xlsx":
+        assert b"<f>" not in zipfile.ZipFile("seeds.xlsx").read("xl/worksheets/sheet1.xml")
+    else:
+        rows = (
+            json.loads(Path("seeds.json").read_text())["seeds"]
+            if suffix == "json"
+            else pq.read_table("seeds.parquet").to_pylist()
+        )
+        assert [(row["=mail"], row["zip"]) for row in rows] == [("=HYPERLINK(1)", "00501"), (None, "02134")]
+    assert distivm(f"evaluate {graph} --seeds seeds.{suffix} --json").json["seeds"] == [
+        {"node": "1"},
+        {"node": "2"},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--keep mail", ["'mail'", "--nodes"]),
+        ("--keep cost", ["--keep", "has already"]),
+        ("--keep ,", ["--keep", "must name columns"]),
+        ("--currency " + "x" * 41, ["--currency", "short word"]),
+        ("--compare-with 9", ["--compare-with", "'9'"]),
+        ("--compare-with 1 --adopted 1", ["--compare-with", "--adopted"]),
+    ],
+)
+def test_what_is_shown_is_checked_before_the_run(distivm, options, words):
+    outcome = distivm(f"solve edges.csv --budget 1 {options}")
+    assert outcome.is_refusal(*words)
+    assert "round" not in outcome.err

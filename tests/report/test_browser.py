@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from distivm.report.page import write_report
+from distivm import write_report
 from tests.isolation import needs_offline
 from tests.report.results import star, with_many_seeds, with_markup_everywhere
 
@@ -24,10 +24,13 @@ MEASURE = """<script>onload = () => {
   const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
   document.body.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
     const page = frame.contentDocument, root = page.documentElement;
+    const height = page.body.offsetHeight;
+    const decision = page.querySelector("section").getBoundingClientRect().bottom;
     page.querySelectorAll("details").forEach(folded => folded.open = true);
     const labels = [...page.querySelectorAll("svg text")].map(label => label.getBoundingClientRect());
     return {
-      name: frame.name, title: page.title, charts: page.querySelectorAll(".plot").length,
+      height, decision, wide: frame.width > 1000, name: frame.name,
+      title: page.title, charts: page.querySelectorAll(".plot").length,
       styled: frame.contentWindow.getComputedStyle(page.querySelector("main")).maxWidth != "none",
       overflow: root.scrollWidth - root.clientWidth,
       unreadable: labels.filter(a => a.height < 11 || a.left < 0 || a.right > root.clientWidth
@@ -49,8 +52,8 @@ def dump_dom(page, profile):
 
 def test_reports_fit_a_phone_and_a_desk(plan, tmp_path):
     cases = {
-        "demo": (plan, 2),
-        "markup": (with_markup_everywhere(plan), 2),
+        "demo": (plan, 1),
+        "markup": (with_markup_everywhere(), 1),
         "many": (with_many_seeds(plan, 50_000), 1),
         "one": (star(1), 1),
         "none": (star(0.5), 0),
@@ -67,6 +70,8 @@ def test_reports_fit_a_phone_and_a_desk(plan, tmp_path):
 
     measures = json.loads(re.search(r"<body>(.*)</body>", dump_dom(around, tmp_path / "profile"), re.S)[1])
     assert len(measures) == len(frames)
+    demo = next(found for found in measures if found["name"] == "demo" and found["wide"])
+    assert demo["decision"] < 800 < demo["height"] < 2500
     for found in measures:
         assert found["title"].startswith("Whom to recruit"), found
         assert found["styled"], found

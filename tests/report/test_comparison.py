@@ -12,8 +12,12 @@ import distivm
 from distivm.api import compare as comparing
 from distivm.cli.comparison import summarise_comparison
 from distivm.files.results import write_rows
+from distivm.report.compared import render_comparison
 from distivm.report.plots import draw_plots, write_plots
 from tests.isolation import needs_offline
+from tests.naive import make_problem
+from tests.reading_figures import assert_in_order
+from tests.report.results import text_of
 
 DEMO = "configs/demo/edges.csv", "--nodes", "configs/demo/nodes.csv"
 QUICK = {"epsilon": 0.3, "target": 0.7, "random_seed": 5}
@@ -194,3 +198,41 @@ def test_ray_starts_once_for_the_whole_table(demo, comparison, monkeypatch):
     assert len(starts) == 1
     assert not ray.is_initialized()
     assert [row["estimate"] for row in found.rows] == [row["estimate"] for row in comparison.rows[::4]]
+
+
+def test_repeats_and_outside_lists_have_their_rows_and_seeds(demo, plan):
+    lists = {"agency": plan.seeds[:3]}
+    found = distivm.compare(demo, 500, "random", repeats=3, compare_with=lists, **QUICK)
+    alone = [distivm.solve(demo, 500, algorithm="random", **QUICK | {"random_seed": 5 + r}) for r in range(3)]
+    assert found.seeds == [*(each.seeds for each in alone), lists["agency"]]
+    assert [(row["repeat"], row["list"]) for row in found.rows] == [
+        (0, None),
+        (1, None),
+        (2, None),
+        (0, "agency"),
+    ]
+    mean, listed = found.means()
+    assert mean.benefit == pytest.approx(sum(each.benefit for each in alone) / 3)
+    assert (listed.budget, listed.benefit) == pytest.approx(
+        (sum(plan.seed_costs[:3]), sum(plan.seed_gains[:3])), rel=0.15
+    )
+    assert "means of 3 runs" in "\n".join(summarise_comparison(found))
+
+
+@pytest.mark.parametrize(
+    ("cost", "budgets", "recommended", "words"),
+    [
+        (10, [20, 40, 80], 40, "Its net gain, about ~80, is the greatest"),
+        (10, [10, 20], 20, "try a larger one too"),
+        (50, [50, 100], 0, "spend nothing"),
+        (1, [2, 4, 8], 4, "The next step up brings under half as much"),
+    ],
+)
+def test_the_recommended_budget(cost, budgets, recommended, words):
+    """Four people bring 30 each, and the rest 2."""
+    problem = make_problem([], {node: (cost, 30 if node < 4 else 2) for node in range(12)})
+    found = distivm.compare(problem, budgets, "ivm")
+    assert found.to_dict()["recommendation"]["budget"] == recommended
+    page = render_comparison(found)
+    assert page.count("<table") == 1
+    assert_in_order(text_of(page), words)

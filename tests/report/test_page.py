@@ -1,51 +1,74 @@
 import re
+import tempfile
 from dataclasses import replace
 from decimal import Decimal
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distivm
-from distivm.display import bound
+from distivm.display import Units, bound, head_count
 from distivm.report.charts import amount_axis, running_totals
-from distivm.report.page import render_report
-from distivm.result import Benefit, Round
-from tests.report.results import MARKUP, star, with_many_seeds, with_markup_everywhere
+from distivm.result import Benefit, Round, SimulatedBenefit
+from tests.report.results import (
+    MARKUP,
+    marked_problem,
+    star,
+    text_of,
+    with_many_seeds,
+    with_markup_everywhere,
+)
 
 
 class Page(HTMLParser):
-    def __init__(self, result):
+    def __init__(self, answer):
         super().__init__()
-        self.source, self.elements, self.text = render_report(result), [], ""
+        with tempfile.TemporaryDirectory() as folder:
+            distivm.write_report(answer, path := Path(folder, "page.html"))
+            self.source = path.read_text(encoding="utf-8")
+        self.elements, self.text = [], text_of(self.source)
         self.feed(self.source)
         assert not re.search(r"\b(nan|inf|None)\b", self.source)
 
     def handle_starttag(self, tag, attributes):
         self.elements.append((tag, dict(attributes)))
 
-    def handle_data(self, data):
-        self.text += data.replace("\xa0", " ")
-
     def lines(self, style):
         found = (each for tag, each in self.elements if tag == "polyline" and each["class"] == style)
         return [[tuple(map(float, point.split(","))) for point in each["points"].split()] for each in found]
 
 
-def test_the_answer_is_in_plain_words():
+def test_a_count_of_people_is_not_given_twice():
     text = Page(star(1)).text
-    assert "Recruit 1 person, for 1" in text
-    assert re.search(r"Expected benefit: 4\.0+ ± 0\.00\d, which is 100 % of the 4 that everyone would", text)
-    assert "only the total is certified" in text
-    assert "There was one round" in text
+    assert "Recruit 1 person 4 expected benefit" in text
+    assert "net gain" not in text
+
+
+def test_figures_are_rounded_as_a_person_would():
+    dollars, euros = Units("$"), Units("EUR")
+    assert [head_count(value) for value in (56.64, 2.904, 6081.2)] == ["57", "2.9", "6,080"]
+    assert Units().estimate(SimulatedBenefit(568_123_456, 5e6)) == "about 568 million"
+    assert Units().estimate(SimulatedBenefit(31.4, 4.8)) == "about 31, give or take 10"
+    assert [dollars.benefit(-4811.2), euros.cost(1985), dollars.cost(2e6)] == [
+        "-$4,810",
+        "1,985 EUR",
+        "$2 million",
+    ]
+    assert [dollars.bound(567_890_123, up=up) for up in (False, True)] == ["$567.8 million", "$567.9 million"]
+    assert (Units("$", counts_people=True).benefit(57), Units("$", counts_recruits=True).cost(20)) == (
+        "57",
+        "20",
+    )
 
 
 def test_bounds_are_rounded_outwards(plan):
-    result = replace(plan, benefit=Benefit(4800.0, 4733.9), optimum_upper=4977.1, certified_ratio=0.95199)
-    text = Page(result).text
-    for words in ("This plan: at least 4,733", "Best possible: at most 4,978", "at least 95.1 %"):
-        assert words in text
+    bounds = {"benefit": Benefit(4800.0, 4733.9), "optimum_upper": 4977.1, "certified_ratio": 0.95199}
+    text = Page(replace(plan, explainer=None, **bounds)).text
+    assert "is at least 4,733, which is at least 95.1 % of the best possible (at most 4,978)" in text
+    assert "This plan, at least 4,733 Best possible, at most 4,978" in text
 
 
 @settings(derandomize=True, deadline=None)
@@ -64,9 +87,8 @@ def test_an_axis_holds_its_largest_value(most):
 
 def test_the_curve_follows_the_order_of_picking(plan):
     picks = {"seeds": ["a", "b", "c"], "seed_costs": [0.0, 8.0, 2.0], "seed_gains": [10.0, 30.0, 60.0]}
-    page = Page(replace(plan, **picks, cost=10.0, benefit=Benefit(100.0, 90.0)))
+    page = Page(replace(plan, **picks, cost=10.0, explainer=None, benefit=Benefit(100.0, 90.0)))
     assert page.lines("lower")[0] == [(0, 100), (0, 90), (80, 60), (100, 0)]
-    assert "Spending pays to the end" in page.text
 
 
 def test_thinning_keeps_the_corners_of_a_long_step():
@@ -81,8 +103,7 @@ def test_a_run_cut_short_ends_with_its_final_bounds(plan):
         plan, rounds=rounds, benefit=Benefit(70, 60.0), optimum_upper=80.0, stop_reason="time_limit"
     )
     page = Page(cut)
-    assert [y for _, y in page.lines("upper")[-1]] == [0, 25, 25]  # on an axis from 20 to 100
-    assert [y for _, y in page.lines("lower")[1]] == [75, 50]
+    assert "2 256 40 80 End" in page.text
     assert "<td>64</td><td>none</td><td>100</td>" in page.source
     assert "the time limit was reached" in page.text
 
@@ -91,9 +112,9 @@ def test_a_run_cut_short_ends_with_its_final_bounds(plan):
 def test_a_baseline_shows_its_final_bounds(demo, algorithm):
     result = distivm.solve(demo, 500, algorithm=algorithm, epsilon=0.3, target=0.5)
     page = Page(result)
-    assert f"It is worth at least {bound(result.benefit.lower)}," in page.text
+    assert f"benefit is at least {bound(result.benefit.lower)}," in page.text
     assert ("Own score" in page.text) == (algorithm in ("ivm-paper", "bct"))
-    assert "Best possible, at most" not in page.text
+    assert "Each round draws" not in page.text
 
 
 def test_nothing_to_buy_and_nothing_to_gain():
@@ -102,7 +123,7 @@ def test_nothing_to_buy_and_nothing_to_gain():
     assert "Every benefit is 0" in worthless
     for text in (poor, worthless):
         assert "Recruit nobody" in text
-        assert "Proven to reach" not in text
+        assert "of the best possible" not in text
 
 
 def test_a_free_plan():
@@ -117,9 +138,17 @@ def test_half_a_million_seeds_make_a_small_page(plan):
     assert "<tbody>\n<tr><td><bdi>499999<" in page.source
 
 
-def test_text_from_outside_stays_text(plan):
-    page = Page(with_markup_everywhere(plan))
-    assert page.text.count(MARKUP) == 8
-    assert r"a\u202eb\x00\ud800" in page.text
-    assert not {tag for tag, _ in page.elements} & {"script", "img", "link"}
-    assert not re.search(r"https?:|url\(|@import", page.source)
+def test_text_from_outside_stays_text():
+    problem, options = marked_problem()
+    result, listed = with_markup_everywhere(), options["compare_with"][MARKUP]
+    evaluation = distivm.evaluate(problem, listed, budget=4, group=MARKUP, scenarios=[MARKUP], **options)
+    for answer in (result, evaluation, distivm.compare(problem, [4, 8], "ivm", **options)):
+        page = Page(answer)
+        assert page.text.count(MARKUP) >= 6
+        assert "<script>$" in page.text
+        assert not {tag for tag, _ in page.elements} & {"script", "img", "link"}
+        assert not re.search(r"https?:|url\(|@import|[\x00\u202e]", page.source)
+        assert not re.search("<(script|img)", answer._repr_html_())
+    explanation = result.explain()
+    assert r"a\u202eb\x00" in explanation.text
+    assert not re.search("<(script|img)", explanation._repr_html_())

@@ -1,0 +1,70 @@
+"""What if the probabilities are wrong: the range of the benefit, and whether the choice holds up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_of
+from distivm.analysis.findings import Doubt
+from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
+from distivm.analysis.simulation import Simulation
+from distivm.engine.instance import Instance, find_nodes
+from distivm.engine.limits import Limits
+from distivm.result import Evaluation, Result
+from distivm.result.caveats import usual_scenarios
+
+ScenarioMaker = Callable[[Instance, str], Instance]  # the same campaign under what --probability takes
+
+_TARGETS = (0.9, 0.8)  # the plans found are far nearer the best than is proven, and only they are used
+
+
+def asked_doubts(answer: Result | Evaluation) -> list[Doubt]:
+    """Return the scenarios that were asked for, which the run has judged and certified."""
+    return [
+        Doubt(each.name, each.name, each.benefit, None, each.certified_ratio, proven=True)
+        for each in answer.scenarios
+    ]
+
+
+@dataclass(frozen=True)
+class Doubter:
+    """Tries some seeds under the usual scenarios."""
+
+    answer: Result | Evaluation
+    instance: Instance
+    scenario: ScenarioMaker
+    effort: Effort
+    limits: Limits
+
+    def doubts(self, seeds: np.ndarray, as_given: Simulation | None) -> tuple[list[Doubt], str]:
+        """Return the scenarios' figures, and the reason if the best plan of each was not sought.
+
+        `as_given` has a plan's cascades under the given probabilities; a mere list has none.
+        """
+        doubts, why_not = [], ""
+        for name, meaning in usual_scenarios(self.answer.graph).items():
+            simulator = Simulator(self.scenario(self.instance, name), self.effort, self.limits)
+            ours, share = simulator.run(seeds), None
+            if as_given and not why_not:
+                try:
+                    share = self._share_of_best(simulator, ours, as_given)
+                except TooMuchWork as refusal:
+                    why_not = str(refusal)
+            doubts.append(Doubt(name, meaning, ours.benefit, percentiles_of(ours), share))
+        if why_not:  # a verdict from only some scenarios would flatter the plan
+            doubts = [replace(doubt, share_of_best=None) for doubt in doubts]
+        return doubts, why_not
+
+    def _share_of_best(self, simulator: Simulator, ours: Simulation, as_given: Simulation) -> float:
+        result, scenario = self.answer, simulator.instance
+        assert isinstance(result, Result)
+        if set(self.instance.settings.rules) - set(SEED_RULES):
+            raise TooMuchWork("a plan under these rules takes long to make again")
+        if result.stop_reason not in ("target", "gap"):
+            raise TooMuchWork("the run was cut short")
+        # Samples grow about as cascades do.
+        growth = max(1.0, (ours.work / ours.count) / max(1.0, as_given.work / as_given.count))
+        other = FurtherSolver(result, self.effort, _TARGETS, growth).solve(scenario, obeying=SEED_RULES)
+        best = simulator.run(find_nodes(scenario.problem, other.seeds, "A further plan")).benefit
+        return ours.benefit / best if best > ours.benefit else 1.0

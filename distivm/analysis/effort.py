@@ -1,0 +1,75 @@
+"""How much work the findings may take.
+
+It is bounded by counts, not by the clock, so the figures follow from the random seed alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distivm.analysis.simulation import GROWTH, Simulation, simulate, spread_of
+from distivm.engine.instance import Instance
+from distivm.engine.limits import Limits
+from distivm.runtime.machine import default_memory_limit
+from distivm.sampling.forward import BYTES_PER_ARC
+
+_FIRST_CASCADES = 4  # each may visit the whole graph
+_CASCADES_FOR_A_MEAN = 16  # with fewer, its standard error is itself a guess
+_CASCADES_FOR_PERCENTILES = 64  # with fewer, the 5th would be one of the worst three
+_USUAL_CASCADES = 1024
+_PRECISION = 0.005  # a standard error above this share of the mean earns one more stage of cascades
+
+
+@dataclass(frozen=True)
+class Effort:
+    arcs: int  # in a graph that is turned round for cascades
+    work: int  # nodes and arcs that one seed set's cascades visit
+    members: int  # of the samples that one further solve is expected to draw
+    seconds: float  # after which a further solve is given up; far more than its samples should take
+
+
+# For the summary alone, and for a report or `explain`. On small problems both give the same figures.
+GLANCE = Effort(arcs=1 << 22, work=1 << 24, members=1 << 20, seconds=10)
+STUDY = Effort(arcs=1 << 27, work=1 << 28, members=1 << 25, seconds=60)
+
+
+class TooMuchWork(Exception):
+    """A finding would pass the effort. The argument is the reason, for the user."""
+
+
+class Simulator:
+    """Simulates seed sets on one instance. All meet the same coins, which sharpens their differences."""
+
+    def __init__(self, instance: Instance, effort: Effort, limits: Limits) -> None:
+        problem = instance.problem
+        if (size := max(problem.arc_count, problem.node_count)) > effort.arcs:
+            kind = "links" if size == problem.arc_count else "people"
+            raise TooMuchWork(f"the network has over {effort.arcs:,} {kind}")
+        if BYTES_PER_ARC * problem.arc_count > (instance.settings.memory_limit or default_memory_limit()):
+            raise TooMuchWork("simulating campaigns would pass the memory limit")
+        self.instance, self._effort, self._limits = instance, effort, limits
+        self._spread = spread_of(instance)
+
+    def run(self, seeds: np.ndarray, *, scale: int = 1, counting: bool = False) -> Simulation:
+        """`scale` multiplies the cascades and the work allowed. `counting` keeps each node's hits."""
+        usual = scale * _USUAL_CASCADES
+
+        def enough(so_far: Simulation) -> bool:
+            if self._limits.interrupted:
+                raise KeyboardInterrupt
+            if GROWTH * so_far.work > scale * self._effort.work or so_far.count > usual:
+                return True
+            return so_far.count == usual and so_far.benefit.standard_error <= _PRECISION * so_far.benefit
+
+        settings = self.instance.settings
+        simulation = simulate(self._spread, seeds, settings, _FIRST_CASCADES, enough, counting=counting)
+        if simulation.count < _CASCADES_FOR_A_MEAN:
+            raise TooMuchWork(SPREADS_FAR)
+        return simulation
+
+
+SPREADS_FAR = "campaigns spread too far to simulate many of them quickly"
+
+
+def percentiles_of(simulation: Simulation) -> dict[int, float] | None:
+    return simulation.percentiles if simulation.count >= _CASCADES_FOR_PERCENTILES else None

@@ -1,0 +1,173 @@
+"""Gather the findings about an answer. Whatever would pass the effort is left out, with the reason."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from distivm.analysis import advice, follow_ups
+from distivm.analysis.doubts import Doubter, ScenarioMaker, asked_doubts
+from distivm.analysis.effort import SPREADS_FAR, Effort, Simulator, TooMuchWork, percentiles_of
+from distivm.analysis.findings import Findings, Part
+from distivm.analysis.further_solves import FurtherSolver
+from distivm.analysis.rivals import baselines
+from distivm.analysis.simulation import Simulation
+from distivm.display import Units
+from distivm.engine.instance import Instance, find_nodes, total_cost, with_settings
+from distivm.engine.limits import Limits
+from distivm.result import Evaluation, Result, SimulatedBenefit
+
+_PLAN_SCALE = 4  # the plan gets this many times a rival's cascades, for the sake of its percentiles
+
+
+def units_of(instance: Instance, currency: str | None) -> Units:
+    cost, benefit = instance.problem.cost, instance.problem.benefit
+    return Units(
+        currency or "",
+        counts_recruits=bool(((cost == 1) | (cost == np.inf)).all()),
+        counts_people=bool(((benefit == 1) | (benefit == 0)).all()),
+    )
+
+
+def _own_findings(answer: Result | Evaluation, units: Units) -> Findings:
+    """Return what follows from the answer alone."""
+    findings = Findings(units=units, scenarios=asked_doubts(answer))
+    if units.both_money and answer.cost < np.inf:
+        findings.net = answer.benefit - answer.cost
+    if isinstance(answer, Evaluation):
+        findings.people, findings.cascades = answer.people, answer.cascades
+        findings.percentiles = answer.percentiles
+    elif answer.seeds and answer.gains_measured:
+        findings.spending = advice.spending(answer, [], both_money=units.both_money, complete=False)
+    return findings
+
+
+def _leave_out_the_rest(findings: Findings, answer: Result | Evaluation, why: str) -> None:
+    missing: dict[Part, bool] = {
+        "outcomes": not findings.percentiles,
+        "baselines": not findings.baselines,
+        "scenarios": not findings.scenarios and answer.parameters.get("scenarios") is None,
+        "advice": findings.further is None and isinstance(answer, Result),
+    }
+    for part in filter(missing.__getitem__, missing):
+        findings.left_out.setdefault(part, why)
+
+
+def study_copy(answer: Result | Evaluation) -> Findings:
+    """Return what can be said of an answer that no longer holds its problem."""
+    costs = answer.seed_costs if isinstance(answer, Result) else [answer.cost / max(1, len(answer.seeds))]
+    findings = _own_findings(answer, Units(answer.currency or "", set(costs) == {1}, counts_people=True))
+    if answer.seeds:
+        _leave_out_the_rest(findings, answer, "this result is a copy, which does not hold its problem")
+    return findings
+
+
+def study(
+    answer: Result | Evaluation,
+    instance: Instance,
+    own_lists: Mapping[str, np.ndarray],
+    scenario: ScenarioMaker,
+    effort: Effort | None,
+) -> Findings:
+    """Return as much as the effort allows; with none, the run was cut short. Ctrl-C returns what there is."""
+    findings = _own_findings(answer, units_of(instance, answer.currency))
+    if not answer.seeds and not own_lists:
+        return findings
+    seeds = find_nodes(instance.problem, answer.seeds, "The result")
+    instance = _for_the_same_money(answer, instance)
+    _add_totals(findings, answer, instance, seeds)
+    if effort is None:
+        _leave_out_the_rest(findings, answer, "the run was cut short")
+        return findings
+    try:
+        with Limits(None) as limits:
+            with _unless_too_much(findings, "outcomes", "baselines", "scenarios"):
+                plan = _simulate(findings, answer, Simulator(instance, effort, limits), seeds, own_lists)
+                if instance.settings.scenarios is None and len(seeds):
+                    _add_doubts(findings, Doubter(answer, instance, scenario, effort, limits), seeds, plan)
+            if isinstance(answer, Result) and answer.seeds:
+                with _unless_too_much(findings, "advice"):
+                    _advise(findings, answer, instance, seeds, effort)
+        findings.interrupted = limits.interrupted
+    except KeyboardInterrupt:
+        findings.interrupted = True
+        _leave_out_the_rest(findings, answer, "the work was interrupted")
+    if isinstance(answer, Evaluation):  # it has its own
+        findings.left_out.pop("outcomes", None)
+    if instance.settings.scenarios is not None:  # the usual ones were not wanted
+        findings.left_out.pop("scenarios", None)
+    return findings
+
+
+@contextmanager
+def _unless_too_much(findings: Findings, *parts: Part) -> Iterator[None]:
+    try:
+        yield
+    except TooMuchWork as refusal:
+        findings.left_out.update(dict.fromkeys(parts, str(refusal)))
+
+
+def _for_the_same_money(answer: Result | Evaluation, instance: Instance) -> Instance:
+    """Where there is no budget, rivals get what the seeds cost."""
+    settings = instance.settings
+    has_budget = settings.goal is None if isinstance(answer, Result) else answer.certificate is not None
+    if has_budget:
+        return instance
+    required = total_cost(instance.cost, instance.included, np.inf)
+    return with_settings(instance, replace(settings, goal=None, budget=max(answer.cost, required)))
+
+
+def _add_totals(
+    findings: Findings, answer: Result | Evaluation, instance: Instance, seeds: np.ndarray
+) -> None:
+    benefit = instance.problem.benefit
+    findings.total_benefit = float(benefit.sum())
+    if answer.organic_benefit is None:  # else some of the recruits would have adopted anyway
+        willing = 1.0 if instance.acceptance is None else instance.acceptance[seeds]
+        findings.own_benefit = float((benefit[seeds] * willing).sum())
+    left = np.delete(benefit, instance.adopted) if len(instance.adopted) else benefit
+    if findings.people is None and len(left) and left.min() == (each := float(left.max())) > 0:
+        # The benefit then counts people, however large the graph.
+        findings.people = SimulatedBenefit(answer.benefit / each, answer.benefit.standard_error / each)
+
+
+def _simulate(
+    findings: Findings,
+    answer: Result | Evaluation,
+    simulator: Simulator,
+    seeds: np.ndarray,
+    own_lists: Mapping[str, np.ndarray],
+) -> Simulation | None:
+    """Add the range of outcomes and the rivals. Return a plan's own cascades."""
+    plan = None
+    if isinstance(answer, Result):
+        plan = simulator.run(seeds, scale=_PLAN_SCALE)
+        findings.percentiles, findings.cascades = percentiles_of(plan), plan.count
+        findings.people = plan.people if findings.people is None else findings.people
+        if not findings.percentiles:
+            findings.left_out["outcomes"] = SPREADS_FAR
+    with _unless_too_much(findings, "baselines"):
+        floors = {group.name: group.floor for group in answer.groups if group.floor}
+        findings.baselines = baselines(simulator, seeds, own_lists, floors)
+    return plan
+
+
+def _add_doubts(findings: Findings, doubter: Doubter, seeds: np.ndarray, plan: Simulation | None) -> None:
+    with _unless_too_much(findings, "scenarios"):
+        findings.scenarios, why_not = doubter.doubts(seeds, plan)
+        if why_not:
+            findings.left_out["holding"] = why_not
+
+
+def _advise(
+    findings: Findings, result: Result, instance: Instance, seeds: np.ndarray, effort: Effort
+) -> None:
+    if result.stop_reason not in ("target", "gap"):
+        raise TooMuchWork("the run was cut short")
+    solver, both_money = FurtherSolver(result, effort, follow_ups.TARGETS), findings.units.both_money
+    further, complete = follow_ups.further_picks(result, instance, seeds, solver, both_money=both_money)
+    if result.gains_measured:
+        findings.refusal = follow_ups.best_recruit_declines(result, instance, solver)
+        findings.spending = advice.spending(result, further, both_money=both_money, complete=complete)
+    findings.further, findings.reserves = further, advice.reserves(further, findings.refusal)

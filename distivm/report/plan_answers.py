@@ -1,0 +1,103 @@
+"""What only a plan can say: who matters most, where spending stops paying, and who is next in line."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from distivm.analysis.advice import NAMED_STAND_INS
+from distivm.analysis.findings import Pick, Spending, Step
+from distivm.analysis.further_solves import SEED_RULES
+from distivm.display import counted, people, rough, share
+from distivm.report.answers import Answers, flags, listed
+from distivm.report.assumed import rules_of
+from distivm.result import Result
+
+
+class PlanAnswers(Answers[Result]):
+    @property
+    def has_gains(self) -> bool:
+        return self.answer.gains_measured and self.answer.benefit > 0
+
+    @property
+    def rules(self) -> list[str]:
+        return rules_of(self.answer.parameters)
+
+    def _names(self, picks: Sequence[Pick], most: int) -> str:
+        names = [self.safe(pick.node) for pick in picks[:most]]
+        return listed(names + [f"{len(picks) - most:,} more"] * (len(picks) > most))
+
+    def star(self) -> Iterator[str]:
+        """An early pick is credited with all that it shares with later ones, so its loss is what counts."""
+        result, gains, refusal = self.answer, self.answer.seed_gains, self.findings.refusal
+        if len(gains) <= 2 or not self.has_gains:
+            return
+        part = result.benefit - refusal.rest if refusal else max(gains)
+        if part > 0.5 * result.benefit:
+            who = self.safe(result.seeds[gains.index(max(gains))])
+            yield f"One recruit does most of the work: {who} brings {share(part, result.benefit)} of it."
+
+    def _outlay(self, step: Step) -> str:
+        return counted(step.count, "recruit") if self.units.counts_recruits else self.units.cost(step.cost)
+
+    def spending(self) -> Iterator[str]:
+        spending, result = self.findings.spending, self.answer
+        if not spending or not self.has_gains:
+            return
+        if spending.stops_paying_at is not None:
+            yield from self._break_even(spending, spending.stops_paying_at)
+        elif (tail := spending.tail) and tail.cost:
+            part = share(tail.gain, math.fsum(result.seed_gains))
+            yield f"The last {self._outlay(tail)} of this plan would bring {part} of its {self.measure}."
+        if more := spending.more:
+            yield self._more(more)
+        elif self.findings.further is not None:
+            yield f"More money was not seen to buy any more {self.measure}."
+
+    def _break_even(self, spending: Spending, peak: float) -> Iterator[str]:
+        units, tail = self.units, spending.tail
+        if not peak and self.answer.cost:
+            yield "No part of this plan earns back its cost."
+        elif spending.open_ended:
+            yield f"Spending still pays at {units.cost(peak)}."
+        elif peak > self.answer.cost:
+            yield f"Spending keeps paying up to about {units.cost(peak)}."
+        elif tail:
+            adds = f"the last {units.cost(tail.cost)} adds only about {units.benefit(tail.gain)}"
+            yield f"Spending stops paying at {units.cost(peak)}: {adds}."
+        else:
+            yield "Spending stops paying where this plan ends."
+
+    def _more(self, more: Step) -> str:
+        units, result = self.units, self.answer
+        limits = [name for name in self.rules if name in SEED_RULES]
+        opening = f"Setting {flags(limits)} aside, another" if limits else "Another"
+        whom = "" if units.counts_recruits else f", on {people(more.count)},"
+        rates = ""
+        if not units.both_money and more.cost and result.cost:
+            each = "each" if units.counts_recruits else f"for each {units.cost(1)} spent"
+            so_far = rough(result.benefit / result.cost)
+            rates = f": {rough(more.gain / more.cost)} {each}, against {so_far} so far"
+        return f"{opening} {self._outlay(more)}{whom} would add about {units.benefit(more.gain)}{rates}."
+
+    def refusal(self) -> Iterator[str]:
+        if not (refusal := self.findings.refusal):
+            return
+        who, rest = self.safe(refusal.node), "nothing is left"
+        if len(self.answer.seeds) > 1:
+            rest = f"the rest bring about {self.units.benefit(refusal.rest)}"
+        if picks := refusal.stand_ins:
+            gain = self.units.benefit(sum(pick.gain for pick in picks), 2)
+            again = " for a second fee" * self.may_decline  # an invitation is not refunded
+            rest += f", and {self._names(picks, NAMED_STAND_INS)}, recruited instead{again}, would add {gain}"
+        yield f"If {who}, who adds most, declines, {rest}."
+
+    def next_in_line(self) -> Iterator[str]:
+        if reserves := self.findings.reserves:
+            yield f"Next in line{self.unchecked_rules}: {self._names(reserves, len(reserves))}."
+        elif self.findings.further is not None:
+            yield f"Nobody else was seen to add {self.measure}."
+
+    @property
+    def unchecked_rules(self) -> str:
+        """Reserves are ranked by what they add to the total. Stand-ins keep to the limits on seeds."""
+        others = [name for name in self.rules if name != "max_seeds"]
+        return f", without regard to {flags(others)}" if others else ""

@@ -1,0 +1,91 @@
+"""The tables that the summary and the report share: a header, and rows of cells that are safe to show."""
+
+import heapq
+
+from distivm.display import head_count, percent, share
+from distivm.report.answers import Answers, capitalised
+from distivm.report.plan_answers import PlanAnswers
+from distivm.result import Evaluation
+
+Table = tuple[list[str], list[list[str]]]
+
+
+def _table(columns: dict[str, list[str] | None]) -> Table:
+    kept = {name: cells for name, cells in columns.items() if cells is not None}
+    return list(kept), [list(row) for row in zip(*kept.values(), strict=True)]
+
+
+def _costs(answers: Answers, costs: list[float]) -> list[str] | None:
+    units = answers.units
+    return None if units.counts_recruits else [units.cost(cost) if cost else "free" for cost in costs]
+
+
+def seeds(answers: PlanAnswers, count: int) -> Table:
+    """Return those who add most. Pick is a seed's place in the order of choosing."""
+    result, units = answers.answer, answers.units
+    top = heapq.nlargest(count, range(len(result.seeds)), key=result.seed_gains.__getitem__)
+    header, rows = _table(
+        {
+            "Who": [answers.safe(result.seeds[at]) for at in top],
+            "Cost": _costs(answers, [result.seed_costs[at] for at in top]),
+            "Adds, about": [units.benefit(result.seed_gains[at], 2) for at in top]
+            if answers.has_gains
+            else None,
+            "Pick": [f"{at + 1:,}" for at in top] if answers.has_gains else None,
+        }
+    )
+    for name, cells in (result.seed_columns or {}).items():
+        header.append(answers.safe(name))
+        for row, at in zip(rows, top, strict=True):
+            row.append(answers.safe(cells[at] or ""))
+    return header, rows
+
+
+def reserves(answers: PlanAnswers) -> Table:
+    picks = answers.findings.reserves
+    return _table(
+        {
+            "Next in line": [answers.safe(pick.node) + " (stand-in)" * pick.stands_in for pick in picks],
+            "Cost": _costs(answers, [pick.cost for pick in picks]),
+            "Adds, about": [answers.units.benefit(pick.gain, 2) for pick in picks],
+        }
+    )
+
+
+def groups(answers: Answers) -> Table:
+    """Return the groups, from the least reached up."""
+    each, units = answers.groups_by_share, answers.units
+    floors = [f"{100 * group.floor:g} %" if group.floor else "" for group in each]
+    return _table(
+        {
+            "Group": [answers.safe(group.name) for group in each],
+            "People": [f"{group.size:,}" for group in each],
+            "Seeds": [f"{group.seeds:,}" for group in each],
+            "Spend": None if units.counts_recruits else [units.cost(group.cost) for group in each],
+            "Reached": [share(group.share.estimate, 1) for group in each],
+            "Proven": [percent(group.share.lower) for group in each] if any(floors) else None,
+            "Floor": floors if any(floors) else None,
+        }
+    )
+
+
+def lists(answers: Answers[Evaluation]) -> Table:
+    """Return the list that was evaluated, and then the user's other lists."""
+    evaluation, units = answers.answer, answers.units
+    others = [each for each in answers.findings.baselines if each.is_own_list]
+    every = [evaluation, *others]
+    ranges = [
+        f"{units.benefit(ranks[5])} to {units.benefit(ranks[95])}" if (ranks := each.percentiles) else ""
+        for each in every
+    ]
+    return _table(
+        {
+            "List": [answers.safe(evaluation.graph["files"].get("seeds", "this list"))]
+            + [answers.safe(each.name) for each in others],
+            "Seeds": [f"{len(each.seeds):,}" for each in every],
+            "Cost": _costs(answers, [each.cost for each in every]),
+            "People": [head_count(each.people) for each in every],
+            capitalised(answers.measure): [units.benefit(each.benefit) for each in every],
+            "Nine times in ten": ranges,
+        }
+    )

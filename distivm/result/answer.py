@@ -1,0 +1,84 @@
+"""What the answers of `solve` and `evaluate` have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Protocol
+
+from distivm.errors import InputError, import_extra
+from distivm.result.breakdowns import Group, LeastShare, PlainPlan, Scenario
+from distivm.result.estimates import SimulatedBenefit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+_PRINTED_SEEDS = 100
+
+
+def data_frame(columns: Any) -> pd.DataFrame:
+    frame: pd.DataFrame = import_extra("pandas", "all", "A data frame").DataFrame(columns)
+    return frame
+
+
+class Explainer(Protocol):
+    """Holds the problem that was solved, so as to answer further questions about the answer."""
+
+    def explain(self, answer: Any) -> Any: ...
+
+    def reach(self, answer: Any) -> Any: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """Each of these fields is empty unless an option asks for it."""
+
+    scenarios: Sequence[Scenario] = field(default=(), repr=False)
+    groups: Sequence[Group] = field(default=(), repr=False)
+    least_share: LeastShare | None = field(default=None, repr=False)
+    plain_plan: PlainPlan | None = field(default=None, repr=False)
+    organic_benefit: SimulatedBenefit | None = field(default=None, repr=False)  # with no campaign
+    currency: str | None = field(default=None, repr=False)
+    explanation: Any = field(default=None, repr=False, compare=False)
+    explainer: Explainer | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies and pickles leave the graph behind."""
+        return vars(self) | {"explainer": None}
+
+    def explain(self) -> Any:
+        """Return all that the summary and the report say, as data. This simulates, and solves again.
+
+        Printed, it is the summary. It has `people`, `percentiles`, `net`, `baselines`, `reserves`,
+        `scenarios` and more; `reach()` is a table of each person's chance, and `plot()` draws a chart.
+        """
+        if self.explanation is not None:
+            return self.explanation
+        if self.explainer is None:
+            raise InputError(
+                "This answer is a copy, which does not hold its problem, so it cannot be explained. "
+                "Ask with explain=True, and copies keep the explanation."
+            )
+        return self.explainer.explain(self)
+
+    def _optional_parts(self) -> dict[str, Any]:
+        organic = self.organic_benefit
+        return {
+            "scenarios": [scenario.to_dict() for scenario in self.scenarios],
+            "groups": [group.to_dict() for group in self.groups],
+            "least_share": self.least_share and asdict(self.least_share),
+            "plain_plan": self.plain_plan and self.plain_plan.to_dict(),
+            "organic_benefit": None if organic is None else organic.estimate,
+            "organic_standard_error": None if organic is None else organic.standard_error,
+            "currency": self.currency,
+            "explanation": self.explanation and self.explanation.to_dict(),
+        }
+
+
+def brief_repr(answer: Any) -> str:
+    """A dataclass's own, but for the tens of thousands of seeds that a large graph can have."""
+    shown = {each.name: repr(getattr(answer, each.name)) for each in fields(answer) if each.repr}
+    if (more := len(answer.seeds) - _PRINTED_SEEDS) > 0:
+        shown["seeds"] = f"{repr(answer.seeds[:_PRINTED_SEEDS])[:-1]}, ... and {more:,} more]"
+    return f"{type(answer).__name__}({', '.join(f'{name}={text}' for name, text in shown.items())})"

@@ -1,0 +1,28 @@
+"""What an answer's figures rest on. Each function reads the answer's description of its `graph`."""
+
+from typing import Any
+
+_PREMISES = {
+    "default": "if the guessed probabilities are right",
+    "learned": "if the learned probabilities hold",
+}
+_HALF_AND_DOUBLE = {"0.5x": "at half", "2x": "at double"}
+
+
+def premise(graph: dict[str, Any]) -> str:
+    """Return the condition under which a proof says anything of the world."""
+    return _PREMISES.get(graph.get("probability_source", ""), "if the probabilities are right")
+
+
+def warnings_of(graph: dict[str, Any]) -> list[str]:
+    """Return the warnings from reading, and then the doubts of whoever learned the probabilities."""
+    doubts = (graph.get("learning") or {}).get("doubts", ())
+    return list(dict.fromkeys([*graph.get("warnings", []), *doubts]))
+
+
+def usual_scenarios(graph: dict[str, Any]) -> dict[str, str]:
+    """Return the multiples of the probabilities to try unless others are asked for, with their meanings."""
+    learned = (graph.get("learning") or {}).get("scenarios")
+    if not learned or graph.get("probability_multiple", 1) != 1:  # those are multiples of what was learned
+        return _HALF_AND_DOUBLE
+    return {f"{multiple:.6g}x": meaning for meaning, multiple in learned}
