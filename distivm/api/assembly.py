@@ -44,6 +44,8 @@ def read_contents(
     # The small inputs come first, so that a slip in one does not wait for a long read.
     given = (*options.values, *options.value_files)
     sources = [] if options.nodes is None else [_table_source(options.nodes, options, given)]
+    if sources and _are_one(graph, options.nodes):
+        sources = [replace(sources[0], request=replace(sources[0].request, is_the_graph=True))]
     if isinstance(graph, Problem) and options.value_columns and not sources:
         sources = [_for_other_columns(graph, options)]
     tables = [source.read() for source in sources]
@@ -89,6 +91,11 @@ def read_contents(
     }
     settled = settle(replace(contents.values, **values), len(labels.in_graph))
     return Assembly(replace(contents, values=settled, files=contents.files | files), sources, graph_source)
+
+
+def _are_one(graph: Any, nodes: Any) -> bool:
+    are_paths = all(isinstance(each, str | os.PathLike) for each in (graph, nodes))
+    return os.path.normpath(graph) == os.path.normpath(nodes) if are_paths else graph is nodes
 
 
 def _table_source(
@@ -179,9 +186,9 @@ def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPo
     _refuse_reading_options(f"{name} is a prepared store", options, remedy)
     if options.column:
         raise InputError(
-            f"{name} is a prepared store, so it has no columns for --probability {options.column}. Leave the "
-            "option out to use the stored probabilities, or give weighted-cascade, trivalency or a number."
-            f"{suggestion(options.column, PROBABILITY_SCHEMES)}"
+            f"{name} is a prepared store, so it has no columns for {flag('probability', options.column)}. "
+            "Leave the option out to use the stored probabilities, or give weighted-cascade, trivalency or "
+            f"a number.{suggestion(options.column, PROBABILITY_SCHEMES)}"
         )
     contents = read_store(file, name, pool)
     if rules.undirected is not None and rules.undirected == contents.graph.directed:

@@ -50,19 +50,31 @@ def load(
     """Read a graph with its costs and benefits. Nothing is printed: see the problem's `notices`.
 
     Args:
-        graph: A file, folder, URL or store; a networkx or igraph graph, a matrix, arrays or a table.
-        nodes: A table of `node` with `cost`, `benefit` or both, joined by label.
+        graph: A file, folder, URL or store; a networkx or igraph graph, a matrix, arrays or a table; or a
+            loaded problem, to get a copy with other probabilities, costs or benefits.
+        nodes: A table of `node` with `cost`, `benefit` or other columns, joined by label.
         node_column: The column of `nodes` that holds the labels, by name or by number from 1.
-        probability: `column`, a column's name, `weighted-cascade`, `trivalency` or a number.
+        probability: `column`, a column's name, `weighted-cascade`, `trivalency` or a number; or a multiple,
+            such as `"0.5x"`, of those that would be used. By default the graph's own, else a guess.
         cost: A column's name, `unit`, `degree` or a mapping from labels. By default `cost`, else `unit`.
         benefit: A column's name, `unit`, `random:SHARE` or a mapping. By default `benefit`, else `unit`.
-        undirected: Whether each edge is two arcs. By default, as the input declares.
-        reverse: Flip every arc.
-        merge: `max`, `min`, `mean` or `independent`: the probability of a repeated arc.
-        cost_file, benefit_file: One number a line, in the order of the integer node ids.
+        undirected: Whether each link runs both ways. By default, as the input declares.
+        reverse: Turn every link round.
+        merge: `max`, `min`, `mean` or `independent`: the probability of a link whose repeats disagree.
+        cost_file: One cost a line, in the order of the integer node ids.
+        benefit_file: One benefit a line, likewise.
         instance_seed: What `trivalency` and `random:SHARE` draw from.
-        source_column, target_column, header, count_header, delimiter, encoding, decimal, format, sheet:
-            Settle what the readers would otherwise detect.
+        source_column: The column of those who influence, by name or by number from 1. This option and those
+            down to `sheet` settle what would otherwise be detected.
+        target_column: The column of those who are influenced.
+        header: Whether the graph's first row names its columns.
+        count_header: Whether its first line is the counts `n m` of nodes and links.
+        delimiter: What divides its cells: a character, `tab` or `space`.
+        encoding: The code page of text that is not Unicode, such as `cp1252`.
+        decimal: The decimal mark, `.` or `,`, where the numbers leave it open.
+        format: `text`, `matrix`, `adjlist`, `metis`, `mtx`, `graphml`, `gexf`, `gml`, `pajek`, `json`,
+            `parquet` or `arrow`.
+        sheet: A workbook's sheet, by name or by number from 1; or several, as `"A,B"`, for several inputs.
         workers: Threads; by default, all usable cores.
 
     Raises:
@@ -101,10 +113,12 @@ def prepare(
     sheet: str | None = None,
     workers: int | None = None,
 ) -> Problem:
-    """Convert a graph to a store at `output`, and return the store, opened.
+    """Convert a graph to a store, and return the store, opened. The links need not fit in memory.
 
-    The options are those of `load`. The arcs need not fit in memory. Costs and benefits given here
-    are the store's defaults, which `load` can override.
+    Costs and benefits given here are the store's defaults, which `load` can override.
+
+    Args:
+        output: Where to write the store: a file, or an address in s3:// or gs://.
     """
     options = check_options(locals())
     started = time.perf_counter()
@@ -120,6 +134,10 @@ def prepare(
             contents = read_store(file, display_name(output), pool)
     contents = replace(contents, graph=replace(contents.graph, labels=given))
     return _problem(Assembly(contents, tables, source), options, started)
+
+
+# Its other parameters are those of `load`.
+prepare.__doc__ = (prepare.__doc__ or "").rstrip() + (load.__doc__ or "").partition("Args:")[2]
 
 
 def _problem(assembly: Assembly, options: LoadOptions, started: float) -> Problem:

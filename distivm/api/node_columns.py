@@ -71,7 +71,7 @@ def join_table(table: NodeTable, labels: NodeLabels) -> tuple[Join, list[str]]:
     if len(table.candidates) > 1:
         taken, *rivals = table.candidates
         own, *shares = (float(np.mean(labels.find(each.cells) >= 0)) for each in table.candidates)
-        settled = taken.flag.lower() == "node"
+        settled = taken.name.lower() == "node"
         fitting = [
             (rival.likely, share, rival)
             for rival, share in zip(rivals, shares, strict=True)
@@ -82,14 +82,18 @@ def join_table(table: NodeTable, labels: NodeLabels) -> tuple[Join, list[str]]:
             rival = max(fitting, key=lambda each: each[:2])[2]
             remedy = (
                 f"Its {rival.title} holds labels of the graph, such as {shown(rival.cells[0])}. "
-                f"To join on that, pass {flag('node_column', rival.flag)}."
+                f"To join on that, pass {flag('node_column', rival.name)}."
             )
             notices.append(Caution(f"{table.name} was joined on its {taken.title}. {remedy}"))
         else:
             remedy = f"Spell the labels the same way in both or, if the {taken.title} does not hold them, "
-            remedy += "pass --node-column."
+            remedy += f"pass {flag('node_column')}."
             if not settled and any(rival.likely for rival in rivals):
-                notices.append(f"{table.name} was joined on its {taken.title}; --node-column names another.")
+                notices.append(
+                    Notice(
+                        f"{table.name} was joined on its {taken.title}; {flag('node_column')} names another."
+                    )
+                )
     return Join(table.name, table.labels, labels, remedy), notices
 
 

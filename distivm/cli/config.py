@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from distivm.display import printable
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError, flag, suggestion
 from distivm.options.declaration import Options
 
 _MOST_BYTES = 16 << 20
@@ -26,7 +26,7 @@ def _parse(path: str) -> dict[str, Any]:
         text = content.decode("utf-16" if wide else "utf-8-sig")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
-        raise InputError(f"Cannot read --config {path}: {error.strerror}.") from error
+        raise InputError(f"Cannot read {flag('config', path)}: {error.strerror}.") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 or UTF-16 text. Save it as UTF-8.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:

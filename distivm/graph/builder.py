@@ -17,11 +17,12 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from distivm.display import counted
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.interning import Interner, Keyed, Numbering
 from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.multiples import described_as_multiple, multiplied
+from distivm.graph.notices import Notice
 from distivm.graph.radix import partition
 from distivm.graph.reciprocity import Reciprocity
 from distivm.graph.rows import (
@@ -248,8 +249,8 @@ def build_graph(
     if self_loops:
         notices.append(f"Dropped {counted(self_loops // 2 if undirected else self_loops, 'self-loop')}.")
     if repeats:
-        how = f" (--merge {rules.merge})" if rules.merge and weighted else ""
-        notices.append(f"Merged {counted(repeats, 'repeated arc')}{how}.")
+        how = f" ({flag('merge', rules.merge)})" if rules.merge and weighted else ""
+        notices.append(Notice(f"Merged {counted(repeats, 'repeated link')}{how}."))
     return described_as_multiple(graph, rules.multiple), notices
 
 
@@ -286,9 +287,9 @@ def _disagreement(name: str, labels: LabelSet, rules: ArcRules, undirected: bool
     source, target, low, high = error.args
     if rules.reverse:  # name the arc as the file has it
         source, target = target, source
-    kind, link = ("undirected edge", "--") if undirected else ("arc", "->")
+    kind, link = ("undirected link", "--") if undirected else ("link", "->")
     return (
         f"{name}: the {kind} {labels.label(source)} {link} {labels.label(target)} is repeated with "
         f"probabilities that disagree, {low} and {high}. Say how to merge them with "
-        f"--merge {', '.join(MERGES[:-1])} or {MERGES[-1]}."
+        f"{flag('merge', MERGES[0])}, {', '.join(MERGES[1:-1])} or {MERGES[-1]}."
     )

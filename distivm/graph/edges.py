@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from distivm.problem import Learning
+from distivm.display import counted
+from distivm.errors import InputError
+from distivm.problem import MAX_NODES, Learning
 
 
 @dataclass(frozen=True)
@@ -43,3 +45,13 @@ class EdgeStream:
     exact_labels: bool = False  # the input lists its nodes, so two that look alike are still two
     declares_direction: bool = False
     notices: list[str] = field(default_factory=list)
+
+
+def check_declared_nodes(nodes: int, links: int, place: str, most_unlinked: int = 20_000_000) -> None:
+    """A few bytes can declare more nodes than memory holds. Refuse a count that the links do not bear out."""
+    if nodes > min(MAX_NODES, 2 * links + most_unlinked):
+        raise InputError(
+            f"{place} declares {nodes:,} nodes for {counted(links, 'link')}, over the limit of {MAX_NODES:,} "
+            f"nodes, or of {most_unlinked:,} without a link. Correct the count, or give the graph as a list "
+            "of links."
+        )

@@ -84,16 +84,16 @@ def list_column(what: str, name: str, values: np.ndarray, labels: NodeLabels) ->
     ids = in_graph.integers
     if in_graph.texts.size:
         raise InputError(
-            f"--{what}-file needs integer node ids, but the graph has the label "
-            f"{in_graph.texts.string(0)!r}. Give a table with the columns node and {what} to --nodes."
+            f"{flag(what + '_file')} needs integer node ids, but the graph has the label "
+            f"{in_graph.texts.string(0)!r}. Give a table with the columns node and {what} to {flag('nodes')}."
         )
     base = 0 if ids[0] == 0 else 1
     if len(values) != len(ids):
         if ids[0] < 0 or len(values) != int(ids[-1]) - base + 1:
             raise InputError(
                 f"{name} has {counted(len(values), 'number')}, but the graph has "
-                f"{counted(len(ids), 'node')}, with ids from {ids[0]} to {ids[-1]}. "
-                "Give one line for each id, or a table to --nodes."
+                f"{counted(len(ids), 'node')}, with ids from {ids[0]} to {ids[-1]}. Give one line for each "
+                f"id, or a table to {flag('nodes')}."
             )
         ids = np.arange(base, base + len(values))
     return Join(name, _integer_array(ids), labels).column(what, values, f"from {name}")

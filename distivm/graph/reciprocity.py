@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from distivm.errors import flag
+from distivm.graph.notices import Notice
 from distivm.graph.rows import Rows, running_total
 
 _PROBES = 4096  # arcs whose reverse is looked for
@@ -38,6 +40,8 @@ class Reciprocity:
             return []
         among = "" if len(self._sources) == self.arcs else f" among {len(self._sources):,} tried"
         return [
-            f"{name}: no link{among} is listed both ways, and each was read as one-way. "
-            "If they are mutual, as friendships are, pass --undirected."
+            Notice(
+                f"{name}: no link{among} is listed both ways, and each was read as one-way. If they are "
+                f"mutual, as friendships are, pass {flag('undirected', True)}."
+            )
         ]

@@ -13,6 +13,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from distivm.errors import flag
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
 from distivm.graph.notices import Caution, shown
 from distivm.problem import Problem
@@ -165,8 +166,8 @@ def doubtful_labels(name: str, labels: LabelSet, *, may_be_lists: bool) -> list[
     if may_be_lists and (label := _list_like(labels)):
         notices.append(
             Caution(
-                f"{name}: cells such as {shown(label)} look like lists, but each was read as one node. "
-                "If they are lists, put one edge on each row or, for text, pass --format adjlist."
+                f"{name}: cells such as {shown(label)} look like lists, but each was read as one node. If "
+                f"they are lists, put one link on each row or, for text, pass {flag('format', 'adjlist')}."
             )
         )
     return notices

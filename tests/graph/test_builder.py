@@ -114,7 +114,7 @@ def test_loops_and_repeats_go_before_degrees_are_taken(write, capsys):
     problem = load(write("edges.txt", "a c\na c\na c\nb c\nc c\nd d\n"))
     assert naive.arcs_of(problem.graph) == {("a", "c"): 0.5, ("b", "c"): 0.5}
     assert problem.node_count == 4
-    assert problem.notices[-2:] == ("Dropped 2 self-loops.", "Merged 2 repeated arcs.")
+    assert problem.notices[-2:] == ("Dropped 2 self-loops.", "Merged 2 repeated links.")
     assert problem.load_seconds > 0
     assert capsys.readouterr() == ("", "")
 
@@ -133,7 +133,7 @@ def test_a_flag_overrides_the_declared_direction():
 @pytest.mark.parametrize("reverse", [False, True])
 def test_repeats_that_disagree_name_the_arc_and_the_flag(write, reverse):
     path = write("edges.txt", "c c 0.1\nc c 0.2\na b 0.5\nb c 0.5\nb c 0.5\na b 0.25\n")
-    with pytest.raises(InputError, match=r"edges.txt: the arc a -> b .* 0.25 and 0.5.*--merge max"):
+    with pytest.raises(InputError, match=r"edges.txt: the link a -> b .* 0.25 and 0.5.*--merge max"):
         load(path, reverse=reverse)
     assert load(path, probability="weighted-cascade").arc_count == 2
 

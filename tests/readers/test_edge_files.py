@@ -58,7 +58,7 @@ def test_lines_mean_what_they_say(save, content, expected):
         ("a,b\nfrom,to\n", ["line 2", "--no-header"]),
         ("My report,\n\n1,2\n2,3\n", ["line 1", "title"]),
         ("% bip unweighted\n1 1\n", ["line 1", "bipartite"]),
-        ("3 9\n0 1 0.5\n", ["line 1", "promises 9 edges", "--count-header"]),
+        ("3 9\n0 1 0.5\n", ["line 1", "promises 9 links", "--count-header"]),
         ("3000000000 1\n0 1 0.5\n", ["limit"]),
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", ["line 2", "declares 2"]),
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n1 4\n", ["line 3", "'4'"]),
@@ -120,7 +120,7 @@ def test_flags_choose_the_columns(save):
 
 @pytest.mark.parametrize("option", ["delimiter", "encoding", "decimal", "format"])
 def test_a_bad_option_names_its_flag(save, option):
-    assert f"--{option} 'rot13'" in refusal(read, save("a b\n"), **{option: "rot13"})
+    assert f"--{option} rot13" in refusal(read, save("a b\n"), **{option: "rot13"})
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_node_attributes_are_columns_too():
         ({"nodes": "node,Fees / ann,1", "cost": "fee"}, "Did you mean 'Fees'?"),
         ({"nodes": "node,fee / ann,1", "cost": "2"}, "no such column"),
         ({"nodes": "node,cost / ann,1", "node_column": "nod"}, "Did you mean 'node'?"),
-        ({"nodes": "source,target,p / ann,bob,0.5"}, "like a list of edges"),
+        ({"nodes": "source,target,p / ann,bob,0.5"}, "like a list of links"),
         ({"cost": "fee"}, "--nodes"),
         ({"node_column": "id"}, "--nodes"),
     ],

@@ -82,7 +82,7 @@ def test_what_networkx_writes(tmp_path, write):
         ([(1, 2), (3,), (4, 5), (5, 6)], "Item 1"),
         (scipy.sparse.csr_array((2, 3)), "square"),
         (nx.DiGraph([(1, "1")]), "both read '1'"),
-        (nx.DiGraph([(1, 2, {"p": 0.5}), (2, 3)]), "edge (2, 3): the probability is missing"),
+        (nx.DiGraph([(1, 2, {"p": 0.5}), (2, 3)]), "link (2, 3): the probability is missing"),
         ({1: 2, 2: 1}, "networkx.DiGraph"),
         (None, "NoneType"),
     ],

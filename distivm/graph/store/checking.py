@@ -80,7 +80,7 @@ def check_graph(graph: Graph, node_count: int, pool: ThreadPool) -> None:
     def check_piece(span: tuple[int, int]) -> int:
         first, stop = span
         faults, balance = _scan_rows(offsets, graph.sources, graph.out_degree, first, stop, key)
-        require(not faults, "arcs")
+        require(not faults, "links")
         degree, shared = np.diff(offsets[first : stop + 1]), graph.row_probability[first:stop]
         require(not shared[degree == 0].any(), "probabilities")
         if len(mixed_offsets):

@@ -5,7 +5,9 @@
     index    JSON: the place and length of each array, and all that is not an array
     tail     uint64s: where the index starts, its length, and the checksum of all before this last
 
-The file is written front to back, and one that stops early has no tail.
+The file is written front to back, and one that stops early has no tail. The arrays are the fields of
+`problem.Graph`, then the two `LabelSet`s (the graph's nodes, and those that only a node table names), then
+each node's cost and benefit, NaN where a table gave none. The checksum detects only accidents.
 """
 
 import struct

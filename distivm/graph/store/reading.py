@@ -13,6 +13,7 @@ import numpy as np
 
 from distivm.errors import DistivmError, InputError
 from distivm.files.locations import display_name, is_remote, resolve
+from distivm.files.outages import blame_the_store, is_outage
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
 from distivm.graph.node_values import Column, NodeValues, ValueScheme
 from distivm.graph.notices import ABOUT_PROBABILITIES, UNUSED_COLUMN, UNUSED_PROBABILITIES, notice
@@ -56,7 +57,9 @@ def _fetch_store(name: str) -> IO[bytes] | None:
             remote = closing.enter_context(system.open_input_file(path))
             if not _starts_like_a_store(remote.read(len(MAGIC))):
                 return None
-        except OSError:
+        except OSError as error:
+            if is_outage(error):
+                blame_the_store(display_name(name), error)
             return None
         try:
             copy = on_error.enter_context(tempfile.TemporaryFile())
@@ -64,6 +67,7 @@ def _fetch_store(name: str) -> IO[bytes] | None:
             shutil.copyfileobj(remote, copy, 1 << 25)
             copy.flush()
         except OSError as error:
+            blame_the_store(display_name(name), error)
             raise DistivmError(
                 f"Cannot copy {display_name(name)} to {tempfile.gettempdir()}: {error}. "
                 "If that folder is full, set TMPDIR to another."

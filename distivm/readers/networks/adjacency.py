@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import shown
 from distivm.graph.similar_labels import list_items
@@ -39,6 +39,8 @@ def is_networkx_adjacency(head: Sequence[Line]) -> bool:
 def _delimiter(rows: Sequence[Line]) -> str:
     """Return the first mark that stands outside quotes; a line may well hold only its node."""
     bare = re.sub(r'"[^"]*"|\[.*\]', "", "\n".join(line.text.strip() for line in rows))
+    if ":" in bare and not re.search(r"[ \t;,|]|://", bare):
+        return ":"
     if (marks := [mark for mark in "\t;,|" if mark in bare]) == ["\t"] and re.fullmatch(r"[\d\s]*", bare):
         return " "
     return next(iter(sorted(marks, key=bare.index)), " ")
@@ -51,8 +53,8 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
             f"{text.name} is a multi-line adjacency list. Write it with networkx's write_adjlist."
         )
     arrow = re.compile(r"\s*([^\s,;][^,;\t]*?)\s*(?::(?!\S)|->|→)(.*)")  # `ann: bob, cy`
-    has_arrows = all(arrow.fullmatch(line.text) for line in rows)
     delimiter = options.delimiter or ("\t" if text.is_sheet else _delimiter(rows))
+    has_arrows = delimiter != ":" and all(arrow.fullmatch(line.text) for line in rows)
     first = split(rows[0].text, delimiter) if rows else []
     keys = [columns.key(cell) for cell in first]
     named = is_edge_header(first, options) or (
@@ -61,7 +63,7 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
     has_header = bool(rows) and (named if options.header is None else options.header)
     if has_header and len(keys) > 2 and {*keys} & {*columns.PROBABILITY, *columns.WEIGHT}:
         raise InputError(
-            f"{text.name} has a column of values, unlike an adjacency list. Put one edge on each row."
+            f"{text.name} has a column of values, unlike an adjacency list. Put one link on each row."
         )
     # Where no row has a third cell, the second holds the list.
     in_one_cell = delimiter != " " and all(sum(map(bool, split(line.text, delimiter))) <= 2 for line in rows)
@@ -134,7 +136,7 @@ def read_metis(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
     header, lines = _metis_start(text.lines())
     if not header:
         raise InputError(
-            f"{text.name} does not begin with METIS's counts of nodes and edges. Leave out --format."
+            f"{text.name} does not begin with METIS's counts of nodes and links. Leave out {flag('format')}."
         )
     count, rows, node = int(header[1]), _metis_rows(lines, header), 0
     while batch := list(islice(rows, BATCH_ROWS >> 4)):
@@ -145,7 +147,7 @@ def read_metis(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
             if not fits or (neighbours and node > count) or len(values) not in (0, len(neighbours)):
                 raise InputError(
                     f"{text.place(line.number)}: {shown(line.text)} does not list the neighbours of one of "
-                    f"{count:,} nodes, as METIS has it. Mend the line, or name another --format."
+                    f"{count:,} nodes, as METIS has it. Mend the line, or name another {flag('format')}."
                 )
             sources += [node] * len(neighbours)
             targets += map(int, neighbours)
@@ -159,7 +161,7 @@ def read_metis(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
             yield from reader.read(table, own_columns=True)
     if reader.edges != 2 * int(header[2]) or count > node + HEAD_ROWS:
         raise InputError(
-            f"{text.name} declares {count:,} nodes and {int(header[2]):,} edges, which METIS lists twice, "
+            f"{text.name} declares {count:,} nodes and {int(header[2]):,} links, which METIS lists twice, "
             f"but {node:,} lines list {reader.edges:,} neighbours. Check that the file is whole."
         )
     skipped = " Its nodes' weights are not used." if "1" in (header[3] or "")[:-1] else ""

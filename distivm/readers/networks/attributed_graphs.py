@@ -133,6 +133,6 @@ def read_network(
             stream.name,
             list(found),
             list(found.values()),
-            lambda at: f"{stream.name}, edge {edges[at][:2]!r}",
+            lambda at: f"{stream.name}, link {edges[at][:2]!r}",
         )
     )

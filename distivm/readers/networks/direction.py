@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from distivm.errors import flag
 from distivm.graph.notices import notice, shown
 from distivm.graph.similar_labels import fold
 from distivm.readers.tables import columns
@@ -90,7 +91,8 @@ class DirectionColumn:
             return []
         name = self.table.names[self.column]
         text = (
-            f"{self.table.name}: {columns.listed(sorted(self.unknown)[:3])} in the column {shown(name)} "
-            "is no known direction, so those edges are one-way. If all run both ways, pass --undirected."
+            f"{self.table.name}: {columns.listed(sorted(self.unknown)[:3])} in the column {shown(name)} is "
+            "no known direction, so those links are one-way. If all run both ways, pass "
+            f"{flag('undirected', True)}."
         )
         return [notice(text, caution=self.known or name == "Type" or columns.key(name) != "type")]

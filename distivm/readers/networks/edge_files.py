@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.files import arc_table
 from distivm.files.locations import Location
 from distivm.graph.edges import EdgeBatch, EdgeStream
@@ -36,7 +36,8 @@ _SIGNATURES = {
 # Formats that are not read, and whose lines could pass for edges.
 _FOREIGN = {
     "XML other than GraphML or GEXF": rb"\s*<(?:\?xml|table\b|svg\b)",
-    "Graphviz DOT": rb"(?:\s|/\*.*?\*/|//[^\r\n]*+)*+(?:strict )?(?:di)?graph\b[^\r\n,;]*\{",
+    "Graphviz DOT": rb"(?is)(?:\s|/\*.*?\*/|(?://|#)[^\r\n]*+)*+"
+    rb'(?:strict\s+)?(?:di)?graph\b(?:"[^"]*"|[^\r\n,;{])*+\s*\{(?![^\r\n]*:)',
     "GDF": rb"(?i)\s*(?:node|edge)def>",
     "UCINET DL": rb"(?i)\s*dl[\s,]+n[rm]?\s*=",
     "DIMACS": rb"(?:\s|c\b[^\r\n]*+)*+p +[a-z]+ +\d+ +\d+\s",
@@ -51,8 +52,8 @@ _FOREIGN = {
 
 def _foreign(name: str, format: str) -> InputError:
     return InputError(
-        f"{name} looks like {format}, which is not read. Export the graph as a CSV edge list or GraphML. "
-        "If it is an edge list, pass --format text."
+        f"{name} looks like {format}, which is not read. Export the graph as a CSV list of links or GraphML. "
+        f"If it is a list of links, pass {flag('format', 'text')}."
     )
 
 
@@ -114,8 +115,8 @@ def _read_lines(text: Text, format: str | None, reader: EdgeReader) -> Iterator[
             if len({len(line.text.split()) for line in rows}) == 1:
                 raise InputError(
                     f"{text.name} may be a METIS graph, whose k-th line lists the neighbours of node k, or "
-                    "an edge list. Pass --format metis; or --count-header for edges below the counts `n m`, "
-                    "or --no-count-header for edges alone."
+                    f"a list of links. Pass {flag('format', 'metis')}; or {flag('count_header', True)} for "
+                    f"links below the counts `n m`, or {flag('count_header', False)} for links alone."
                 )
     if format == "matrix" or (format is None and rows and not told):
         delimiter, lines = _matrix_cells(text, rows, options.delimiter)
@@ -174,7 +175,7 @@ def _check_unnamed_partition(table: ArrowTable, part: Part, reader: EdgeReader) 
     told = reader.options.source_column is not None or reader.options.target_column is not None
     if part.folder and not told and bool(keys & {*columns.SOURCE}) != bool(keys & {*columns.TARGET}):
         raise InputError(
-            f"{table.name} names only one end of its edges, among {columns.listed(table.names)}. If the "
+            f"{table.name} names only one end of its links, among {columns.listed(table.names)}. If the "
             f"folder {part.folder!r} stands for the other, write the folders as name=value. "
             f"Otherwise pass {FLAGS}."
         )
@@ -238,5 +239,5 @@ def read_location(location: Location, reader: EdgeReader) -> Iterator[EdgeBatch]
             yield from _read_lines(opened, format, reader)
     if all_empty:
         raise InputError(
-            f"{reader.stream.name} is empty. It should list edges, such as `alice,bob`, one a line."
+            f"{reader.stream.name} is empty. It should list links, such as `alice,bob`, one a line."
         )

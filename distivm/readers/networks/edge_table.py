@@ -12,8 +12,9 @@ from distivm.files import arc_table
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.notices import SKIPPED_OR_GUESSED, UNUSED_PROBABILITIES, Caution, kind_of
 from distivm.readers.networks.direction import DirectionColumn
-from distivm.readers.networks.endpoint_columns import end_columns
+from distivm.readers.networks.endpoint_columns import FLAGS, end_columns
 from distivm.readers.networks.probabilities import Values, Verdict, value_column
+from distivm.readers.networks.referrals import ReferrerColumn, is_referrer
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Rows, Table, labels, sampled
 from distivm.readers.tables.unused_columns import Advice, unused_columns
@@ -23,6 +24,10 @@ from distivm.readers.values.numbers import are_chances, is_amount
 from distivm.runtime import buffers
 
 _LATER_NOTICES = 3
+_KINDS_OF_LINK = "relation(ship)?(type)?|reltype|predicate|sign|sentiment|polarity"
+_NAMES_SOMEONE = (
+    r"\b(by|user|friend|contact|partner|peer|manager|boss|owner|other)\b|(?<!edge)(?<!link)(?<!row) id$"
+)
 
 
 def _is_totals(cells: list[str], table: Table, ends: Sequence[int]) -> bool:
@@ -58,6 +63,18 @@ def _mention_float_labels(table: Table, ends: Sequence[int]) -> None:
             return
 
 
+def _may_be_an_end(name: str, cells: list[str], nodes: set[str]) -> bool:
+    """Whether a column is named as an end of links is, or holds the labels of the nodes."""
+    known = [cell for cell in cells if cell in nodes]
+    if known and columns.key(name) in (*columns.SOURCE, *columns.TARGET):
+        return True
+    if is_referrer(name):  # unless it is a website
+        return bool(known) or not any(re.match(r"https?:|www\.", cell) for cell in cells)
+    if any(map(is_amount, known)):  # small counts look like ids by chance
+        return 2 * len(known) > len(cells) and bool(re.search(_NAMES_SOMEONE, " ".join(columns.words(name))))
+    return 2 * len(known) > len(cells) and not name.isdecimal()
+
+
 def _is_numeric(kind: pa.DataType) -> bool:
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
@@ -88,6 +105,7 @@ class EdgeReader:
         self.first_part: str | None = None
         self.headers: list[list[str]] = []
         self.later_notices: list[str] = []  # of the rows of parts after the first
+        self.unreferred: list[pa.Array] = []  # labels of nodes whose rows are no links
         self.edges = self.undirected_edges = 0
         self.has_text_labels = False  # as given: an unsigned id past int64 is handed on as text too
         self.id_limit: int | None = None  # where the file declares that ids run from 1 to this
@@ -100,6 +118,7 @@ class EdgeReader:
         source, target = ends = end_columns(table, options)
         value = value_column(table, ends, options)
         direction = DirectionColumn.of(table, ends)
+        referrer = ReferrerColumn.of(table, ends)
         wanted = [
             source,
             target,
@@ -109,12 +128,16 @@ class EdgeReader:
         is_new = table.names not in self.headers
         if is_new:  # a thousand parts need not repeat what is said of the first
             self.headers.append(table.names)
-            _mention_float_labels(table, ends)
+            _mention_float_labels(table, [referrer.person] if referrer and referrer.has_whole_ids else ends)
             self._account(table, ends, wanted, has_probabilities=bool(value and value.certain))
         if isinstance(table, TextTable):
             table.is_footer = lambda cells: _is_totals(cells, table, ends)
 
-        def convert(rows: Rows) -> tuple[EdgeBatch, Values | None]:
+        def convert(rows: Rows) -> tuple[EdgeBatch | None, Values | None, pa.Array | None]:
+            rows, unreferred = referrer.split(rows) if referrer else (rows, None)
+            if unreferred is not None and not len(rows.columns[source]):
+                self.has_text_labels |= buffers.is_text(unreferred)
+                return None, None, unreferred
             if self.id_limit is not None:
                 _check_ids(rows, ends, self.id_limit)
             if not all(_is_numeric(rows.columns[end].type) for end in ends):
@@ -123,9 +146,15 @@ class EdgeReader:
             if table.delimiter and table.names == arc_table.COLUMNS:
                 sources, targets = arc_table.restored(sources), arc_table.restored(targets)
             batch = EdgeBatch(sources, targets, both_ways=direction.read(rows) if direction else None)
-            return batch, value.read(rows) if value else None
+            return batch, value.read(rows) if value else None, unreferred
 
-        for batch, values in table.scan([column for column in wanted if column is not None], convert):
+        unlinked = 0
+        for batch, values, unreferred in table.scan([at for at in wanted if at is not None], convert):
+            if unreferred is not None:
+                self.unreferred.append(unreferred.cast(pa.large_string()))
+                unlinked += len(unreferred)
+            if batch is None:
+                continue
             if self.first_part is None:
                 self.first_part, self.verdict = table.name, Verdict(value) if value else None
             if (value and value.certain) != (self.verdict and self.verdict.column.certain):
@@ -137,7 +166,8 @@ class EdgeReader:
             self.undirected_edges += 0 if batch.both_ways is None else int(batch.both_ways.sum())
             yield replace(batch, probability=self.verdict.weigh(values)) if self.verdict and values else batch
         follows = any(columns.key(table.names[end]) in columns.FOLLOWER + columns.FOLLOWED for end in ends)
-        self.stream.declares_direction |= follows or bool(direction and direction.known)
+        self.stream.declares_direction |= follows or bool(referrer or (direction and direction.known))
+        table.notices += referrer.notices(unlinked) if referrer else []
         if is_new:
             self.stream.notices += [*table.notices, *(direction.notices() if direction else [])]
         else:
@@ -148,6 +178,7 @@ class EdgeReader:
     ) -> None:
         nodes = {cell for end in ends for cell in sampled(table, end)}
         is_bare = isinstance(table, TextTable) and not any(table.names) and self.options.format is None
+        are_named = self.options.source_column is not None and self.options.target_column is not None
         is_open = not has_probabilities and self.options.probability is None
 
         def advise(name: str, cells: list[str]) -> Advice:
@@ -157,7 +188,15 @@ class EdgeReader:
                 remedy = f"If it holds the probabilities, pass {flag('probability', name)}."
                 return Advice(remedy, is_open, UNUSED_PROBABILITIES)
             if re.search("(?i)deleted|removed|mutual|reciproc", name) and len({*cells}) == 2:
-                return Advice("Every row was read as one edge, whatever it says there.", True)
+                return Advice("Every row was read as one link, whatever it says there.", True)
+            if re.fullmatch(_KINDS_OF_LINK, columns.key(name)) and 1 < len(kinds := sorted({*cells})) <= 12:
+                return Advice(
+                    f"Links of all its kinds, {columns.listed(kinds)}, were merged as influence.", True
+                )
+            if _may_be_an_end(name, cells, nodes):
+                return Advice(
+                    f"It looks like an end of the links. To use it as one, pass {FLAGS}.", not are_named
+                )
             return Advice()
 
         table.notices += unused_columns(table, used, advise)
@@ -170,13 +209,13 @@ class EdgeReader:
         ) == len(table.sample)
         colons = is_bare and all(re.match(r"[^:]+:( |$)", row[0]) for row in table.sample)
         if distinct and (colons or (nodes.intersection(beyond) and not are_chances(beyond))):
-            table.notices.append(Caution(f"{table.name}: each line was read as one edge.{ADJACENCY}"))
+            table.notices.append(Caution(f"{table.name}: each line was read as one link.{ADJACENCY}"))
 
     def refuse_probability_column(self, name: str) -> None:
         if self.options.probability:
             raise InputError(
-                f"--probability {self.options.probability}: {name} has no column of values. "
-                "Give weighted-cascade, trivalency or a number.",
+                f"{flag('probability', self.options.probability)}: {name} has no column of values. Give "
+                "weighted-cascade, trivalency or a number.",
                 "no_such_column",
                 column=self.options.probability,
             )
@@ -186,6 +225,8 @@ class EdgeReader:
         stream.notices += self.later_notices[:_LATER_NOTICES]
         if (more := len(self.later_notices) - _LATER_NOTICES) > 0:
             stream.notices.append(f"{stream.name}: its further parts gave {more:,} more such notices.")
+        if self.unreferred:
+            stream.declared_nodes = pa.concat_arrays(self.unreferred)
         stream.undirected |= 0 < self.edges == self.undirected_edges
         if self.verdict:
             stream.has_probabilities = self.verdict.are_probabilities

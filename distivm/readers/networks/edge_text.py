@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import InputError
-from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
+from distivm.errors import InputError, flag
+from distivm.graph.edges import EdgeBatch, check_declared_nodes
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice, notice
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.endpoint_columns import end_columns, is_edge_header
+from distivm.readers.networks.endpoint_columns import end_columns, is_edge_header, is_log_header
+from distivm.readers.networks.referrals import is_referrer
 from distivm.readers.tables import columns
 from distivm.readers.tables.parts import Part, with_partition
 from distivm.readers.text.decoding import Line, Text, shown
@@ -24,7 +25,10 @@ from distivm.runtime import buffers
 _COUNTS = re.compile(r"\s*([0-9]{1,30})[ \t]+([0-9]{1,30})\s*")
 _COUNTS_IN_ANY_TABLE = re.compile(r"\s*([0-9]{1,30})[ \t,;|]+([0-9]{1,30})[\s,;|]*")
 _CHANCE_LINES = 50  # in a shorter file, an ordinary edge half fits the counts too often to ask
-_EITHER_FLAG = "Pass --count-header to skip the line, or --no-count-header to read it as an edge."
+_EITHER_FLAG = (
+    f"Pass {flag('count_header', True)} to skip the line, or {flag('count_header', False)} to read it as an "
+    "edge."
+)
 
 
 @dataclass
@@ -79,8 +83,8 @@ def read_edge_list(
     if options.count_header and rows:
         if not (counts := _COUNTS_IN_ANY_TABLE.fullmatch(rows[0].text)):
             raise InputError(
-                f"{text.place(rows[0].number)}: {shown(rows[0].text)} is not two counts `n m`. "
-                "Leave out --count-header."
+                f"{text.place(rows[0].number)}: {shown(rows[0].text)} is not two counts `n m`. Leave out "
+                f"{flag('count_header', True)}."
             )
     elif options.count_header is None and len(rows) > 1 and names is None and not declared:
         counts = None if options.header else _COUNTS.fullmatch(rows[0].text)
@@ -109,14 +113,17 @@ def read_edge_list(
     layout = layout_of(head, lone_name or options.header)
     if options.header is None and not any(layout.names) and _begins_with_pair(layout.sample):
         text.notices.append(
-            f"{text.place(layout.first_line)} was taken as the header. If it is an edge, pass --no-header."
+            Notice(
+                f"{text.place(layout.first_line)} was taken as the header. If it is a link, pass "
+                f"{flag('header', False)}."
+            )
         )
         layout = layout_of(head, True)
     elif options.header is None and not any(layout.names) and _numbers_its_columns(layout.sample):
         text.notices.append(
             Notice(
-                f"{text.place(layout.first_line)} numbers the columns, and was skipped. "
-                "If it is an edge, pass --no-header.",
+                f"{text.place(layout.first_line)} numbers the columns, and was skipped. If it is a link, "
+                f"pass {flag('header', False)}.",
                 SKIPPED_OR_GUESSED,
             )
         )
@@ -134,8 +141,12 @@ def read_edge_list(
 
 def _begins_with_pair(sample: list[list[str]]) -> bool:
     """`person_1,person_2` and `u,v` are headers, unless the labels below are of the same kind."""
+    if len(sample) > 1 and is_log_header(sample[0]):
+        return True
     if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
         return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
+    if len(sample) > 1 and (referrers := {*filter(is_referrer, sample[0])}):
+        return {*referrers, *sample[0][:2]}.isdisjoint(cell for row in sample[1:] for cell in row)
     first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
     below = {columns.key(cell) for row in sample[1:] for cell in row[:2]}
     if first in columns.PAIRS and len(first[0]) == 1:
@@ -173,8 +184,8 @@ def _mention_possible_header(text: Text, layout: Layout) -> None:
     if not {*first} & {cell for row in layout.sample[1:] for cell in row}:
         text.notices.append(
             Caution(
-                f"{text.place(layout.first_line)}: read {' and '.join(map(shown, first))} as an edge. "
-                "If they name the columns, pass --header."
+                f"{text.place(layout.first_line)}: read {' and '.join(map(shown, first))} as a link. If "
+                f"they name the columns, pass {flag('header', True)}."
             )
         )
 
@@ -196,30 +207,34 @@ def _read_counted(
     seen = len({cell for row in table.sample for cell in row[:2]})
     ids_fit = tally.numbered and tally.low >= 0 and tally.high - min(tally.low, 1) < nodes
     if forced or (edges_fit and (ids_fit or wider)):
-        differs = "" if edges_fit else f" But {tally.edges:,} edges follow."
-        undo = "" if forced or wider else " If it is an edge, pass --no-count-header."
-        text = f"{start} was taken as the counts of nodes and edges.{differs}{undo}"
-        notices.append(text if edges_fit else Caution(text))
+        differs = "" if edges_fit else f" But {tally.edges:,} links follow."
+        undo = "" if forced or wider else f" If it is a link, pass {flag('count_header', False)}."
+        text = f"{start} was taken as the counts of nodes and links.{differs}{undo}"
+        notices.append(notice(text, caution=not edges_fit))
         return
     if wider:
         raise InputError(
-            f"{start} has fewer cells than the lines below. As counts `n m` it promises {edges:,} edges, but "
-            f"{tally.edges:,} follow. Mend the line, check that the file is whole, or pass --count-header."
+            f"{start} has fewer cells than the lines below. As counts `n m` it promises {edges:,} links, but "
+            f"{tally.edges:,} follow. Mend the line, check that the file is whole, or pass "
+            f"{flag('count_header', True)}."
         )
     doubt = None
     if edges_fit and seen <= nodes:
-        doubt = f"{edges:,} edges follow, but their ids do not run up to {nodes:,}"
+        doubt = f"{edges:,} links follow, but their ids do not run up to {nodes:,}"
     elif (
         ids_fit
         and tally.high >= nodes - 1
         and (edges > nodes + 1 or edges in (tally.edges / 2, tally.edges * 2))
     ):
-        doubt = f"the ids fit {nodes:,} nodes, but {tally.edges:,} edges follow, not {edges:,}"
+        doubt = f"the ids fit {nodes:,} nodes, but {tally.edges:,} links follow, not {edges:,}"
     if doubt and tally.edges >= _CHANCE_LINES:
-        raise InputError(f"{start} may be the counts `n m` or an edge: {doubt}. {_EITHER_FLAG}")
+        raise InputError(f"{start} may be the counts `n m` or a link: {doubt}. {_EITHER_FLAG}")
     if doubt:
         notices.append(
-            Caution(f"{start} was read as an edge. If it holds the counts `n m`, pass --count-header.")
+            Caution(
+                f"{start} was read as a link. If it holds the counts `n m`, pass "
+                f"{flag('count_header', True)}."
+            )
         )
     source, target = end_columns(table, reader.options)
     yield EdgeBatch(_label(counts[source + 1]), _label(counts[target + 1]))
@@ -243,8 +258,8 @@ def read_matrix_market(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
     size = rows[0].text.split() if rows else []
     if len(size) != 3 or not all(word.isdecimal() and len(word) < 30 for word in size):
         raise InputError(
-            f"{text.place(rows[0].number if rows else len(head))}: a Matrix Market file needs the line "
-            "`rows columns entries` here. For a plain edge list, pass --format text."
+            f"{text.place(rows[0].number if rows else len(head))}: a Matrix Market file needs the line `rows "
+            f"columns entries` here. For a plain list of links, pass {flag('format', 'text')}."
         )
     nodes, width, entries = map(int, size)
     place = text.place(rows[0].number)
@@ -262,6 +277,7 @@ def read_matrix_market(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
             f"{place} declares {entries:,} entries, but {reader.edges:,} follow. "
             "Check that the file is whole, or correct the count."
         )
+    check_declared_nodes(nodes, entries, place)
     reader.stream.declares_direction = True
     reader.stream.undirected = any("symmetric" in word or word == "hermitian" for word in banner)
     reader.stream.declared_nodes = buffers.from_numbers(np.arange(1, nodes + 1, dtype=np.int64))

@@ -3,20 +3,27 @@
 import re
 from collections.abc import Sequence
 
-from distivm.errors import InputError
-from distivm.graph.notices import notice, shown
+from distivm.errors import InputError, flag
+from distivm.graph.notices import Notice, notice, shown
+from distivm.readers.networks.referrals import is_referral_header, referral_ends
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import is_row_number
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.sniffing import is_number
+from distivm.readers.text.text_table import ADJACENCY
 
-FLAGS = "--source-column and --target-column"
+FLAGS = f"{flag('source_column')} and {flag('target_column')}"
 _ARROWS = {
-    **dict.fromkeys(("->", "-->", "=>", "→"), "--target-column 3"),
-    **dict.fromkeys(("<-", "<--", "←"), "--source-column 3 --target-column 1"),
-    **dict.fromkeys(("--", "<->", "↔"), "--target-column 3 --undirected"),
+    **dict.fromkeys(("->", "-->", "=>", "→"), flag("target_column", 3)),
+    **dict.fromkeys(("<-", "<--", "←"), f"{flag('source_column', 3)} {flag('target_column', 1)}"),
+    **dict.fromkeys(("--", "<->", "↔"), f"{flag('target_column', 3)} {flag('undirected', True)}"),
 }
+_LOG_COLUMNS = (  # what, who and when
+    r"(line)?(item|product|sku|action|topic|hashtag|story|movie|cascade)(id|name)?",
+    r"(node|user|customer|person|member|adopter|buyer|voter)(id|name)?|email",
+    r".*(time|date|timestamp|(ed|d)at)|when|day",
+)
 _ROW_NAMES = ("id", "edgeid", "index", "unnamed0", "row", "edge")
 
 
@@ -29,6 +36,8 @@ def is_edge_header(cells: Sequence[str], options: Options) -> bool:
     if named and named <= keys:
         return True
     if (keys & {*columns.SOURCE} and keys & {*columns.TARGET}) or {"startid", "endid"} <= keys:
+        return True
+    if is_referral_header(cells) and not any(map(is_number, cells)):
         return True
     follows = keys & {*columns.FOLLOWER, *columns.FOLLOWED}
     if len(follows) > 1 or (follows and keys & {*columns.NODE, *columns.SOURCE}):
@@ -43,16 +52,16 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
     names = table.names
     if len(names) < 2:
         raise InputError(
-            f"{table.name} has only one column, but an edge needs a source and a target. "
-            "If another character divides them, name it with --delimiter."
+            f"{table.name} has only one column, but a link needs a source and a target. If another "
+            f"character divides them, name it with {flag('delimiter')}.{ADJACENCY}"
         )
     source, target = (
         columns.find(names, synonyms, table.name)
         if given is None
-        else columns.choose(names, given, flag, table.name)
-        for given, synonyms, flag in (
-            (options.source_column, columns.SOURCE, "--source-column"),
-            (options.target_column, columns.TARGET, "--target-column"),
+        else columns.choose(names, given, option, table.name)
+        for given, synonyms, option in (
+            (options.source_column, columns.SOURCE, "source_column"),
+            (options.target_column, columns.TARGET, "target_column"),
         )
     )
     if source is not None and source == target:
@@ -72,10 +81,11 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
     free = _index_first(table, free)
     if source is None and target is None:
         found = _following(table, keys, free, options) or _by_roles(table, free, options)
-        if found := found or _unnamed(table, keys, free):
+        if found := found or _referred(table, free, options) or _unnamed(table, keys, free):
             return found
     elif options.source_column is options.target_column is None and (
         found := _by_roles(table, [*free, source or target or 0], options)
+        or _referred(table, [*free, source or target or 0], options)  # `source` may be a channel
     ):
         return found
     elif follower := [column for column in free if keys[column] in columns.FOLLOWER and target is None]:
@@ -93,7 +103,7 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
 
 def _mention(table: Table, ends: tuple[int, int], *, doubt: bool) -> None:
     source, target = (shown(table.names[end]) if table.names[end] else f"column {end + 1}" for end in ends)
-    text = f"{table.name}: edges run from {source} to {target}. To change that, pass {FLAGS}."
+    text = f"{table.name}: links run from {source} to {target}. To change that, pass {FLAGS}."
     table.notices.append(notice(text, caution=doubt))
 
 
@@ -149,12 +159,27 @@ def _by_roles(table: Table, free: list[int], options: Options) -> tuple[int, int
     return ends
 
 
+def _referred(table: Table, free: list[int], options: Options) -> tuple[int, int] | None:
+    if (found := referral_ends(table, free)) is None:
+        return None
+    referrer, person, is_certain = found
+    if not is_certain:
+        _mention(table, (referrer, person), doubt=True)
+    if referrer > person:
+        return _as_named(table, referrer, person, options)
+    if is_certain:
+        _mention(table, (referrer, person), doubt=False)
+    return referrer, person
+
+
 def _as_named(table: Table, followed: int, follower: int, options: Options) -> tuple[int, int]:
     """A `--reverse` that makes up for the order of the columns must not turn the arcs round again."""
-    needless = " So --reverse is not needed, and changes nothing." if options.reverse else ""
+    needless = f" So {flag('reverse', True)} is not needed, and changes nothing." if options.reverse else ""
     table.notices.append(
-        f"{table.name}: influence runs from {shown(table.names[followed])} to "
-        f"{shown(table.names[follower])}, as the names say.{needless} To change that, pass {FLAGS}."
+        Notice(
+            f"{table.name}: influence runs from {shown(table.names[followed])} to "
+            f"{shown(table.names[follower])}, as the names say.{needless} To change that, pass {FLAGS}."
+        )
     )
     return (follower, followed) if options.reverse else (followed, follower)
 
@@ -168,11 +193,25 @@ def _refuse_punctuation(table: Table, free: list[int]) -> None:
     firsts, seconds = sampled(table, free[0]), {*sampled(table, free[1])}
     if len(free) > 2 and seconds and seconds <= _ARROWS.keys():
         remedy = f"Pass {_ARROWS[min(seconds)]}." if len(seconds) == 1 else "Write each as `source,target`."
-        raise InputError(f"{table.name} has {shown(min(seconds))} between the ends of its edges. {remedy}")
+        raise InputError(f"{table.name} has {shown(min(seconds))} between the ends of its links. {remedy}")
     if firsts and all(re.fullmatch(r"\[?\([^)]*", cell) for cell in firsts):
         raise InputError(
-            f"{table.name} has edges in brackets, as in {shown(firsts[0])}. Write each as `source,target` "
+            f"{table.name} has links in brackets, as in {shown(firsts[0])}. Write each as `source,target` "
             "on a line of its own."
+        )
+
+
+def is_log_header(cells: Sequence[str]) -> bool:
+    keys = [columns.key(cell) for cell in cells]
+    return all(any(re.fullmatch(pattern, key) for key in keys) for pattern in _LOG_COLUMNS)
+
+
+def _refuse_log(table: Table, keys: list[str]) -> None:
+    if (is_log_header(keys) and not _share_labels(table, 0, 1)) or is_log_header(keys[:3]):
+        raise InputError(
+            f"{table.name} has the columns {columns.listed(table.names)}, like a log of who adopted what. "
+            f"Learn a graph's probabilities from it with `distivm learn GRAPH {flag('log', table.name)}`. If "
+            f"its rows are links, pass {FLAGS}."
         )
 
 
@@ -182,10 +221,11 @@ def _unnamed(table: Table, keys: list[str], free: list[int]) -> tuple[int, int] 
             if (ends := (keys.index(first), keys.index(second))) != (0, 1):
                 _mention(table, ends, doubt=False)
             return ends
+    _refuse_log(table, keys)
     if any(keys[column] in (*columns.COST, *columns.BENEFIT) for column in free[:2]):
         raise InputError(
             f"{table.name} has the columns {columns.listed(table.names)}, like a node table. Give that to "
-            f"--nodes, and the edges as the graph. If these are edges, pass {FLAGS}."
+            f"{flag('nodes')}, and the links as the graph. If these are links, pass {FLAGS}."
         )
     if len(free) < 2 or (len(free) > 2 and keys[free[0]] in _ROW_NAMES[:4]):
         return None

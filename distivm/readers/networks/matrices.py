@@ -7,9 +7,9 @@ from itertools import chain
 
 import numpy as np
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import Caution, shown
+from distivm.graph.notices import Caution, Notice, shown
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.tables import columns
 from distivm.readers.tables.arrow_table import from_columns
@@ -97,14 +97,17 @@ def _refuse_oblong(name: str, rows: Sequence[Row]) -> None:
     if wide and _are_chances(body) and len({cell for row in body for cell in row}) > 1:
         raise InputError(
             f"{name} looks like a matrix, but its rows and columns are not the same nodes. If they are "
-            "labelled, pass --format matrix to read each cell as a link from its row to its column. For an "
-            "edge list, pass --format text."
+            f"labelled, pass {flag('format', 'matrix')} to read each cell as a link from its row to its "
+            f"column. For a list of links, pass {flag('format', 'text')}."
         )
 
 
 def mention_matrix(name: str, reader: EdgeReader) -> None:
     reader.stream.notices.append(
-        Caution(f"{name} is square, and was read as an edge list. If it is a matrix, pass --format matrix.")
+        Caution(
+            f"{name} is square, and was read as a list of links. If it is a matrix, pass "
+            f"{flag('format', 'matrix')}."
+        )
     )
 
 
@@ -136,7 +139,7 @@ def read_matrix(
     if header is None or (not (shape.header and shape.has_row_labels) and len(places) != len(header)):
         raise InputError(
             f"{name} has {len(places):,} rows of {len(header or ()):,} values. A graph's matrix must be "
-            "square, or label its rows and its columns. For an edge list, pass --format text."
+            f"square, or label its rows and its columns. For a list of links, pass {flag('format', 'text')}."
         )
     if shape.header and row_labels[-1:] == header[-1:] and columns.key(header[-1]) in _MARGINS:
         last = len(row_labels) - 1, len(header) - 1
@@ -152,8 +155,10 @@ def read_matrix(
     header = header if shape.header else row_labels
     numbered = "" if shape.header or shape.has_row_labels else " Its nodes are numbered from 0."
     reader.stream.notices.append(
-        f"{name} was read as an adjacency matrix, with links from row to column; --reverse turns "
-        f"them round.{numbered} If it is an edge list, pass --format text."
+        Notice(
+            f"{name} was read as an adjacency matrix, with links from row to column; {flag('reverse', True)} "
+            f"turns them round.{numbered} If it is a list of links, pass {flag('format', 'text')}."
+        )
     )
     reader.stream.declared_nodes = buffers.from_strings(chain(row_labels, header))
     reader.stream.declares_direction = True

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
-from distivm.errors import InputError, import_extra
-from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, shown
-from distivm.problem import MAX_NODES
+from distivm.errors import InputError, flag, import_extra
+from distivm.graph.edges import EdgeBatch, check_declared_nodes
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice, shown
 from distivm.readers.networks.attributed_graphs import Network, from_networkx, read_named_network
 from distivm.readers.networks.edge_table import EdgeReader
+from distivm.readers.tables.columns import listed
 from distivm.readers.text.decoding import Text
 
 _TITLES = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML", "pajek": "Pajek"}
@@ -37,6 +37,8 @@ def read_network_file(text: Text, format: str, reader: EdgeReader) -> Iterator[E
             network = _parse_pajek(nx, content, text)
         else:
             network = _parse_xml(nx, content, format)
+    except InputError:
+        raise
     except (
         nx.NetworkXError,
         SyntaxError,
@@ -47,7 +49,8 @@ def read_network_file(text: Text, format: str, reader: EdgeReader) -> Iterator[E
         RecursionError,
     ) as error:
         raise InputError(
-            f"{text.name} is not valid {_TITLES[format]}: {error}. Export it again, or name its --format."
+            f"{text.name} is not valid {_TITLES[format]}: {error}. Export it again, or name its "
+            f"{flag('format')}."
         ) from error
     if format in ("gexf", "pajek") and any("weight" in data for *_, data in network.edges):
         network.edge_defaults = {**network.edge_defaults, "weight": 1.0}  # as both formats define it
@@ -83,7 +86,7 @@ def _parse_xml(nx: Any, content: str, format: str) -> Network:
         numbers = [int(data.pop("id")) for *_, data in graph.edges(data=True)]
     if len(numbers) != len(marks):
         raise ValueError(
-            f"only {len(numbers):,} of its {len(marks):,} edges can be read, as some are in nested graphs"
+            f"only {len(numbers):,} of its {len(marks):,} links can be read, as some are in nested graphs"
         )
     network = from_networkx(graph)
     if len(set(marks)) > 1:
@@ -116,11 +119,24 @@ def _parse_gml(nx: Any, content: str) -> Network:
 def _parse_pajek(nx: Any, content: str, text: Text) -> Network:
     """Hand networkx one section at a time: given *Arcs and *Edges together, it reads both as one kind."""
     sections: list[tuple[list[str], list[str]]] = []
+    relations: dict[str, str] = {}  # their names, by their numbers
     for line in map(str.strip, re.split(r"[\r\n]+", content)):
         if line.startswith("*"):
-            sections.append((line.lower().split(), []))
+            sections.append((line.lower().replace(":", " :").split(), []))
+            if relation := re.match(r'(?i)\*(?:arcs|edges|matrix)\w*\s*:\s*(\d+)\s*"?([^"]*)', line):
+                relations[relation[1]] = relation[2].strip() or relations.get(relation[1], relation[1])
         elif line and not line.startswith("%") and sections:
+            if relation := re.match(r"(\d+):\s+", line):  # a link may name its own relation
+                relations.setdefault(relation[1], relation[1])
+                line = line[relation.end() :]
             sections[-1][1].append(line)
+    if len(relations) > 1:
+        text.notices.append(
+            Caution(
+                f"{text.name} has the relations {listed(list(relations.values()))}, and all were merged as "
+                "influence. Delete the sections of those that carry none."
+            )
+        )
     network, before = Network({}, [], True), ""
     for (kind, *arguments), lines in sections:
         if kind in _PAJEK_VALUES:
@@ -133,8 +149,9 @@ def _parse_pajek(nx: Any, content: str, text: Text) -> Network:
         elif kind == "*vertices" and before not in _PAJEK_VALUES:
             if network.nodes:
                 raise ValueError("it holds several networks, and one is needed")
-            if int(arguments[0]) > MAX_NODES:
-                raise ValueError(f"it declares {arguments[0]} nodes, over the limit of {MAX_NODES:,}")
+            # Each vertex is a Python object here, so the limit is lower than for other formats.
+            named = sum(len(line.split()) for _, rows in sections for line in rows)
+            check_declared_nodes(int(arguments[0]), named // 2, text.name, most_unlinked=1_000_000)
             network.nodes = {str(number): {} for number in range(1, int(arguments[0]) + 1)}
             for line in lines:
                 number, quoted, bare = re.findall(r'(\S+)\s*(?:"((?:\\"(?=.*")|[^"])*)"|(\S*))', line)[0]

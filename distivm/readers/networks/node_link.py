@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import shown
 from distivm.readers.networks.attributed_graphs import Network, read_named_network
@@ -22,8 +22,9 @@ def _check_orientation(edges: list[tuple[Any, Any, Any]], name: str) -> None:
     weights = {(source, target): data["weight"] for source, target, data in edges}
     if any(weights.get((target, source)) != weight for (source, target), weight in weights.items()):
         raise InputError(
-            f"{name} is a matrix whose outer keys may be its rows or its columns. Pass --format matrix if "
-            "links run from the outer keys, or --format matrix --reverse if they run to them, as in pandas."
+            f"{name} is a matrix whose outer keys may be its rows or its columns. Pass "
+            f"{flag('format', 'matrix')} if links run from the outer keys, or {flag('format', 'matrix')} "
+            f"{flag('reverse', True)} if they run to them, as in pandas."
         )
 
 

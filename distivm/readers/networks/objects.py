@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import InputError
-from distivm.graph.edges import EdgeBatch
-from distivm.problem import MAX_NODES
+from distivm.errors import InputError, flag
+from distivm.graph.edges import EdgeBatch, check_declared_nodes
 from distivm.readers.networks.attributed_graphs import from_igraph, from_networkx, label_texts, read_network
 from distivm.readers.networks.edge_files import read_whole_table
 from distivm.readers.networks.edge_table import EdgeReader
@@ -52,15 +51,16 @@ def read_object(graph: Any, reader: EdgeReader) -> Iterator[EdgeBatch]:
         if (network := from_neighbours(graph, "The dict", reader.options.format)) is None:
             raise InputError(
                 "A dict must hold the columns source and target, or map each node to its neighbours. Name "
-                "its columns with --source-column and --target-column, or pass networkx.DiGraph(the_dict)."
+                f"its columns with {flag('source_column')} and {flag('target_column')}, or pass "
+                "networkx.DiGraph(the_dict)."
             )
         stream.name = "the dict of neighbours"
         return read_network(network, reader)
-    elif (table := from_frame(graph, "the edge table")) is None:
+    elif (table := from_frame(graph, "the table of links")) is None:
         if not isinstance(graph, Iterable) or isinstance(graph, bytes) or hasattr(graph, "read"):
             raise InputError(
                 f"Cannot read a graph from a {type(graph).__name__}. Give a path, a networkx or igraph "
-                "graph, a matrix, an array, a list of edges, or an Arrow, pandas or polars table."
+                "graph, a matrix, an array, a list of links, or an Arrow, pandas or polars table."
             )
         table = _from_edges(list(graph), reader)
     return _noting_integers(table, reader)
@@ -86,8 +86,7 @@ def _is_columns(graph: Any) -> bool:
 def _from_sparse(matrix: Any, reader: EdgeReader) -> ArrowTable:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"The sparse matrix has shape {matrix.shape}. A graph's matrix must be square.")
-    if matrix.shape[0] > MAX_NODES:
-        raise InputError(f"The sparse matrix has {matrix.shape[0]:,} rows, over the limit of {MAX_NODES:,}.")
+    check_declared_nodes(matrix.shape[0], matrix.nnz, "The sparse matrix")
     entries = matrix.tocoo()
     columns = [entries.row, entries.col, entries.data]
     if not entries.data.all():  # a stored zero is no edge
@@ -156,14 +155,14 @@ def _from_array(array: np.ndarray) -> ArrowTable:
         return from_columns("the array", names, [array[name] for name in array.dtype.names])
     if array.ndim != 2 or array.shape[1] not in (2, 3):
         raise InputError(
-            f"The array has shape {array.shape}, but needs one row for each edge, of 2 or 3 columns. "
-            "Transpose it if it has one column for each edge. An adjacency matrix must be square."
+            f"The array has shape {array.shape}, but needs one row for each link, of 2 or 3 columns. "
+            "Transpose it if it has one column for each link. An adjacency matrix must be square."
         )
     return from_columns("the array", [""] * array.shape[1], list(np.asarray(array).T))
 
 
 def _from_edges(edges: Sequence[Any], reader: EdgeReader) -> ArrowTable:
-    name = "the edge list"
+    name = "the list of links"
     if edges and all(isinstance(edge, Mapping) for edge in edges):
         found = attribute_columns(edges, {})
         return from_columns(name, list(found), list(found.values()))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.notices import ABOUT_PROBABILITIES, Notice
 from distivm.readers.networks.endpoint_columns import FLAGS
 from distivm.readers.tables import columns
@@ -15,7 +15,7 @@ from distivm.readers.text.dialect import Options
 from distivm.readers.text.text_table import ADJACENCY
 from distivm.readers.values.numbers import NumberColumn, decimal_mark, is_amount, number_column
 
-_IGNORE = "pass --probability weighted-cascade (or trivalency, or a number) to ignore the column"
+_IGNORE = f"pass {flag('probability', 'weighted-cascade')} (or trivalency, or a number) to ignore the column"
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
     certain = options.probability is not None
     column: int | None
     if options.probability not in (None, "column"):
-        column = columns.choose(table.names, str(options.probability), "--probability", table.name)
+        column = columns.choose(table.names, str(options.probability), "probability", table.name)
     elif (column := columns.find(names, columns.PROBABILITY, table.name)) is not None:
         certain = True
     else:
@@ -75,9 +75,9 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
     if column is None:
         if certain:
             raise InputError(
-                f"--probability column: {table.name} has no column named probability, prob, p or weight, "
-                "and no unnamed third column. Give --probability the column's name, or a scheme such as "
-                "weighted-cascade."
+                f"{flag('probability', 'column')}: {table.name} has no column named probability, prob, p or "
+                f"weight, and no unnamed third column. Give {flag('probability')} the column's name, or a "
+                "scheme such as weighted-cascade."
             )
         return None
     title = f"column {table.names[column]!r}" if table.names[column] else f"column {column + 1}"
@@ -86,8 +86,8 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
     remedy = f"Correct it (a probability is written 0.05 or 5%), or {_IGNORE}."
     if could_list and not any(map(is_amount, sampled(table, column))):
         remedy = (
-            f"{ADJACENCY.strip()} If each line is one edge that begins with its two ends, {_IGNORE}; "
-            f"otherwise pass {FLAGS}. --header says that the first line is no edge."
+            f"{ADJACENCY.strip()} If each line is one link that begins with its two ends, {_IGNORE}; "
+            f"otherwise pass {FLAGS}. {flag('header', True)} says that the first line is no link."
         )
     decimal = decimal_mark(table, [column], options.decimal)
     return ValueColumn(number_column(table, column, what, remedy, decimal), title, certain)
@@ -108,8 +108,8 @@ class Verdict:
             other = "it" if self.fraction == self.outside else f"{self.fraction[1]} ({self.fraction[0]})"
             raise InputError(
                 f"{self.outside[0]}: {self.column.title} holds neither probabilities nor counts: "
-                f"{self.outside[1]} is outside [0, 1], and {other} is not a whole number. "
-                f"Either {_IGNORE}, or scale it to [0, 1] and pass --probability column."
+                f"{self.outside[1]} is outside [0, 1], and {other} is not a whole number. Either {_IGNORE}, "
+                f"or scale it to [0, 1] and pass {flag('probability', 'column')}."
             )
         return None if self.outside else values.numbers
 
@@ -127,5 +127,7 @@ class Verdict:
                 f"{self.column.title} holds only whole numbers, so it was taken as counts or ratings "
                 "and weighted cascade is used."
             )
-            text += "" if self.outside else " If they are probabilities, pass --probability column."
+            text += (
+                "" if self.outside else f" If they are probabilities, pass {flag('probability', 'column')}."
+            )
         return Notice(f"{name}: {text}", ABOUT_PROBABILITIES)

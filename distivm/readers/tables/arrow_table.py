@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
+from distivm.files.outages import blame_the_store
 from distivm.readers.tables.table import Converted, Rows, cell_text
 from distivm.readers.text.decoding import HEAD_ROWS
 from distivm.readers.text.source import Source
@@ -85,6 +86,7 @@ def _decoding(name: str, kind: str) -> Iterator[None]:
     except MemoryError:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
+        blame_the_store(name, error)
         raise InputError(
             f"{name} is not a whole {kind} file: it may be damaged or cut off "
             f"({' '.join(str(error).split())}). Write or copy it again."

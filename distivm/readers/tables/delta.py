@@ -10,7 +10,43 @@ from distivm.errors import InputError
 from distivm.files.inputs import open_input, reading
 
 LOG = "_delta_log/"
+# What a table may ask of its readers. The first two are refused only where they are in use.
+_FEATURES = {
+    "columnMapping",
+    "deletionVectors",
+    "v2Checkpoint",
+    "timestampNtz",
+    "vacuumProtocolCheck",
+    "typeWidening",
+    "variantType",
+}
 _REMEDY = "Export the table to plain Parquet, or pass DeltaTable(path).to_pyarrow_table() in Python."
+
+
+def _checkpoint(location: str) -> Iterator[dict[str, Any]]:
+    """Yield the table's state. It may be spread over sidecar files. Its removals are only for cleaning up."""
+    import pyarrow.parquet as pq
+
+    with open_input(location) as file, reading(location):
+        actions = pq.read_table(file).to_pylist()
+    for action in actions:
+        if sidecar := action.get("sidecar"):
+            folder, _, rest = location.rpartition(LOG)
+            file_name, query = sidecar["path"].rpartition("/")[2], "".join(rest.partition("?")[1:])
+            yield from _checkpoint(f"{folder}{LOG}_sidecars/{file_name}{query}")
+        elif not action.get("remove"):
+            yield action
+
+
+def _check_protocol(name: str, protocol: Mapping[str, Any]) -> None:
+    unknown = sorted({*(protocol.get("readerFeatures") or ())} - _FEATURES)
+    if unknown or protocol["minReaderVersion"] > 3:
+        feature = (
+            f"the feature {unknown[0]!r}"
+            if unknown
+            else f"version {protocol['minReaderVersion']} of the protocol"
+        )
+        raise InputError(f"{name} is a Delta Lake table with {feature}, which is not read. {_REMEDY}")
 
 
 def _actions(name: str, files: Mapping[str, str]) -> Iterator[dict[str, Any]]:
@@ -26,10 +62,7 @@ def _actions(name: str, files: Mapping[str, str]) -> Iterator[dict[str, Any]]:
             f"{name} is a Delta Lake table whose log cannot be followed from its start. {_REMEDY}"
         )
     if checkpoints:
-        import pyarrow.parquet as pq
-
-        with open_input(checkpoints[start]) as file, reading(checkpoints[start]):
-            yield from pq.read_table(file).to_pylist()
+        yield from _checkpoint(checkpoints[start])
     for version in versions:
         with open_input(commits[version]) as file, reading(commits[version]):
             lines = [json.loads(line) for line in file.read().splitlines() if line.strip()]
@@ -46,12 +79,14 @@ def live_files(name: str, files: Mapping[str, str]) -> list[str]:
                 live[unquote(added["path"])] = added
             elif removed := action.get("remove"):
                 live.pop(unquote(removed["path"]), None)
+            elif protocol := action.get("protocol"):
+                _check_protocol(name, protocol)
             elif table := action.get("metaData"):
                 settings = dict(table.get("configuration") or {})
                 renames = settings.get("delta.columnMapping.mode", "none") != "none"
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{name} is a Delta Lake table with a damaged log ({error}). {_REMEDY}") from error
     for path, added in live.items():
         if renames or added.get("deletionVector"):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.readers.tables.arrow_table import ArrowTable, from_columns
 from distivm.readers.text.decoding import Text
 
@@ -24,8 +24,8 @@ def parse_json(text: Text) -> Any:
             return [json.loads(line) for line in content.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{text.name} is not valid JSON: {error}. Check that the file is whole. "
-            "If it is an edge list, pass --format text."
+            f"{text.name} is not valid JSON: {error}. Check that the file is whole. If it is a list of "
+            f"links, pass {flag('format', 'text')}."
         ) from error
 
 

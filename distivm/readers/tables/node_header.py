@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from distivm.errors import InputError, flag
 from distivm.graph.notices import NO_VALUES, Caution, notice, shown
 from distivm.readers.networks.endpoint_columns import is_edge_header
+from distivm.readers.networks.referrals import is_referral_header, is_referrer
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import Advice, flag_value, is_row_number, title, unused_columns
@@ -27,6 +28,7 @@ class Request:
     named: Mapping[str, str] = field(default_factory=dict)  # a column's name, by what it holds
     elsewhere: tuple[str, ...] = ()  # of "cost" and "benefit", those that come from another source
     attributes: bool = False  # the table is a graph's own, and need hold no value
+    is_the_graph: bool = False  # the same table gives the links
     text: str | None = None  # the name of a column to read as text
 
     def is_header(self, cells: Sequence[str]) -> bool:
@@ -38,7 +40,12 @@ class Request:
     def may_be_header(self, cells: Sequence[str]) -> bool:
         keys = {columns.key(cell) for cell in cells} - {""}
         labelled = keys & {*columns.NODE, columns.key(str(self.label or ""))}
-        return bool(labelled) and not is_edge_header(cells, Options()) and not any(map(is_number, cells))
+        return bool(labelled) and not _lists_links(cells) and not any(map(is_number, cells))
+
+
+def _lists_links(names: Sequence[str]) -> bool:
+    """A table of people with their referrers may serve as both the graph and the node table."""
+    return is_edge_header(names, Options()) and not is_referral_header(names)
 
 
 class NoSuchColumnError(InputError):
@@ -81,10 +88,10 @@ def value_columns(table: Table, request: Request) -> dict[str, int]:
 
 def _check_valueless(table: Table, request: Request) -> None:
     """A table with no cost or benefit may serve for another column, if it is a node table at all."""
-    if is_edge_header(table.names, Options()):
+    if _lists_links(table.names):
         raise InputError(
-            f"{table.name} has the columns {columns.listed(table.names)}, like a list of edges. "
-            "Give --nodes a table with a header such as node,cost,benefit."
+            f"{table.name} has the columns {columns.listed(table.names)}, like a list of links. Give "
+            f"{flag('nodes')} a table with a header such as node,cost,benefit."
         )
     has_numbers = any(are_amounts(sampled(table, column)) for column in range(len(table.names)))
     is_named = not any(map(is_number, table.names)) or request.may_be_header(table.names[:1])
@@ -111,7 +118,7 @@ def _sounds_like_labels(name: str) -> bool:
 
 def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
     if request.label is not None:
-        return columns.choose(table.names, request.label, "--node-column", table.name)
+        return columns.choose(table.names, request.label, "node_column", table.name)
     names = ["" if column in values else name for column, name in enumerate(table.names)]
     if (column := columns.find(names, columns.NODE, table.name)) is not None:
         return column
@@ -123,12 +130,12 @@ def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
     likely = deliberate or by_name or texts or index or (others if len(others) == 1 else [])
     if not likely:
         raise InputError(
-            f"{table.name} has no column named node; its header reads {columns.listed(table.names)}. "
-            "Name the column of labels node, or pass --node-column."
+            f"{table.name} has no column named node; its header reads {columns.listed(table.names)}. Name "
+            f"the column of labels node, or pass {flag('node_column')}."
         )
     column = likely[0]
     taken = "index" if column in table.index else title(table, column)
-    text = f"{table.name}: took the {taken} as the nodes' labels. To change that, pass --node-column."
+    text = f"{table.name}: took the {taken} as the nodes' labels. To change that, pass {flag('node_column')}."
     table.notices.append(notice(text, caution=not (deliberate or by_name or texts or others == index)))
     return column
 
@@ -138,7 +145,7 @@ class Candidate:
     """A column that could hold the labels, with its first cells. The graph will show whether it does."""
 
     title: str
-    flag: str
+    name: str  # as an option takes it
     cells: list[str]
     likely: bool  # by its name, or as text
 
@@ -160,6 +167,8 @@ def mention_unused(table: Table, request: Request, label: int, found: Mapping[st
     def advise(name: str, cells: list[str]) -> Advice:
         if re.search("(?i)currenc|währung|devise", name) and len({*cells}) > 1:
             return Advice("Amounts are not converted, so give them all in one currency.", True)
+        if is_referrer(name) and not (request.attributes or request.is_the_graph):
+            return Advice("A node table gives no links. To use these, give the table as the graph too.", True)
         if not are_amounts(cells) or _sounds_like_labels(name):
             return Advice()
         if columns.key(name) in request.elsewhere or columns.key(name) in request.named:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.display import counted
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.files.inputs import Held
 from distivm.files.locations import display_name
 from distivm.graph.notices import Caution, shown
@@ -182,7 +182,7 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
                     f"{place(row)}: the node {shown(nodes[row].as_py())} has the {what} "
                     f"{worded(what, column[row])} here, but {worded(what, column[first[row]])} earlier "
                     f"({place(int(first[row]))}). Keep one row for each node or, if another column holds the "
-                    "labels, pass --node-column."
+                    f"labels, pass {flag('node_column')}."
                 )
         kept = first == np.arange(len(first))
         notices.append(f"{name}: dropped {counted(len(kept) - int(kept.sum()), 'repeated row')}.")

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.files.inputs import Held, is_hidden, list_folder
 from distivm.files.locations import Location, display_name
 from distivm.graph.notices import notice
@@ -51,7 +51,7 @@ def data_files(name: str, paths: Sequence[str], role: str, notices: list[str]) -
             break
     if kept and (left := [names[path] for path in sorted(names.keys() - kept)]):
         has_nodes = role == "graph" and any(re.search(r"(?i)nodes\.(csv|tsv|parq)", file) for file in left)
-        hint = " A node table is read only from --nodes." if has_nodes else ""
+        hint = f" A node table is read only from {flag('nodes')}." if has_nodes else ""
         notices.append(notice(f"{name}: did not read {columns.listed(left)}.{hint}", caution=has_nodes))
     return kept
 

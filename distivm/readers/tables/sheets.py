@@ -1,11 +1,10 @@
 """Excel and OpenDocument workbooks. A sheet becomes text, so that the rules for text hold for it too."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import Any
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.files.inputs import Held
 from distivm.graph.notices import Caution, notice
 from distivm.readers.tables import columns
@@ -16,7 +15,6 @@ from distivm.readers.text.source import Source
 
 Head = list[list[str]]  # a sheet's first rows
 
-MOST_CELLS = 50_000_000  # calamine holds 32 bytes for each cell between the first and the last, even if empty
 _HEAD_ROWS = 40
 
 
@@ -31,32 +29,6 @@ def _decoding(name: str) -> Iterator[None]:
             f"{name} cannot be read as a workbook ({error}). It may be damaged, have a password, or be "
             "another kind of document. Save it again as .xlsx or CSV."
         ) from error
-
-
-def _check_extent(name: str, file: IO[bytes]) -> None:
-    """A stray cell in a far corner would have calamine ask for more memory than exists, and abort."""
-    import zipfile
-
-    if not zipfile.is_zipfile(file):
-        return
-    with zipfile.ZipFile(file) as archive:
-        for path in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]*\.xml", path):
-                continue
-            width, height, rest = 26, 1, b""
-            with archive.open(path) as sheet:
-                while piece := sheet.read(1 << 22):
-                    piece, rest = rest + piece, piece[-64:]
-                    height = max([height, *map(int, re.findall(rb' r="[A-Z]*(\d{4,9})"', piece[-4096:]))])
-                    for letters in set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', piece)):
-                        width = max(width, sum(26**at * (code - 64) for at, code in enumerate(letters[::-1])))
-                    if width > 26:
-                        height = max([height, *map(int, re.findall(rb' r="[A-Z]+(\d{1,9})"', piece))])
-            if width * height > MOST_CELLS:
-                raise InputError(
-                    f"{name} has a sheet of {height:,} rows by {width:,} columns, over the limit of "
-                    f"{MOST_CELLS:,} cells. Delete stray cells far from the table, or save the sheet as CSV."
-                )
 
 
 def _serves_any(head: Head) -> bool:
@@ -76,8 +48,9 @@ def _named(name: str, sheets: list[str], given: str, notices: list[str]) -> list
         return [sheets[int(given) - 1]]
     if len(sheets) > 1:
         raise InputError(
-            f"--sheet {given}: {name} has no such sheet with cells in it; it has {columns.listed(sheets)}."
-            f"{columns.nearest(given, sheets)} For several workbooks, list a sheet of each: --sheet A,B."
+            f"{flag('sheet', given)}: {name} has no such sheet with cells in it; it has "
+            f"{columns.listed(sheets)}.{columns.nearest(given, sheets)} For several workbooks, list a sheet "
+            f"of each: {flag('sheet', 'A,B')}."
         )
     notices.append(Caution(f"{name} has no sheet {given!r}, so its only one was read."))
     return sheets
@@ -107,16 +80,18 @@ def _choose(
         pool = [sheet for sheet in pool if columns.key(sheet) == options.role] or pool
     if len(pool) > 1:
         both = (
-            f" To keep your other choice, list both: --sheet '{options.sheet},{pool[0]}'."
+            f" To keep your other choice, list both: {flag('sheet', options.sheet + ',' + pool[0])}."
             if options.sheet
             else ""
         )
         raise InputError(
-            f"{name} has several sheets that may be meant: {columns.listed(pool)}. Pass --sheet.{both}"
+            f"{name} has several sheets that may be meant: {columns.listed(pool)}. Pass "
+            f"{flag('sheet')}.{both}"
         )
     if (others := [sheet for sheet in heads if sheet != pool[0]]) and pool[0] not in named:
         text = (
-            f"{name}: read the sheet {pool[0]!r}, not {columns.listed(others)}. To change that, pass --sheet."
+            f"{name}: read the sheet {pool[0]!r}, not {columns.listed(others)}. To change that, pass "
+            f"{flag('sheet')}."
         )
         notices.append(
             notice(text, caution=any(sheet in unknown and len(heads[sheet]) > 2 for sheet in others))
@@ -136,9 +111,11 @@ def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -
     """Return the sheet that `--sheet` names, or else the one that `fits`, with a line for each row."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    from distivm.readers.tables.sheet_faults import check_extent, void_cells
+
     file = source.seekable_file()
     with _decoding(source.name):
-        _check_extent(source.name, file)
+        with_formulas = check_extent(source.name, file)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
         listed = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
@@ -153,6 +130,7 @@ def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -
         chosen = _choose(source.name, heads, hidden, options, fits, source.notices)
         sheet = sheet if sheet.name == chosen else book.get_sheet_by_name(chosen)
         content = "\n" * (sheet.start or (0,))[0] + "\n".join(map(_line, sheet.to_python()))
+        source.notices += void_cells(source.name, file, chosen, with_formulas)
     held = Source(Held(f"{source.name}, sheet {chosen!r}", content.encode("utf-8-sig", "replace")))
     held.notices += source.notices
     return Text(held, None, is_sheet=True)

@@ -2,6 +2,7 @@
 
 import re
 
+from distivm.errors import flag
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, shown
 
 _SAMPLE_BYTES = 1 << 15
@@ -47,7 +48,7 @@ def guess(name: str, data: bytes, notices: list[str]) -> str | None:
     notices.append(
         Caution(
             f"{name} is not UTF-8, so its code page was guessed: {page}, in which it reads "
-            f"{shown(lines[0].decode(page, errors='replace'))}. If that is wrong, pass --encoding.",
+            f"{shown(lines[0].decode(page, errors='replace'))}. If that is wrong, pass {flag('encoding')}.",
             SKIPPED_OR_GUESSED,
         )
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.notices import shown
 from distivm.readers.text import code_pages
 from distivm.readers.text.source import Source
@@ -66,8 +66,8 @@ def too_long(place: str) -> InputError:
 def not_utf8(place: str, data: bytes) -> InputError:
     return InputError(
         f"{place}: {shown(data.decode(errors='replace'))} is not valid UTF-8, and the file does not say "
-        "which encoding it has. Name its code page, such as --encoding cp1252 (Western European), cp1251, "
-        "gbk, cp932 or cp949, or save it as UTF-8."
+        f"which encoding it has. Name its code page, such as {flag('encoding', 'cp1252')} (Western "
+        "European), cp1251, gbk, cp932 or cp949, or save it as UTF-8."
     )
 
 
@@ -173,8 +173,8 @@ class Text:
         start = self.start[:4096]
         if len(_CONTROL.findall(start)) > max(1, len(start) // 50):
             raise InputError(
-                f"{self.name} is a binary file, not text, Parquet, Arrow or a workbook. "
-                "Export the data as CSV; if it is text, name its --encoding."
+                f"{self.name} is a binary file, not text, Parquet, Arrow or a workbook. Export the data as "
+                f"CSV; if it is text, name its {flag('encoding')}."
             )
 
     def _settle_encoding(self, data: bytes) -> bytes:
@@ -209,8 +209,8 @@ class Text:
                     before = data[: getattr(error, "start", 0)].decode(encoding, errors="replace")
                     line += before.count("\n")
                     raise InputError(
-                        f"{self.place(line)} is not valid {self.encoding}. "
-                        "Name the right --encoding, or save the file as UTF-8."
+                        f"{self.place(line)} is not valid {self.encoding}. Name the right "
+                        f"{flag('encoding')}, or save the file as UTF-8."
                     ) from error
                 if not data:
                     return

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from distivm.errors import InputError, suggestion
+from distivm.errors import InputError, flag, suggestion
 
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 FORMATS = (
@@ -76,7 +76,9 @@ def checked_delimiter(text: str | None) -> str | None:
         return None
     mark = _DELIMITER_NAMES.get(text.lower(), text)
     if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':
-        raise InputError(f"--delimiter {text!r} is not usable. Give one ASCII character, 'tab' or 'space'.")
+        raise InputError(
+            f"{flag('delimiter', text)} is not usable. Give one ASCII character, 'tab' or 'space'."
+        )
     return mark
 
 
@@ -87,7 +89,7 @@ def checked_encoding(text: str | None) -> str | None:
         "a".encode(text)  # unlike a look-up, this refuses codecs that are not for text
     except (LookupError, ValueError) as error:
         raise InputError(
-            f"--encoding {text!r} is not a known encoding. Try utf-8, utf-16, cp1252, cp1251 or gbk."
+            f"{flag('encoding', text)} is not a known encoding. Try utf-8, utf-16, cp1252, cp1251 or gbk."
         ) from error
     return codecs.lookup(text).name
 
@@ -97,7 +99,7 @@ def checked_decimal(text: str | None) -> str | None:
         return None
     mark = {"point": ".", "dot": ".", "comma": ","}.get(text.lower(), text)
     if mark not in (".", ","):
-        raise InputError(f"--decimal {text!r} is not a decimal mark. Give '.' or ','.")
+        raise InputError(f"{flag('decimal', text)} is not a decimal mark. Give '.' or ','.")
     return mark
 
 
@@ -107,7 +109,7 @@ def checked_format(text: str | None) -> str | None:
     name = _FORMAT_ALIASES.get(text.lower(), text.lower())
     if name not in FORMATS:
         raise InputError(
-            f"--format {text!r} is not a known format.{suggestion(text, FORMATS)} "
-            f"Give one of {', '.join(FORMATS)}."
+            f"{flag('format', text)} is not a known format.{suggestion(text, FORMATS)} Give one of "
+            f"{', '.join(FORMATS)}."
         )
     return name

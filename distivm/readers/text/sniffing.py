@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, shown
 from distivm.readers.text.dialect import WHITESPACE, Options
@@ -150,8 +150,8 @@ def _skip_titles(text: Text, titles: list[Line], header: Line, delimiter: str, c
     if full and full[-1].number + 1 == header.number and not certain:
         raise InputError(
             f"{text.place(header.number)}: {shown(header.text)} looks like a header, but the line above it "
-            "looks like a row. Delete the lines above the header. For an edge file, --header skips them "
-            "and --no-header reads every line as an edge."
+            f"looks like a row. Delete the lines above the header. For a graph, {flag('header', True)} "
+            f"skips them and {flag('header', False)} reads every line as a link."
         )
     text.notices.append(
         Notice(
@@ -268,8 +268,10 @@ def _layout(
         names = rows[0]
         if not options.header:
             text.notices.append(
-                f"{text.place(lines[0].number)}: took {shown(lines[0].text)} as the header. "
-                "If it is an edge, pass --no-header."
+                Notice(
+                    f"{text.place(lines[0].number)}: took {shown(lines[0].text)} as the header. If it is an "
+                    f"link, pass {flag('header', False)}."
+                )
             )
     if names:
         width = max(len(first), min(len(names), len(trimmed(rows[1]))) if rows[1:] else 0)

@@ -12,6 +12,7 @@ import pyarrow as pa
 from distivm.errors import InputError
 from distivm.files.inputs import Held, open_input, reading
 from distivm.files.locations import Location, display_name
+from distivm.files.outages import blame_the_store
 from distivm.readers.text.archives import check_growth, open_member
 
 _HEAD_BYTES = 1 << 16
@@ -126,6 +127,7 @@ class Source:
             try:
                 yield
             except Exception as error:
+                blame_the_store(self.name, error)
                 # Named by their modules, which a plain file need not import.
                 damaged = isinstance(error, damage) or type(error).__module__ in (
                     "_lzma",

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.display import counted
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.notices import SKIPPED_OR_GUESSED, VOID_CELLS, Caution, Notice, kind_of, notice
 from distivm.readers.tables.table import Converted, Rows
 from distivm.readers.text import splitting
@@ -24,8 +24,10 @@ from distivm.runtime.threads import ThreadPool
 
 _MOST_THREADS = 16  # one thread reads the file, and cannot feed more
 _DELIMITER_WORDS = {WHITESPACE: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
-ADJACENCY = " If each line is a node and its neighbours, an adjacency list, pass --format adjlist."
-_RAGGED = " If only unused columns vary, pass --source-column and --target-column."
+ADJACENCY = (
+    f" If each line is a node and its neighbours, an adjacency list, pass {flag('format', 'adjlist')}."
+)
+_RAGGED = f" If only unused columns vary, pass {flag('source_column')} and {flag('target_column')}."
 _DICTIONARY = 2  # the cell that holds a networkx edge's attributes
 
 
@@ -195,7 +197,8 @@ class TextTable:
         raise InputError(
             f"{self.text.place(rest.first_line)}: {_first_line(rest)} has {found} cell(s), but the table has "
             f"{len(slots)} columns, divided by {_DELIMITER_WORDS.get(layout.delimiter, layout.delimiter)}. "
-            "Mend or delete the line, quote a cell that holds the delimiter, or name the right --delimiter."
+            "Mend or delete the line, quote a cell that holds the delimiter, or name the right "
+            f"{flag('delimiter')}."
             + (_RAGGED if self.is_footer and found > 1 and not layout.is_ragged else "")
             + (ADJACENCY if self.is_footer and not any(layout.names) else "")
         )

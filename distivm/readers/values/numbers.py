@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators, percentages and currencies."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,12 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import InputError
-from distivm.graph.notices import Caution, notice
+from distivm.errors import InputError, flag
+from distivm.graph.notices import Caution, Notice, notice
 from distivm.readers.tables.table import Rows, Table, plain, sampled
+from distivm.readers.values import prices
 from distivm.runtime import buffers
 
-_CURRENCY = r"(?:US|CA|AU|NZ|HK|[RAC])?\$|[€£¥₹₩₽₺₪₫]|USD|EUR|GBP|JPY|CHF|CNY|INR|CAD|AUD|kr\.?|zł"
 _MISSING = r"^(?i)(#?n/?a|n\.a\.?|<na>|null|none|nil|unknown|tbd|\\N|[-–—?.]+)$"
 # A header's `%` as its unit, unlike those of `cost (incl. 20% VAT)` and `cost (VAT % included)`.
 _IN_PERCENT = re.compile(
@@ -43,6 +44,7 @@ class NumberColumn:
     in_percent: bool  # the header says so
     may_be_missing: bool = False  # `n/a` and its like read as NaN
     assumed: dict[str, str] = field(default_factory=dict)  # an example of each assumption, as batches meet it
+    currencies: list[prices.Unit] = field(default_factory=list)  # those that batches have met
 
     def read(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Return the values, and which cells are empty; those read as 0."""
@@ -87,20 +89,18 @@ class NumberColumn:
             cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
         if self.may_be_missing:
             cells = pc.replace_substring_regex(cells, _MISSING, "nan")
-        percent = money = np.zeros(len(cells), bool)
+        powers, separators = np.zeros(len(cells)), np.full(len(cells), "")
+        percent = np.zeros(len(cells), bool)
         if matching(r"[^0-9.,]").any():
-            percent = matching(r"%\s*$")
-            signs = pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})").flatten()[0]
-            money = ~buffers.is_null(signs)
-            usual = matching(r"^[A-Z]*[$£¥₹][^.]*$|^[^,]*€$")  # the mark is that currency's usual separator
-            if len(found := signs.drop_null().unique()) > 1:
-                row = int(kept[signs.to_pylist().index(found[1].as_py())])
-                raise self.refusal(rows, row, f"is not in {found[0]}, as earlier ones are")
-            cells = pc.replace_substring_regex(
-                cells, rf"^\s*(?:{_CURRENCY})?\s*|\s*(?:{_CURRENCY}|%)?\s*$", ""
-            )
+            cells, units, which = self._without_units(cells, rows, kept)
+            powers = np.array([unit.power for unit in units])[which]
+            separators = np.array([unit.separator for unit in units])[which]
+            percent = np.array([unit.is_percent for unit in units])[which]
         point, comma = matching(_FORMS["."]), matching(_FORMS[","])
-        if (bad := ~(point | comma | matching(r"^(?i)[+-]?(inf|infinity|nan)$"))).any():
+        bad = ~(point | comma | matching(r"^(?i)[+-]?(inf|infinity|nan)$"))
+        if powers.any():
+            bad |= (powers > 0) & matching("[eE]")
+        if bad.any():
             raise self.refusal(rows, int(kept[bad.argmax()]), "is not a number")
 
         shown = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
@@ -110,20 +110,57 @@ class NumberColumn:
             cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
             commas = matching(",")[doubtful]
             # Money has no three decimals, least of all beside amounts that have none.
-            whole = money[doubtful].all() and (usual[doubtful].all() or matching(r"^[0-9]+$").any())
+            are_money = (separators[doubtful] != "").all() and not powers[doubtful].any()
+            are_usual = (separators[doubtful] == np.where(commas, ",", ".")).all()
+            whole = are_money and (are_usual or matching(r"^[0-9]+$").any())
             if shown or not whole or commas.any() != commas.all():
                 raise InputError(
-                    f"{cell} is ambiguous: its mark may be a decimal mark or a thousands separator. "
-                    "Pass --decimal . or --decimal ,"
+                    f"{cell} is ambiguous: its mark may be a decimal mark or a thousands separator. Pass "
+                    f"{flag('decimal', '.')} or {flag('decimal', ',')}"
                 )
             decimal = "." if commas.all() else ","
-            text = f"{cell} was read as thousands. If it has three decimals, pass --decimal."
+            text = Notice(f"{cell} was read as thousands. If it has three decimals, pass {flag('decimal')}.")
             self.assumed.setdefault("thousands", text)
         by_comma = comma if decimal == "," else comma & ~point
         with_points = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
         cells = pc.if_else(buffers.from_flags(by_comma), with_points, cells)
         cells = pc.replace_substring_regex(cells, "[, '’]", "")
+        if powers.any():  # as an exponent, so that 475.8m is exactly 475,800,000
+            exponents = buffers.from_strings(f"e{power}" * bool(power) for power in range(10))
+            chosen = exponents.take(buffers.from_numbers(powers)).cast(cells.type)
+            cells = pc.binary_join_element_wise(cells, chosen, exponents.cast(cells.type)[0])
         return buffers.to_numbers(cells.cast(pa.float64()), np.float64), percent
+
+    def _without_units(
+        self, cells: pa.Array, rows: Rows, kept: np.ndarray
+    ) -> tuple[pa.Array, list[prices.Unit], np.ndarray]:
+        """Return the cells' digits, the distinct units around them, and which of those each cell has."""
+        import pyarrow.compute as pc
+
+        if self.may_be_missing:
+            cells = pc.replace_substring_regex(cells, prices.FREE, "0")
+            cells = pc.replace_substring_regex(cells, prices.DASH_FOR_ZERO, r"0 \1\2")
+            cells = pc.replace_substring_regex(cells, prices.DASH_FOR_CENTS, r"\100")
+        before, digits, after = pc.extract_regex(cells, prices.PARTS).flatten()
+        empty, bar = buffers.from_strings(["", "|"]).cast(cells.type)
+        around = pc.binary_join_element_wise(
+            before.fill_null(empty), after.fill_null(empty), bar
+        ).dictionary_encode()
+        which, units = buffers.to_numbers(around.indices), []
+        for index, text in enumerate(around.dictionary):
+            row = int(kept[(which == index).argmax()])
+            unit = prices.unit_of(*text.as_py().split("|", 1))
+            if unit is None or (unit.power and not self.may_be_missing):
+                raise self.refusal(rows, row, "is not a number")
+            if unit.codes and unit not in self.currencies:
+                self.currencies.append(unit)
+                if other := next((each for each in self.currencies if not each.codes & unit.codes), None):
+                    raise self.refusal(rows, row, f"is not in {other.sign}, as others are")
+            if unit.power:
+                cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
+                self.assumed.setdefault(f"e{unit.power}", f"{cell} was read in units of {10**unit.power:,}.")
+            units.append(unit)
+        return pc.coalesce(digits, pc.utf8_trim_whitespace(cells)), units, which
 
 
 def _hundredths(values: np.ndarray) -> np.ndarray:
@@ -138,7 +175,8 @@ def decimal_mark(table: Table, columns: Sequence[int], named: str | None) -> str
     proven = set()
     for row in table.sample:
         for cell in (row[column] for column in columns if column < len(row)):
-            digits = re.sub(r"[^0-9.,eE+-]", "", re.sub(_CURRENCY, "", cell))
+            parts = _parts(cell)
+            digits = re.sub("[ '’]", "", parts["digits"]) if parts else ""
             marks = [mark for mark, form in _FORMS.items() if re.match(form, digits)]
             if len(marks) == 1:
                 proven.add(marks[0])
@@ -161,7 +199,8 @@ def number_column(table: Table, column: int, what: str, remedy: str, decimal: st
         table.notices.append(
             Caution(
                 f"{table.name}: the {what} {doubtful[0]!r} was read as {float(doubtful[0]):g}. If it is "
-                f"{doubtful[0].replace('.', '')}, pass --decimal , (a comma); --decimal . confirms it."
+                f"{doubtful[0].replace('.', '')}, pass {flag('decimal', ',')} (a comma); "
+                f"{flag('decimal', '.')} confirms it."
             )
         )
     return NumberColumn(column, what, remedy, decimal, table.delimiter == ";", in_percent)
@@ -169,11 +208,15 @@ def number_column(table: Table, column: int, what: str, remedy: str, decimal: st
 
 def is_amount(cell: str) -> bool:
     """Whether a cell is a number in any of the ways that are read."""
-    return bool(
-        re.fullmatch(
-            rf"(?:{_CURRENCY})?\s*[+-]?[.,]?\d[\d.,'’\s]*(e[+-]?\d+)?\s*(?:{_CURRENCY}|%)?", cell, re.I
-        )
-    )
+    parts = _parts(cell)
+    if parts is None or (unit := prices.unit_of(parts["before"], parts["after"])) is None:
+        return False
+    return not (len(unit.sign) == 1 and unit.sign.isascii() and unit.sign.isalpha())  # `R12` may be an id
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    cell = unicodedata.normalize("NFKC", cell[:100])
+    return re.match(prices.PARTS, re.sub(prices.DASH_FOR_CENTS, r"\g<1>00", cell))
 
 
 def are_amounts(cells: Sequence[str]) -> bool:

@@ -1,0 +1,112 @@
+"""Files of which only a part could be read: each is read whole, refused, or warned of."""
+
+import json
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import xlsxwriter
+from odf import opendocument, table, text
+from scipy import sparse
+
+import distivm
+from tests.readers.reading import doubts, links, refusal, says
+
+
+def test_pajek_relations_are_named(load):
+    start = '*Vertices 3 / *Arcs :1 "likes" / 1 2 / '
+    for rest in ('*Arcs :2 "dislikes" / 2 3', '*Edges:2 "dislikes" / *Arcs / 2: 2 3'):
+        problem = load(start + rest)
+        assert links(problem) == "1>2 2>3"
+        assert says(doubts(problem), "'likes', 'dislikes'")
+    assert not doubts(load(start + "*Arcs :1 / 2 3"))
+
+
+def test_a_count_that_nothing_bears_out_is_refused(load):
+    matrix = "%%MatrixMarket matrix coordinate pattern general / 2000000000 2000000000 1 / 1 2"
+    for content in ("*Vertices 2000000000", matrix):
+        assert "declares 2,000,000,000 nodes" in refusal(load, content)
+    assert "declares" in refusal(distivm.load, sparse.coo_array((2 * 10**9, 2 * 10**9)))
+
+
+@pytest.mark.parametrize("start", ["", "# made by a tool / ", "% 3 nodes / "])
+def test_lists_between_colons(load, start):
+    content = start + "0:1:2: / 1: / 2:4:"
+    assert "--format adjlist" in refusal(load, content)
+    assert links(load(content, format="adjlist")) == "0>1 0>2 2>4"
+
+
+@pytest.mark.parametrize("content", ["a,a", "*Vertices 2"])
+def test_no_links_is_a_warning(load, content):
+    assert says(load(content).warnings, "no links")
+
+
+@pytest.mark.parametrize("start", ["# by hand / ", "/* two / lines */ / ", "// one / ", ""])
+def test_dot_is_known_behind_a_comment(load, start):
+    for opening in ("digraph G {", 'strict Digraph "a, b" / {'):
+        assert "Graphviz DOT" in refusal(load, f"{start}{opening} / a -> b; / }}")
+
+
+@pytest.mark.parametrize("features", [["v2Checkpoint"], ["v2Checkpoint", "somethingNew"]])
+def test_a_delta_checkpoint_with_sidecars(tmp_path, features):
+    (sidecars := tmp_path / "_delta_log" / "_sidecars").mkdir(parents=True)
+    for name in "abc":
+        pq.write_table(pa.table({"source": [name], "target": ["z"]}), tmp_path / f"{name}.parquet")
+    state = {"add": [{"path": "a.parquet"}, None], "remove": [None, {"path": "a.parquet"}]}
+    pq.write_table(pa.table(state), sidecars / "s.parquet")
+    protocol = {"minReaderVersion": 3, "readerFeatures": features}
+    checkpoint = pa.table({"protocol": [protocol, None], "sidecar": [None, {"path": "s.parquet"}]})
+    pq.write_table(checkpoint, sidecars.parent / f"{5:020}.checkpoint.parquet")
+    (sidecars.parent / f"{6:020}.json").write_text(json.dumps({"add": {"path": "b.parquet"}}))
+    if len(features) > 1:
+        assert "'somethingNew'" in refusal(distivm.load, tmp_path)
+        return
+    assert links(distivm.load(tmp_path)) == "a>z b>z"
+    (sidecars / "s.parquet").unlink()
+    assert "_sidecars/s.parquet does not exist" in refusal(distivm.load, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("row", "named"),
+    [
+        (["=A2", "=B2", None], "A3 holds a formula with no saved value; B3"),
+        (["#N/A", "#REF!", None], "A3 holds the error #N/A; B3 holds the error #REF!"),
+        (["b", "#N/A", 0.5], "B3 holds the error"),
+        (["b", "c", "=1/2"], "C3 holds a formula"),
+    ],
+)
+def test_void_cells_are_named(tmp_path, row, named):
+    book = openpyxl.Workbook()
+    book.active.append(["=1+1"])
+    sheet = book.create_sheet("links")
+    for cells in (["source", "target", "p"], ["a", "b", 0.5], row):
+        sheet.append(cells)
+    book.save(path := tmp_path / "g.xlsx")
+    said = [refusal(distivm.load, path)] if row[2] else doubts(distivm.load(path))
+    assert says(said, named)
+
+
+@pytest.mark.parametrize("saved", [0, 0.25])
+def test_a_formula_saved_as_zero(tmp_path, saved):
+    with xlsxwriter.Workbook(path := tmp_path / "g.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["source", "target", "p"])
+        sheet.write_row(1, 0, ["a", "b"])
+        sheet.write_formula(1, 2, "=1/4", None, saved)
+    assert says(doubts(distivm.load(path)), "C2 holds a formula") == (not saved)
+
+
+def test_a_formula_of_an_open_document(tmp_path):
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="links")
+    for cells in (["source", "target"], ["a", "b"], ["=A2", "=B2"]):
+        sheet.addElement(row := table.TableRow())
+        for cell in cells:
+            if cell.startswith("="):
+                row.addElement(table.TableCell(formula=f"of:{cell}"))
+            else:
+                row.addElement(filled := table.TableCell(valuetype="string"))
+                filled.addElement(text.P(text=cell))
+    book.spreadsheet.addElement(sheet)
+    book.save(path := tmp_path / "g.ods")
+    assert says(doubts(distivm.load(path)), "row 3, column 1 holds a formula")

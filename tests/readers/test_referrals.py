@@ -1,0 +1,76 @@
+"""Tables of people with who brought them in, and other columns that may be an end of the links."""
+
+import pandas as pd
+import pytest
+
+import distivm
+from tests.readers.reading import by_label, doubts, links, refusal, says
+
+WIDE = "id,email,referral_code,{} / 1,a@x,AA,{} / 2,b@x,BB,{} / 3,c@x,CC,{}"
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "nodes"),
+    [
+        ("user_id,referrer_id / 2,1 / 3,1", "1>2 1>3", 3),
+        ("customer,referred_by / bob,ann / cy,ann", "ann>bob ann>cy", 3),
+        ("email,invited_by / b@x,a@x / c@x,a@x", "a@x>b@x a@x>c@x", 3),
+        ("Member ID;Sponsor ID / 1; / 2;1 / 9;", "1>2", 3),
+        ("id,parentId / 1,NULL / 2,1 / 3,-1", "1>2", 3),
+        ("referrer,customer / ,ann / ann,bob", "ann>bob", 2),
+        ("referrer_id,referee_id / ,7 / 1,2", "1>2", 3),
+        ("Teilnehmer,geworben von / bob,ann / cy,bob", "ann>bob bob>cy", 3),
+        ("user_id,referrer_id / 1, / 2,1.0 / 3,2.0", "1>2 2>3", 3),
+        ("user_id,referrer_id,p / 1,, / 2,1,0.5", "1>2", 2),
+        ("user_id,source,referred_by_user_id / 1,ads, / 2,mail,1", "1>2", 2),
+        ("order_no,age,customer_id,referring_customer_id / 1,2,5,2 / 2,1,6,1", "1>6 2>5", 4),
+        (WIDE.format("referrer_id", "", 1, 1), "1>2 1>3", 3),
+        (WIDE.format("referred_by", "", "AA", "BB"), "AA>BB BB>CC", 3),
+        (WIDE.format("Invited by", "n/a", "a@x", "a@x"), "a@x>b@x a@x>c@x", 3),
+        ("source,target,referrer / a,b,https://x.org", "a>b", 2),
+        ("ann,parent / parent,bob", "ann>parent parent>bob", 3),
+    ],
+)
+def test_influence_runs_from_the_referrer(load, content, expected, nodes):
+    problem = load(content)
+    assert (links(problem), problem.node_count, doubts(problem)) == (expected, nodes, ())
+
+
+def test_the_direction_is_said_and_a_needless_reverse_changes_nothing(load):
+    problem = load("user_id,referrer_id / 2,1", reverse=True)
+    assert links(problem) == "1>2"
+    assert says(problem.notices, "from 'referrer_id' to 'user_id'")
+
+
+def test_a_frame_with_gaps(small_blocks, load):
+    frame = pd.DataFrame({"user_id": [1, 2, 3], "referrer_id": [None, 1, None], "cost": [4, 5, 6]})
+    problem = distivm.load(frame, nodes=frame)
+    assert (links(problem), doubts(problem)) == ("1>2", ())
+    assert by_label(problem, problem.cost) == {"1": 4, "2": 5, "3": 6}
+    many = load("user_id,referrer_id / " + "".join(f"{user}, / " for user in range(1, 99)) + "99,1")
+    assert (links(many), many.node_count) == ("1>99", 99)
+
+
+@pytest.mark.parametrize(
+    ("content", "nodes", "warning"),
+    [
+        ("user_id,referrer_id / 1,0 / 2,1", None, "'0' in 'referrer_id' was read as a node"),
+        ("user_id,referrer_id / 1, / 2,", None, "no links"),
+        ("id,user_id,referrer_id / 1,2,1 / 2,3,2", None, "from 'referrer_id' to 'user_id'"),
+        ("source,target,invited_by / a,b,c", None, "looks like an end"),
+        ("source,target,cc / a,b,b / b,c,a", None, "looks like an end"),
+        ("source,target,manager_id / 1,2,2 / 2,3,1", None, "looks like an end"),
+        ("source,target,relation / a,b,likes / b,c,hates", None, "'hates', 'likes'"),
+        ("source,target / 1,2", "id,cost,referrer_id / 1,5, / 2,6,1", "gives no links"),
+    ],
+)
+def test_doubts_are_warnings(load, content, nodes, warning):
+    assert says(doubts(load(content, nodes)), warning)
+
+
+@pytest.mark.parametrize(
+    "log", ["item,node,time / x,ann,1", "Customer,Product,Order Date / ann,mug,May / bo,cup,May"]
+)
+def test_a_log_is_sent_to_learn(load, log):
+    assert "distivm learn" in refusal(load, log)
+    assert load(log, source_column=1, target_column=2).arc_count
