@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import distivm
-from distivm.cli import summary
 from distivm.cli.commands import app
 from distivm.cli.flags import GRAPH, JSON, QUIET, WORKERS, Flags, command, only, output
 from distivm.cli.progress import showing_progress
@@ -84,6 +83,7 @@ def learn(flags: Flags) -> None:
 
 def _summary(learned: LearnedProblem, done: str) -> Iterator[str]:
     from distivm.learning.diagnostics import LIKENESS
+    from distivm.report import terminal
     from distivm.report.learning_page import described, learning_facts
 
     found, checks = learned.diagnostics, []
@@ -91,15 +91,15 @@ def _summary(learned: LearnedProblem, done: str) -> Iterator[str]:
         losses = [(name, f"{loss:.4g}") for name, loss in held_out.log_loss.named().items()]
         title = f"{counted(held_out.forecasts, 'forecast')} for held-out {found.held_out_by}:"
         checks = [
-            [title, *summary.table(("Probabilities", "Log loss (lower is better)"), losses)],
-            list(summary.table(*held_out.calibration_table())),
+            [title, *terminal.table(("Probabilities", "Log loss (lower is better)"), losses)],
+            list(terminal.table(*held_out.calibration_table())),
         ]
     if backtest := found.backtest:
-        checks.append([backtest.sentences, *summary.table(*backtest.table())])
-    return summary.blocks(
-        summary.warnings(described(learned)),
+        checks.append([backtest.sentences, *terminal.table(*backtest.table())])
+    return terminal.blocks(
+        terminal.warnings(described(learned)),
         [done, f"{found.headline}. {found.grounds}", *found.remarks()],
         *checks,
-        summary.assumptions(learning_facts(learned)),
+        terminal.assumptions(learning_facts(learned)),
         [LIKENESS],
     )

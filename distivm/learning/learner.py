@@ -4,7 +4,8 @@
 2. Set a fifth of the log aside. Tune the shrinkage on the other four, each held out in turn.
 3. Fit on those four, and score the fifth, which nothing has seen.
 4. Backtest on that fifth. A small log holds out each other fifth too, from a fresh fit with no tuning.
-5. Fit on everything, and measure how much the items differ, for the scenarios.
+5. Measure how much the items differ, for the scenarios.
+6. Fit on everything.
 
 A fit goes on from an earlier one only if it may see all that the earlier one saw.
 """
@@ -21,7 +22,7 @@ from distivm.learning.evidence import Evidence, gather
 from distivm.learning.fitting import Fit, Strengths, constant_probability, fit
 from distivm.learning.forecasts import score
 from distivm.learning.history import History
-from distivm.learning.item_model import Timelines, item_model, timelines
+from distivm.learning.item_model import ItemModel, Timelines, item_model, timelines
 from distivm.learning.shuffles import shuffle_test
 from distivm.learning.tuning import Validation, tune
 from distivm.problem import Graph
@@ -78,7 +79,10 @@ class Learner:
         test = shuffle_test(graph, history, self._item_order, self._window, self._random_seed, self._pool)
         influence = test.verdict != "no_influence"
         strengths = self._tune() if influence else Strengths()
-        held_out, backtest = self._check(strengths if influence else None)
+        held_out, model = self._check(strengths if influence else None)
+        backtest = None if model is None else self._backtest(model, influence)
+        scenarios = self._scenarios(model, test) if influence else ()
+        del model  # it is as large as the graph
 
         evidence = self._gather("final fit", history, np.ones(graph.node_count, bool))
         fitted = self._fit("final fit", evidence, strengths, self._latest) if influence else None
@@ -97,7 +101,7 @@ class Learner:
             held_out_by="items" if self._by_items else "nodes",
             held_out=held_out,
             backtest=backtest,
-            scenarios=self._scenarios(probabilities, evidence, test) if influence else (),
+            scenarios=scenarios,
         )
 
     def _part(self, chosen: np.ndarray) -> tuple[History, np.ndarray]:
@@ -143,8 +147,11 @@ class Learner:
         folds = range(1, _FOLDS if self._is_small else 2)
         return tune([validation(fold) for fold in folds], start, self._pool)
 
-    def _check(self, strengths: Strengths | None) -> tuple[HeldOut | None, Backtest | None]:
-        """Judge a fit on the fifth that was set aside. Without strengths, judge probabilities of 0."""
+    def _check(self, strengths: Strengths | None) -> tuple[HeldOut | None, ItemModel | None]:
+        """Score a fit on the fifth that was set aside. Without strengths, score probabilities of 0.
+
+        Where that fifth is of items, return the fit as a model of how they spread, too.
+        """
         known = self._gather("checking", *self._part(self.folds != 0))
         fitted = self._fit("checking", known, strengths, self._latest) if strengths else None
         self._latest = fitted.prior if fitted else None
@@ -152,10 +159,12 @@ class Learner:
         fill = fitted.fill if fitted else lambda _, out: out.fill(0)
         rates = constant_probability(known), known.background
         held_out = score(self._graph, self._part(self.folds == 0), fill, *rates, self._window, self._pool)
-        return held_out, self._backtest(known, fitted) if self._by_items else None
+        if not self._by_items:
+            return held_out, None
+        return held_out, item_model(self._graph, self._probabilities(fitted), known)
 
-    def _backtest(self, known: Evidence, fitted: Fit | None) -> Backtest | None:
-        """`known` and `fitted` are without fold 0. Sizes vary so much that a small log needs every fold."""
+    def _backtest(self, model: ItemModel, influence: bool) -> Backtest | None:
+        """`model` has not seen fold 0. Sizes vary so much that a small log needs the other folds too."""
         first_adopters = first_adopter_count(self._sizes[self.folds != 0])
         begun, found = self._sizes >= first_adopters, list[SizeForecasts]()
         for fold in range(_FOLDS if self._is_small else 1):
@@ -164,9 +173,9 @@ class Learner:
                 continue
             if fold:  # the tuning has seen this fold, so its strengths may not be used
                 known = self._gather("backtest", *self._part(self.folds != fold))
-                fitted = fitted and self._fit("backtest", known, Strengths(), None)
+                fitted = self._fit("backtest", known, Strengths(), None) if influence else None
+                model = item_model(self._graph, self._probabilities(fitted), known)
             self._on_step("backtest: forecasting the held-out items")
-            model = item_model(self._graph, self._probabilities(fitted), known)
             logs = self._sample(others, others), self._sample(these, others)
             random = self._stream("backtest", fold)
             found.append(forecast_sizes(model, *logs, first_adopters, self._window, random, self._pool))
@@ -181,14 +190,11 @@ class Learner:
         """The legacy generator's stream is the same in every numpy release."""
         return np.random.RandomState(int(stream_key(self._random_seed, purpose, number)) >> 32)
 
-    def _scenarios(
-        self, probabilities: np.ndarray, evidence: Evidence, test: ShuffleTest
-    ) -> tuple[Scenario, ...]:
+    def _scenarios(self, model: ItemModel | None, test: ShuffleTest) -> tuple[Scenario, ...]:
         """A few items cannot show how items differ, so half and double stand in for that."""
         weak, strong = 0.5, 2.0
-        if self._by_items:
-            self._on_step("scenarios: measuring how much the items differ")
-            model, everything = item_model(self._graph, probabilities, evidence), self._sizes > 0
+        if model is not None:
+            everything = self._sizes > 0
             log = self._sample(everything, everything)
             appeals = measure_appeals(model, log, log.openings(1), self._window)
             drawn = appeals.draw(np.arange(_APPEAL_DRAWS) % len(log.sizes), self._stream("scenarios"))[:, 0]

@@ -14,8 +14,8 @@ from distivm.report.shell import assumptions, masthead, paragraph, render_page
 
 
 def described(learned: LearnedProblem) -> dict[str, Any]:
-    """Describe the graph, without the verdict's warning: here the verdict is the headline."""
-    return describe_graph(with_notices(learned, without(learned.notices, VERDICT)))
+    """Describe the graph, without the verdict's warning and the doubts: here they are the subject."""
+    return describe_graph(with_notices(learned, without(learned.notices, VERDICT))) | {"learning": None}
 
 
 def learning_facts(learned: LearnedProblem) -> dict[str, str]:
