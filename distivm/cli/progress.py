@@ -6,15 +6,16 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from distivm.display import bound, percent, printable
+from distivm.runtime.compile_clock import compile_seconds, reporting_compiles
 
 if TYPE_CHECKING:
     from distivm.result import Round
 
-_NOTICEABLE_SECONDS = 8  # of compiling, in a command that is not the first on this machine
+_NOTICEABLE_SECONDS = 2  # of compiling, in a command that is not the first on this machine
 
 
 def describe_round(entry: Round, *, goal: bool = False) -> str:
@@ -35,8 +36,8 @@ class Progress(logging.Handler):
     def __init__(self, quiet: bool) -> None:
         super().__init__()
         self._quiet, self._started, self._status = quiet, time.monotonic(), ""
-        self._first_compile: float | None = None
-        self._told_of_compiling = False
+        self._compiled_before, self._told_of_compiling = compile_seconds(), False
+        self.resources = ExitStack()
         self._live: Any = None
         if sys.stderr.isatty() and not quiet:
             from rich.console import Console
@@ -80,32 +81,33 @@ class Progress(logging.Handler):
             self.say(f"{line} ({entry.seconds:.2f} s)")
 
     def on_compile(self) -> None:
-        """Tell of the first run's long wait. Later commands add a few kernels each, in a few seconds."""
+        """Tell of the first run's long wait, and shorten it. Later commands add a few kernels each."""
+        from distivm.cli.compile_helpers import Helpers, is_first_run
+        from distivm.runtime.jit import skip_blas_probe
         from distivm.runtime.kernel_cache import cache_folder
 
+        skip_blas_probe()
         if self._told_of_compiling:
             return
-        notice, now = "", time.monotonic()
-        if self._first_compile is None:
-            self._first_compile = now
-            if (folder := cache_folder()) is None:
-                notice = (
-                    "Compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to a writable folder."
-                )
-            elif not any(folder.rglob("*.nbi")):
-                notice = "Compiling kernels for this machine. This can take a minute; later runs reuse them."
-        elif now - self._first_compile > _NOTICEABLE_SECONDS:
-            notice = "Compiling some steps that no earlier command needed."
-        if notice:
-            self._told_of_compiling = True
-            self.say(notice)
+        if cache_folder() is None:
+            notice = "Compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to a writable folder."
+        elif is_first_run():
+            notice = (
+                "Compiling kernels for this machine. Later runs reuse them, and no time limit counts this."
+            )
+            self.resources.enter_context(Helpers()).start_in_background()
+        elif compile_seconds() - self._compiled_before > _NOTICEABLE_SECONDS:
+            notice = "Compiling some steps that no earlier command needed. No time limit counts this."
+        else:
+            return
+        self._told_of_compiling = True
+        self.say(notice)
 
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Progress]:
-    from distivm.runtime.jit import outlive_working_directory, reporting_compiles, skip_blas_probe
+    from distivm.runtime.jit import outlive_working_directory
 
-    skip_blas_probe()
     outlive_working_directory()
     progress, log = Progress(quiet), logging.getLogger("distivm")
     log.addHandler(progress)
@@ -114,7 +116,7 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
     try:
         if progress._live:
             progress._live.start()
-        with reporting_compiles(progress.on_compile):
+        with progress.resources, reporting_compiles(progress.on_compile):
             yield progress
     finally:
         log.removeHandler(progress)

@@ -4,19 +4,20 @@ There is no fastmath, so a kernel gives the same bits on every processor of a cl
 """
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, event, types
+from numba.core import cgutils, types
 from numba.core.ir import Loc
 from numba.extending import intrinsic
 
-from distivm.runtime.kernel_cache import keep_on_disk
+from distivm.runtime.compiler import Inlined, Kernel
+from distivm.runtime.wish_list import noting_calls
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,10 +45,9 @@ def outlive_working_directory() -> None:
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls."""
-    compiled = numba.njit(**_ALWAYS, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        keep_on_disk(compiled)
-    return cast(Function, compiled)
+    if numba.config.DISABLE_JIT:
+        return cast(Function, noting_calls(function))
+    return cast(Function, Kernel(function, **_ALWAYS, **options))
 
 
 def bare_kernel(function: Function) -> Function:
@@ -57,8 +57,9 @@ def bare_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a small function, which makes no array, into each kernel that calls it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(**_ALWAYS, **options)(function))
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, Inlined(function, **_ALWAYS, no_cpython_wrapper=True, forceinline=True, _nrt=False))
 
 
 def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
@@ -78,21 +79,6 @@ def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
 prefetch: Callable[[Any, Any], None] = (
     (lambda array, index: None) if numba.config.DISABLE_JIT else intrinsic(_emit_prefetch)
 )
-
-
-@contextmanager
-def reporting_compiles(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` whenever a kernel is compiled. Loading one from the cache does not count."""
-
-    class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            notify()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
 
 
 def skip_blas_probe() -> None:

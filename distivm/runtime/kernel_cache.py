@@ -1,29 +1,38 @@
-"""Compiled kernels on disk, each under a fingerprint of all that is compiled into it.
+"""Compiled kernels on disk: a file for each specialisation, so that processes can compile side by side.
 
-numba's own cache notices a change only in a kernel's own file, though constants and functions of other files
-are compiled in too. It also depends on the source's path, which differs for every job that Ray uploads.
+The cache only saves time, so a full disk or a damaged file never ends a run.
 """
 
-import hashlib
 import logging
 import os
 import pickle
+import secrets
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, BinaryIO
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
+from distivm.runtime.fingerprints import specialisation_digest
 from distivm.runtime.scratch import scratch_file
 
 _PACKAGE = Path(__file__).parents[1]
+_FORMAT = 2  # raise it with any change here, or in compiler.py, to what a file holds
+TOOLCHAIN = (_FORMAT, sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__)
+SUFFIX = ".kernel"
+_MOST_WAIT_SECONDS = 60  # for another process to compile a kernel: it may have been suspended
 
 
 def _cache_homes() -> Iterator[Path]:
@@ -65,103 +74,78 @@ def _say_not_kept(reason: str) -> None:
     )
 
 
-def _describe_code(code: CodeType, names: dict[str, Any]) -> Iterator[str]:
-    """Yield the code's instructions, and every global value that it may refer to."""
-    yield f"{code.co_code.hex()} {code.co_names} {code.co_varnames} {code.co_exceptiontable.hex()}"
-    for constant in code.co_consts:
-        yield from (
-            _describe_code(constant, names) if isinstance(constant, CodeType) else [_describe(constant)]
-        )
-    for name in code.co_names:
-        value = names.get(name)
-        if isinstance(value, ModuleType) and value.__name__.startswith("distivm"):
-            yield from (_describe(vars(value).get(attribute)) for attribute in code.co_names)
-        else:
-            yield _describe(value)
-
-
-def _describe(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        return f"{value.dtype} {value.shape} {value.tobytes().hex()}"
-    if isinstance(value, tuple | frozenset):
-        return str(
-            sorted(map(_describe, value)) if isinstance(value, frozenset) else [*map(_describe, value)]
-        )
-    if isinstance(value, int | float | str | bytes | np.generic):
-        return repr(value)
-    if isinstance(value, type):
-        return f"{value.__module__}.{value.__qualname__} {getattr(value, '_fields', '')}"
-    function = getattr(value, "__wrapped__", value)  # of a kernel or an intrinsic
-    if isinstance(function, FunctionType) and not function.__module__.startswith(("numpy", "numba")):
-        return f"{fingerprint(function)} {sorted(getattr(value, 'targetoptions', {}).items())}"
-    return ""
-
-
-_in_progress: set[Callable[..., Any]] = set()  # numba compiles in one thread at a time
-
-
-@cache
-def fingerprint(function: FunctionType) -> str:
-    """Return a digest of a function, and of all the functions and constants that it uses."""
-    if function in _in_progress:  # it calls itself
-        return function.__qualname__
-    _in_progress.add(function)
-    try:
-        closure = [cell.cell_contents for cell in function.__closure__ or ()]
-        parts = [*_describe_code(function.__code__, function.__globals__), _describe(function.__defaults__)]
-        return hashlib.sha256("\n".join([*parts, *map(_describe, closure)]).encode()).hexdigest()
-    finally:
-        _in_progress.remove(function)
-
-
-def _describe_type(kind: Any) -> str:
-    """A named tuple is compiled by position, so the order of its fields matters as well as their types."""
-    if isinstance(kind, numba.types.BaseNamedTuple):
-        return f"{_describe(kind.instance_class)} {[_describe_type(field) for field in kind]}"
-    return str(kind)
-
-
-class _KernelCache(FunctionCache):
-    """The cache only saves time, so a full disk or a file cut short must not end a run."""
+class KernelCache(NullCache):
+    """What numba asks for a kernel's machine code before it compiles, and hands the code to afterwards."""
 
     def __init__(self, kernel: Any) -> None:
-        super().__init__(kernel.py_func)
         self._kernel = kernel
 
-    def _open(self, signature: Any, codegen: Any) -> None:
-        """Give each specialisation files of its own, so that processes can compile side by side."""
-        types = [_describe_type(kind) for kind in getattr(signature, "args", signature)]
-        identity = [_describe(self._kernel), types, codegen.magic_tuple(), np.__version__]
-        name = f"{self._kernel.__name__}-{hashlib.sha256(str(identity).encode()).hexdigest()[:24]}"
-        self._cache_file = IndexDataCacheFile(str(cache_folder()), name, source_stamp=sys.version_info[:2])
+    def path(self, argument_types: Sequence[Any]) -> Path | None:
+        processor = self._kernel.targetctx.codegen().magic_tuple()
+        settings = str(numba.config.OPT), numba.config.BOUNDSCHECK
+        digest = specialisation_digest(self._kernel, argument_types, processor, settings, TOOLCHAIN)
+        return (folder := cache_folder()) and folder / f"{self._kernel.__name__}-{digest}{SUFFIX}"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        self._open(signature, context.codegen())
+    def holds(self, argument_types: Sequence[Any]) -> bool:
+        return bool((path := self.path(argument_types)) and os.path.exists(path))
+
+    @contextmanager
+    def claiming(self, argument_types: Sequence[Any], *, wait: bool) -> Iterator[bool]:
+        """Tell other processes that this one compiles it. Give False if another has said so, and still does.
+
+        The system drops a claim when its process dies. Where files cannot be locked, each process compiles.
+        """
+        with ExitStack() as undo:
+            ours, deadline = True, time.monotonic() + _MOST_WAIT_SECONDS * wait
+            if path := self.path(argument_types):
+                with suppress(ImportError, OSError):
+                    claim = undo.enter_context(open(path.with_suffix(".claim"), "wb"))
+                    while not (ours := _try_to_lock(claim)) and time.monotonic() < deadline:
+                        time.sleep(0.02)
+                    if ours:
+                        undo.callback(_remove, claim.name)
+            yield ours
+
+    def load_overload(self, argument_types: Sequence[Any], context: Any) -> Any:
+        """Unlike numba's own cache, this leaves the compiler unloaded, which saves a fifth of a second."""
         try:
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self._forget()
+            image = path.read_bytes() if (path := self.path(argument_types)) else b""
+        except OSError:
             return None
+        if not image or image[:4] != _checksum(image[4:]):
+            return None
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(image[4:]))
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        self._open(signature, compiled.codegen)
+    def save_overload(self, argument_types: Sequence[Any], compiled: Any) -> None:
+        if not (path := self.path(argument_types)) or compiled.library.has_dynamic_globals:
+            return
+        *parts, environments = compiled._reduce()
+        # Those of numba's own functions are never read, and loading one would import much of its compiler.
+        ours = tuple(each for each in environments if not each.globals["__name__"].startswith("numba."))
+        image, partial = serialize.dumps((*parts, ours)), path.with_suffix(f".{secrets.token_hex(4)}")
         try:
-            super().save_overload(signature, compiled)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
-            self._forget()  # numba writes the index first, which would now name a missing file
-            _say_not_kept(getattr(error, "strerror", None) or "a file there is damaged")
-
-    def _forget(self) -> None:
-        with suppress(OSError):
-            os.unlink(self._cache_file._index_path)
+            partial.write_bytes(_checksum(image) + image)
+            partial.replace(path)
+        except OSError as error:
+            _remove(partial)
+            _say_not_kept(error.strerror)
 
 
-def keep_on_disk(kernel: Any) -> None:
-    """Have numba load the kernel from the cache, and save it there, if any folder can be written."""
-    if folder := cache_folder():
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # read once, just below
-        try:
-            with suppress(RuntimeError):  # numba found no folder that it can write after all
-                kernel._cache = _KernelCache(kernel)
-        finally:
-            numba.config.CACHE_DIR = previous
+def _try_to_lock(file: BinaryIO) -> bool:
+    import fcntl  # Windows has none
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _remove(path: Path | str) -> None:
+    with suppress(OSError):
+        os.unlink(path)
+
+
+def _checksum(image: bytes) -> bytes:
+    return zlib.crc32(image).to_bytes(4, "little")

@@ -2,15 +2,20 @@
 
 import errno
 import importlib
+import itertools
 import os
 import subprocess
 import sys
+import threading
+import tracemalloc
+from pathlib import Path
+from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
-from distivm.runtime import jit, kernel_cache
+from distivm.runtime import compile_clock, jit, kernel_cache
 
 
 def double(number):
@@ -31,24 +36,24 @@ def cache(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("step", ["_save_index", "_save_data"])
+@pytest.mark.parametrize("step", ["write_bytes", "replace"])
 def test_a_full_quota_costs_only_time(cache, monkeypatch, caplog, step):
     def full(*_):
         raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
 
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, step, full)
+        patch.setattr(Path, step, full)
         assert [was_loaded(), was_loaded()] == [False, False]
+    assert not list(cache.iterdir())
     (message,) = caplog.messages
     assert f"Cannot keep compiled kernels in {cache}: {os.strerror(errno.EDQUOT)}" in message
     assert [was_loaded(), was_loaded()] == [False, True]
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize("kept", [0, 40])
-def test_a_cached_file_that_was_cut_short_is_made_again(cache, pattern, kept):
+def test_a_cached_file_that_was_cut_short_is_made_again(cache, kept):
     was_loaded()
-    (path,) = cache.rglob(pattern)
+    (path,) = cache.iterdir()
     os.truncate(path, kept)
     assert [was_loaded(), was_loaded()] == [False, True]
 
@@ -101,3 +106,66 @@ def test_a_change_in_another_file_is_compiled_in(cache, tmp_path, monkeypatch):
     assert answer(20, 2, "a b") == (22, False)
     assert answer(20, 2, "b a") == (22, False)
     assert answer(10, 1, "a b") == (11, True)
+
+
+def test_a_constant_does_not_make_a_specialisation_of_its_own(cache):
+    plus = jit.inline(lambda number, more: number + more)
+    assert jit.kernel(lambda number: plus(plus(number, 1), 20) + plus(300, number))(4000) == 8321
+    assert len(plus.signatures) == 1
+    with pytest.raises(TypeError, match="only a kernel can call it"):
+        plus(1, 2)
+
+
+def copies(count):
+    kept = np.zeros(1)
+    for size in range(count):
+        made = np.empty(size + 1)
+        made[0] = kept[0] + 1
+        kept = made
+    return kept
+
+
+def test_arrays_that_a_kernel_makes_are_freed(cache):
+    kernel = jit.kernel(copies)
+    kernel(1)
+    tracemalloc.start()
+    try:
+        assert kernel(1000)[0] == 1000
+        held, most = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert held < 8000 < most < 80_000  # the last array has 8,000 bytes, and all of them 4 million
+
+
+def test_the_working_clock_stands_still_while_a_kernel_compiles_but_not_while_one_loads(cache, monkeypatch):
+    ticks, readings = itertools.count(), []
+    monkeypatch.setattr(compile_clock, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    monkeypatch.setattr(compile_clock, "_state", (0, None))
+
+    def read_twice():
+        readings.append(compile_clock.working_clock() - compile_clock.working_clock())
+
+    with compile_clock.reporting_compiles(read_twice):
+        assert not was_loaded()
+        spent = compile_clock.compile_seconds()
+        assert was_loaded()
+    read_twice()
+    assert readings == [0, -1]
+    assert compile_clock.compile_seconds() == spent > 0
+
+
+def test_what_another_is_compiling_is_waited_for_and_not_compiled_twice(cache):
+    first, second, types = jit.kernel(double), jit.kernel(double), (numba.int64,)
+    first.compile(types)
+    (path,) = cache.iterdir()
+    path.rename(aside := cache / "aside")
+    with first._cache.claiming(types, wait=False) as claimed:
+        second.compile_if_unclaimed(types)
+        assert claimed and not second.signatures
+        waiting = threading.Event()
+        with compile_clock.reporting_compiles(waiting.set):
+            (caller := threading.Thread(target=second, args=[21])).start()
+            assert waiting.wait(60)
+        aside.rename(path)
+    caller.join()
+    assert (second(21), len(second.stats.cache_hits), len(second.stats.cache_misses)) == (42, 1, 0)
