@@ -1,6 +1,6 @@
 """The paper's costs on a very large graph with Twitch's structure, by the real commands.
 
-    tests/offline python -m tests.benchmarks.billion FOLDER [--copies N] [--budget B] [--earlier CHECKOUT]
+    tests/offline python -m tests.benchmarks.billion FOLDER [--copies N] [--budget B] [--unit-costs] [--ray]
 
 The default, a billion arcs, needs about 16 GB of disk in FOLDER. The store is left there, and used again.
 """
@@ -16,12 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from tests.answers import answer_of
-from tests.benchmarks.measuring import header, row
+from tests.benchmarks.measuring import enlarged, header, row
 from tests.isolation import is_offline
-from tests.shared_data import SHARED
 
 HERE = Path(__file__).parents[2]
-PATIENCE = 6  # the earlier checkout gets so many times our own time
 
 
 def memory():
@@ -30,12 +28,12 @@ def memory():
     return np.array([int(fields["AnonPages:"]), int(fields["Shmem:"])]) * 1024
 
 
-def watch(folder, command, checkout=HERE):
+def watch(folder, command):
     """Return a command's seconds, and its peak GiB in all and shared."""
     before, started, peak, shared = memory(), time.perf_counter(), 0, 0
     arguments, environment = (
         [sys.executable, "-m", "distivm", *command.split()],
-        {"PYTHONPATH": str(checkout)},
+        {"PYTHONPATH": str(HERE)},
     )
     child = subprocess.Popen(arguments, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
     while child.poll() is None:
@@ -46,8 +44,8 @@ def watch(folder, command, checkout=HERE):
     return time.perf_counter() - started, peak / 2**30, shared / 2**30
 
 
-def solve(name, folder, command, checkout=HERE):
-    seconds, *sizes = watch(folder, f"{command} -q -o result.json", checkout)
+def solve(name, folder, command):
+    seconds, *sizes = watch(folder, f"{command} -q -o result.json")
     result = json.loads((folder / "result.json").read_text())
     index, samples = result["statistics"], result["samples"]
     spilled = index["index_bytes"] > index["index_resident_bytes"]
@@ -69,27 +67,25 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--copies", type=int, default=3300)
     parser.add_argument("--budget", type=int, default=1000)
-    parser.add_argument("--earlier", type=Path, help="the folder of a checkout to compare with")
+    parser.add_argument(
+        "--unit-costs", action="store_true", help="and unit benefits, in place of the paper's"
+    )
+    parser.add_argument("--ray", action="store_true", help="solve on Ray too; only under tests/offline")
     options = parser.parse_args()
     folder, store = options.folder, f"twitch{options.copies}.store"
     if not (folder / store).exists():
-        enlarge = [sys.executable, "-B", SHARED / "tools/enlarge.py", "twitch", str(options.copies)]
-        subprocess.run([*enlarge, folder / "graph.parquet"], check=True)
+        enlarged("twitch", options.copies, folder / "graph.parquet")
         header("Prepare, s", "Peak GiB", "Of which shared")
         row(*watch(folder, f"prepare graph.parquet --cost degree --benefit random:0.2 -o {store}"))
         (folder / "graph.parquet").unlink()
-    command = f"solve {store} --budget {options.budget}"
+    command = f"solve {store} --budget {options.budget}" + " --cost unit --benefit unit" * options.unit_costs
     header(
         "Run", "Seconds", "Ratio", "Selection samples", "Validation", "Peak GiB", "Shared", "Index", "Spilled"
     )
-    seconds, result = solve("threads", folder, command)
-    if is_offline():
+    _, result = solve("threads", folder, command)
+    if options.ray and is_offline():
         assert answer_of(solve("Ray", folder, f"{command} --ray local")[1]) == answer_of(result)
-    if options.earlier:
-        solve(
-            "earlier", folder, f"{command} --time-limit {PATIENCE * seconds:.0f}", options.earlier.resolve()
-        )
-    print("\n{nodes:,} nodes, {edges:,} arcs,".format(**result["graph"]), f"{len(result['seeds']):,} seeds")
+    print("\n{nodes:,} nodes, {edges:,} links,".format(**result["graph"]), f"{len(result['seeds']):,} seeds")
     print(result["seconds"], result["statistics"])
 
 

@@ -1,14 +1,5 @@
-"""`load` beside `pyarrow.csv.read_csv` on the same text, at two sizes and with three kinds of label.
+"""`load` beside `pyarrow.csv.read_csv` on the same text, at two sizes and with three kinds of label."""
 
-`python -m tests.benchmarks.loading CHECKOUT` puts its time and memory beside an earlier checkout's instead.
-"""
-
-import argparse
-import os
-import statistics
-import subprocess
-import sys
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,17 +11,6 @@ from tests.benchmarks.measuring import SCRATCH, header, in_turns, row, timed
 EDGES = 20_000_000
 EDGES_A_NODE = 20
 LABELS = ("dense", "sparse", "text")
-
-# The small graph loads the kernels. VmHWM, unlike ru_maxrss, does not start from the parent's peak.
-LOAD_ONCE = """
-import re, sys, time, distivm
-distivm.load(sys.argv[1])
-started = time.perf_counter()
-graph = distivm.load(sys.argv[2]).graph
-seconds = time.perf_counter() - started
-peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(seconds, peak, len(graph.sources), distivm.__file__)
-"""
 
 
 def read_csv(path):
@@ -72,42 +52,3 @@ def loading(options):
         )
         theirs, ours, tenth = seconds.values()
         row(labels, theirs, ours, ours / theirs, tenth, ours / tenth)
-
-
-def load_in(checkout, small, path, edges):
-    """Return the seconds and the peak MiB of one load, in a fresh process of that checkout."""
-    command = [sys.executable, "-c", LOAD_ONCE, small, path]
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
-    output = subprocess.check_output(command, cwd=checkout, env=environment, text=True)
-    seconds, peak, arcs, module = output.strip().split(maxsplit=3)
-    assert (int(arcs), Path(module).parents[1]) == (edges, checkout)
-    return float(seconds), int(peak) / 1024
-
-
-def beside(earlier, edges, repeats):
-    here, small, path = Path(__file__).resolve().parents[2], SCRATCH / "small.txt", SCRATCH / "edges.txt"
-    header("Labels", "Edges", "Earlier s", "Now s", "Ratio", "Earlier peak MiB", "Now peak MiB", "Ratio")
-    for labels in LABELS:
-        write_graph(small, 2000, labels)
-        figures = []
-        for count in (edges // 10, edges):
-            write_graph(path, count, labels)
-            seconds, peaks = in_turns(
-                repeats,
-                before=lambda _, count=count: load_in(earlier, small, path, count),
-                now=lambda _, count=count: load_in(here, small, path, count),
-            )
-            (before, now), (held, holds) = seconds.values(), map(statistics.median, peaks.values())
-            row(labels, f"{count:,}", before, now, now / before, round(held), round(holds), holds / held)
-            figures.append((before, now, held, holds))
-        growth = [large / tenth for tenth, large in zip(*figures, strict=True)]
-        row(labels, "growth", *growth[:2], "", *growth[2:], "")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="Loading beside an earlier checkout, on Linux.")
-    parser.add_argument("checkout", type=Path)
-    parser.add_argument("--edges", type=int, default=EDGES, help="a tenth as many are loaded too")
-    parser.add_argument("--repeats", type=int, default=5)
-    given = parser.parse_args()
-    beside(given.checkout.resolve(), given.edges, given.repeats)

@@ -6,19 +6,24 @@ import subprocess
 import sys
 import tempfile
 import time
+from array import array
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 
 import distivm
 from tests.shared_data import DATA, SHARED
 
-GRAPHS = {
-    "Epinions": "soc-Epinions1.txt.gz",
-    "Slashdot": "soc-Slashdot0902.txt.gz",
-    "DBLP": "com-dblp.ungraph.txt.gz",
-    "Gnutella": "p2p-Gnutella08.txt.gz",
+GRAPHS = {  # name: the file, and whether its links run both ways
+    "Epinions": ("soc-Epinions1.txt.gz", False),
+    "Slashdot": ("soc-Slashdot0902.txt.gz", False),
+    "DBLP": ("com-dblp.ungraph.txt.gz", True),
+    "Gnutella": ("p2p-Gnutella08.txt.gz", False),
+    "Twitch": ("twitch-de/DE_edges.csv.gz", True),
+    "Facebook": ("facebook_opim.txt.gz", True),
+    "NetHEPT": ("NetHEPT.txt.gz", True),
 }
 _SCRATCH = tempfile.TemporaryDirectory()
 SCRATCH = Path(_SCRATCH.name)
@@ -60,17 +65,57 @@ def header(*names):
 
 
 def graph_path(name):
-    return DATA / "graphs" / GRAPHS[name]
+    return DATA / "graphs" / GRAPHS[name][0]
+
+
+def cleaned(arcs, both_ways=False):
+    """Return the node count and the arcs in order, numbered from 0, with no loop and no repeat."""
+    labels, arcs = np.unique(arcs, return_inverse=True)
+    arcs = arcs.reshape(-1, 2)
+    arcs = np.vstack([arcs, arcs[:, ::-1]]) if both_ways else arcs
+    keys = np.sort((arcs @ [len(labels), 1])[arcs[:, 0] != arcs[:, 1]])
+    return len(labels), np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(labels)))
+
+
+def enlarged(name, copies, path):
+    command = [sys.executable, "-B", SHARED / "tools/enlarge.py", name.lower(), str(copies), path]
+    subprocess.run(command, check=True)
+    return path
 
 
 @cache
 def arcs_of(name):
-    """Return the node count and the clean arcs, numbered from 0, for a peer that reads nothing else."""
+    """Return the clean arcs of one of GRAPHS, or of many copies of one, such as `DBLPx10`."""
+    graph, _, copies = name.partition("x")
+    if copies:
+        return cleaned(
+            np.column_stack(pq.read_table(enlarged(graph, copies, SCRATCH / "large.parquet")).columns)
+        )
     with gzip.open(graph_path(name), "rt") as lines:
-        labels, arcs = np.unique(np.loadtxt(lines, dtype=np.int64), return_inverse=True)
-    arcs = arcs.reshape(-1, 2)
-    arcs = np.vstack([arcs, arcs[:, ::-1]]) if name == "DBLP" else arcs
-    return len(labels), np.unique(arcs[arcs[:, 0] != arcs[:, 1]], axis=0)
+        rows = [line.replace(",", " ") for line in lines if line[0].isdigit()]
+    counts_first = name in ("Facebook", "NetHEPT")
+    return cleaned(np.loadtxt(rows[counts_first:], dtype=np.int64, usecols=(0, 1)), GRAPHS[name][1])
+
+
+def forward_model(count, arcs, chances):
+    """Return cynetdiff's Independent Cascade, which shares no code with distivm."""
+    from cynetdiff.models import IndependentCascadeModel
+
+    starts, targets = (
+        array("I", values.astype(np.uint32).tobytes())
+        for values in (np.searchsorted(arcs[:, 0], np.arange(count)), arcs[:, 1])
+    )
+    chances = array("f", np.broadcast_to(np.float32(chances), len(arcs)).tobytes())
+    return IndependentCascadeModel(starts, targets, activation_probs=chances, rng=1)
+
+
+def cascade_sizes(model, count):
+    sizes = []
+    for _ in range(count):
+        model.reset_model()
+        model.advance_until_completion()
+        sizes.append(model.get_num_activated_nodes())
+    return sizes
 
 
 def load_numbered(name, probability=None):

@@ -6,14 +6,22 @@ subsim.py has the fairer race.
 """
 
 import statistics
-from array import array
 from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
 
 import distivm
-from tests.benchmarks.measuring import arcs_of, header, in_turns, numbered, row, timed
+from tests.benchmarks.measuring import (
+    arcs_of,
+    cascade_sizes,
+    forward_model,
+    header,
+    in_turns,
+    numbered,
+    row,
+    timed,
+)
 from tests.benchmarks.subsim import NAMES, Case, ours, subsim, worth
 
 
@@ -62,16 +70,8 @@ def solvers(options):
 
 
 def cascades(options):
-    from cynetdiff.models import IndependentCascadeModel
-
     def theirs(model, count, _):
-        def simulate():
-            for _ in range(count):
-                model.reset_model()
-                model.advance_until_completion()
-                yield model.get_num_activated_nodes()
-
-        return timed(lambda: list(simulate()))
+        return timed(cascade_sizes, model, count)
 
     def evaluate(problem, seeds, count, turn):
         return timed(distivm.evaluate, problem, seeds, cascades=count, workers=1, random_seed=turn)
@@ -81,10 +81,7 @@ def cascades(options):
     for name in NAMES:
         (nodes, arcs), problem = arcs_of(name), numbered(name)
         chances = 1 / np.bincount(arcs[:, 1], minlength=nodes)[arcs[:, 1]]
-        starts = array("I", np.searchsorted(arcs[:, 0], np.arange(nodes)))
-        model = IndependentCascadeModel(
-            starts, array("I", arcs[:, 1]), activation_probs=array("f", chances), rng=1
-        )
+        model = forward_model(nodes, arcs, chances)
         for size, count in ((50, 500), (1000, 200)):
             model.set_seeds(seeds := distivm.solve(problem, size).seeds)
             seconds, found = in_turns(

@@ -1,19 +1,41 @@
-"""distivm beside itself: threads, Ray, sentinels, and start-up."""
+"""distivm beside itself: threads, Ray, and cutting giant samples."""
 
 import statistics
-import subprocess
-import sys
 import time
 from functools import partial
 
 import distivm
+from tests.algorithms.test_real_graphs import CASES
 from tests.answers import answer_of
-from tests.benchmarks.measuring import graph_path, header, in_turns, numbered, referee_case, row, timed
+from tests.benchmarks.measuring import header, in_turns, numbered, referee_case, row, timed
 from tests.isolation import is_offline
 
 
 def solve(problem, budget, turn, **options):
     return timed(distivm.solve, problem, budget, random_seed=turn, **options)
+
+
+def _known_cases(options, cases, target):
+    """Worth is by forward simulation, and the best known is the referee's score of a long run's seeds."""
+    header("Case", "B", "Seconds", "Ratio proved", "Worth / best known")
+    for case, budget, best_known, _ in cases:
+        problem = referee_case(case)
+        distivm.solve(problem, budget, time_limit=1)  # to load the kernels
+        runs = [solve(problem, budget, turn, target=target) for turn in range(options.repeats)]
+        worths = (
+            distivm.evaluate(problem, result.seeds, random_seed=1).benefit.estimate for _, result in runs
+        )
+        ratio = statistics.median(result.certified_ratio for _, result in runs)
+        seconds = statistics.median(seconds for seconds, _ in runs)
+        row(case, budget, seconds, f"{ratio:.3f}", f"{statistics.median(worths) / best_known:.3f}")
+
+
+def default_target(options):
+    _known_cases(options, CASES, options.target or 0.9)
+
+
+def high_target(options):
+    _known_cases(options, [case for case in CASES if case[0].startswith("dblp-wc")], options.target or 0.99)
 
 
 def threads(options):
@@ -76,10 +98,6 @@ def ray(options):
         row(case, "Ray / threads", seconds["Ray"] / seconds["threads"])
 
 
-def python(*arguments):
-    return timed(subprocess.run, [sys.executable, *map(str, arguments)], check=True, capture_output=True)
-
-
 def giants(options):
     header("Budget", "Whole s", "Cut s", "Ratio", "Whole MB", "Cut MB", "Ratio")
     for budget in (100, 1000):
@@ -89,23 +107,3 @@ def giants(options):
             statistics.median(r.statistics["index_bytes"] for r in found) / 1e6 for found in results.values()
         )
         row(budget, *seconds.values(), seconds["whole"] / seconds["cut"], whole, cut, whole / cut)
-
-
-def startup(options):
-    command = ["-m", "distivm", "solve", "-q"]
-    seconds, _ = in_turns(
-        options.repeats,
-        imports=lambda _: python("-c", "import numba, pyarrow.csv"),
-        solve=lambda _: python(*command, graph_path("Gnutella"), "--budget", 50),
-    )
-    header("import numba, pyarrow.csv s", "distivm solve of Gnutella s", "Ratio")
-    row(*seconds.values(), seconds["solve"] / seconds["imports"])
-    # A child's peak includes its parent's at the time, so a small process stands between.
-    between = (
-        "import resource, subprocess, sys; subprocess.run([sys.executable, *sys.argv[1:]], check=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    taken, done = python(
-        "-c", between, *command, graph_path("Slashdot"), "--budget", 50, "--probability", 0.1
-    )
-    print(f"\nSlashdot, p = 0.1, k = 50: {taken:.1f} s, peak {int(done.stdout.split()[-1]) / 1024:.0f} MiB")

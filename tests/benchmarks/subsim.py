@@ -4,7 +4,7 @@ SUBSIM runs with ε = 0.01. distivm runs at one target for all cases: the lowest
 are worth at least SUBSIM's in each, within 0.5 %, as medians over the turns. A target is tried first
 on turns of its own, and must pass again on the timed ones, so that no lucky draw is timed. Both sides
 have δ = 1/n, unit costs, and another random seed in each turn. Each loads its graph just before it is
-timed, so that both start with the same help from the caches.
+timed, so that both start with the same help from the caches. `--target` skips the search.
 """
 
 import math
@@ -17,11 +17,14 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 
 import distivm
 from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, load_numbered, numbered, row, timed
 
 NAMES = ("Epinions", "Slashdot", "DBLP")
+LARGE = ("DBLPx10", "Slashdotx30")
 TARGETS = (0.622, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.925, 0.95)
 LEAST_SHARE = 0.995
 _STANDARD_ERROR = 0.001  # of each worth, as a share of it
@@ -43,7 +46,6 @@ class Case(NamedTuple):
         return numbered(self.graph, self.probability)
 
 
-ORDINARY = [Case(graph, size) for graph in NAMES for size in (50, 1000)]
 SUPERCRITICAL = [Case("Epinions", 50, 0.05), Case("Slashdot", 50, 0.05), Case("DBLP", 50, 0.1)]
 
 
@@ -55,7 +57,8 @@ class Failed(Exception):
 def _command(binary, graph, probability):
     """Put the graph in SUBSIM's own format."""
     (count, arcs), name = arcs_of(graph), f"{graph}-{probability}"
-    np.savetxt(SCRATCH / name, arcs, fmt="%d", header=f"{count} {len(arcs)}", comments="")
+    lines = pa.table(list(np.vstack([[count, len(arcs)], arcs]).T.copy()), names=["source", "target"])
+    csv.write_csv(lines, SCRATCH / name, csv.WriteOptions(include_header=False, delimiter=" "))
     command = [binary, f"-dir={SCRATCH}", f"-gname={name}", f"-outpath={SCRATCH}/out"]
     scheme = ["-pdist=uniform", f"-pedge={probability}"] if probability else ["-pdist=wc"]
     subprocess.run([*command, "-func=format", *scheme], check=True, capture_output=True)
@@ -114,7 +117,9 @@ def _race(binary, cases, target, repeats):
     header("Graph", "k", "SUBSIM, ms", "distivm, ms", "Speed-up", "SUBSIM's worth", "distivm's", "Share")
     for case in cases:
         contenders = {"theirs": partial(subsim, binary, case), "ours": partial(ours, case, target)}
-        _, runs = in_turns(repeats, **{who: partial(keeping_seconds, run) for who, run in contenders.items()})
+        ours(case._replace(graph="Epinions"), target, 0)  # to load the kernels; SUBSIM has nothing to warm up
+        turns = {who: partial(keeping_seconds, run) for who, run in contenders.items()}
+        _, runs = in_turns(repeats, warm_up=False, **turns)
         times = [[1000 * seconds for seconds, _ in found] for found in runs.values()]
         worths = [[worth(case, seeds) for _, seeds in found] for found in runs.values()]
         ratios.append([theirs / own for theirs, own in zip(*times, strict=True)])
@@ -135,7 +140,11 @@ def _race(binary, cases, target, repeats):
     return min(shares) >= LEAST_SHARE
 
 
-def _at_equal_worth(binary, cases, repeats):
+def _at_equal_worth(options, cases):
+    binary, repeats = options.subsim, options.repeats
+    if options.target:
+        _race(binary, cases, options.target, repeats)
+        return
     trials = range(1000, 1000 + repeats)
     bars = {case: _median_worth(case, partial(subsim, binary, case), trials) for case in cases}
     print()
@@ -156,12 +165,18 @@ def _chosen(cases, options):
     if not options.subsim:
         print("Skipped: it needs --subsim.")
         return []
-    return [case for case in cases if case.graph in (options.graph or NAMES)]
+    return [case for case in cases if case.graph in (options.graph or [case.graph])]
 
 
-def ordinary(options):
-    if cases := _chosen(ORDINARY, options):
-        _at_equal_worth(options.subsim, cases, options.repeats)
+def ordinary(options, graphs=NAMES):
+    if cases := _chosen(
+        [Case(graph, size) for graph in options.graph or graphs for size in (50, 1000)], options
+    ):
+        _at_equal_worth(options, cases)
+
+
+def large(options):
+    ordinary(options, LARGE)
 
 
 def supercritical(options):
@@ -181,6 +196,6 @@ def supercritical(options):
         fastest += sorted(seconds, key=seconds.get)[:1]
     for case in fastest:  # each by itself, as a crash in a later turn should cost no other
         try:
-            _at_equal_worth(options.subsim, [case], options.repeats)
+            _at_equal_worth(options, [case])
         except Failed as failure:
             print(f"\nSUBSIM failed in a later turn on {case.name}: {failure}")
