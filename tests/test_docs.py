@@ -68,3 +68,7 @@ def test_every_flag_is_documented():
 
     manual = "".join(page.read_text() for page in PAGES)
     assert not [name for name in KNOWN.keys() - {"graph"} if f"--{name.replace('_', '-')}" not in manual]
+
+
+def test_only_the_developers_page_names_the_data_beside_the_clone():
+    assert [page.name for page in PAGES if "../shared" in page.read_text()] == ["development.md"]
