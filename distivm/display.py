@@ -124,7 +124,7 @@ class Units:
         """A sign such as $ or R$ goes before the figure, and a word such as EUR after it."""
         if not self.currency:
             return figure
-        label = self.safe(self.currency)
+        label, figure = self.safe(self.currency), re.sub(r"\.\d$", r"\g<0>0", figure)  # 7.50, not 7.5
         if self.currency[-1].isalpha() or self.currency.endswith("."):
             return f"{figure} {label}"
         return f"-{label}{figure[1:]}" if figure.startswith("-") else label + figure

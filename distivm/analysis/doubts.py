@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_of
-from distivm.analysis.findings import Doubt
+from distivm.analysis.findings import Doubt, Reason
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
 from distivm.analysis.simulation import Simulation
 from distivm.engine.instance import Instance, find_nodes
@@ -37,12 +37,12 @@ class Doubter:
     effort: Effort
     limits: Limits
 
-    def doubts(self, seeds: np.ndarray, as_given: Simulation | None) -> tuple[list[Doubt], str]:
+    def doubts(self, seeds: np.ndarray, as_given: Simulation | None) -> tuple[list[Doubt], Reason | None]:
         """Return the scenarios' figures, and the reason if the best plan of each was not sought.
 
         `as_given` has a plan's cascades under the given probabilities; a mere list has none.
         """
-        doubts, why_not = [], ""
+        doubts, why_not = [], None
         for name, meaning in usual_scenarios(self.answer.graph).items():
             simulator = Simulator(self.scenario(self.instance, name), self.effort, self.limits)
             ours, share = simulator.run(seeds), None
@@ -50,7 +50,7 @@ class Doubter:
                 try:
                     share = self._share_of_best(simulator, ours, as_given)
                 except TooMuchWork as refusal:
-                    why_not = str(refusal)
+                    why_not = refusal.reason
             doubts.append(Doubt(name, meaning, ours.benefit, percentiles_of(ours), share))
         if why_not:  # a verdict from only some scenarios would flatter the plan
             doubts = [replace(doubt, share_of_best=None) for doubt in doubts]
@@ -60,9 +60,9 @@ class Doubter:
         result, scenario = self.answer, simulator.instance
         assert isinstance(result, Result)
         if set(self.instance.settings.rules) - set(SEED_RULES):
-            raise TooMuchWork("a plan under these rules takes long to make again")
+            raise TooMuchWork(Reason.RULES)
         if result.stop_reason not in ("target", "gap"):
-            raise TooMuchWork("the run was cut short")
+            raise TooMuchWork(Reason.CUT_SHORT)
         # Samples grow about as cascades do.
         growth = max(1.0, (ours.work / ours.count) / max(1.0, as_given.work / as_given.count))
         other = FurtherSolver(result, self.effort, _TARGETS, growth).solve(scenario, obeying=SEED_RULES)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distivm.analysis.findings import Reason
 from distivm.analysis.simulation import GROWTH, Simulation, simulate, spread_of
 from distivm.engine.instance import Instance
 from distivm.engine.limits import Limits
@@ -34,7 +35,10 @@ STUDY = Effort(arcs=1 << 27, work=1 << 28, members=1 << 25, seconds=60)
 
 
 class TooMuchWork(Exception):
-    """A finding would pass the effort. The argument is the reason, for the user."""
+    """A finding would pass the effort."""
+
+    def __init__(self, reason: Reason) -> None:
+        self.reason = reason
 
 
 class Simulator:
@@ -42,11 +46,10 @@ class Simulator:
 
     def __init__(self, instance: Instance, effort: Effort, limits: Limits) -> None:
         problem = instance.problem
-        if (size := max(problem.arc_count, problem.node_count)) > effort.arcs:
-            kind = "links" if size == problem.arc_count else "people"
-            raise TooMuchWork(f"the network has over {effort.arcs:,} {kind}")
+        if max(problem.arc_count, problem.node_count) > effort.arcs:
+            raise TooMuchWork(Reason.LARGE_NETWORK)
         if BYTES_PER_ARC * problem.arc_count > (instance.settings.memory_limit or default_memory_limit()):
-            raise TooMuchWork("simulating campaigns would pass the memory limit")
+            raise TooMuchWork(Reason.MEMORY)
         self.instance, self._effort, self._limits = instance, effort, limits
         self._spread = spread_of(instance)
 
@@ -64,11 +67,8 @@ class Simulator:
         settings = self.instance.settings
         simulation = simulate(self._spread, seeds, settings, _FIRST_CASCADES, enough, counting=counting)
         if simulation.count < _CASCADES_FOR_A_MEAN:
-            raise TooMuchWork(SPREADS_FAR)
+            raise TooMuchWork(Reason.SPREADS_FAR)
         return simulation
-
-
-SPREADS_FAR = "campaigns spread too far to simulate many of them quickly"
 
 
 def percentiles_of(simulation: Simulation) -> dict[int, float] | None:

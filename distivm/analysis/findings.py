@@ -2,12 +2,31 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Literal
 
 from distivm.display import Units
 from distivm.result import Benefit, SimulatedBenefit
 
 Part = Literal["outcomes", "baselines", "scenarios", "holding", "advice"]
+
+
+class Reason(StrEnum):
+    """Why a part of the findings was left out, in the words that the user reads."""
+
+    LARGE_NETWORK = "the network is large"
+    SPREADS_FAR = "campaigns spread too far to simulate many of them quickly"
+    LONG_SOLVE = "solving a problem of this size again would take long"
+    UNFINISHED = "a further solve did not finish within its limits"
+    CUT_SHORT = "the run was cut short"
+    MEMORY = "simulating campaigns would pass the memory limit"
+    RULES = "a plan under these rules takes long to make again"
+    INTERRUPTED = "the work was interrupted"
+    COPY = "this result is a copy, which does not hold its problem"
+
+    @property
+    def yields_to_effort(self) -> bool:
+        return self not in (Reason.MEMORY, Reason.RULES, Reason.INTERRUPTED, Reason.COPY)
 
 
 @dataclass(frozen=True)
@@ -93,5 +112,5 @@ class Findings:
     spending: Spending | None = None
     refusal: Refusal | None = None
     reserves: list[Pick] = field(default_factory=list)  # stand-ins, and then the first further picks
-    left_out: dict[Part, str] = field(default_factory=dict)  # and why
+    left_out: dict[Part, Reason] = field(default_factory=dict)
     interrupted: bool = False

@@ -7,7 +7,7 @@ import numpy as np
 
 from distivm.analysis.advice import IN_LINE, LITTLE_MORE, paying_count
 from distivm.analysis.effort import TooMuchWork
-from distivm.analysis.findings import Pick, Refusal
+from distivm.analysis.findings import Pick, Reason, Refusal
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
 from distivm.engine.instance import Instance
 from distivm.errors import InputError
@@ -21,7 +21,7 @@ _PAST_THE_PEAK = 0.25  # of the further money: when so much is left after the pe
 
 def _picks(further: Result, kept: list[Hashable], *, stands_in: bool = False) -> list[Pick]:
     if not further.gains_measured:
-        raise TooMuchWork("a further solve could not measure what each person adds")
+        raise TooMuchWork(Reason.UNFINISHED)
     known, rows = set(kept), zip(further.seeds, further.seed_costs, further.seed_gains, strict=True)
     return [Pick(node, cost, gain, stands_in) for node, cost, gain in rows if node not in known]
 

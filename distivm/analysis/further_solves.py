@@ -4,6 +4,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from distivm.analysis.effort import Effort, TooMuchWork
+from distivm.analysis.findings import Reason
 from distivm.analysis.simulation import local_workers
 from distivm.engine.instance import Instance, with_settings
 from distivm.engine.limits import Limits
@@ -37,7 +38,7 @@ class FurtherSolver:
         growth = {target: ((1 - reached) / (1 - target)) ** 2 for target in targets}  # of the samples
         affordable = [target for target in targets if members * growth[target] <= effort.members]
         if not affordable or len(result.seeds) > _MOST_SEEDS or result.graph["edges"] > effort.arcs:
-            raise TooMuchWork("solving a problem of this size again would take long")
+            raise TooMuchWork(Reason.LONG_SOLVE)
         self._target, self._seconds = affordable[0], effort.seconds
         self._expected_samples = max(result.samples["selection"] * growth[self._target], _FEW_SAMPLES)
 
@@ -53,7 +54,7 @@ class FurtherSolver:
         if further.stop_reason == "interrupted":
             raise KeyboardInterrupt
         if further.stop_reason not in ("target", "gap"):  # its figures would differ from run to run
-            raise TooMuchWork("a further solve did not finish within its limits")
+            raise TooMuchWork(Reason.UNFINISHED)
         return further
 
     def _settling(self, instance: Instance, settings: Settings) -> Result:

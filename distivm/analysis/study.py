@@ -8,8 +8,8 @@ import numpy as np
 
 from distivm.analysis import advice, follow_ups
 from distivm.analysis.doubts import Doubter, ScenarioMaker, asked_doubts
-from distivm.analysis.effort import SPREADS_FAR, Effort, Simulator, TooMuchWork, percentiles_of
-from distivm.analysis.findings import Findings, Part
+from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_of
+from distivm.analysis.findings import Findings, Part, Reason
 from distivm.analysis.further_solves import FurtherSolver
 from distivm.analysis.rivals import baselines
 from distivm.analysis.simulation import Simulation
@@ -43,7 +43,7 @@ def _own_findings(answer: Result | Evaluation, units: Units) -> Findings:
     return findings
 
 
-def _leave_out_the_rest(findings: Findings, answer: Result | Evaluation, why: str) -> None:
+def _leave_out_the_rest(findings: Findings, answer: Result | Evaluation, why: Reason) -> None:
     missing: dict[Part, bool] = {
         "outcomes": not findings.percentiles,
         "baselines": not findings.baselines,
@@ -59,7 +59,7 @@ def study_copy(answer: Result | Evaluation) -> Findings:
     costs = answer.seed_costs if isinstance(answer, Result) else [answer.cost / max(1, len(answer.seeds))]
     findings = _own_findings(answer, Units(answer.currency or "", set(costs) == {1}, counts_people=True))
     if answer.seeds:
-        _leave_out_the_rest(findings, answer, "this result is a copy, which does not hold its problem")
+        _leave_out_the_rest(findings, answer, Reason.COPY)
     return findings
 
 
@@ -78,7 +78,7 @@ def study(
     instance = _for_the_same_money(answer, instance)
     _add_totals(findings, answer, instance, seeds)
     if effort is None:
-        _leave_out_the_rest(findings, answer, "the run was cut short")
+        _leave_out_the_rest(findings, answer, Reason.CUT_SHORT)
         return findings
     try:
         with Limits(None) as limits:
@@ -92,7 +92,7 @@ def study(
         findings.interrupted = limits.interrupted
     except KeyboardInterrupt:
         findings.interrupted = True
-        _leave_out_the_rest(findings, answer, "the work was interrupted")
+        _leave_out_the_rest(findings, answer, Reason.INTERRUPTED)
     if isinstance(answer, Evaluation):  # it has its own
         findings.left_out.pop("outcomes", None)
     if instance.settings.scenarios is not None:  # the usual ones were not wanted
@@ -105,7 +105,7 @@ def _unless_too_much(findings: Findings, *parts: Part) -> Iterator[None]:
     try:
         yield
     except TooMuchWork as refusal:
-        findings.left_out.update(dict.fromkeys(parts, str(refusal)))
+        findings.left_out.update(dict.fromkeys(parts, refusal.reason))
 
 
 def _for_the_same_money(answer: Result | Evaluation, instance: Instance) -> Instance:
@@ -146,7 +146,7 @@ def _simulate(
         findings.percentiles, findings.cascades = percentiles_of(plan), plan.count
         findings.people = plan.people if findings.people is None else findings.people
         if not findings.percentiles:
-            findings.left_out["outcomes"] = SPREADS_FAR
+            findings.left_out["outcomes"] = Reason.SPREADS_FAR
     with _unless_too_much(findings, "baselines"):
         floors = {group.name: group.floor for group in answer.groups if group.floor}
         findings.baselines = baselines(simulator, seeds, own_lists, floors)
@@ -164,7 +164,7 @@ def _advise(
     findings: Findings, result: Result, instance: Instance, seeds: np.ndarray, effort: Effort
 ) -> None:
     if result.stop_reason not in ("target", "gap"):
-        raise TooMuchWork("the run was cut short")
+        raise TooMuchWork(Reason.CUT_SHORT)
     solver, both_money = FurtherSolver(result, effort, follow_ups.TARGETS), findings.units.both_money
     further, complete = follow_ups.further_picks(result, instance, seeds, solver, both_money=both_money)
     if result.gains_measured:

@@ -194,7 +194,8 @@ class Answers(Generic[Subject]):
         price = "next to nothing"
         if plain.benefit.exceeds(answer.benefit):
             price = f"{share(plain.benefit - answer.benefit, plain.benefit)} of the {self.measure}"
-        yield f"That costs {price}: the plain plan brings about {self.units.benefit(plain.benefit)}{theirs}."
+        worth = self.units.benefit(plain.benefit)
+        yield f"The rules cost {price}: the plain plan brings about {worth}{theirs}."
 
     def left_out(self) -> Iterator[str]:
         reasons = self.findings.left_out

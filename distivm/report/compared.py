@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from distivm.display import Units, confidence, counted, html_table, html_text, rough
+from distivm.display import Units, confidence, counted, html_table, html_text
 from distivm.report.assumed import assumed
 from distivm.report.charts import Line, amount_axis, bars, line_chart
 from distivm.report.shell import assumptions, masthead, paragraph, render_page
@@ -104,7 +104,9 @@ def _rates(best: list[Mean]) -> dict[float, str]:
     rates = {}
     points = [(0.0, SimulatedBenefit(0.0)), *((mean.budget, mean.benefit) for mean in best)]
     for (low, less), (high, more) in pairwise(points):
-        rates[high] = rough((more - less) / (high - low)) if high > low and more.exceeds(less) else "-"
+        rates[high] = (
+            Units().benefit((more - less) / (high - low), 2) if high > low and more.exceeds(less) else "-"
+        )
     return rates
 
 
@@ -123,7 +125,7 @@ def _table(comparison: Comparison, units: Units) -> Iterator[str]:
         if mean.is_list:
             title += f" <small>{html_text(mean.name)}</small>"
         elif advice and advice.algorithm and advice.budget == mean.budget:
-            title = f"<b>{title}</b> <small>recommended</small>"
+            title = f"<b>{title}</b> <small>best</small>"
         cells = [title, f"{mean.of('seed_count'):,.0f}", worth(mean)]
         cells += [units.benefit(mean.benefit - mean.of("cost"))] * units.both_money
         cells += ["" if mean.is_list else rates[mean.budget], proven_ratio(mean)]

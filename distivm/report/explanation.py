@@ -73,7 +73,7 @@ class Explanation(Findings):
             "refusal": refusal
             and {"node": str(refusal.node), "rest": refusal.rest, "stand_ins": _picks(refusal.stand_ins)},
             "reserves": _picks(self.reserves),
-            "left_out": self.left_out,
+            "left_out": {part: str(why) for part, why in self.left_out.items()},
         }
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from distivm.analysis.advice import NAMED_STAND_INS
 from distivm.analysis.findings import Pick, Spending, Step
-from distivm.analysis.further_solves import SEED_RULES
-from distivm.display import counted, people, rough, share
+from distivm.display import counted, people, share
 from distivm.report.answers import Answers, flags, listed
 from distivm.report.assumed import rules_of
 from distivm.result import Result
@@ -39,6 +38,13 @@ class PlanAnswers(Answers[Result]):
         return counted(step.count, "recruit") if self.units.counts_recruits else self.units.cost(step.cost)
 
     def spending(self) -> Iterator[str]:
+        """Fewer picks may miss a goal, a floor or a quota, and more may pass a limit, so those are named."""
+        aside = self.rules + ["goal"] * bool(self.answer.parameters.get("goal"))
+        for at, sentence in enumerate(self._spending()):
+            lowered = sentence[0].lower() + sentence[1:]
+            yield f"Setting {flags(aside)} aside, {lowered}" if aside and not at else sentence
+
+    def _spending(self) -> Iterator[str]:
         spending, result = self.findings.spending, self.answer
         if not spending or not self.has_gains:
             return
@@ -68,27 +74,29 @@ class PlanAnswers(Answers[Result]):
 
     def _more(self, more: Step) -> str:
         units, result = self.units, self.answer
-        limits = [name for name in self.rules if name in SEED_RULES]
-        opening = f"Setting {flags(limits)} aside, another" if limits else "Another"
         whom = "" if units.counts_recruits else f", on {people(more.count)},"
         rates = ""
         if not units.both_money and more.cost and result.cost:
             each = "each" if units.counts_recruits else f"for each {units.cost(1)} spent"
-            so_far = rough(result.benefit / result.cost)
-            rates = f": {rough(more.gain / more.cost)} {each}, against {so_far} so far"
-        return f"{opening} {self._outlay(more)}{whom} would add about {units.benefit(more.gain)}{rates}."
+            rate, so_far = (
+                units.benefit(more.gain / more.cost, 2),
+                units.benefit(result.benefit / result.cost, 2),
+            )
+            rates = f": {rate} {each}, against {so_far} so far"
+        return f"Another {self._outlay(more)}{whom} would add about {units.benefit(more.gain)}{rates}."
 
     def refusal(self) -> Iterator[str]:
         if not (refusal := self.findings.refusal):
             return
-        who, rest = self.safe(refusal.node), "nothing is left"
-        if len(self.answer.seeds) > 1:
-            rest = f"the rest bring about {self.units.benefit(refusal.rest)}"
+        clauses = [f"the rest bring about {self.units.benefit(refusal.rest)}"] * (len(self.answer.seeds) > 1)
         if picks := refusal.stand_ins:
             gain = self.units.benefit(sum(pick.gain for pick in picks), 2)
             again = " for a second fee" * self.may_decline  # an invitation is not refunded
-            rest += f", and {self._names(picks, NAMED_STAND_INS)}, recruited instead{again}, would add {gain}"
-        yield f"If {who}, who adds most, declines, {rest}."
+            clauses.append(
+                f"{self._names(picks, NAMED_STAND_INS)}, recruited instead{again}, would add {gain}"
+            )
+        then = ", and ".join(clauses) or "nothing is left"
+        yield f"If {self.safe(refusal.node)}, who adds most, declines, {then}."
 
     def next_in_line(self) -> Iterator[str]:
         if reserves := self.findings.reserves:

@@ -29,7 +29,7 @@ def summarise(
         plan = PlanAnswers(answer, findings, printable)
         left_out, proof = list(plan.left_out()), plan_proof(plan)
         parts = _plan_parts(plan, whole_list)
-    left_out += [more_time] * bool(more_time and left_out)
+    left_out += [more_time] * any(more_time and why.yields_to_effort for why in findings.left_out.values())
     facts = assumptions(assumed(answer.graph, answer.parameters))
     return blocks(warnings(answer.graph), *parts, left_out, facts, proof)
 

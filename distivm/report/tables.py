@@ -59,12 +59,12 @@ def groups(answers: Answers) -> Table:
     return _table(
         {
             "Group": [answers.safe(group.name) for group in each],
-            "People": [f"{group.size:,}" for group in each],
-            "Seeds": [f"{group.seeds:,}" for group in each],
-            "Spend": None if units.counts_recruits else [units.cost(group.cost) for group in each],
             "Reached": [share(group.share.estimate, 1) for group in each],
             "Proven": [percent(group.share.lower) for group in each] if any(floors) else None,
             "Floor": floors if any(floors) else None,
+            "People": [f"{group.size:,}" for group in each],
+            "Seeds": [f"{group.seeds:,}" for group in each],
+            "Spend": None if units.counts_recruits else [units.cost(group.cost) for group in each],
         }
     )
 

@@ -97,4 +97,4 @@ def test_advice_on_drawn_problems(number):
     assert {pick.node for pick in refusal.stand_ins[:3]} <= set(in_line)
     assert len(set(in_line) - barred - set(result.seeds)) == len(in_line)
     if "max_seeds" in options and found.further:
-        assert re.search("Setting --max-seeds.* aside, another", found.text)
+        assert re.search("Setting --max-seeds.* aside, .*[Aa]nother", found.text)

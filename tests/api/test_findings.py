@@ -227,7 +227,7 @@ def test_a_graph_past_the_effort_is_not_turned_round_or_solved_again(hubs, monke
     assert_in_order(
         summary(result, replace(STUDY, arcs=100)),
         "People reached: about ~74 of",
-        "Left out, because the network has over 100 links: the range of outcomes; the rivals; what other",
+        "Left out, because the network is large: the range of outcomes; the rivals; what other",
         "Left out, because solving a problem of this size again would take long: who is next in line",
     )
 

@@ -122,7 +122,7 @@ def test_the_groups_agree_with_the_referee(referee, demo):
     for name in set(groups.values()):
         members = [referee.place[node] for node, group in groups.items() if group == name]
         recruits = [referee.place[seed] for seed in result.seeds if groups[seed] == name]
-        start = f"{name} 6 {len(recruits)} {referee.cost[recruits].sum():.0f} "
-        shown = text.partition(start)[2].partition(" %")[0].split()[-1]
+        shown, _, rest = text.partition(f"{name} ")[2].removeprefix("under ").partition(" % ")
+        assert rest.startswith(f"6 {len(recruits)} {referee.cost[recruits].sum():.0f} ")
         share = 100 * np.average(reached[members], weights=referee.benefit[members])
         assert float(shown) == pytest.approx(share, abs=4)
