@@ -9,13 +9,15 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from distivm.rules.relaxation import Branch, Relaxation
 
-_MOST_BRANCHES, _MOST_WORK = 400, 1 << 28
+_MOST_BRANCHES, _MOST_WORK = 400, 1 << 26
 _PASSES = 3  # of cuts, in each branch
+_WANTED = 128  # nodes that one branch may ask to have as candidates
 _WHOLE = 1e-6  # an amount this near to a whole number is one
 
 
@@ -23,6 +25,13 @@ def _changed(values: np.ndarray, at: int, value: float) -> np.ndarray:
     values = values.copy()
     values[at] = value
     return values
+
+
+def _with_and_without(branch: Branch, slot: int) -> list[Branch]:
+    return [
+        branch._replace(high=_changed(branch.high, slot, 0)),
+        branch._replace(low=_changed(branch.low, slot, 1)),
+    ]
 
 
 def _halves(relaxation: Relaxation, branch: Branch, amounts: np.ndarray) -> Iterator[Branch]:
@@ -39,43 +48,45 @@ def _halves(relaxation: Relaxation, branch: Branch, amounts: np.ndarray) -> Iter
     doubt = np.minimum(amounts, 1 - amounts)
     if doubt.max(initial=0) > _WHOLE:
         slot = int(np.argmax((doubt > _WHOLE) * amounts * allowance.burden(nodes)))
-        yield branch._replace(high=_changed(branch.high, slot, 0))
-        yield branch._replace(low=_changed(branch.low, slot, 1))
+        yield from _with_and_without(branch, slot)
+
+
+class Branched(NamedTuple):
+    bound: float  # on every plan's value
+    plan: np.ndarray | None  # the best that was met, if it beats what was attained before
+    wanted: np.ndarray  # nodes that kept the bound high by being no candidates
 
 
 def branch_and_bound(
     relaxation: Relaxation, bound: float, attained: float, tolerance: float, check: Callable[[], None]
-) -> tuple[float, np.ndarray | None]:
-    """Return a bound on every plan's value, and the best plan met if it beats `attained`.
-
-    `bound` is one that is known. The search ends once the best plan is within `tolerance` of the bound.
-    """
+) -> Branched:
+    """`bound` is one that is known. The search ends once the best plan is within `tolerance` of the bound."""
     candidates, demands, order = relaxation.candidates, relaxation.demands, itertools.count()
     best, closed, most_work = None, -math.inf, relaxation.work + _MOST_WORK
-    waiting = [(-bound, next(order), relaxation.root)]
+    waiting, wanted = [(-bound, next(order), relaxation.root)], [candidates.nodes[:0]]
     for _ in range(_MOST_BRANCHES):
-        if not waiting or relaxation.work > most_work or -waiting[0][0] * (1 - tolerance) <= attained:
-            break
-        if waiting[0][0] > 0:  # no value is negative, so no plan meets the floors
+        enough = max(attained / (1 - tolerance), -1e-300)  # under 0, no plan of a branch meets the floors
+        if not waiting or relaxation.work > most_work or -waiting[0][0] <= enough:
             break
         check()
         above, _, branch = heapq.heappop(waiting)
         amounts = relaxation.solve(branch, _PASSES)
-        bound, plan = min(-above, relaxation.price().bound), candidates.nodes[amounts > 0.5]
+        prices, plan = relaxation.price(enough), candidates.nodes[amounts > 0.5]
+        bound, free = min(-above, prices.bound), np.flatnonzero(branch.low < branch.high)
         if relaxation.allowance.admits(plan):
-            scores = candidates.scores(candidates.amounts(plan))
+            scores = candidates.scores(plan)
             if not demands.shortfall(scores) and demands.value(scores) > attained:
                 best, attained = plan, demands.value(scores)
-        halves = list(_halves(relaxation, branch, amounts))
-        if (
-            not halves
-            and bound * (1 - tolerance) > attained
-            and len(free := np.flatnonzero(branch.low < branch.high))
-        ):
-            slot = int(free[np.argmax(amounts[free])])  # whole amounts whose cuts are not all there yet
-            halves = [branch._replace(high=_changed(branch.high, slot, 0))]
-            halves.append(branch._replace(low=_changed(branch.low, slot, 1)))
+        halves = []
+        if min(bound, prices.among_candidates) > enough and len(free):
+            halves = list(_halves(relaxation, branch, amounts))
+            halves = halves or _with_and_without(
+                branch, int(free[np.argmax(amounts[free])])
+            )  # cuts are missing
+        elif bound > enough:
+            outside = np.flatnonzero((prices.surplus > 0) & (candidates.slot_of < 0))
+            wanted.append(outside[np.argsort(-prices.surplus[outside], kind="stable")[:_WANTED]])
         closed = closed if halves else max(closed, bound)
         for half in halves:
             heapq.heappush(waiting, (-bound, -next(order), half))
-    return max(closed, -waiting[0][0] if waiting else -math.inf), best
+    return Branched(max(closed, -waiting[0][0] if waiting else -math.inf), best, np.concatenate(wanted))

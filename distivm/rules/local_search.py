@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from distivm.rules.candidates import Candidates
 from distivm.rules.objectives import MET, Demands, Objective
-from distivm.rules.pool import Candidates
 from distivm.rules.seed_limits import Allowance
 from distivm.runtime.jit import bare_kernel
 
@@ -21,20 +21,20 @@ _MOST_PASSES, _MOST_SWAPS = 4, 64  # tries in a pass: the seeds that add least
 
 @bare_kernel
 def _toggle(
-    samples: np.ndarray,
+    patterns: np.ndarray,
     step: int,
     offsets: np.ndarray,
-    members: np.ndarray,
-    part_of: np.ndarray,
+    slots: np.ndarray,
+    samples: np.ndarray,
     seeds_in: np.ndarray,
     touched: np.ndarray,
 ) -> None:
-    """Add a seed to its samples (step 1) or take it out (-1), and count each node's touched samples."""
-    for sample in samples:
-        seeds_in[sample] += step
-        if seeds_in[sample] == (step > 0):
-            for at in range(offsets[sample], offsets[sample + 1]):
-                touched[members[at], part_of[sample]] += step
+    """Add a seed to its patterns (step 1) or take it out (-1), and count each slot's touched samples."""
+    for pattern in patterns:
+        seeds_in[pattern] += step
+        if seeds_in[pattern] == (step > 0):
+            for at in range(offsets[pattern], offsets[pattern + 1]):
+                touched[slots[at]] += step * samples[pattern]
 
 
 class Draft:
@@ -42,29 +42,19 @@ class Draft:
 
     def __init__(self, candidates: Candidates, allowance: Allowance, check: Callable[[], None]) -> None:
         self.candidates, self.allowance, self._check = candidates, allowance, check
-        nodes, overlaps = candidates.nodes, candidates.overlaps
+        nodes = candidates.nodes
         self._cost, self._place, self._burden = (
             allowance.cost[nodes],
             allowance.place_of[nodes],
             allowance.burden(nodes),
         )
         self._by_cost = np.argsort(self._cost, kind="stable")
-        sizes = np.concatenate([np.diff(each.offsets) for each in overlaps])
-        members = np.concatenate([each.members for each in overlaps])
-        order = np.argsort(members.astype(np.uint16) if len(nodes) <= 1 << 16 else members, kind="stable")
-        self._samples = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[order]
-        self._starts = np.append(0, np.cumsum(np.bincount(members, minlength=len(nodes))))
-        part_of = np.repeat(
-            np.arange(len(overlaps), dtype=np.int32), [len(each.offsets) - 1 for each in overlaps]
-        )
-        self._touched = np.zeros(candidates.worth.shape, np.int64)
-        self._state = (
-            np.append(0, np.cumsum(sizes)),
-            members,
-            part_of,
-            np.zeros(len(sizes), np.int32),
-            self._touched,
-        )
+        self._touched = np.zeros(candidates.worth.shape[::-1])  # by part and slot
+        self._overlapping = [
+            (each.of_slot, (*each.slots, each.samples, np.zeros(each.slots.size, np.int32), touched))
+            for each, touched in zip(candidates.patterns, self._touched, strict=True)
+            if each.slots.size
+        ]
         self.chosen, self.scores = np.zeros(len(nodes), bool), candidates.pool.base.copy()
         self._counts = np.zeros_like(allowance.least)
 
@@ -73,12 +63,13 @@ class Draft:
         return self.candidates.nodes[self.chosen]
 
     def _gains(self, slots: np.ndarray | int) -> np.ndarray:
-        return self.candidates.worth[slots] - self.candidates.pool.unit * self._touched[slots]
+        return self.candidates.worth[slots] - self.candidates.pool.unit * self._touched.T[slots]
 
     def toggle(self, slot: int) -> np.ndarray:
         """Add a candidate or take it out. Return what it adds to each part's score."""
         step, gains = -1 if self.chosen[slot] else 1, self._gains(slot)
-        _toggle(self._samples[self._starts[slot] : self._starts[slot + 1]], step, *self._state)
+        for (starts, patterns), state in self._overlapping:
+            _toggle(patterns[starts[slot] : starts[slot + 1]], step, *state)
         gains = gains if step > 0 else self._gains(slot)
         self.chosen[slot], self.scores = step > 0, self.scores + step * gains
         self._counts[self._place[slot]] += step
@@ -200,7 +191,7 @@ def choose(
             plans.append(draft.plan)
 
     def rank(plan: np.ndarray) -> tuple[float, ...]:
-        scores = draft.candidates.scores(draft.candidates.amounts(plan))
+        scores = draft.candidates.scores(plan)
         return (*demands.rank(scores), float(draft.merit(demands, level, scores[None], sharp=False)[0]))
 
     best = max(plans, key=rank)

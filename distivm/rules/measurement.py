@@ -15,7 +15,7 @@ from distivm.sampling.requests import NodeMasks
 
 _ENOUGH_HITS = 20_000  # a standard error of 0.7 %, and a lower bound about 4 % under the estimate
 _FIRST_SAMPLES, _HURRIED_SAMPLES = 2048, 256  # for each part
-_LEAST_EFFORT, _EFFORT_A_NODE = 1 << 24, 32  # members that may be visited, for figures that decide nothing
+_LEAST_EFFORT, _EFFORT_A_NODE = 1 << 23, 24  # members that may be visited, for figures that decide nothing
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,16 @@ def measure_in_a_hurry(parts: Parts, seeds: np.ndarray, delta: float, stream: st
     return measure(parts, seeds, np.full(len(parts), _HURRIED_SAMPLES), f"{stream} hurried", delta)
 
 
-def measure_closely(parts: Parts, seeds: np.ndarray, delta: float) -> Measurement:
-    """Measure every part to about one percent, as far as a bounded effort allows."""
-    effort = max(_LEAST_EFFORT, _EFFORT_A_NODE * parts.node_count) / max(np.count_nonzero(parts.mass), 1)
+def measure_closely(parts: Parts, seeds: np.ndarray, delta: float, care: float = 1.0) -> Measurement:
+    """Measure every part to about one percent, as far as a bounded effort allows. `care` scales both."""
+    effort = (
+        care * max(_LEAST_EFFORT, _EFFORT_A_NODE * parts.node_count) / max(np.count_nonzero(parts.mass), 1)
+    )
     try:
         most = np.maximum(effort / parts.sample_sizes(seeds), _HURRIED_SAMPLES)
         trial = measure(parts, seeds, np.minimum(most, _FIRST_SAMPLES).astype(np.int64), "trial", 1.0)
         # A part that the seeds seem not to touch gets as many samples as one that they touch a few times.
-        wanted = _ENOUGH_HITS * trial.sizes / np.where(trial.hits, trial.hits, _FIRST_SAMPLES / 8)
+        wanted = care * _ENOUGH_HITS * trial.sizes / np.where(trial.hits, trial.hits, _FIRST_SAMPLES / 8)
         return measure(parts, seeds, np.minimum(most, wanted).astype(np.int64), "measure", delta / 2)
     except Stopped:
         return measure_in_a_hurry(parts, seeds, delta / 2, "measure")

@@ -1,9 +1,10 @@
 """Calls of the plain solver: for the plan that no rule binds, and for a bound under given weights."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,10 +46,27 @@ def solve_plainly(
     )
 
 
+class Effort(NamedTuple):
+    """A run that is wanted for its bound ends once that is low enough, or it has drawn so many samples."""
+
+    enough: float
+    samples: int
+
+
+class _Enough(Exception):
+    pass
+
+
 def weighted_bound(
-    instance: Instance, task: Task, allowance: Allowance, prices: Prices, settings: Settings, limits: Limits
-) -> tuple[float, str]:
-    """Bound the best value by one plain run, whatever the prices are. Return that run's stop reason too.
+    instance: Instance,
+    task: Task,
+    allowance: Allowance,
+    prices: Prices,
+    settings: Settings,
+    effort: Effort,
+    limits: Limits,
+) -> float:
+    """Bound the best value by one plain run, whatever the prices are.
 
     For a plan that meets the floors, the least aim is at most Σ μ · aim + Σ ν · (floor - 1), which is a
     plain benefit less a constant. A plan that obeys the upper limits obeys any sum of them: a plain budget.
@@ -68,5 +86,14 @@ def weighted_bound(
         cost[np.setdiff1d(allowance.forced, instance.included)] = 0.0
     cost, benefit = np.where(usable, cost, np.inf), problem.benefit * weights[allowance.place_of]
     weighted = replace(instance, problem=replace(problem, cost=read_only(cost), benefit=read_only(benefit)))
-    result = solve_plainly(with_settings(weighted, replace(settings, budget=budget)), limits)
-    return result.optimum_upper - float(prices.floors.sum()), result.stop_reason
+    constant, bounds = float(prices.floors.sum()), []
+
+    def watch(entry: Round) -> None:
+        bounds.append(entry.upper)
+        if entry.upper - constant <= effort.enough or entry.samples >= effort.samples:
+            raise _Enough
+
+    with suppress(_Enough):
+        weighted = with_settings(weighted, replace(settings, budget=budget))
+        bounds.append(solve_plainly(weighted, share_of(limits), watch).optimum_upper)
+    return min(bounds) - constant

@@ -35,6 +35,7 @@ from distivm.rules.unmet_floors import unmet_floors
 # the best possible in each scenario of --robust, and what is left for judging scenarios.
 _PLAIN, _PLAIN_PARTS, _SEARCH, _NEAREST, _OPTIMA, _UNSPENT = 0.1, 0.05, 0.5, 0.1, 0.15, 0.1
 _TIME_FOR_PLAIN, _TIME_FOR_OPTIMA = 0.3, 0.5  # shares of what is left of a time limit
+_GLANCE = 0.1  # of the usual samples, for the plain plan's least share
 GIVEN = "the given probabilities"
 
 
@@ -98,8 +99,8 @@ class _Planning:
             task = self._task(parts, optima)
             search = Search(parts, task, self.allowance, self.delta * _SEARCH, "best", self.on_round)
             by_part = None
-            if settings.fair or settings.robust or settings.min_reach is not None:
-                by_part = measure_closely(parts, seeds, self.delta * _PLAIN_PARTS)
+            if settings.fair or settings.robust or serves:
+                by_part = measure_closely(parts, seeds, self.delta * _PLAIN_PARTS, 1.0 if serves else _GLANCE)
                 if serves and search.proves_floors(by_part):
                     return replace(self._passed_on(plain), groups=describe_groups(parts, by_part))
             starts = [self._added(each) for each in (seeds, *(optimum.seeds for optimum in optima))]

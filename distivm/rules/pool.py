@@ -16,6 +16,7 @@ import numpy as np
 
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.seed_limits import Allowance
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel
 from distivm.sampling.batches import concatenate, unwrap
 from distivm.sampling.requests import NodeMasks, bitmap_of
@@ -25,68 +26,31 @@ from distivm.sampling.tally import COUNT, Tally
 _LEAST_ENTRIES, _ENTRIES_A_NODE = 1 << 20, 3
 
 
-class Overlaps(NamedTuple):
-    """Samples as lists of members: sample i is members[offsets[i]:offsets[i + 1]]."""
+class Lists(NamedTuple):
+    """List i is members[offsets[i]:offsets[i + 1]]."""
 
     offsets: np.ndarray  # int64
     members: np.ndarray  # int32
 
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        """Sum the members' values, for each sample."""
-        sums = np.empty(len(self.offsets) - 1)
-        _sum_members(self.offsets, self.members, values, sums)
-        return sums
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
 
-    def spread(self, values: np.ndarray, sums: np.ndarray) -> None:
-        """Add each sample's value to the sums of its members."""
-        _spread_to_members(self.offsets, self.members, values, sums)
-
-    def among(self, slot_of: np.ndarray) -> tuple["Overlaps", np.ndarray]:
-        """Keep the members that have a slot, as that number. Return the samples with two, and where."""
-        offsets, members = np.zeros_like(self.offsets), np.empty_like(self.members)
-        places = np.empty(len(offsets) - 1, np.int64)
-        count = _keep_members(self.offsets, self.members, slot_of, offsets, members, places)
-        return Overlaps(offsets[: count + 1].copy(), members[: offsets[count]].copy()), places[:count].copy()
+    def spread(self, values: np.ndarray, sums: np.ndarray) -> int:
+        """Add each list's value to the sums of its members. Return how many additions that took."""
+        return _spread(self.offsets, self.members, values, sums)
 
 
 @bare_kernel
-def _sum_members(offsets: np.ndarray, members: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
-    for sample in range(len(sums)):
-        total = 0.0
-        for at in range(offsets[sample], offsets[sample + 1]):
-            total += values[np.uint64(members[np.uint64(at)])]
-        sums[sample] = total
-
-
-@bare_kernel
-def _spread_to_members(
-    offsets: np.ndarray, members: np.ndarray, values: np.ndarray, sums: np.ndarray
-) -> None:
-    for sample in range(len(values)):
-        value = values[sample]
+def _spread(offsets: np.ndarray, members: np.ndarray, values: np.ndarray, sums: np.ndarray) -> int:
+    additions = 0
+    for which in range(len(values)):
+        value = values[which]
         if value != 0:
-            for at in range(offsets[sample], offsets[sample + 1]):
+            additions += offsets[which + 1] - offsets[which]
+            for at in range(offsets[which], offsets[which + 1]):
                 sums[np.uint64(members[np.uint64(at)])] += value
-
-
-@bare_kernel
-def _keep_members(
-    offsets: np.ndarray,
-    members: np.ndarray,
-    slot_of: np.ndarray,
-    kept_offsets: np.ndarray,
-    kept: np.ndarray,
-    places: np.ndarray,
-) -> int:
-    count = 0
-    for sample in range(len(places)):
-        end = kept_offsets[count]
-        for at in range(offsets[sample], offsets[sample + 1]):
-            kept[np.uint64(end)] = slot = slot_of[np.uint64(members[np.uint64(at)])]
-            end += slot >= 0
-        kept_offsets[count + 1], places[count] = end, sample
-        count += end - kept_offsets[count] > 1
-    return count
+    return additions
 
 
 @dataclass(frozen=True)
@@ -98,7 +62,7 @@ class Pool:
     worths: list[np.ndarray]
     rest: np.ndarray  # float64[n]: the worths left out of those, each over its part's whole benefit, summed
     whole: np.ndarray
-    overlaps: list[Overlaps]
+    overlaps: list[Lists]
     listed: np.ndarray  # bool[n]
     visited: np.ndarray  # members, by part
 
@@ -123,7 +87,7 @@ def draw_pool(parts: Parts, allowance: Allowance, sizes: np.ndarray, listed: np.
         visited[part] = size + sum(batch.members for batch in batches)
         kept = [batch.samples for batch in batches if batch.samples is not None]
         lists = unwrap(concatenate(kept)) if kept else (np.zeros(1, np.int64), np.empty(0, np.int32))
-        overlaps.append(Overlaps(*(array.copy() for array in lists)))
+        overlaps.append(Lists(*map(read_only, lists)))
         worth = (parts.unsampled(part) + unit[part] * tally.column(COUNT)) * allowance.eligible
         having = np.flatnonzero(worth)
         if len(having) > room:
@@ -134,27 +98,3 @@ def draw_pool(parts: Parts, allowance: Allowance, sizes: np.ndarray, listed: np.
         nodes.append(having.astype(np.int32))
         worths.append(worth[having])
     return Pool(sizes, unit, base, nodes, worths, rest, parts.whole, overlaps, listed, visited)
-
-
-class Candidates:
-    """The pool as it bears on a few nodes, which are numbered by their slots in `nodes`."""
-
-    def __init__(self, pool: Pool, nodes: np.ndarray) -> None:
-        self.pool, self.nodes = pool, nodes
-        self.slot_of = np.full(len(pool.listed), -1, np.int32)
-        self.slot_of[nodes] = np.arange(len(nodes))
-        self.worth = np.zeros((len(nodes), len(pool.unit)))
-        for part, (having, worths) in enumerate(zip(pool.nodes, pool.worths, strict=True)):
-            slots = self.slot_of[having]
-            self.worth[slots[slots >= 0], part] = worths[slots >= 0]
-        self.overlaps, self.places = zip(*(each.among(self.slot_of) for each in pool.overlaps), strict=True)
-
-    def scores(self, amounts: np.ndarray) -> np.ndarray:
-        """Score, by part, a plan that has each candidate whole, not at all or in part."""
-        excess = [np.maximum(each.sums(amounts) - 1, 0).sum() for each in self.overlaps]
-        return self.pool.base + amounts @ self.worth - self.pool.unit * excess
-
-    def amounts(self, nodes: np.ndarray, of_each: np.ndarray | float = 1.0) -> np.ndarray:
-        amounts = np.zeros(len(self.nodes))
-        amounts[self.slot_of[nodes]] = of_each
-        return amounts

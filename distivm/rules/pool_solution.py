@@ -9,18 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from distivm.rules.branching import branch_and_bound
+from distivm.rules.candidates import Candidates
 from distivm.rules.local_search import Draft, choose
 from distivm.rules.objectives import Demands, Task, cautious, generous
-from distivm.rules.pool import Candidates, Pool
-from distivm.rules.relaxation import Prices, Relaxation
+from distivm.rules.pool import Pool
+from distivm.rules.relaxation import OUTSIDE_SHARE, Prices, Relaxation
 from distivm.rules.seed_limits import Allowance
 
 _FEW = 128  # candidates for any plan; a larger plan has `_CANDIDATES_A_SEED` more for each of its seeds
-_CANDIDATES_A_SEED, _CANDIDATES_A_PART = 2, 24
-_MOST_WIDENINGS, _CUT_PASSES = 4, 24
-_MOST_WORK = 1 << 29  # members and entries, after which the candidates are widened no more
-_OUTSIDE_SHARE = 0.002  # of the bound: what other nodes may add to it before they become candidates
+_CANDIDATES_A_SEED, _CANDIDATES_A_PART = 2, 16  # for a part: so many from its group, and from outside it
+_MOST_WIDENINGS, _CUT_PASSES, _ROUGH_PASSES = 4, 20, 8
+_MOST_WORK = 1 << 28  # members and entries, after which the candidates are widened no more
 _FEW_SEEDS = 200  # up to here, greedy from nobody and branching are worth their time
+_FEW_FRACTIONS = 40  # with more seeds in part, the relaxation's gap comes from overlap: no use to branch
 _LISTING_RATE, _LISTING_ERRORS = 0.7, 2.5  # list a node that is within these of paying its charge
 
 
@@ -36,6 +37,7 @@ class PoolSolution:
     searched_out: bool  # no plan scores much better, so another way of bounding would gain nothing
     prices: Prices
     listed: np.ndarray  # for the next pool
+    hopefuls: np.ndarray  # its first candidates
 
 
 def _best(values: np.ndarray, count: int) -> np.ndarray:
@@ -50,8 +52,11 @@ def _first_candidates(pool: Pool, allowance: Allowance, known: Sequence[np.ndarr
     if np.count_nonzero(allowance.eligible) <= _FEW:
         return np.flatnonzero(allowance.eligible)
     found = [allowance.cheapest, *known]
-    for nodes, worths in zip(pool.nodes, pool.worths, strict=True):
-        found += [nodes[_best(worths / allowance.burden(nodes), _CANDIDATES_A_PART)], nodes[_best(worths, 4)]]
+    for part, (nodes, worths) in enumerate(zip(pool.nodes, pool.worths, strict=True)):
+        rates, is_member = worths / allowance.burden(nodes), allowance.place_of[nodes] == part
+        for values in (np.where(is_member, rates, -np.inf), np.where(is_member, -np.inf, rates)):
+            found.append(nodes[_best(values, _CANDIDATES_A_PART)])
+        found.append(nodes[_best(worths, 4)])
     nodes = np.unique(np.concatenate(found))
     return nodes[allowance.eligible[nodes]]
 
@@ -66,6 +71,7 @@ def _relax(
     demands: Demands,
     allowance: Allowance,
     centre: np.ndarray,
+    passes: int,
     check: Callable[[], None],
 ) -> tuple[Relaxation, np.ndarray, Prices]:
     """Solve the relaxation, and take in other nodes until they could add little. Return the amounts too."""
@@ -75,11 +81,11 @@ def _relax(
         relaxation = Relaxation(candidates, demands, allowance, _rough_level(candidates, demands))
         start = candidates.amounts(nodes, amounts)
         relaxation.cut_at(start)
-        amounts, nodes = relaxation.solve(relaxation.root, _CUT_PASSES, start), candidates.nodes
+        amounts, nodes = relaxation.solve(relaxation.root, passes, start), candidates.nodes
         prices, work = relaxation.price(), work + relaxation.work
         outside = np.where(candidates.slot_of < 0, prices.surplus, -np.inf)
         wanting = np.flatnonzero(outside > 0)
-        if not widening or work > _MOST_WORK or outside[wanting].sum() <= _OUTSIDE_SHARE * abs(prices.bound):
+        if not widening or work > _MOST_WORK or outside[wanting].sum() <= OUTSIDE_SHARE * abs(prices.bound):
             break
         # With money to spare the prices are 0, and it takes as many nodes as that buys to raise them.
         count = _FEW + _CANDIDATES_A_SEED * int(amounts.sum())
@@ -103,6 +109,7 @@ def solve_pool(
     task: Task,
     allowance: Allowance,
     starts: Sequence[np.ndarray],
+    hopefuls: np.ndarray,
     logs: tuple[float, float],
     tolerance: float | None,
     check: Callable[[], None],
@@ -111,36 +118,55 @@ def solve_pool(
 
     With a `tolerance`, swap and branch until the plan is that near to the bound on this pool.
     """
-    choosing, starts = cautious(task, pool, logs[1]), [each[allowance.eligible[each]] for each in starts]
-    candidates = Candidates(pool, _first_candidates(pool, allowance, starts))
-    relaxation, amounts, prices = _relax(candidates, choosing, allowance, starts[-1], check)
-    candidates, is_small = relaxation.candidates, amounts.sum() <= _FEW_SEEDS
-    draft, level = Draft(candidates, allowance, check), _rough_level(candidates, choosing)
-    level = choosing.value(candidates.scores(amounts)) or level
+    starts = [each[allowance.eligible[each]] for each in starts]
+    candidates = Candidates(pool, _first_candidates(pool, allowance, [*starts, hopefuls]))
+    choosing, passes = cautious(task, pool, logs[1]), _CUT_PASSES if tolerance else _ROUGH_PASSES
+    level = max(choosing.value(candidates.scores(each)) for each in starts) or _rough_level(
+        candidates, choosing
+    )
+    bounding = generous(task, pool, level, logs[0])
+    relaxation, amounts, prices = _relax(candidates, bounding, allowance, starts[-1], passes, check)
+    candidates, upper, is_small = relaxation.candidates, prices.bound, amounts.sum() <= _FEW_SEEDS
+    level, draft = max(relaxation.value, 0.0) or level, Draft(candidates, allowance, check)
+    with_margins = None
+    if task.floors:
+        with_margins = Relaxation(candidates, choosing, allowance, level)
+        with_margins.cut_at(amounts)
+        amounts = with_margins.solve(with_margins.root, passes, amounts)
     order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts > 0.5)]
     rounded = candidates.nodes[order[candidates.worth[order].any(axis=1)]]
     growing = [rounded, *starts, *[rounded[:0]] * bool(is_small and tolerance)]
     plan = choose(draft, choosing, level, growing, swapping=bool(tolerance))
 
     def attained(demands: Demands) -> float:
-        scores = candidates.scores(candidates.amounts(plan))
+        scores = candidates.scores(plan)
         return -np.inf if demands.shortfall(scores) else demands.value(scores)
 
-    if tolerance and is_small and task.floors:  # the bound's own branches meet only the generous floors
-        _, better = branch_and_bound(relaxation, prices.bound, attained(choosing), tolerance, check)
-        plan = plan if better is None else choose(draft, choosing, level, [better, plan], swapping=True)
+    def improved(better: np.ndarray | None) -> np.ndarray:
+        return plan if better is None else choose(draft, choosing, level, [better, plan], swapping=True)
 
-    bounding = generous(task, pool, max(attained(choosing), 0.0) or level, logs[0])
-    relaxation = Relaxation(candidates, bounding, allowance, level)
-    relaxation.cut_at(candidates.amounts(plan))
-    relaxation.solve(relaxation.root, _CUT_PASSES, amounts)
-    upper = (final := relaxation.price()).bound
-    if tolerance and is_small:
-        upper, better = branch_and_bound(relaxation, upper, attained(bounding), tolerance, check)
-        plan = plan if better is None else choose(draft, choosing, level, [better, plan], swapping=True)
+    wanted = [plan[:0]]
+    if tolerance and is_small and np.count_nonzero((amounts > 0.01) & (amounts < 0.99)) <= _FEW_FRACTIONS:
+        if with_margins:
+            plan = improved(
+                branch_and_bound(with_margins, with_margins.value, attained(choosing), tolerance, check).plan
+            )
+        for widening in range(_MOST_WIDENINGS, -1, -1):
+            upper, better, others = branch_and_bound(relaxation, upper, attained(bounding), tolerance, check)
+            plan = improved(better)
+            wanted.append(others)
+            if not widening or not len(others) or upper * (1 - 2 * tolerance) <= attained(bounding):
+                break
+            candidates = Candidates(pool, np.union1d(candidates.nodes, others))
+            draft, relaxation = (
+                Draft(candidates, allowance, check),
+                Relaxation(candidates, bounding, allowance, level),
+            )
+            relaxation.cut_at(candidates.amounts(plan))
 
-    scores = candidates.scores(candidates.amounts(plan))
+    scores = candidates.scores(plan)
     attainable = min(max(attained(bounding), 0.0) / upper, 1.0) if upper > 0 else 1.0
+    promise = prices.surplus[candidates.nodes] / allowance.burden(candidates.nodes)
     return PoolSolution(
         *draft.in_order(plan, task.total),
         scores,
@@ -149,6 +175,7 @@ def solve_pool(
         upper,
         attainable,
         bool(tolerance and attainable >= 1 - 2 * tolerance),
-        final,
+        prices,
         _to_list(pool, allowance, prices, candidates.nodes),
+        np.concatenate([candidates.nodes[_best(promise, _FEW + _CANDIDATES_A_SEED * len(plan))], *wanted]),
     )

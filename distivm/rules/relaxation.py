@@ -15,14 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distivm.rules.candidates import Candidates
 from distivm.rules.objectives import Demands
-from distivm.rules.pool import Candidates
 from distivm.rules.seed_limits import Allowance
 
 _SLACK_PRICE = 1e3  # times the value, for breaking a limit or a floor by a whole unit
 _GRID = 2.0**20  # amounts and prices are rounded to so many steps, so that their sums are exact in any order
 _CUT_TOLERANCE = 0.002  # of a part's score
 _SAFETY = 1e-9
+OUTSIDE_SHARE = 0.002  # of a bound: what nodes that are no candidates may add to it, unheeded
 
 
 class Branch(NamedTuple):
@@ -37,6 +38,7 @@ class Branch(NamedTuple):
 @dataclass(frozen=True)
 class Prices:
     bound: float
+    among_candidates: float  # the bound, if no other node could be a seed
     aims: np.ndarray  # their sum is 1
     floors: np.ndarray
     budget: float  # for a unit of cost
@@ -44,6 +46,26 @@ class Prices:
     charges: np.ndarray  # float64[n]: what the limits charge each node
     surplus: np.ndarray  # float64[n]: what it brings, less its charge; -inf if it is not eligible
     weights: np.ndarray  # of the parts
+
+
+def best_by_seats(values: np.ndarray, candidates: np.ndarray, place_of: np.ndarray, branch: Branch) -> float:
+    """Return the greatest sum of the nodes' values that the branch's limits on seats allow.
+
+    Greedy is exact here: the best nodes fill each place's least, and the best of the rest the other seats.
+    """
+    fixed = candidates[branch.low > 0]
+    total, held = values[fixed].sum(), np.bincount(place_of[fixed], minlength=len(branch.least) - 1)
+    least, most = branch.least[:-1] - held, branch.most[:-1] - held
+    usable = (values > 0) | ((values > -np.inf) & ((least > 0)[place_of] | (branch.least[-1] > 0)))
+    usable[candidates[branch.low == branch.high]] = False
+    nodes = np.flatnonzero(usable)
+    nodes = nodes[np.lexsort((-values[nodes], place_of[nodes]))]
+    places = place_of[nodes]
+    rank = np.arange(len(nodes)) - np.searchsorted(places, places)
+    needed = rank < least[places]
+    others, taken = np.sort(values[nodes[~needed & (rank < most[places])]])[::-1], len(fixed) + needed.sum()
+    count = max(min(np.count_nonzero(others > 0), branch.most[-1] - taken), branch.least[-1] - taken, 0)
+    return float(total + values[nodes[needed]].sum() + others[:count].sum())
 
 
 class Relaxation:
@@ -55,9 +77,12 @@ class Relaxation:
         pool, nodes = candidates.pool, candidates.nodes
         self._count, parts = len(nodes), len(pool.unit)
         self._overlap_unit = np.maximum(candidates.worth.max(axis=0, initial=0), pool.unit)
-        self._cuts: list[tuple[int, np.ndarray]] = []  # the part, and the bits of the samples that it counts
+        self._cuts: list[tuple[int, np.ndarray]] = []  # the part, and the bits of the patterns that it counts
+        self.value = 0.0  # of the last solution
         self.work = 0  # members and entries handled so far
-        self._members = sum(len(each.members) for each in candidates.overlaps)
+        # By part, the last cut that was tried: the next differs from it in few patterns.
+        self._shared = [np.zeros(each.slots.size, bool) for each in candidates.patterns]
+        self._counts = np.zeros((parts, self._count))
         self._solver = solver = highspy.Highs()
         for name, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
             solver.setOptionValue(name, value)
@@ -94,22 +119,27 @@ class Relaxation:
         """Add cuts that are exact at these amounts; with `columns`, only those that this solution breaks."""
         candidates, rows, sides = self.candidates, [], []
         amounts, pool = np.round(amounts * _GRID) / _GRID, candidates.pool
-        self.work += 2 * self._members
-        for part, overlaps in enumerate(candidates.overlaps):
-            shared = overlaps.sums(amounts) > 1
-            if not (count := np.count_nonzero(shared)):
+        for part, patterns in enumerate(candidates.patterns):
+            if not patterns.slots.size:
                 continue
-            row, unit = np.zeros(self._count + len(pool.unit) + 2), pool.unit[part] / self._overlap_unit[part]
-            overlaps.spread(shared.astype(float), row)
-            row *= unit
-            row[self._count + part] = -1.0
+            seeds, work = patterns.seeds_in(amounts)
+            shared, before, unit = seeds > 1, self._shared[part], pool.unit[part] / self._overlap_unit[part]
+            changes = (shared.view(np.int8) - before.view(np.int8)) * patterns.samples
+            self.work += work + 4 * len(seeds) + patterns.slots.spread(changes, self._counts[part])
+            self._shared[part], side = shared, unit * (patterns.samples * shared).sum()
+            row = np.zeros(self._count + len(pool.unit) + 2)
+            row[: self._count], row[self._count + part] = unit * self._counts[part], -1.0
             if columns is not None:
-                score = pool.base[part] + columns[: self._count] @ candidates.worth[:, part]
-                if (row @ columns - count * unit) * self._overlap_unit[part] <= _CUT_TOLERANCE * score / 2:
+                overlap = max(columns[self._count + part], 0) * self._overlap_unit[part]
+                score = pool.base[part] + columns[: self._count] @ candidates.worth[:, part] - overlap
+                if (row @ columns - side) * self._overlap_unit[part] <= _CUT_TOLERANCE * max(
+                    score, 1e-9 * overlap
+                ):
                     continue
-            rows.append(row)
-            sides.append(count * unit)
-            self._cuts.append((part, np.packbits(shared)))
+            if side:
+                rows.append(row)
+                sides.append(side)
+                self._cuts.append((part, np.packbits(shared)))
         if rows:
             self._add_rows(np.array(rows), np.array(sides))
         return bool(rows)
@@ -142,6 +172,7 @@ class Relaxation:
             if not ((centre is not None and self.cut_at(centre, columns)) or self.cut_at(amounts, columns)):
                 break
             columns = self._run()
+        self.value = float(columns[-2] * self._level)
         return np.clip(columns[: self._count], 0, 1)
 
     def _multipliers(self) -> list[np.ndarray]:
@@ -154,39 +185,65 @@ class Relaxation:
         duals[aims:] *= self._level
         return np.split(duals, ends)
 
-    def price(self) -> Prices:
-        """Bound the plans of the branch that was last solved."""
+    def _reliefs(self, cuts: np.ndarray, weights: np.ndarray) -> tuple[list[np.ndarray], float]:
+        """Return each pattern's relief in whole steps, by part, and the size of a step.
+
+        For k members in the plan, and any relief r from 0 to a sample's weight y, -y max(0, k - 1) ≤ r - r k.
+        """
+        unit, reliefs = self.candidates.pool.unit, [np.zeros(len(each)) for each in self._shared]
+        step = 2.0 ** math.frexp((weights * unit).max())[1] / _GRID
+        for at in np.flatnonzero(cuts):
+            part, shared = self._cuts[at]
+            bits = np.unpackbits(shared, count=len(reliefs[part]))
+            reliefs[part] += cuts[at] * unit[part] / self._overlap_unit[part] * bits
+            self.work += len(bits)
+        return [
+            np.floor(np.minimum(*pair) / step) for pair in zip(reliefs, weights * unit, strict=True)
+        ], step
+
+    def price(self, enough: float = -np.inf) -> Prices:
+        """Bound the plans of the branch that was last solved.
+
+        The overlaps of nodes that are no candidates take a pass over the whole pool. That is spared where it
+        could gain little, or the bound is `enough` without it.
+        """
         candidates, demands, allowance, branch = self.candidates, self.demands, self.allowance, self._branch
         pool, (aims, floors, (budget,), most, least, cuts) = candidates.pool, self._multipliers()
         weights = aims @ demands.aims + floors @ demands.floors
-        # For k members in the plan, and any relief r from 0 to the sample's weight y:
-        # -y max(0, k - 1) ≤ r - r k.
-        ceilings, lost, relieved = weights * pool.unit, np.zeros(len(pool.listed)), 0.0
-        step = 2.0 ** math.frexp(ceilings.max())[1] / _GRID
-        reliefs = [np.zeros(len(places)) for places in candidates.places]
-        for at in np.flatnonzero(cuts):
-            part, shared = self._cuts[at]
-            unit = pool.unit[part] / self._overlap_unit[part]
-            reliefs[part] += cuts[at] * unit * np.unpackbits(shared, count=len(reliefs[part]))
-        for part, overlaps in enumerate(pool.overlaps):
-            if reliefs[part].any():
-                relief = np.zeros(len(overlaps.offsets) - 1)
-                relief[candidates.places[part]] = np.floor(np.minimum(reliefs[part], ceilings[part]) / step)
-                overlaps.spread(relief, lost)
-                relieved += relief.sum()
-                self.work += len(overlaps.members)
+        (reliefs, step), lost, relieved = self._reliefs(cuts, weights), np.zeros(self._count), 0.0
+        for patterns, relief in zip(candidates.patterns, reliefs, strict=True):
+            self.work += patterns.slots.spread(total := relief * patterns.samples, lost)
+            relieved += total.sum()
         per_cost, seats = budget / (allowance.spare or 1.0), most - least
         charges = per_cost * np.where(allowance.eligible, allowance.cost, 0)
         charges += (seats[:-1] + seats[-1])[allowance.place_of]
-        surplus = np.where(allowance.eligible, pool.weighted(weights) - step * lost - charges, -np.inf)
-        taken, own = np.maximum(surplus, 0), surplus[candidates.nodes]
-        taken[candidates.nodes] = np.maximum(own * branch.low, own * branch.high)
-        terms = [
-            aims @ demands.offsets + weights @ pool.base + step * relieved,
-            per_cost * allowance.spare + most @ branch.most,
-            -floors.sum() - least @ branch.least,
-            taken.sum(),
-        ]
-        self.work += 8 * len(surplus) + sum(map(len, pool.nodes))
-        bound = sum(terms) + _SAFETY * sum(map(abs, terms))
-        return Prices(float(bound), aims, floors, per_cost, most, charges, surplus, weights)
+        surplus = np.where(allowance.eligible, pool.weighted(weights) - charges, -np.inf)
+        own, surplus[candidates.nodes] = surplus[candidates.nodes] - step * lost, 0.0
+        constant = aims @ demands.offsets + weights @ pool.base + step * relieved + per_cost * allowance.spare
+        constant += _SAFETY * (constant + floors.sum()) - floors.sum()
+        inside = constant + most @ branch.most - least @ branch.least
+        inside += np.maximum(own * branch.low, own * branch.high).sum() + _SAFETY * (most @ branch.most)
+        self.work += 8 * len(surplus) + 4 * sum(map(len, pool.nodes))
+
+        def bound() -> float:
+            priced = inside + np.maximum(surplus, 0).sum()
+            if is_tight(priced) or branch is self.root:
+                return priced
+            values = surplus.copy()
+            values[candidates.nodes] = own
+            values += (seats[:-1] + seats[-1])[allowance.place_of]
+            return min(priced, constant + best_by_seats(values, candidates.nodes, allowance.place_of, branch))
+
+        def is_tight(bound: float) -> bool:
+            return bound <= max(inside + OUTSIDE_SHARE * abs(inside), enough, 0)
+
+        if not is_tight(found := bound()):
+            lost = np.zeros(len(surplus))
+            for samples, patterns, relief in zip(pool.overlaps, candidates.patterns, reliefs, strict=True):
+                if relief.any():
+                    self.work += samples.size + samples.spread(np.append(relief, 0)[patterns.of_sample], lost)
+            lost[candidates.nodes] = 0.0
+            surplus -= step * lost
+            found = bound()
+        surplus[candidates.nodes] = own
+        return Prices(float(found), float(inside), aims, floors, per_cost, most, charges, surplus, weights)

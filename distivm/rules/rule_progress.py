@@ -39,6 +39,7 @@ class Progress:
     sizes: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     listed: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
     plan: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    hopefuls: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     precision: float = 1.0
     ripe: bool = False
     # The account.

@@ -18,7 +18,7 @@ from distivm.result import Benefit, Round
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.measurement import Measurement, measure, measure_in_a_hurry
 from distivm.rules.objectives import MET, Objective, Task
-from distivm.rules.plain_runs import share_of, weighted_bound, within
+from distivm.rules.plain_runs import Effort, weighted_bound, within
 from distivm.rules.pool import draw_pool
 from distivm.rules.pool_solution import PoolSolution, solve_pool
 from distivm.rules.rule_progress import Progress, checkpoint_of, digest_of
@@ -27,6 +27,9 @@ from distivm.rules.sizing import Sizing
 
 _POOLS, _WEIGHTED_RUN, _VALIDATIONS, _HURRIED = 0.4, 0.1, 0.4, 0.1
 _MOST_ROUNDS = 12
+_ROOM_FOR_GAP = (
+    0.6  # of 1 - target: a wider gap on the pool leaves noise so little that another bound is tried
+)
 FINISHED = ("target", "gap")
 
 
@@ -105,7 +108,9 @@ class Search:
         pool = draw_pool(parts, allowance, progress.sizes, progress.listed, f"{self.name} pool {number}")
         parts.context.heartbeat.begin("Choosing seeds")
         tolerance = sizing.tolerance if progress.ripe else None
-        found = solve_pool(pool, task, allowance, [*starts, progress.plan], logs, tolerance, parts.check)
+        found = solve_pool(
+            pool, task, allowance, [*starts, progress.plan], progress.hopefuls, logs, tolerance, parts.check
+        )
         progress.upper = min(progress.upper, found.upper)
         outlook = sizing.after(pool, found, progress.precision, max(logs))
         progress.selection_samples += int(pool.sizes.sum())
@@ -116,9 +121,11 @@ class Search:
         is_last |= (outlook.at_limit and progress.ripe) or number == _MOST_ROUNDS or impossible
         if not impossible and (is_last or (progress.ripe and outlook.reached)):
             self._validate(progress, found, outlook.validation)
-            loose = is_last or found.attainable < 1 - (1 - target) / 2
-            if self.ratio(progress) < target and loose and (outlook.at_limit or not found.searched_out):
-                self._bound_by_weights(progress, found)
+            self._validate_again(progress, found, sizing, outlook.validation)
+            loose = is_last or found.attainable < 1 - (1 - target) * _ROOM_FOR_GAP
+            loose &= self.ratio(progress) < target and (outlook.at_limit or not found.searched_out)
+            if loose and self._bound_by_weights(progress, found):
+                self._validate_again(progress, found, sizing, outlook.validation)
             # With no floor, whose margin shrinks with noise, more samples cannot close a gap on the pool.
             is_last |= not task.floors and max(found.attainable, self._noiseless(progress)) < target
             if self.ratio(progress) >= target:
@@ -129,7 +136,7 @@ class Search:
             outlook.precision,
             outlook.next_is_ripe,
         )
-        progress.plan, progress.listed = found.plan, found.listed
+        progress.plan, progress.listed, progress.hopefuls = found.plan, found.listed, found.hopefuls
         progress.rounds = [*progress.rounds, self._entry(progress, found, number)]
         return progress
 
@@ -149,27 +156,33 @@ class Search:
         if progress.best is None or self._rank(measured) >= self._rank(progress.best):
             progress.best, progress.gains = measured, found.gains
 
-    def _bound_by_weights(self, progress: Progress, found: PoolSolution) -> None:
-        """The plain solver has tighter bounds where samples are large, or overlap much."""
+    def _validate_again(
+        self, progress: Progress, found: PoolSolution, sizing: Sizing, sizes: np.ndarray
+    ) -> None:
+        """Where the target is narrowly missed, a larger validation is far cheaper than another round."""
+        assert progress.best is not None
+        if 0 < self.ratio(progress) < sizing.target:
+            larger = sizing.revalidation(self.least(progress.best, self.task.aims), progress.upper, sizes)
+            if larger is not None:
+                self._validate(progress, found, larger)
+
+    def _bound_by_weights(self, progress: Progress, found: PoolSolution) -> bool:
+        """The plain solver has tighter bounds where samples are large, or overlap much. Say if it had one."""
         context, task = self.parts.context, self.task
-        plain = all(part in self.parts.given for aim in task.aims for part in aim.parts)
+        plain = all(aim.scale_lower and set(aim.parts) <= set(self.parts.given) for aim in task.aims)
         if progress.weighted_runs or not plain or len(found.prices.floors) != len(task.floors):
-            return
-        if not all(aim.scale_lower for aim in task.aims):
-            return
-        settings = context.instance.settings
-        settings = within(
-            settings, f"weighted-{digest_of([], self.name, found.prices.weights, found.prices.seats)}"
+            return False
+        assert progress.best is not None
+        target = context.instance.settings.wanted_ratio
+        settings = within(context.instance.settings, f"{self.name} weighted", checkpoint=None)
+        settings = replace(settings, delta=self.delta * _WEIGHTED_RUN, target=1 - (1 - target) / 2)
+        effort = Effort(self.least(progress.best, task.aims).lower / target, progress.selection_samples)
+        bound = weighted_bound(
+            context.instance, task, self.allowance, found.prices, settings, effort, context.limits
         )
-        settings = replace(
-            settings, delta=self.delta * _WEIGHTED_RUN, target=1 - (1 - settings.wanted_ratio) / 2
-        )
-        bound, stop_reason = weighted_bound(
-            context.instance, task, self.allowance, found.prices, settings, share_of(context.limits)
-        )
-        if stop_reason not in FINISHED:
-            context.limits.check()
-        progress.upper, progress.weighted_runs = min(progress.upper, bound), 1
+        context.limits.check()
+        before, progress.upper, progress.weighted_runs = progress.upper, min(progress.upper, bound), 1
+        return bound < before
 
     def _entry(self, progress: Progress, found: PoolSolution, number: int) -> Round:
         least = progress.best and self.least(progress.best, self.task.aims)

@@ -110,6 +110,9 @@ def allowance_of(instance: Instance) -> Allowance:
             f"more than {flag('budget', instance.settings.budget)}."
         )
     eligible &= (cost <= instance.spare) & (np.minimum(most[:-1], most[-1])[place_of] > 0)
+    costs = cost[eligible]  # the budget is a limit on seats too, and seats are cheaper to reason about
+    if len(costs) and (lowest := costs.min()) * most[-1] > instance.spare:
+        most[-1] = int(instance.spare / lowest * (1 + 1e-12))
     return Allowance(forced, eligible, cost, instance.spare, place_of, least, most, cheapest)
 
 

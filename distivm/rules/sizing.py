@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distivm.result import Benefit
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.objectives import Objective, Task
 from distivm.rules.pool import Pool
@@ -16,7 +17,8 @@ from distivm.rules.pool_solution import PoolSolution
 
 _FIRST_MEMBERS, _LEAST_SAMPLES = 1 << 16, 32
 _MOST_GROWTH, _LEAST_GROWTH = 128.0, 2.5  # of a part's samples, from one round to the next
-_RIPE, _FINEST = 0.36, 0.12  # precisions, as shares of 1 - target: the first that may stop, and the last
+_LAST_LEAP = 32.0  # the most growth into a round that may stop: smaller pools are too noisy to size it by
+_RIPE, _FINEST = 0.38, 0.12  # precisions, as shares of 1 - target: the first that may stop, and the last
 _PRECISIONS = 0.002, 0.1  # the range of both
 _CHEAP_FLOORS, _COARSE = 0.2, 3.0  # floors that cost under this share of the value are so much less precise
 _SEEN_NOTHING = 1 << 16  # samples, or 64 for each node, after which a part that no plan touches gets no more
@@ -45,14 +47,20 @@ class Sizing:
     @property
     def tolerance(self) -> float:
         """How near a plan should come to the bound on its pool."""
-        return self._precision(0.15)
+        return self._precision(0.18)
 
     def first_sizes(self, forced: np.ndarray) -> np.ndarray:
         members = max(_FIRST_MEMBERS, self.parts.node_count) / len(self.parts)
         return np.maximum(members / self.parts.sample_sizes(forced), _LEAST_SAMPLES).astype(np.int64)
 
     def _needs(
-        self, pool: Pool, found: PoolSolution, precision: float, log_inverse_delta: float
+        self,
+        pool: Pool,
+        found: PoolSolution,
+        precision: float,
+        log_inverse_delta: float,
+        *,
+        validating: bool = False,
     ) -> np.ndarray:
         """Return the samples that each part needs for this precision."""
         mass, needs = self.parts.mass, np.full(len(self.parts), float(_LEAST_SAMPLES))
@@ -66,7 +74,10 @@ class Sizing:
             needs[at] = np.maximum(needs[at], wanted)
 
         for aim in self.task.aims:
-            ask(aim, found.value * aim.scale or aim.of(found.scores), precision)
+            level, own = found.value * aim.scale, aim.of(found.scores)
+            # An aim that is well above the least takes less to validate. Other plans may need it all.
+            slack = (1 - level / own) / 3 if level and validating else 0.0
+            ask(aim, level or own, min(max(precision, slack), _COARSE * precision))
         cheap = found.meets_floors and found.prices.floors.sum() < _CHEAP_FLOORS * found.value
         for floor in self.task.floors:
             # A floor that is met many times over needs only to be told from the plan's score.
@@ -74,7 +85,7 @@ class Sizing:
             coarse = cheap and precision >= self.ripe
             ask(floor, floor.scale * room**coarse, precision * _COARSE**coarse)
         if total := self.task.total.of(found.scores):
-            ask(self.task.total, total, max(precision, self.ripe))
+            ask(self.task.total, total, 1.5 * max(precision, self.ripe))
         return np.where(mass > 0, np.minimum(needs, 2.0**40), 0)
 
     def _affordable(self, pool: Pool, sizes: np.ndarray) -> float:
@@ -86,22 +97,35 @@ class Sizing:
             share = min(share, max(least, rate * extent) / max(growth @ members, 1))
         return share
 
+    def revalidation(self, least: Benefit, upper: float, sizes: np.ndarray) -> np.ndarray | None:
+        """Return larger sizes with which a validation alone should reach the target, if there are such."""
+        room = least.estimate - 2 * least.standard_error - self.target * upper
+        if room <= 0 or (growth := 1.2 * ((least.estimate - least.lower) / room) ** 2) > _VALIDATION_REACH:
+            return None
+        return np.ceil(sizes * max(growth, 1.5)).astype(np.int64)
+
     def after(self, pool: Pool, found: PoolSolution, precision: float, log_inverse_delta: float) -> "Outlook":
         """Look ahead from a round that aimed at this precision."""
         needs = self._needs(pool, found, precision, log_inverse_delta)
-        reached = bool((pool.sizes >= needs * 0.6).all())
+        reached = bool((pool.sizes >= needs * 0.5).all())
         finer = precision
         if reached:
             room = 1 - self.target / max(found.attainable, 1e-9)  # for the noise of both bounds
             finer = max(min(0.42 * room, precision / math.sqrt(_LEAST_GROWTH)), precision / 3, self.finest)
         wanted = self._needs(pool, found, finer, log_inverse_delta)
-        sizes = np.minimum(wanted, _MOST_GROWTH * pool.sizes)
+        near = bool((wanted <= _LAST_LEAP * pool.sizes).all())
+        sizes = (
+            wanted
+            if near
+            else np.clip(wanted * 2.5 / _LAST_LEAP, np.minimum(wanted, pool.sizes), _MOST_GROWTH * pool.sizes)
+        )
         sizes *= (share := self._affordable(pool, sizes))
+        to_validate = self._needs(pool, found, precision, log_inverse_delta, validating=True)
         return Outlook(
             sizes=np.ceil(sizes).astype(np.int64),
             precision=finer,
-            next_is_ripe=share < 1 or bool((wanted <= _MOST_GROWTH * pool.sizes).all()),
-            validation=np.ceil(np.minimum(needs, _VALIDATION_REACH * pool.sizes)).astype(np.int64),
+            next_is_ripe=share < 1 or near,
+            validation=np.ceil(np.minimum(to_validate, _VALIDATION_REACH * pool.sizes)).astype(np.int64),
             reached=reached,
             at_limit=share < 1 and sizes.sum() < 2 * pool.sizes.sum(),
         )
