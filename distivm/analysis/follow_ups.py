@@ -35,7 +35,7 @@ def further_picks(
     if not len(others):
         return [], True
     budget = instance.settings.budget
-    usual = max(float(others.min()), result.cost / max(1, np.count_nonzero(result.seed_costs)))
+    usual = max(float(others.min()), result.cost / max(1, sum(cost > 0 for cost in result.seed_costs)))
     least = budget + max(LITTLE_MORE * budget, IN_LINE * usual)
     for times in _WIDER_BUDGETS if both_money else (1,):
         wider = min(max(least, times * max(budget, usual)), sys.float_info.max / 2)

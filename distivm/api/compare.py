@@ -85,7 +85,7 @@ def compare(
             if limits.interrupted:
                 break
             log.info(f"Run {len(rows) + 1} of {len(runs)}: {algorithm}, budget {amount(budget)}.")
-            reseeded = options | {"random_seed": (settings.random_seed + repeat) % 2**64}
+            reseeded: dict[str, Any] = options | {"random_seed": (settings.random_seed + repeat) % 2**64}
             result = solve(problem, budget, algorithm=algorithm, on_round=on_round, **reseeded)
             rows.append(_row(result, repeat))
             seeds.append(result.seeds)

@@ -23,7 +23,6 @@ from distivm.cli.flags import (
 from distivm.cli.progress import describe_round, showing_progress
 from distivm.cli.steps import load_problem, refuse_clashes, require, show, tell_notices
 from distivm.display import printable
-from distivm.errors import flag
 from distivm.options.declaration import Option, check_values, in_groups
 from distivm.options.loading import LOADING
 from distivm.options.presenting import PRESENTING
@@ -56,7 +55,7 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _distivm(
     version: Annotated[
-        bool, typer.Option(flag("version"), callback=_print_version, is_eager=True, help="Print the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Choose whom to recruit in a social graph, and prove how close to the best possible that is."""

@@ -31,6 +31,13 @@ def flags(names: Sequence[str]) -> str:
     return listed([flag_of(name) for name in names])
 
 
+def faults_of(rival: Baseline) -> Iterator[str]:
+    """Say how a rival is not on equal terms. Its budget may be only what the answer costs, and no flag."""
+    rules = [name for name in rival.breaks if name != "budget"]
+    if faults := ["costs more"] * ("budget" in rival.breaks) + ([f"breaks {flags(rules)}"] if rules else []):
+        yield listed(faults)
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -135,8 +142,8 @@ class Answers(Generic[Subject]):
     def _against(self, rival: Baseline) -> str:
         if rival.is_the_plan:
             return f"{self.title_of(rival)}, who are the very same people."
-        price = f" for {self.units.cost(rival.cost)}" * ("budget" in rival.breaks or rival.is_own_list)
-        breaks = f", breaking {flags(rival.breaks)}" if rival.breaks else ""
+        price = f" for {self.units.cost(rival.cost)}" * rival.is_own_list
+        breaks = "".join(f", which {fault}" for fault in faults_of(rival))
         if self.answer.parameters.get("fair") and rival.least_share is not None:
             breaks += f", with a least share of {share(rival.least_share, 1)}"
         return (

@@ -47,7 +47,9 @@ def _campaign(parameters: dict[str, Any]) -> dict[str, str]:
     if (steps := parameters.get("steps")) is not None:
         facts["Deadline"] = f"only those reached within {counted(steps, 'step')} of a recruit count"
     if (organic := parameters.get("organic")) is not None:
-        facts["Unprompted"] = f"a person adopts anyway, and passes it on, with the chance {_chance(organic)}"
+        facts["Unprompted"] = (
+            f"people adopt anyway with the chance {_chance(organic)}, so benefits are the lift"
+        )
     return facts
 
 

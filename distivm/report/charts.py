@@ -82,7 +82,8 @@ def spending_curves(result: Result, findings: Findings) -> tuple[list[Point], li
         steps = running_totals([pick.cost for pick in picks], [pick.gain for pick in picks])
         beyond = [(spent + cost, gained + gain) for cost, gain in steps]
     if (spending := findings.spending) and (at := spending.stops_paying_at) and not spending.open_ended:
-        peak = at, float(np.interp(at, *zip(*plan, *beyond, strict=True)))
+        curve = np.array(plan + beyond)
+        peak = at, float(np.interp(at, curve[:, 0], curve[:, 1]))
         reach = _PAST_THE_PEAK * max(at, spent)
         beyond = beyond[: 1 + sum(cost < reach for cost, _ in beyond)]
     return plan, beyond, peak

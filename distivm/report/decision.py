@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from distivm.display import html_text, percent, share
-from distivm.report.answers import Answers, capitalised, flags
+from distivm.report.answers import Answers, capitalised, faults_of
 from distivm.report.charts import Span, bars, spans
 from distivm.report.shell import columns, masthead, paragraph
 
@@ -47,7 +47,7 @@ def _rivals(answers: Answers) -> Iterator[str]:
     for each in rivals:
         name = answers.title_of(each) if each.is_own_list else capitalised(each.name.removeprefix("the "))
         notes = [f"for {units.cost(each.cost)}"] * each.is_own_list
-        notes += [f"breaks {flags(each.breaks)}"] if each.breaks else []
+        notes += faults_of(each)
         name += f" <small>{'; '.join(notes)}</small>" * bool(notes)
         rows.append((name, each.benefit, units.benefit(each.benefit), "pale"))
     yield "<h2>Against the alternatives</h2>"

@@ -2,6 +2,7 @@
 
 import heapq
 
+from distivm.analysis.findings import Baseline
 from distivm.display import head_count, percent, share
 from distivm.report.answers import Answers, capitalised
 from distivm.report.plan_answers import PlanAnswers
@@ -73,7 +74,7 @@ def lists(answers: Answers[Evaluation]) -> Table:
     """Return the list that was evaluated, and then the user's other lists."""
     evaluation, units = answers.answer, answers.units
     others = [each for each in answers.findings.baselines if each.is_own_list]
-    every = [evaluation, *others]
+    every: list[Evaluation | Baseline] = [evaluation, *others]
     ranges = [
         f"{units.benefit(ranks[5])} to {units.benefit(ranks[95])}" if (ranks := each.percentiles) else ""
         for each in every

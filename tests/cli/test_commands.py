@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from distivm.display import bound, confidence, percent
+from distivm.version import __version__
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 LABELS = [
@@ -226,3 +227,7 @@ def test_a_terminal_gets_a_live_display(social_file):
         assert json.load(child.stdout)["certified_ratio"] >= 0.97
     assert b"\x1b[2K" in shown  # the line is erased and drawn again
     assert all(word in shown for word in (b"round ", b" samples", b"at least", b"at most", b"ratio 97."))
+
+
+def test_the_version_is_printed(distivm):
+    assert distivm("--version").out == f"distivm {__version__}\n"
