@@ -1,9 +1,10 @@
-# An on-demand head and 0 to 16 spot workers on AWS:  ray up deploy/aws.yaml
+# An on-demand head and 0 to 64 spot workers of 16 cores on AWS. From the clone's root:
+#   ray up deploy/aws.yaml
 # The security group that Ray makes admits SSH from outside, and all else only from the cluster.
 cluster_name: distivm
 auth_mode: token
-max_workers: 16
-upscaling_speed: 2.0
+max_workers: 64
+upscaling_speed: 64 # distivm asks only for machines that it can use, so start them all at once
 idle_timeout_minutes: 5
 
 auth:
@@ -13,14 +14,21 @@ docker:
   image: rayproject/ray:2.61.0-py311
   container_name: distivm
   # Checkpoints in /data outlive the container. To outlive the head, use --checkpoint s3://BUCKET/RUN.
-  run_options: ["--volume /var/lib/distivm:/data", "--ulimit nofile=65536:65536"]
+  run_options:
+    - --volume /var/lib/distivm:/data
+    - --ulimit nofile=65536:65536
+    - --env NUMBA_CACHE_DIR=/data/kernels
 
 initialization_commands:
   - sudo install -d -m 1777 /var/lib/distivm
 
-# Only the dependencies: distivm itself arrives with each job.
+# distivm itself arrives with each job. This copy fills the kernel cache, for jobs with the same code.
+file_mounts:
+  /tmp/source/distivm: ./distivm
+rsync_exclude: ["**/__pycache__"]
 setup_commands:
-  - pip install "charset-normalizer>=3.3" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.4" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
+  - pip install "charset-normalizer>=3.3" "highspy>=1.8" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.4" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
+  - cd /tmp/source && python -m distivm compile
 head_setup_commands:
   - pip install boto3
 
@@ -28,6 +36,7 @@ head_setup_commands:
 head_start_ray_commands:
   - ray stop
   - >-
+    AUTOSCALER_MAX_CONCURRENT_LAUNCHES=64 AUTOSCALER_MAX_LAUNCH_BATCH=16
     ray start --head --port=6379 --num-cpus=0 --dashboard-host=127.0.0.1 --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
@@ -43,19 +52,25 @@ available_node_types:
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
           Ebs: { VolumeSize: 500, VolumeType: gp3 }
-  spot:
+  # The cloud reclaims machines of one type together, so no type may be more than a quarter of the cluster.
+  m6i: &spot
     min_workers: 0
     max_workers: 16
     resources: { CPU: 16 }
-    node_config:
+    node_config: &machine
       InstanceType: m6i.4xlarge
       InstanceMarketOptions: { MarketType: spot }
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
           Ebs: { VolumeSize: 256, VolumeType: gp3 }
+  m6a: { <<: *spot, node_config: { <<: *machine, InstanceType: m6a.4xlarge } }
+  m7i: { <<: *spot, node_config: { <<: *machine, InstanceType: m7i.4xlarge } }
+  m7a: { <<: *spot, node_config: { <<: *machine, InstanceType: m7a.4xlarge } }
+  m6in: { <<: *spot, node_config: { <<: *machine, InstanceType: m6in.4xlarge } }
+  r6i: { <<: *spot, node_config: { <<: *machine, InstanceType: r6i.4xlarge } }
 
 provider:
   type: aws
   region: us-west-2
-  availability_zone: us-west-2a # traffic between zones is billed
+  availability_zone: us-west-2a,us-west-2b,us-west-2c # tried in turn; traffic between zones is billed
   cache_stopped_nodes: false

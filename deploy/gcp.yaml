@@ -1,10 +1,11 @@
-# An on-demand head and 0 to 16 spot workers on Google Cloud. Set project_id, at the end; then:
+# An on-demand head and 0 to 64 spot workers of 16 cores on Google Cloud. Set project_id, at the end.
+# Then, from the clone's root:
 #   ray up deploy/gcp.yaml
 # This adds no firewall rule. The default network admits none of Ray's ports from outside.
 cluster_name: distivm
 auth_mode: token
-max_workers: 16
-upscaling_speed: 2.0
+max_workers: 64
+upscaling_speed: 64 # distivm asks only for machines that it can use, so start them all at once
 idle_timeout_minutes: 5
 
 auth:
@@ -14,14 +15,24 @@ docker:
   image: rayproject/ray:2.61.0-py311
   container_name: distivm
   # Checkpoints in /data outlive the container. To outlive the head, use --checkpoint gs://BUCKET/RUN.
-  run_options: ["--volume /var/lib/distivm:/data", "--ulimit nofile=65536:65536"]
+  run_options:
+    - --volume /var/lib/distivm:/data
+    - --ulimit nofile=65536:65536
+    - --env NUMBA_CACHE_DIR=/data/kernels
 
 initialization_commands:
+  - cloud-init status --wait || true # it holds the package lock at first
+  - which docker || (sudo apt-get update && sudo apt-get install -y docker.io rsync)
+  - sudo usermod -aG docker $USER
   - sudo install -d -m 1777 /var/lib/distivm
 
-# Only the dependencies: distivm itself arrives with each job.
+# distivm itself arrives with each job. This copy fills the kernel cache, for jobs with the same code.
+file_mounts:
+  /tmp/source/distivm: ./distivm
+rsync_exclude: ["**/__pycache__"]
 setup_commands:
-  - pip install "charset-normalizer>=3.3" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.4" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
+  - pip install "charset-normalizer>=3.3" "highspy>=1.8" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.4" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
+  - cd /tmp/source && python -m distivm compile
 head_setup_commands:
   - pip install google-api-python-client
 
@@ -29,6 +40,7 @@ head_setup_commands:
 head_start_ray_commands:
   - ray stop
   - >-
+    AUTOSCALER_MAX_CONCURRENT_LAUNCHES=64 AUTOSCALER_MAX_LAUNCH_BATCH=16
     ray start --head --port=6379 --num-cpus=0 --dashboard-host=127.0.0.1 --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
@@ -47,12 +59,13 @@ available_node_types:
           type: PERSISTENT
           initializeParams:
             diskSizeGb: 500
-            sourceImage: projects/deeplearning-platform-release/global/images/family/common-cpu
-  spot:
+            sourceImage: projects/ubuntu-os-cloud/global/images/family/ubuntu-2404-lts-amd64
+  # The cloud reclaims machines of one type together, so no type may be more than a quarter of the cluster.
+  n2: &spot
     min_workers: 0
     max_workers: 16
     resources: { CPU: 16 }
-    node_config:
+    node_config: &machine
       machineType: n2-standard-16
       scheduling:
         - preemptible: true
@@ -63,10 +76,14 @@ available_node_types:
           type: PERSISTENT
           initializeParams:
             diskSizeGb: 100
-            sourceImage: projects/deeplearning-platform-release/global/images/family/common-cpu
+            sourceImage: projects/ubuntu-os-cloud/global/images/family/ubuntu-2404-lts-amd64
+  n2d: { <<: *spot, node_config: { <<: *machine, machineType: n2d-standard-16 } }
+  t2d: { <<: *spot, node_config: { <<: *machine, machineType: t2d-standard-16 } }
+  c2: { <<: *spot, node_config: { <<: *machine, machineType: c2-standard-16 } }
+  e2: { <<: *spot, node_config: { <<: *machine, machineType: e2-standard-16 } }
 
 provider:
   type: gcp
   region: us-west1
-  availability_zone: us-west1-a
+  availability_zone: us-west1-b
   project_id: your-project

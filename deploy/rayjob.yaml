@@ -60,7 +60,7 @@ spec:
       - groupName: spot
         replicas: 0
         minReplicas: 0
-        maxReplicas: 16
+        maxReplicas: 74 # of 14 cores: 1,036 in all
         rayStartParams: {}
         template:
           spec:

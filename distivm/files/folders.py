@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 from distivm.files.lease import Lease
 from distivm.files.locations import Location, is_remote, resolve
 from distivm.files.outages import marking_outages
-from distivm.files.uploads import upload
+from distivm.files.uploads import upload_once
 
 
 class Folder(Protocol):
@@ -150,7 +150,7 @@ class BucketFolder:
         import pyarrow as pa
 
         self._lease.confirm()
-        upload(self._system, f"{self._path}/{name}", pa.BufferReader(content))
+        upload_once(self._system, f"{self._path}/{name}", pa.BufferReader(content))
 
     @marking_outages()
     def replace(self, draft: str, name: str) -> None:

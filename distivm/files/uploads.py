@@ -4,17 +4,20 @@ import ctypes
 import logging
 import secrets
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from distivm.errors import InputError
 from distivm.files.locations import Location, display_name, resolve
-from distivm.files.outages import is_forbidden, is_missing_bucket
+from distivm.files.outages import is_forbidden, is_missing_bucket, is_outage
 
 _CHUNK_BYTES = 10 << 20  # the size of pyarrow's parts on S3
 _CHUNKS_IN_FLIGHT = 8  # one for each of its I/O threads; more would only wait in memory
+_OUTAGE_PAUSES = (2.0, 4.0, 8.0, 16.0, 32.0)  # seconds between tries, on top of the client's own
 
 log = logging.getLogger("distivm")
+_writable: set[str] = set()  # locations that a probe has reached
 _littered: set[str] = set()  # locations whose probe could not be removed: one is enough
 
 
@@ -30,6 +33,8 @@ def probe(location: Location) -> None:
     try:
         system.open_output_stream(trial, compression=None).close()
     except OSError as error:
+        if is_outage(error) and name in _writable:  # the work is done by now, and `upload` will wait
+            return
         if is_missing_bucket(error):
             raise InputError(
                 f"Cannot write {name}: there is no bucket {bucket!r}. Create it first."
@@ -40,6 +45,7 @@ def probe(location: Location) -> None:
                 f"or write elsewhere. The store said: {error}"
             ) from error
         raise
+    _writable.add(name)
     try:
         system.delete_file(trial)
     except OSError:
@@ -48,7 +54,21 @@ def probe(location: Location) -> None:
 
 
 def upload(system: Any, path: str, source: Any) -> None:
-    """Copy the rest of a file to an object, in bounded memory. An older one stays until all has arrived."""
+    """Copy a file to an object, and wait out a short outage: it may hold a long run's answer."""
+    for pause in _OUTAGE_PAUSES:
+        try:
+            return upload_once(system, path, source)
+        except OSError as error:
+            if not is_outage(error):
+                raise
+        log.warning(f"The store of {path} is overloaded or out of reach; trying again in {pause:g} s.")
+        time.sleep(pause)
+        source.seek(0)
+    return upload_once(system, path, source)
+
+
+def upload_once(system: Any, path: str, source: Any) -> None:
+    """Copy a file to an object, in bounded memory. An older one stays until all has arrived."""
     stopped = threading.Event()
 
     def send() -> None:

@@ -1,7 +1,7 @@
 """A Ray cluster whose hosts each have their own network, processes and Ray folder, on one machine.
 
 The hosts are joined by a bridge within tests/offline, so none has a route out. They share the
-machine's cores and its other files. It needs `ip`, `unshare` and `nsenter`.
+machine's cores and its other files. It needs `ip`, `tc`, `unshare` and `nsenter`.
 """
 
 import json
@@ -10,10 +10,12 @@ import secrets
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from tests.executors.light_ray import QUIET
 from tests.isolation import is_offline
 
 _NETWORK = "192.0.2"  # reserved for examples
@@ -73,6 +75,12 @@ class Host:
                     return True
         return False
 
+    def limit(self, megabits):
+        """Limit the link each way. The queue is short, as a switch's is."""
+        shape = ["root", "tbf", "rate", f"{megabits}mbit", "burst", "128kb", "latency", "20ms"]
+        subprocess.run(["tc", "qdisc", "add", "dev", self._port, *shape], check=True)
+        self.run("tc", "qdisc", "add", "dev", "eth0", *shape)
+
     def cut_link(self):
         """Drop all packets to and from the host, with no word to either side. Its processes go on."""
         _ip(f"link set {self._port} nomaster")
@@ -90,7 +98,7 @@ class Cluster(NamedTuple):
 
 
 @contextmanager
-def ray_hosts(node_count, checkout, cpus=1, store_bytes=512 << 20):
+def ray_hosts(node_count, checkout, cpus=1, store_bytes=512 << 20, megabits=None):
     """Give a head with no CPUs and so many nodes, all of which import distivm from the checkout."""
     assert is_offline(), "run this under tests/offline"
     with ExitStack() as undo:
@@ -100,6 +108,7 @@ def ray_hosts(node_count, checkout, cpus=1, store_bytes=512 << 20):
             "PYTHONPATH": str(checkout := Path(checkout).resolve()),
             "RAY_TMPDIR": str(folder / "ray"),
             "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_worker_niceness": "0",  # or every host's monitors would come before another host's work
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
@@ -113,10 +122,18 @@ def ray_hosts(node_count, checkout, cpus=1, store_bytes=512 << 20):
         cluster = Cluster(hosts[0], hosts[1:], f"{hosts[0].address}:{_PORT}")
         found = cluster.head.run(sys.executable, "-c", "import distivm; print(distivm.__file__)")
         assert Path(found.strip()).is_relative_to(checkout), f"{checkout} is no checkout of distivm"
-        for host in hosts:
+
+        def start(host):
             role = [f"--address={cluster.address}", f"--num-cpus={cpus}"]
             if host is cluster.head:
                 role = ["--head", f"--port={_PORT}", "--num-cpus=0", "--include-dashboard=false"]
+                role.append(f"--system-config={json.dumps(QUIET)}")
             sizes = [f"--node-ip-address={host.address}", f"--object-store-memory={store_bytes}"]
-            host.run(sys.executable, "-m", "ray.scripts.scripts", "start", *role, *sizes)
+            host.run(sys.executable, "-m", "tests.executors.light_ray", "start", *role, *sizes)
+            if megabits:
+                host.limit(megabits)
+
+        start(cluster.head)
+        with ThreadPoolExecutor(4) as starters:
+            list(starters.map(start, cluster.nodes))
         yield cluster

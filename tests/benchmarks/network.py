@@ -1,9 +1,9 @@
 """A solve across a network: the bytes into the head, lost nodes, and how the driver's work grows.
 
-    tests/offline python -m tests.benchmarks.network STORE [--earlier CHECKOUT] [SOLVE'S OPTIONS]
+    tests/offline python -m tests.benchmarks.network STORE [SOLVE'S OPTIONS]
 
-Only the command line is used, so any checkout can be measured. The hosts share this machine's cores:
-bytes and CPU times carry over to a real cluster, and wall times do not.
+The hosts share this machine's cores: bytes and CPU times carry over to a real cluster, and wall
+times do not. The head has no CPUs.
 """
 
 import argparse
@@ -17,10 +17,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from distivm.runtime.machine import usable_cores
 from tests.benchmarks.hosts import Host, ray_hosts
 from tests.benchmarks.measuring import header, row
-from tests.benchmarks.scaling import parts_of
 
 HERE = Path(__file__).parents[2]
 PARTS = ("traffic", "faults", "driver")
@@ -79,17 +77,6 @@ def warm_up(cluster, options):
     return solve(cluster, options, options.low_target)
 
 
-def check_model(options, on_threads, short, calm):
-    """The model leaves out starting workers and copying the graph, so the short run measures those."""
-    cores, parts = min(options.hosts, usable_cores()), parts_of(on_threads.result)
-    fixed = short.result["seconds"]["solve"] - parts_of(short.result)._replace(driver=0).seconds(cores, 1)
-    predicted, measured = fixed + parts.seconds(cores, 1), calm.result["seconds"]["solve"]
-    print(f"\n{parts}\nThe model gives {predicted:.1f} s ({fixed:.1f} fixed); the run took {measured:.1f}.")
-    # Hosts that share cores slow each other's sampling, as hosts of their own would not.
-    shared = fixed + parts._replace(sampling=calm.sampling).seconds(cores, 1)
-    print(f"With the CPU seconds of the hosts' own sampling, {calm.sampling:.1f}, it gives {shared:.1f} s.")
-
-
 def disturbed(cluster, options, node, strike, calm):
     """Strike a node that is in a task, a third into the search. Also return when Ray gave it up."""
 
@@ -123,44 +110,35 @@ def faults(cluster, options, calm):
         assert solved.answer == calm.answer
 
 
-def traffic(options, checkouts):
+def traffic(options):
     print(f"\n## A head and {options.hosts} nodes, at {options.target}")
-    header("Checkout", "Bytes into the head", "Of the first", "Wall, s", "`seconds`", "Sampling CPU, s")
-    first = None
-    for name, checkout in checkouts.items():
-        with ray_hosts(options.hosts, checkout, store_bytes=options.store_mib << 20) as cluster:
-            short = warm_up(cluster, options)
-            calm = solve(cluster, options, options.target)
-            first = first or calm.received
-            seconds = ", ".join(f"{step} {taken:.1f}" for step, taken in calm.result["seconds"].items())
-            row(name, f"{calm.received:,}", calm.received / first, f"{calm.wall:.1f}", seconds, calm.sampling)
-            if name == "this":
-                on_threads = solve(cluster, options, options.target, on_ray=False)
-                assert calm.answer == on_threads.answer
-                check_model(options, on_threads, short, calm)
-            if name == "this" and "faults" in options.parts:
-                faults(cluster, options, calm)
+    header("Bytes into the head", "Wall, s", "`seconds`", "Sampling CPU, s")
+    with ray_hosts(options.hosts, HERE, store_bytes=options.store_mib << 20) as cluster:
+        warm_up(cluster, options)
+        calm = solve(cluster, options, options.target)
+        seconds = ", ".join(f"{step} {taken:.1f}" for step, taken in calm.result["seconds"].items())
+        row(f"{calm.received:,}", f"{calm.wall:.1f}", seconds, calm.sampling)
+        assert calm.answer == solve(cluster, options, options.target, on_ray=False).answer
+        if "faults" in options.parts:
+            faults(cluster, options, calm)
 
 
-def driver_growth(options, checkouts):
+def driver_growth(options):
     print(f"\n## A head and 2 nodes, at {options.low_target} and {options.target}")
-    header("Checkout", "Driver's CPU, s", "Sampling CPU, s", "Ratio of the growths", "Driver's peak GiB")
-    for name, checkout in checkouts.items():
-        with ray_hosts(2, checkout, store_bytes=options.store_mib << 20) as cluster:
-            low, high = warm_up(cluster, options), solve(cluster, options, options.target)
-        row(
-            name,
-            f"{low.cpu:.1f} to {high.cpu:.1f}",
-            f"{low.sampling:.1f} to {high.sampling:.1f}",
-            f"{(high.cpu - low.cpu) / (high.sampling - low.sampling):.1%}",
-            f"{low.peak_bytes / 2**30:.2f} to {high.peak_bytes / 2**30:.2f}",
-        )
+    header("Driver's CPU, s", "Sampling CPU, s", "Ratio of the growths", "Driver's peak GiB")
+    with ray_hosts(2, HERE, store_bytes=options.store_mib << 20) as cluster:
+        low, high = warm_up(cluster, options), solve(cluster, options, options.target)
+    row(
+        f"{low.cpu:.1f} to {high.cpu:.1f}",
+        f"{low.sampling:.1f} to {high.sampling:.1f}",
+        f"{(high.cpu - low.cpu) / (high.sampling - low.sampling):.1%}",
+        f"{low.peak_bytes / 2**30:.2f} to {high.peak_bytes / 2**30:.2f}",
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0], allow_abbrev=False)
     parser.add_argument("store", type=Path)
-    parser.add_argument("--earlier", type=Path, help="the folder of a checkout to compare with")
     parser.add_argument("--target", type=float, default=0.985)
     parser.add_argument("--low-target", type=float, default=0.5)
     parser.add_argument("--hosts", type=int, default=4, help="nodes beside the head; faults need 3")
@@ -171,11 +149,10 @@ def main():
     options.solving, options.parts = solving, options.parts or PARTS
     if "faults" in options.parts and options.hosts < 3:
         parser.error("faults take two nodes away, so they need --hosts 3 or more")
-    checkouts = ({"earlier": options.earlier} if options.earlier else {}) | {"this": HERE}
     if {"traffic", "faults"} & set(options.parts):
-        traffic(options, checkouts)
+        traffic(options)
     if "driver" in options.parts:
-        driver_growth(options, checkouts)
+        driver_growth(options)
 
 
 if __name__ == "__main__":

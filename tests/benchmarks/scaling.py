@@ -1,110 +1,110 @@
-"""A model of a run on a cluster, from the measured parts of the same run on threads.
+"""A large job on up to 1,024 cores: the real executor, on a simulated clock and cluster.
 
-    python -m tests.benchmarks.scaling STORE --budget B --target T [--time-limit L --like SMALLER]
+    python -m tests.benchmarks.scaling STORE [--budget B --target T]
 
-It is a model, not a measurement. tests/benchmarks/network.py checks it against four nodes.
-A run that the time limit cuts is extrapolated from a smaller graph of the same structure, which is
-solved to the target with the same budget for each node.
+This is a simulation. The job is a real solve of STORE on threads, recorded, and scaled up to
+`--nodes` and `--sampling`. The driver's own work takes as long for each node as it did here.
+tests/benchmarks/agreement.py compares the simulation with real Ray.
 """
 
 import argparse
 import math
-from typing import NamedTuple
 
 import numpy as np
-from distivm.executors.ray_tallies import FAN_IN
 
 import distivm
-from distivm.executors import on_ray
-from distivm.sampling.tally import COUNT, Tally
+from distivm.executors import partial_sums
+from distivm.runtime.threads import ThreadPool
+from distivm.sampling.tally import Tally
 from tests.benchmarks.measuring import header, row, timed
+from tests.benchmarks.recording import play, record
+from tests.executors.simulated_cluster import Costs, Node, SimulatedCluster
+from tests.executors.task_models import DriversTally, Sized, SizesOnly
 
-BYTES_A_SECOND = 1.25e9  # assumed: 10 Gbit/s
-ROUND_TRIP = 0.02  # assumed: seconds to start a task and hear of its end
-
-
-class Parts(NamedTuple):
-    """Seconds, but for the counts."""
-
-    sampling: float  # of CPU
-    driver: float  # all that is not drawing, on this machine's cores
-    draws: int
-    rounds: int
-    task: float  # how long Ray's tasks last
-    packing: float  # a task's tally
-    adding: float  # one tally to another, with its time on the wire
-
-    def seconds(self, cores, width):
-        """Return the time on machines of that width, which already hold the graph."""
-        tasks = self.sampling / width / self.task / self.rounds  # in a round
-        levels = max(1.0, math.log(max(tasks, cores / width), FAN_IN))
-        waiting = self.draws * (ROUND_TRIP + self.task / 16)  # half of the shortest task
-        gathering = self.rounds * levels * (min(FAN_IN, cores / width) * self.adding + self.packing)
-        drawing = self.sampling / cores * (1 + (self.packing + self.adding) / self.task)
-        return drawing + waiting + gathering + self.driver
-
-    def longer(self, growth):
-        """Return the parts with so many times the samples. A round grows them about four times."""
-        rounds = self.rounds + math.ceil(math.log(growth, 4))
-        return self._replace(
-            sampling=self.sampling * growth,
-            driver=self.driver * rounds / self.rounds,
-            draws=round(self.draws * rounds / self.rounds),
-            rounds=rounds,
-        )
+CORES = 16  # of a machine
+# Assumed, in seconds:
+IMPORTING, LOADING_KERNELS, COMPILING, BOOTING = 2.0, 0.5, 20.0, 120.0
 
 
-def parts_of(result):
-    """Take them from a result's fields, and time a tally of its size."""
-    statistics, nodes = result["statistics"], result["graph"]["nodes"]
-    counts = np.random.default_rng(0).poisson(1, nodes) * 100  # two bytes each
+def noise(size):
+    """Return masks that take so many bytes however they are compressed."""
+    return (np.random.default_rng(0).integers(256, size=int(size), dtype=np.uint8),)
+
+
+def timed_model(node_count):
+    """Return the model of tasks, with the speeds at which one core here packs and adds such tallies."""
 
     def pack():
-        tally = Tally(nodes)
-        tally.add_column(COUNT, counts)
-        return tally, tally.to_arrow()
+        tally = Tally(node_count)
+        for name in "ab":
+            tally.column(name).fill(256)
+        return partial_sums.packed(tally, pool)
 
-    packing, (tally, packed) = min((timed(pack) for _ in range(3)), key=lambda turn: turn[0])
-    return Parts(
-        sampling=statistics["sampling_cpu_seconds"],
-        driver=result["seconds"]["solve"] - statistics["drawing_seconds"],
-        draws=statistics["draws"],
-        rounds=len(result["rounds"]),
-        task=max(on_ray.RayExecutor.least_seconds, on_ray._SECONDS_A_NODE * nodes),
-        packing=packing,
-        adding=timed(tally.add, packed)[0] + packed.nbytes / BYTES_A_SECOND,
-    )
+    pool = ThreadPool(1)
+    packing, part = min((timed(pack) for _ in range(3)), key=lambda turn: turn[0])
+    adding = min(timed(partial_sums.summed, [part] * 4, node_count, pool)[0] for _ in range(3)) / 4
+    return SizesOnly(packing / partial_sums.size_of(part), adding / partial_sums.size_of(part))
 
 
-def members_needed(smaller, nodes, budget, target):
-    share = smaller.node_count / nodes
-    return distivm.solve(smaller, budget * share, target=target).statistics["drawn_members"] / share
+def simulate(job, nodes, model, costs=None, **options):
+    """Return the cluster after the job. Its clock starts when the driver has stored the graph."""
+    cluster = SimulatedCluster(nodes, model, costs, **options)
+    executor = cluster.executor(Sized(job.table_bytes))
+    play(job, executor, lambda: DriversTally(job.node_count, cluster), cluster.spend, noise)
+    return cluster
 
 
-def print_model(parts, width):
-    print(f"\n{parts}")
-    header("Cores", "Seconds", "Speed-up", "Efficiency")
-    for cores in (16, 128, 1024):
-        speed_up = (parts.sampling + parts.driver) / (seconds := parts.seconds(cores, width))
-        row(cores, seconds, speed_up, f"{speed_up / cores:.0%}")
+def warm(machines, reclaimed=0, when=math.inf):
+    return [
+        Node(CORES, has_graph=True, reclaimed=when if at < reclaimed else math.inf) for at in range(machines)
+    ]
+
+
+def cold(machines, kernels=LOADING_KERNELS, joins=0.0):
+    return [Node(CORES, joins, importing=IMPORTING, compiling=kernels) for _ in range(machines)]
+
+
+def print_table(job, model):
+    def show(name, cluster):
+        cores, seconds = CORES * len(cluster.nodes), cluster.now()
+        row(name, cores, f"{seconds:.1f}", f"{work / cores / seconds:.0%}", f"{cluster.driver_seconds:.1f}")
+        return seconds
+
+    def boot(now):
+        return cold(1, joins=now + BOOTING)[0] if next(bought) < 64 else None
+
+    work, bought = job.core_seconds(False) + job.core_seconds(True) + job.driver_seconds, iter(range(10**9))
+    header("Machines", "Cores", "Seconds", "Efficiency", "Driver's seconds")
+    calm = [show("Warm", simulate(job, warm(machines), model)) for machines in (1, 8, 64)][-1]
+    for share in (0.25, 0.5, 0.75):
+        show(f"Warm, a tenth reclaimed at {share:.0%}", simulate(job, warm(64, 7, share * calm), model))
+    show("Running, without the graph", simulate(job, cold(64), model))
+    show("The same, without compiled kernels", simulate(job, cold(64, COMPILING), model))
+    show(f"None, each taking {BOOTING:.0f} s to start", simulate(job, [], model, new_node=boot))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("store")
-    parser.add_argument("--budget", type=float, default=1000)
-    parser.add_argument("--target", type=float, default=0.98)
-    parser.add_argument("--width", type=int, default=16, help="the cores of a machine")
-    parser.add_argument("--time-limit")
-    parser.add_argument("--like", help="a smaller store of the same structure")
+    parser.add_argument("--budget", type=float, default=30, help="on STORE")
+    parser.add_argument("--target", type=float, default=0.97)
+    parser.add_argument("--nodes", type=int, default=31_343_400, help="by default, Twitch × 3300")
+    parser.add_argument("--sampling", type=float, default=14_000, help="CPU seconds")
     options = parser.parse_args()
-    problem, budget, target = distivm.load(options.store), options.budget, options.target
-    result = distivm.solve(problem, budget, target=target, time_limit=options.time_limit, on_round=print)
-    print(result.certified_ratio, result.samples, result.seconds, result.statistics, sep="\n")
-    print_model(parts := parts_of(result.to_dict()), options.width)
-    if options.like and result.stop_reason != "target":
-        needed = members_needed(distivm.load(options.like), problem.node_count, budget, target)
-        print_model(parts.longer(max(1.0, needed / result.statistics["drawn_members"])), options.width)
+    problem = distivm.load(options.store)
+    distivm.solve(problem, options.budget, target=0.8)  # so that no kernel is loaded on the clock
+    result, recorded = record(problem, options.budget, target=options.target)
+    job, model = recorded.scaled(options.nodes, options.sampling), timed_model(min(options.nodes, 1 << 23))
+    print(f"Recorded to {result.certified_ratio:.3f}.\n{Costs()}\n{model}")
+    header("Job", "Nodes", "Draws", "Passes", "Sampling, CPU s", "Passes, CPU s", "Driver's own work, s")
+    for name, each in (("Recorded", recorded), ("Scaled", job)):
+        passes = sum(step.is_pass for step in each.steps)
+        seconds = (
+            f"{value:,.1f}"
+            for value in (each.core_seconds(False), each.core_seconds(True), each.driver_seconds)
+        )
+        row(name, f"{each.node_count:,}", len(each.steps) - passes, passes, *seconds)
+    print_table(job, model)
 
 
 if __name__ == "__main__":

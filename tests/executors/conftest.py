@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import distivm
-from tests.executors.support import BUDGET, PATIENCE, wait_until
+from tests.executors.light_ray import QUIET, light_start
+from tests.executors.support import BUDGET, wait_until
 from tests.isolation import is_offline
 
 
@@ -18,8 +19,7 @@ def ray_environment():
     """Keep Ray off the user's own token and clusters, and put this Python's commands first."""
     with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory(dir="/tmp") as short:
         patch.setenv("RAY_TMPDIR", short)
-        patch.setenv("RAY_raylet_start_wait_time_s", str(PATIENCE))  # for a busy machine
-        patch.setenv("RAY_agent_register_timeout_ms", str(1000 * PATIENCE))
+        patch.setenv("RAY_worker_niceness", "0")  # or other test processes would starve the workers
         patch.setenv("RAY_AUTH_MODE", "token")
         patch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
         patch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
@@ -75,11 +75,13 @@ class Nodes:
         self.cluster, self.main = Cluster(shutdown_at_exit=False), None
         # A dead node refuses its health checks at once, so they can be frequent and yet patient.
         checks = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 200}
-        self.cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=checks)
+        with light_start():
+            self.cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=checks | QUIET)
         self.address = self.cluster.address
 
     def add(self, cpus=1, **options):
-        return self.cluster.add_node(num_cpus=cpus, **options)
+        with light_start():
+            return self.cluster.add_node(num_cpus=cpus, **options)
 
     def remove(self, node):
         import ray

@@ -68,6 +68,7 @@ class Waiting:
     log_bytes: float = math.inf  # of the whole draw's tally, as a log
     output_bytes: float = 0.0  # of all the lists, or all that the blocks give
     kind: object = "waiting"
+    cargo: object = None  # arrays that a pass carries
 
     def perform(self, tables, masks, first, last, room, tally):
         """On a real cluster: wait, fill columns that travel as two bytes a node, and count the samples."""

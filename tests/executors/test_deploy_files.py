@@ -46,11 +46,20 @@ def test_a_launcher_file(name):
     config, ray_folder = read(name), Path(importlib.util.find_spec("ray").origin).parent
     jsonschema.validate(config, json.loads((ray_folder / "autoscaler/ray-schema.json").read_text()))
 
-    head, spot = (config["available_node_types"][kind] for kind in (config["head_node_type"], "spot"))
-    markets = {"InstanceMarketOptions", "scheduling"}
+    spots = dict(config["available_node_types"])
+    head, markets = spots.pop(config["head_node_type"]), {"InstanceMarketOptions", "scheduling"}
     assert not markets & head["node_config"].keys()
-    assert "spot" in str([spot["node_config"].get(key) for key in markets]).lower()
-    assert head["resources"]["CPU"] == spot["min_workers"] == 0 < spot["max_workers"] <= config["max_workers"]
+    for spot in spots.values():
+        assert "spot" in str([spot["node_config"].get(key) for key in markets]).lower()
+        assert head["resources"]["CPU"] == spot["min_workers"] == 0
+        assert spot["max_workers"] <= config["max_workers"] / 4
+        assert spot["resources"]["CPU"] * config["max_workers"] >= 1024
+    assert sum(spot["max_workers"] for spot in spots.values()) > config["max_workers"]
+    assert len({str(spot["node_config"]) for spot in spots.values()}) == len(spots)
+    ((place, source),) = config["file_mounts"].items()
+    assert (ROOT / source / "__main__.py").is_file()
+    assert config["setup_commands"][-1] == f"cd {Path(place).parent} && python -m distivm compile"
+    assert "common-cpu" not in json.dumps(config)
     start = config["head_start_ray_commands"][-1].split()
     assert {"--dashboard-host=127.0.0.1", "--autoscaling-config=~/ray_bootstrap_config.yaml"} <= set(start)
     assert config["auth_mode"] == "token"
@@ -77,16 +86,27 @@ def test_the_rayjob():
     assert (head["serviceType"], head["enableIngress"]) == ("ClusterIP", False)
     assert cluster["enableInTreeAutoscaling"]
     assert job["spec"]["shutdownAfterJobFinishes"]
-    assert workers["minReplicas"] == 0 < workers["maxReplicas"]
+    assert workers["minReplicas"] == 0
+    assert (
+        workers["maxReplicas"]
+        * int(workers["template"]["spec"]["containers"][0]["resources"]["limits"]["cpu"])
+        >= 1024
+    )
     containers = [group["template"]["spec"]["containers"][0] for group in (head, workers)]
     assert {container["image"] for container in containers} == {f"distivm:{distivm.__version__}"}
 
     words = shlex.split(job["spec"]["entrypoint"])
     assert words[:4] == ["python", "-m", "distivm", "solve"]
-    flags = get_command(app).commands["solve"].make_context("solve", words[4:]).params
+    get_command(app).commands["solve"].make_context("solve", words[4:])  # it refuses an unknown flag
     (volume,) = containers[0]["volumeMounts"]
-    assert all(Path(flags[name]).is_relative_to(volume["mountPath"]) for name in ("checkpoint", "output"))
-    assert (ROOT / Path(flags["config"]).relative_to(re.search(r"WORKDIR (\S+)", DOCKERFILE)[1])).is_file()
+    assert all(
+        Path(words[words.index(flag) + 1]).is_relative_to(volume["mountPath"])
+        for flag in ("--checkpoint", "-o")
+    )
+    assert (
+        ROOT
+        / Path(words[words.index("--config") + 1]).relative_to(re.search(r"WORKDIR (\S+)", DOCKERFILE)[1])
+    ).is_file()
 
     if path := os.environ.get("DISTIVM_RAYJOB_CRD"):
         definition = yaml.load(Path(path).read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))["spec"]
