@@ -1,14 +1,14 @@
 """One draw or pass on a cluster: what is left of it, and how much of that each machine gets."""
 
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from distivm.executors.cluster import Call
+from distivm.executors.cluster import Call, Reference
 from distivm.executors.executor import Span
 from distivm.executors.fleet import Machine, Task
 from distivm.executors.machine_tasks import Order
-from distivm.executors.reduction import Reduction
+from distivm.executors.partial_sums import Part
 from distivm.executors.warm_up import Relay
 
 _FIRST_SHARE = 0.8  # of the time left, that a task gets. The later ones make up for errors in the speed
@@ -16,15 +16,15 @@ _FIRST_SHARE = 0.8  # of the time left, that a task gets. The later ones make up
 
 @dataclass
 class Job:
-    kind: Hashable
-    call: Callable[[Order], Call]
+    call: Callable[[Order, list[Reference]], Call]  # given the tallies that the task is to add to its own
     speed: Callable[[], float]  # samples or blocks that a core does in a second; 0 if that is unknown
+    record: Callable[[float, int], None]  # hears of a task's core seconds, and how many it did
+    add: Callable[[Part], None]  # to the driver's tally
     least_seconds: float  # a shorter task is not worth its overhead
     most_seconds: float
     tallied_nodes: int
     waiting: deque[Span]
     relay: Relay | None = None  # for masks too large for every machine to take from the driver
-    reduction: Reduction | None = None
     running: dict[Task, Span] = field(default_factory=dict)
 
     @property
@@ -32,21 +32,17 @@ class Job:
         return not (self.waiting or self.running)
 
     @property
-    def is_done(self) -> bool:
-        return self.is_drawn and (self.reduction is None or self.reduction.is_done)
-
-    @property
     def core_seconds_waiting(self) -> float:
         speed = self.speed()
         return sum(map(len, self.waiting)) / speed if speed else 0.0
 
-    def task_seconds(self, warm: list[Machine], now: float) -> float:
-        """Return how long the next tasks should last, so that all machines end together, in few tasks."""
+    def task_seconds(self, warm: list[Machine], now: float) -> tuple[float, bool]:
+        """Return the next tasks' length, by which all end together, and whether they are the last."""
         under_way = sum(max(0.0, task.due - now) * task.cpus for task in self.running)
         left = (self.core_seconds_waiting + under_way) / sum(machine.width for machine in warm)
-        if (1 - _FIRST_SHARE) * left > self.least_seconds / 2:
-            left *= _FIRST_SHARE
-        return min(max(left, self.least_seconds), self.most_seconds)
+        share = _FIRST_SHARE if (1 - _FIRST_SHARE) * left > self.least_seconds else 1.0
+        seconds = min(max(share * left, self.least_seconds), self.most_seconds)
+        return seconds, seconds >= left
 
     def take(self, seconds: float, cpus: int) -> Span:
         """Remove about so much from what is waiting. With no speed to go by, take a whole span."""

@@ -2,10 +2,8 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from distivm.executors import partial_sums
 from distivm.executors.executor import Block, Span
@@ -34,17 +32,19 @@ class Order:
     tallied_nodes: int  # 0 for no tally
     seconds: float = 0.0  # a draw stops after so long, and leaves the rest of its span to others
     room: int = 0  # or once it has about so many bytes of samples
+    ranges: int = 1  # of nodes, that its tally is cut into
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """What the driver hears of a task. A large tally stays where it is, as the task's second result."""
+    """What the driver hears of a task. A large tally stays where it is, as the task's other results."""
 
     spans: tuple[tuple[int, int], ...]  # what was done
     core_seconds: float  # how long that took, times the CPUs
     output: Any  # a draw's batch, or what each block of a pass gave
     tally: Part | None = None
     kept_bytes: int = 0  # of the tally that stays
+    is_cut: bool = False  # into the order's ranges. A log is not
 
 
 def greet(_host: Host, version: str) -> None:
@@ -57,15 +57,24 @@ def receive(_host: Host, _value: Any) -> None:
 
 
 def _results(
-    host: Host, spans: tuple[tuple[int, int], ...], seconds: float, output: Any, tally: Tally | None
-) -> tuple[Receipt, Part | None]:
-    part = None if tally is None else partial_sums.packed(tally, host.pool)
-    if part is None or (size := partial_sums.size_of(part)) <= SMALL_TALLY:
-        return Receipt(spans, seconds, output, part), None
-    return Receipt(spans, seconds, output, kept_bytes=size), part
+    host: Host, order: Order, receipt: Receipt, tally: Tally | None, carried: Sequence[Part]
+) -> tuple[Any, ...]:
+    """Return the receipt, and a result for each range. The tallies that were carried join the task's own."""
+    kept: list[Part | None] = [None] * order.ranges
+    if tally is None:
+        return receipt, *kept
+    for earlier in carried:
+        partial_sums.add_to(tally, earlier, host.pool)
+    part = partial_sums.packed(tally, host.pool)
+    if part is None or ((size := partial_sums.size_of(part)) <= SMALL_TALLY and not carried):
+        return replace(receipt, tally=part), *kept
+    if isinstance(part, dict) and order.ranges > 1:
+        pieces = partial_sums.by_range(part, tally.node_count, order.ranges)
+        return replace(receipt, kept_bytes=size, is_cut=True), *pieces
+    return replace(receipt, kept_bytes=size), part, *kept[1:]
 
 
-def draw(host: Host, order: Order, tables: Any, parcel: Parcel) -> tuple[Receipt, Part | None]:
+def draw(host: Host, order: Order, tables: Any, parcel: Parcel, *carried: Part) -> tuple[Any, ...]:
     work, masks = parcel.opened()
     tally = Tally(order.tallied_nodes, lazy=True) if order.tallied_nodes else None
     batches: list[Batch] = []
@@ -80,17 +89,26 @@ def draw(host: Host, order: Order, tables: Any, parcel: Parcel) -> tuple[Receipt
         size += 0 if batch.samples is None else batch.samples.nbytes
     elapsed, batch = time.monotonic() - started, combine(batches)
     seconds = elapsed * host.pool.size if elapsed > _LEAST_TIMED_SECONDS else batch.seconds
-    return _results(host, batch.spans, seconds, batch, tally)
+    return _results(host, order, Receipt(batch.spans, seconds, batch), tally, carried)
 
 
 def pass_rows(
-    host: Host, order: Order, tables: Any, parcel: Parcel, blocks: Sequence[Block], *values: np.ndarray
-) -> tuple[Receipt, Part | None]:
+    host: Host,
+    order: Order,
+    tables: Any,
+    parcel: Parcel,
+    blocks: Sequence[Block],
+    carried_count: int,
+    *rest: Any,
+) -> tuple[Any, ...]:
+    """`rest` has the tallies carried, and then the values: Ray fetches only what is an argument by itself."""
+    carried, values = rest[:carried_count], rest[carried_count:]
     work, started = parcel.opened(), time.monotonic()
     sums = Tally(order.tallied_nodes) if order.tallied_nodes else None
     output = ThreadExecutor(tables, host.pool, 0, host.check).over_rows(work, blocks, values, sums)
     seconds = (time.monotonic() - started) * min(host.pool.size, len(blocks))
-    return _results(host, ((order.span.first, order.span.last),), seconds, output, sums)
+    receipt = Receipt(((order.span.first, order.span.last),), seconds, output)
+    return _results(host, order, receipt, sums, carried)
 
 
 def cut_tallies(host: Host, node_count: int, ranges: int, *parts: Part) -> tuple[Part | None, ...]:

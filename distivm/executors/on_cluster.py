@@ -1,30 +1,24 @@
-"""Draws and passes on a cluster, a machine to a task. Whatever is lost is done again.
+"""Draws and passes on a cluster. The driver stores the tables once, so no machine's loss loses them."""
 
-The driver stores the tables once, and so no machine's loss loses them. Every task is sent to a
-machine that is idle and warm, so none waits in a queue, and the autoscaler sees only what is asked of it.
-"""
-
-import math
 import os
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from distivm.errors import DistivmError
 from distivm.executors import machine_tasks, partial_sums
-from distivm.executors.cluster import Call, Cluster, Fate, TaskLost
+from distivm.executors.cluster import Call, Cluster, Reference
+from distivm.executors.dispatch import Dispatch
 from distivm.executors.executor import Block, Executor, Pace, RowPass, Span, Work
-from distivm.executors.fleet import Fleet, Machine, Task
+from distivm.executors.fleet import Fleet
 from distivm.executors.jobs import Job
 from distivm.executors.machine_tasks import Order, Receipt
 from distivm.executors.on_threads import ThreadExecutor
 from distivm.executors.parcels import Parcel
-from distivm.executors.reduction import Reduction
-from distivm.executors.warm_up import MOST_LOSSES, Relay, WarmUp
+from distivm.executors.warm_up import Relay, WarmUp
 from distivm.options.checks import duration
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Batch, concatenate
@@ -34,14 +28,10 @@ _LEAST_SECONDS = 0.05  # of a task: several times what it takes to start one and
 _LEAST_SECONDS_A_NODE = 5e-9  # more for one that makes a tally, which takes about half of that to pack
 _MOST_SECONDS = 1.0  # of a task, so that new machines get a share, and a loss costs little
 _MOST_SECONDS_A_NODE = 2e-7  # or this if it is more, so that tallies take a few hundredths of the time
-_GRACE = 1.1  # a task that is slower than expected may go on for so many times its seconds
 _BLOCKS_A_SECOND = 250.0  # that a core passes over, until a pass has been timed
 _LEAST_SHARED_BLOCKS = 32  # the driver passes over fewer in the time that it takes to send them
-_MOST_ROOM = 64 << 20  # bytes that a task returns: enough that a task of small samples can last its time
 _SMALL_PARCEL = 1 << 14  # bytes that travel with each task, and not through the object store
 _LARGE_PARCEL = 1 << 22  # bytes past which machines hand a parcel on to each other
-_START_SECONDS = 30  # more machines are asked for while each would have this much work: about their start-up
-_MOST_ASKED = 1024
 
 
 class ClusterExecutor(Executor):
@@ -76,15 +66,12 @@ class ClusterExecutor(Executor):
     def run(
         self, work: Work, masks: Any, tally: Tally | None = None, span: Span | None = None
     ) -> Iterator[Batch]:
-        def call(order: Order, parcel: Any) -> Call:
-            return Call(machine_tasks.draw, (order, self._stored_tables, parcel), 2)
+        def call(parcel: Any, order: Order, carried: list[Reference]) -> Call:
+            return Call(machine_tasks.draw, (order, self._stored_tables, parcel, *carried), 1 + order.ranges)
 
-        whole, speed = (
-            Span(0, work.count) if span is None else span,
-            partial(self._draw_pace.speed, work.kind),
-        )
-        job = self._make_job(work.kind, (work, masks), call, speed, whole, tally)
-        for done, receipt in self._receipts(job, self._draw_pace, tally):
+        speed, record = partial(self._draw_pace.speed, work.kind), partial(self._draw_pace.record, work.kind)
+        whole = Span(0, work.count) if span is None else span
+        for done, receipt in self._receipts((work, masks), call, speed, record, whole, tally):
             batch: Batch = receipt.output
             self.task_cpu_seconds += batch.seconds
             if not done.delivered:  # a copy frees the object store for the graph, and outlives the connection
@@ -98,147 +85,50 @@ class ClusterExecutor(Executor):
         sums: Tally | None = None,
         advance: Callable[[float], None] = lambda share: None,
     ) -> list[Any]:
-        def call(order: Order, parcel: Any) -> Call:
+        def call(parcel: Any, order: Order, carried: list[Reference]) -> Call:
             own, origin = blocks[order.span.first : order.span.last], blocks[0][0]
             rows = [column[own[0][0] - origin : own[-1][1] - origin] for column in values]
-            return Call(machine_tasks.pass_rows, (order, self._stored_tables, parcel, own, *rows), 2)
+            arguments = order, self._stored_tables, parcel, own, len(carried), *carried, *rows
+            return Call(machine_tasks.pass_rows, arguments, 1 + order.ranges)
 
         def speed() -> float:
-            return self._pass_pace.speed(kind) or _BLOCKS_A_SECOND
+            return self._pass_pace.speed(type(work)) or _BLOCKS_A_SECOND
 
         if len(blocks) < _LEAST_SHARED_BLOCKS or all(each.offer.has_driver for each in self._warm_up.warm):
             threads = ThreadExecutor(self.tables, self._pool, self.transit_bytes, self.check)
             return threads.over_rows(work, blocks, values, sums, advance)
-        kind = type(work)
         results: list[Any] = [None] * len(blocks)
-        job = self._make_job(kind, work, call, speed, Span(0, len(blocks)), sums)
-        for done, receipt in self._receipts(job, self._pass_pace, sums):
+        record = partial(self._pass_pace.record, type(work))
+        for done, receipt in self._receipts(work, call, speed, record, Span(0, len(blocks)), sums):
             if not done.delivered:
                 results[done.first : done.last] = receipt.output
                 advance(len(done) / len(blocks))
         return results
 
-    def _make_job(
+    def _receipts(
         self,
-        kind: Hashable,
         shared: Any,
-        call: Callable[[Order, Any], Call],
+        call: Callable[[Any, Order, list[Reference]], Call],
         speed: Callable[[], float],
+        record: Callable[[float, int], None],
         span: Span,
         tally: Tally | None,
-    ) -> Job:
+    ) -> Iterator[tuple[Span, Receipt]]:
+        def add(part: partial_sums.Part) -> None:
+            assert tally is not None
+            partial_sums.add_to(tally, part, self._pool)
+
         parcel, nodes = Parcel.of(shared), 0 if tally is None else tally.node_count
-        sent = self._cluster.put(parcel) if parcel.nbytes > _SMALL_PARCEL else parcel
-        least = _LEAST_SECONDS + _LEAST_SECONDS_A_NODE * nodes
-        most = max(_MOST_SECONDS, _MOST_SECONDS_A_NODE * nodes)
+        sent: Any = self._cluster.put(parcel) if parcel.nbytes > _SMALL_PARCEL else parcel
         job = Job(
-            kind, lambda order: call(order, sent), speed, least, most, nodes, deque(filter(len, [span]))
+            call=partial(call, sent),
+            speed=speed,
+            record=record,
+            add=add,
+            least_seconds=_LEAST_SECONDS + _LEAST_SECONDS_A_NODE * nodes,
+            most_seconds=max(_MOST_SECONDS, _MOST_SECONDS_A_NODE * nodes),
+            tallied_nodes=nodes,
+            waiting=deque(filter(len, [span])),
+            relay=Relay(self._fleet, sent, self._warm_up.failed) if parcel.nbytes > _LARGE_PARCEL else None,
         )
-        if parcel.nbytes > _LARGE_PARCEL:
-            job.relay = Relay(self._fleet, sent, self._warm_up.failed)
-        if tally is not None:
-            add, redraw = (
-                partial(partial_sums.add_to, tally, pool=self._pool),
-                partial(self._redraw, job, "a tally"),
-            )
-            job.reduction = Reduction(self._fleet, nodes, add, redraw, self._patience + 2 * most)
-        return job
-
-    def _receipts(self, job: Job, pace: Pace, tally: Tally | None) -> Iterator[tuple[Span, Receipt]]:
-        """See a job through. Yield the span that each task was given, and its receipt."""
-        arrived: deque[tuple[Span, Receipt]] = deque()
-
-        def done(task: Task, receipt: Receipt) -> None:
-            span = job.running.pop(task)
-            job.waiting.extendleft(replace(gap, losses=0) for gap in span.without(receipt.spans))
-            spans = [replace(span, first=first, last=last) for first, last in receipt.spans]
-            pace.record(job.kind, receipt.core_seconds, sum(map(len, spans)))
-            self._warm_up.worked(task.machine)
-            if tally is not None and receipt.tally is not None:
-                partial_sums.add_to(tally, receipt.tally, self._pool)
-            elif job.reduction and receipt.kept_bytes:
-                job.reduction.keep(task, spans, receipt.kept_bytes)
-            arrived.append((span, receipt))
-
-        try:
-            self._fleet.survey()
-            while True:
-                self.check()
-                self._start_tasks(job, done)
-                while arrived:  # only now, so that no machine waits for the caller
-                    yield arrived.popleft()
-                if job.is_done:
-                    return
-                self._fleet.poll()
-        finally:
-            for task in job.running:
-                self._fleet.cancel(task)
-            if job.reduction:
-                job.reduction.abandon()
-            self._cluster.ask_for(0, 1)
-
-    def _start_tasks(self, job: Job, done: Callable[[Task, Receipt], None]) -> None:
-        warm = self._warm_up.warm
-        if job.reduction:
-            job.reduction.advance(warm, last=job.is_drawn)
-        if job.waiting and (idle := [machine for machine in warm if not machine.task]):
-            seconds = job.task_seconds(warm, self._cluster.now())
-            spare = min(machine.offer.spare_bytes for machine in warm)
-            room = max(
-                1024, min(_MOST_ROOM, spare // (4 * len(warm) + 4), self.transit_bytes // (8 * len(warm)))
-            )
-            for machine in idle:
-                if job.waiting and (job.relay is None or job.relay.bring_to(machine)):
-                    self._start_task(job, machine, seconds, room, done)
-        if not job.is_done:
-            self._warm_up.advance(lambda: job.call(Order(Span(0, 1), job.tallied_nodes, room=1024)))
-        self._ask_for_machines(job)
-
-    def _start_task(
-        self, job: Job, machine: Machine, seconds: float, room: int, done: Callable[[Task, Receipt], None]
-    ) -> None:
-        span = job.take(seconds, machine.width)
-        expected = len(span) / (job.speed() * machine.width) if job.speed() else seconds
-        order = Order(span, job.tallied_nodes, _GRACE * max(expected, job.least_seconds), room)
-        failed, patience = partial(self._task_failed, job), self._patience * 2.0**span.stalls
-        job.running[self._fleet.start(machine, job.call(order), done, failed, expected, patience)] = span
-        self.tasks += 1
-
-    def _task_failed(self, job: Job, task: Task, loss: TaskLost) -> None:
-        span = job.running.pop(task)
-        if loss.fate is Fate.WITHDRAWN:
-            job.waiting.appendleft(span)
-            return
-        self._warm_up.doubt(task.machine)
-        self._redraw(job, "a task", [span], loss)
-        if loss.fate is Fate.STALLED and job.reduction:
-            job.reduction.write_off(task.machine, loss)
-
-    def _redraw(self, job: Job, what: str, spans: list[Span], loss: TaskLost) -> None:
-        """Count a loss, and put its samples back in line."""
-        if loss.fate is Fate.STALLED:
-            self.stalled_tasks += 1
-            self._notify(f"{what.capitalize()} is {loss}; starting a copy of it.")
-            job.waiting.extendleft(replace(span, stalls=span.stalls + 1) for span in spans)
-            return
-        self.lost_tasks += 1
-        if any(span.losses + 1 >= MOST_LOSSES for span in spans):
-            raise DistivmError(
-                f"The same samples were lost {MOST_LOSSES} times, which is unlikely to be chance. "
-                f"Check the workers' memory and logs. The last time: {loss}"
-            )
-        self._notify(f"Lost {what} ({loss}); drawing its samples again.")
-        job.waiting.extendleft(replace(span, losses=span.losses + 1) for span in spans)
-
-    def _ask_for_machines(self, job: Job) -> None:
-        """Ask for one if none can be had, and for more only if each would have work to repay its start."""
-        now = self._cluster.now()
-        machines = [  # but not those that others have long held whole
-            machine
-            for machine in self._fleet.machines.values()
-            if not (machine.task and machine.offer.free_cpus == 0 and now - machine.task.due > _START_SECONDS)
-        ]
-        cpus = min((machine.share for machine in machines), default=1)
-        wanted = int(job.core_seconds_waiting / cpus / _START_SECONDS) if machines else 1
-        allowed = math.ceil(min(self._fleet.allowed_cpus / cpus, _MOST_ASKED))
-        self._cluster.ask_for(max(0, min(wanted - len(machines), allowed)), cpus)
+        return Dispatch(job, self, self._fleet, self._warm_up, self._patience, self._notify).receipts()

@@ -17,6 +17,7 @@ from distivm.executors import machine_tasks
 from distivm.executors.cluster import Call, Fate, Reference, TaskLost
 from distivm.executors.executor import Span
 from distivm.executors.fleet import Fleet, Machine, Task
+from distivm.executors.machine_tasks import Receipt
 from distivm.executors.partial_sums import Part
 
 # An exchange starts when any of these is reached. The first bounds the work that a loss can cost.
@@ -36,7 +37,9 @@ class Holding:
     since: float
     tallies: list[Reference] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
-    sizes: list[int] = field(default_factory=list)
+    count: int = 0  # of tasks' tallies, whole or in pieces
+    size: int = 0  # bytes
+    cut_into: int = 0  # if not 0, `tallies` has one piece for each of so many ranges
     pieces: list[list[Reference]] | None = None  # once it is ready for the owners: for each range
     tries: int = 0
 
@@ -66,12 +69,24 @@ class Reduction:
     def is_done(self) -> bool:
         return not (self._held or self._giving)
 
-    def keep(self, task: Task, spans: list[Span], size: int) -> None:
+    def range_count(self, warm: list[Machine]) -> int:
+        return max(1, min(_MOST_RANGES, len(warm), 2 * self._node_count // _LEAST_PIECE_BYTES))
+
+    def hand_over(self, machine: Machine) -> Holding | None:
+        """Give up a machine's tallies to a task that adds them to its own. `keep` or `take_back` follows."""
+        return self._held.pop(machine, None)
+
+    def take_back(self, machine: Machine, holding: Holding) -> None:
+        self._held[machine] = holding
+
+    def keep(self, task: Task, receipt: Receipt, spans: list[Span], carried: Holding | None) -> None:
         """Note the tally that a task has left on its machine."""
-        holding = self._held.setdefault(task.machine, Holding(task.started))
-        holding.tallies.append(task.results[1])
+        fresh = Holding(carried.since, spans=carried.spans) if carried else Holding(task.started)
+        holding = self._held.setdefault(task.machine, fresh)
+        holding.tallies += task.results[1:] if receipt.is_cut else task.results[1:2]
+        holding.cut_into = len(holding.tallies) if receipt.is_cut else 0  # such a task carried all the others
         holding.spans += [replace(span, delivered=True) for span in spans]
-        holding.sizes.append(size)
+        holding.count, holding.size = holding.count + 1, holding.size + receipt.kept_bytes
 
     def write_off(self, machine: Machine, loss: TaskLost) -> None:
         """Do without all that a machine holds."""
@@ -86,7 +101,7 @@ class Reduction:
         for machine in [machine for machine in (*self._held, *self._giving) if machine.gone]:
             self.write_off(machine, TaskLost("its machine is gone"))
         if self._held and not self._giving and (last or any(map(self._is_due, self._held))):
-            self._begin(len(warm))
+            self._begin(self.range_count(warm))
         now = self._fleet.cluster.now()
         uncut = [(machine, holding) for machine, holding in self._giving.items() if holding.pieces is None]
         for machine, holding in uncut:
@@ -110,19 +125,20 @@ class Reduction:
         holding = self._held[machine]
         return (
             self._fleet.cluster.now() - holding.since > _MOST_HELD_SECONDS
-            or len(holding.tallies) >= _MOST_HELD_TALLIES
-            or sum(holding.sizes) > _MOST_HELD_SHARE * machine.offer.spare_bytes
+            or holding.count >= _MOST_HELD_TALLIES
+            or holding.size > _MOST_HELD_SHARE * machine.offer.spare_bytes
         )
 
-    def _begin(self, machines: int) -> None:
+    def _begin(self, ranges: int) -> None:
         self._giving, self._held, self._cutting = self._held, {}, []
-        sizes = [size for holding in self._giving.values() for size in holding.sizes]
-        if len(self._giving) == 1 or sum(sizes) <= max(2 * self._node_count, 4 * _LEAST_PIECE_BYTES):
-            self._tries = [0]  # one machine can add them all as they are
-            for holding in self._giving.values():
+        size = sum(holding.size for holding in self._giving.values())
+        is_little = len(self._giving) == 1 or size <= max(2 * self._node_count, 4 * _LEAST_PIECE_BYTES)
+        self._tries = [0] * (1 if is_little else ranges)
+        for holding in self._giving.values():
+            if is_little:  # one machine can add them all as they are
                 holding.pieces = [holding.tallies]
-        else:
-            self._tries = [0] * max(1, min(_MOST_RANGES, machines, max(sizes) // _LEAST_PIECE_BYTES))
+            elif holding.cut_into == ranges:
+                holding.pieces = [[piece] for piece in holding.tallies]
 
     def _patience_after(self, tries: int) -> float:
         stalls = max(span.stalls for holding in self._giving.values() for span in holding.spans)

@@ -56,6 +56,11 @@ class Sized(NamedTuple):
 
     nbytes: float
     dense_bytes: float = 0.0  # what a tally would take with an entry for every node
+    piece: int | None = None  # the number of its range, if it is one piece of a tally
+
+
+def _pieces(dense, ranges):
+    return [(Sized(dense / ranges, dense, piece), dense / ranges) for piece in range(ranges)]
 
 
 @dataclass(frozen=True)
@@ -100,37 +105,42 @@ class SizesOnly:
 
     receive = greet
 
-    def draw(self, cpus, order, tables, parcel):
+    def draw(self, cpus, order, tables, parcel, *carried):
         work = parcel.opened()[0]
         span = _in_time(order, cpus, work.core_seconds / work.count, work.output_bytes / work.count)
         batch = Batch(((span.first, span.last),), None, len(span) * work.core_seconds / work.count)
-        return self._task(cpus, order, work, span, batch)
+        return self._task(cpus, order, work, span, batch, carried)
 
-    def pass_rows(self, cpus, order, tables, parcel, blocks, *values):
-        return self._task(min(cpus, len(blocks)), order, parcel.opened(), order.span, [None] * len(blocks))
+    def pass_rows(self, cpus, order, tables, parcel, blocks, carried_count, *rest):
+        work, output = parcel.opened(), [None] * len(blocks)
+        return self._task(min(cpus, len(blocks)), order, work, order.span, output, rest[:carried_count])
 
-    def _task(self, cpus, order, work, span, output):
-        share = len(span) / work.count
-        tally = Sized(min(work.dense_bytes, share * work.log_bytes), work.dense_bytes)
+    def _task(self, cpus, order, work, span, output, carried):
+        share, dense, added = len(span) / work.count, work.dense_bytes, sum(part.nbytes for part in carried)
+        size, nothing = min(dense, share * work.log_bytes + added), [(None, 0)] * order.ranges
         receipt = Receipt(((span.first, span.last),), share * work.core_seconds, output)
         seconds, sent = receipt.core_seconds / cpus, share * work.output_bytes
         if not order.tallied_nodes:
-            return seconds, [(receipt, sent), (None, 0)]
-        if tally.nbytes <= SMALL_TALLY:
-            return seconds, [(replace(receipt, tally=tally), sent), (None, 0)]
-        seconds += tally.nbytes * self.packing / min(cpus, self.most_speed_up)
-        return seconds, [(replace(receipt, kept_bytes=tally.nbytes), sent), (tally, tally.nbytes)]
+            return seconds, [(receipt, sent), *nothing]
+        if size <= SMALL_TALLY:
+            return seconds, [(replace(receipt, tally=Sized(size)), sent), *nothing]
+        seconds += self.seconds_to_add(added, cpus) + size * self.packing / min(cpus, self.most_speed_up)
+        receipt = replace(receipt, kept_bytes=size, is_cut=size == dense and order.ranges > 1)
+        kept = _pieces(dense, order.ranges) if receipt.is_cut else [(Sized(size, dense), size), *nothing[1:]]
+        return seconds, [(receipt, sent), *kept]
 
     def cut_tallies(self, cpus, node_count, ranges, *parts):
         dense = parts[0].dense_bytes
         seconds = self.seconds_to_add(sum(part.nbytes for part in parts), cpus) * (len(parts) > 1)
-        if any(part.nbytes < dense for part in parts):  # logs become columns
+        if any(part.nbytes < dense and part.piece is None for part in parts):  # logs become columns
             seconds += dense * self.packing / min(cpus, self.most_speed_up)
-        return seconds, [(None, 0), *[(Sized(dense / ranges, dense / ranges), dense / ranges)] * ranges]
+        return seconds, [(None, 0), *_pieces(dense, ranges)]
 
     def add_tallies(self, cpus, node_count, *parts):
         taken, dense = sum(part.nbytes for part in parts), parts[0].dense_bytes
-        return self.seconds_to_add(taken, cpus), [(Sized(min(taken, dense), dense), min(taken, dense))]
+        is_one_range = parts[0].piece is not None and len({part.piece for part in parts}) == 1
+        size = parts[0].nbytes if is_one_range else min(taken, dense)
+        return self.seconds_to_add(taken, cpus), [(Sized(size, dense), size)]
 
 
 class DriversTally:

@@ -148,10 +148,10 @@ def test_a_silent_head_is_waited_for_but_not_for_ever(cluster, problem, on_threa
 def test_an_error_in_a_task_is_reported_and_not_retried(cluster, problem, monkeypatch, tmp_path):
     task = machine_tasks.draw
 
-    def faulty(host, order, tables, parcel):
+    def faulty(host, order, tables, *rest):
         with open(tmp_path / "calls", "a") as calls:
             calls.write("x")
-        return task(host, order, None, parcel)
+        return task(host, order, None, *rest)
 
     monkeypatch.setattr(machine_tasks, "draw", faulty)
     with pytest.raises(distivm.DistivmError, match=r"A sampling task failed: (Type|Attribute)Error"):

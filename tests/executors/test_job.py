@@ -5,23 +5,32 @@ import os
 import re
 import shlex
 import subprocess
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+import pytest
+
+from distivm.executors.backends import start_executor
 from distivm.runtime.kernel_cache import cache_folder
+from distivm.settings import Settings
 from tests.executors.support import (
     BUDGET,
     PATIENCE,
     ROOT,
+    Crash,
     answer,
     in_own_namespace,
     live_processes,
     wait_until,
 )
+from tests.executors.task_models import Waiting
 from tests.isolation import needs_offline
 
 AUTOSCALING = {
     "cluster_name": "test",
-    "max_workers": 1,
+    "max_workers": 2,
     "idle_timeout_minutes": 0.05,
     "provider": {
         "type": "fake_multinode",
@@ -36,7 +45,7 @@ AUTOSCALING = {
             "resources": {"CPU": 1, "object_store_memory": 150 << 20},
             "node_config": {},
             "min_workers": 0,
-            "max_workers": 1,
+            "max_workers": 2,
         },
     },
     "auth": {},
@@ -89,7 +98,23 @@ def submit_to_an_autoscaling_cluster(graph_file, folder):
 
     assert 0 <= log.find("Waiting for a Ray node") < log.find("Sampling on Ray, with 1 CPU"), log
     assert list(Path(os.environ["RAY_TMPDIR"]).glob("ray/*/runtime_resources/*/*/distivm/api/solve.py"))
-    wait_until(lambda: node_count() == 1, "the idle worker to be removed")
+    grow_only_for_a_long_draw()
+    wait_until(lambda: node_count() == 1, "the idle workers to be removed")
+
+
+def grow_only_for_a_long_draw():
+    def check():
+        if node_count() == 3:
+            raise Crash
+        assert time.monotonic() < deadline, "no machine was added"
+
+    deadline = time.monotonic() + PATIENCE
+    with ExitStack() as resources:
+        executor = start_executor(np.zeros(1), Settings(1, ray="auto"), resources, remote=True, check=check)
+        for _ in range(3):  # together, they last for several of the autoscaler's rounds
+            list(executor.run(Waiting(1000, 1.5), ()))
+        with pytest.raises(Crash):
+            list(executor.run(Waiting(1_000_000, 1500), ()))
 
 
 @needs_offline
