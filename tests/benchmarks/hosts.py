@@ -134,6 +134,6 @@ def ray_hosts(node_count, checkout, cpus=1, store_bytes=512 << 20, megabits=None
                 host.limit(megabits)
 
         start(cluster.head)
-        with ThreadPoolExecutor(4) as starters:
+        with ThreadPoolExecutor(2) as starters:  # with more, Ray would give up on their slow starts
             list(starters.map(start, cluster.nodes))
         yield cluster

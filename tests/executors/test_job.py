@@ -74,11 +74,7 @@ def submit_to_an_autoscaling_cluster(graph_file, folder):
     from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
 
     folder = Path(folder)
-    os.environ.update(
-        NUMBA_CACHE_DIR=str(cache_folder().parent),
-        NUMBA_CACHE_LOCATOR_CLASSES="clone_cache.Locator",
-        PYTHONPATH=str(Path(__file__).parent),
-    )
+    os.environ["NUMBA_CACHE_DIR"] = str(cache_folder().parent)
     (folder / "cluster.yaml").write_text(json.dumps(AUTOSCALING))
     head = {
         "RAY_FAKE_CLUSTER": "1",
