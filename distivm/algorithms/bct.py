@@ -9,14 +9,17 @@ source, and the two departures that let it run on the paper's settings.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from distivm.algorithms.heuristics import log_binomial, most_seeds
-from distivm.algorithms.ivm.truncation import review_sentinels
+from distivm.algorithms.truncation import Cut, anchored, find_cut, stops_of
 from distivm.coverage.index import MAX_SAMPLES
 from distivm.engine.loop import Algorithm
 from distivm.engine.run import Run, Sampling
+from distivm.engine.state import Plan
+from distivm.sampling.requests import NodeMasks
 
 _FIRST_PILOT = 64
 
@@ -30,31 +33,39 @@ def coverage_threshold(run: Run) -> float:
     equal = not len(paid) or paid.min() == paid.max()
     choices = log_binomial(count, min(most, count // 2)) if equal else most * math.log(count)
     constant = 16 * (math.e - 2) * (1 - 1 / (2 * math.e)) ** 2
-    upsilon = constant * (choices - math.log(run.delta) + 2 / count) / epsilon / epsilon
+    upsilon = constant * (choices - math.log(run.certificate.delta) + 2 / count) / epsilon / epsilon
     return min((1 + math.e * epsilon / (2 * math.e - 1)) * upsilon, MAX_SAMPLES)
 
 
-def run_round(run: Run) -> float:
-    state = run.state
+@dataclass(frozen=True)
+class BctPlan(Plan):
+    cut: Cut | None = None
+
+
+def run_round(run: Run, plan: BctPlan) -> tuple[float, BctPlan]:
+    state, cut = run.state, plan.cut
     threshold = state.claims.get("threshold") or coverage_threshold(run)
     first = math.ceil(threshold)
     # Smaller rounds lead up to the first Λ samples, so that a time limit finds an answer.
-    size = state.plan.next_size or min(_FIRST_PILOT, first)
-    run.grow(size)
-    selection = run.select()
+    size = plan.next_size or min(_FIRST_PILOT, first)
+    run.grow(size, NodeMasks(run.bitmap(stops_of(run, cut))) if cut else None)
+    selection = run.select(plan.rate, cut.anchors if cut else None)
+    if cut and (cut := anchored(run, cut, selection.seeds, selection.score)) is not plan.cut:
+        selection = run.select(plan.rate, cut.anchors)
     touched = round(selection.gains.sum() / (selection.shortlist.unit or 1.0)) + run.index.cut
     state.claims = {"estimate": selection.score, "threshold": threshold, "touched": touched}
-    run.replan(next_size=min(4 * size, first) if size < first else min(2 * size, MAX_SAMPLES))
     if touched >= threshold or (size >= first and not touched) or size == MAX_SAMPLES or not run.mass:
         state.stop_reason = "target"
-    else:
-        review_sentinels(run, selection)
-    return selection.score
+    elif not cut:
+        cut = find_cut(run, selection.seeds)
+    next_size = min(4 * size, first) if size < first else min(2 * size, MAX_SAMPLES)
+    return selection.score, BctPlan(next_size, selection.rate, cut)
 
 
 BCT = Algorithm(
     "bct",
-    Sampling(importance=False, stratified=False, exact_given=False, listing=False),
+    Sampling(importance=False, stratified=False, exact_given=False, reachable_only=False),
+    BctPlan(),
     run_round,
     certifies=False,
 )

@@ -4,21 +4,21 @@ IVM's two bounds share half of δ. The seeds' lower and upper bounds get a quart
 """
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distivm.algorithms.gains import with_true_gains
-from distivm.algorithms.ivm import rounds
+from distivm.algorithms.ivm.rounds import IVM
 from distivm.engine.bounds import rate_upper
 from distivm.engine.certificate import Answer
 from distivm.engine.context import Context
 from distivm.engine.limits import Stopped
-from distivm.engine.loop import FEW_SAMPLES, Algorithm, has_time_to_finish, run_rounds
+from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish, run_rounds
 from distivm.engine.run import Sampling
 from distivm.engine.state import State
 from distivm.engine.validation import count_hits, with_bounds
+from distivm.runtime.compile_clock import working_clock
 
 _PRECISION = 0.02  # the seeds' bounds should lie within this share of their estimate
 
@@ -31,8 +31,13 @@ class SeedBounds:
 
 
 def certify(context: Context, seeds: np.ndarray, delta: float, *, with_gains: bool) -> SeedBounds:
-    sampling = Sampling(exact_given=bool(np.isin(context.instance.given, seeds).all()), sharpening=True)
-    with run_rounds(context, Algorithm("certificate", sampling, rounds.run_round), delta / 2) as run:
+    instance = context.instance
+    has_given = bool(np.isin(instance.given, seeds).all())
+    affordable = bool((instance.cost[seeds[~np.isin(seeds, instance.given)]] <= instance.spare).all())
+    sampling = Sampling(
+        exact_given=has_given, reachable_only=affordable and bool(np.isfinite(instance.cost[seeds]).all())
+    )
+    with run_rounds(context, replace(IVM, name="certificate", sampling=sampling), delta / 2) as run:
         reference, answer = (
             replace(run.state, certificate=replace(run.state.certificate)),
             Answer(seeds, np.zeros(len(seeds))),
@@ -41,11 +46,12 @@ def certify(context: Context, seeds: np.ndarray, delta: float, *, with_gains: bo
         cut_short = reference.stop_reason not in ("target", "gap")
         most = 4 * max(reference.selection_samples, 1 << 16)
         count, attempt, upper = FEW_SAMPLES if cut_short else 4096, 0, math.inf
-        stopped_at = time.perf_counter()
+        stopped_at = working_clock()
         while True:
             attempt += 1
             log_inverse_delta = math.log(4 * attempt * (attempt + 1)) - math.log(delta)
             try:
+                run.certificate.take_turn()  # for a stream of its own; its δ is set apart above
                 hits = count_hits(run, seeds, count)
                 answer = with_bounds(run, answer, hits, count, log_inverse_delta)
                 upper = max(
@@ -59,7 +65,7 @@ def certify(context: Context, seeds: np.ndarray, delta: float, *, with_gains: bo
             except Stopped as stop:
                 run.work_alone()
                 reference.stop_reason, cut_short = stop.args[0], True
-                count, stopped_at = FEW_SAMPLES, time.perf_counter()
+                count, stopped_at = FEW_SAMPLES, working_clock()
         reference.validation_samples = run.state.validation_samples
         answer = with_true_gains(run, answer, hurried=cut_short) if with_gains else answer
         return SeedBounds(answer, upper if len(seeds) else 0.0, reference)

@@ -7,7 +7,6 @@ seeds by how unsure their gains are.
 """
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,10 +15,14 @@ from distivm.engine.certificate import Answer
 from distivm.engine.limits import Stopped
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
 from distivm.engine.run import Run
+from distivm.runtime.arrays import read_only
+from distivm.runtime.compile_clock import working_clock
+from distivm.sampling.batches import combine, unwrap
 from distivm.sampling.requests import NodeMasks
 
 _PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds, as a share of the total
 _POOR_PRECISION = 0.05  # past this, the gains are reported as not measured
+_GIANTS_PRECISION = 0.025  # is enough, where more would take more members than the run itself
 _MISPLACED = 0.15  # of selection's bias: by about so much, a guess at how it lies along the order is wrong
 _FIRST_COUNT, _MOST_COUNT = 256, 1 << 16  # the most is also a tenth of the run's samples, if that is more
 _UNAIDED_MEMBERS = 1 << 22  # what may be drawn in any case, where selection has no gains to offer
@@ -39,23 +42,19 @@ def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
     seeds, draw = answer.seeds, replace(run.make_draw("gains", fresh.count, count), least=1)
     listed = run.bitmap(seeds)
 
-    def hits(stops: np.ndarray, cap: int) -> tuple[np.ndarray, int]:
-        batches = list(
-            run.perform(
-                replace(draw, cap=cap), NodeMasks(run.bitmap(stops), listed), "to measure each seed's gain"
-            )
-        )
+    def hits(stops: np.ndarray) -> tuple[np.ndarray, int]:
+        batches = list(run.perform(draw, NodeMasks(run.bitmap(stops), listed), "to measure each seed's gain"))
         fresh.members += sum(batch.members for batch in batches)
         lists = (batch.samples for batch in batches if batch.samples is not None)
-        return run.index.by_first_seed(seeds, lists)[0, :-1], sum(batch.stopped for batch in batches)
+        return run.index.by_first_seed(seeds, lists)[:-1], sum(batch.stopped for batch in batches)
 
     first = np.flatnonzero(~np.isin(seeds, run.inert))[
         :1
-    ]  # whatever holds this seed is its own, and can stop
-    every, stopped = hits(seeds[first], 0)
+    ]  # a sample that holds this seed is its own, and can stop
+    every, stopped = hits(seeds[first])
     every[first] += stopped
     # The same samples again, cut as selection cut them, so that the difference is exact.
-    uncut = hits(seeds[: answer.stops], answer.cap)[0] if answer.cap or answer.stops else every
+    uncut = hits(answer.stops)[0] if len(answer.stops) else every
     fresh.hits, fresh.uncut, fresh.count = fresh.hits + every, fresh.uncut + uncut, fresh.count + count
 
 
@@ -68,14 +67,14 @@ def _error(answer: Answer, fresh: _Fresh, sampled: float) -> float:
 
 def _selection_error(answer: Answer, sampled: float) -> float:
     """Return the like for selection's gains alone, from their noise and from how far their sum is off."""
-    if answer.cap or answer.stops or not answer.unit:
+    if len(answer.stops) or not answer.unit:
         return math.inf
     noise = math.sqrt(answer.unit) * math.sqrt(sampled) / 2
     return math.hypot(noise, _MISPLACED * (float(answer.gains.sum()) - sampled)) / (answer.estimate or 1.0)
 
 
 def _measure(run: Run, answer: Answer, fresh: _Fresh, sampled: float, *, hurried: bool) -> None:
-    started, count = time.perf_counter(), FEW_SAMPLES if hurried else _FIRST_COUNT
+    started, count = working_clock(), FEW_SAMPLES if hurried else _FIRST_COUNT
     drawn = run.state.selection_samples + run.state.validation_samples
     most = max(_MOST_COUNT, drawn // 10)
     # No gain need be surer than the total. The two sources' precisions add.
@@ -86,6 +85,14 @@ def _measure(run: Run, answer: Answer, fresh: _Fresh, sampled: float, *, hurried
         wanted = 1.1 * fresh.count * _error(answer, fresh, sampled) ** 2 * lacking
         if not answer.unit and fresh.members < _UNAIDED_MEMBERS:
             wanted = max(wanted, min(drawn, fresh.count * _UNAIDED_MEMBERS / (fresh.members + fresh.count)))
+        if _error(answer, fresh, sampled) <= _GIANTS_PRECISION:
+            wanted = min(
+                wanted, fresh.count * max(_UNAIDED_MEMBERS, run.index.members / 2) / (fresh.members or 1)
+            )
+        elif fresh.members > _UNAIDED_MEMBERS:
+            wanted = min(
+                wanted, 1.3 * fresh.count * (_error(answer, fresh, sampled) / _GIANTS_PRECISION) ** 2
+            )
         if wanted <= 1.2 * fresh.count or (hurried and not has_time_to_finish(started)):
             return
         growth = 4 if hurried or fresh.hits.sum() < 30 else 64
@@ -98,12 +105,12 @@ def _measure(run: Run, answer: Answer, fresh: _Fresh, sampled: float, *, hurried
 def _combine(answer: Answer, fresh: _Fresh, mass: float, sampled: float) -> np.ndarray:
     """Return the sampled parts of the gains, which sum to `sampled`."""
     unit = mass / max(fresh.count, 1)
-    known = (np.arange(len(answer.seeds)) >= answer.stops) & (answer.unit > 0)  # selection saw these
+    known = (np.arange(len(answer.seeds)) >= answer.pinned) & (answer.unit > 0)  # selection saw these
     seen = np.where(known, answer.gains, 0.0)
     luck = np.sqrt(seen)
     luck *= answer.selection_bias / (luck.sum() or 1.0)
     expected = np.maximum(seen - luck, seen / 4)
-    edges = np.unique(np.append(0, answer.stops + 2 ** np.arange(40) - 1).clip(max=len(seen) - 1))
+    edges = np.unique(np.append(0, answer.pinned + 2 ** np.arange(40) - 1).clip(max=len(seen) - 1))
     prior, doubt, found = (
         np.add.reduceat(values, edges) for values in (expected, luck, unit * fresh.uncut * known)
     )
@@ -122,8 +129,44 @@ def _combine(answer: Answer, fresh: _Fresh, mass: float, sampled: float) -> np.n
     return sampled * gains / gains.sum() if gains.any() else np.full(len(gains), sampled / len(gains))
 
 
+def _credit_earlier_seeds(run: Run, seeds: np.ndarray, gains: np.ndarray, *, hurried: bool) -> np.ndarray:
+    """Given seeds are no roots, so each has all its own benefit. Move what earlier seeds would win."""
+    places = np.flatnonzero(np.isin(seeds, run.exact))
+    passing = np.flatnonzero(run.instance.problem.graph.out_degree[seeds] > 0)
+    benefit = run.instance.problem.benefit[seeds]
+    places = places[(places > passing[0]) & (benefit[places] > 0)] if len(passing) else places[:0]
+    if not len(places) or run.settings.steps == 0:
+        return gains
+    masses = np.append(0.0, benefit[places]).cumsum()
+    graph = run.tables._replace(
+        roots=read_only(seeds[places].astype(np.int32)),
+        root_mass=read_only(masses),
+        root_chance=read_only(np.ones(len(places))),
+    )
+    executor, count = run.context.start_executor(graph, lambda: None, remote=False), FEW_SAMPLES
+    masks = NodeMasks(listed=run.bitmap(seeds[: places[-1] + 1]))
+    while True:
+        batch = combine(list(executor.run(replace(run.make_draw("given", count, count), least=2), masks)))
+        if count >= _MOST_COUNT or 8 * batch.members > _UNAIDED_MEMBERS / (1 + 15 * hurried):
+            break
+        count *= 8
+    if batch.samples is None:
+        return gains
+    offsets, members = unwrap(batch.samples)
+    ranks = run.index.rank(seeds)[members].astype(np.int64) - 1
+    roots, winners = ranks[offsets[:-1]], np.minimum.reduceat(ranks, offsets[:-1])
+    roots, winners = roots[winners < roots], winners[winners < roots]
+    shares = np.minimum(masses[-1] / count, gains[roots] / np.bincount(roots, minlength=len(seeds))[roots])
+    return (gains + np.bincount(winners, shares, len(seeds)) - np.bincount(roots, shares, len(seeds))).clip(0)
+
+
 def with_true_gains(run: Run, answer: Answer, *, hurried: bool) -> Answer:
     """Return the answer with gains that include w(v), and sum to its validated estimate."""
+    answer = _with_sampled_gains(run, answer, hurried=hurried)
+    return replace(answer, gains=_credit_earlier_seeds(run, answer.seeds, answer.gains, hurried=hurried))
+
+
+def _with_sampled_gains(run: Run, answer: Answer, *, hurried: bool) -> Answer:
     certain = run.coverage.certain[answer.seeds]
     sampled = (answer.estimate or 0.0) - float(certain.sum())
     if len(certain) < 2 or not run.mass or sampled <= 1e-12 * (answer.estimate or 0.0):

@@ -13,6 +13,7 @@ from distivm.algorithms.heuristics import fill_budget, log_binomial, most_seeds
 from distivm.coverage.index import MAX_SAMPLES
 from distivm.engine.loop import Algorithm
 from distivm.engine.run import Run, Sampling
+from distivm.engine.state import Plan
 from distivm.settings import GREEDY_RATIO
 
 
@@ -25,7 +26,7 @@ def most_samples(run: Run) -> float:
     most, count, log_inverse_delta = (
         max(1, most_seeds(instance)),
         len(benefit),
-        math.log(6) - math.log(run.delta),
+        math.log(6) - math.log(run.certificate.delta),
     )
     alpha = GREEDY_RATIO * math.sqrt(log_inverse_delta)
     beta = GREEDY_RATIO * math.sqrt(
@@ -47,19 +48,20 @@ def claimed_bounds(
     return lower, upper
 
 
-def run_round(run: Run) -> float:
+def run_round(run: Run, plan: Plan) -> tuple[float, Plan]:
     state, settings = run.state, run.settings
-    first = math.ceil(min(MAX_SAMPLES, -math.log(run.delta) / settings.epsilon / settings.epsilon))
+    first = math.ceil(
+        min(MAX_SAMPLES, -math.log(run.certificate.delta) / settings.epsilon / settings.epsilon)
+    )
     most = state.claims.get("most_samples") or most_samples(run)
     rounds = max(1, math.ceil(math.log2(max(most / first, 1))))
-    size = state.plan.next_size or first
+    size = plan.next_size or first
     run.grow(size)
-    run.replan(next_size=min(2 * size, MAX_SAMPLES))
-    selection = run.select()
+    selection = run.select(plan.rate)
     lower = upper = 0.0
     if selection.score:
         certain, total = run.coverage.certain[selection.seeds].sum(), run.total_benefit
-        log_inverse_delta = math.log(3 * rounds) - math.log(run.delta)
+        log_inverse_delta = math.log(3 * rounds) - math.log(run.certificate.delta)
         lower, upper = claimed_bounds(
             selection.score, float(certain), run.mass, total, size, log_inverse_delta
         )
@@ -71,9 +73,13 @@ def run_round(run: Run) -> float:
     }
     if lower >= settings.guarantee * upper or size >= most:
         state.stop_reason = "target"
-    return selection.score
+    return selection.score, Plan(min(2 * size, MAX_SAMPLES), selection.rate)
 
 
 IVM_PAPER = Algorithm(
-    "ivm-paper", Sampling(stratified=False, exact_given=False, listing=False), run_round, certifies=False
+    "ivm-paper",
+    Sampling(stratified=False, exact_given=False, reachable_only=False),
+    Plan(),
+    run_round,
+    certifies=False,
 )

@@ -1,5 +1,6 @@
 """Run the algorithm that the settings name, and certify its seeds if it does not."""
 
+import math
 from dataclasses import replace
 
 from distivm.algorithms.bct import BCT
@@ -11,10 +12,11 @@ from distivm.algorithms.ivm.rounds import IVM
 from distivm.algorithms.ivm_paper import IVM_PAPER
 from distivm.algorithms.tiptop import TIPTOP
 from distivm.engine.bounds import ratio_of
+from distivm.engine.certificate import Certificate
 from distivm.engine.context import Context
 from distivm.engine.loop import run_rounds
 from distivm.engine.run import Run
-from distivm.engine.state import State
+from distivm.engine.state import Plan, State
 from distivm.errors import InputError, flag
 
 _SAMPLERS = {algorithm.name: algorithm for algorithm in (IVM, IVM_PAPER, BCT, TIPTOP)}
@@ -23,14 +25,14 @@ _HEURISTICS = {"degree": by_degree, "random": at_random}
 
 
 def _index_statistics(run: Run) -> dict[str, float]:
-    storage = run.index.storage
+    storage, cut = run.index.storage, getattr(run.state.plan, "cut", None)
     return {
         "index_members": run.index.kept_members,
         "drawn_members": run.index.members,
         "index_bytes": storage.peak_bytes,
         "index_resident_bytes": storage.peak_resident_bytes,
         "cut_samples": run.index.cut,
-        "sentinels": len(run.state.plan.sentinels),
+        "sentinels": len(cut.nodes) if cut else 0,
     }
 
 
@@ -44,7 +46,7 @@ def search(context: Context) -> tuple[State, float | None]:
             f"{flag('budget')}."
         )
     if name in _HEURISTICS:
-        own, seeds = State(), _HEURISTICS[name](instance)
+        own, seeds = State(Certificate(delta, math.inf), Plan()), _HEURISTICS[name](instance)
     else:
         algorithm = _SAMPLERS[name] if instance.settings.goal is None else IVM_TO_GOAL
         with (
@@ -58,14 +60,7 @@ def search(context: Context) -> tuple[State, float | None]:
                 best = with_true_gains(
                     run, own.certificate.best, hurried=own.stop_reason not in ("target", "gap")
                 )
-                cost_lower = (
-                    None
-                    if own.certificate.cost_lower is None
-                    else min(own.certificate.cost_lower, own.certificate.best_cost)
-                )
-                return replace(
-                    own, certificate=replace(own.certificate, best=replace(best, cost_lower=cost_lower))
-                ), None
+                return replace(own, certificate=replace(own.certificate, best=best)), None
         assert own.latest is not None
         seeds = own.latest.seeds
         del run

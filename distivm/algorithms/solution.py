@@ -11,8 +11,9 @@ from distivm.engine.context import Context, open_context
 from distivm.engine.descriptions import describe_graph, describe_settings
 from distivm.engine.instance import Instance, total_cost
 from distivm.engine.limits import Limits
+from distivm.engine.organic import organic_benefit
 from distivm.engine.state import State
-from distivm.result import Benefit, Result, Round
+from distivm.result import Benefit, Result, Round, SimulatedBenefit
 
 
 def solve_instance(
@@ -20,8 +21,8 @@ def solve_instance(
 ) -> Result:
     with open_context(instance, limits, on_round) as context:
         state, choosing_seconds = search(context)
-    result = _result(context, state, choosing_seconds)
-    object.__setattr__(result, "_instance", instance)
+        organic = organic_benefit(context)
+    result = _result(context, state, choosing_seconds, organic)
     return result
 
 
@@ -67,7 +68,9 @@ def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) 
         yield f"The proven ratio is under the guarantee of {settings.guarantee:.3f}."
 
 
-def _result(context: Context, state: State, choosing_seconds: float | None) -> Result:
+def _result(
+    context: Context, state: State, choosing_seconds: float | None, organic: SimulatedBenefit | None
+) -> Result:
     instance, answer = context.instance, state.certificate.best
     problem, settings = instance.problem, instance.settings
     assert answer is not None
@@ -79,7 +82,7 @@ def _result(context: Context, state: State, choosing_seconds: float | None) -> R
     else:
         upper, cost_lower = (
             max(float(problem.benefit.sum()), answer.lower),
-            min(answer.cost_lower or 0.0, cost),
+            min(state.certificate.cost_lower or 0.0, cost),
         )
         # A plan that falls short of the goal is no answer, however cheap.
         ratio = ratio_of(cost_lower, cost) if answer.lower >= settings.goal else 0.0
@@ -103,9 +106,10 @@ def _result(context: Context, state: State, choosing_seconds: float | None) -> R
         graph=describe_graph(problem),
         rounds=state.rounds,
         parameters=parameters,
-        statistics=dict(context.statistics),
+        statistics={**context.statistics, "unspent_delta": state.certificate.unspent_delta},
         claims=state.claims,
         remarks=remarks,
         gains_measured=answer.gains_measured,
         cost_lower=cost_lower,
+        organic_benefit=organic,
     )

@@ -62,7 +62,7 @@ def _mean(values: np.ndarray, surprise: float = 0.0) -> SimulatedBenefit:
 
 
 def spread_of(instance: Instance) -> Spread:
-    return build_spread(instance.problem, instance.settings, instance.acceptance)
+    return build_spread(instance.problem, instance.settings, instance.acceptance, instance.organic)
 
 
 def local_workers(settings: Settings) -> int:

@@ -1,4 +1,4 @@
-"""An upper bound on what any affordable set can score on the samples: the coverage LP's dual.
+"""Prices on the listed samples, at which a knapsack bounds what any affordable set scores: the dual.
 
 For any prices y in [0, 1] on the shared samples and any rate λ >= the shortlist's floor,
 
@@ -7,16 +7,16 @@ For any prices y in [0, 1] on the shared samples and any rate λ >= the shortlis
 bounds every set within the budget B. Nodes off the shortlist add nothing, as even their whole worth
 is under λ c(v). So the bound is valid whatever y and λ are; the search for good ones, a projected
 subgradient descent with Polyak's step, only makes it tight. Prices are fixed-point integers, so
-their sums are exact, in any order.
+their sums are exact, in any order. Where a gap remains, the descent goes on with the dear nodes whole.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from distivm.coverage.knapsack import WHOLE, fill_knapsack
+from distivm.coverage.knapsack import WHOLE, Knapsack
 from distivm.coverage.shortlist import Lists, Shortlist
 from distivm.coverage.storage import Storage
 from distivm.runtime.jit import kernel
@@ -24,14 +24,17 @@ from distivm.runtime.threads import ThreadPool
 
 _ONE = 1 << 14  # the price 1
 _STEEPEST = 8 * WHOLE  # times the largest step, it fits in 32 bits
+_MOST_STEPS, _MOST_WHOLE_STEPS = 100, 40
+_WIDE_GAP = 3  # times the tolerance: a narrower one is not worth packing whole nodes for
 
 
 @dataclass(frozen=True)
 class Dual:
+    """Bounds on what the nodes after the pinned ones can add."""
+
+    knapsack: Knapsack  # at the best prices found
     bound: float
-    rate: float  # λ
-    surplus: np.ndarray  # score(v) - λ c(v): the least that the bound drops by if v's choice flips
-    unpriced: float  # u Σ (1 - y_j)
+    plans: list[np.ndarray]  # the sets of dear nodes that knapsacks took whole on the way
 
 
 @kernel
@@ -109,8 +112,7 @@ def dual_bound(
     np.multiply(touches, -_ONE // 2, out=prices, dtype=np.int16)
     prices += _ONE  # 1, ½, 0 for samples that the set touches never, once, more often
     own_worth, taken = shortlist.own_worth, np.zeros(len(shortlist.nodes), np.int16)
-    best, step, step_scale = Dual(np.inf, 0.0, own_worth, 0.0), 0.0, 1.0
-    history: list[float] = []
+    plans: dict[bytes, np.ndarray] = {}
 
     def price(step: float, group: int) -> tuple[np.ndarray, int]:
         check()
@@ -120,20 +122,41 @@ def dual_bound(
         check()
         return _slope(lists, group, spans[group], taken, prices, slope)
 
-    for _ in range(100):
-        sums, totals = zip(*pool.map(partial(price, step), range(len(spans))), strict=True)
-        score = own_worth + unit / _ONE * sum(sums[1:], sums[0])
-        value, rate = fill_knapsack(score, shortlist.cost, shortlist.pinned, shortlist.floor, budget, taken)
-        bound = value + unit / _ONE * (shortlist.shared * _ONE - sum(totals))
-        if bound < best.bound:
-            best = Dual(bound, rate, score - rate * shortlist.cost, bound - value)
-        elif bound > history[-1]:
-            step_scale *= 0.8
-        history.append(bound)
-        if best.bound - attained <= tolerance or _has_settled(history, attained, tolerance):
-            break
-        length = sum(pool.map(measure, range(len(spans))))
-        if not length:
-            break
-        step = step_scale * (bound - attained) / unit * WHOLE * _ONE / length
-    return best
+    def descend(best: Dual | None, whole: bool) -> Dual:
+        step, step_scale, history = 0.0, 1.0, list[float]()
+        while True:
+            sums, totals = zip(*pool.map(partial(price, step), range(len(spans))), strict=True)
+            unpriced = unit / _ONE * (shortlist.shared * _ONE - sum(totals))
+            knapsack = shortlist.knapsack(unpriced, own_worth + unit / _ONE * sum(sums[1:], sums[0]))
+            packing = knapsack.pack(budget) if whole else knapsack.in_fractions(budget)
+            if packing.whole is not None:
+                plans[packing.whole.tobytes()] = knapsack.nodes[packing.whole]
+            if best is None or packing.value < best.bound:
+                best = Dual(knapsack, packing.value, [])
+            if history and packing.value > history[-1]:
+                step_scale *= 0.8
+            history.append(packing.value)
+            if (
+                best.bound - attained <= tolerance
+                or _has_settled(history, attained, tolerance)
+                or len(history) == (_MOST_WHOLE_STEPS if whole else _MOST_STEPS)
+            ):
+                return best
+            taken[shortlist.pinned :] = packing.taken
+            if not (length := sum(pool.map(measure, range(len(spans))))):
+                return best
+            step = step_scale * (packing.value - attained) / unit * WHOLE * _ONE / length
+
+    best = descend(None, whole=False)
+    if (
+        best.bound - attained > _WIDE_GAP * tolerance
+        and (packing := best.knapsack.pack(budget)).whole is not None
+    ):
+        plans[packing.whole.tobytes()] = best.knapsack.nodes[packing.whole]
+        best = replace(best, bound=packing.value)
+        slope.fill(0)
+        # Prices for fractions of rival nodes are far from right where only one of them fits.
+        if shortlist.knapsack(0.0, shortlist.worth).pack(budget).value < packing.value:
+            prices.fill(_ONE)
+        best = descend(best, whole=True) if best.bound - attained > tolerance else best
+    return replace(best, plans=list(plans.values()))

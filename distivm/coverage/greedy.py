@@ -45,11 +45,12 @@ def _sink(ratios: np.ndarray, slots: np.ndarray, size: int, at: int, ratio: floa
 
 
 @inline
-def _untouched(lists: Lists, touches: np.ndarray, slot: int) -> int:
+def _untouched(lists: Lists, touches: np.ndarray, slot: int, level: int = 0) -> int:
+    """Count the slot's shared samples that the picks touch `level` times."""
     count, (starts, entries) = 0, lists
     for group in range(len(starts)):
         for at in range(starts[group, slot], starts[group, slot + 1]):
-            count += touches[entries[np.uint64(at)]] == 0
+            count += touches[entries[np.uint64(at)]] == level
     return count
 
 
@@ -70,6 +71,15 @@ def take_in_order(lists: Lists, slots: np.ndarray, touches: np.ndarray) -> np.nd
         fresh[at] = _untouched(lists, touches, slots[at])
         _touch(lists, touches, slots[at])
     return fresh
+
+
+@kernel
+def touched_alone(lists: Lists, slots: np.ndarray, touches: np.ndarray) -> np.ndarray:
+    """Return the shared samples that each of these picks is the only one to touch."""
+    alone = np.empty(len(slots), np.int64)
+    for at in range(len(slots)):
+        alone[at] = _untouched(lists, touches, slots[at], 1)
+    return alone
 
 
 @kernel

@@ -22,12 +22,11 @@ _LEAST_GROUP, _MOST_GROUP = 1 << 17, 1 << 26  # members: worth a thread, and abo
 @kernel
 def _credit(offsets: np.ndarray, members: np.ndarray, rank: np.ndarray, sums: np.ndarray) -> None:
     for sample in range(len(offsets) - 1):
-        earliest = sums.shape[1]
+        earliest = len(sums)
         for at in range(offsets[sample], offsets[sample + 1]):
             place = rank[np.uint64(members[at])]
             earliest = min(earliest, place) if place else earliest
-        sums[0, earliest - 1] += 1
-        sums[1, earliest - 1] += offsets[sample + 1] - offsets[sample]
+        sums[earliest - 1] += 1
 
 
 class Index:
@@ -35,17 +34,19 @@ class Index:
         self.storage, self.node_count = storage, node_count
         self._rank = np.zeros(node_count, np.uint32)
         self._ranked = np.empty(0, np.int64)
+        self.generation = 0  # how often it was emptied
         self.clear()
 
     def clear(self) -> None:
+        self.generation += 1
         self.tally = Tally(self.node_count)  # a new one, as an abandoned task may still add to the old
         self.shards: list[Shard] = []
         self.shard_members: list[int] = []
         self.size = 0  # T: the samples drawn, whatever became of them
-        self.cut = 0  # those that met a sentinel or passed the cap, and count as touched by every set
+        self.cut = 0  # those that were cut short, and count as touched by every set
         self.members = 0  # of the others
+        self.priced_out = 0  # the smooth bound's constant, in 1 / CHANCE_ONE of a sample
         self.kept = 0  # those with a list
-        self.whole = True  # so far, every member is in a list
         self._small: list[pa.RecordBatch] = []
         self._small_bytes = 0
         self.storage.close()
@@ -66,6 +67,7 @@ class Index:
             self.cut + batch.stopped,
             self.members + batch.members,
         )
+        self.priced_out += batch.chances
         if batch.samples is not None:
             least = min(_LEAST_SHARD, self.storage.limit // 32)
             if batch.samples.nbytes >= least:
@@ -87,13 +89,6 @@ class Index:
         self.shards.append(self.storage.hold(samples))
         self.shard_members.append(len(unwrap(samples)[1]))
         self.kept += samples.num_rows
-
-    def add_whole(self, samples: pa.RecordBatch) -> None:
-        """Take whole samples that no task has tallied."""
-        members = unwrap(samples)[1]
-        self.hold(samples)
-        self.size, self.members = self.size + samples.num_rows, self.members + len(members)
-        np.add.at(self.counts, members, 1)
 
     def arrays(self, shards: Sequence[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         return (unwrap(self.shards[shard]()) for shard in shards)
@@ -122,8 +117,8 @@ class Index:
         return self._rank
 
     def by_first_seed(self, seeds: np.ndarray, lists: Iterable[pa.RecordBatch]) -> np.ndarray:
-        """Count lists, and then their members, by the first of `seeds` in them; last, those with none."""
-        sums, rank = np.zeros((2, len(seeds) + 1), np.int64), self.rank(seeds)
+        """Count lists by the first of `seeds` in them; last, those with none."""
+        sums, rank = np.zeros(len(seeds) + 1, np.int64), self.rank(seeds)
         for samples in lists:
             _credit(*unwrap(samples), rank, sums)
         return sums

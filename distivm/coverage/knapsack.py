@@ -1,21 +1,31 @@
-"""The fractional knapsack, which both upper bounds end in: a sum over the nodes bounds every set's score."""
+"""The knapsack that the upper bound ends in: at fixed prices, a sum over the nodes bounds every set's score.
 
-from dataclasses import dataclass
+With a handful of recruits, half of a dear hub is much of a fractional knapsack. So the dear nodes are packed
+whole, by a dynamic programme over costs that are rounded down, and only the cheap ones may be divided.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from distivm.runtime.jit import kernel
 
 WHOLE = 64  # a whole node, in the fixed point of `taken`
+_DEAR = 64  # a node is packed whole if it costs over 1 / this of the budget
+_CELLS = 2048  # that the budget is cut into: each dear node may be taken for one cell cheaper than it is
+_MOST_WHOLE = 192  # nodes in the programme, each a few microseconds; the others may be divided
+_NEGLIGIBLE = 5e-4  # of the value: a fraction of a node that is worth less is left in
+_BISECTIONS = 10  # in the search for the least cost of a score
 
 
 @kernel
 def fill_knapsack(
-    score: np.ndarray, cost: np.ndarray, first: int, floor: float, budget: float, taken: np.ndarray
+    score: np.ndarray, cost: np.ndarray, floor: float, budget: float, taken: np.ndarray
 ) -> tuple[float, float]:
     """Fill the fractional knapsack, by quickselect. Return its value and its critical rate λ."""
     ratios, costs, size, left = np.empty(len(cost) + 1), np.empty(len(cost) + 1), 0, budget
-    for slot in range(first, len(cost)):
+    for slot in range(len(cost)):
         ratios[size], costs[size] = score[slot] / cost[slot], cost[slot]
         size += (cost[slot] > 0) & (score[slot] > floor * cost[slot])
     rate, share = floor, 0.0
@@ -37,52 +47,123 @@ def fill_knapsack(
         if higher:  # rounding may leave no exact crossing; any rate is valid, and this one is close
             rate = pivot
     value = rate * budget
-    for slot in range(first, len(cost)):
+    for slot in range(len(cost)):
         value += max(0.0, score[slot] - rate * cost[slot])
         ratio = score[slot] / cost[slot]
         taken[slot] = WHOLE * (ratio > rate) + np.int16(WHOLE * share + 0.5) * (ratio == rate)
     return value, rate
 
 
+class Packing(NamedTuple):
+    value: float  # no affordable set is worth more
+    rate: float  # λ, the worth per cost at the margin of the fractional knapsack
+    taken: np.ndarray  # how much of each node, out of WHOLE
+    whole: np.ndarray | None = None  # the places of the dear nodes taken, if they were packed whole
+
+
 @dataclass(frozen=True)
-class Relaxation:
-    """No set scores more than `base` and its nodes' worths. Other nodes have at most `floor` per cost."""
+class Knapsack:
+    """No set scores more than `base` and the worths of its nodes."""
 
     base: float
     nodes: np.ndarray
     worth: np.ndarray
     cost: np.ndarray
-    floor: float
+    floor: float = 0.0  # other nodes have at most this worth per cost,
+    least_other_cost: float = 0.0  # and cost at least this
 
-    def most(self, budget: float) -> tuple[float, float]:
-        """Return a bound on the score within the budget, and the worth per cost at its margin."""
-        value, rate = fill_knapsack(
-            self.worth, self.cost, 0, self.floor, budget, np.empty(len(self.cost), np.int16)
+    def only(self, chosen: np.ndarray) -> "Knapsack":
+        return replace(self, nodes=self.nodes[chosen], worth=self.worth[chosen], cost=self.cost[chosen])
+
+    def in_fractions(self, budget: float) -> Packing:
+        taken = np.empty(len(self.cost), np.int16)
+        value, rate = fill_knapsack(self.worth, self.cost, self.floor, budget, taken)
+        return Packing(self.base + value, rate, taken)
+
+    def _fractional_curve(self, budget: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the corners of the fractional knapsack's value against its budget, up to this one."""
+        paid = np.flatnonzero(
+            (self.cost > 0) & (self.worth >= self.in_fractions(budget).rate * self.cost * (1 - 1e-12))
         )
-        return self.base + value, rate
-
-    def _fractional_cost(self, score: float, ranked: np.ndarray) -> float:
-        """Return what the score costs in parts of these nodes, the best buys first."""
-        free = self.worth[self.cost == 0].clip(0).sum()
-        gained = self.base + free + np.append(0.0, self.worth[ranked]).cumsum()
-        spent = np.append(0.0, self.cost[ranked]).cumsum()
-        if score <= gained[-1]:
-            return float(np.interp(score, gained, spent))
-        return float(spent[-1] + (score - gained[-1]) / self.floor) if self.floor else np.inf
-
-    def cheapest(self, score: float) -> float:
-        """Return a cost under which no set has this score.
-
-        A set either holds a node of at least some price, and costs that much, or is made of cheaper ones.
-        """
-        score *= 1 - 1e-12  # rounding must not make a set that just has it fall short
-        paid = np.flatnonzero((self.cost > 0) & (self.worth > self.floor * self.cost))
         ranked = paid[np.argsort(-self.worth[paid] / self.cost[paid], kind="stable")]
-        least = self._fractional_cost(score, ranked)
-        prices = np.unique(self.cost[paid][self.cost[paid] > least])
-        while len(prices):
-            price = prices[middle := len(prices) // 2]
-            without = self._fractional_cost(score, ranked[self.cost[ranked] < price])
-            least = max(least, min(without, float(price)))
-            prices = prices[middle + 1 :] if without > price else prices[:middle]
-        return least
+        spent = np.append(0.0, self.cost[ranked]).cumsum()
+        gained = np.append(self.base + self.worth[self.cost == 0].clip(0).sum(), self.worth[ranked]).cumsum()
+        if spent[-1] >= budget:
+            return spent, gained
+        return np.append(spent, budget), np.append(gained, gained[-1] + self.floor * (budget - spent[-1]))
+
+    def _stake(self, packing: Packing, budget: float) -> float:
+        """Return the most that whole nodes can take off a fractional packing: its last fraction's worth."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = self.worth / self.cost
+        left, tied = budget - self.cost[ratios > packing.rate].sum(), self.cost[ratios == packing.rate]
+        if not len(tied):
+            return packing.rate * left * (left < self.least_other_cost)
+        spent = np.append(0.0, tied).cumsum()
+        return packing.rate * float(left - spent[np.searchsorted(spent, max(left, 0.0), "right") - 1])
+
+    def pack(self, budget: float) -> Packing:
+        """Return the bound on scores within the budget, with the dear nodes whole where that matters."""
+        fractions = self.in_fractions(budget)
+        if not fractions.rate or (stake := self._stake(fractions, budget)) <= _NEGLIGIBLE * fractions.value:
+            return fractions
+        surplus, dear = self.worth - fractions.rate * self.cost, self.cost > budget / _DEAR
+        # A set with a dear node of lower surplus scores under the whole nodes of the fractional packing.
+        core = np.flatnonzero(dear & (self.cost <= budget) & (surplus >= -stake * (1 + 1e-9)))
+        cells = (self.cost[core] * (_CELLS / budget * (1 - 1e-12))).astype(np.int64)
+        order = np.lexsort((-self.worth[core], cells))
+        core, cells = core[order], cells[order]
+        fits = (
+            np.arange(len(core)) - np.searchsorted(cells, cells) < _CELLS // cells
+        )  # beside better ones as dear
+        order = np.argsort((self.floor * self.cost - self.worth)[core[fits]], kind="stable")
+        core, cells = core[fits][order], cells[fits][order]
+        divided = np.concatenate([np.flatnonzero(~dear), core[_MOST_WHOLE:]])
+        rest, left = self.only(divided), budget * (1 - np.arange(_CELLS + 1) / _CELLS)
+        spent, gained = rest._fractional_curve(budget)
+        least = min(
+            rest.cost[rest.cost > 0].min(initial=np.inf), self.least_other_cost if self.floor else np.inf
+        )
+        beside = np.interp(left * (left >= least * (1 - 1e-9)), spent, gained)
+        value, used, whole = _pack_whole(self.worth[core[:_MOST_WHOLE]], cells[:_MOST_WHOLE], beside)
+        if value >= fractions.value:
+            return fractions
+        taken = np.zeros(len(self.cost), np.int16)
+        taken[divided] = rest.in_fractions(left[used] * (left[used] >= least * (1 - 1e-9))).taken
+        taken[core[whole]] = WHOLE
+        return Packing(value, fractions.rate, taken, core[whole])
+
+    def cheapest(self, score: float, budget: float) -> float:
+        """Return a cost, of at most the budget, under which no set has this score."""
+        score *= 1 - 1e-12  # rounding must not make a set that just has it fall short
+        spent, gained = self._fractional_curve(budget)
+        corner = int(np.searchsorted(gained, score))
+        if corner in (0, len(gained)):
+            return budget if corner else 0.0
+        low = min(
+            budget, float(np.interp(score, gained[corner - 1 : corner + 1], spent[corner - 1 : corner + 1]))
+        )
+        high = min(budget, float(spent[corner]))  # whole nodes have the score at this cost
+        for _ in range(_BISECTIONS if high - low > _NEGLIGIBLE * high else 0):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.pack(middle).value < score else (low, middle)
+        return low
+
+
+def _pack_whole(worth: np.ndarray, cells: np.ndarray, beside: np.ndarray) -> tuple[float, int, list[int]]:
+    """Return the best value, the cells that whole nodes use for it, and those nodes.
+
+    `beside` is what the other nodes add, for each number of cells used.
+    """
+    best, takes = np.zeros(_CELLS + 1), np.zeros((len(cells), _CELLS + 1), bool)
+    for node, width in enumerate(cells.tolist()):
+        with_it = best[:-width] + worth[node]
+        np.greater(with_it, best[width:], out=takes[node, width:])
+        np.maximum(best[width:], with_it, out=best[width:])
+    used = left = int((best + beside).argmax())
+    chosen = []
+    for node in range(len(cells) - 1, -1, -1):
+        if takes[node, left]:
+            chosen.append(node)
+            left -= int(cells[node])
+    return float(best[used] + beside[used]), used, chosen[::-1]

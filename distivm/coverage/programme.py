@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from distivm.coverage.dual import Dual
+from distivm.coverage.knapsack import Knapsack
 from distivm.coverage.shortlist import Shortlist
 from distivm.errors import flag, import_extra
 
@@ -58,11 +58,14 @@ class Programme:
     weights: list[float]
 
 
-def reduce_programme(shortlist: Shortlist, dual: Dual, attained: float, seconds: float) -> Programme | None:
+def reduce_programme(
+    shortlist: Shortlist, knapsack: Knapsack, budget: float, attained: float, seconds: float
+) -> Programme | None:
     """Return the programme for sets that add `attained` or more, unless it is too large for the time."""
-    slots = np.arange(shortlist.pinned, len(shortlist.nodes))
-    gap, most = dual.bound - attained + _SAFETY * dual.bound, _ENTRIES_A_SECOND * max(seconds, 1)
-    fixed, free = slots[dual.surplus[slots] > gap], slots[np.abs(dual.surplus[slots]) <= gap]
+    slots, packing = np.arange(shortlist.pinned, len(shortlist.nodes)), knapsack.in_fractions(budget)
+    surplus = knapsack.worth - packing.rate * knapsack.cost
+    gap, most = packing.value * (1 + _SAFETY) - attained, _ENTRIES_A_SECOND * max(seconds, 1)
+    fixed, free = slots[surplus > gap], slots[np.abs(surplus) <= gap]
     if len(free) > most or np.diff(shortlist.lists.starts).sum(axis=0)[free].sum() > 200 * most:
         return None
     covered = np.zeros(shortlist.shared, bool)

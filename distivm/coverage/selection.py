@@ -1,21 +1,22 @@
-"""IGA on the index, with a bound on the best score that any set has on the same samples."""
+"""IGA, the paper's Algorithm 4: the better of greedy by gain per cost and the best single node."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from distivm.coverage.dual import Dual, dual_bound
 from distivm.coverage.greedy import Candidates, greedy, take_in_order
 from distivm.coverage.index import Index
-from distivm.coverage.knapsack import Relaxation
 from distivm.coverage.shortlist import Shortlist, build_shortlist, nodes_over_floor
 from distivm.runtime.threads import ThreadPool
 
 _IGA_RATIO = 0.405  # Tang et al., arXiv 2008.05391
-_PRIOR_SAMPLES = 5  # what a guess at a node's overlap counts for, beside its own samples
 _NEGLIGIBLE = 2e-4  # the share of the score that nodes off the shortlist may be able to add
+FLOOR_SHARE = (
+    0.8  # of the expected rate: a lower floor inverts more nodes, a higher is more often tried again
+)
 
 
 @dataclass(frozen=True)
@@ -29,23 +30,68 @@ class BudgetedCoverage:
     budget: float  # what is left after those, with its allowance for rounding
 
 
+class Estimate(NamedTuple):
+    """Each node's worth alone, in place of its count. Samples then say what share earlier picks leave it."""
+
+    worth: np.ndarray
+    share_left: np.ndarray | float  # a guess at that share, for each node or for all,
+    weight: float  # which counts as so many samples beside the node's own
+
+
 @dataclass(frozen=True)
 class Selection:
     """A seed set, in the order picked. Its score flatters it: these samples chose it."""
 
-    seeds: np.ndarray
-    gains: np.ndarray  # what each seed adds to those before it, but for w(v) and cut samples
-    score: float
-    rate: float  # gain per cost where the budget ran out
     shortlist: Shortlist
-    touches: np.ndarray
-    pinned_score: float  # the part of the score from pinned nodes and cut samples
-    ceiling: float  # a bound on what unpinned nodes can add, from IGA's own ratio; inf with sentinels
+    budget: float  # for the picks, which follow the pinned nodes
+    pinned_score: float  # of the pinned nodes and the cut samples
+    rate: float  # gain per cost where greedy's budget ran out
+    ceiling: float  # on what any picks can add, by IGA's own ratio
+    picks: np.ndarray  # slots of the shortlist
+    pick_gains: np.ndarray  # what each adds to those before it
+    touches: np.ndarray  # the picks in each shared sample, up to 2
+
+    @property
+    def seeds(self) -> np.ndarray:
+        nodes = self.shortlist.nodes
+        return np.concatenate([nodes[: self.shortlist.pinned], nodes[self.picks]]).astype(np.int64)
+
+    @property
+    def gains(self) -> np.ndarray:
+        """What each seed adds to those before it, but for w(v) and cut samples."""
+        shortlist, pinned = self.shortlist, slice(self.shortlist.pinned)
+        first = shortlist.own_worth[pinned] - shortlist.certain[pinned]
+        return np.concatenate([first, self.pick_gains - shortlist.certain[self.picks]]).clip(0)
+
+    @property
+    def score(self) -> float:
+        return self.pinned_score + float(self.pick_gains.sum())
+
+    def completed(
+        self, first: np.ndarray, allowed: np.ndarray | None, check: Callable[[], None]
+    ) -> "Selection":
+        """Take these slots, and spend the rest of the budget greedily on those that are `allowed`."""
+        shortlist, touches = self.shortlist, np.zeros(self.shortlist.shared, np.uint8)
+        cost = shortlist.cost.copy() if allowed is None else np.where(allowed, shortlist.cost, np.inf)
+        left, cost[first] = self.budget - math.fsum(shortlist.cost[first]), np.inf
+        fresh = take_in_order(shortlist.lists, first, touches) if len(first) else first
+        candidates = Candidates(shortlist.own_worth, shortlist.units, cost)
+        rest = greedy(shortlist.lists, candidates, shortlist.worth, shortlist.pinned, left, touches, check)
+        picks, fresh = np.concatenate([first, rest[0]]), np.concatenate([fresh, rest[1]])
+        gains = shortlist.own_worth[picks] + shortlist.units[picks] * fresh
+        return replace(self, picks=picks, pick_gains=gains, touches=touches)
+
+    def of_slots(self, slots: np.ndarray, check: Callable[[], None]) -> "Selection":
+        """Take these slots alone, in greedy's order, but for any that adds nothing."""
+        allowed = np.zeros(len(self.shortlist.cost), bool)
+        allowed[slots] = True
+        ample = replace(self, budget=2 * math.fsum(self.shortlist.cost[slots]))
+        return replace(ample.completed(slots[:0], allowed, check), budget=self.budget)
 
 
 def untouched_share(selection: Selection, counts: np.ndarray) -> float:
     """Return the share of their samples that the later half of the picks still found untouched."""
-    later = slice((len(selection.seeds) + selection.shortlist.pinned) // 2, None)
+    later = slice(len(selection.picks) // 2 + selection.shortlist.pinned, None)
     alone = selection.shortlist.unit * float(counts[selection.seeds[later]].sum())
     return min(1.0, float(selection.gains[later].sum()) / alone) if alone else 1.0
 
@@ -61,123 +107,82 @@ def first_floor(coverage: BudgetedCoverage, known: np.ndarray, counts: np.ndarra
     return float(ratios[order[depth]]) if depth < len(order) else 0.0
 
 
-def select(
+def _shortlist_over(
+    floor: float,
     index: Index,
     coverage: BudgetedCoverage,
-    sentinels: np.ndarray,
+    pinned: np.ndarray,
+    estimate: Estimate | None,
+    pool: ThreadPool,
+    check: Callable[[], None],
+) -> tuple[Shortlist, float]:
+    """Return the shortlist, and the greatest worth of a node that is not on it."""
+    unit = coverage.importance_mass / max(index.size, 1)
+    known, each = (coverage.certain, unit) if estimate is None else (estimate.worth, 0.0)
+    nodes, cheapest, best_left = nodes_over_floor(
+        known, index.counts, coverage.cost, each, floor, coverage.budget
+    )
+    nodes = np.concatenate([pinned, nodes[index.rank(pinned)[nodes] == 0]])
+    alone, lists, spans = build_shortlist(index, nodes, len(pinned), pool, check)
+    certain, units = coverage.certain[nodes], np.full(len(nodes), unit)
+    if estimate is not None:
+        free, share = slice(len(pinned), None), np.broadcast_to(estimate.share_left, len(known))[nodes]
+        units[free] = ((known[nodes] - certain).clip(0) / (index.counts[nodes] + estimate.weight))[free]
+        alone = alone + estimate.weight * share * (np.arange(len(nodes)) >= len(pinned))
+    own_worth, floor = certain + units * alone, floor * (best_left > 0)
+    cost = coverage.cost[nodes]
+    return Shortlist(
+        nodes, len(pinned), cost, certain, own_worth, units, lists, spans, unit, floor, cheapest
+    ), best_left
+
+
+def iga(
+    index: Index,
+    coverage: BudgetedCoverage,
     rate: float,
     pool: ThreadPool,
     check: Callable[[], None],
-    estimate: np.ndarray | None = None,
-    untouched: float = 1.0,
+    anchors: np.ndarray | None = None,
+    estimate: Estimate | None = None,
 ) -> Selection:
-    """Run IGA after the given nodes and the sentinels. `rate` is a forecast of its own, or 0.
-
-    An `estimate` of each node's worth alone takes the place of its count. Its samples then only say
-    what share of that worth the earlier picks have left. Where they are few, it is taken to be `untouched`.
-    """
-    pinned = np.concatenate([coverage.given, sentinels])
-    budget = coverage.budget - math.fsum(coverage.cost[sentinels])
+    """Run IGA after the given nodes and the anchors. `rate` is a forecast of its own, or 0."""
+    anchors = coverage.given[:0] if anchors is None else anchors
+    pinned, budget = (
+        np.concatenate([coverage.given, anchors]),
+        coverage.budget - math.fsum(coverage.cost[anchors]),
+    )
     unit = coverage.importance_mass / max(index.size, 1)
-    figures = (coverage.certain, index.counts, unit) if estimate is None else (estimate, index.counts, 0.0)
-    floor = 0.0 if len(coverage.cost) <= 512 else 0.8 * rate or first_floor(coverage, *figures)
+    known, each = (coverage.certain, unit) if estimate is None else (estimate.worth, 0.0)
+    floor = (
+        FLOOR_SHARE * rate or first_floor(coverage, known, index.counts, each) if len(known) > 512 else 0.0
+    )
     while True:
         check()
-        nodes, cheapest, best_left = nodes_over_floor(
-            *figures[:2], coverage.cost, figures[2], floor, coverage.budget
-        )
-        nodes = np.concatenate([pinned, nodes[index.rank(pinned)[nodes] == 0]])
-        alone, lists, spans = build_shortlist(index, nodes, len(pinned), pool, check)
-        cost, certain, units = coverage.cost[nodes], coverage.certain[nodes], np.full(len(nodes), unit)
-        if estimate is not None:
-            counts, free = index.counts[nodes], slice(len(pinned), None)
-            units[free] = ((estimate[nodes] - certain).clip(0) / (counts + _PRIOR_SAMPLES))[free]
-            alone = alone + _PRIOR_SAMPLES * untouched * (np.arange(len(nodes)) >= len(pinned))
-        own_worth = certain + units * alone
-        shortlist = Shortlist(
-            nodes, len(pinned), cost, certain, own_worth, units, lists, spans, unit, floor * (best_left > 0)
-        )
-        worth, touches = shortlist.worth, index.storage.zeros(shortlist.shared, np.uint8)
+        shortlist, best_left = _shortlist_over(floor, index, coverage, pinned, estimate, pool, check)
+        cost, touches = shortlist.cost, index.storage.zeros(shortlist.shared, np.uint8)
+        candidates = Candidates(shortlist.own_worth, shortlist.units, cost)
         picks, fresh = greedy(
-            lists, Candidates(own_worth, units, cost), worth, len(pinned), budget, touches, check
+            shortlist.lists, candidates, shortlist.worth, len(pinned), budget, touches, check
         )
-        gains, spent = own_worth[picks] + units[picks] * fresh, cost[picks].cumsum()
-        pinned_score = float(own_worth[: len(pinned)].sum() + unit * index.cut)
-        at_margin = int(np.searchsorted(spent, 0.99 * budget))
-        rate = (
-            float(gains[at_margin] / cost[picks[at_margin]]) if at_margin < len(picks) and budget > 0 else 0.0
-        )
+        gains = shortlist.own_worth[picks] + shortlist.units[picks] * fresh
+        pinned_score = float(shortlist.own_worth[: len(pinned)].sum() + unit * index.cut)
+        last = int(np.searchsorted(cost[picks].cumsum(), 0.99 * budget))
+        rate = float(gains[last] / cost[picks[last]]) if last < len(picks) and budget > 0 else 0.0
 
         # Down to the floor these are the picks of greedy over all nodes. Below it, that greedy
         # could gain at most the floor on each unit of the budget left, and only if more nodes fit.
         sure = gains >= shortlist.floor * cost[picks]
         left = max(0.0, budget - float(cost[picks][sure].sum()))
-        unlisted_gain = 0.0 if left < cheapest and best_left <= gains.sum() else shortlist.floor * left
+        nothing_fits = left < shortlist.least_other_cost and best_left <= gains.sum()
+        unlisted_gain = 0.0 if nothing_fits else shortlist.floor * left
         if unlisted_gain <= _NEGLIGIBLE * (pinned_score + gains.sum()):
             break
-        floor = 0.8 * rate if 0 < rate < floor else floor / 4
-        del shortlist, lists, touches
+        floor = FLOOR_SHARE * rate if 0 < rate < floor else floor / 4
+        del shortlist, candidates, touches
 
-    added = float(gains.sum())
-    singles = np.where(cost <= budget, worth, 0.0)[len(pinned) :]
-    ceiling = (
-        max(added + unlisted_gain, singles.max(initial=0.0)) / _IGA_RATIO if not len(sentinels) else math.inf
-    )
-    if singles.max(initial=0.0) > added:
-        # IGA's other half. What the best single node leaves of the budget is then spent greedily.
-        single = np.array([len(pinned) + singles.argmax()])
-        touches.fill(0)
-        first_fresh = take_in_order(lists, single, touches)
-        others = Candidates(own_worth, units, np.where(np.arange(len(cost)) == single, np.inf, cost))
-        rest = greedy(lists, others, worth, len(pinned), budget - cost[single[0]], touches, check)
-        picks, fresh = np.concatenate([single, rest[0]]), np.concatenate([first_fresh, rest[1]])
-    empty = Selection(
-        pinned, unit * alone[: len(pinned)], pinned_score, rate, shortlist, touches, pinned_score, ceiling
-    )
-    return with_picks(empty, picks, fresh)
-
-
-def with_picks(selection: Selection, picks: np.ndarray, fresh: np.ndarray) -> Selection:
-    """Return the selection with these slots, which gain `fresh` shared samples, after the pinned."""
-    shortlist, pinned = selection.shortlist, selection.shortlist.pinned
-    gains = shortlist.own_worth[picks] + shortlist.units[picks] * fresh
-    return Selection(
-        seeds=np.concatenate([selection.seeds[:pinned], shortlist.nodes[picks]]),
-        gains=np.concatenate([selection.gains[:pinned], (gains - shortlist.certain[picks]).clip(0)]),
-        score=selection.pinned_score + float(gains.sum()),
-        rate=selection.rate,
-        shortlist=shortlist,
-        touches=selection.touches,
-        pinned_score=selection.pinned_score,
-        ceiling=selection.ceiling,
-    )
-
-
-def bound_scores(
-    selection: Selection,
-    index: Index,
-    coverage: BudgetedCoverage,
-    precision: float,
-    pool: ThreadPool,
-    check: Callable[[], None],
-) -> tuple[float, Dual]:
-    """Return U, which no affordable set's score exceeds, and the dual solution behind it.
-
-    Sentinels cost nothing here, and cut samples count as covered, so U bounds sets without them too.
-    """
-    added, tolerance = selection.score - selection.pinned_score, precision * selection.score
-    dual = dual_bound(
-        selection.shortlist, selection.touches, added, coverage.budget, tolerance, index.storage, pool, check
-    )
-    return selection.pinned_score + max(added, min(dual.bound, selection.ceiling)), dual
-
-
-def relaxations_of(selection: Selection, dual: Dual) -> tuple[Relaxation, ...]:
-    """Return the bound as a function of the budget, up to the selection's: at the dual's prices, and at 1."""
-    shortlist, base = selection.shortlist, selection.pinned_score
-    free = slice(shortlist.pinned, None)
-    nodes, cost = shortlist.nodes[free], shortlist.cost[free]
-    return (
-        Relaxation(base + dual.unpriced, nodes, dual.surplus[free] + dual.rate * cost, cost, shortlist.floor),
-        Relaxation(base, nodes, shortlist.worth[free], cost, shortlist.floor),
-    )
+    singles = np.where(cost <= budget, shortlist.worth, 0.0)[len(pinned) :]
+    ceiling = max(float(gains.sum()) + unlisted_gain, singles.max(initial=0.0)) / _IGA_RATIO
+    selection = Selection(shortlist, budget, pinned_score, rate, ceiling, picks, gains, touches)
+    if singles.max(initial=0.0) > gains.sum():
+        return selection.completed(np.array([len(pinned) + singles.argmax()]), None, check)
+    return selection

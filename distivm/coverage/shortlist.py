@@ -9,12 +9,14 @@ groups of shards that threads take side by side.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from distivm.coverage.index import Index
+from distivm.coverage.knapsack import Knapsack
 from distivm.runtime.jit import kernel, prefetch
 from distivm.runtime.threads import ThreadPool
 
@@ -39,17 +41,25 @@ class Shortlist:
     cost: np.ndarray
     certain: np.ndarray  # w(v)
     own_worth: np.ndarray  # what each slot adds whichever others are chosen
-    units: np.ndarray  # what each of its shared samples adds: `unit`, unless its estimate is sharpened
+    units: np.ndarray  # what each of its shared samples adds: `unit`, unless it has a smooth estimate
     lists: Lists
     group_samples: list[tuple[int, int]]  # the range of shared samples in each group
     unit: float  # u = Φ / T, what one sample is worth
-    floor: float  # no affordable node outside is worth more than this per cost
+    floor: float  # no affordable node outside is worth more than this per cost,
+    least_other_cost: float  # and none costs less than this
+
+    def knapsack(self, base: float, worth: np.ndarray) -> Knapsack:
+        """Return the knapsack of the slots after the pinned ones, given a worth for every slot."""
+        free = slice(self.pinned, None)
+        return Knapsack(
+            base, self.nodes[free], worth[free], self.cost[free], self.floor, self.least_other_cost
+        )
 
     @property
     def shared(self) -> int:
         return self.group_samples[-1][1]
 
-    @property
+    @cached_property
     def worth(self) -> np.ndarray:
         """What each slot adds to the pinned nodes alone."""
         return self.own_worth + self.units * np.diff(self.lists.starts).sum(axis=0)

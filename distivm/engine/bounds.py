@@ -1,4 +1,4 @@
-"""The concentration bounds behind the certificate, and how δ is spread over them.
+"""The concentration bounds behind the certificate.
 
 docs/method.md has the proofs. Throughout, `log_inverse_delta` is a = ln(1 / the chance of failing).
 """
@@ -11,21 +11,12 @@ import numpy as np
 # The only sizes at which the selection samples are looked at. The upper bound pays for every one
 # of them, so a run may jump among them as it likes.
 SIZES = tuple(math.ceil(32 * 2 ** (step / 4)) for step in range(141))
-RESTART_SHARES = (0.8, 0.1, 0.1)  # of the upper bound's δ, for a run's first start and the two it may need
-SHARP_SHARE = 0.2  # of the upper bound's δ, for the sharper bound; the dual has the rest
+# The stakes of a bet, as multiples of the one that was guessed to be best, and their shares of its δ.
+_STAKES = ((1 / 16, 0.06), (1 / 4, 0.19), (1, 0.5), (4, 0.19), (16, 0.06))
 
 
 def size_at_least(count: float) -> int:
     return SIZES[min(bisect_left(SIZES, count), len(SIZES) - 1)]
-
-
-def upper_log_inverse_delta(delta: float, restarts: int, share: float, sizes: int = len(SIZES)) -> float:
-    return math.log(2 * sizes / RESTART_SHARES[restarts] / share) - math.log(delta)
-
-
-def lower_log_inverse_delta(delta: float, attempt: int) -> float:
-    """Validation number 1, 2, ... gets δ / 2 times 1 / (k (k + 1)), which sums to δ / 2."""
-    return math.log(2 * attempt * (attempt + 1)) - math.log(delta)
 
 
 def optimum_upper(
@@ -51,6 +42,31 @@ def noise_tangent(sampled: float, unit: float, log_inverse_delta: float) -> tupl
     return unit * (log_inverse_delta + root) - slope * sampled, slope
 
 
+def score_lower(
+    worth: float, importance_mass: float, size: int, log_inverse_delta: float, certain: float = 0.0
+) -> float:
+    """Return the least score of a fixed set that is worth this much or more: `optimum_upper`, inverted."""
+    unit = importance_mass / max(size, 1)
+    if not unit or worth <= certain + 2 * log_inverse_delta * unit:
+        return min(worth, certain) if unit else worth
+    return worth - unit * math.sqrt(2 * log_inverse_delta * min((worth - certain) / unit, size))
+
+
+def entropy_tangent(
+    sampled: float, importance_mass: float, size: int, log_inverse_delta: float
+) -> tuple[float, float]:
+    """Return α and β such that a fixed set whose samples score s has a sampled worth of at most α + β s.
+
+    The relative-entropy bound is concave in s, and this is its tangent near `sampled`.
+    """
+    seen = min(max(sampled / importance_mass, min(log_inverse_delta / 8 / size, 0.25)), 1 - 0.5 / size)
+    most = rate_upper(seen * size, size, log_inverse_delta)
+    if most > 1 - 1e-9:
+        return importance_mass, 0.0
+    slope = math.log(most * (1 - seen) / (seen * (1 - most))) * most * (1 - most) / (most - seen)
+    return importance_mass * (most - slope * seen), slope
+
+
 def surely_rooted(root_mass: np.ndarray, unit: float) -> np.ndarray:
     """Return the worth of the samples whose strata lie wholly within each node's root mass, or less.
 
@@ -61,23 +77,13 @@ def surely_rooted(root_mass: np.ndarray, unit: float) -> np.ndarray:
     return np.maximum(0.0, root_mass - unit * (7 + 8 * np.log2(np.maximum(strata / 2, 1))))
 
 
-def score_lower(
-    worth: float, importance_mass: float, size: int, log_inverse_delta: float, certain: float = 0.0
-) -> float:
-    """Return the least score of a fixed set that is worth this much or more: the inverse of the above."""
-    unit = importance_mass / max(size, 1)
-    if not unit or worth <= certain + 2 * log_inverse_delta * unit:
-        return min(worth, certain) if unit else worth
-    return worth - unit * math.sqrt(2 * log_inverse_delta * min((worth - certain) / unit, size))
-
-
-def rate_lower(hits: int, count: int, log_inverse_delta: float) -> float:
+def rate_lower(hits: float, count: int, log_inverse_delta: float) -> float:
     """Return the least mean rate that is consistent with the hits: Chernoff's bound, inverted."""
     if not hits:
         return 0.0
     seen = hits / count
     low, high = 0.0, seen
-    for _ in range(48):
+    for _ in range(56):
         rate = (low + high) / 2
         entropy = seen * math.log(seen / rate)
         if hits < count:
@@ -86,15 +92,25 @@ def rate_lower(hits: int, count: int, log_inverse_delta: float) -> float:
     return low
 
 
-def mean_lower(total: float, squares: float, count: int, stake: float, log_inverse_delta: float) -> float:
+def mean_lower(total: float, squares: float, count: int, variation: float, log_inverse_delta: float) -> float:
     """Bound the mean of values that are not negative, from their sum and that of their squares.
 
-    The stake λ must be fixed before they are drawn. It is best near sqrt(2a / squares).
+    This is a bet against every lower mean. `variation` is a guess at their standard deviation over their
+    mean, which sets the stakes, and so must be made before they are drawn. Any guess gives a valid bound.
     """
-    return max(0.0, total - stake * squares / 2 - log_inverse_delta / stake) / count
+    best_odds, lower = math.sqrt(2 * log_inverse_delta / count) / min(max(variation, 1e-9), 1e12), 0.0
+    for multiple, share in _STAKES:
+        odds = multiple * min(best_odds, 8.0)
+        stake = odds / (1 + odds)
+        penalty = math.log1p(odds) - stake if odds > 1e-4 else odds * odds / 2
+        weight = count * (stake + penalty) + log_inverse_delta - math.log(share)
+        middle = (stake + 2 * penalty) * total
+        if (square := middle * middle - 4 * penalty * squares * weight) >= 0:
+            lower = max(lower, (middle + math.sqrt(square)) / (2 * weight))
+    return lower
 
 
-def rate_upper(hits: int, count: int, log_inverse_delta: float) -> float:
+def rate_upper(hits: float, count: int, log_inverse_delta: float) -> float:
     return 1 - rate_lower(count - hits, count, log_inverse_delta)
 
 

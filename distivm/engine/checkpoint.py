@@ -2,7 +2,7 @@
 
 A folder for each run holds one Arrow file for each shard, written once, one for the latest tally, and
 `state.json`, which names them and is replaced atomically, last. A crash at any point leaves the round
-before whole. Format 1 has whole samples and no tally, which is counted from them.
+before whole.
 """
 
 import base64
@@ -12,32 +12,30 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, is_dataclass, replace
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.coverage.storage import to_arrow_file
-from distivm.engine.certificate import Answer, Certificate
 from distivm.engine.context import log
 from distivm.engine.limits import Stopped
-from distivm.engine.old_checkpoints import upgrade_state
-from distivm.engine.plan import Plan
+from distivm.engine.old_checkpoints import upgrade
 from distivm.engine.run import Run
 from distivm.engine.state import State
 from distivm.errors import DistivmError, InputError
 from distivm.files.folders import Folder, open_folder
 from distivm.files.locations import display_name
-from distivm.result import Round
+from distivm.files.outages import Outage
 from distivm.sampling.batches import SCHEMA, unwrap
 from distivm.sampling.tally import COLUMNS
-from distivm.settings import ALGORITHMS, OPTIONS
+from distivm.settings import ALGORITHMS, OPTIONS, Settings
 
 FORMAT_VERSION = 3
 _RUNS = (*ALGORITHMS, "certificate")  # any other folder is the user's, and is never read
 _OURS = re.compile(r"shard-\d+-\d+\.arrow|tally-\d+\.arrow|state\.partial")
-_FIGURES = ("size", "cut", "members", "whole")  # of the index
+_FIGURES = ("size", "cut", "members", "priced_out")  # of the index
 
 
 def _digest(*arrays: np.ndarray) -> str:
@@ -57,6 +55,7 @@ def _identity(run: Run) -> dict[str, Any]:
         "benefits": _digest(problem.benefit),
         "include and exclude lists": _digest(instance.included, np.sort(instance.excluded)),
         "acceptance": None if instance.acceptance is None else _digest(instance.acceptance),
+        "organic adoption": None if instance.organic is None else _digest(instance.organic),
     } | {name: getattr(run.settings, name) for name, option in OPTIONS.items() if option.decisive}
 
 
@@ -72,6 +71,18 @@ def _decode_array(fields: dict[str, Any]) -> Any:
     )
 
 
+def _rebuild(kind: Any, value: Any) -> Any:
+    """Undo `asdict`, by the types of the fields. What a type has no field for is passed over."""
+    kinds = [kind, *get_args(kind)]
+    record = next((each for each in kinds if isinstance(each, type) and is_dataclass(each)), None)
+    if record is None or value is None:
+        return value
+    if isinstance(value, list):
+        return [_rebuild(record, entry) for entry in value]
+    hints = get_type_hints(record)
+    return record(**{name: _rebuild(hints[name], field) for name, field in value.items() if name in hints})
+
+
 class Checkpoint:
     def __init__(self, run: Run) -> None:
         assert run.settings.checkpoint is not None
@@ -81,8 +92,9 @@ class Checkpoint:
         self._identity = _identity(run)
         self._shards: list[tuple[str, int]] = []  # file name and CRC-32
         self._tally: list[tuple[str, int]] = []  # likewise, if there is one
-        self._restarts = 0
+        self._generation = run.index.generation  # of the samples in those files
         self._waited = False
+        self._unsure = False  # whether state.json may name other files than those
 
     @contextmanager
     def _trying_to(self, verb: str) -> Iterator[None]:
@@ -130,16 +142,16 @@ class Checkpoint:
         except (ValueError, KeyError, TypeError) as error:
             raise self._damaged("state.json cannot be read") from error
         content: dict[str, Any] = json.loads(text, object_hook=_decode_array)
-        if envelope["format_version"] < FORMAT_VERSION:
-            content["state"] = upgrade_state(content["state"], envelope["format_version"])
-        if changed := [
-            name for name, value in self._identity.items() if content["identity"].get(name) != value
-        ]:
+        # An option that is newer than the checkpoint had its default.
+        stored = {
+            name: getattr(Settings, name) for name, option in OPTIONS.items() if option.decisive
+        } | content["identity"]
+        if changed := [name for name, value in self._identity.items() if stored.get(name) != value]:
             raise InputError(
                 f"The checkpoint in {self._place} belongs to another problem: it differs in "
                 f"{', '.join(changed).replace('_', ' ')}. Use another folder, or delete this one."
             )
-        return content
+        return content | {"format_version": envelope["format_version"]}
 
     def _read_batch(self, name: str, checksum: int, fits: Callable[[pa.RecordBatch], bool]) -> pa.RecordBatch:
         image = None
@@ -171,23 +183,22 @@ class Checkpoint:
         content, run = self._read_state(self._folder), self._run
         if content is None:
             return
-        fields = content["state"]
-        fields["rounds"] = [Round(**entry) for entry in fields["rounds"]]
-        for holder, name in ((fields, "latest"), (fields["certificate"], "best")):
-            holder[name] = Answer(**holder[name]) if holder[name] else None
-        fields |= {"certificate": Certificate(**fields["certificate"]), "plan": Plan(**fields["plan"])}
-        run.state = State(**fields)
-        self._shards, self._restarts = (
-            [(name, crc) for name, crc in content["shards"]],
-            run.state.certificate.restarts,
+        version, index = content["format_version"], run.index
+        usable = version == FORMAT_VERSION or upgrade(
+            content, version, run.certificate.delta, same_roots=run.has_every_root
         )
-        index, self._tally = run.index, [(name, crc) for name, crc in content.get("tally", [])]
+        plan = _rebuild(type(run.state.plan), content["state"]["plan"])
+        run.state = replace(_rebuild(State, content["state"]), plan=plan)
+        self._shards, self._tally = (
+            [(name, crc) for name, crc in content[part]] for part in ("shards", "tally")
+        )
         for shard in self._shards:
-            (index.hold if "index" in content else index.add_whole)(self._read_batch(*shard, self._is_shard))
+            index.hold(self._read_batch(*shard, self._is_shard))
         for tally in self._tally:
             index.tally.add(self._read_batch(*tally, self._is_tally))
-        figures = content.get("index") or {"cut": content["cut"], "size": index.size + content["cut"]}
-        vars(index).update({name: figures[name] for name in _FIGURES if name in figures})
+        vars(index).update({name: value for name, value in content["index"].items() if name in _FIGURES})
+        if not usable and not run.state.stop_reason:
+            run.start_afresh()
         log.info(f"Resuming from round {len(run.state.rounds)} of the checkpoint in {self._place}.")
 
     def save(self) -> None:
@@ -195,11 +206,19 @@ class Checkpoint:
         with self._trying_to("write"), self._run.context.timing("checkpoint"):
             try:
                 shards, tally = self._write_round()
+                self._unsure = True
+                self._folder.replace("state.partial", "state.json")
+            except Outage as error:
+                log.warning(
+                    f"Could not save this round in {self._place}: {error}. Going on; the next will try again."
+                )
+                return
             except OSError:
-                self._sweep()  # on a full disk, give the space back
+                if not self._unsure:
+                    self._sweep()  # on a full disk, give the space back
                 raise
-            self._folder.replace("state.partial", "state.json")
-            self._shards, self._tally, self._restarts = shards, tally, self._run.state.certificate.restarts
+            self._shards, self._tally, self._unsure = shards, tally, False
+            self._generation = self._run.index.generation
             self._sweep()
 
     def _write(self, name: str, image: pa.Buffer) -> tuple[str, int]:
@@ -209,9 +228,7 @@ class Checkpoint:
     def _write_round(self) -> tuple[list[tuple[str, int]], list[tuple[str, int]]]:
         """Write the new shards, the tally and state.partial. A finished run needs its samples no more."""
         index, state = self._run.index, self._run.state
-        shards = (
-            [] if state.stop_reason or state.certificate.restarts != self._restarts else list(self._shards)
-        )
+        shards = [] if state.stop_reason or index.generation != self._generation else list(self._shards)
         for number in range(len(shards), 0 if state.stop_reason else len(index.shards)):
             shards.append(
                 self._write(

@@ -1,23 +1,24 @@
 """What the runs of one call share: its limits, threads, back ends and statistics."""
 
 import logging
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from distivm.engine.heartbeat import Heartbeat
 from distivm.engine.instance import Instance
 from distivm.engine.limits import Limits
 from distivm.errors import InputError, flag
+from distivm.executors.backends import start_executor
 from distivm.executors.executor import Executor
-from distivm.executors.on_threads import ThreadExecutor
 from distivm.result import Round
+from distivm.runtime.compile_clock import working_clock
 from distivm.runtime.machine import default_memory_limit, usable_cores
 from distivm.runtime.threads import ThreadPool
+from distivm.sampling.forward import Spread, build_spread
 
 log = logging.getLogger("distivm")
 
@@ -44,29 +45,41 @@ class Context:
         cores = usable_cores()
         threads = min(settings.workers or cores, cores if settings.ray else 8 * cores)
         self.pool = self.resources.enter_context(ThreadPool(threads))
-        self.memory_limit = settings.memory_limit or _memory_limit_at(int(time.monotonic()))
+        self.memory_limit = settings.memory_limit or _memory_limit_at(int(working_clock()))
         self.heartbeat = Heartbeat(log.info)
 
     @contextmanager
     def timing(self, what: str) -> Iterator[None]:
-        started = time.perf_counter()
+        started = working_clock()
         try:
             yield
         finally:
-            self.statistics[f"{what}_seconds"] += time.perf_counter() - started
+            self.statistics[f"{what}_seconds"] += working_clock() - started
 
     def start_executor(self, tables: Any, check: Callable[[], None], *, remote: bool) -> Executor:
         """Start the back end that the settings name or, unless `remote`, this machine's threads."""
-        settings, rest = self.instance.settings, (self.memory_limit // 4, check, log.info)
-        if not (remote and settings.ray):
-            return ThreadExecutor(tables, self.pool, *rest)
-        from distivm.executors.on_ray import RayExecutor
-        from distivm.executors.ray_connection import ray_connection
-
-        with self.timing("ray_start"):
-            self.resources.enter_context(ray_connection(settings.ray, settings.workers, tables.nbytes))
+        settings = self.instance.settings
+        on_ray = remote and bool(settings.ray)
+        with self.timing("ray_start") if on_ray else nullcontext():
+            executor = start_executor(
+                tables,
+                settings,
+                self.resources,
+                remote=remote,
+                pool=self.pool,
+                memory_limit=self.memory_limit,
+                check=check,
+            )
+        if on_ray:
             self.limits.listen()
-            return RayExecutor(tables, settings.workers, *rest)
+        return executor
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The graph turned round, for cascades."""
+        instance = self.instance
+        self.heartbeat.begin("Turning the graph round")
+        return build_spread(instance.problem, instance.settings, instance.acceptance, instance.organic)
 
     def account_for(self, executor: Executor) -> None:
         for name in ("tasks", "lost_tasks", "stalled_tasks"):

@@ -1,8 +1,9 @@
 """A line in the log every few seconds while one step of a round is long, with the time left if known."""
 
 import threading
-import time
 from collections.abc import Callable
+
+from distivm.runtime.compile_clock import working_clock
 
 SECONDS = 10.0  # between two lines
 
@@ -25,16 +26,16 @@ class Heartbeat:
 
     def rest(self) -> None:
         """Hear that the user has just been told something."""
-        self._spoke = time.monotonic()
+        self._spoke = working_clock()
 
     def begin(self, step: str) -> None:
-        self._step, self._began, self._done = step, time.monotonic(), 0.0
+        self._step, self._began, self._done = step, working_clock(), 0.0
 
     def advance(self, share: float = 0.0) -> None:
         """Count a share of the step as done, and speak if it is time. Any thread may call it."""
         with self._lock:
             self._done += share
-            if (now := time.monotonic()) - self._spoke < SECONDS:
+            if (now := working_clock()) - self._spoke < SECONDS:
                 return
             self._spoke, spent, done = now, now - self._began, min(self._done, 1.0)
         left = (

@@ -10,10 +10,12 @@ from distivm.engine.adopters import after_adoption
 from distivm.errors import InputError, flag
 from distivm.problem import Problem
 from distivm.runtime.arrays import read_only
+from distivm.sampling.reachability import reachable_from
 from distivm.sampling.sampler_graph import SamplerGraph, build_sampler_graph
 from distivm.settings import Settings
 
 ROUNDING = 4e-15  # the share of the budget forgiven, so that costs 0.1 and 0.2 fit in 0.3
+_MOST_RATIO = 1e305  # of benefit to cost, which floating point must hold
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,31 @@ def can_add(instance: Instance) -> np.ndarray:
     return affordable & willing & ((problem.benefit > 0) | passing)
 
 
+def out_of_reach(instance: Instance) -> tuple[np.ndarray, float]:
+    """Return the nodes that no other affordable node can reach, and all the benefit that can be won."""
+    benefit, usable = instance.winnable, (instance.cost <= instance.spare) & (instance.cost < np.inf)
+    usable[instance.given] = True
+    if instance.acceptance is not None:
+        usable &= instance.acceptance > 0
+    if usable.all():
+        return instance.given[:0], float(benefit.sum())
+    reached = reachable_from(instance.problem.graph, usable)
+    # What a seed adds by adopting is exact only if it would not have been reached anyway.
+    settled = ~reached if instance.organic is None else ~reached & ~usable
+    has_arcs = instance.problem.graph.row_probability != 0
+    return np.flatnonzero(settled & has_arcs & (benefit > 0)), float(benefit.sum(where=reached | usable))
+
+
+def _refuse_extreme_ratios(problem: Problem, cost: np.ndarray) -> None:
+    least, total = float(cost.min(where=cost > 0, initial=np.inf)), float(problem.benefit.sum())
+    if total / _MOST_RATIO > least:
+        label = str(problem.graph.labels.take(np.flatnonzero(cost == least)[:1])[0])
+        raise InputError(
+            f"The cost of {label!r}, {least:g}, is too small beside benefits that sum to {total:g}: "
+            f"their ratio must be under {_MOST_RATIO:g}. Use a smaller unit of cost, or 0 for free."
+        )
+
+
 def refuse_adopters(problem: Problem, nodes: np.ndarray, adopted: np.ndarray, what: str) -> None:
     if len(both := nodes[np.isin(nodes, adopted)]):
         label = str(problem.graph.labels.take(both[:1])[0])
@@ -125,6 +152,7 @@ def sampler_graph_of(
         importance=importance,
         never_roots=slice(None) if instance.settings.steps == 0 else never_roots,
         acceptance=instance.acceptance,
+        organic=instance.organic,
     )
 
 
@@ -152,6 +180,7 @@ def with_settings(instance: Instance, settings: Settings) -> Instance:
             f"The nodes of {flag('include')} cost {spent:,.12g}, which is over the budget of "
             f"{settings.budget:,.12g}."
         )
+    _refuse_extreme_ratios(problem, cost)
     free = np.flatnonzero(cost == 0)
     free = free[problem.benefit[free] > 0]
     given = np.concatenate([included, free[~np.isin(free, included)] if len(included) else free])

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from distivm.runtime.compile_clock import working_clock
 
 
 class Stopped(Exception):
@@ -19,18 +20,18 @@ class Limits:
     """While entered, turns a first signal into a request to stop. A second one is not held back."""
 
     def __init__(self, time_limit: float | None) -> None:
-        self.started = time.perf_counter()
+        self.started = working_clock()
         self._deadline = self.started + (time_limit or math.inf)
         self.interrupted = False
         self._previous: dict[int, Any] = {}
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return working_clock() - self.started
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(0.0, self._deadline - time.perf_counter())
+        return 0.0 if self.interrupted else max(0.0, self._deadline - working_clock())
 
     def check(self) -> None:
         if not self.remaining:

@@ -1,17 +1,20 @@
 """The one loop that every sampling algorithm runs: a round, a record, a checkpoint."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from distivm.coverage.storage import StorageFull
+from distivm.engine.certificate import Answer
 from distivm.engine.checkpoint import Checkpoint
 from distivm.engine.context import Context, log
 from distivm.engine.limits import Stopped
 from distivm.engine.run import Run, Sampling
-from distivm.engine.validation import validate
+from distivm.engine.state import Plan
+from distivm.engine.validation import validate_by_hits
 from distivm.result import Round
+from distivm.runtime.compile_clock import working_clock
 
 _FINISHING_SECONDS = 1.0  # what the last validation may take, after a stop
 _VALIDATING_SHARE = 0.05  # of a time limit, kept for the last validation, as a rushed one loses ratio
@@ -21,11 +24,12 @@ FEW_SAMPLES = 16  # to begin with, after a stop: each may be a giant
 
 @dataclass(frozen=True)
 class Algorithm:
-    """An algorithm. `run_round` does one round, sets `next_size` or `stop_reason`, and returns the score."""
+    """`run_round` plays a round, and returns its score and the next plan. It may set `stop_reason`."""
 
     name: str
     sampling: Sampling
-    run_round: Callable[[Run], float]
+    first_plan: Plan
+    run_round: Callable[[Run, Any], tuple[float, Plan]]
     certifies: bool = True  # if not, its seeds are certified afterwards
     finish: Callable[[Run], None] | None = None  # in place of the usual last steps after a stop
 
@@ -33,7 +37,7 @@ class Algorithm:
 @contextmanager
 def run_rounds(context: Context, algorithm: Algorithm, delta: float) -> Iterator[Run]:
     """Run rounds until the algorithm, a limit or a signal ends them. Then there is a latest answer."""
-    with closing(Run(context, algorithm.name, algorithm.sampling, delta)) as run:
+    with closing(Run(context, algorithm.name, algorithm.sampling, delta, algorithm.first_plan)) as run:
         checkpoint = Checkpoint(run) if run.settings.checkpoint else None
         if checkpoint:
             context.resources.callback(checkpoint.close)
@@ -42,7 +46,8 @@ def run_rounds(context: Context, algorithm: Algorithm, delta: float) -> Iterator
         try:
             with context.limits.sparing(_VALIDATING_SHARE * validates_last):
                 while not run.state.stop_reason:
-                    _record(run, algorithm.run_round(run), checkpoint)
+                    score, run.state.plan = algorithm.run_round(run, run.state.plan)
+                    _record(run, score, checkpoint)
         except Stopped as stop:
             _finish_early(run, algorithm, stop.args[0])
         except StorageFull as error:
@@ -55,7 +60,7 @@ def run_rounds(context: Context, algorithm: Algorithm, delta: float) -> Iterator
 
 def has_time_to_finish(started: float) -> bool:
     """Say whether there is time, after a stop, for a step three times as long as all since `started`."""
-    return 4 * (time.perf_counter() - started) < _FINISHING_SECONDS
+    return 4 * (working_clock() - started) < _FINISHING_SECONDS
 
 
 def _record(run: Run, score: float, checkpoint: Checkpoint | None) -> None:
@@ -92,25 +97,25 @@ def _finish_early(run: Run, algorithm: Algorithm, reason: str) -> None:
         return
     if state.latest is None:
         run.index.clear()
-        started = time.perf_counter()
+        started = working_clock()
         run.grow(count := FEW_SAMPLES)
         while count < 256 and has_time_to_finish(started):
             run.grow(count := 4 * count)
-        run.select()
+        run.select(0.0)
     if algorithm.certifies and state.latest is not None and state.latest.estimate is None:
-        _validate_last(run)
+        _validate_last(run, state.latest)
 
 
-def _validate_last(run: Run) -> None:
+def _validate_last(run: Run, answer: Answer) -> None:
     """Validate on more and more samples: for a second in any case, and then for what a time limit leaves."""
     limits, most = run.context.limits, 4 * max(run.state.selection_samples, 64)
 
     def speed_of(count: int) -> float:
-        began = time.perf_counter()
-        validate(run, count, plainly=True)
-        return count / max(time.perf_counter() - began, 1e-6)
+        began = working_clock()
+        validate_by_hits(run, answer, count)
+        return count / max(working_clock() - began, 1e-6)
 
-    started = time.perf_counter()
+    started = working_clock()
     speed = speed_of(count := FEW_SAMPLES)
     while count < most and has_time_to_finish(started):
         speed = speed_of(count := 4 * count)

@@ -1,6 +1,6 @@
 """A run, and the steps that every algorithm is made of: sample and select. Validation has its own file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,24 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from distivm.coverage.index import MAX_SAMPLES, Index
-from distivm.coverage.selection import BudgetedCoverage, Selection, select, untouched_share
-from distivm.coverage.shortlist import worth_listing
+from distivm.coverage.index import Index
+from distivm.coverage.selection import BudgetedCoverage, Estimate, Selection, iga
 from distivm.coverage.storage import Storage
-from distivm.engine import bounds
 from distivm.engine.certificate import Answer, Certificate
 from distivm.engine.context import Context
-from distivm.engine.plan import Plan
-from distivm.engine.state import State
-from distivm.executors.executor import Executor
+from distivm.engine.instance import out_of_reach, sampler_graph_of
+from distivm.engine.state import Plan, State
+from distivm.executors.executor import Executor, RowPass
 from distivm.runtime.pages import release_pages
 from distivm.runtime.streams import stream_key
 from distivm.sampling.batches import Batch, Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of
-from distivm.sampling.sampler_graph import build_sampler_graph
+from distivm.sampling.sampler_graph import row_spans
 from distivm.sampling.tally import Tally
-
-WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
 
 
 @dataclass(frozen=True)
@@ -35,38 +31,42 @@ class Sampling:
     importance: bool = True
     stratified: bool = True
     exact_given: bool = True  # the given nodes are no roots; only sets that hold them all can be scored
-    listing: bool = True  # large draws are cut down to a shortlist, and samples stop at the given nodes
-    sharpening: bool = False
+    reachable_only: bool = True  # nor are nodes that no affordable set reaches; only such sets can be scored
 
 
 class Run:
     """One algorithm at work on one instance. `name` keeps its random streams apart from others'."""
 
-    def __init__(self, context: Context, name: str, sampling: Sampling, delta: float) -> None:
-        self.context, self.name, self.sampling, self.delta = context, name, sampling, delta
+    def __init__(self, context: Context, name: str, sampling: Sampling, delta: float, plan: Plan) -> None:
+        self.context, self.name, self.sampling = context, name, sampling
         self.instance = instance = context.instance
         self.settings = settings = instance.settings
         problem, given, acceptance = instance.problem, instance.given, instance.acceptance
-        exact = given[: len(given) * sampling.exact_given]
-        exact = exact if acceptance is None else exact[acceptance[exact] == 1]
-        self.tables, self.unsampled = build_sampler_graph(  # w(v), if v is sure to accept
-            problem,
-            settings.model,
-            importance=sampling.importance,
-            never_roots=slice(None) if settings.steps == 0 else exact,
-            acceptance=acceptance,
+        exact = given[: len(given) * (sampling.exact_given and instance.organic is None)]
+        self.exact = exact = exact if acceptance is None else exact[acceptance[exact] == 1]
+        unreached, self.total_benefit = given[:0], float(instance.winnable.sum())  # Γ
+        if sampling.reachable_only:
+            unreached, self.total_benefit = out_of_reach(instance)
+        self.has_every_root = not len(unreached)
+        self.tables, self.unsampled = sampler_graph_of(  # w(v), if v is sure to accept
+            instance, np.concatenate([exact, unreached]), importance=sampling.importance
         )
         certain = self.unsampled if acceptance is None else self.unsampled * acceptance
         self.mass = self.tables.importance_mass
         self.coverage = BudgetedCoverage(instance.cost, certain, self.mass, given, instance.spare)
         self.given_worth = float(certain[given].sum())  # the part of every score that is not sampled
         self.inert = exact[problem.graph.out_degree[exact] == 0]  # seeds that are in no sample
-        self.total_benefit = float(problem.benefit.sum())  # Γ
-        self.state = State(Certificate(self.total_benefit), Plan(sharpening=sampling.sharpening))
+        self.state = State(Certificate(delta, self.total_benefit), plan)
         on_disk = settings.checkpoint if isinstance(settings.checkpoint, Path) else None
         self.index = Index(len(certain), Storage(context.memory_limit, settings.spill_dir or on_disk))
+        self.largest_benefit = float(problem.benefit.max(initial=0.0))
+        self.memo: dict[str, np.ndarray] = {}  # what an algorithm works out from the instance alone
         self._executor: Executor | None = None
         self._remote, self._interruptible = bool(settings.ray), True
+
+    @property
+    def certificate(self) -> Certificate:
+        return self.state.certificate
 
     def check(self, share_done: float = 0.0) -> None:
         """Heed a stop, and report on a long step. Any thread may call it."""
@@ -92,13 +92,14 @@ class Run:
         if executor := self._executor:
             self._executor = None
             self.context.account_for(executor)
+            executor.close()
 
     def work_alone(self) -> None:
         """From now on use this machine's threads and heed no stop: for the last steps of a cut run."""
         self._release_executor()
         self._remote = self._interruptible = False
         if self.mass:  # load the kernel now, so that the steps that follow can be timed
-            self.count_stopped(self.coverage.given, 1, "warm-up", 0, cap=1)
+            list(self.perform(replace(self.make_draw("warm-up", 0, 1), steps=0), NodeMasks(), "to warm up"))
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -113,20 +114,14 @@ class Run:
         self._release_executor()
         self.index.storage.close()
 
-    def upper_log_inverse_delta(self, *, sharp: bool = False) -> float:
-        return self.state.certificate.upper_log_inverse_delta(self.delta, one_hop=sharp)
-
-    def replan(self, **changes: Any) -> None:
-        self.state.plan = replace(self.state.plan, **changes)
-
-    @property
-    def largest_size(self) -> int:
-        return bounds.SIZES[self.state.certificate.sizes - 1]
-
-    def own_worth(self, seeds: np.ndarray) -> float:
-        """Return the benefit of the seeds themselves, which they reach for sure if they accept."""
-        acceptance = 1.0 if self.instance.acceptance is None else self.instance.acceptance[seeds]
-        return float((self.instance.problem.benefit[seeds] * acceptance).sum())
+    def own_worth(self, seeds: np.ndarray) -> np.ndarray:
+        """Return what each seed is known to bring by itself, with no sample."""
+        instance = self.instance
+        if instance.organic is not None:  # it might have been reached anyway
+            return self.coverage.certain[seeds]
+        return instance.problem.benefit[seeds] * (
+            1.0 if instance.acceptance is None else instance.acceptance[seeds]
+        )
 
     def make_draw(self, purpose: str, number: int, count: int) -> Draw:
         key = stream_key(self.settings.random_seed, f"{self.name} {purpose}", number)
@@ -144,51 +139,28 @@ class Run:
     def bitmap(self, nodes: np.ndarray) -> np.ndarray:
         return bitmap_of(nodes, self.index.node_count) if len(nodes) else NodeMasks().stops
 
-    def count_stopped(self, seeds: np.ndarray, count: int, purpose: str, number: int, cap: int = 0) -> int:
-        """Count the samples of a stream that touch the seeds, or pass the cap. None is kept."""
-        draw = replace(self.make_draw(purpose, number, count), cap=cap)
-        return sum(
-            batch.stopped for batch in self.perform(draw, NodeMasks(self.bitmap(seeds)), "to check the seeds")
-        )
+    def count_stopped(self, stops: np.ndarray, count: int, purpose: str, number: int) -> int:
+        """Count the samples of a stream that hold any of these nodes. None is kept."""
+        draw, masks = self.make_draw(purpose, number, count), NodeMasks(self.bitmap(stops))
+        return sum(batch.stopped for batch in self.perform(draw, masks, "to check the seeds"))
 
-    @property
-    def stops(self) -> np.ndarray:
-        """The nodes at which a selection sample is cut. They are the first seeds of every answer."""
-        given, state = self.coverage.given, self.state
-        cutting = state.plan.cutting or (self.sampling.listing and len(given) > len(self.inert))
-        return np.concatenate([given, state.plan.sentinels]) if cutting else given[:0]
+    def over_rows(
+        self, work: RowPass, step: str, values: Sequence[np.ndarray] = (), sums: Tally | None = None
+    ) -> list[Any]:
+        """Make a pass over the arcs, on the machines that hold them."""
+        executor, heartbeat = self.executor, self.context.heartbeat
+        heartbeat.begin(step)
+        with self.context.timing("sharpening"):  # its name in results
+            return executor.over_rows(work, row_spans(self.tables), values, sums, heartbeat.advance)
 
-    def shortlist(self, count: int) -> np.ndarray | None:
-        """Return a bitmap of the nodes that the next draw lists, or None for whole samples."""
-        index, state, coverage = self.index, self.state, self.coverage
-        if not (
-            self.sampling.listing and state.latest and state.plan.next_size
-        ) or index.members * count < WHOLE_MEMBERS * max(index.size, 1):
-            return None
-        if index.kept * (1 + count / index.size) > MAX_SAMPLES / 2:
-            return bitmap_of(coverage.given[:0], index.node_count)
-        figures = coverage.certain, index.counts, coverage.cost, self.mass / index.size
-        return worth_listing(*figures, state.plan.listing_rate, coverage.budget) | bitmap_of(
-            state.latest.seeds, index.node_count
-        )
-
-    def grow(self, size: int) -> None:
-        """IBS, the paper's Algorithm 1: bring the selection samples to `size`, by one whole draw."""
-        index, state = self.index, self.state
+    def grow(self, size: int, masks: NodeMasks | None = None, **options: Any) -> None:
+        """Bring the selection samples to `size`, by one whole draw of IBS. The options are a `Draw`'s."""
+        index, state, masks = self.index, self.state, masks or NodeMasks()
         count = size - index.size
         if count <= 0 or not self.mass:
             return
-        listed = self.shortlist(count)
-        draw = replace(
-            self.make_draw("selection", state.draws, count),
-            stratified=self.sampling.stratified,
-            least=1 if listed is None else 2,
-            cap=state.plan.cap,
-            tallying=True,
-            sharpening=state.plan.sharpening,
-        )
-        masks = NodeMasks(self.bitmap(self.stops), NodeMasks().listed if listed is None else listed)
-        index.whole &= listed is None
+        options = {"stratified": self.sampling.stratified, "least": 2 if len(masks.listed) else 1} | options
+        draw = replace(self.make_draw("selection", state.draws, count), tallying=True, **options)
         for batch in self.perform(draw, masks, "to choose by", index.tally):
             with self.context.timing("indexing"):
                 index.take(batch)
@@ -196,36 +168,17 @@ class Run:
         state.draws += 1
         state.selection_samples += count
 
-    def select(self, estimate: np.ndarray | None = None) -> Selection:
-        """Choose on the counts, or on a sharper `estimate`, and make that the latest answer."""
-        state, context = self.state, self.context
-        context.heartbeat.begin("Choosing seeds")
-        rate = state.plan.rate if estimate is None else state.plan.sharp_rate
-        with context.timing("selection"):
-            selection = select(
-                self.index,
-                self.coverage,
-                state.plan.sentinels,
-                rate,
-                context.pool,
-                self.check,
-                estimate,
-                state.plan.untouched,
-            )
-        if estimate is None:
-            self.replan(rate=selection.rate, untouched=untouched_share(selection, self.index.counts))
-        else:
-            self.replan(sharp_rate=selection.rate)
-        self.propose(selection)
-        return selection
+    def start_afresh(self, size: int = 0) -> None:
+        """Forget the selection samples. The best answer and the upper bound so far still stand."""
+        self.index.clear()
+        self.certificate.start_afresh(size)
 
-    def propose(self, selection: Selection, bias: float = 0.0, count: int | None = None) -> None:
-        """Make a selection, or its first `count` seeds, the latest answer."""
-        self.state.latest = Answer(
-            selection.seeds[:count],
-            selection.gains[:count],
-            unit=selection.shortlist.unit,
-            selection_bias=bias,
-            cap=self.state.plan.cap,
-            stops=len(self.stops),
-        )
+    def select(
+        self, rate: float, anchors: np.ndarray | None = None, estimate: Estimate | None = None
+    ) -> Selection:
+        """Run IGA, on the counts or on an estimate, and make its seeds the latest answer."""
+        self.context.heartbeat.begin("Choosing seeds")
+        with self.context.timing("selection"):
+            selection = iga(self.index, self.coverage, rate, self.context.pool, self.check, anchors, estimate)
+        self.state.latest = Answer(selection.seeds, selection.gains)
+        return selection

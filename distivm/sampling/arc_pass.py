@@ -1,80 +1,88 @@
-"""The pass over the arcs behind the sharper estimate: for each node v, the sum of p(v, u) x(u).
+"""The pass over the arcs behind the smooth bound: for each node v, the sum of p(v, u) x(u).
 
+With prices, an arc may count h(v, u) y(u) in place of that, where h is its hazard; it counts the lesser.
 Arcs are stored by target, so each row adds to its sources. The terms are rounded up to fixed point,
 and so their sums are the same in any order, however the rows are shared out.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.problem import MIXED, Graph
 from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
-from distivm.runtime.jit import bare_kernel, prefetch
-from distivm.runtime.threads import ThreadPool
-from distivm.sampling.sampler_graph import SamplerGraph, row_spans
+from distivm.runtime.jit import bare_kernel, inline, prefetch
+from distivm.runtime.streams import chance_of
+from distivm.sampling.exposure import CHANCE_ERROR
+from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
+from distivm.sampling.tally import Tally
 
+SUMS = "sums"  # the column that the pass adds to
 _AHEAD = 32  # additions in flight, to hide the latency of memory
-_CACHED_NODES = 1 << 19  # threads would fight over the cache lines of so few sums, so each gets its own
+_CACHED_NODES = 1 << 19  # so few sums are near at hand, and fetching them ahead only costs time
 
 
-class Arcs(NamedTuple):
-    offsets: np.ndarray
-    sources: np.ndarray
-    row_probability: np.ndarray
-    mixed_offsets: np.ndarray
-    mixed_probability: np.ndarray
+@inline
+def _term(width: float, plain: float, priced: float, linear_threshold: bool) -> int:
+    if linear_threshold:
+        chance = width
+    elif width < 1 / 16:
+        chance = width * (1 - width * (1 / 2 - width / 6))  # over 1 - exp(-width), by under 1e-5 of it
+    else:
+        chance = min(1.0, chance_of(width) * (1 + CHANCE_ERROR))
+    return int(np.int64(min(chance * plain, width * priced)) + (width > 0))
 
 
 @bare_kernel
-def _spread(
-    arcs: Arcs, values: np.ndarray, scale: float, first: int, stop: int, sums: np.ndarray, shared: bool
+def _add_rows(
+    graph: SamplerGraph,
+    first: int,
+    plain: np.ndarray,
+    priced: np.ndarray,
+    scale: float,
+    sums: np.ndarray,
+    shared: bool,
 ) -> None:
-    sources, top = arcs.sources, len(arcs.sources) - 1
-    for node in range(first, stop):
-        value, start = values[node] * scale, arcs.offsets[node]
-        if value <= 0:
+    rows, sources, rest, top = graph.rows, graph.sources, graph.mixed_rest, len(graph.sources) - 1
+    for at in range(len(plain)):
+        if plain[at] <= 0:
             continue
-        mixed = arcs.row_probability[node] == MIXED
-        amount = np.int64(arcs.row_probability[node] * value) + 1
+        node, x, y = first + at, plain[at] * scale, priced[at] * scale
+        start, width, end = np.int64(rows[2 * node]), 1.0 / rows[2 * node + 1], np.int64(rows[2 * node + 2])
+        mixed, amount = width < 0, _term(abs(width), x, y, graph.linear_threshold)
         if len(sums) <= _CACHED_NODES and not (mixed or shared):
-            for arc in range(start, arcs.offsets[node + 1]):
+            for arc in range(start, end):
                 sums[np.uint64(sources[np.uint64(arc)])] += amount
             continue
-        shift = arcs.mixed_offsets[node] - start if mixed else 0
-        for arc in range(start, arcs.offsets[node + 1]):
+        shift = graph.mixed_offsets[node + 1] - end if mixed else 0
+        for arc in range(start, end):
             prefetch(sums, np.int64(sources[np.uint64(min(arc + _AHEAD, top))]))
             if mixed:
-                amount = np.int64(arcs.mixed_probability[np.uint64(arc + shift)] * value) + 1
+                width = rest[np.uint64(arc + shift)] - (
+                    rest[np.uint64(arc + shift + 1)] if arc + 1 < end else 0.0
+                )
+                amount = _term(width, x, y, graph.linear_threshold)
             if shared:
                 atomic_add(sums, np.int64(sources[np.uint64(arc)]), amount)
             else:
                 sums[np.uint64(sources[np.uint64(arc)])] += amount
 
 
-def spread_back(
-    graph: Graph, tables: SamplerGraph, values: np.ndarray, pool: ThreadPool, advance: Callable[[float], None]
-) -> None:
-    """Replace x, which is not negative, by the sums. `advance` hears of each share that is done."""
-    fields = (
-        graph.offsets,
-        tables.sources,
-        graph.row_probability,
-        graph.mixed_offsets,
-        graph.mixed_probability,
-    )
-    arcs, spans = Arcs._make(map(read_only, fields)), row_spans(tables)
-    scale = 2.0**61 / max(float(values.sum()), 1e-280)
-    own = min(pool.size, len(spans)) if len(values) <= _CACHED_NODES else 1
-    sums, shared = np.zeros((own, len(values)), np.int64), own == 1 and min(pool.size, len(spans)) > 1
-    waiting = iter(spans)
+@dataclass(frozen=True)
+class ArcPass:
+    """A pass whose values are x, and then y if there are prices. Neither is negative, and y <= x."""
 
-    def work(thread: int) -> None:
-        for span in waiting:
-            _spread(arcs, read_only(values), scale, *span, sums[thread % own], shared)
-            advance(1 / len(spans))
+    scale: float  # the sums count in 1 / this
 
-    pool.map(work, range(min(pool.size, len(spans))))
-    np.divide(sums[0] if own == 1 else sums.sum(axis=0), scale, out=values)
+    @classmethod
+    def fitting(cls, plain: np.ndarray) -> "ArcPass":
+        return cls(2.0**61 / max(float(plain.sum()), 1e-280))
+
+    def perform(
+        self, tables: SamplerGraph, first: int, last: int, values: Sequence[np.ndarray], sums: Tally
+    ) -> None:
+        plain, priced = read_only(values[0]), read_only(values[-1])
+        _add_rows(
+            with_read_only_arrays(tables), first, plain, priced, self.scale, sums.column(SUMS), sums.shared
+        )

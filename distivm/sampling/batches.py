@@ -11,13 +11,11 @@ import pyarrow as pa
 from distivm.runtime.arrays import read_only
 from distivm.sampling import requests
 from distivm.sampling.importance_samples import draw_samples
-from distivm.sampling.lanes import LANES, make_lanes
-from distivm.sampling.requests import NO_CAP, NodeMasks, Request, Scratch
-from distivm.sampling.sampler_graph import SamplerGraph
+from distivm.sampling.requests import NodeMasks, Request, Scratch, make_scratch
+from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
 from distivm.sampling.tally import Tally
 
 SCHEMA = pa.schema([("members", pa.large_list(pa.int32()))])
-_LOG_ROOM = 1 << 16  # entries between two additions to the tally, so that the log stays in cache
 _FIRST_QUEUE = 1 << 16
 _local = threading.local()
 
@@ -30,9 +28,10 @@ class Batch:
     samples: pa.RecordBatch | None
     seconds: float  # of CPU
     stopped: int = 0
-    members: int = 0  # of the samples that did not stop
-    chances: int = 0  # as in sampling/exposure.py
-    squares: int = 0
+    void: int = 0  # with a member who would adopt anyway. They count as nothing else
+    members: int = 0  # of the other samples
+    chances: int = 0  # by exposure, in 1 / CHANCE_ONE: the samples' scores, or the smooth bound's constant
+    squares: int = 0  # of the scores
 
     @property
     def count(self) -> int:
@@ -47,33 +46,34 @@ class Draw:
     count: int
     stratified: bool
     least: int = 0  # keep the listed members of each sample that has so many; with 0, keep nothing
-    cap: int = 0  # if not 0, a sample with more members stops too
     steps: int | None = None
     tallying: bool = False  # count every member, kept or not
-    sharpening: bool = False
+    smoothing: bool = False  # as in `Request`, like the next two
+    thorough: bool = False
+    most_chance: float = 0.0
 
     @property
     def kind(self) -> object:
         """Draws of one kind go at about one speed."""
-        return bool(self.least), self.cap, self.steps
+        return bool(self.least), self.steps
 
     def perform(
         self, tables: SamplerGraph, masks: NodeMasks, first: int, last: int, room: int, tally: Tally | None
     ) -> Batch:
         """Draw samples from `first`: at least one, and up to `last` or one sample past `room` bytes."""
         started, room = time.thread_time(), room * bool(self.least)
-        tables = SamplerGraph._make([*map(read_only, tables[:-1]), tables.linear_threshold])
-        masks, steps = NodeMasks._make(map(read_only, masks)), -1 if self.steps is None else self.steps
+        tables, masks = with_read_only_arrays(tables), NodeMasks._make(map(read_only, masks))
         request = Request(
-            np.uint64(self.key),
-            self.count * self.stratified,
-            self.cap or NO_CAP,
-            steps,
-            last,
-            room,
-            self.least,
-            self.tallying,
-            bool(self.sharpening),
+            key=np.uint64(self.key),
+            strata=self.count * self.stratified,
+            steps=-1 if self.steps is None else self.steps,
+            last=last,
+            room=room,
+            least=self.least,
+            tallying=self.tallying,
+            smoothing=bool(self.smoothing),
+            thorough=bool(self.thorough),
+            most_chance=float(self.most_chance),
         )
         scratch = _scratch(_FIRST_QUEUE, room)
         while True:
@@ -95,7 +95,7 @@ class Draw:
             samples = wrap(
                 scratch.offsets[: kept + 1].copy(), scratch.members[: scratch.offsets[kept]].copy()
             )
-        sums = totals[[requests.STOPPED, requests.MEMBERS, requests.CHANCES, requests.SQUARES]].tolist()
+        sums = totals[requests.STOPPED_SAMPLES :].tolist()
         return Batch(((first, int(totals[requests.NEXT])),), samples, time.thread_time() - started, *sums)
 
 
@@ -130,7 +130,7 @@ def combine(batches: Sequence[Batch]) -> Batch:
     parts = [batch.samples for batch in batches if batch.samples is not None]
     sums = (
         sum(getattr(batch, name) for batch in batches)
-        for name in ("seconds", "stopped", "members", "chances", "squares")
+        for name in ("seconds", "stopped", "void", "members", "chances", "squares")
     )
     return Batch(tuple(spans), concatenate(parts) if parts else None, *sums)
 
@@ -142,23 +142,5 @@ def _scratch(queue_length: int, room: int) -> Scratch:
         room, queue_length = max(room, _local.room), max(queue_length, len(old.queue))
         if (room, queue_length) == (_local.room, len(old.queue)) and old.totals[requests.SERIAL] < 1 << 30:
             return old
-    totals = np.zeros(requests.SQUARES + 1, np.int64)
-    totals[requests.SERIAL] = 1
-    _local.room = room
-    _local.scratch = Scratch(
-        queue=np.empty(queue_length, np.int64),
-        seen=np.zeros(4 * queue_length, np.int64),
-        places=np.empty(4 * queue_length, np.int32),
-        parents=np.empty(queue_length, np.int32),
-        entries=np.empty(queue_length, np.int32),
-        offsets=np.empty(room // 8 + 2, np.int64),
-        members=np.empty(room // 4 + queue_length, np.int32),
-        log_nodes=np.empty(_LOG_ROOM + queue_length, np.int32),
-        log_entries=np.empty(_LOG_ROOM + queue_length, np.int32),
-        keys=np.empty(LANES, np.uint64),
-        sizes=np.empty(LANES, np.int64),
-        sums=np.empty(LANES, np.int64),
-        lanes=make_lanes(),
-        totals=totals,
-    )
+    _local.room, _local.scratch = room, make_scratch(queue_length, room)
     return _local.scratch

@@ -1,86 +1,100 @@
-"""Validation that does not toss the seeds' own coins. Under Independent Cascade only.
+"""A node's exposure to a plan: the hazard of its arcs from the seeds. Under Independent Cascade only.
 
-A node's exposure is the hazard of its arcs from seeds, so that it is won by one of them with chance
-q = 1 - exp(-exposure). A sample is drawn in the graph without the seeds, and scores the chance that
-a seed would have joined it, which varies far less than whether one did. docs/method.md has the proof.
-Everything is rounded down, and summed in integers.
+A seed wins the node directly with chance q = 1 - exp(-exposure). Summed over a sample, exposure gives the
+sample its price in the smooth bound. In validation it gives the chance that a seed would have joined the
+sample, which varies far less than whether one did. docs/method.md has the proofs.
+Exposures are rounded down, and summed in integers.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel, inline
-from distivm.runtime.streams import chance_of
-from distivm.runtime.threads import ThreadPool
-from distivm.sampling.requests import CHANCES, NODE, SQUARES, Scratch, bit_of, bitmap_of
-from distivm.sampling.sampler_graph import SamplerGraph, row_spans
+from distivm.runtime.streams import chance_of, random_bits, uniform
+from distivm.sampling.lanes import LOW_HALF
+from distivm.sampling.requests import CHANCES, ROUNDING_COUNTER, SQUARES, Scratch, bit_of
+from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
 
-SEED = -1  # in place of a seed's exposure
-_UNIT = 1 << 24  # a hazard of 1
-SATURATED = 20 * _UNIT  # the chance is then within 3e-9 of 1, and a sample need go no further
+SEED = -1.0  # in place of a seed's exposure, in validation
+HAZARD_ONE = 1 << 57
+_MOST_HAZARD = 20  # the chance is then within 3e-9 of 1, and a validation sample need go no further
+SATURATED = _MOST_HAZARD * HAZARD_ONE
 CHANCE_ONE = 1 << 30
+CHANCE_ERROR = 2e-6  # `chance_of` is too low by less than this share
+
+
+@inline
+def _weight_of(seeds: np.ndarray, weights: np.ndarray, seed: int) -> float:
+    low, size = 0, len(weights)
+    while size > 1:
+        half = size >> 1
+        low, size = low + half * (seeds[np.uint64(low + half)] <= seed), size - half
+    return float(weights[low]) if size else 1.0
 
 
 @bare_kernel
 def _expose(
-    tables: SamplerGraph, seeds: np.ndarray, benefit: np.ndarray, first: int, stop: int, exposure: np.ndarray
-) -> float:
-    """Fill in these nodes' exposures. Return the benefit that they bring as seeds, or straight from seeds."""
-    rows, sources, rest, total = tables.rows, tables.sources, tables.mixed_rest, 0.0
-    for node in range(first, stop):
-        exposure[np.uint64(node)] = 0
-        if bit_of(seeds, node):
-            exposure[node] = SEED
-            total += benefit[node]
+    graph: SamplerGraph,
+    bitmap: np.ndarray,
+    seeds: np.ndarray,
+    weights: np.ndarray,
+    first: int,
+    exposure: np.ndarray,
+) -> None:
+    rows, sources, rest = graph.rows, graph.sources, graph.mixed_rest
     # Few arcs come from seeds, so one loop over all arcs spares a mispredicted branch for each row.
-    node, arc, last = first, np.int64(rows[2 * first]), np.int64(rows[2 * stop])
+    node, arc, last = first, np.int64(rows[2 * first]), np.int64(rows[2 * (first + len(exposure))])
     while True:
-        while arc < last and not bit_of(seeds, np.int64(sources[np.uint64(arc)])):
+        while arc < last and not bit_of(bitmap, np.int64(sources[np.uint64(arc)])):
             arc += 1
         if arc == last:
-            return total
+            return
         while rows[np.uint64(2 * node + 2)] <= arc:
             node += 1
-        scale, end, count, width = rows[2 * node + 1], np.int64(rows[2 * node + 2]), 0, 0.0
-        for at in range(arc, end):
-            count += bit_of(seeds, np.int64(sources[np.uint64(at)]))
-        shift = tables.mixed_offsets[node + 1] - end if scale < 0 else 0
-        for at in range(arc, end if scale < 0 else 0):
-            if bit_of(seeds, np.int64(sources[at])):
-                width += rest[at + shift] - (rest[at + shift + 1] if at + 1 < end else 0.0)
-        if exposure[node] != SEED:
-            exposure[node] = np.int64(min((width if scale < 0 else count / scale) * _UNIT, SATURATED))
-            total += benefit[node] * chance_of(exposure[node] / _UNIT)
-        arc = end
+        width, end = 1.0 / rows[2 * node + 1], np.int64(rows[2 * node + 2])
+        if width < 0:
+            place = graph.mixed_offsets[node + 1] - end + arc
+            width = rest[place] - (rest[place + 1] if arc + 1 < end else 0.0)
+        exposure[node - first] += width * _weight_of(seeds, weights, sources[np.uint64(arc)])
+        arc += 1
 
 
-def expose(
-    tables: SamplerGraph,
-    seeds: np.ndarray,
-    benefit: np.ndarray,
-    pool: ThreadPool,
-    advance: Callable[[float], None],
-) -> tuple[np.ndarray, float]:
-    """Return every node's exposure, and the part of the seeds' worth that then needs no sample."""
-    exposure, bitmap = np.empty(len(benefit), np.int32), bitmap_of(seeds, len(benefit))
-    spans = row_spans(tables)
+@dataclass(frozen=True)
+class ExposurePass:
+    """A pass over the rows, which gives the exposed nodes of each block and their exposures."""
 
-    def one_span(span: tuple[int, int]) -> float:
-        advance(1 / len(spans))
-        return _expose(tables, bitmap, read_only(benefit), *span, exposure)
+    bitmap: np.ndarray
+    seeds: np.ndarray  # ascending
+    weights: np.ndarray  # the share of each seed that counts; empty for all of it
 
-    return read_only(exposure), sum(pool.map(one_span, spans))
+    def perform(
+        self, tables: SamplerGraph, first: int, last: int, values: Sequence[np.ndarray], sums: object
+    ) -> tuple[np.ndarray, np.ndarray]:
+        exposure = np.zeros(last - first)
+        bitmap, seeds, weights = map(read_only, (self.bitmap, self.seeds, self.weights))
+        _expose(with_read_only_arrays(tables), bitmap, seeds, weights, first, exposure)
+        exposed = np.flatnonzero(exposure)
+        rounded_down = (exposure[exposed].clip(max=_MOST_HAZARD + 1) * (1 - 2**-23)).astype(np.float32)
+        return (first + exposed).astype(np.int32), rounded_down
 
 
 @inline
-def score_exposures(exposure: np.ndarray, scratch: Scratch, block: int) -> None:
-    """Add up each sample's chance of being joined by a seed, but not at its root, and its square."""
-    for sample in range(block):
-        at_root = exposure[np.uint64(scratch.queue[sample] & NODE)]
-        beyond = min(scratch.sums[sample], SATURATED) * (at_root != SEED)
+def score_exposures(exposure: np.ndarray, most_chance: float, scratch: Scratch, count: int) -> None:
+    """Add up each sample's chance of being joined by a seed, but not at its root, and its square.
+
+    They count in shares of `most_chance`, rounded at random, so that the least chance still counts.
+    """
+    for sample in range(count):
+        at_root = exposure[np.uint64(scratch.queue[sample] & LOW_HALF)]
+        beyond = scratch.block.exposures[sample] * (at_root != SEED)
         if beyond:
-            chance = np.int64((1 - chance_of(at_root / _UNIT)) * chance_of(beyond / _UNIT) * CHANCE_ONE)
+            root_missed = max(0.0, 1 - chance_of(np.float64(at_root)) * (1 + CHANCE_ERROR))
+            share = root_missed * chance_of(beyond / HAZARD_ONE) / most_chance
+            chance = np.int64(
+                share * CHANCE_ONE + uniform(random_bits(scratch.block.keys[sample], ROUNDING_COUNTER))
+            )
             scratch.totals[CHANCES] += chance
             scratch.totals[SQUARES] += (chance * chance + CHANCE_ONE - 1) // CHANCE_ONE

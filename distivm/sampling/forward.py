@@ -1,8 +1,12 @@
 """Forward simulation of cascades, which scores a seed set without any reverse sample.
 
 `run_cascades` is the one way in. The coin of arc a in cascade r is counter a of that cascade's stream,
-so nothing depends on how cascades are shared out. Probabilities are held to 31 bits; 0 and 1 are exact.
+so nothing depends on how cascades are shared out. Probabilities are rounded down to 31 bits, so a
+lower bound from cascades holds; 0 and 1 are exact.
 A seed that declines is as any other node. Cascades go strictly by depth where steps are counted.
+
+With unprompted adoption a cascade runs twice on the same coins, without the seeds and then with them.
+Its outcome is the lift: those whom only the second run reaches.
 """
 
 from typing import NamedTuple
@@ -12,14 +16,15 @@ import numpy as np
 from distivm.problem import MIXED, Problem
 from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
-from distivm.runtime.jit import inline, kernel, prefetch
-from distivm.runtime.streams import random_bits, uniform
+from distivm.runtime.jit import bare_kernel, inline, kernel, prefetch
+from distivm.runtime.streams import hazard, logarithm, random_bits, uniform
 from distivm.sampling.sampler_graph import refuse_heavy_rows
 from distivm.settings import Settings
 
 BYTES_PER_ARC = 8
 _ONE = 2**31
 _INVITATIONS = 2**62  # a seed's own coin is this counter plus its node, which no arc's is
+_UNPROMPTED = 2**61  # and the search for those who adopt anyway counts on from here
 _CHUNK = 2048  # arcs whose coins are flipped together
 
 
@@ -44,6 +49,8 @@ class Spread(NamedTuple):
     linear_threshold: bool
     acceptance: np.ndarray  # float64 for each node; empty if all accept
     steps: int  # -1 for no limit
+    organic: np.ndarray  # float64 for each node; empty if none adopts unprompted
+    most_organic: float
 
     @property
     def node_count(self) -> int:
@@ -51,7 +58,7 @@ class Spread(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (*self.out, self.benefit, self.acceptance))
+        return sum(array.nbytes for array in (*self.out, self.benefit, self.acceptance, self.organic))
 
 
 class Cascades(NamedTuple):
@@ -80,11 +87,13 @@ def _transpose(
                 probability = mixed_probability[mixed_offsets[node] + arc - offsets[node]]
             at = cursor[sources[arc]]
             cursor[sources[arc]] = at + 1
-            out.targets[at], out.weights[at] = node, np.int64(probability * _ONE + 0.5)
+            out.targets[at], out.weights[at] = node, np.int64(probability * _ONE)
             in_weight[node] += probability
 
 
-def build_spread(problem: Problem, settings: Settings, acceptance: np.ndarray | None) -> Spread:
+def build_spread(
+    problem: Problem, settings: Settings, acceptance: np.ndarray | None, organic: np.ndarray | None = None
+) -> Spread:
     graph = problem.graph
     offsets = np.zeros(graph.node_count + 1, np.int64)
     np.cumsum(graph.out_degree, dtype=np.int64, out=offsets[1:])
@@ -95,10 +104,22 @@ def build_spread(problem: Problem, settings: Settings, acceptance: np.ndarray | 
     _transpose(starts, sources, shared, mixed_offsets, mixed, out, in_weight)
     if settings.model == "lt":
         refuse_heavy_rows(problem, in_weight)
-    chances = read_only(np.empty(0) if acceptance is None else acceptance)
-    steps = -1 if settings.steps is None else settings.steps
     return Spread(
-        OutArcs._make(map(read_only, out)), read_only(problem.benefit), settings.model == "lt", chances, steps
+        out=OutArcs._make(map(read_only, out)),
+        benefit=read_only(problem.benefit),
+        linear_threshold=settings.model == "lt",
+        acceptance=read_only(np.empty(0) if acceptance is None else acceptance),
+        steps=-1 if settings.steps is None else settings.steps,
+        organic=read_only(np.empty(0) if organic is None else organic),
+        most_organic=0.0 if organic is None else float(organic.max()),
+    )
+
+
+def without_chance(spread: Spread) -> Spread:
+    """Return the spread along sure arcs alone, from seeds who are sure to accept."""
+    weights = read_only(spread.out.weights * (spread.out.weights == _ONE))
+    return spread._replace(
+        out=spread.out._replace(weights=weights), acceptance=read_only(np.floor(spread.acceptance))
     )
 
 
@@ -112,127 +133,140 @@ def run_cascades(
     count, nodes = last - first, len(spread.benefit)
     outcomes = Cascades(np.empty(count), np.empty(count, np.uint32))
     # The system zeroes these as their pages are touched, so a small cascade does not pay for n.
-    active, queue = np.zeros(nodes, np.uint8), np.empty(nodes + 1, np.uint32)
-    arguments = spread, read_only(seeds), key, first, outcomes, hits, active, queue
-    if spread.linear_threshold:
-        return outcomes, _threshold_cascades(*arguments, np.zeros(nodes, np.uint32))
-    return outcomes, _independent_cascades(*arguments)
+    state = _State(
+        active=np.zeros(nodes, np.uint8),
+        queue=np.empty(nodes + 1, np.uint32),
+        unprompted=np.empty(len(spread.organic) + 1, np.uint32),
+        pressure=np.zeros(nodes * spread.linear_threshold, np.uint32),
+        arcs=np.empty(_CHUNK + 16, np.uint64),
+        live=np.empty(_CHUNK + 16, np.uint64),
+        coins=np.empty(_CHUNK + 16, np.uint32),
+    )
+    return outcomes, _cascades(spread, read_only(seeds), key, first, outcomes, hits, state)
+
+
+class _State(NamedTuple):
+    active: np.ndarray
+    queue: np.ndarray  # the active nodes, in the order reached
+    unprompted: np.ndarray  # those who are reached without the seeds
+    pressure: np.ndarray  # under Linear Threshold: the weight of each node's active contacts
+    arcs: np.ndarray  # under Independent Cascade: a chunk of arcs, those of them that live, and their coins
+    live: np.ndarray
+    coins: np.ndarray
 
 
 @inline
-def _invite(
-    seeds: np.ndarray, acceptance: np.ndarray, stream: np.uint64, active: np.ndarray, queue: np.ndarray
-) -> int:
-    """Start the queue with the seeds that accept, and return their number."""
-    count = 0
-    for seed in seeds:
-        if not len(acceptance) or uniform(random_bits(stream, _INVITATIONS + seed)) < acceptance[seed]:
-            queue[count], active[seed] = seed, 1
-            count += 1
+def _start(spread: Spread, seeds: np.ndarray, invited: int, stream: np.uint64, state: _State) -> int:
+    """Queue those who adopt anyway, and those of the first seeds who accept. Return their number."""
+    count, place, counter = 0, -1.0, _UNPROMPTED
+    # Jump from one node that might adopt, at the greatest chance, to the next. Then toss for its own.
+    width = hazard(spread.most_organic) if spread.most_organic < 1 else np.inf
+    while spread.most_organic:
+        place += 1 + np.floor(-logarithm(uniform(random_bits(stream, counter))) / width)
+        if place >= len(spread.organic):
+            break
+        node, counter = int(place), counter + 2
+        if uniform(random_bits(stream, counter - 1)) * spread.most_organic < spread.organic[node]:
+            state.queue[count], state.active[node], count = node, 1, count + 1
+    for at in range(invited):
+        seed = seeds[at]
+        coin = uniform(random_bits(stream, _INVITATIONS + seed))
+        if not state.active[seed] and (not len(spread.acceptance) or coin < spread.acceptance[seed]):
+            state.queue[count], state.active[seed], count = seed, 1, count + 1
     return count
 
 
 @inline
-def _collect(
-    benefit: np.ndarray, queue: np.ndarray, count: int, hits: np.ndarray, active: np.ndarray
-) -> float:
-    """Return the benefit of the nodes reached, count them in `hits`, and make them inactive again."""
-    total = 0.0
-    for at in range(count):
-        total += benefit[queue[at]]
-        active[queue[at]] = 0
-    if len(hits):
+def _independent_cascade(spread: Spread, stream: np.uint64, state: _State, tail: int) -> tuple[int, int]:
+    """Follow the queue to its end. Return its length, and the arcs tried."""
+    offsets, targets, weights = spread.out
+    active, queue, arcs, live, coins = state.active, state.queue, state.arcs, state.live, state.coins
+    # The queue is followed as far as `ready`: the end of this step, if steps are counted.
+    head, ready, steps_left, arc, end, work = 0, tail, spread.steps, 0, 0, 0
+    while steps_left != 0 and (head < ready or arc < end):
+        count = 0
+        while count < _CHUNK and (head < ready or arc < end):
+            if arc == end:
+                node = np.uint64(queue[np.uint64(head)])
+                arc, end, head = offsets[node], offsets[node + np.uint64(1)], head + 1
+                prefetch(weights, arc)
+            taken = min(end - arc, 16)
+            for step in range(16):  # a fixed length compiles to two stores; the excess is overwritten
+                arcs[np.uint64(count + step)] = arc + step
+            arc, count = arc + taken, count + taken
         for at in range(count):
-            atomic_add(hits, np.int64(queue[at]), 1)
-    return total
+            coins[at] = random_bits(stream, arcs[at]) >> np.uint64(33)
+        found, work = 0, work + count
+        for at in range(count):
+            live[np.uint64(found)] = arcs[at]
+            found += coins[at] < weights[arcs[at]]
+        for at in range(found):
+            target = targets[live[at]]
+            prefetch(offsets, np.int64(target))
+            queue[np.uint64(tail)] = target
+            tail += 1 - active[target]
+            active[target] = 1
+        if steps_left < 0 or (head == ready and arc == end):
+            ready, steps_left = tail, steps_left - 1
+    return tail, work
 
 
-@kernel
-def _independent_cascades(
+@inline
+def _threshold_cascade(spread: Spread, stream: np.uint64, state: _State, tail: int) -> tuple[int, int]:
+    """Likewise under Linear Threshold. Node v's threshold is counter v of the cascade's stream."""
+    offsets, targets, weights = spread.out
+    active, queue, pressure = state.active, state.queue, state.pressure
+    head, ready, steps_left, work = 0, tail, spread.steps, 0
+    while steps_left != 0 and head < tail:
+        for arc in range(offsets[queue[head]], offsets[queue[head] + 1]):
+            target = targets[arc]
+            pressure[target] += weights[arc]
+            fires = (random_bits(stream, target) >> np.uint64(33) < pressure[target]) & (not active[target])
+            queue[tail] = target
+            tail += fires
+            active[target] |= fires
+        head += 1
+        if head == ready:
+            ready, steps_left = tail, steps_left - 1
+    for at in range(head):
+        work += offsets[queue[at] + 1] - offsets[queue[at]]
+        for arc in range(offsets[queue[at]], offsets[queue[at] + 1]):
+            pressure[targets[arc]] = 0
+    return tail, work
+
+
+@bare_kernel
+def _cascades(
     spread: Spread,
     seeds: np.ndarray,
     key: np.uint64,
     first: int,
     outcomes: Cascades,
     hits: np.ndarray,
-    active: np.ndarray,
-    queue: np.ndarray,
+    state: _State,
 ) -> int:
-    (offsets, targets, weights), benefit = spread.out, spread.benefit
-    work = 0
-    arcs, live = np.empty(_CHUNK + 16, np.uint64), np.empty(_CHUNK + 16, np.uint64)
-    coins = np.empty(_CHUNK + 16, np.uint32)
+    active, queue, work = state.active, state.queue, 0
     for run in range(len(outcomes.benefit)):
-        stream = random_bits(key, first + run)
-        tail = _invite(seeds, spread.acceptance, stream, active, queue)
-        # The queue is followed as far as `ready`: the end of this step, if steps are counted.
-        head, ready, steps_left, arc, end = 0, tail, spread.steps, 0, 0
-        while steps_left != 0 and (head < ready or arc < end):
-            count = 0
-            while count < _CHUNK and (head < ready or arc < end):
-                if arc == end:
-                    node = np.uint64(queue[np.uint64(head)])
-                    arc, end, head = offsets[node], offsets[node + np.uint64(1)], head + 1
-                    prefetch(weights, arc)
-                taken = min(end - arc, 16)
-                for step in range(16):  # a fixed length compiles to two stores; the excess is overwritten
-                    arcs[np.uint64(count + step)] = arc + step
-                arc, count = arc + taken, count + taken
-            for at in range(count):
-                coins[at] = random_bits(stream, arcs[at]) >> np.uint64(33)
-            found, work = 0, work + count
-            for at in range(count):
-                live[np.uint64(found)] = arcs[at]
-                found += coins[at] < weights[arcs[at]]
-            for at in range(found):
-                target = targets[live[at]]
-                prefetch(offsets, np.int64(target))
-                queue[np.uint64(tail)] = target
-                tail += 1 - active[target]
-                active[target] = 1
-            if steps_left < 0 or (head == ready and arc == end):
-                ready, steps_left = tail, steps_left - 1
-        outcomes.benefit[run], outcomes.people[run] = _collect(benefit, queue, tail, hits, active), tail
-        work += tail
-    return work
-
-
-@kernel
-def _threshold_cascades(
-    spread: Spread,
-    seeds: np.ndarray,
-    key: np.uint64,
-    first: int,
-    outcomes: Cascades,
-    hits: np.ndarray,
-    active: np.ndarray,
-    queue: np.ndarray,
-    pressure: np.ndarray,
-) -> int:
-    """Node v's threshold is counter v of the cascade's stream."""
-    (offsets, targets, weights), benefit = spread.out, spread.benefit
-    work = 0
-    for run in range(len(outcomes.benefit)):
-        stream = random_bits(key, first + run)
-        tail = _invite(seeds, spread.acceptance, stream, active, queue)
-        head, ready, steps_left = 0, tail, spread.steps
-        while steps_left != 0 and head < tail:
-            for arc in range(offsets[queue[head]], offsets[queue[head] + 1]):
-                target = targets[arc]
-                pressure[target] += weights[arc]
-                fires = (random_bits(stream, target) >> np.uint64(33) < pressure[target]) & (
-                    not active[target]
-                )
-                queue[tail] = target
-                tail += fires
-                active[target] |= fires
-            head += 1
-            if head == ready:
-                ready, steps_left = tail, steps_left - 1
-        outcomes.benefit[run], outcomes.people[run] = _collect(benefit, queue, tail, hits, active), tail
-        work += tail
-        for at in range(head):
-            work += offsets[queue[at] + 1] - offsets[queue[at]]
-            for arc in range(offsets[queue[at]], offsets[queue[at] + 1]):
-                pressure[targets[arc]] = 0
+        stream, anyway, tail = random_bits(key, first + run), 0, 0
+        for with_seeds in range(0 if spread.most_organic else 1, 2):
+            tail = _start(spread, seeds, len(seeds) * with_seeds, stream, state)
+            if spread.linear_threshold:
+                tail, tried = _threshold_cascade(spread, stream, state, tail)
+            else:
+                tail, tried = _independent_cascade(spread, stream, state, tail)
+            work += tail + tried
+            if not with_seeds:
+                anyway = tail
+                for at in range(anyway):
+                    state.unprompted[at] = queue[at]
+            for at in range(anyway):
+                active[state.unprompted[at]] = 0
+        benefit = 0.0
+        for at in range(tail):
+            node = queue[at]
+            benefit += spread.benefit[node] * active[node]
+            if len(hits) and active[node]:
+                atomic_add(hits, np.int64(node), 1)
+            active[node] = 0
+        outcomes.benefit[run], outcomes.people[run] = benefit, tail - anyway
     return work

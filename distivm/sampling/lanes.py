@@ -3,6 +3,12 @@
 Every loop here is short and has no hard-to-predict branch, and none stores at an address that waits
 for a long computation. So the arithmetic vectorises, and the cache misses of different lanes overlap.
 Jumping over dead arcs follows Guo, Wang, Wei and Chen (SIGMOD 2020).
+
+A sample's member is known by an *item*, and its row in a lane by a *tag*. Both are int64:
+
+           63                        32 31                         0
+    item  | the sample's serial number | the node                   |
+    tag   | the sample's serial number | the item's place in queue  |
 """
 
 from typing import NamedTuple
@@ -15,27 +21,51 @@ from distivm.sampling.sampler_graph import SamplerGraph
 
 LANES = 256
 PADDED = LANES + 8  # `select_flagged` works in eights
+LOW_HALF = 0xFFFFFFFF
 
 
 class Lanes(NamedTuple):
-    """Rows that are partly searched, and room for the steps between."""
+    """Rows that are partly searched."""
 
-    item: np.ndarray  # (serial number of the sample << 32) | the place in the queue of this row's node
+    tag: np.ndarray
     key: np.ndarray  # of the sample's random stream
     arc: np.ndarray  # the next arc to try
     end: np.ndarray
     scale: np.ndarray  # as in `SamplerGraph.rows`, for what is left of the row; inf ends a lane
-    draw: np.ndarray
-    flags: np.ndarray
-    chosen: np.ndarray
+    distance: np.ndarray  # of the next jump, in the widths of arcs
+    found: np.ndarray  # the item that the last jump reached
+
+
+class Searches(NamedTuple):
+    """Binary searches that advance together, and room to pick some of them out."""
+
     low: np.ndarray
     size: np.ndarray
+    limit: np.ndarray
+    flags: np.ndarray
+    chosen: np.ndarray
+
+
+def whole_numbers() -> np.ndarray:
+    return np.empty(PADDED, np.int64)
 
 
 def make_lanes() -> Lanes:
-    whole, real = np.empty((6, PADDED), np.int64), np.empty((2, PADDED))
-    keys, flags = np.empty(PADDED, np.uint64), np.zeros(PADDED, np.uint8)
-    return Lanes(whole[0], keys, whole[1], whole[2], real[0], real[1], flags, whole[3], whole[4], whole[5])
+    return Lanes(
+        tag=whole_numbers(),
+        key=np.empty(PADDED, np.uint64),
+        arc=whole_numbers(),
+        end=whole_numbers(),
+        scale=np.empty(PADDED),
+        distance=np.empty(PADDED),
+        found=whole_numbers(),
+    )
+
+
+def make_searches() -> Searches:
+    return Searches(
+        whole_numbers(), whole_numbers(), np.empty(PADDED), np.zeros(PADDED, np.uint8), whole_numbers()
+    )
 
 
 @inline
@@ -75,55 +105,68 @@ def search_together(
 
 @inline
 def draw_distances(lanes: Lanes, count: int, at_roots: bool, linear_threshold: bool) -> None:
-    """Draw how far each lane goes. At the roots, `draw` holds their chances γ beforehand."""
-    key, arc, draw = lanes.key, lanes.arc, lanes.draw
+    """Draw how far each lane goes. At the roots, `distance` holds their chances γ beforehand."""
+    key, arc, distance = lanes.key, lanes.arc, lanes.distance
     for lane in range(count):
         # A draw cut down to the root's row makes an importance sample, without rejection.
-        draw[lane] = uniform(random_bits(key[lane], arc[lane])) * (draw[lane] if at_roots else 1.0)
+        distance[lane] = uniform(random_bits(key[lane], arc[lane])) * (distance[lane] if at_roots else 1.0)
     if linear_threshold:
         return
     if at_roots:
         for lane in range(count):
-            draw[lane] = hazard(draw[lane])
+            distance[lane] = hazard(distance[lane])
     else:
         for lane in range(count):
-            draw[lane] = -logarithm(draw[lane])
+            distance[lane] = -logarithm(distance[lane])
 
 
 @inline
-def _land_in_mixed_rows(tables: SamplerGraph, lanes: Lanes, queue: np.ndarray, count: int) -> None:
-    rest, mixed_offsets = tables.mixed_rest, tables.mixed_offsets
-    item, _, arc, end, scale, draw, _, shift, low, size = lanes
+def _land_in_mixed_rows(
+    graph: SamplerGraph, lanes: Lanes, searches: Searches, queue: np.ndarray, count: int
+) -> None:
+    rest, arc, end, scale = graph.mixed_rest, lanes.arc, lanes.end, lanes.scale
+    low, size, limit = searches.low, searches.size, searches.limit
     for lane in range(count):
         mixed = scale[lane] < 0
-        node = queue[np.uint64(item[lane] & 0xFFFFFFFF)] & 0xFFFFFFFF
-        shift[lane] = mixed_offsets[np.uint64(node + 1)] - end[lane]
-        low[lane], size[lane] = (arc[lane] + shift[lane]) * mixed, (end[lane] - arc[lane] - 1) * mixed
-        draw[lane] += scale[lane]
+        node = queue[np.uint64(lanes.tag[lane] & LOW_HALF)] & LOW_HALF
+        shift = graph.mixed_offsets[np.uint64(node + 1)] - end[lane]
+        low[lane], size[lane] = (arc[lane] + shift) * mixed, (end[lane] - arc[lane] - 1) * mixed
+        limit[lane] = lanes.distance[lane] + scale[lane]
+        arc[lane] -= low[lane]  # the search moves `low` along the row, and it is added back after
         prefetch(rest, low[lane] + (size[lane] + 1 >> 1))
-    search_together(rest, -1.0, low, size, draw, count)
+    search_together(rest, -1.0, low, size, limit, count)
     for lane in range(count):
         if scale[lane] < 0:
-            arc[lane] = low[lane] - shift[lane]
+            arc[lane] += low[lane]
             left = rest[np.uint64(min(low[lane] + 1, len(rest) - 1))] * (arc[lane] + 1 < end[lane])
             scale[lane] = -left if left > 0 else np.inf
 
 
 @inline
-def jump(tables: SamplerGraph, lanes: Lanes, queue: np.ndarray, count: int) -> int:
+def jump(graph: SamplerGraph, lanes: Lanes, searches: Searches, queue: np.ndarray, count: int) -> int:
     """Move each lane onto its next live arc, drop those that have none, and return how many are left."""
-    item, key, arc, end, scale, draw, flags, chosen, _, _ = lanes
+    tag, key, arc, end, scale, distance = (
+        lanes.tag,
+        lanes.key,
+        lanes.arc,
+        lanes.end,
+        lanes.scale,
+        lanes.distance,
+    )
+    flags, chosen = searches.flags, searches.chosen
     for lane in range(count):
-        past_mixed_row = 2.0**40 * (draw[lane] >= -scale[lane])
-        arc[lane] += np.int64(min(draw[lane] * scale[lane], 2.0**40) if scale[lane] >= 0 else past_mixed_row)
+        past_mixed_row = 2.0**40 * (distance[lane] >= -scale[lane])
+        arc[lane] += np.int64(
+            min(distance[lane] * scale[lane], 2.0**40) if scale[lane] >= 0 else past_mixed_row
+        )
     for lane in range(count):
         flags[lane] = arc[lane] < end[lane]
     count = select_flagged(flags, count, chosen)
     for lane in range(count):
         was = np.uint64(chosen[lane])
-        prefetch(tables.sources, arc[was])
-        item[lane], key[lane], arc[lane] = item[was], key[was], arc[was]
-        end[lane], scale[lane], draw[lane] = end[was], scale[was], draw[was]
-    if len(tables.mixed_rest):
-        _land_in_mixed_rows(tables, lanes, queue, count)
+        prefetch(graph.sources, arc[was])
+        tag[lane], key[lane], arc[lane] = tag[was], key[was], arc[was]
+        end[lane], scale[lane], distance[lane] = end[was], scale[was], distance[was]
+    if len(graph.mixed_rest):
+        _land_in_mixed_rows(graph, lanes, searches, queue, count)
     return count

@@ -37,6 +37,7 @@ class SamplerGraph(NamedTuple):
     root_mass: np.ndarray  # γ(v) b(v) summed over the roots before each, and last over all: Φ
     root_chance: np.ndarray  # γ(v), the chance of a live arc into the root; 1 for plain samples
     acceptance: np.ndarray  # the chance that each node says yes if invited; empty if all do
+    organic: np.ndarray  # the chance that each node adopts unprompted; empty if none does
     linear_threshold: bool
 
     @property
@@ -51,6 +52,13 @@ class SamplerGraph(NamedTuple):
     @property
     def nbytes(self) -> int:
         return sum(field.nbytes for field in self if isinstance(field, np.ndarray))
+
+
+def with_read_only_arrays(graph: SamplerGraph) -> SamplerGraph:
+    """A copy that has travelled may be writable, which numba would compile for anew."""
+    if any(array.flags.writeable for array in graph[:-1]):
+        return SamplerGraph._make([*map(read_only, graph[:-1]), graph.linear_threshold])
+    return graph
 
 
 def row_spans(tables: SamplerGraph) -> list[tuple[int, int]]:
@@ -137,6 +145,7 @@ def build_sampler_graph(
     importance: bool = True,
     never_roots: np.ndarray | slice | None = None,
     acceptance: np.ndarray | None = None,
+    organic: np.ndarray | None = None,
 ) -> tuple[SamplerGraph, np.ndarray]:
     """Return the tables, and w(v): the benefit of v that samples leave out.
 
@@ -156,5 +165,5 @@ def build_sampler_graph(
     roots, mass, certain = np.empty(count, np.int32), np.empty(count + 1), np.empty(count)
     used = _weigh_roots(read_only(problem.benefit), chance, roots, mass, certain)
     fields = (rows, graph.sources, mixed_offsets, rest, roots[:used], mass[: used + 1], chance[:used])
-    chances = np.empty(0) if acceptance is None else acceptance
-    return SamplerGraph._make([*map(read_only, (*fields, chances)), model == "lt"]), certain
+    chances = (np.empty(0) if each is None else each for each in (acceptance, organic))
+    return SamplerGraph._make([*map(read_only, (*fields, *chances)), model == "lt"]), certain

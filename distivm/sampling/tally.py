@@ -2,6 +2,13 @@
 
 A tally travels as an Arrow batch. While it has few entries it is a log, with a row for each entry,
 so that a short task does not pay for n. After that it has a row for each node.
+
+The sampler logs an int32 entry for each member of a sample:
+
+     30            17 16             4  3      2          1         0
+    | left out       | discount       | - | deepest | declined | counted |
+
+"Left out" is a probability in 1 / LEFT_OUT_ONE, and the discount is 1 - the sample's price, in 1 / PRICE_ONE.
 """
 
 import threading
@@ -13,12 +20,16 @@ from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.buffers import from_numbers, to_numbers
 from distivm.runtime.jit import bare_kernel, prefetch
-from distivm.sampling.collection import COUNTED, DECLINED, DEEPEST, LEFT_OUT_SHIFT
 
-# Samples that the node would touch as a seed; probability left out for it, in 1 / LEFT_OUT_ONE; and
-# samples that go on through it, less those that it would touch. A column exists once it is added to.
-COLUMNS = COUNT, LEFT_OUT, PASSING = "count", "left_out", "passing"
-_FLAGS = COUNTED, -1 << LEFT_OUT_SHIFT, DECLINED | DEEPEST
+COUNTED, DECLINED, DEEPEST = 1, 2, 4
+DISCOUNT_SHIFT, PRICE_ONE = 4, 1 << 12
+LEFT_OUT_SHIFT, LEFT_OUT_ONE = 17, 1 << 10
+_DISCOUNT_BITS = (1 << LEFT_OUT_SHIFT) - (1 << DISCOUNT_SHIFT)
+
+# Samples that the node would touch as a seed; probability left out for it; the discounts of the samples that
+# go on through it; and the number of those samples, less its count. A column exists once it is added to.
+COLUMNS = COUNT, LEFT_OUT, DISCOUNT, PASSING = "count", "left_out", "discount", "passing"
+_FLAGS = COUNTED, -1 << LEFT_OUT_SHIFT, _DISCOUNT_BITS, DECLINED | DEEPEST
 _LOG = ["node", "entry"]
 _AHEAD = 32  # additions in flight, to hide the latency of memory
 _CHUNK = 1024
@@ -26,7 +37,7 @@ _CHUNK = 1024
 
 @bare_kernel
 def _add_log(
-    nodes: np.ndarray, entries: np.ndarray, column: np.ndarray, which: int, shared: bool, spare: np.ndarray
+    nodes: np.ndarray, entries: np.ndarray, column: np.ndarray, which: int, shared: bool, pending: np.ndarray
 ) -> None:
     for first in range(0, len(nodes), _CHUNK):
         count = 0
@@ -36,13 +47,15 @@ def _add_log(
                 amount = entry & COUNTED
             elif which == 1:
                 amount = entry >> LEFT_OUT_SHIFT
+            elif which == 2:
+                amount = (entry & _DISCOUNT_BITS) >> DISCOUNT_SHIFT
             else:
                 amount = np.int64(entry & DECLINED != 0) - np.int64(entry & DEEPEST != 0)
-            spare[np.uint64(count)] = amount << 32 | np.int64(nodes[np.uint64(at)])
+            pending[np.uint64(count)] = amount << 32 | np.int64(nodes[np.uint64(at)])
             count += amount != 0
         for at in range(count):
-            prefetch(column, spare[np.uint64(at + _AHEAD)] & 0xFFFFFFFF)
-            item = spare[np.uint64(at)]
+            prefetch(column, pending[np.uint64(at + _AHEAD)] & 0xFFFFFFFF)
+            item = pending[np.uint64(at)]
             if shared:
                 atomic_add(column, item & 0xFFFFFFFF, item >> 32)
             else:
@@ -79,11 +92,11 @@ class Tally:
         self._apply(nodes, entries)
 
     def _apply(self, nodes: np.ndarray, entries: np.ndarray) -> None:
-        present, spare = int(np.bitwise_or.reduce(entries)), np.zeros(_CHUNK + _AHEAD, np.int64)
+        present, pending = int(np.bitwise_or.reduce(entries)), np.zeros(_CHUNK + _AHEAD, np.int64)
         for which, flags in enumerate(_FLAGS):
             if present & flags:
                 column = self.column(COLUMNS[which])
-                _add_log(read_only(nodes), read_only(entries), column, which, self.shared, spare)
+                _add_log(read_only(nodes), read_only(entries), column, which, self.shared, pending)
 
     def add_column(self, name: str, values: np.ndarray) -> None:
         column = self.column(name)

@@ -9,10 +9,7 @@ import pytest
 from scipy import stats
 
 import distivm
-from distivm.algorithms.ivm import bound
-from distivm.algorithms.ivm import truncation
-from distivm.algorithms.ivm import rounds
-from distivm.algorithms.ivm import one_hop
+from distivm.algorithms.ivm import bound, one_hop, rounds, truncation
 from distivm.engine import bounds, validation
 from distivm.engine.run import Run
 from distivm.sampling.requests import bitmap_of

@@ -7,9 +7,7 @@ import pytest
 
 import distivm
 from distivm.algorithms import gains
-from distivm.algorithms.ivm import bound
-from distivm.algorithms.ivm import truncation
-from distivm.algorithms.ivm import one_hop
+from distivm.algorithms.ivm import bound, one_hop, truncation
 from tests import naive
 
 

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.algorithms.ivm import bound
-from distivm.algorithms.ivm import one_hop
+from distivm.algorithms.ivm import bound, one_hop
 from distivm.engine import bounds, validation
+from distivm.engine.certificate import Answer
 from distivm.engine.context import open_context
 from distivm.engine.instance import make_instance
 from distivm.engine.limits import Limits
 from distivm.engine.run import Run, Sampling
-from distivm.engine.certificate import Answer
 from distivm.settings import check_settings
 from tests import naive, outcomes
 

@@ -1,196 +1,75 @@
-"""How many samples the next step should take. These are forecasts: no bound rests on them."""
+"""The planner: pure functions from what a round showed to what is done next. No bound rests on them.
+
+Every number that steers a run is here, or in the forecasts that these functions use.
+"""
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from distivm.algorithms.ivm.one_hop import ARCS_A_MEMBER
-from distivm.algorithms.ivm.optimum import ScoreBound
-from distivm.coverage.selection import Selection
+from distivm.algorithms.ivm import forecast
+from distivm.algorithms.ivm.forecast import Validation
+from distivm.algorithms.ivm.plan import Findings, Fit, IvmPlan, Method, Mixture
+from distivm.algorithms.truncation import LARGE_SAMPLE, Cut
 from distivm.engine.bounds import optimum_upper, size_at_least
-from distivm.engine.plan import Plan
-from distivm.engine.run import Run
+from distivm.result import Round
 
-_LEAST_GROWTH = 1.4  # a round costs a selection, so smaller steps would waste more than they save
-_CHEAP_MEMBERS = 1 << 20  # about 30 ms of sampling
-_VALIDATION_SHARES = tuple(2 ** (step / 3) / 8 for step in range(16))  # of the cost of a round
-_ROUND_MEMBERS = 1 << 16  # a round's selections take as long as drawing so many, and one more for two nodes
-_SELECTION_COST = 1.6  # in validation samples: a selection sample, its tally and its share of choosing
+# The first round feels its way, in case its samples are giants.
+PROBE_SIZES = (8, 32, 256, 4096)
+FIRST_MEMBERS = 1 << 18  # the most for a first round, which has no shortlist
+_SAMPLES_A_SEED = 0.7  # over (1 - target)²: telling so many seeds apart seldom takes fewer
+
+# Growth from one round to the next.
+_MOST_GROWTH, _LARGE_GROWTH = 12, 8  # large samples are dear, so a wrong forecast costs more
+_LARGEST_SIZE, _SAMPLES_AN_ARC = 1 << 31, 64  # a run ends at the greater of these
+
+# Lists.
+WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
+_LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
+
+# The smooth bound and its estimate.
+_SMALL_BIAS = 0.015  # of the score: below it, the smooth estimate's own bias is the greater
+LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a smooth bound so far off, its estimate pays only against so much bias
+_GAP_SHARE = 0.4  # of what the target leaves: a wider gap between score and bound is worth prices
+_GIANT_SAMPLE = 256  # members, on average, from which counts mislead so much that prices are fitted at once
+_MOST_FITTED_SEEDS = 256  # with more, the last seeds' own exposures are good prices
+_PILOT_MEMBERS, _MOST_PILOT_MEMBERS, _PILOT_SHARE = 1 << 20, 1 << 23, 16  # or 1 / this of the next draw's
+_LEAST_PILOT, _MOST_PILOT, _REFIT_GROWTH = 192, 1 << 16, 3  # samples; and how much larger a further pilot is
+
+# The dual, and the search for better seeds than IGA's.
+_DUAL_PRECISION = (
+    1 / 50
+)  # of what the target leaves, or of the bias: how near the dual is taken to its optimum
+_IMPROVABLE = 0.004  # of the score: with a narrower gap to the bound, no better seeds are looked for
+
+# Validation.
+_FORWARD_MARGIN = 2  # cascades are tried where samples should take so many times the turning of the graph
+_LEAST_VALIDATION, _MOST_VALIDATION = 1 / 8, 8  # of a round's work
+_LEAST_DEVIATION = 1 / 8  # of a sample by exposure, over a plain one's
+_LOOK = 1 / 4  # of a round's work, to see whether the seeds are better than was guessed
+
 # A ratio can be proved for seeds that luck has a hand in. From this target up, and up to so many members
-# (a few seconds), a run goes on until luck should cost them no more than this share.
-_POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.008
-_COUNTED_REGRET = 0.55  # of the counts' bias, at most
-LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
-_SMALL_BIAS = 0.015  # of the score: below it, the sharper estimate's own bias is the greater
-_LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a bound so far off, the estimate pays only against so much bias
-_FADING = 0.8  # selection bias falls with this power of the samples
+# (about a second), a run goes on until luck should cost them no more than this share.
+_POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.006
+_NEAR = 1.2  # a size that is short of that by less is not worth a further round
+
+# Giving up.
+_CHEAP_MEMBERS = 1 << 20  # noise beside a gap is removed while the samples have about so many members
+_MANY_SAMPLES = 1 << 22  # before it is said that even the largest size would prove nothing
+_STALL_GROWTH, _STALL_GAIN, _STALL_MEMBERS = 64, 0.1, 1 << 26  # so much growth must close so much of the gap
 
 
-def least_next_size(size: int) -> int:
-    return size_at_least(_LEAST_GROWTH * size)
+def largest_size(arc_count: int) -> int:
+    return size_at_least(max(_LARGEST_SIZE, _SAMPLES_AN_ARC * arc_count))
 
 
-def tolerance(target: float) -> float:
-    """Return how much of the ratio may still be lost to noise when a run stops at a gap."""
-    return min(max((1 - target) / 8, 0.004), 0.02)
-
-
-def reachable_ratio(target: float, ceiling: float, members: int) -> float:
-    """Return the ratio to stop at, given the one that endless samples would prove, and the index's size."""
-    margin = min(max(tolerance(target) / 5, 0.001), (1 - target) / 2)
-    if ceiling * (1 - margin) > target:
-        return target
-    # Noise that is small beside the gap itself is worth removing only while that is cheap.
-    affordable_noise = min(tolerance(target) * (members / _CHEAP_MEMBERS) ** 0.25, (1 - ceiling) / 4)
-    return min(target, ceiling * (1 - max(tolerance(target), affordable_noise)))
-
-
-def _aim(goal: float) -> float:
-    """Aim a little high: a near miss costs a whole further step."""
-    return goal + (1 - goal) / 30
-
-
-def guess_selection_bias(run: Run, selection: Selection, sharp_variance: np.ndarray | None = None) -> float:
-    """Guess by how much the score exceeds the seeds' worth.
-
-    Luck favours a seed only if it might have gone the other way: by about its standard deviation if it
-    is at the margin, and less the further above it is (Stein's lemma). `sharp_variance` is that of each
-    sharpened gain, over a count's.
-    """
-    seeds, gains, coverage, unit = selection.seeds, selection.gains, run.coverage, selection.shortlist.unit
-    # The samples rooted at a seed are stratified, so their number is off by one at most.
-    rooted = run.instance.problem.benefit[seeds] - run.unsampled[seeds]
-    if (acceptance := run.instance.acceptance) is not None:  # only a count tosses the seed's own coin
-        rooted *= acceptance[seeds] * (sharp_variance is not None)
-    rooted = np.minimum(gains, rooted)
-    spread = (
-        gains - rooted + np.minimum(rooted, unit / 3)
-        if sharp_variance is None
-        else (gains - rooted) * sharp_variance
-    )
-    noise = math.sqrt(unit) * np.sqrt(spread)
-    noise[: selection.shortlist.pinned] = 0.0
-    noisy = noise > 0
-    with np.errstate(over="ignore"):  # a sample may be worth next to nothing
-        lead = (gains + coverage.certain[seeds] - selection.rate * coverage.cost[seeds])[noisy] / noise[noisy]
-        bias = noise[noisy] / (1 + lead * lead)
-    return min(0.9 * math.fsum(bias), 0.75 * selection.score)
-
-
-def guess_regret(run: Run, selection: Selection, bias: float, counted_bias: float) -> float:
-    """Seeds chosen on noisy counts lose about as much true worth as their score overstates."""
-    score = selection.score or 1.0
-    regret = bias / score * math.sqrt(max(0.0, 1 - run.own_worth(selection.seeds) / score))
-    return min(regret, _COUNTED_REGRET * counted_bias)
-
-
-def round_cost(run: Run, *, sharpened: bool) -> float:
-    """Return the samples that take as long as choosing and bounding do. Beside giants, that is nothing."""
-    index, arcs = run.index, run.instance.problem.arc_count * sharpened
-    members = _ROUND_MEMBERS + index.node_count // 2 + arcs / ARCS_A_MEMBER
-    return 0.0 if run.state.plan.cap else members * index.size / max(index.members + index.cut, index.size, 1)
-
-
-def samples_for_regret(run: Run, regret: float) -> int:
-    """Return the size under which the seeds should not be accepted, as better ones are cheap to have."""
-    index = run.index
-    cheap = _POLISHING_MEMBERS / max(index.members, index.size, 1)
-    growth = min(regret / _MOST_REGRET, cheap)
-    return int(index.size * growth) if run.settings.target >= _POLISHING_TARGET else 0
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """What one round showed."""
-
-    size: int
-    importance_mass: float
-    certain: float  # the part of the score that is not sampled
-    score: float
-    selection_bias: float  # by how much the score exceeds the seeds' true worth: guessed, or measured
-    score_bounds: tuple[ScoreBound, ...]
-    noiseless: Callable[[int, bool], float]  # the part of the seeds' score, at a size; by the sharper bound?
-    upper: float
-    upper_log_inverse_delta: Callable[..., float]
-    lower_log_inverse_delta: float
-    round_cost: float  # in samples, beside its draw
-    validation_share: Callable[[float], float]  # plain validation samples that cost as much as one, at a size
-
-    def _left_at(self, size: int) -> float:
-        return (self.size / size) ** _FADING
-
-    def worth_at(self, size: int) -> float:
-        """As the bias fades, the score falls and the worth rises by half of it each."""
-        return self.score - self.selection_bias * (1 + self._left_at(size)) / 2
-
-    def upper_at(self, size: int) -> float:
-        uppers, limit = [self.upper], self.score - self.selection_bias / 2
-        for bound in self.score_bounds:
-            least = bound.value * min(1.0, limit / (bound.attained or limit or 1.0))
-            value = least + (bound.value - least) * self._left_at(size)
-            tail = self.upper_log_inverse_delta(sharp=bound.sharp), self.noiseless(size, bound.sharp)
-            uppers.append(optimum_upper(value, self.importance_mass, size, *tail))
-        return min(uppers)
-
-    def validation_loss(self, worth: float, count: float) -> float:
-        """Forecast how far under the worth its lower bound lies."""
-        rate = min(max((worth - self.certain) / self.importance_mass, 0.0), 1.0)
-        spread = math.sqrt(2 * self.lower_log_inverse_delta * rate * (1 - rate) / count)
-        return self.importance_mass * min(rate, 1.15 * spread + self.lower_log_inverse_delta * rate / count)
-
-    def ratio_at(self, size: int, validation: float) -> float:
-        worth = self.worth_at(size)
-        return (worth - self.validation_loss(worth, validation)) / self.upper_at(size)
-
-    def usual_validation(self, size: int) -> float:
-        return self.validation_share(size + self.round_cost) * (size + self.round_cost)
-
-    def _least_share(self, size: int, goal: float) -> float | None:
-        usual, worth, upper = self.usual_validation(size), self.worth_at(size), self.upper_at(size)
-        room = worth - _aim(goal) * upper
-        at = bisect_left(
-            _VALIDATION_SHARES, True, key=lambda share: self.validation_loss(worth, share * usual) <= room
-        )
-        return _VALIDATION_SHARES[at] if at < len(_VALIDATION_SHARES) else None
-
-    def _costs_ahead(self, goal: float, most_growth: float) -> dict[int, float]:
-        """Return what passing should cost at each larger size, with validation; inf where it would not."""
-        size, costs = least_next_size(self.size), {}
-        while True:
-            share = self._least_share(size, goal)
-            drawing = (size - self.size) * _SELECTION_COST + self.round_cost
-            costs[size] = math.inf if share is None else drawing + (size + self.round_cost) * share
-            if size >= most_growth * self.size or size_at_least(size + 1) == size:
-                return costs
-            size = size_at_least(size + 1)
-
-    def validation_size(self, goal: float) -> int | None:
-        """Return the least validation that is likely to pass now, unless another round should cost less."""
-        share = self._least_share(self.size, goal)
-        if share is None or (
-            share > 1 and share * (self.size + self.round_cost) > min(self._costs_ahead(goal, 3).values())
-        ):
-            return None
-        return math.ceil(share * self.usual_validation(self.size))
-
-    def next_size(self, goal: float, most_growth: float, least: int) -> int:
-        """Return the size at which passing should cost least, or else the most growth."""
-        costs = self._costs_ahead(goal, most_growth)
-        return min(
-            (size for size in reversed(costs) if size >= least), key=costs.__getitem__, default=max(costs)
-        )
-
-
-@dataclass(frozen=True)
-class Findings:
-    forecast: Forecast
-    score: float
-    rate: float  # gain per cost where the budget ran out
-    counted_bias: float
-    large_samples: bool
+def first_size(seed_count: float, members_each: float, arc_count: int, target: float) -> float:
+    """Return the samples under which a first round is likely to be wasted, unless they are many members."""
+    for_seeds = _SAMPLES_A_SEED * seed_count / max(1 - target, 0.01) ** 2
+    for_pass = 1.05 * arc_count / forecast.PASS_ARCS / members_each
+    return max(size * (size * members_each <= FIRST_MEMBERS) for size in (for_seeds, for_pass))
 
 
 def small_bias(target: float) -> float:
@@ -198,18 +77,210 @@ def small_bias(target: float) -> float:
     return max(_SMALL_BIAS, min((1 - target) / 3, _LARGE_BIAS))
 
 
-def next_plan(plan: Plan, findings: Findings, goal: float, least: int, most: int, target: float) -> Plan:
-    forecast = findings.forecast
-    size = min(forecast.next_size(goal, 4 if findings.large_samples else 12, least), most)
-    shrinking = max(0.5, 1 - forecast.selection_bias / (findings.score or 1.0))
-    rate = plan.rate * max(0.5, 1 - findings.counted_bias)
-    loose = any(bound.sharp and bound.value > _LOOSE * forecast.score for bound in forecast.score_bounds)
-    bias_ahead = findings.counted_bias * (forecast.size / size) ** _FADING
+def dual_precision(target: float, counted_bias: float) -> float:
+    """A round whose score is mostly selection bias cannot pass, and needs only a rough bound."""
+    return _DUAL_PRECISION * max(1 - target, counted_bias)
+
+
+def improvable_gap(counted_bias: float) -> float:
+    return max(_IMPROVABLE, counted_bias / 2)
+
+
+def wants_cascades(findings: Findings, turning_work: float) -> bool:
+    """Say whether validation by samples should be so dear that a few cascades are worth a try."""
+    loss = max(1 - findings.target, 0.002) / 2 * (findings.score - findings.selection_bias)
+    usual = forecast.cheapest_validation(findings, loss)
+    return usual is not None and usual.work > _FORWARD_MARGIN * (
+        turning_work + forecast.choosing_work(findings)
+    )
+
+
+def with_worth_seen(findings: Findings, most_worth: float) -> Findings:
+    """Among very many equals the guess at the bias can be far too low. Cascades then show it."""
+    bias = findings.score - findings.escaped - most_worth
+    if bias <= findings.selection_bias:
+        return findings
+    return replace(
+        findings, selection_bias=bias, counted_bias=max(findings.counted_bias, bias / findings.score)
+    )
+
+
+def tolerance(target: float) -> float:
+    """Return how much of the ratio may still be lost to noise when a run stops at a gap."""
+    return min(max((1 - target) / 8, 0.004), 0.02)
+
+
+def reachable_ratio(target: float, ceiling: float | None, members: int) -> float:
+    """Return the ratio to stop at, given the one that endless samples would prove, and the index's size."""
+    margin = min(max(tolerance(target) / 5, 0.001), (1 - target) / 2)
+    if ceiling is None or ceiling * (1 - margin) > target:
+        return target
+    # Noise that is small beside the gap itself is worth removing only while that is cheap.
+    affordable_noise = min(tolerance(target) * (members / _CHEAP_MEMBERS) ** 0.25, (1 - ceiling) / 4)
+    return float(min(target, ceiling * (1 - max(tolerance(target), affordable_noise))))
+
+
+def samples_for_regret(findings: Findings) -> int:
+    """Return the size under which the seeds should not be accepted, as better ones are cheap to have."""
+    regret = findings.regret / (findings.score - findings.free_score or 1.0)
+    cheap = _POLISHING_MEMBERS / max(findings.members, findings.size, 1)
+    return (
+        int(findings.size * min(regret / _MOST_REGRET, cheap)) if findings.target >= _POLISHING_TARGET else 0
+    )
+
+
+def is_polished(findings: Findings) -> bool:
+    return samples_for_regret(findings) <= _NEAR * findings.size
+
+
+def validation_for(findings: Findings, ratio: float) -> Validation | None:
+    """Return the least validation that is likely to pass now, unless another round should cost less."""
+    usual, needed = forecast.round_work(findings), forecast.validation_to_pass(findings, findings.size, ratio)
+    if needed is None or needed.work > _MOST_VALIDATION * usual:
+        return None
+    if needed.work > usual and needed.work > min(forecast.work_ahead(findings, ratio, 3).values()):
+        return None
+    return (
+        needed
+        if needed.work >= _LEAST_VALIDATION * usual
+        else forecast.best_validation(findings, _LEAST_VALIDATION * usual)
+    )
+
+
+def first_validation(findings: Findings, ratio: float) -> Validation | None:
+    """As `validation_for`. But the bias is a guess, and a look costs less than another round."""
+    usual, hopeful = (
+        forecast.round_work(findings),
+        replace(findings, selection_bias=findings.selection_bias / 4),
+    )
+    if validation := validation_for(findings, ratio):
+        return validation
+    return (
+        forecast.best_validation(findings, _LOOK * usual)
+        if forecast.ratio_now(hopeful, 2 * usual) >= ratio
+        else None
+    )
+
+
+def after_validation(
+    findings: Findings, validation: Validation, bias: float, standard_error: float
+) -> Findings:
+    """Return the findings with the bias and the spread that a validation has measured."""
+    seen, ways = validation.way, {way.method: way for way in findings.ways}
+    if seen.method is not Method.HITS:
+        seen = ways[seen.method] = replace(seen, deviation=standard_error * math.sqrt(validation.count))
+    if seen.method is Method.EXPOSURE and (plain := ways[Method.HITS].deviation):
+        findings = replace(
+            findings, exposure_variance=min(max(seen.deviation / plain, _LEAST_DEVIATION), 1.0) ** 2
+        )
+    return replace(findings, selection_bias=max(0.0, bias), ways=tuple(ways.values()))
+
+
+def is_last_round(
+    findings: Findings, guarantee: float, rounds: Sequence[Round], samples: int, ratio: float | None
+) -> bool:
+    """Say whether more samples are of no use, given the earlier rounds, and the samples and ratio now."""
+    if not findings.importance_mass or not findings.upper or findings.size >= findings.largest_size:
+        return True
+    bound = min(findings.bounds, key=lambda bound: bound.value)
+    least_upper = optimum_upper(bound.value, findings.importance_mass, _LARGEST_SIZE, bound.log_inverse_delta)
+    if findings.size >= _MANY_SAMPLES and bound.value < guarantee * least_upper:
+        return True
+    long_ago = [entry.ratio for entry in rounds if entry.ratio and _STALL_GROWTH * entry.samples <= samples]
+    stalled = bool(long_ago) and 1 - (ratio or 0.0) > (1 - _STALL_GAIN) * (1 - long_ago[-1])
+    return stalled and max(findings.members, findings.size) >= _STALL_MEMBERS
+
+
+def can_do_better(plan: IvmPlan, findings: Findings) -> bool:
+    """Say whether a gap between the score and the bound may yet be closed, by prices or by whole samples."""
+    return plan.cut is not None or _can_price(plan, findings)
+
+
+def _can_price(plan: IvmPlan, findings: Findings) -> bool:
+    return findings.can_price and plan.may_price and not plan.prices and len(findings.seeds) > 0
+
+
+def _gap(findings: Findings) -> float:
+    return 1 - findings.score / (
+        min(bound.value for bound in findings.bounds if not bound.is_forecast) or 1.0
+    )
+
+
+def wants_prices(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
+    """Prices pay where overlap, and not noise, keeps the bounds over the score."""
+    wide = _gap(findings) > max(_GAP_SHARE * (1 - findings.target), findings.counted_bias / 2)
+    giants = findings.members >= _GIANT_SAMPLE * findings.size
+    return _can_price(plan, findings) and (at_gap or giants or (wide and _is_crowded(findings)))
+
+
+def _is_crowded(findings: Findings) -> bool:
+    return findings.share_left < 1 - _GAP_SHARE * (1 - findings.target)
+
+
+def pilot_size(plan: IvmPlan, findings: Findings) -> int:
+    """Return the samples to fit prices on, or 0 if the prices in hand, or the last seeds' own, will do."""
+    if not findings.can_fit or len(findings.seeds) > _MOST_FITTED_SEEDS:
+        return 0
+    each = max(findings.members / findings.size, 1.0)
+    members = max(_PILOT_MEMBERS, _LEAST_PILOT * each, plan.next_size * each / _PILOT_SHARE)
+    size = math.ceil(min(min(members, _MOST_PILOT_MEMBERS) / each, _MOST_PILOT))
+    return size * (not plan.fit or size >= _REFIT_GROWTH * plan.fit.size)
+
+
+def with_prices(plan: IvmPlan, findings: Findings, fit: Fit | None) -> IvmPlan:
+    """Price the next samples by a fit, or else by the last seeds. The first prices start them afresh."""
+    giants = findings.members >= _GIANT_SAMPLE * findings.size
+    if fit and not plan.prices and not giants and fit.ratio <= 1 - _gap(findings):
+        return replace(plan, may_price=False)
+    prices = fit.mixture if fit else Mixture(np.sort(findings.seeds), np.ones(len(findings.seeds)))
+    listing = plan.listing and not (fit and giants and not plan.budget)
+    return replace(plan, prices=prices, fit=fit, afresh=not plan.prices, smoothing=True, listing=listing)
+
+
+def after_new_cut(plan: IvmPlan, cut: Cut | None) -> IvmPlan:
+    """Start again with samples that are cut so, or for good with whole ones."""
+    return IvmPlan(afresh=True, cut=cut, may_cut=cut is not None, budget=plan.budget)
+
+
+def should_uncut(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
+    escapes = findings.escaped > (1 - findings.target) / 2 * findings.score
+    return plan.cut is not None and (escapes or (at_gap and not _can_price(plan, findings)))
+
+
+def _is_smooth_lower(findings: Findings, size: int) -> bool:
+    return bool(min(findings.bounds, key=lambda bound: forecast.bound_at(findings, bound, size)).smooth)
+
+
+def _wants_smoothing(findings: Findings, size: int) -> bool:
+    loose = any(bound.smooth and bound.value > LOOSE * findings.score for bound in findings.bounds)
+    bias_ahead = findings.counted_bias * (findings.size / size) ** forecast.FADING
+    helps_choice = not findings.smooth_misleads and bias_ahead > (
+        _LARGE_BIAS if loose else small_bias(findings.target)
+    )
+    return helps_choice or _is_smooth_lower(findings, size)
+
+
+def next_plan(plan: IvmPlan, findings: Findings, ratio: float) -> IvmPlan:
+    """Plan the round that should prove this ratio most cheaply."""
+    growth = _LARGE_GROWTH if findings.members >= LARGE_SAMPLE * findings.size else _MOST_GROWTH
+    work, least = forecast.work_ahead(findings, ratio, growth), samples_for_regret(findings)
+    size = min((size for size in reversed(work) if size >= least), key=work.__getitem__, default=max(work))
+    if plan.prices and not _is_smooth_lower(findings, size):  # they have had their chance
+        plan = replace(plan, prices=None, fit=None, may_price=False)
+
+    # As luck fades, the gain per cost at the margin falls.
+    counted_rate = findings.counted_rate * max(0.5, 1 - findings.counted_bias)
+    shrinking = max(0.5, 1 - findings.selection_bias / (findings.score or 1.0))
+    smooth_rate = findings.smooth_rate * shrinking
     return replace(
         plan,
         next_size=size,
-        rate=rate,
-        sharp_rate=plan.sharp_rate * shrinking,
-        listing_rate=LISTING_MARGIN * min(rate, shrinking * findings.rate),
-        sharpening=plan.sharpening and bias_ahead > (_LARGE_BIAS if loose else small_bias(target)),
+        rate=counted_rate,
+        afresh=False,
+        listing=plan.listing and not (plan.fit and not plan.budget),
+        listing_rate=_LISTING_MARGIN * min(counted_rate, smooth_rate or shrinking * findings.counted_rate),
+        smoothing=plan.prices is not None or _wants_smoothing(findings, size),
+        smooth_rate=smooth_rate,
+        share_left=findings.share_left,
+        exposure_variance=findings.exposure_variance or plan.exposure_variance,
     )

@@ -1,85 +1,105 @@
 """IVM (Pham, Duong and Thai, 2019), with bounds that hold: docs/method.md has the proof.
 
-Each round grows the samples, runs IGA, bounds the optimum from above and the seeds on fresh samples,
-and stops once lower / upper reaches the target.
+A round is the paper's Algorithm 2: IBS, IGA, a bound on the optimum, a bound on the seeds, the stopping test.
 """
 
-from dataclasses import replace
+import numpy as np
 
-from distivm.algorithms.ivm import planner, truncation
-from distivm.algorithms.ivm.bound import Examination, Refine, examine, grow, plan
-from distivm.engine import bounds
+from distivm.algorithms import truncation
+from distivm.algorithms.ivm import forecast, lower_bound, planner
+from distivm.algorithms.ivm.draws import draw_samples
+from distivm.algorithms.ivm.examination import Examination, Refine, examine
+from distivm.algorithms.ivm.plan import Findings, IvmPlan
+from distivm.algorithms.ivm.price_fit import fit_prices
+from distivm.engine.bounds import ratio_of
 from distivm.engine.loop import Algorithm
 from distivm.engine.run import Run, Sampling
-from distivm.engine.validation import validate
 
-_NEAR = 1.2  # a size that is short of the polished one by less is not worth a further round
-_MANY_SAMPLES, _TOO_MANY_SAMPLES = 1 << 22, 1 << 31
+_TRIES = 3  # at validation in one round: an estimate may show that a larger one would pass
 
 
-def _is_hopeless(run: Run, forecast: planner.Forecast) -> bool:
-    """Say whether many samples show so small an optimum that even billions could not prove the guarantee."""
-    bound = min(bound.value for bound in forecast.score_bounds)
-    least_upper = bounds.optimum_upper(bound, run.mass, _TOO_MANY_SAMPLES, run.upper_log_inverse_delta())
-    return run.index.size >= _MANY_SAMPLES and bound < run.settings.guarantee * least_upper
+def run_round(run: Run, plan: IvmPlan, refine: Refine | None = None) -> tuple[float, IvmPlan]:
+    state, certificate, settings = run.state, run.certificate, run.settings
 
+    draw_samples(run, plan)  # IBS
+    examination = examine(run, plan, refine=refine)  # IGA, and the bound on the optimum
+    findings, plan, score = examination.findings, examination.plan, examination.findings.score
+    certificate.bound_optimum(findings.upper)
 
-def _passes(run: Run, upper: float, goal: float) -> bool:
-    """Say whether this round's own bounds reach the goal, or the best ones so far the target."""
-    state = run.state
-    assert state.latest is not None
-    own = state.latest.estimate is not None and bounds.ratio_of(state.latest.lower, upper) >= goal
-    return own or (state.certificate.ratio or 0.0) >= run.settings.wanted_ratio
+    # If endless samples would not prove the target, aim at nearly what they would.
+    aim = max(
+        planner.reachable_ratio(settings.wanted_ratio, findings.ceiling, findings.members), settings.guarantee
+    )
+    has_gap = aim < settings.wanted_ratio and findings.counted_bias < 1 - aim
+    if has_gap and planner.can_do_better(plan, findings):
+        aim = settings.wanted_ratio
+    last = planner.is_last_round(
+        findings, settings.guarantee, state.rounds, state.selection_samples, certificate.ratio
+    )
+    findings = _validate(run, examination, aim, last=last)  # the bound on the seeds
 
-
-def _test(run: Run, examination: Examination, goal: float) -> planner.Forecast:
-    """Validate the selection if it has a chance of reaching the goal. Return what is then known."""
-    forecast, size = examination.forecast, run.index.size
-    count, usual = forecast.validation_size(goal), forecast.usual_validation(size)
-    if (
-        count is None
-        and replace(forecast, selection_bias=forecast.selection_bias / 4).ratio_at(size, 2 * usual) >= goal
-    ):
-        count = int(usual / 4) + 1  # the guess may be wrong, and a look costs less than another round
-    for _ in range(3):  # an estimate may show that a larger validation would pass
-        if count is None or _passes(run, examination.upper, goal):
-            break
-        estimate = validate(run, count).estimate or 0.0
-        forecast = replace(forecast, selection_bias=max(0.0, forecast.score - estimate))
-        larger = forecast.validation_size(goal)
-        count = larger and max(larger, 3 * count // 2)
-    return forecast
-
-
-def run_round(run: Run, refine: Refine | None = None) -> float:
-    state, settings, index = run.state, run.settings, run.index
-    grow(run)
-    examination = examine(run, refine)
-    forecast, upper = examination.forecast, examination.upper
-    state.certificate.bound_optimum(upper)
-
-    goal = settings.wanted_ratio
-    if examination.ceiling is not None:
-        goal = planner.reachable_ratio(goal, examination.ceiling, index.members)
-    costly_cuts = truncation.cuts_cost(run)
-    if not costly_cuts:
-        goal = max(goal, settings.guarantee)
-    final = not run.mass or _is_hopeless(run, forecast) or index.size == run.largest_size or not upper
-    polished = planner.samples_for_regret(run, examination.regret)
-    if final:
-        validate(run, max(index.size, 1))
-    elif polished <= _NEAR * index.size:
-        forecast = _test(run, examination, goal)
-
-    if (state.certificate.ratio or 0.0) >= settings.wanted_ratio:
+    # The stopping test.
+    if (certificate.ratio or 0.0) >= settings.wanted_ratio:
         state.stop_reason = "target"
-    elif not final and not _passes(run, upper, goal):
-        plan(run, examination, forecast, goal, polished)
-    elif not final and costly_cuts:
-        truncation.cut_less(run)
-    else:
+    elif last or (_passes(run, findings, aim) and not planner.can_do_better(plan, findings)):
         state.stop_reason = "gap"
-    return examination.selection.score
+    else:
+        plan = plan_next_round(run, plan, findings, aim, at_gap=has_gap or _passes(run, findings, aim))
+    return score, plan
 
 
-IVM = Algorithm("ivm", Sampling(sharpening=True), run_round)
+def _passes(run: Run, findings: Findings, aim: float) -> bool:
+    """Say whether this round's own bounds reach the aim, or the best ones so far the target."""
+    latest = run.state.latest
+    assert latest is not None
+    own = latest.estimate is not None and ratio_of(latest.lower, findings.upper) >= aim
+    return own or (run.certificate.ratio or 0.0) >= run.settings.wanted_ratio
+
+
+def _validate(run: Run, examination: Examination, aim: float, *, last: bool) -> Findings:
+    """Validate the seeds if they have a chance of passing. Return what is then known."""
+    findings = examination.findings
+    if last:
+        lower_bound.validate(
+            run, examination.answer, forecast.best_validation(findings, forecast.round_work(findings))
+        )
+        return findings
+    validation = planner.first_validation(findings, aim) if planner.is_polished(findings) else None
+    for _ in range(_TRIES):
+        if validation is None or _passes(run, findings, aim):
+            break
+        answer = lower_bound.validate(run, examination.answer, validation)
+        bias = findings.score - findings.escaped - (answer.estimate or 0.0)
+        findings = planner.after_validation(findings, validation, bias, answer.standard_error)
+        least, validation = 1.5 * validation.work, planner.validation_for(findings, aim)
+        if validation and validation.work < least:
+            validation = forecast.best_validation(findings, least)
+    return findings
+
+
+def plan_next_round(run: Run, plan: IvmPlan, findings: Findings, aim: float, *, at_gap: bool) -> IvmPlan:
+    """Ask the planner, and draw whatever pilot it needs to cut or price the next samples."""
+
+    def cut_by(seeds: np.ndarray) -> IvmPlan | None:
+        cut = (
+            truncation.find_cut(run, np.append(run.coverage.given, seeds))
+            if plan.may_cut and not plan.cut
+            else None
+        )
+        return cut and planner.after_new_cut(plan, cut)
+
+    if planner.should_uncut(plan, findings, at_gap=at_gap):
+        return planner.after_new_cut(plan, None)
+    if not plan.fit and (with_cut := cut_by(findings.seeds)):
+        return with_cut
+    wants_prices = planner.wants_prices(plan, findings, at_gap=at_gap)
+    plan = planner.next_plan(plan, findings, aim)
+    if not (wants_prices or plan.prices):
+        return plan
+    if size := planner.pilot_size(plan, findings):
+        fit = fit_prices(run, plan, findings.seeds, size)
+        return cut_by(fit.seeds) or planner.with_prices(plan, findings, fit)
+    return plan if plan.fit else planner.with_prices(plan, findings, None)
+
+
+IVM = Algorithm("ivm", Sampling(), IvmPlan(), run_round)

@@ -1,0 +1,43 @@
+"""Forward cascades within a run. They need the graph turned round, so they run on the driver's threads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distivm.engine.run import Run
+from distivm.executors.executor import Span
+from distivm.runtime.streams import stream_key
+from distivm.sampling.cascade_task import Cascading, extended
+from distivm.sampling.forward import Cascades, run_cascades, without_chance
+from distivm.sampling.tally import Tally
+
+
+class Simulated(NamedTuple):
+    outcomes: Cascades
+    work: int  # nodes and arcs visited
+
+
+def simulate(
+    run: Run,
+    seeds: np.ndarray,
+    purpose: str,
+    number: int,
+    count: int,
+    hits: Tally | None = None,
+    first: int = 0,
+) -> Simulated:
+    """Run cascades `first` .. count - 1 of a stream. `hits` counts those that reach each node."""
+    context, key = run.context, int(stream_key(run.settings.random_seed, f"{run.name} {purpose}", number))
+    with context.timing("cascades"):
+        executor = context.start_executor(context.spread, run.check, remote=False)
+        context.heartbeat.begin(f"Simulating {count - first:,} cascades")
+        batches = executor.run(Cascading(key, count), (np.sort(seeds),), hits, Span(first, count))
+        return Simulated(*extended(Cascades(np.empty(0), np.empty(0, np.uint32)), count, batches))
+
+
+def sure_worth(run: Run, seeds: np.ndarray) -> float:
+    """Return the benefit that the seeds reach with no luck at all."""
+    if run.instance.organic is not None:
+        return 0.0
+    spread = without_chance(run.context.spread)
+    return float(run_cascades(spread, seeds, np.uint64(0), 0, 1, np.empty(0, np.int64))[0].benefit[0])

@@ -1,0 +1,84 @@
+"""A round's draw of selection samples: where they are cut, which members are listed, and at what prices."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distivm.algorithms.ivm import planner
+from distivm.algorithms.ivm.plan import IvmPlan, Mixture
+from distivm.algorithms.truncation import stops_of
+from distivm.coverage.index import MAX_SAMPLES
+from distivm.coverage.shortlist import worth_listing
+from distivm.engine.bounds import SIZES, size_at_least
+from distivm.engine.run import Run
+from distivm.runtime.arrays import read_only
+from distivm.sampling.exposure import ExposurePass
+from distivm.sampling.requests import NodeMasks, bitmap_of
+
+_MOST_PRICING_HAZARD = 0.5  # of one node: a sample that a single seed is likely to touch keeps a fair price
+
+
+def exposure_to(run: Run, mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
+    """Return each node's exposure, and the nodes for which it is not 0. No shares stand for whole seeds."""
+    work = ExposurePass(bitmap_of(mixture.nodes, run.index.node_count), mixture.nodes, mixture.shares)
+    exposed, values = map(
+        np.concatenate, zip(*run.over_rows(work, "Finding the seeds' contacts"), strict=True)
+    )
+    exposure = np.zeros(run.index.node_count, np.float32)
+    exposure[exposed] = values
+    return exposure, exposed
+
+
+def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
+    """Return a bitmap of the nodes that the next draw lists, or None for whole samples."""
+    index, coverage, latest = run.index, run.coverage, run.state.latest
+    if not (plan.next_size and latest and index.size):
+        return None
+    growth = plan.next_size / index.size
+    if index.kept * growth > MAX_SAMPLES / 2:
+        return bitmap_of(coverage.given[:0], index.node_count)
+    if index.members * (growth - 1) < planner.WHOLE_MEMBERS:
+        return None
+    unit = run.mass / index.size
+    likely = worth_listing(
+        coverage.certain, index.counts, coverage.cost, unit, plan.listing_rate, coverage.budget
+    )
+    return likely | bitmap_of(latest.seeds, index.node_count)
+
+
+def _seed_count(run: Run) -> float:
+    """Guess, from a thousand costs, how many seeds the budget buys."""
+    cost = run.coverage.cost
+    some = cost[:: len(cost) // 1024 + 1]
+    mean = float(some.mean(where=some < np.inf)) if (some < np.inf).any() else 0.0
+    return min(run.coverage.budget / mean, len(cost)) if mean else 0.0
+
+
+def draw_samples(run: Run, plan: IvmPlan) -> None:
+    """Draw the importance benefit samples of this round."""
+    index, masks = run.index, NodeMasks(run.bitmap(stops_of(run, plan.cut)))
+    if (listed := listed_nodes(run, plan)) is not None:
+        masks = masks._replace(listed=listed)
+    options: dict[str, Any] = {"smoothing": plan.smoothing, "thorough": plan.fit is not None}
+    if not plan.listing:
+        options["least"] = index.node_count + 1
+    if prices := plan.prices:
+        acceptance = 1.0 if run.instance.acceptance is None else run.instance.acceptance[prices.nodes]
+        exposure = exposure_to(run, replace(prices, shares=prices.shares * acceptance))[0]
+        masks = masks._replace(exposure=read_only(exposure.clip(max=_MOST_PRICING_HAZARD)))
+    if plan.afresh:
+        run.start_afresh(plan.next_size)
+    if plan.next_size:
+        run.grow(plan.next_size, masks, **options)
+        return
+    for size in planner.PROBE_SIZES:
+        if index.size >= SIZES[0] and index.members * size > index.size * planner.FIRST_MEMBERS:
+            break
+        run.grow(size, masks, **options)
+    if index.members:
+        arcs = run.instance.problem.arc_count
+        wanted = planner.first_size(
+            _seed_count(run), max(index.members / index.size, 1), arcs, run.settings.target
+        )
+        run.grow(size_at_least(wanted), masks, **options)
