@@ -32,6 +32,7 @@ def test_a_count_that_nothing_bears_out_is_refused(load):
 
 @pytest.mark.parametrize("start", ["", "# made by a tool / ", "% 3 nodes / "])
 def test_lists_between_colons(load, start):
+    assert links(load("# tool / # GMT today / 0:1:2: / 1: / 2:4:")) == "0>1 0>2 2>4"
     content = start + "0:1:2: / 1: / 2:4:"
     assert "--format adjlist" in refusal(load, content)
     assert links(load(content, format="adjlist")) == "0>1 0>2 2>4"
@@ -110,3 +111,16 @@ def test_a_formula_of_an_open_document(tmp_path):
     book.spreadsheet.addElement(sheet)
     book.save(path := tmp_path / "g.ods")
     assert says(doubts(distivm.load(path)), "row 3, column 1 holds a formula")
+
+
+def test_a_far_cell_of_an_open_document_is_refused(tmp_path):
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="links")
+    for gap in (1, 16_000):
+        sheet.addElement(row := table.TableRow())
+        row.addElement(table.TableCell(numbercolumnsrepeated=gap))
+        row.addElement(table.TableCell(valuetype="float", value=1))
+        sheet.addElement(empty := table.TableRow(numberrowsrepeated=500_000))
+        empty.addElement(table.TableCell())
+    book.spreadsheet.addElement(sheet)
+    book.save(path := tmp_path / "g.ods")
+    assert "limit" in refusal(distivm.load, path)

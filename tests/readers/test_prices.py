@@ -26,6 +26,8 @@ def costs(save, cells, **options):
         (["CHF 1'500.-", "Fr. 2.50"], [1500, 2.5]),
         (["5,000円", "1.5万円", "￥300"], [5000, 15_000, 300]),
         (["free", "Free", "$-", "$ -", "$5", "-", "inf"], [0, 0, 0, 0, 5, float("inf"), float("inf")]),
+        (["500 UGX", "UGX 2k"], [500, 2000]),
+        (["₡500", " ₡ -  "], [500, 0]),
         (["- €", "5 euros"], [0, 5]),
     ],
 )
@@ -41,6 +43,8 @@ def test_prices(save, cells, expected):
         (["$5", "5 USD", "5 CAD"], "not in USD"),
         (["$5", *["7"] * 40, "5円"], "not in $"),
         (["$5 EUR"], "not a number"),
+        (["5 UGX", "7 TZS"], "not in UGX"),
+        (["(5)", "7"], "not a number"),
         (["5 kg"], "not a number"),
         (["5-10"], "not a number"),
         (["$5k-10k"], "not a number"),

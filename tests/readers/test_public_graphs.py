@@ -39,7 +39,10 @@ def test_public_graph(entry):
         assert "--probability weighted-cascade" in refusal(distivm.load, path)
         options, nodes = {"probability": "weighted-cascade"}, 1589
     edges = int(entry["edge lines"]) - quirks.get("loops", 0)
-    if quirks.get("repeated_lines"):
+    if path.parent.name == "groups":  # their loops and repeats are not in the catalogue
+        rows = gzip.decompress((path / "edges.csv.gz").read_bytes()).splitlines()[1:]
+        edges = sum(len(pair) == 2 for pair in {frozenset(row.split(b",")) for row in rows})
+    elif quirks.get("repeated_lines"):
         edges = distinct_pairs(path)
     directed = entry["directed"] != "no"
 

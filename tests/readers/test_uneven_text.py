@@ -26,6 +26,7 @@ BOTH = {"source_column": 1, "target_column": 2}
         ("person_1,person_2 / 1,2 / person_1,person_2 / 2,3", {}, "1>2 2>3", None),
         ("Protein A\tProtein B / x\ty / Protein A\tProtein B / y\tz", {}, "x>y y>z", None),
         ("who,whom / 1,2 / \ufeffwho,whom / 2,3", {}, "1>2 2>3", None),
+        ('char1;char2 / Charles;b / "char1";"char2" / b;c', {}, "Charles>b b>c", None),
         ("p_1,p_2 / p_2,p_3 / p_1,p_2", {}, "p_1>p_2 p_2>p_3", None),
         ("0,1 / 0,1 / 1,2", {"header": True}, "0>1 1>2", None),
     ],

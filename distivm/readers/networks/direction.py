@@ -95,4 +95,9 @@ class DirectionColumn:
             "no known direction, so those links are one-way. If all run both ways, pass "
             f"{flag('undirected', True)}."
         )
-        return [notice(text, caution=self.known or name == "Type" or columns.key(name) != "type")]
+        return [
+            notice(
+                text,
+                caution=self.known or len(self.unknown) > 1 or name == "Type" or columns.key(name) != "type",
+            )
+        ]

@@ -13,7 +13,7 @@ from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice, notice
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.endpoint_columns import end_columns, is_edge_header, is_log_header
-from distivm.readers.networks.referrals import is_referrer
+from distivm.readers.networks.referrals import is_referrer, names_people
 from distivm.readers.tables import columns
 from distivm.readers.tables.parts import Part, with_partition
 from distivm.readers.text.decoding import Line, Text, shown
@@ -145,7 +145,8 @@ def _begins_with_pair(sample: list[list[str]]) -> bool:
         return True
     if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
         return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
-    if len(sample) > 1 and (referrers := {*filter(is_referrer, sample[0])}):
+    referrers = {*filter(is_referrer, sample[0])} if sample else set()
+    if len(sample) > 1 and (referrers or names_people(sample[0][:2])):
         return {*referrers, *sample[0][:2]}.isdisjoint(cell for row in sample[1:] for cell in row)
     first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
     below = {columns.key(cell) for row in sample[1:] for cell in row[:2]}
@@ -154,7 +155,7 @@ def _begins_with_pair(sample: list[list[str]]) -> bool:
     if first in columns.PAIRS:
         return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
     stem = columns.shared_stem(*sample[0][:2]) if len(first) == 2 else None
-    return stem is not None and not any(stem in key for key in below)
+    return stem is not None and not any(re.match(rf"{stem}(\d|.$)|.*\d{stem}", key) for key in below)
 
 
 def _numbers_its_columns(sample: list[list[str]]) -> bool:

@@ -22,19 +22,28 @@ _PERSON = (
 _REFERRER = (
     "referr?er|inviter|invitor|recruiter|introducer|recommender|sponsor|upline|enroller|advocate|parent"
     "|mentor|werber|parrain|referidor|who(?:referred|invited)[a-z]*"
-    "|(?:ref|referr?ed|referral|invited?|recruited|introduced|recommended|sponsored|enrolled|brought(?:in)?"
-    "|nominated|influenced|infected|signedup|added)(?:by|from)"
+    "|(?:was)?(?:ref|referr?ed|referral|invited?|recruited|introduced|recommended|sponsored|enrolled"
+    "|brought(?:in)?|nominated|influenced|infected|signedup|added)(?:by|from)"
     f"|(?:referr?ing|inviting|recruiting|sponsoring|referral|ref)(?:{_PERSON})"
     "|(?:geworben|empfohlen|eingeladen)(?:von|durch)|(?:referido|invitado|indicado)por"
     "|(?:parrain|invit)[eé]par"
+    "|(?:referral|invite|ref)?codeused|(?:used|entered|redeemed|signup)(?:referral|invite|ref)?code"
 )
 _REFERRED = "referred|referee|referral|invitee|invited|recruit|child|mentee|new"
 _IDENTIFIER = "uuid|uid|id|key|no|number|emailaddress|email|mail|username|name|handle|login|phone|code"
 _REFERRER_NAME = re.compile(f"(?:{_REFERRER})s?(?:{_PERSON})?(?:referral|invite)?(?P<by>{_IDENTIFIER})?")
+# These may name who brought a person in, or the other way round, so the cells must bear them out.
+_VAGUE_NAME = re.compile(
+    f"(?:ref|referral|manager|supervisor|boss|reportsto|existing|[a-z]{{3,}}(?:by|from))(?:{_PERSON})?(?:{_IDENTIFIER})?"
+)
+_REACTION = re.compile(
+    "(is|was)?(follow|like|retweet|repost|share|cite|view|read|mention|trust|cop|quot|admir)[a-z]*by.*"
+)
 _PERSON_NAME = re.compile(
     f"(?P<who>(?:{_REFERRED})?(?:{_PERSON})?)(?:full|invite|ref)?(?P<by>{_IDENTIFIER})?"
 )
 _NOBODY = r"^(?i:#?n/?a|<na>|nan|null|none|nil|nobody|no one|unknown|\\N|-1|[-–—?.]+)$"
+_SITE = r"https?:|[\w.-]+\.(com|org|net|co|io)\b"
 _PERHAPS_NOBODY = ("0", "direct", "organic", "self", "other", "no", "false", "website", "google")
 
 
@@ -44,6 +53,15 @@ def is_referrer(name: str) -> bool:
 
 def _is_person(name: str) -> bool:
     return bool((key := columns.key(name)) and _PERSON_NAME.fullmatch(key))
+
+
+def may_be_referrer(name: str) -> bool:
+    return bool(_VAGUE_NAME.fullmatch(key := columns.key(name)) and not _REACTION.fullmatch(key))
+
+
+def names_people(cells: Sequence[str]) -> bool:
+    """Whether both cells read as the names of columns of people, such as `employee,manager`."""
+    return any(map(_is_person, cells)) and all(_is_person(cell) or may_be_referrer(cell) for cell in cells)
 
 
 def is_referral_header(cells: Sequence[str]) -> bool:
@@ -76,12 +94,25 @@ def referral_ends(table: Table, free: Sequence[int]) -> tuple[int, int, bool] | 
 
     pairs = sorted(((fit(one, other), -one, -other) for one in referrers for other in others), reverse=True)
     if not pairs:
-        return None
+        return _by_vague_names(table, *free[:2]) if len(free) > 1 else None
     evidence, referrer, person = pairs[0][0], -pairs[0][1], -pairs[0][2]
     if len(others) > 1 and not (evidence[0] or evidence[1]) and _share_labels(table, others[:2]):
         return None  # the links are between two other columns, and `referrer` may be a website
     rivals = [each for each, one, _ in pairs[1:] if -one == referrer and each[:2] == evidence[:2]]
-    return referrer, person, not rivals
+    are_sites = not evidence[0] and any(re.match(_SITE, cell) for cell in sampled(table, referrer))
+    return referrer, person, not (rivals or are_sites)
+
+
+def _by_vague_names(table: Table, first: int, second: int) -> tuple[int, int, bool] | None:
+    """The first two columns are the ends in any case. Say which way they run, if their names raise the question."""
+    ours, theirs = (columns.key(table.names[column]) for column in (first, second))
+    if re.match("referred|referee|invitee|invited", ours) and _is_person(ours) and _is_person(theirs):
+        return second, first, True
+    if not may_be_referrer(theirs):
+        return None
+    people = sampled(table, first)
+    has_one_each = len(_cells(table, second)) < len({*people}) == len(people)
+    return (second, first, False) if has_one_each else (first, second, False)
 
 
 def _share_labels(table: Table, pair: Sequence[int]) -> bool:
@@ -104,6 +135,7 @@ class ReferrerColumn:
     @classmethod
     def of(cls, table: Table, ends: tuple[int, int]) -> "ReferrerColumn | None":
         found = [pair for pair in (ends, ends[::-1]) if is_referrer(table.names[pair[0]])]
+        found += [pair for pair in (ends, ends[::-1]) if may_be_referrer(table.names[pair[0]])]
         return cls(table, *found[0]) if found else None
 
     def split(self, rows: Rows) -> tuple[Rows, pa.Array | None]:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import permutations, product
 
 from distivm.errors import InputError, flag, suggestion
@@ -76,6 +77,7 @@ TOTALS = (
 )
 
 
+@lru_cache(maxsize=4096)  # every rule asks it of the same few cells
 def key(name: str) -> str:
     """Reduce `Node ID` and ` Cost (€)` to `nodeid` and `cost`, and Neo4j's `user:START_ID` to `startid`."""
     if ":" in name:

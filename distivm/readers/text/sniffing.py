@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 
 from distivm.errors import InputError, flag
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
@@ -16,7 +17,8 @@ _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # rarest within a label first
 _MOST_TITLE_LINES = 30
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?%?|[+-]?(nan|inf)", re.IGNORECASE)
 _UNIT = re.compile(
-    r"(?i)[(\[].*[)\]]|(in )?[km]?([$€£¥₹%]|us\$|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|euros?|dollars?"
+    r"(?i)[(\[](?![$€£ ]*[\d.,]+\)).*[)\]]|(in )?[km]?"
+    r"([$€£¥₹%]|us\$|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|euros?|dollars?"
     r"|pounds?|percent|pct|points?|pts|people|persons?|users?|followers|views|count|units?|number|score|chance"
     r"|fraction|0[-–]1|0\.\.1)( ?(/|per )\s?[a-z]+)?"
 )
@@ -216,10 +218,10 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
     has_names = bool(layout.header_line) and layout.delimiter != WHITESPACE
     if not (is_log or (has_names and not _are_commented_out(marked, layout))):
         return replace(layout, doubts_marked_lines=bool(marked))
-    rows = [split(line.text, layout.delimiter) for line in below if line.text != layout.header_line]
+    rows = (split(line.text, layout.delimiter) for line in below if line.text != layout.header_line)
     return replace(
         layout,
-        sample=rows[:HEAD_ROWS] if marked else layout.sample,
+        sample=list(islice(rows, HEAD_ROWS)) if marked else layout.sample,
         has_marked_rows=True,
         doubts_marked_lines=not is_log and len(marked) < len(below),
     )

@@ -47,6 +47,13 @@ class TextTable:
         self.index: list[int] = []
         self.is_footer: Callable[[list[str]], bool] | None = None  # asked of the last row
         self.threads = min(workers or usable_cores(), _MOST_THREADS)
+        cells = split(layout.header_line, layout.delimiter)
+        bare, quoted = (
+            layout.delimiter.join(f"{quote}{cell}{quote}" for cell in cells) for quote in ("", '"')
+        )
+        self._header_spellings = {
+            line.encode() for line in (layout.header_line, bare, quoted) if layout.header_line
+        }
         if layout.has_dictionary:
             keys = (key for row in layout.sample for key in re.findall(r"""['"]([^'"]+)['"]: """, row[-1]))
             self.names = ["source", "target", *dict.fromkeys(keys)]
@@ -150,9 +157,12 @@ class TextTable:
                 [convert(Rows(arrays, self._placer(block, range(block.line_count))))], Counter(), 0, None
             )
 
-        if (header := layout.header_line.encode()) and header in block.data:
+        # A search for one byte is quick, and rules out most blocks for a header in quotes.
+        if headers := [
+            line for line in self._header_spellings if line[:1] in block.data and line in block.data
+        ]:
             # Files joined by `cat` repeat their header. Blanking it keeps the lines' numbers.
-            repeated = rb"(?<![^\r\n])(?:\xef\xbb\xbf)?" + re.escape(header) + rb"(?=[\r\n])"
+            repeated = rb"(?<![^\r\n])(?:\xef\xbb\xbf)?(?:%b)(?=[\r\n])" % b"|".join(map(re.escape, headers))
             block = block._replace(data=re.sub(repeated, b" ", block.data))
             data = np.frombuffer(block.data, np.uint8)
         spans = np.empty((len(cells), block.line_count, 2), np.int32)

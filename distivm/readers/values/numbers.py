@@ -137,6 +137,7 @@ class NumberColumn:
         """Return the cells' digits, the distinct units around them, and which of those each cell has."""
         import pyarrow.compute as pc
 
+        cells = pc.utf8_trim_whitespace(cells)
         if self.may_be_missing:
             cells = pc.replace_substring_regex(cells, prices.FREE, "0")
             cells = pc.replace_substring_regex(cells, prices.DASH_FOR_ZERO, r"0 \1\2")
@@ -160,7 +161,7 @@ class NumberColumn:
                 cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
                 self.assumed.setdefault(f"e{unit.power}", f"{cell} was read in units of {10**unit.power:,}.")
             units.append(unit)
-        return pc.coalesce(digits, pc.utf8_trim_whitespace(cells)), units, which
+        return pc.coalesce(digits, cells), units, which
 
 
 def _hundredths(values: np.ndarray) -> np.ndarray:
@@ -211,7 +212,7 @@ def is_amount(cell: str) -> bool:
     parts = _parts(cell)
     if parts is None or (unit := prices.unit_of(parts["before"], parts["after"])) is None:
         return False
-    return not (len(unit.sign) == 1 and unit.sign.isascii() and unit.sign.isalpha())  # `R12` may be an id
+    return prices.is_sure_sign(unit.sign)
 
 
 def _parts(cell: str) -> re.Match[str] | None:

@@ -5,6 +5,7 @@ Here only the few distinct surroundings of a column are read in Python.
 """
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ DASH_FOR_CENTS = r"(\d[.,])[-–—]+"
 
 # Each currency's code, its usual thousands separator (? if it is neither mark), and its other signs.
 _TABLE = """
-USD , $ US$ dollar dollars; CAD , $ CA$ C$; AUD , $ AU$ A$; NZD , $ NZ$
+USD , $ US$ $US dollar dollars; CAD , $ CA$ C$; AUD , $ AU$ A$; NZD , $ NZ$
 HKD , $ HK$; SGD , $ S$; TWD , $ NT$ 元; MXN , $ MX$ pesos
 ARS . $ pesos; CLP . $ pesos; COP . $ pesos; BRL . R$ reais
 PEN , S/; EUR . € euro euros; GBP , £ pounds; JPY , ¥ 円 yen
@@ -66,6 +67,15 @@ class Unit(NamedTuple):
     is_percent: bool = False
 
 
+def _looks_like_a_currency(sign: str) -> bool:
+    return bool(re.fullmatch("[A-Z]{3}", sign)) or (len(sign) == 1 and unicodedata.category(sign) == "Sc")
+
+
+def is_sure_sign(sign: str) -> bool:
+    """Whether digits beside this are surely money. `R12` and `ABC12` may be ids."""
+    return not (sign.isascii() and sign.isalpha()) or (len(sign) > 1 and sign.casefold() in _CODES)
+
+
 @lru_cache(maxsize=1024)
 def unit_of(before: str, after: str) -> Unit | None:
     """Return what the text around a number means, or None if it is anything else."""
@@ -83,6 +93,8 @@ def unit_of(before: str, after: str) -> Unit | None:
         signs = [sign.casefold().removesuffix(".") for sign in written]
         if not signs:
             return Unit(power=power)
+        if len(signs) == 1 and signs[0] not in _CODES and _looks_like_a_currency(written[0]):
+            return Unit(written[0], frozenset(written), "?", power)
         if codes := frozenset.intersection(*(frozenset(_CODES.get(sign, ())) for sign in signs)):
             most_exact = min(signs, key=lambda sign: len(_CODES[sign]))
             return Unit(" ".join(written), codes, _SEPARATORS[most_exact], power)
