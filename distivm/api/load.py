@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +17,7 @@ from distivm.graph.node_values import (
 from distivm.graph.store.reading import read_store
 from distivm.graph.store.writing import check_destination, writing_store
 from distivm.problem import Problem
+from distivm.runtime.compile_clock import working_clock
 from distivm.runtime.threads import ThreadPool
 
 
@@ -81,7 +81,7 @@ def load(
         InputError: With the place, the value and the remedy.
     """
     options = check_options(locals())
-    started = time.perf_counter()
+    started = working_clock()
     with ThreadPool(options.workers) as pool:
         return _problem(read_contents(graph, options, MemorySink(), pool), options, started)
 
@@ -121,7 +121,7 @@ def prepare(
         output: Where to write the store: a file, or an address in s3:// or gs://.
     """
     options = check_options(locals())
-    started = time.perf_counter()
+    started = working_clock()
     check_destination(output, [graph, nodes, cost_file, benefit_file])
     with ThreadPool(options.workers) as pool:
         with writing_store(output) as writer:
@@ -144,7 +144,7 @@ def _problem(assembly: Assembly, options: LoadOptions, started: float) -> Proble
     contents = assembly.contents
     return replace(
         make_problem(contents.graph, contents.values, contents.notices, contents.table_notices),
-        load_seconds=time.perf_counter() - started,
+        load_seconds=working_clock() - started,
         files=contents.files,
         node_tables=tuple(assembly.node_tables),
         instance_seed=options.instance_seed,

@@ -11,7 +11,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -19,11 +18,11 @@ import numpy as np
 from distivm.display import counted
 from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch, EdgeStream
-from distivm.graph.interning import Interner, Keyed, Numbering
+from distivm.graph.interning import Interner, KeyedLabels, Numbering
 from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.multiples import described_as_multiple, multiplied
 from distivm.graph.notices import Notice
-from distivm.graph.radix import partition
+from distivm.graph.partitions import Partitions
 from distivm.graph.reciprocity import Reciprocity
 from distivm.graph.rows import (
     MERGES,
@@ -31,12 +30,11 @@ from distivm.graph.rows import (
     Rows,
     count_out_degrees,
     fold_probabilities,
-    make_rows,
     mixed_offsets,
     running_total,
 )
 from distivm.graph.schemes import ProbabilityScheme
-from distivm.graph.spool import Parked, Run, Scratch, Spool
+from distivm.graph.spool import ArcRun, Scratch, Spool
 from distivm.problem import Graph, Provenance
 from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
@@ -46,9 +44,6 @@ Outcome = TypeVar("Outcome")
 
 RUN_SIZE = 1 << 19  # arcs; a run and its partitioned copy stay in the cache
 SCRATCH_RUN_SIZE = 1 << 22  # larger, so that a block is gathered in few, long reads
-BLOCK_SIZE = 1 << 17  # arcs, at the least
-_MOST_BLOCKS = 256
-_MOST_PARTITIONS = 2048
 
 
 @dataclass(frozen=True)
@@ -108,15 +103,15 @@ def in_order(
 
 def _collect(
     stream: EdgeStream, rules: ArcRules, pool: ThreadPool, scratch: Scratch | None
-) -> tuple[Numbering, list[Run], list[Run]]:
+) -> tuple[Numbering, list[ArcRun], list[ArcRun]]:
     """Return the numbering, the arcs as read, and the way back of edges marked as undirected."""
     interner = Interner(stream.name)
     run_size = SCRATCH_RUN_SIZE if scratch else RUN_SIZE
     spool, returns = Spool(run_size, scratch), Spool(run_size, scratch)
 
-    def with_keys(batch: EdgeBatch) -> tuple[EdgeBatch, Keyed, Keyed]:
+    def with_keys(batch: EdgeBatch) -> tuple[EdgeBatch, KeyedLabels, KeyedLabels]:
         source, target = (batch.target, batch.source) if rules.reverse else (batch.source, batch.target)
-        return batch, Keyed.of(source), Keyed.of(target)
+        return batch, KeyedLabels.of(source), KeyedLabels.of(target)
 
     for batch, source, target in in_order(pool, with_keys, stream.batches):
         probability = None if rules.scheme else batch.probability
@@ -130,63 +125,9 @@ def _collect(
                     flipped[:] = pairs[marked[some], ::-1]
     if (declared := stream.declared_nodes) is not None:
         interner.check_count(len(declared))
-        interner.encode(Keyed.of(declared), np.empty(len(declared), np.int32))
+        interner.encode(KeyedLabels.of(declared), np.empty(len(declared), np.int32))
     numbering = interner.finish() if stream.exact_labels or stream.own_labels else interner.finish_merging()
     return numbering, spool.finish(), returns.finish()
-
-
-class _Partitions:
-    """The second pass, and the gathering of blocks from its outcome."""
-
-    def __init__(self, numbering: Numbering, most_arcs: int, weighted: bool, scratch: Scratch | None) -> None:
-        self._numbering, self._weighted, self._scratch = numbering, weighted, scratch
-        self._node_count = len(numbering.labels)
-        self._block_size = max(BLOCK_SIZE, most_arcs // _MOST_BLOCKS)
-        wanted = min(_MOST_PARTITIONS, 4 * most_arcs // BLOCK_SIZE + 1)
-        self._shift = ((self._node_count - 1) // wanted).bit_length()
-        self._count = ((self._node_count - 1) >> self._shift) + 1
-
-    def fill(self, runs: list[Run], mirror: bool, pool: ThreadPool) -> None:
-        done = [pair for pairs in pool.map(lambda run: self._split(run, mirror), runs) for pair in pairs]
-        self._runs = [run for run, _ in done]
-        self._bounds = np.array([bounds for _, bounds in done], np.int64).reshape(-1, self._count + 1)
-
-    def _split(self, run: Run, mirror: bool) -> list[tuple[Run, np.ndarray]]:
-        arcs = run.arcs.fetch()
-        if not self._weighted:
-            run.probability = None
-        probability = run.probability.fetch() if run.probability else np.empty(0)
-        self._numbering.renumber(arcs.view(np.int32))
-        out, moved, bounds = partition(arcs, probability, self._shift, self._count)
-        run.arcs.replace(out)
-        if run.probability:
-            run.probability.replace(moved)
-        if not mirror:
-            return [(run, bounds)]
-        out, moved, back_bounds = partition(
-            (arcs << 32) | (arcs >> 32), probability, self._shift, self._count
-        )
-        back = Run(Parked(out, self._scratch), Parked(moved, self._scratch) if self._weighted else None)
-        return [(run, bounds), (back, back_bounds)]
-
-    def blocks(self) -> Iterator[tuple[int, int]]:
-        """Cut the partitions into spans with about the same number of arcs."""
-        totals = self._bounds.sum(axis=0)
-        cuts = np.searchsorted(totals, np.arange(self._block_size, totals[-1], self._block_size))
-        return pairwise(sorted({0, *cuts.tolist(), self._count}))
-
-    def rows(self, block: tuple[int, int], merge: str | None) -> Rows:
-        starts = self._bounds[:, block[0]]
-        places = running_total(self._bounds[:, block[1]] - starts).tolist()
-        arcs = np.empty(places[-1], np.int64)
-        probability = np.empty(places[-1]) if self._weighted else None
-        for run, start, (low, high) in zip(self._runs, starts.tolist(), pairwise(places), strict=True):
-            if high > low:
-                run.arcs.copy_to(arcs[low:high], start)
-                if probability is not None and run.probability:
-                    run.probability.copy_to(probability[low:high], start)
-        targets = range(block[0] << self._shift, min(self._node_count, block[1] << self._shift))
-        return make_rows(targets, self._node_count, arcs, probability, merge)
 
 
 def build_graph(
@@ -203,7 +144,7 @@ def build_graph(
     most_arcs = sum(run.arcs.size for run in runs) * (2 if undirected else 1)
     weighted = stream.has_probabilities and not rules.scheme
     scheme = rules.scheme or ProbabilityScheme()
-    partitions = _Partitions(numbering, most_arcs, weighted, scratch)
+    partitions = Partitions(numbering, most_arcs, weighted, scratch)
     partitions.fill(runs, undirected, pool)
 
     def finish(block: tuple[int, int]) -> tuple[Rows, np.ndarray, np.ndarray]:

@@ -2,6 +2,15 @@
 
 pyarrow's `dictionary_encode` takes 2.6 times as long on integers and 6 times on names (ten million
 labels, a million distinct), and cannot carry its table from one batch to the next.
+
+Both tables are arrays of int64 words, cut into slots. A slot whose last word is 0 is empty.
+
+    for a key              [ key     | number + 1 ]
+    for up to 24 bytes     [ first 8 | middle 8 | last 8           | (length << 32) + number + 1 ]
+    for a longer string    [ hash    | length   | start in `known` |     (25 << 32) + number + 1 ]
+
+A string of under 8 bytes fills only the first word. A short string is compared within its slot, so that
+look-up waits for memory only once.
 """
 
 import numpy as np
@@ -12,33 +21,34 @@ from distivm.runtime.jit import bare_kernel, inline, kernel, prefetch
 from distivm.runtime.words import word_at
 
 _AHEAD = 16  # look-ups in flight, to hide the latency of memory
+_MINUS, _ZERO = b"-0"
 _SHORT = 24  # bytes of a string that a slot can hold
 
 
 @inline
-def _stir(bits: np.uint64) -> np.uint64:
+def _mix(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
     return bits ^ (bits >> np.uint64(32))
 
 
 @inline
-def _home(key: np.int64, mask: int) -> np.int64:
-    """Return the even place in the table where the search for a key starts."""
-    return np.int64(_stir(np.uint64(key)) >> np.uint64(1)) & mask
+def _first_slot(key: np.int64, mask: int) -> np.int64:
+    """Return where a search starts. The mask's low bits are 0, so that is the start of a slot."""
+    return np.int64(_mix(np.uint64(key)) >> np.uint64(1)) & mask
 
 
 @bare_kernel
-def _parse_or_hash(offsets: np.ndarray, data: np.ndarray, keys: np.ndarray, whole: np.ndarray) -> None:
+def _parse_or_hash(offsets: np.ndarray, data: np.ndarray, keys: np.ndarray, is_integer: np.ndarray) -> None:
     """Give the value of each string that is exactly an int64's decimal text, and a hash of the rest."""
     for index in range(len(keys)):
         start, stop = offsets[index], offsets[index + 1]
-        negative = stop > start and data[start] == 45
+        negative = stop > start and data[start] == _MINUS
         first = start + 1 if negative else start
-        valid = 0 < stop - first <= 19 and (data[first] != 48 or stop - start == 1)
+        valid = 0 < stop - first <= 19 and (data[first] != _ZERO or stop - start == 1)
         value = np.uint64(0)
         while valid and first < stop:
-            valid = 48 <= data[first] <= 57
+            valid = _ZERO <= data[first] <= _ZERO + 9
             value = value * np.uint64(10) + np.uint64(data[first] & 15)
             first += 1
         valid = valid and value <= np.uint64(2**63 - 1) + np.uint64(negative)
@@ -49,23 +59,23 @@ def _parse_or_hash(offsets: np.ndarray, data: np.ndarray, keys: np.ndarray, whol
                     value = (value << np.uint64(8)) | np.uint64(data[np.uint64(at)])
             else:
                 for at in range(start, stop - 8, 8):
-                    value = _stir(value) ^ word_at(data, at)
-                value = _stir(value) ^ word_at(data, stop - 8)
+                    value = _mix(value) ^ word_at(data, at)
+                value = _mix(value) ^ word_at(data, stop - 8)
         elif negative:
             value = np.uint64(0) - value
-        whole[index] = valid
+        is_integer[index] = valid
         keys[index] = value
 
 
 @kernel
 def _number_keys(keys: np.ndarray, slots: np.ndarray, known: np.ndarray, count: int, out: np.ndarray) -> int:
-    """Look up or insert each key, by linear probing. A slot is a key, then its number plus one."""
+    """Look up or insert each key, by linear probing."""
     mask = len(slots) - 2
     for index in range(len(keys)):
         if index + _AHEAD < len(keys):
-            prefetch(slots, _home(keys[index + _AHEAD], mask))
+            prefetch(slots, _first_slot(keys[index + _AHEAD], mask))
         key = keys[index]
-        slot = _home(key, mask)
+        slot = _first_slot(key, mask)
         while slots[slot + 1] != 0 and slots[slot] != key:
             slot = (slot + 2) & mask
         if slots[slot + 1] == 0:
@@ -96,17 +106,13 @@ def _number_texts(
     count: int,
     out: np.ndarray,
 ) -> int:
-    """Look up or insert each string, by linear probing, and add the new ones to `known`.
-
-    A slot is four words: three that spell a short string, then its length and its number plus one. So
-    a look-up waits for memory once. For a long string the three are its hash, length and place in `known`.
-    """
+    """Look up or insert each string, by linear probing, and add the new ones to `known`."""
     (offsets, data), (kept_offsets, kept), mask = texts, known, len(slots) - 4
     for index in range(len(hashes)):
         if index + 2 * _AHEAD < len(hashes):
-            prefetch(slots, _home(hashes[index + 2 * _AHEAD], mask))
+            prefetch(slots, _first_slot(hashes[index + 2 * _AHEAD], mask))
             if offsets[index + _AHEAD + 1] - offsets[index + _AHEAD] > _SHORT:
-                prefetch(kept, slots[_home(hashes[index + _AHEAD], mask) + 2])
+                prefetch(kept, slots[_first_slot(hashes[index + _AHEAD], mask) + 2])
         if skip[index]:
             continue
         start = offsets[index]
@@ -121,7 +127,7 @@ def _number_texts(
         else:
             for at in range(start, start + length):
                 first = (first << 8) | np.int64(data[np.uint64(at)])
-        size, slot = min(length, _SHORT + 1), _home(hashes[index], mask)
+        size, slot = min(length, _SHORT + 1), _first_slot(hashes[index], mask)
         while slots[slot + 3]:
             if slots[slot] == first and slots[slot + 1] == middle and slots[slot + 3] >> 32 == size:
                 if length <= _SHORT and slots[slot + 2] == last:
@@ -143,9 +149,9 @@ def _number_texts(
 
 def text_keys(texts: Texts) -> tuple[np.ndarray, np.ndarray]:
     """Return each string's value as an integer or else its hash, and which of them are integers."""
-    keys, whole = np.empty(texts.size, np.int64), np.empty(texts.size, bool)
-    _parse_or_hash(*texts, keys.view(np.uint64), whole)
-    return keys, whole
+    keys, is_integer = np.empty(texts.size, np.int64), np.empty(texts.size, bool)
+    _parse_or_hash(*texts, keys.view(np.uint64), is_integer)
+    return keys, is_integer
 
 
 def with_room(array: np.ndarray, size: int) -> np.ndarray:

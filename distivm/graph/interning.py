@@ -1,13 +1,15 @@
 """Give each label a 32-bit code as it is read, and each code its node once all are known.
 
-A small integer is its own code, and only sets a bit; its node is the count of bits before that one.
-Other integers and strings are numbered by hash tables.
+code < 0            a string, whose number in the table of names is ~code
+0 <= code < 2**27   that very integer. It only sets a bit, and its node is the count of set bits before it
+2**27 <= code       any other integer, whose number in the table of keys is code - 2**27
 """
 
 from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,12 +22,12 @@ from distivm.problem import MAX_NODES
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline, kernel, prefetch
 
-_DIRECT = 1 << 27  # codes: below this, the integer; from here up, other integers; negative, strings
+_DIRECT = 1 << 27  # integers below this are their own codes
 _SLICE = 1 << 18  # labels coded at a time, which bounds the room that the tables must keep free
 
 
 @kernel
-def _mark(integers: np.ndarray, seen: np.ndarray) -> None:
+def _set_bits(integers: np.ndarray, seen: np.ndarray) -> None:
     for index in range(len(integers)):
         if index + 32 < len(integers):
             prefetch(seen, integers[index + 32] >> 6)
@@ -65,12 +67,19 @@ def _renumber(
             codes[index] = word_node[code >> 6] + np.int64(_count_bits(below))
 
 
+class CodeTables(NamedTuple):
+    seen: np.ndarray  # uint64: a bit for each integer that is its own code
+    word_node: np.ndarray  # the node of the first set bit of each word of `seen`
+    key_node: np.ndarray  # by number in the table of keys
+    text_node: np.ndarray  # by number in the table of names
+
+
 @dataclass(frozen=True, eq=False)
 class Numbering:
     """The node of every code."""
 
     labels: LabelSet
-    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+    tables: CodeTables
     merged: tuple[str, ...] = ()  # labels that differed from another only in invisible characters
 
     def renumber(self, codes: np.ndarray) -> None:
@@ -79,15 +88,15 @@ class Numbering:
 
 
 @dataclass(frozen=True, eq=False)
-class Keyed:
+class KeyedLabels:
     """Labels with their keys. Making these needs no table, so any thread can do it ahead of time."""
 
     keys: np.ndarray  # an integer's value, or a string's hash
-    whole: np.ndarray  # of strings: which are integers
+    is_integer: np.ndarray  # of strings: which are integers
     texts: Texts | None
 
     @classmethod
-    def of(cls, labels: pa.Array) -> Keyed:
+    def of(cls, labels: pa.Array) -> KeyedLabels:
         if not len(labels):
             return cls(np.empty(0, np.int64), np.empty(0, bool), None)
         if pa.types.is_int64(labels.type):
@@ -96,9 +105,9 @@ class Keyed:
         texts = Texts.from_arrow(labels)
         return cls(*text_keys(texts), texts)
 
-    def part(self, span: slice) -> Keyed:
+    def part(self, span: slice) -> KeyedLabels:
         texts = self.texts and Texts(self.texts.offsets[span.start : span.stop + 1], self.texts.data)
-        return Keyed(self.keys[span], self.whole[span], texts)
+        return KeyedLabels(self.keys[span], self.is_integer[span], texts)
 
 
 class Interner:
@@ -110,7 +119,7 @@ class Interner:
         self._keys = KeyTable()
         self._texts = NameTable()
 
-    def encode(self, labels: Keyed, codes: np.ndarray) -> None:
+    def encode(self, labels: KeyedLabels, codes: np.ndarray) -> None:
         """Write the code of each label into `codes`."""
         for start in range(0, len(codes), _SLICE):
             part = labels.part(slice(start, start + _SLICE))
@@ -129,7 +138,7 @@ class Interner:
         highest = int(unsigned.max(initial=0))
         if highest < _DIRECT:
             self._seen = with_room(self._seen, highest // 64 + 1)
-            _mark(read_only(integers), self._seen)
+            _set_bits(read_only(integers), self._seen)
             return integers
         small = unsigned < _DIRECT
         if not small.any():
@@ -139,13 +148,13 @@ class Interner:
             codes[places] = self._encode_integers(integers[places])
         return codes
 
-    def _encode_texts(self, labels: Keyed, texts: Texts) -> np.ndarray:
-        keys, whole = labels.keys, labels.whole
-        if whole.all():
+    def _encode_texts(self, labels: KeyedLabels, texts: Texts) -> np.ndarray:
+        keys, is_integer = labels.keys, labels.is_integer
+        if is_integer.all():
             return self._encode_integers(keys)
-        codes = ~self._texts.number(texts, keys, whole)
-        if whole.any():
-            codes[whole] = self._encode_integers(keys[whole])
+        codes = ~self._texts.number(texts, keys, is_integer)
+        if is_integer.any():
+            codes[is_integer] = self._encode_integers(keys[is_integer])
         return codes
 
     def finish_merging(self) -> Numbering:
@@ -161,11 +170,11 @@ class Interner:
         if not forms:
             return numbering
         merged, codes = tuple(map(self._texts.texts.string, forms)), np.empty(len(forms), np.int32)
-        self.encode(Keyed.of(Texts.from_strings(forms.values()).to_arrow()), codes)
+        self.encode(KeyedLabels.of(Texts.from_strings(forms.values()).to_arrow()), codes)
         numbering = self.finish()
         numbering.renumber(codes)
         # Texts come last, so dropping some moves no integer.
-        text_node = numbering.tables[-1]
+        text_node = numbering.tables.text_node
         kept = np.ones(len(numbering.labels), bool)
         kept[text_node[list(forms)]] = False
         text_node[list(forms)] = codes
@@ -192,7 +201,9 @@ class Interner:
 
         text_order = self._texts.texts.order()
         labels = LabelSet(read_only(integers), self._texts.texts.take(text_order))
-        return Numbering(labels, (self._seen, word_node, key_node, _inverse(text_order) + len(integers)))
+        return Numbering(
+            labels, CodeTables(self._seen, word_node, key_node, _inverse(text_order) + len(integers))
+        )
 
 
 def _inverse(order: np.ndarray) -> np.ndarray:
@@ -207,7 +218,7 @@ def intern(name: str, *arrays: pa.Array) -> tuple[LabelSet, np.ndarray]:
     places = np.empty(sum(map(len, arrays)), np.int32)
     start = 0
     for array in arrays:
-        interner.encode(Keyed.of(array), places[start : start + len(array)])
+        interner.encode(KeyedLabels.of(array), places[start : start + len(array)])
         start += len(array)
     numbering = interner.finish()
     numbering.renumber(places)

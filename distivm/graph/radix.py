@@ -2,7 +2,10 @@
 
 It is 3.7 to 5.6 times as fast as numpy's stable `argsort` and a gather. Arcs alone go to numpy's `sort`.
 
-An arc is an int64: its target in the high half, and its source in the low.
+While a graph is built, an arc is one int64, so that arcs sort by target and then by source:
+
+    bit 63        32 31         0
+       [   target   |   source   ]
 """
 
 from collections.abc import Iterator

@@ -77,7 +77,7 @@ def _merge_repeats(arcs: np.ndarray, probability: np.ndarray, merge: int, merged
 
 
 @kernel
-def _fold(degree: np.ndarray, probability: np.ndarray, shared: np.ndarray) -> int:
+def _shared_by_row(degree: np.ndarray, probability: np.ndarray, shared: np.ndarray) -> int:
     """Find what each row shares, and move the probabilities of mixed rows to the front."""
     start = count = 0
     for row in range(len(degree)):
@@ -97,7 +97,7 @@ def _fold(degree: np.ndarray, probability: np.ndarray, shared: np.ndarray) -> in
 
 
 @kernel
-def _tally(sources: np.ndarray, out_degree: np.ndarray) -> None:
+def _count_sources(sources: np.ndarray, out_degree: np.ndarray) -> None:
     for index in range(len(sources)):
         if index + 32 < len(sources):
             prefetch(out_degree, np.int64(sources[index + 32]))
@@ -128,12 +128,12 @@ def make_rows(
 def fold_probabilities(degree: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's shared probability or MIXED, and those of mixed rows. Spoils `probability`."""
     shared = np.empty(len(degree))
-    count = _fold(degree, probability, shared)
+    count = _shared_by_row(degree, probability, shared)
     return shared, probability if count == len(probability) else probability[:count].copy()
 
 
 def count_out_degrees(sources: np.ndarray, out_degree: np.ndarray) -> None:
-    _tally(read_only(sources), out_degree)
+    _count_sources(read_only(sources), out_degree)
 
 
 def running_total(counts: np.ndarray) -> np.ndarray:

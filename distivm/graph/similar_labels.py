@@ -39,6 +39,7 @@ _FOR_EMPTY = (
     "-",
     "---",
 )
+_SPACE, _QUOTE, _APOSTROPHE, _AT, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_E = b" \"'@AZae"
 _HEADERS = (("node", "cost"), ("node", "benefit"), ("source", "target"), ("Source", "Target"))
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]{0,30})?(e[+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
@@ -61,19 +62,19 @@ def fold(label: str) -> str:
 
 @kernel
 def _hash_folded(offsets: np.ndarray, data: np.ndarray, hashes: np.ndarray, unusual: np.ndarray) -> None:
-    """Hash each label without case and spaces, and mark those of which `fold` may remove more."""
+    """Hash each label without case and spaces (FNV-1a), and mark those of which `fold` may remove more."""
     for index in range(len(hashes)):
         value, high, letters = np.uint64(0xCBF29CE484222325), False, False
         for at in range(offsets[index], offsets[index + 1]):
             byte = np.int64(data[at])
-            byte += 32 * (65 <= byte <= 90)
+            byte += (_SMALL_A - _CAPITAL_A) * (_CAPITAL_A <= byte <= _CAPITAL_Z)
             high |= bool(byte > 127)
-            letters |= bool((byte >= 97) & (byte != 101))  # a number may hold an e
-            if byte > 32:
+            letters |= bool((byte >= _SMALL_A) & (byte != _SMALL_E))  # a number may hold an e
+            if byte > _SPACE:
                 value = (value ^ np.uint64(byte)) * np.uint64(0x100000001B3)
         hashes[index] = value ^ (value >> np.uint64(29))
         first = data[offsets[index]] if offsets[index + 1] > offsets[index] else 0
-        unusual[index] = high | (not letters) | (first == 64) | (first == 39) | (first == 34)
+        unusual[index] = high | (not letters) | (first == _AT) | (first == _APOSTROPHE) | (first == _QUOTE)
 
 
 def _hashes(texts: Texts) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +139,7 @@ def list_items(cell: str, marks: str) -> list[str]:
 
 
 def _no_nodes(name: str, labels: LabelSet) -> Iterator[Caution]:
-    """A mark for an empty cell would be a hub, and a second table under the first would be edges."""
+    """Warn of labels such as `NULL`, which would be a hub, and of the header of a second table."""
     if (found := labels.find(list(_FOR_EMPTY)) >= 0).any():
         mark = shown(_FOR_EMPTY[int(found.argmax())])
         yield Caution(f"{name}: {mark} was read as a node. If it marks an empty cell, delete those rows.")
@@ -198,7 +199,7 @@ def some_labels(labels: LabelSet) -> list[str]:
 
 
 def twin_among(labels: LabelSet, wanted: Iterable[str], *, slips: bool = True) -> tuple[str, str] | None:
-    """Return one of the wanted labels with its nearest twin: the same when folded, or else a slip apart."""
+    """Return one of the wanted labels with its nearest twin: the same when folded, or else a typo apart."""
     wanted = list(wanted)
     small = labels.texts.size <= _IN_PYTHON
     pool = {other for label in wanted[: 20 if not small else 1] for other in _candidates(labels, label)}

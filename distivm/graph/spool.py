@@ -65,8 +65,8 @@ class Parked:
 
 
 @dataclass
-class Run:
-    """Some arcs. An arc is an int64: its target in the high half, and its source in the low."""
+class ArcRun:
+    """Arcs that were read one after another, packed as `radix` shows, with any probabilities."""
 
     arcs: Parked
     probability: Parked | None
@@ -77,7 +77,7 @@ class Spool:
 
     def __init__(self, run_size: int, scratch: Scratch | None) -> None:
         self._run_size, self._scratch = run_size, scratch
-        self._runs: list[Run] = []
+        self._runs: list[ArcRun] = []
         self._start_run()
 
     def _start_run(self) -> None:
@@ -103,10 +103,10 @@ class Spool:
     def _end_run(self) -> None:
         kept = self._probability
         probability = None if kept is None else Parked(kept[: self._filled], self._scratch)
-        self._runs.append(Run(Parked(self._arcs[: self._filled], self._scratch), probability))
+        self._runs.append(ArcRun(Parked(self._arcs[: self._filled], self._scratch), probability))
         self._start_run()
 
-    def finish(self) -> list[Run]:
+    def finish(self) -> list[ArcRun]:
         """Hand over the runs."""
         if self._filled:
             self._end_run()

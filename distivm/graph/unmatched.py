@@ -37,7 +37,7 @@ def _twin_notices(in_graph: LabelSet, extra: LabelSet, lacking: np.ndarray) -> l
         return []
     from distivm.graph.similar_labels import some_labels, spelt, twin_among
 
-    # A slip of the keys is believed only of a node that the table has otherwise missed.
+    # A near miss is taken for a typo only if the table has no row for the node that it resembles.
     wanted = some_labels(extra)
     pair = twin_among(in_graph.select(lacking), wanted) if lacking.any() else None
     if not (pair := pair or twin_among(in_graph, wanted, slips=False)):

@@ -1,6 +1,6 @@
 import pytest
 
-from distivm.graph import builder, interning, radix, schemes
+from distivm.graph import builder, interning, partitions, radix, schemes
 from distivm.graph.store import checking, reading, writing
 
 
@@ -21,7 +21,7 @@ def shrink(monkeypatch):
         for module, name, size in (
             (builder, "RUN_SIZE", 7),
             (builder, "SCRATCH_RUN_SIZE", 11),
-            (builder, "BLOCK_SIZE", 9),
+            (partitions, "BLOCK_SIZE", 9),
             (interning, "_SLICE", 3),
             (schemes, "_BLOCK", 5),
             (radix, "DIGIT_BITS", 2),

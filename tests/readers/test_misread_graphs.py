@@ -202,7 +202,7 @@ def test_undirected_is_offered_only_where_nothing_says(load):
 
 @pytest.mark.parametrize("mutual", [False, True])
 def test_links_both_ways_are_found_in_a_later_block(mutual, monkeypatch):
-    monkeypatch.setattr("distivm.graph.builder.BLOCK_SIZE", 16)
+    monkeypatch.setattr("distivm.graph.partitions.BLOCK_SIZE", 16)
     edges = [(source, target) for source in range(200, 260) for target in range(0, 200, 7)]
     assert says(distivm.load(edges + [(0, 241)] * mutual).notices, "--undirected") != mutual
 

@@ -123,4 +123,4 @@ def test_a_far_cell_of_an_open_document_is_refused(tmp_path):
         empty.addElement(table.TableCell())
     book.spreadsheet.addElement(sheet)
     book.save(path := tmp_path / "g.ods")
-    assert "limit" in refusal(distivm.load, path)
+    assert "stray cell" in refusal(distivm.load, path)

@@ -15,7 +15,7 @@ from distivm.readers.networks.endpoint_columns import is_edge_header
 from distivm.readers.tables import columns
 from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text
-from distivm.readers.text.sniffing import split
+from distivm.readers.text.delimiters import split
 from distivm.runtime import buffers
 
 _NEIGHBOURS = (

@@ -12,9 +12,10 @@ from distivm.graph.notices import ABOUT_PROBABILITIES, Caution
 from distivm.problem import Learning
 from distivm.readers.networks import adjacency
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.edge_text import read_edge_list, read_matrix_market
+from distivm.readers.networks.edge_text import read_edge_list
 from distivm.readers.networks.endpoint_columns import FLAGS, is_edge_header
 from distivm.readers.networks.matrices import matrix_shape, mention_matrix, read_matrix
+from distivm.readers.networks.matrix_market import read_matrix_market
 from distivm.readers.tables import columns
 from distivm.readers.tables.arrow_table import ArrowTable
 from distivm.readers.tables.json_tables import JSON_START
@@ -23,7 +24,7 @@ from distivm.readers.tables.sheets import Head
 from distivm.readers.tables.table import cell_text, plain
 from distivm.readers.tables.table_sources import open_parts
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text
-from distivm.readers.text.sniffing import delimiter_of, is_number, split, trimmed
+from distivm.readers.text.delimiters import delimiter_of, is_number, split, trimmed
 
 _SIGNATURES = {
     "mtx": rb"(?i)\s*%+\s*MatrixMarket",

@@ -13,7 +13,7 @@ from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.notices import SKIPPED_OR_GUESSED, UNUSED_PROBABILITIES, Caution, kind_of
 from distivm.readers.networks.direction import DirectionColumn
 from distivm.readers.networks.endpoint_columns import FLAGS, end_columns
-from distivm.readers.networks.probabilities import Values, Verdict, value_column
+from distivm.readers.networks.probabilities import ValueEvidence, Values, value_column
 from distivm.readers.networks.referrals import ReferrerColumn, is_referrer
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Rows, Table, labels, sampled
@@ -101,7 +101,7 @@ class EdgeReader:
 
     def __init__(self, stream: EdgeStream, options: Options) -> None:
         self.stream, self.options = stream, options
-        self.verdict: Verdict | None = None
+        self.evidence: ValueEvidence | None = None
         self.first_part: str | None = None
         self.headers: list[list[str]] = []
         self.later_notices: list[str] = []  # of the rows of parts after the first
@@ -111,7 +111,7 @@ class EdgeReader:
         self.id_limit: int | None = None  # where the file declares that ids run from 1 to this
 
     def read(self, table: Table, *, own_columns: bool = False) -> Iterator[EdgeBatch]:
-        """With `own_columns` the table is a reader's work, so the user's names for its ends do not apply."""
+        """With `own_columns`, a reader made the table, so the user's names for its ends do not apply."""
         options = (
             replace(self.options, source_column=None, target_column=None) if own_columns else self.options
         )
@@ -129,7 +129,7 @@ class EdgeReader:
         if is_new:  # a thousand parts need not repeat what is said of the first
             self.headers.append(table.names)
             _mention_float_labels(table, [referrer.person] if referrer and referrer.has_whole_ids else ends)
-            self._account(table, ends, wanted, has_probabilities=bool(value and value.certain))
+            self._mention_unused(table, ends, wanted, has_probabilities=bool(value and value.certain))
         if isinstance(table, TextTable):
             table.is_footer = lambda cells: _is_totals(cells, table, ends)
 
@@ -156,15 +156,15 @@ class EdgeReader:
             if batch is None:
                 continue
             if self.first_part is None:
-                self.first_part, self.verdict = table.name, Verdict(value) if value else None
-            if (value and value.certain) != (self.verdict and self.verdict.column.certain):
+                self.first_part, self.evidence = table.name, ValueEvidence(value) if value else None
+            if (value and value.certain) != (self.evidence and self.evidence.column.certain):
                 raise InputError(
                     f"{table.name} and {self.first_part} differ in their probability or weight column. "
                     "Keep only the parts of one table in the folder."
                 )
             self.edges += len(batch.source)
             self.undirected_edges += 0 if batch.both_ways is None else int(batch.both_ways.sum())
-            yield replace(batch, probability=self.verdict.weigh(values)) if self.verdict and values else batch
+            yield replace(batch, probability=self.evidence.add(values)) if self.evidence and values else batch
         follows = any(columns.key(table.names[end]) in columns.FOLLOWER + columns.FOLLOWED for end in ends)
         self.stream.declares_direction |= follows or bool(referrer or (direction and direction.known))
         table.notices += referrer.notices(unlinked) if referrer else []
@@ -173,7 +173,7 @@ class EdgeReader:
         else:
             self.later_notices += [text for text in table.notices if kind_of(text) == SKIPPED_OR_GUESSED]
 
-    def _account(
+    def _mention_unused(
         self, table: Table, ends: Sequence[int], used: list[int | None], has_probabilities: bool
     ) -> None:
         nodes = {cell for end in ends for cell in sampled(table, end)}
@@ -203,7 +203,7 @@ class EdgeReader:
         beyond = (
             [cell for row in table.sample for cell in row[2:]] if is_bare and self.id_limit is None else []
         )
-        # Counts and ratings often look like small ids, but they repeat the ends of their own row too.
+        # In an adjacency list no id repeats within a row, and no first id repeats. Counts and ratings do.
         distinct = all(len(set(row)) == len(row) for row in table.sample) and len(
             {row[0] for row in table.sample}
         ) == len(table.sample)
@@ -228,10 +228,10 @@ class EdgeReader:
         if self.unreferred:
             stream.declared_nodes = pa.concat_arrays(self.unreferred)
         stream.undirected |= 0 < self.edges == self.undirected_edges
-        if self.verdict:
-            stream.has_probabilities = self.verdict.are_probabilities
-            stream.probability_scheme = self.verdict.column.title if stream.has_probabilities else ""
+        if self.evidence:
+            stream.has_probabilities = self.evidence.are_probabilities
+            stream.probability_scheme = self.evidence.column.title if stream.has_probabilities else ""
             if stream.learning and stream.has_probabilities:
                 stream.probability_scheme = f"learned from {stream.learning.log}"
-            if notice := self.verdict.notice(stream.name):
+            if notice := self.evidence.notice(stream.name):
                 stream.notices.append(notice)

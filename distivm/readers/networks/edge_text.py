@@ -1,4 +1,4 @@
-"""Edge lists in text, and what their first lines declare: SNAP, KONECT, `n m` and Matrix Market."""
+"""Edge lists in text, and what their first lines declare: SNAP, KONECT and the counts `n m`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
-from distivm.graph.edges import EdgeBatch, check_declared_nodes
+from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice, notice
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
@@ -17,14 +17,16 @@ from distivm.readers.networks.referrals import is_referrer, names_people
 from distivm.readers.tables import columns
 from distivm.readers.tables.parts import Part, with_partition
 from distivm.readers.text.decoding import Line, Text, shown
+from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import WHITESPACE
-from distivm.readers.text.sniffing import Layout, is_number, sniff
+from distivm.readers.text.sniffing import Layout, sniff
 from distivm.readers.text.text_table import TextTable
 from distivm.runtime import buffers
 
 _COUNTS = re.compile(r"\s*([0-9]{1,30})[ \t]+([0-9]{1,30})\s*")
 _COUNTS_IN_ANY_TABLE = re.compile(r"\s*([0-9]{1,30})[ \t,;|]+([0-9]{1,30})[\s,;|]*")
-_CHANCE_LINES = 50  # in a shorter file, an ordinary edge half fits the counts too often to ask
+# In a file of fewer links, a first link often matches one of the two counts by chance, so that is no refusal.
+_FEWEST_TO_REFUSE = 50
 _EITHER_FLAG = (
     f"Pass {flag('count_header', True)} to skip the line, or {flag('count_header', False)} to read it as an "
     "edge."
@@ -111,7 +113,7 @@ def read_edge_list(
         bool(part.partition and rows) and rows[0].text.strip('"').isidentifier() and is_header([rows[0].text])
     )
     layout = layout_of(head, lone_name or options.header)
-    if options.header is None and not any(layout.names) and _begins_with_pair(layout.sample):
+    if options.header is None and not any(layout.names) and _begins_with_header(layout.sample):
         text.notices.append(
             Notice(
                 f"{text.place(layout.first_line)} was taken as the header. If it is a link, pass "
@@ -139,7 +141,7 @@ def read_edge_list(
         yield from reader.read(with_partition(TextTable(text, layout, options.workers), part))
 
 
-def _begins_with_pair(sample: list[list[str]]) -> bool:
+def _begins_with_header(sample: list[list[str]]) -> bool:
     """`person_1,person_2` and `u,v` are headers, unless the labels below are of the same kind."""
     if len(sample) > 1 and is_log_header(sample[0]):
         return True
@@ -228,7 +230,7 @@ def _read_counted(
         and (edges > nodes + 1 or edges in (tally.edges / 2, tally.edges * 2))
     ):
         doubt = f"the ids fit {nodes:,} nodes, but {tally.edges:,} links follow, not {edges:,}"
-    if doubt and tally.edges >= _CHANCE_LINES:
+    if doubt and tally.edges >= _FEWEST_TO_REFUSE:
         raise InputError(f"{start} may be the counts `n m` or a link: {doubt}. {_EITHER_FLAG}")
     if doubt:
         notices.append(
@@ -245,40 +247,3 @@ def _label(digits: str) -> pa.Array:
     if str(int(digits)) == digits and int(digits) < 2**63:
         return buffers.from_numbers(np.array([int(digits)], np.int64))
     return buffers.from_strings([digits])
-
-
-def read_matrix_market(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
-    """Entry (i, j) is the arc from i to j. Every row is a node, with or without an entry."""
-    head = text.head()
-    rows, banner = _rows(head), head[0].text.lower().split() if head else []
-    if "array" in banner or "complex" in banner:
-        raise InputError(
-            f"{text.place(1)}: {shown(head[0].text)} is not a graph's matrix. "
-            "Save it in coordinate format, as pattern, integer or real."
-        )
-    size = rows[0].text.split() if rows else []
-    if len(size) != 3 or not all(word.isdecimal() and len(word) < 30 for word in size):
-        raise InputError(
-            f"{text.place(rows[0].number if rows else len(head))}: a Matrix Market file needs the line `rows "
-            f"columns entries` here. For a plain list of links, pass {flag('format', 'text')}."
-        )
-    nodes, width, entries = map(int, size)
-    place = text.place(rows[0].number)
-    if nodes != width:
-        raise InputError(f"{place}: the matrix is {nodes} by {width}. A graph's matrix must be square.")
-    if nodes > MAX_NODES:
-        raise InputError(f"{place} declares {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
-    sample = [line.text.split() for line in rows[1:]]
-    names = [""] * (len(sample[0]) if sample else 2)
-    table = TextTable(text, Layout(WHITESPACE, names, rows[0].number + 1, sample), reader.options.workers)
-    reader.id_limit = nodes
-    yield from reader.read(table)
-    if reader.edges != entries:
-        raise InputError(
-            f"{place} declares {entries:,} entries, but {reader.edges:,} follow. "
-            "Check that the file is whole, or correct the count."
-        )
-    check_declared_nodes(nodes, entries, place)
-    reader.stream.declares_direction = True
-    reader.stream.undirected = any("symmetric" in word or word == "hermitian" for word in banner)
-    reader.stream.declared_nodes = buffers.from_numbers(np.arange(1, nodes + 1, dtype=np.int64))

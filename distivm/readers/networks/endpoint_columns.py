@@ -9,8 +9,8 @@ from distivm.readers.networks.referrals import is_referral_header, referral_ends
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import is_row_number
+from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import Options
-from distivm.readers.text.sniffing import is_number
 from distivm.readers.text.text_table import ADJACENCY
 
 FLAGS = f"{flag('source_column')} and {flag('target_column')}"
@@ -112,7 +112,7 @@ def _share_labels(table: Table, first: int, second: int) -> bool:
 
 
 def _index_first(table: Table, free: list[int]) -> list[int]:
-    """pandas stores its index after the columns. It holds labels, or numbers the rows."""
+    """pandas stores its index last. Move it first if it holds labels, and drop it if it numbers the rows."""
     index = [column for column in free if column in table.index or is_row_number(table, column)]
     others = [column for column in free if column not in index]
     if not index or len(others) < 2:
@@ -142,7 +142,7 @@ def _following(table: Table, keys: list[str], free: list[int], options: Options)
         for names in (columns.FOLLOWER, columns.FOLLOWED)
     )
     if follower is None or followed is None:
-        # One such name says enough only among the first two: a later `following` may be a count.
+        # A lone such name is trusted only in the first two columns: a later `following` may be a count.
         if len(free) < 2 or not {follower, followed} & {*free[:2]}:
             return None
         followed, follower = free[:2] if followed == free[0] or follower == free[1] else free[1::-1]

@@ -13,7 +13,7 @@ from distivm.graph.notices import Caution, Notice, shown
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.tables import columns
 from distivm.readers.tables.arrow_table import from_columns
-from distivm.readers.text.sniffing import is_number
+from distivm.readers.text.delimiters import is_number
 from distivm.runtime import buffers
 
 Row = list[str]
@@ -145,7 +145,7 @@ def read_matrix(
         last = len(row_labels) - 1, len(header) - 1
         cells_at = list(zip(sources, targets, strict=True))
         kept = [at for at, (down, across) in enumerate(cells_at) if down < last[0] and across < last[1]]
-        # Totals stand beside every link, which the links of a node of that name would not.
+        # A row of totals has a value wherever its column has one. A node that is called `total` would not.
         margins = {cell for at in kept for cell in ((sources[at], last[1]), (last[0], targets[at]))}
         if margins and margins <= {*cells_at}:
             reader.stream.notices.append(f"{name}: skipped the row and column {shown(header[-1])} as totals.")

@@ -118,7 +118,7 @@ def _node_link(data: dict[str, Any], name: str) -> Network | None:
         edges.append(
             (source, target, {key: value for key, value in link.items() if key not in ("id", "key")})
         )
-    # D3's links count through the nodes, where those have names and no numbers.
+    # Where D3's nodes have only names, its links give each end by its place in the list of nodes.
     ends = [end for edge in edges for end in edge[:2]]
     by_place = (
         ids

@@ -20,7 +20,7 @@ _IGNORE = f"pass {flag('probability', 'weighted-cascade')} (or trivalency, or a 
 
 @dataclass(frozen=True)
 class Values:
-    """A batch of values, with the first that rules out each reading of them: its place and its text."""
+    """A batch of values, with the place and text of the first that is no count, and no probability."""
 
     numbers: np.ndarray
     fraction: tuple[str, str] | None = None
@@ -93,15 +93,15 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
     return ValueColumn(number_column(table, column, what, remedy, decimal), title, certain)
 
 
-class Verdict:
-    """What all the values seen so far can be."""
+class ValueEvidence:
+    """Whether the values seen so far are probabilities, counts or neither."""
 
     def __init__(self, column: ValueColumn) -> None:
         self.column = column
         self.fraction: tuple[str, str] | None = None
         self.outside: tuple[str, str] | None = None
 
-    def weigh(self, values: Values) -> np.ndarray | None:
+    def add(self, values: Values) -> np.ndarray | None:
         """Return the values for as long as they may turn out to be probabilities."""
         self.fraction, self.outside = self.fraction or values.fraction, self.outside or values.outside
         if self.fraction and self.outside:

@@ -104,7 +104,7 @@ def referral_ends(table: Table, free: Sequence[int]) -> tuple[int, int, bool] | 
 
 
 def _by_vague_names(table: Table, first: int, second: int) -> tuple[int, int, bool] | None:
-    """The first two columns are the ends in any case. Say which way they run, if their names raise the question."""
+    """The first two columns are the ends in any case. Say which way they run, if their names hint at it."""
     ours, theirs = (columns.key(table.names[column]) for column in (first, second))
     if re.match("referred|referee|invitee|invited", ours) and _is_person(ours) and _is_person(theirs):
         return second, first, True

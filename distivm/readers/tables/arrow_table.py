@@ -68,7 +68,7 @@ def _first_texts(column: Any) -> list[str]:
     column = column[:HEAD_ROWS]
     try:
         column.validate(full=True)
-        # Python's own dates would import pandas.
+        # Dates go by way of text, since making Python's own dates would import pandas.
         return [
             *map(
                 cell_text,

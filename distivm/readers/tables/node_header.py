@@ -11,8 +11,8 @@ from distivm.readers.networks.referrals import is_referral_header, is_referrer
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import Advice, flag_value, is_row_number, title, unused_columns
+from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import Options
-from distivm.readers.text.sniffing import is_number
 from distivm.readers.values.numbers import are_amounts, are_chances
 
 SYNONYMS = {"cost": columns.COST, "benefit": columns.BENEFIT}

@@ -18,8 +18,9 @@ from distivm.readers.tables.table import Rows, Table, labels, sampled
 from distivm.readers.tables.table_sources import open_parts
 from distivm.readers.tables.unused_columns import title
 from distivm.readers.text.decoding import Line, Text, shown
+from distivm.readers.text.delimiters import split
 from distivm.readers.text.dialect import WHITESPACE, Options
-from distivm.readers.text.sniffing import sniff, split
+from distivm.readers.text.sniffing import sniff
 from distivm.readers.text.text_table import TextTable
 
 Known = Callable[[list[str]], np.ndarray]

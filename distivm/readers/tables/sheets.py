@@ -26,8 +26,8 @@ def _decoding(name: str) -> Iterator[None]:
         raise
     except BaseException as error:  # a panic in Rust is no `Exception`
         raise InputError(
-            f"{name} cannot be read as a workbook ({error}). It may be damaged, have a password, or be "
-            "another kind of document. Save it again as .xlsx or CSV."
+            f"{name} cannot be read as a workbook ({error}). It may be damaged, have a password or a stray "
+            "cell far from the table, or be another kind of document. Save it again as .xlsx or CSV."
         ) from error
 
 

@@ -6,7 +6,7 @@ from typing import IO, Any
 from distivm.errors import InputError
 from distivm.readers.tables.parts import data_files
 
-# Edge lists shrink by a factor under 20, so only a file made to exhaust the machine passes both.
+# Edge lists shrink by a factor under 20, so only a decompression bomb exceeds both of these limits.
 ALWAYS_UNPACKED = 256 << 20
 MOST_GROWTH = 200
 _MOST_MEMBERS = 100_000
@@ -37,7 +37,7 @@ def open_member(
             f"{name} is a numpy or scipy file. In Python, pass scipy.sparse.load_npz(path), or an array "
             "of numpy.load(path), to distivm.load."
         )
-    # Here a name such as `_edges.csv` marks nothing, if it stands alone.
+    # A name such as `_edges.csv` is hidden in a folder, but is read if the archive holds nothing else.
     chosen = data_files(name, list(members), role, notices) or list(members)
     if len(chosen) != 1:
         raise InputError(

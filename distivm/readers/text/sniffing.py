@@ -3,19 +3,17 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import islice
 
 from distivm.errors import InputError, flag
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, shown
+from distivm.readers.text.delimiters import DELIMITERS, delimiter_of, is_number, split, trimmed
 from distivm.readers.text.dialect import WHITESPACE, Options
 
 Recognizer = Callable[[Sequence[str]], bool]  # whether these cells are a header
 
-_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # rarest within a label first
 _MOST_TITLE_LINES = 30
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?%?|[+-]?(nan|inf)", re.IGNORECASE)
 _UNIT = re.compile(
     r"(?i)[(\[](?![$€£ ]*[\d.,]+\)).*[)\]]|(in )?[km]?"
     r"([$€£¥₹%]|us\$|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|euros?|dollars?"
@@ -37,51 +35,7 @@ class Layout:
     is_ragged: bool = False  # the user has named the columns, so a row may have any number of others
 
 
-@cache
-def _cell_pattern(delimiter: str) -> re.Pattern[str]:
-    if delimiter == WHITESPACE:
-        return re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
-    mark, pad = re.escape(delimiter), " *+" if delimiter == "\t" else r"[ \t]*+"
-    return re.compile(rf'{mark}{pad}(?:"((?:[^"]|"")*+)"{pad}(?![^{mark}])|([^{mark}]*))')
-
-
-def split(text: str, delimiter: str) -> list[str]:
-    """Split one line as the kernel would."""
-    cells = _cell_pattern(delimiter).findall(delimiter + text)
-    return [quoted.replace('""', '"') or bare.rstrip(" \t") for quoted, bare in cells]
-
-
-def trimmed(cells: list[str]) -> list[str]:
-    """Drop the empty cells that trailing delimiters leave."""
-    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
-
-
-def _has_decimal_comma(words: list[str]) -> bool:
-    """Whether the only comma of a line such as `ann bob 0,5` is in its number."""
-    return len(words) == 3 and bool(re.fullmatch(r"[^,;|]+ \d+,\d+%?", " ".join(words)))
-
-
-def delimiter_of(texts: Sequence[str]) -> str:
-    words = [split(text, WHITESPACE) for text in texts]
-    if all(row and all(map(str.isdecimal, row[:2])) and all(map(is_number, row)) for row in words):
-        return WHITESPACE  # KONECT mixes tabs with spaces
-    with_commas = [row for row in words if "," in "".join(row)]
-    if with_commas and "\t" not in "".join(texts) and all(map(_has_decimal_comma, with_commas)):
-        return WHITESPACE
-    for delimiter in _DELIMITERS:
-        rows = [trimmed(split(text, delimiter)) for text in texts]
-        if delimiter == "\t" and any("" in row[:2] for row in rows) and len(set(map(len, words))) == 1:
-            continue  # tabs that only line the columns up
-        if 2 * sum(len(row) > 1 for row in rows) >= len(rows):
-            return delimiter
-    return WHITESPACE
-
-
-def _lacks_corner(lines: Sequence[Line], delimiter: str) -> bool:
+def _header_lacks_a_cell(lines: Sequence[Line], delimiter: str) -> bool:
     """R's `write.table` and pandas's `to_string` number the rows, and give that column no cell above."""
     header, *below = (trimmed(split(line.text, delimiter)) for line in lines[:20])
     indented = delimiter == WHITESPACE and lines[0].text.startswith("  ")
@@ -105,17 +59,17 @@ def _recognized_header(
             # A title such as `Links from sender to receiver` holds the words of a header too.
             below = [split(other.text, delimiter) for other in lines[index + 1 : index + 4]]
             alike = all(len(row) == len(cells) for row in below)
-            if delimiter != WHITESPACE or alike or _lacks_corner(lines[index:], delimiter):
+            if delimiter != WHITESPACE or alike or _header_lacks_a_cell(lines[index:], delimiter):
                 return index, delimiter
     return None
 
 
 def has_header(head: Sequence[Line], is_header: Recognizer) -> bool:
     lines = [line for line in head if not line.is_comment and not line.is_blank]
-    return _recognized_header(lines, _DELIMITERS, is_header) is not None
+    return _recognized_header(lines, DELIMITERS, is_header) is not None
 
 
-def _stands_out(first: list[str], rows: list[list[str]]) -> bool:
+def _is_text_above_numbers(first: list[str], rows: list[list[str]]) -> bool:
     """Whether a row of unknown words is a header: it has text above a column of numbers."""
     if first[0] == "" and len(first) > 2 and all(first[1:]):
         return True  # pandas leaves its index column unnamed
@@ -138,7 +92,7 @@ def _are_units(cells: list[str], rows: list[list[str]]) -> bool:
         return False
     if all(_UNIT.fullmatch(cell) for cell in numeric):
         return True
-    # Under no label it can be no node, whatever its words.
+    # A row with no label in its first cell cannot be a node, whatever its other words are.
     return (
         not any(map(str.isalnum, cells[0]))
         and not any(re.search(r"\d", cell) for cell in cells)
@@ -166,7 +120,7 @@ def _skip_titles(text: Text, titles: list[Line], header: Line, delimiter: str, c
 def _commented_names(head: Sequence[Line], first: Line, is_header: Recognizer) -> list[str]:
     """SNAP and numpy.savetxt name the columns in the last comment."""
     for line in [line for line in head if line.is_comment and line.number < first.number][-1:]:
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             if is_header(cells := trimmed(split(line.text.lstrip("#% \t"), delimiter))):
                 return cells
     return []
@@ -237,7 +191,7 @@ def _layout(
         return Layout(WHITESPACE, ["", ""], head[-1].number + 1 if head else 1, [])
 
     names: list[str] = []
-    candidates = [delimiter] if delimiter else _DELIMITERS
+    candidates = [delimiter] if delimiter else DELIMITERS
     if options.header is not False and (found := _recognized_header(lines, candidates, is_header)):
         index, delimiter = found
         if index:
@@ -251,7 +205,8 @@ def _layout(
     delimiter = delimiter or delimiter_of([line.text for line in lines])
 
     header_line, is_known = lines[0].text, bool(names)
-    lines = [lines[0], *(line for line in lines[1:] if line.text.lstrip("\ufeff") != header_line)]
+    repeats = {header_line.replace('"', ""), "\ufeff" + header_line.replace('"', "")}
+    lines = [lines[0], *(line for line in lines[1:] if line.text.replace('"', "") not in repeats)]
     rows = [_first_row(lines, delimiter), *(split(line.text, delimiter) for line in lines[1:])]
     first = trimmed(rows[0]) or [""]
     if not names and len(first) == 1 and rows[1:] and len(trimmed(rows[1])) > 1:
@@ -259,14 +214,18 @@ def _layout(
             f"{text.place(lines[0].number)}: {shown(lines[0].text)} has one cell, but the next row has "
             f"{len(trimmed(rows[1]))}. If it is a title, delete it or begin it with #."
         )
-    if options.header is not False and (names or '"' in lines[0].text) and _lacks_corner(lines, delimiter):
+    if (
+        options.header is not False
+        and (names or '"' in lines[0].text)
+        and _header_lacks_a_cell(lines, delimiter)
+    ):
         first = names = ["", *first]
         text.notices.append(
             Caution(
                 f"{text.name}: the header lacks a cell, so the first column was taken to number the rows."
             )
         )
-    if not names and (options.header or (options.header is None and _stands_out(first, rows[1:]))):
+    if not names and (options.header or (options.header is None and _is_text_above_numbers(first, rows[1:]))):
         names = rows[0]
         if not options.header:
             text.notices.append(

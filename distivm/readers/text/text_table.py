@@ -16,8 +16,9 @@ from distivm.graph.notices import SKIPPED_OR_GUESSED, VOID_CELLS, Caution, Notic
 from distivm.readers.tables.table import Converted, Rows
 from distivm.readers.text import splitting
 from distivm.readers.text.decoding import Block, Text, not_utf8, shown, too_long
+from distivm.readers.text.delimiters import split
 from distivm.readers.text.dialect import WHITESPACE
-from distivm.readers.text.sniffing import Layout, split
+from distivm.readers.text.sniffing import Layout
 from distivm.runtime import buffers
 from distivm.runtime.machine import usable_cores
 from distivm.runtime.threads import ThreadPool

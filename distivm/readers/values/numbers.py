@@ -109,7 +109,8 @@ class NumberColumn:
             row = int(kept[doubtful.argmax()])
             cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
             commas = matching(",")[doubtful]
-            # Money has no three decimals, least of all beside amounts that have none.
+            # Prices seldom have three decimals. So the mark parts thousands if that is its currency's habit,
+            # or if other prices are whole.
             are_money = (separators[doubtful] != "").all() and not powers[doubtful].any()
             are_usual = (separators[doubtful] == np.where(commas, ",", ".")).all()
             whole = are_money and (are_usual or matching(r"^[0-9]+$").any())
