@@ -10,7 +10,7 @@ import numpy as np
 
 from distivm.api.graph_source import GraphSource
 from distivm.api.load_options import PROBABILITY_SCHEMES, LoadOptions, unknown_value
-from distivm.api.node_columns import TableSource, join_table
+from distivm.api.node_columns import TableSource, join_table, with_column_used
 from distivm.api.probability_changes import with_probability
 from distivm.errors import InputError, flag, suggestion
 from distivm.files.locations import display_name
@@ -18,7 +18,14 @@ from distivm.graph.builder import ArcSink
 from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.multiples import scaled
 from distivm.graph.node_values import NodeValues, ValueScheme, list_column, mapping_column, settle
-from distivm.graph.notices import MISSING_VALUES, as_notice, kind_of, without_old_probabilities
+from distivm.graph.notices import (
+    MISSING_VALUES,
+    UNUSED_COLUMN,
+    as_notice,
+    kind_of,
+    without,
+    without_old_probabilities,
+)
 from distivm.graph.spool import Scratch
 from distivm.graph.store.layout import Contents, contents_of
 from distivm.graph.store.reading import find_store, read_store
@@ -54,6 +61,9 @@ def read_contents(
     graph_source = None
     if isinstance(graph, Problem):
         sources += graph.node_tables
+        if options.nodes is None:  # the problem already says which columns of its table are unused
+            graph = with_column_used(graph, *options.value_columns.values())
+            tables = [replace(table, notices=without(table.notices, UNUSED_COLUMN)) for table in tables]
         contents = _without_replaced(_reopen(graph, options), given, options)
         graph_source = graph.graph_source
     elif (store := find_store(graph)) is not None:
@@ -175,9 +185,10 @@ def _reopen(problem: Problem, options: LoadOptions) -> Contents:
     _refuse_reading_options("The problem is already loaded", options, remedy)
     if options.rules.undirected == problem.graph.directed:
         raise InputError(f"The problem is already loaded, so {flag('undirected')} cannot change. {remedy}")
-    seed = options.instance_seed or None
     return contents_of(
-        with_probability(problem, options.probability, instance_seed=seed, workers=options.workers)
+        with_probability(
+            problem, options.probability, instance_seed=options.instance_seed, workers=options.workers
+        )
     )
 
 

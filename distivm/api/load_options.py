@@ -15,6 +15,7 @@ from distivm.graph.schemes import ProbabilityScheme
 from distivm.options.checks import typed_number
 from distivm.options.declaration import check_values, in_groups
 from distivm.options.loading import LOADING
+from distivm.problem import Problem
 from distivm.settings import OPTIONS
 
 PROBABILITY_SCHEMES = ("weighted-cascade", "trivalency")
@@ -40,7 +41,8 @@ class LoadOptions:
 def check_options(options: dict[str, Any]) -> LoadOptions:
     """Validate the keyword arguments of `load`."""
     options = options | check_values({**LOADING, "workers": OPTIONS["workers"]}, options)
-    instance_seed = options["instance_seed"] or 0
+    graph = options["graph"]
+    instance_seed = options["instance_seed"] or (graph.instance_seed if isinstance(graph, Problem) else 0)
     merge = options["merge"]
     if merge is not None and merge not in MERGES:
         raise InputError(

@@ -95,7 +95,7 @@ def _begins_with(labels: pa.Array, starts: str) -> bool:
     if not buffers.is_text(labels) or not len(labels) or not labels.buffers()[2]:
         return False
     _, offsets, data = labels.buffers()
-    firsts = np.frombuffer(offsets, np.int32 if labels.type == pa.string() else np.int64)
+    firsts: np.ndarray = np.frombuffer(offsets, np.int32 if labels.type == pa.string() else np.int64)
     found = np.frombuffer(data, np.uint8).take(firsts[labels.offset :][: len(labels)], mode="clip")
     return any((found == ord(start)).any() for start in starts)
 

@@ -193,5 +193,5 @@ def with_graph(problem: Problem, graph: Graph, notices: list[str]) -> Problem:
     if graph.node_count < problem.node_count:
         graph = _with_isolated_nodes(graph, labels.table_only)
     kept = {each.name: getattr(problem, each.name) for each in fields(Problem)}
-    changed = Problem(**kept | {"graph": replace(graph, labels=labels)})
+    changed = replace(Problem(**kept), graph=replace(graph, labels=labels))
     return with_notices(changed, [*_graph_warnings(graph), *notices])

@@ -11,7 +11,7 @@ _OUTCOMES = {"cost": "barred from being a seed", "benefit": "taken as 0"}
 
 def unmatched_notices(labels: NodeLabels, missing: dict[str, np.ndarray]) -> list[str]:
     """`missing` marks the nodes that have no cost, and those that have no benefit, where there are any."""
-    notices, extra = [], labels.table_only
+    notices, extra = list[str](), labels.table_only
     if len(extra):
         lacking = np.any([marks[: len(labels.in_graph)] for marks in missing.values()], axis=0)
         added = f"Added {counted(len(extra), 'isolated node')}, such as {shown(extra.label(0))},"

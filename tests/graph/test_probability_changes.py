@@ -87,6 +87,11 @@ def test_a_loaded_problem_takes_other_values(problem, save):
     assert says(changed.warnings, "No benefit is given for 4 nodes")
     assert not says(changed.notices, "'fee' is not used")
     assert not says(distivm.load(changed, benefit="unit").notices, "No benefit")
+    both = distivm.load(save(LINKS), nodes=save("node,benefit,fee\na,1,5\n", "both.csv"))
+    priced = distivm.load(both, cost="fee")
+    assert (priced.cost[0], priced.benefit[0]) == (5, 1)
+    assert says(both.notices, "is not used. It holds values such as '5'")
+    assert not says(priced.notices, "both.csv: the column")
     other = distivm.load(problem, nodes=save("node,benefit\nb,7\n", "m.csv"))
     assert (other.benefit.tolist(), other.cost.tolist()) == ([0, 7, 0, 0, 0], [1, 2, 3, 4, 9])
 
