@@ -10,7 +10,7 @@ from distivm.errors import InputError, flag, suggestion
 from distivm.graph.builder import MemorySink
 from distivm.graph.multiples import scaled, with_weights_capped
 from distivm.graph.node_values import with_graph
-from distivm.graph.notices import ABOUT_PROBABILITIES, Notice, with_notices, without_old_probabilities
+from distivm.graph.notices import ABOUT_PROBABILITIES, Caution, with_notices, without_old_probabilities
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.problem import Graph, Problem
 from distivm.runtime.threads import ThreadPool
@@ -50,7 +50,7 @@ def for_linear_threshold(problem: Problem) -> Problem:
         "Under Linear Threshold the weights into a node sum to at most 1, so those of "
         f"{counted(count, 'node')} were scaled back to that."
     )
-    notices = [*problem.notices, Notice(text, ABOUT_PROBABILITIES, nodes=count)]
+    notices = [*problem.notices, Caution(text, ABOUT_PROBABILITIES, nodes=count)]
     return with_notices(replace(problem, graph=graph), notices)
 
 

@@ -66,7 +66,7 @@ def test_every_way_to_other_probabilities_agrees(problem, save, tmp_path, given,
 def test_linear_threshold_scales_only_heavy_rows_back(problem):
     capped = for_linear_threshold(with_probability(problem, "2x"))
     assert listed(capped) == [0.4 / 1.4, 1 / 1.4, 0.5, 0.5, 1]
-    assert says(capped.notices, "those of 2 nodes were scaled back")
+    assert says(capped.warnings, "those of 2 nodes were scaled back")
     assert for_linear_threshold(problem) is problem
 
 
