@@ -16,7 +16,7 @@ from distivm.result.caveats import usual_scenarios
 
 ScenarioMaker = Callable[[Instance, str], Instance]  # the same campaign under what --probability takes
 
-_TARGETS = (0.9, 0.8)  # the plans found are far nearer the best than is proven, and only they are used
+_TARGETS = (0.85,)  # the plans found are far nearer the best than is proven, and only they are used
 
 
 def asked_doubts(answer: Result | Evaluation) -> list[Doubt]:

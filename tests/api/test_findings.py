@@ -77,7 +77,7 @@ def test_each_simple_rule_has_its_own_favourite():
     assert_in_order(
         found.text,
         "Strongest rival: the best by benefit per cost, at about 20. This plan brings ~50 % more.",
-        "Compared with mine, at about 23 for 19, breaking --budget. This plan brings ~30 % more.",
+        "Compared with mine, at about 23 for 19, which costs more. This plan brings ~30 % more.",
         "Compared with small, at about 7 for 6. This plan brings ~4.3 times as much.",
     )
 
@@ -120,6 +120,47 @@ def test_guessed_and_learned_probabilities_are_called_so():
         "Warning: It may be luck.",
         "from ~2 (a weak item) to ~9 (a strong item)",
         "if the learned probabilities hold",
+    )
+
+
+def test_the_lift_is_called_so_and_is_what_the_campaign_adds():
+    """Each adopts anyway with chance 0.2. Seeding a adds 0.8 at a, and 0.8 · 0.8 · p at b."""
+    problem = make_problem([("a", "b", 0.5)], {"a": (2, 100), "b": (2, 100)})
+    result = distivm.solve(problem, 2, organic=0.2)
+    found = result.explain()
+    assert_in_order(
+        found.text,
+        "Expected lift: about ~112.",
+        "adds to the ~48 or so that comes with no campaign.",
+        "Net gain: about ~110",
+        "Extra people won: about ~1.12 of 2",
+        "from ~96 (at half) to ~144 (at double)",
+        "the expected lift is at least ~110",
+    )
+    assert "expected lift" in render_report(result, found)
+    assert found.reach()["chance"].tolist() == pytest.approx([0.8, 0.32], abs=0.01)
+
+
+def test_what_fairness_costs():
+    """With two seeds, h and k win 7 of group x's 7. Taking g for k gives y its 2, and leaves x with 4."""
+    problem = make_problem(
+        [(hub, leaf, 1.0) for hub, leaves in (("h", "abc"), ("k", "ef"), ("g", "d")) for leaf in leaves]
+    )
+    groups = dict.fromkeys("habckef", "x") | dict.fromkeys("gd", "y")
+    assert_in_order(
+        distivm.solve(problem, 2, group=groups, fair=True).explain().text,
+        "Strongest rival: the biggest accounts, at about 7, with a least share of 0 %.",
+        "This plan brings ~14 % less.",
+        "It reaches about ~57 % or more of every group's benefit.",
+        "The rules cost ~14 % of the benefit: the plain plan brings about ~7, with a least share of 0 %.",
+        "the least share is at least ~56 %",
+    )
+    assert_in_order(
+        distivm.solve(problem, 2, group=groups, min_reach="y=40%").explain().text,
+        "at about 7, which breaks --min-reach.",
+        "Floors proven to be met: 1 of 1.",
+        "Next in line, without regard to --min-reach: ",
+        "--min-reach y=40%",
     )
 
 
