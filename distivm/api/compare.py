@@ -4,17 +4,18 @@ import itertools
 import logging
 import math
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.core import event
 
 from distivm.analysis.study import units_of
 from distivm.api.campaign import plan_campaign
 from distivm.api.evaluate import evaluate
 from distivm.api.keywords import naming_keywords
-from distivm.api.load import load
 from distivm.api.presentation import own_lists
 from distivm.api.solve import solve
 from distivm.display import amount
@@ -27,12 +28,13 @@ from distivm.options.declaration import check_values, in_groups
 from distivm.options.presenting import PRESENTING
 from distivm.problem import Problem
 from distivm.result import Comparison, Evaluation, Result
-from distivm.settings import ALGORITHMS, OPTIONS, Settings, check_settings
+from distivm.settings import ALGORITHMS, OPTIONS, check_settings
 
 log = logging.getLogger("distivm")
 
 DEFAULT_ALGORITHMS = ("ivm", "bct", "degree", "random")
 MOST_REPEATS = 1000
+_LONG_RUN = 10  # seconds, beside which the loading of kernels is no matter
 _PROVING = set(in_groups(OPTIONS, "proving"))
 _OPTIONS = {*_PROVING, *in_groups(OPTIONS, "searching"), "on_round"}
 
@@ -80,13 +82,13 @@ def compare(
 
             resources.enter_context(ray_connection(settings.ray, settings.workers, _table_bytes(problem)))
         limits = resources.enter_context(Limits(None))
-        _rehearse(algorithms, settings, limits)
         for budget, algorithm, repeat in runs:
             if limits.interrupted:
                 break
             log.info(f"Run {len(rows) + 1} of {len(runs)}: {algorithm}, budget {amount(budget)}.")
             reseeded: dict[str, Any] = options | {"random_seed": (settings.random_seed + repeat) % 2**64}
-            result = solve(problem, budget, algorithm=algorithm, on_round=on_round, **reseeded)
+            run = partial(solve, problem, budget, algorithm=algorithm, on_round=on_round, **reseeded)
+            result = _without_warm_up(run, limits, starts_workers=bool(settings.ray and not rows))
             rows.append(_row(result, repeat))
             seeds.append(result.seeds)
         for name, (labels, cost) in lists.items():
@@ -169,22 +171,12 @@ def _table_bytes(problem: Problem) -> int:
     return graph.sources.nbytes + graph.mixed_probability.nbytes + 48 * (graph.node_count + 1)
 
 
-def _rehearse(algorithms: list[str], settings: Settings, limits: Limits) -> None:
-    """Solve a toy problem with each algorithm, so that no row's time includes loading the kernels."""
-    nodes = np.arange(100)
-    ring = load((nodes, np.roll(nodes, 1)), probability=0.99, workers=1)
-    shared: dict[str, Any] = {"model": settings.model, "workers": settings.workers, "ray": settings.ray}
-    shared |= {"steps": settings.steps, "acceptance": None if settings.acceptance is None else 0.99}
-    # The ring's samples are large, and only BCT takes enough rounds on it to look for sentinels.
-    for algorithm in dict.fromkeys(["bct", *algorithms]):
-        if not limits.interrupted:
-            solve(ring, 2.5, algorithm=algorithm, target=0.5, epsilon=0.3, solver_time_limit=0.1, **shared)
-    # Two more steps: one dear node beats greedy's cheap one, and a large round lists only some nodes.
-    values = {"node": nodes, "cost": np.where(nodes == 50, 0.5, 2), "benefit": np.where(nodes, 1, 3)}
-    uneven = load((nodes, np.roll(nodes, 1)), nodes=values, probability=0.5, workers=1)
-    for budget, target in ((2, 0.5), (4.5, 0.95)):
-        if not limits.interrupted:
-            solve(uneven, budget, target=target, **shared)
+def _without_warm_up(run: Callable[[], Result], limits: Limits, *, starts_workers: bool) -> Result:
+    """Make a short run again if it loaded kernels, here or on Ray, so that its time is its own."""
+    with event.install_recorder("numba:compiler_lock") as loads:
+        result = run()
+    warmed_up = starts_workers or bool(loads.buffer)
+    return run() if warmed_up and result.seconds["solve"] < _LONG_RUN and not limits.interrupted else result
 
 
 def _row(result: Result, repeat: int = 0) -> dict[str, Any]:

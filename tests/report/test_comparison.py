@@ -3,10 +3,12 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pyarrow.parquet as pq
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 import distivm
 from distivm.api import compare as comparing
@@ -155,25 +157,17 @@ def run_python(script):
     return done.stdout.split()
 
 
-def test_no_timed_run_loads_a_kernel(in_root):
-    script = """
-import distivm
-from distivm.api import compare as comparing
-from numba.core import event
+def test_a_short_run_that_loaded_a_kernel_is_timed_again(demo, plan, monkeypatch):
+    """The first and the fourth call load a kernel. The fourth is so long that this does not matter."""
+    calls = iter([(0.5, True), (0.1, False), (0.2, False), (60.0, True)])
 
-demo = distivm.load("configs/demo/edges.csv", nodes="configs/demo/nodes.csv", probability=0.6)
+    def solve(*_, **__):
+        seconds, loads = next(calls)
+        with global_compiler_lock if loads else nullcontext():
+            return replace(plan, seconds={"choose": seconds, "solve": seconds})
 
-def solve(problem, budget, **options):
-    with event.install_recorder("numba:compiler_lock") as loads:
-        result = distivm.solve(problem, budget, **options)
-    print(f"{'timed' if problem is demo else 'untimed'}:{bool(loads.buffer)}")
-    return result
-
-comparing.solve = solve
-distivm.compare(demo, [1000], ["ivm", "ivm-paper", "degree", "random"], epsilon=0.3, target=0.7)
-distivm.compare(demo, [1000], ["ivm"], target=0.97, steps=2, acceptance=0.5)
-"""
-    assert set(run_python(script)) - {"untimed:False"} == {"untimed:True", "timed:False"}
+    monkeypatch.setattr(comparing, "solve", solve)
+    assert [row["seconds"] for row in distivm.compare(demo, [1, 2, 3], "ivm").rows] == [0.1, 0.2, 60]
 
 
 def test_help_loads_no_numerics():
