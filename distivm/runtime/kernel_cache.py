@@ -5,7 +5,6 @@ The cache only saves time, so a full disk or a damaged file never ends a run.
 
 import logging
 import os
-import pickle
 import secrets
 import sys
 import tempfile
@@ -20,16 +19,14 @@ from typing import Any, BinaryIO
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 
 from distivm.runtime.fingerprints import specialisation_digest
+from distivm.runtime.kernel_image import from_image, to_image
 from distivm.runtime.scratch import scratch_file
 
 _PACKAGE = Path(__file__).parents[1]
-_FORMAT = 2  # raise it with any change here, or in compiler.py, to what a file holds
+_FORMAT = 3  # raise it when compiler.py or kernel_image.py changes what a file holds
 TOOLCHAIN = (_FORMAT, sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__)
 SUFFIX = ".kernel"
 _MOST_WAIT_SECONDS = 60  # for another process to compile a kernel: it may have been suspended
@@ -107,23 +104,18 @@ class KernelCache(NullCache):
             yield ours
 
     def load_overload(self, argument_types: Sequence[Any], context: Any) -> Any:
-        """Unlike numba's own cache, this leaves the compiler unloaded, which saves a fifth of a second."""
         try:
             image = path.read_bytes() if (path := self.path(argument_types)) else b""
         except OSError:
             return None
         if not image or image[:4] != _checksum(image[4:]):
             return None
-        rtsys.initialize(context)
-        return CompileResult._rebuild(context, *pickle.loads(image[4:]))
+        return from_image(image[4:], context)
 
     def save_overload(self, argument_types: Sequence[Any], compiled: Any) -> None:
         if not (path := self.path(argument_types)) or compiled.library.has_dynamic_globals:
             return
-        *parts, environments = compiled._reduce()
-        # Those of numba's own functions are never read, and loading one would import much of its compiler.
-        ours = tuple(each for each in environments if not each.globals["__name__"].startswith("numba."))
-        image, partial = serialize.dumps((*parts, ours)), path.with_suffix(f".{secrets.token_hex(4)}")
+        image, partial = to_image(compiled), path.with_suffix(f".{secrets.token_hex(4)}")
         try:
             partial.write_bytes(_checksum(image) + image)
             partial.replace(path)

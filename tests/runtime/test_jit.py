@@ -169,3 +169,10 @@ def test_what_another_is_compiling_is_waited_for_and_not_compiled_twice(cache):
         aside.rename(path)
     caller.join()
     assert (second(21), len(second.stats.cache_hits), len(second.stats.cache_misses)) == (42, 1, 0)
+
+
+def test_a_loaded_kernel_can_be_compiled_into_a_new_one(cache):
+    jit.kernel(copies)(1)
+    loaded = jit.kernel(copies)
+    assert jit.kernel(lambda count: loaded(count)[0] + 0.5)(3) == 3.5
+    assert loaded.stats.cache_hits
