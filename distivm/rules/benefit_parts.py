@@ -7,6 +7,7 @@ of the graph serves every group.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -92,10 +93,16 @@ class Parts:
         if not self.hurried:
             self.context.limits.check()
 
-    def hurry(self) -> None:
-        """From now on use this machine's threads and heed no stop: for the last steps of a cut run."""
+    @contextmanager
+    def hurrying(self) -> Iterator[None]:
+        """Within the block use this machine's threads and heed no stop: for the last steps of a cut run."""
         self._release()
         self.hurried = True
+        try:
+            yield
+        finally:
+            self._release()
+            self.hurried = False
 
     def _release(self) -> None:
         for source in self._sources:

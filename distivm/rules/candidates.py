@@ -10,7 +10,7 @@ import numpy as np
 
 from distivm.rules.pool import Lists, Pool
 from distivm.runtime.arrays import read_only
-from distivm.runtime.jit import kernel
+from distivm.runtime.jit import bare_kernel
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
@@ -29,17 +29,23 @@ class Patterns(NamedTuple):
         return sums, self.of_slot.spread(amounts, sums) + len(sums)
 
 
-@kernel
+@bare_kernel
 def _merge(
-    offsets: np.ndarray, members: np.ndarray, slot_of: np.ndarray, slot_count: int, of_sample: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct patterns, as offsets and slots."""
-    bits = 4
-    while 1 << bits < 2 * len(of_sample):
-        bits += 1
-    table = np.zeros(1 << bits, np.int32)  # a hash table of patterns, counted from 1
-    starts, slots = np.zeros(len(offsets), np.int64), np.empty(len(members) + 1, np.int32)
-    last_seen, count = np.zeros(slot_count, np.int64), 0
+    offsets: np.ndarray,
+    members: np.ndarray,
+    slot_of: np.ndarray,
+    bits: int,
+    table: np.ndarray,
+    last_seen: np.ndarray,
+    starts: np.ndarray,
+    slots: np.ndarray,
+    of_sample: np.ndarray,
+) -> int:
+    """Write the distinct patterns to `starts` and `slots`, and return their number.
+
+    `table` is a hash table of 2**bits patterns, `last_seen` each slot's latest sample. Both count from 1.
+    """
+    count = 0
     for sample in range(len(of_sample)):
         first = end = starts[count]
         for at in range(offsets[sample], offsets[sample + 1]):
@@ -67,10 +73,10 @@ def _merge(
             count += 1
             table[place], starts[count] = count, end
         of_sample[sample] = table[place] - 1
-    return starts[: count + 1], slots[: starts[count]]
+    return count
 
 
-@kernel
+@bare_kernel
 def _invert(offsets: np.ndarray, slots: np.ndarray, ends: np.ndarray, patterns: np.ndarray) -> None:
     """`ends` has where each slot's list begins, and is left with where it ends."""
     for pattern in range(len(offsets) - 1):
@@ -81,8 +87,11 @@ def _invert(offsets: np.ndarray, slots: np.ndarray, ends: np.ndarray, patterns: 
 
 
 def _patterns_of(samples: Lists, slot_of: np.ndarray, count: int) -> Patterns:
-    of_sample = np.empty(samples.size, np.int32)
-    slots = Lists(*(read_only(each.copy()) for each in _merge(*samples, slot_of, count, of_sample)))
+    bits, of_sample = (2 * samples.size + 1).bit_length(), np.empty(samples.size, np.int32)
+    offsets, members = np.zeros(samples.size + 1, np.int64), np.empty(len(samples.members) + 1, np.int32)
+    scratch = np.zeros(1 << bits, np.int32), np.zeros(count, np.int64)
+    distinct = _merge(*samples, slot_of, bits, *scratch, offsets, members, of_sample)
+    slots = Lists(read_only(offsets[: distinct + 1].copy()), read_only(members[: offsets[distinct]].copy()))
     starts = np.append(0, np.cumsum(np.bincount(slots.members, minlength=count)))
     _invert(*slots, starts.copy(), patterns := np.empty_like(slots.members))
     repeats = np.bincount(of_sample + 1, minlength=slots.size + 1)[1:].astype(float)

@@ -53,8 +53,8 @@ def measure(parts: Parts, seeds: np.ndarray, sizes: np.ndarray, stream: str, del
 
 
 def measure_in_a_hurry(parts: Parts, seeds: np.ndarray, delta: float, stream: str) -> Measurement:
-    parts.hurry()
-    return measure(parts, seeds, np.full(len(parts), _HURRIED_SAMPLES), f"{stream} hurried", delta)
+    with parts.hurrying():
+        return measure(parts, seeds, np.full(len(parts), _HURRIED_SAMPLES), f"{stream} hurried", delta)
 
 
 def measure_closely(parts: Parts, seeds: np.ndarray, delta: float, care: float = 1.0) -> Measurement:

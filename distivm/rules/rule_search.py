@@ -72,6 +72,8 @@ class Search:
         upper = min(
             upper, *(aim.of(self.parts.whole) / (aim.scale_lower or 1e-300) for aim in self.task.aims)
         )
+        if not allowance.eligible.any() and not len(allowance.forced):
+            upper = 0.0
         wanted = self.name, self.task, self.delta, upper, instance.settings.wanted_ratio
         rules = allowance.forced, allowance.place_of, allowance.least, allowance.most
         with checkpoint_of(
@@ -170,6 +172,7 @@ class Search:
         """The plain solver has tighter bounds where samples are large, or overlap much. Say if it had one."""
         context, task = self.parts.context, self.task
         plain = all(aim.scale_lower and set(aim.parts) <= set(self.parts.given) for aim in task.aims)
+        plain &= bool(context.instance.settings.rules)  # or that run has been made already
         if progress.weighted_runs or not plain or len(found.prices.floors) != len(task.floors):
             return False
         assert progress.best is not None

@@ -21,6 +21,9 @@ from distivm.rules.rule_search import Search
 from distivm.rules.seed_limits import allowance_of, seed_limits
 from distivm.settings import Settings
 
+# Where the plain solver stops so far short with so few seeds, branching is likely to close the gap.
+_WIDE_GAP, _FEW_SEEDS = 0.03, 8
+
 
 @dataclass(frozen=True, eq=False)
 class Variant:
@@ -56,21 +59,23 @@ def scenario_instance(instance: Instance, variant: Variant) -> Instance:
 
 def best_possible(instance: Instance, name: str, delta: float, target: float, limits: Limits) -> Optimum:
     """Both bounds hold with probability 1 - δ."""
-    limited = seed_limits(instance) is not None
-    if instance.settings.checkpoint:  # a scenario is known by its problem, not by its name or its place
-        folder = f"scenario-{digest_of([instance], delta, target)}"
-        instance = replace(
-            instance, settings=within(instance.settings, folder, random_seed=instance.settings.random_seed)
-        )
-    settings = replace(
-        within(instance.settings, name, checkpoint=instance.settings.checkpoint), target=target
+    limited, settings = seed_limits(instance) is not None, instance.settings
+    # A checkpoint knows a scenario by its problem, so that a changed list of scenarios can use it too.
+    folder = (
+        settings.checkpoint
+        and within(settings, f"scenario-{digest_of([instance], name, delta, target)}").checkpoint
     )
-    instance = replace(instance, settings=replace(settings, delta=delta / (1 + limited)))
+    instance = replace(
+        instance, settings=within(settings, name, checkpoint=folder, target=target, delta=delta / 2)
+    )
     with limits:
         plain = solve_plainly(instance, share_of(limits, 1 / (1 + 2 * limited)))
         seeds, allowance = instance.problem.graph.labels.find(plain.seeds), allowance_of(instance)
         added = seeds[~np.isin(seeds, allowance.forced)]
-        if not limited or allowance.admits(added):
+        can_branch = plain.stop_reason == "gap" and len(seeds) <= _FEW_SEEDS
+        if (not limited or allowance.admits(added)) and not (
+            can_branch and plain.certified_ratio < target - _WIDE_GAP
+        ):
             return Optimum(seeds, plain.benefit, plain.optimum_upper, plain.stop_reason)
         with open_context(instance, share_of(limits), None) as context:
             parts = Parts(context, name)
