@@ -16,6 +16,7 @@ from distivm.result.caveats import usual_scenarios
 
 ScenarioMaker = Callable[[Instance, str], Instance]  # the same campaign under what --probability takes
 
+_CASCADES_OF_A_SOLVE = 32  # where the effort allows fewer, samples are giants, and a solve is slow
 _TARGETS = (0.85,)  # the plans found are far nearer the best than is proven, and only they are used
 
 
@@ -63,6 +64,8 @@ class Doubter:
             raise TooMuchWork(Reason.RULES)
         if result.stop_reason not in ("target", "gap"):
             raise TooMuchWork(Reason.CUT_SHORT)
+        if _CASCADES_OF_A_SOLVE * ours.work > self.effort.work * ours.count:
+            raise TooMuchWork(Reason.SPREADS_FAR)
         # Samples grow about as cascades do.
         growth = max(1.0, (ours.work / ours.count) / max(1.0, as_given.work / as_given.count))
         other = FurtherSolver(result, self.effort, _TARGETS, growth).solve(scenario, obeying=SEED_RULES)

@@ -145,8 +145,8 @@ def _simulate(
         plan = simulator.run(seeds, scale=_PLAN_SCALE)
         findings.percentiles, findings.cascades = percentiles_of(plan), plan.count
         findings.people = plan.people if findings.people is None else findings.people
-        if not findings.percentiles:
-            findings.left_out["outcomes"] = Reason.SPREADS_FAR
+        if not findings.percentiles:  # rivals and scenarios get less work than this, so they would fail too
+            raise TooMuchWork(Reason.SPREADS_FAR)
     with _unless_too_much(findings, "baselines"):
         floors = {group.name: group.floor for group in answer.groups if group.floor}
         findings.baselines = baselines(simulator, seeds, own_lists, floors)
