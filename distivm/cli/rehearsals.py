@@ -26,8 +26,10 @@ COMMANDS = (
     "prepare numbered.txt --probability trivalency -o numbered.store; solve numbered.store --goal 20",
     "evaluate numbered.txt --seeds 1,2 --budget 2",
     "solve named.csv --nodes people.csv --budget 3 --acceptance 0.5 --steps 2 --adopted p0 --include p1",
+    "solve named.csv --nodes people.csv --budget 3 --organic 0.01 --scenarios 2x --target 0.8",
+    "solve named.csv --nodes people.csv --budget 4 --group town --fair --max-seeds 3 --target 0.7",
     "compare named.csv --budgets 2 --algorithms ivm-paper,degree,random",
-    "generate made.txt --node-count 100 --edge-count 300",
+    "generate -o made.txt --node-count 100 --edge-count 300",
 )
 
 
@@ -45,7 +47,10 @@ def _write_inputs(people: int, digits: int) -> None:
             "source,target,probability",
             *(f"p{a},p{b},{1 + (a + b) % 3}e-{digits}" for a, b in links),
         ],
-        "people.csv": ["node,cost,benefit", *(f"p{a},{1 + a % 2},{1 + a % 5}" for a in range(people))],
+        "people.csv": [
+            "node,cost,benefit,town",
+            *(f"p{a},{1 + a % 2},{1 + a % 5},t{a % 3}" for a in range(people)),
+        ],
         "numbered.txt": (f"{a} {b}" for a, b in links),
         "log.csv": ["item,node,time", *(f"i{i},p{a},2024-01-{1 + day:02} 09:00" for i, day, a in adoptions)],
     }

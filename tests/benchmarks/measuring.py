@@ -5,7 +5,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from array import array
 from functools import cache
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 import distivm
+from distivm.runtime.compile_clock import working_clock
 from tests.shared_data import DATA, SHARED
 
 GRAPHS = {  # name: the file, and whether its links run both ways
@@ -30,9 +30,9 @@ SCRATCH = Path(_SCRATCH.name)
 
 
 def timed(function, *arguments, **options):
-    started = time.perf_counter()
+    started = working_clock()
     outcome = function(*arguments, **options)
-    return time.perf_counter() - started, outcome
+    return working_clock() - started, outcome
 
 
 def in_turns(repeats, warm_up=True, **contenders):

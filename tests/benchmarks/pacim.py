@@ -28,7 +28,7 @@ from tests.benchmarks.subsim import LARGE
 
 CASES = (("Epinions", 0.02), ("Slashdot", 0.02), ("DBLP", 0.02), ("DBLP", 0.1))
 SIZE = 100
-_STANDARD_ERROR, _MOST_SECONDS = 0.0003, 4  # of each worth, as a share of it; and for reaching that
+_STANDARD_ERROR, _MOST_SECONDS = 0.0003, 8  # of each worth, as a share of it; and for reaching that
 
 
 def _write_graph(count, arcs):
@@ -50,14 +50,14 @@ def pacim(binary, path, probability):
     return seconds, [int(seed) for seed in re.search(r"^seeds: (.*)", output, re.MULTILINE)[1].split()]
 
 
-def _worth(model, seeds):
+def _worth(model, seeds, seconds=_MOST_SECONDS):
     """Return the mean size of a cascade, and its standard error."""
     model.set_seeds(seeds)
     sizes, started = [], time.perf_counter()
     while True:
         sizes += cascade_sizes(model, max(30, len(sizes) // 4))
         mean, error = np.mean(sizes), np.std(sizes, ddof=1) / len(sizes) ** 0.5
-        if error <= _STANDARD_ERROR * mean or time.perf_counter() - started > _MOST_SECONDS:
+        if error <= _STANDARD_ERROR * mean or time.perf_counter() - started > seconds:
             return mean, error
 
 
@@ -80,7 +80,7 @@ def race(options, cases=CASES):
                 their_seconds, their_seeds = pacim(options.pacim, _write_graph(count, arcs), probability)
             runs.append(timed(solve, random_seed=turn))
         model = forward_model(count, arcs, probability)
-        theirs, their_error = _worth(model, their_seeds)
+        theirs, their_error = _worth(model, their_seeds, _MOST_SECONDS * len(runs))
         worths, errors = np.transpose([_worth(model, result.seeds) for _, result in runs])
         error = np.hypot(their_error, np.linalg.norm(errors) / len(runs)) / theirs
         seconds = statistics.median(seconds for seconds, _ in runs)
