@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from datetime import timedelta
@@ -28,6 +27,7 @@ from distivm.readers.logs.adoption_log import AdoptionLog, read_log
 from distivm.readers.logs.log_window import window_length
 from distivm.readers.text import dialect
 from distivm.runtime.arrays import read_only
+from distivm.runtime.compile_clock import working_clock
 from distivm.runtime.threads import ThreadPool
 from distivm.settings import OPTIONS
 
@@ -89,7 +89,7 @@ def learn(
     settings = LogSettings(**check_values(LEARNING, given))
     checked = check_values({name: OPTIONS[name] for name in ("random_seed", "workers")}, given)
     random_seed, workers = checked.get("random_seed", 0), checked.get("workers")
-    step, started = on_step or (lambda _: None), time.perf_counter()
+    step, started = on_step or (lambda _: None), working_clock()
     _check_loading(loading, isinstance(graph, Problem))
 
     step("reading the log")  # first, so that a slip in it does not wait for a large graph
@@ -106,7 +106,7 @@ def learn(
     problem = graph if isinstance(graph, Problem) else load(graph, probability=0, workers=workers, **loading)
     if not problem.arc_count:
         raise InputError("The graph has no links, so there is nothing to learn. Give one that has.")
-    name, as_read, loaded = adoptions.name, adoptions.as_read, time.perf_counter()
+    name, as_read, loaded = adoptions.name, adoptions.as_read, working_clock()
     history = _history(adoptions, problem.graph, notices)
     del adoptions
     with ThreadPool(workers) as pool:
@@ -136,7 +136,7 @@ def learn(
         **{each.name: getattr(problem, each.name) for each in fields(Problem)},
         diagnostics=found,
         parameters={"window": settings.window and settings.window.text, "random_seed": random_seed},
-        learn_seconds=time.perf_counter() - loaded,
+        learn_seconds=working_clock() - loaded,
         log_as_read=as_read,
     )
 

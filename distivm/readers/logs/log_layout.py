@@ -14,8 +14,9 @@ from distivm.graph.notices import Caution, shown
 from distivm.options.learning import LogSettings
 from distivm.readers.logs.log_columns import is_header, time_numbers
 from distivm.readers.text.decoding import Line, Text
+from distivm.readers.text.delimiters import delimiter_of, split, trimmed
 from distivm.readers.text.dialect import Options, checked_delimiter
-from distivm.readers.text.sniffing import Layout, delimiter_of, has_header, sniff, split, trimmed
+from distivm.readers.text.sniffing import Layout, has_header, sniff
 from distivm.readers.values.times import ABSENT, is_time
 
 _TITLE_LINES = 30  # that may stand above a header
