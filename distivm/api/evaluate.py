@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -20,12 +19,14 @@ from distivm.engine.context import open_context
 from distivm.engine.descriptions import describe_campaign, describe_graph, require_problem
 from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
 from distivm.engine.limits import Limits
+from distivm.engine.organic import organic_benefit
 from distivm.errors import InputError, flag
 from distivm.options.checks import node_list, whole_number
 from distivm.problem import Problem
 from distivm.result import Certificate, Evaluation, Result, Round
 from distivm.rules.judgement import judge_plan
 from distivm.rules.plain_runs import share_of
+from distivm.runtime.compile_clock import working_clock
 from distivm.sampling.forward import BYTES_PER_ARC
 from distivm.settings import check_settings
 
@@ -111,7 +112,7 @@ def evaluate(
     refuse_adopters(problem, nodes, instance.adopted, "The seed list")
     problem, presentation = instance.problem, plan_presentation(instance, given)
     failure_chance = settings.failure_chance(problem.node_count)
-    started = time.perf_counter()
+    started = working_clock()
 
     def enough(so_far: Simulation) -> bool:
         return cascades is not None or (_is_precise(so_far) and (reach is None or knows_reach(so_far)))
@@ -146,13 +147,15 @@ def evaluate(
         judged = judge_plan(
             instance, nodes, cost if budget is None else settings.budget, failure_chance / 2, limits
         )
+    with open_context(instance, Limits(None), None) as context:
+        organic = organic_benefit(context)
     evaluation = Evaluation(
         seeds=problem.graph.labels.take(nodes),
         cost=cost,
         benefit=simulation.benefit,
         cascades=simulation.count,
         certificate=certificate,
-        seconds={"load": problem.load_seconds, "evaluate": time.perf_counter() - started},
+        seconds={"load": problem.load_seconds, "evaluate": working_clock() - started},
         graph=describe_graph(problem),
         parameters={
             "model": settings.model,
@@ -163,6 +166,7 @@ def evaluate(
         remarks=[*remarks, *judged.remarks],
         percentiles=simulation.percentiles,
         people=simulation.people,
+        organic_benefit=organic,
         groups=judged.groups,
         scenarios=judged.scenarios,
     )

@@ -71,7 +71,7 @@ def solve_and_judge(instance: Instance, limits: Limits, on_round: Callable[[Roun
         )
         seeds = instance.problem.graph.labels.find(result.seeds)
         budget = settings.budget if settings.goal is None else result.cost
-        delta = result.statistics.get("unspent_delta", result.parameters["delta"] / 1000)
+        delta = result.statistics["unspent_delta"]
         judged = _judge(
             instance,
             seeds,

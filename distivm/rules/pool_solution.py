@@ -5,6 +5,7 @@ Only `generous` and `Relaxation.price` bear on the bound. All else here decides 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +22,22 @@ _CANDIDATES_A_SEED, _CANDIDATES_A_PART = 2, 16  # for a part: so many from its g
 _MOST_WIDENINGS, _CUT_PASSES, _ROUGH_PASSES = 4, 20, 8
 _MOST_WORK = 1 << 28  # members and entries, after which the candidates are widened no more
 _FEW_SEEDS = 200  # up to here, greedy from nobody and branching are worth their time
+_RIVAL = 0.9  # of the chosen plan's score
 _FEW_FRACTIONS = 40  # with more seeds in part, the relaxation's gap comes from overlap: no use to branch
 _LISTING_RATE, _LISTING_ERRORS = 0.7, 2.5  # list a node that is within these of paying its charge
 
 
-@dataclass(frozen=True)
-class PoolSolution:
+class Choice(NamedTuple):
     plan: np.ndarray  # beside the forced nodes, in the order in which they add most
     gains: np.ndarray  # in total score, in that order
+
+
+@dataclass(frozen=True)
+class PoolSolution:
+    choice: Choice
+    repair: (
+        Choice | None
+    )  # the first start, changed no more than the limits need, if it scores nearly as well
     scores: np.ndarray  # by part
     value: float
     meets_floors: bool  # with their margins
@@ -164,11 +173,16 @@ def solve_pool(
             )
             relaxation.cut_at(candidates.amounts(plan))
 
-    scores = candidates.scores(plan)
+    scores, repaired = candidates.scores(plan), choose(draft, choosing, level, starts[:1], swapping=False)
+    rival = candidates.scores(repaired)
+    is_rival = not choosing.shortfall(rival) and _RIVAL * choosing.value(scores) < choosing.value(
+        rival
+    ) < choosing.value(scores)
     attainable = min(max(attained(bounding), 0.0) / upper, 1.0) if upper > 0 else 1.0
     promise = prices.surplus[candidates.nodes] / allowance.burden(candidates.nodes)
     return PoolSolution(
-        *draft.in_order(plan, task.total),
+        Choice(*draft.in_order(plan, task.total)),
+        Choice(*draft.in_order(repaired, task.total)) if is_rival else None,
         scores,
         choosing.value(scores),
         not choosing.shortfall(scores),

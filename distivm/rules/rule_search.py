@@ -20,13 +20,14 @@ from distivm.rules.measurement import Measurement, measure, measure_in_a_hurry
 from distivm.rules.objectives import MET, Objective, Task
 from distivm.rules.plain_runs import Effort, weighted_bound, within
 from distivm.rules.pool import draw_pool
-from distivm.rules.pool_solution import PoolSolution, solve_pool
+from distivm.rules.pool_solution import Choice, PoolSolution, solve_pool
 from distivm.rules.rule_progress import Progress, checkpoint_of, digest_of
 from distivm.rules.seed_limits import Allowance
 from distivm.rules.sizing import Sizing
 
 _POOLS, _WEIGHTED_RUN, _VALIDATIONS, _HURRIED = 0.4, 0.1, 0.4, 0.1
 _MOST_ROUNDS = 12
+_LUCK = 0.02  # a plan whose score flatters it by so much was fitted to noise: try the repaired start too
 _ROOM_FOR_GAP = (
     0.6  # of 1 - target: a wider gap on the pool leaves noise so little that another bound is tried
 )
@@ -94,7 +95,7 @@ class Search:
         """It changes its own copy of the progress, so a round that is stopped leaves no trace."""
         parts, task, allowance, number = self.parts, self.task, self.allowance, len(progress.rounds) + 1
         target = parts.context.instance.settings.wanted_ratio
-        sizing = Sizing(parts, task, target)
+        sizing = Sizing(parts, task, target, min(len(starts[0]), allowance.most[-1]))
         if number == 1:
             progress.sizes, progress.listed = sizing.first_sizes(allowance.forced), allowance.eligible
             progress.precision, progress.ripe = sizing.ripe, not parts.mass.any()
@@ -114,7 +115,7 @@ class Search:
             pool, task, allowance, [*starts, progress.plan], progress.hopefuls, logs, tolerance, parts.check
         )
         progress.upper = min(progress.upper, found.upper)
-        outlook = sizing.after(pool, found, progress.precision, max(logs))
+        outlook = sizing.after(pool, found, progress.upper, progress.precision, max(logs))
         progress.selection_samples += int(pool.sizes.sum())
         del pool
 
@@ -122,12 +123,14 @@ class Search:
         is_last = (outlook.reached and progress.precision <= sizing.finest) or not parts.mass.any()
         is_last |= (outlook.at_limit and progress.ripe) or number == _MOST_ROUNDS or impossible
         if not impossible and (is_last or (progress.ripe and outlook.reached)):
-            self._validate(progress, found, outlook.validation)
-            self._validate_again(progress, found, sizing, outlook.validation)
+            measured = self._validate(progress, found.choice, outlook.validation)
+            if found.repair and self.least(measured, task.aims) < found.value * (1 - _LUCK):
+                self._validate(progress, found.repair, outlook.validation)
+            self._validate_again(progress, sizing, outlook.validation)
             loose = is_last or found.attainable < 1 - (1 - target) * _ROOM_FOR_GAP
             loose &= self.ratio(progress) < target and (outlook.at_limit or not found.searched_out)
             if loose and self._bound_by_weights(progress, found):
-                self._validate_again(progress, found, sizing, outlook.validation)
+                self._validate_again(progress, sizing, outlook.validation)
             # With no floor, whose margin shrinks with noise, more samples cannot close a gap on the pool.
             is_last |= not task.floors and max(found.attainable, self._noiseless(progress)) < target
             if self.ratio(progress) >= target:
@@ -138,7 +141,7 @@ class Search:
             outlook.precision,
             outlook.next_is_ripe,
         )
-        progress.plan, progress.listed, progress.hopefuls = found.plan, found.listed, found.hopefuls
+        progress.plan, progress.listed, progress.hopefuls = found.choice.plan, found.listed, found.hopefuls
         progress.rounds = [*progress.rounds, self._entry(progress, found, number)]
         return progress
 
@@ -149,24 +152,27 @@ class Search:
     def _validation_delta(self, progress: Progress) -> float:
         return self.delta * _VALIDATIONS / ((progress.validations + 1) * (progress.validations + 2))
 
-    def _validate(self, progress: Progress, found: PoolSolution, sizes: np.ndarray) -> None:
+    def _validate(self, progress: Progress, choice: Choice, sizes: np.ndarray) -> Measurement:
         forced, stream = self.allowance.forced, f"{self.name} validation {progress.validations}"
-        seeds = np.concatenate([forced, found.plan])
+        seeds = np.concatenate([forced, choice.plan])
         measured = measure(self.parts, seeds, sizes, stream, self._validation_delta(progress))
         progress.validations += 1
         progress.validation_samples += int(measured.sizes.sum())
         if progress.best is None or self._rank(measured) >= self._rank(progress.best):
-            progress.best, progress.gains = measured, found.gains
+            progress.best, progress.gains = measured, choice.gains
+        return measured
 
-    def _validate_again(
-        self, progress: Progress, found: PoolSolution, sizing: Sizing, sizes: np.ndarray
-    ) -> None:
+    def _validate_again(self, progress: Progress, sizing: Sizing, sizes: np.ndarray) -> None:
         """Where the target is narrowly missed, a larger validation is far cheaper than another round."""
         assert progress.best is not None
         if 0 < self.ratio(progress) < sizing.target:
             larger = sizing.revalidation(self.least(progress.best, self.task.aims), progress.upper, sizes)
             if larger is not None:
-                self._validate(progress, found, larger)
+                self._validate(
+                    progress,
+                    Choice(progress.best.seeds[len(self.allowance.forced) :], progress.gains),
+                    larger,
+                )
 
     def _bound_by_weights(self, progress: Progress, found: PoolSolution) -> bool:
         """The plain solver has tighter bounds where samples are large, or overlap much. Say if it had one."""

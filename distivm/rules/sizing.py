@@ -18,12 +18,15 @@ from distivm.rules.pool_solution import PoolSolution
 _FIRST_MEMBERS, _LEAST_SAMPLES = 1 << 16, 32
 _MOST_GROWTH, _LEAST_GROWTH = 128.0, 2.5  # of a part's samples, from one round to the next
 _LAST_LEAP = 32.0  # the most growth into a round that may stop: smaller pools are too noisy to size it by
-_RIPE, _FINEST = 0.38, 0.12  # precisions, as shares of 1 - target: the first that may stop, and the last
+# Precisions, as shares of 1 - target: the first that may stop, and the last. A plan of many seeds comes
+# nearer to the relaxation's bound, which leaves more room for noise.
+_RIPE, _RIPE_FOR_MANY, _FINEST, _MANY_SEEDS = 0.39, 0.48, 0.13, 64
 _PRECISIONS = 0.002, 0.1  # the range of both
 _CHEAP_FLOORS, _COARSE = 0.2, 3.0  # floors that cost under this share of the value are so much less precise
 _SEEN_NOTHING = 1 << 16  # samples, or 64 for each node, after which a part that no plan touches gets no more
 # The members that one round may visit and keep: at least so many, and so many for each node and arc.
 _VISITED, _KEPT = (1 << 27, 32), (1 << 24, 2)
+_MOST_REVALIDATION = 6  # times the last one; past that, another round is cheaper
 _VALIDATION_REACH = 16  # a validation keeps nothing and stops at a seed, so it may be so much larger
 
 
@@ -32,13 +35,14 @@ class Sizing:
     parts: Parts
     task: Task
     target: float
+    seed_count: int  # roughly
 
     def _precision(self, share: float) -> float:
         return float(np.clip(share * (1 - self.target), *_PRECISIONS))
 
     @property
     def ripe(self) -> float:
-        return self._precision(_RIPE)
+        return self._precision(_RIPE_FOR_MANY if self.seed_count > _MANY_SEEDS else _RIPE)
 
     @property
     def finest(self) -> float:
@@ -82,10 +86,10 @@ class Sizing:
         for floor in self.task.floors:
             # A floor that is met many times over needs only to be told from the plan's score.
             room = max(floor.of(found.scores) / floor.scale / 4, 1.0)
-            coarse = cheap and precision >= self.ripe
+            coarse = cheap and precision >= self.ripe / (1 + validating)
             ask(floor, floor.scale * room**coarse, precision * _COARSE**coarse)
         if total := self.task.total.of(found.scores):
-            ask(self.task.total, total, 1.5 * max(precision, self.ripe))
+            ask(self.task.total, total, 1.5 * max(precision, self.ripe / (1 + validating)))
         return np.where(mass > 0, np.minimum(needs, 2.0**40), 0)
 
     def _affordable(self, pool: Pool, sizes: np.ndarray) -> float:
@@ -100,18 +104,20 @@ class Sizing:
     def revalidation(self, least: Benefit, upper: float, sizes: np.ndarray) -> np.ndarray | None:
         """Return larger sizes with which a validation alone should reach the target, if there are such."""
         room = least.estimate - 2 * least.standard_error - self.target * upper
-        if room <= 0 or (growth := 1.2 * ((least.estimate - least.lower) / room) ** 2) > _VALIDATION_REACH:
+        if room <= 0 or (growth := 1.2 * ((least.estimate - least.lower) / room) ** 2) > _MOST_REVALIDATION:
             return None
         return np.ceil(sizes * max(growth, 1.5)).astype(np.int64)
 
-    def after(self, pool: Pool, found: PoolSolution, precision: float, log_inverse_delta: float) -> "Outlook":
+    def after(
+        self, pool: Pool, found: PoolSolution, upper: float, precision: float, log_inverse_delta: float
+    ) -> "Outlook":
         """Look ahead from a round that aimed at this precision."""
         needs = self._needs(pool, found, precision, log_inverse_delta)
-        reached = bool((pool.sizes >= needs * 0.5).all())
+        reached = bool((pool.sizes >= needs * 0.6).all())
         finer = precision
         if reached:
             room = 1 - self.target / max(found.attainable, 1e-9)  # for the noise of both bounds
-            finer = max(min(0.42 * room, precision / math.sqrt(_LEAST_GROWTH)), precision / 3, self.finest)
+            finer = max(min(0.55 * room, precision / math.sqrt(_LEAST_GROWTH)), precision / 3, self.finest)
         wanted = self._needs(pool, found, finer, log_inverse_delta)
         near = bool((wanted <= _LAST_LEAP * pool.sizes).all())
         sizes = (
@@ -120,7 +126,10 @@ class Sizing:
             else np.clip(wanted * 2.5 / _LAST_LEAP, np.minimum(wanted, pool.sizes), _MOST_GROWTH * pool.sizes)
         )
         sizes *= (share := self._affordable(pool, sizes))
-        to_validate = self._needs(pool, found, precision, log_inverse_delta, validating=True)
+        # A validation's samples are cheap, so it takes up whatever room the pool's bound has left.
+        room = 1 - self.target * upper / found.value if found.value else 0.0
+        closeness = float(np.clip(0.75 * room, 0.6 * precision, precision))
+        to_validate = self._needs(pool, found, closeness, log_inverse_delta, validating=True)
         return Outlook(
             sizes=np.ceil(sizes).astype(np.int64),
             precision=finer,

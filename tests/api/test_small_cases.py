@@ -1,5 +1,6 @@
 """Graphs small enough to work out by hand."""
 
+import itertools
 import math
 
 import pytest
@@ -66,20 +67,23 @@ def test_the_best_single_node_beats_ratio_greedy():
     assert (result.seeds, result.benefit, result.benefit.lower) == (["b"], 10, 10)
 
 
+@pytest.mark.parametrize("algorithm", ["ivm", "tiptop"])
+def test_the_knapsack_is_packed_in_whole_nodes(algorithm):
+    result = distivm.solve(make_problem([], KNAPSACK), 10, algorithm=algorithm)
+    assert (sorted(result.seeds), result.benefit, result.stop_reason) == (["b", "c"], 10, "target")
+    sampled = make_problem([("a", "d", 0.5)], KNAPSACK | {"d": (50, 0.5)})
+    assert sorted(distivm.solve(sampled, 10, algorithm=algorithm).seeds) == ["b", "c"]
+
+
 def test_a_gap_is_reported_and_tiptop_closes_it():
-    problem = make_problem([], KNAPSACK)
-    result = distivm.solve(problem, 10)
-    assert (result.benefit, result.stop_reason) == (7, "gap")
-    assert 0.6 < result.certified_ratio <= 0.7
-    exact = distivm.solve(problem, 10, algorithm="tiptop")
-    assert (sorted(exact.seeds), exact.benefit, exact.stop_reason) == (["b", "c"], 10, "target")
-    assert exact.certified_ratio > 0.9999
-
-
-def test_a_gap_ends_a_run_that_samples_too():
-    result = distivm.solve(make_problem([("a", "d", 0.5)], KNAPSACK | {"d": (50, 0.5)}), 10)
-    assert (result.seeds, result.stop_reason) == (["a"], "gap")
-    assert result.certified_ratio <= 0.725
+    """Each pair of four nodes has a customer. Two nodes win five, where half of each would win all six."""
+    customers = {one + other: (9, 1) for one, other in itertools.combinations("abcd", 2)}
+    arcs = [(node, customer, 1) for customer in customers for node in customer]
+    problem = make_problem(arcs, dict.fromkeys("abcd", (1, 0)) | customers)
+    result = distivm.solve(problem, 2, target=0.95)
+    assert (result.benefit, result.stop_reason) == (pytest.approx(5, rel=0.02), "gap")
+    assert 0.75 < result.certified_ratio <= 5 / 6
+    assert distivm.solve(problem, 2, target=0.95, algorithm="tiptop").stop_reason == "target"
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -168,7 +172,7 @@ def test_random_seeds_do_not_overflow():
         ({"include": [9]}, "include names nodes that are not in the graph: '9'"),
         ({"include": "12"}, "must be a list"),
         ({"include": [1, 2, 3]}, "cost 3, which is over the budget of 2"),
-        ({"include": [1], "exclude": [1]}, "is in exclude too"),
+        ({"include": [1], "exclude": [1]}, "is in `exclude` too"),
     ],
 )
 def test_bad_settings_name_the_cause(options, message):
@@ -200,12 +204,11 @@ def test_degree_and_random_keep_to_the_budget_and_the_lists():
     assert len({tuple(result.seeds) for result in picks}) > 3
 
 
-def test_a_gain_too_small_to_prove_ends_the_run():
+def test_a_tiny_gain_beside_benefit_that_is_out_of_reach():
     nodes = {"node": ["a", "b", "c"], "cost": [1, 9, 9], "benefit": [1e-12, 0, 1]}
     result = distivm.solve(distivm.load([("b", "c", 0.5)], nodes=nodes), 1)
-    assert (result.seeds, result.stop_reason) == (["a"], "gap")
+    assert (result.seeds, result.stop_reason) == (["a"], "target")
     assert result.samples["selection"] < 1 << 26
-    assert any("under the guarantee" in remark for remark in result.remarks)
 
 
 @pytest.mark.filterwarnings("error")

@@ -11,7 +11,7 @@ import pytest
 
 import distivm
 from distivm.errors import InputError
-from distivm.rules import pool, pool_solution, rule_search
+from distivm.rules import branching, pool, pool_solution, rule_search
 
 DEMO = Path(__file__).parents[2] / "configs/demo"
 FAIR = {"budget": 2000, "group": "group", "fair": True, "max_seeds": 12, "target": 0.8}
@@ -78,6 +78,7 @@ def test_few_candidates_and_merged_worths_keep_the_bound(demo, fair, monkeypatch
     monkeypatch.setattr(pool, "_ENTRIES_A_NODE", 0)
     monkeypatch.setattr(rule_search, "weighted_bound", lambda *_: np.inf)
     monkeypatch.setattr(rule_search, "_MOST_ROUNDS", 3)
+    monkeypatch.setattr(branching, "_MOST_BRANCHES", 20)
     assert distivm.solve(demo, **FAIR).rounds[-1].upper >= fair.least_share.estimate
 
 
