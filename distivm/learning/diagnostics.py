@@ -220,5 +220,5 @@ class Diagnostics:
                 f"{_percent(self.followed_share)} an adoption followed"
             ),
             "Probabilities": f"{self.mean_probability:.3g} on average",
-            "Background": f"{_percent(self.background_rate)} adopt an item that none of their contacts has",
+            "Background": f"{_percent(self.background_rate)} adopt an item unprompted",
         } | ({"Scenarios": scenarios} if scenarios else {})

@@ -42,7 +42,7 @@ class Evidence:
     by_cause_count: np.ndarray  # how many adoptions have 1, 2, 3, ... possible causes
     failures: int  # trials that cannot have caused an adoption
     ties: int  # arcs whose ends adopted an item at the same time, once for each item
-    background: float  # β: the rate at which nodes adopt with no adopter before them among their sources
+    background: float  # that an exposed node adopts unprompted. `gather` gives that of the unexposed
 
 
 def row_blocks(graph: Graph) -> list[tuple[int, int]]:

@@ -56,7 +56,7 @@ def timelines(history: History, items: np.ndarray) -> Timelines:
 
 
 def item_model(graph: Graph, probabilities: np.ndarray, evidence: Evidence) -> ItemModel:
-    """Nodes share the background rate by their records: the keen are often the well connected."""
+    """Nodes share the background by their records: the keen are often the well connected."""
     offsets, targets, chances = grouped(graph.sources, graph.node_count, owners(graph.offsets), probabilities)
     arc_totals = np.zeros(graph.arc_count + 1)
     np.cumsum(-np.log1p(-np.minimum(chances, SUREST, out=chances), out=chances), out=arc_totals[1:])

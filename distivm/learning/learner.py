@@ -15,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distivm.learning.appeal import measure_appeals
+from distivm.learning.background import with_background
 from distivm.learning.backtest import SizeForecasts, first_adopter_count, forecast_sizes, summarise
 from distivm.learning.credit import Prior
 from distivm.learning.diagnostics import Backtest, Diagnostics, HeldOut, Scenario, ShuffleTest
@@ -84,7 +85,7 @@ class Learner:
         scenarios = self._scenarios(model, test) if influence else ()
         del model  # it is as large as the graph
 
-        evidence = self._gather("final fit", history, np.ones(graph.node_count, bool))
+        evidence, background_rate = self._known("final fit", history, np.ones(graph.node_count, bool))
         fitted = self._fit("final fit", evidence, strengths, self._latest) if influence else None
         probabilities = self._probabilities(fitted)
         return probabilities, Diagnostics(
@@ -92,7 +93,7 @@ class Learner:
             items=history.item_count,
             adoptions=len(history.items),
             ties=evidence.ties,
-            background_rate=evidence.background,
+            background_rate=background_rate,
             mean_probability=float(probabilities.mean()),
             tried_share=int(np.count_nonzero(evidence.trials)) / graph.arc_count,
             followed_share=sum(len(causes.arcs) for causes in evidence.causes) / graph.arc_count,
@@ -113,6 +114,10 @@ class Learner:
     def _gather(self, step: str, history: History, rows: np.ndarray) -> Evidence:
         self._on_step(f"{step}: counting exposures")
         return gather(self._graph, history, rows, self._window, self._pool)
+
+    def _known(self, step: str, history: History, rows: np.ndarray) -> tuple[Evidence, float]:
+        """Return the evidence for a fit, and the background rate."""
+        return with_background(self._graph, history, rows, self._gather(step, history, rows), self._pool)
 
     def _fit(self, step: str, evidence: Evidence, strengths: Strengths, start: Prior | None) -> Fit:
         visits = max(_LEAST_VISITS, _VISITS_AN_ADOPTION * len(self._history.items))
@@ -138,7 +143,7 @@ class Learner:
         sample = self._random.random_sample(graph.node_count) < share
 
         def validation(fold: int) -> Validation:
-            known = self._gather("tuning", *self._part((self.folds != 0) & (self.folds != fold)))
+            known, _ = self._known("tuning", *self._part((self.folds != 0) & (self.folds != fold)))
             history, rows = self._part(self.folds == fold)
             fitted = self._fit("tuning", known, start, None)
             self._latest = fitted.prior
@@ -152,7 +157,7 @@ class Learner:
 
         Where that fifth is of items, return the fit as a model of how they spread, too.
         """
-        known = self._gather("checking", *self._part(self.folds != 0))
+        known, _ = self._known("checking", *self._part(self.folds != 0))
         fitted = self._fit("checking", known, strengths, self._latest) if strengths else None
         self._latest = fitted.prior if fitted else None
         self._on_step("checking: forecasting the held-out adoptions")
@@ -172,7 +177,7 @@ class Learner:
             if not (others.any() and these.any()) or sum(len(each.actual) for each in found) >= _MOST_SAMPLED:
                 continue
             if fold:  # the tuning has seen this fold, so its strengths may not be used
-                known = self._gather("backtest", *self._part(self.folds != fold))
+                known, _ = self._known("backtest", *self._part(self.folds != fold))
                 fitted = self._fit("backtest", known, Strengths(), None) if influence else None
                 model = item_model(self._graph, self._probabilities(fitted), known)
             self._on_step("backtest: forecasting the held-out items")

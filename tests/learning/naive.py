@@ -85,3 +85,23 @@ def log_likelihood(arcs, log, chance, rate, window=math.inf):
         + math.log(1 - (1 - rate) * (1 - chance) ** len(timely))
         for _, _, sources, timely in exposures(arcs, log, window)
     )
+
+
+def survival_background(arcs, log, nodes):
+    """Return the chance of adopting unprompted, and its mean remainder at a node's first exposure."""
+    whole, left = [], []
+    for times in log.values():
+        exposed = dict.fromkeys(nodes, math.inf)
+        for source, target in arcs:
+            exposed[target] = min(exposed[target], times.get(source, math.inf))
+        leaves = [min(exposed[node], times.get(node, math.inf)) for node in nodes]
+        steps = [
+            (time, 1 / sum(end >= time for end in leaves))
+            for node, time in times.items()
+            if min(times.values()) < time <= exposed[node]
+        ]
+        whole.append(1 - math.exp(-sum(step for _, step in steps)))
+        for node, since in exposed.items():
+            if since < times.get(node, math.inf):
+                left.append(1 - math.exp(-sum(step for time, step in steps if time > since)))
+    return sum(whole) / len(whole), sum(left) / len(left)

@@ -60,6 +60,13 @@ def test_seeds_are_worth_nearly_those_chosen_on_the_truth(truth, rows):
     assert learned.diagnostics.background_rate == pytest.approx(0.005, rel=0.15)
 
 
+def test_much_unprompted_adoption_takes_no_credit_from_the_links():
+    halved = {arc: chance / 2 for arc, chance in demo_chances().items()}
+    found = distivm.learn(ARCS, as_table(simulate(halved, 200, np.random.RandomState(0), 0.1))).diagnostics
+    assert found.background_rate == pytest.approx(0.1, rel=0.06)
+    assert found.mean_probability == pytest.approx(np.mean(list(halved.values())), rel=0.1)
+
+
 def uninfluenced(seed, items):
     """Some items are popular and the well connected are keen, which must not pass for influence."""
     random, degree = np.random.RandomState(seed), Counter(node for arc in ARCS for node in arc)
@@ -128,7 +135,7 @@ def test_the_figures_are_those_of_the_log(rows):
     assert (found.items, found.adoptions, found.ties) == (60, len(cut), naive.ties(ARCS, log))
     assert found.tried_share == len(naive.trials(ARCS, log)) / len(ARCS)
     assert found.followed_share == len(followed) / len(ARCS)
-    assert found.background_rate == pytest.approx(naive.background(ARCS, log, NODES, window))
+    assert found.background_rate == pytest.approx(naive.survival_background(ARCS, log, NODES)[0])
     assert found.mean_probability == pytest.approx(np.mean(list(learned_chances(learned).values())))
     assert found.shuffle_test.followed == naive.followers(ARCS, log, window)
 
@@ -169,7 +176,7 @@ def test_the_held_out_fifth_is_scored_by_a_fit_that_never_saw_it(rows, monkeypat
         naive.first_times(row for row in log if (row[0] in held) == side) for side in (False, True)
     )
     chances = dict(zip(learned_chances(learned), scored[0].tolist(), strict=True))
-    forecasts = naive.forecasts(chances, unseen, naive.background(ARCS, known, NODES))
+    forecasts = naive.forecasts(chances, unseen, naive.survival_background(ARCS, known, NODES)[1])
     assert learned.diagnostics.held_out.log_loss.learned == pytest.approx(naive.log_loss(forecasts))
 
 
