@@ -95,7 +95,7 @@ class Search:
         """It changes its own copy of the progress, so a round that is stopped leaves no trace."""
         parts, task, allowance, number = self.parts, self.task, self.allowance, len(progress.rounds) + 1
         target = parts.context.instance.settings.wanted_ratio
-        sizing = Sizing(parts, task, target, min(len(starts[0]), allowance.most[-1]))
+        sizing = Sizing(parts, task, target, min(len(starts[0]), int(allowance.most[-1])))
         if number == 1:
             progress.sizes, progress.listed = sizing.first_sizes(allowance.forced), allowance.eligible
             progress.precision, progress.ripe = sizing.ripe, not parts.mass.any()
@@ -114,7 +114,7 @@ class Search:
         found = solve_pool(
             pool, task, allowance, [*starts, progress.plan], progress.hopefuls, logs, tolerance, parts.check
         )
-        progress.upper = min(progress.upper, found.upper)
+        progress.upper = min(progress.upper, float(found.upper))
         outlook = sizing.after(pool, found, progress.upper, progress.precision, max(logs))
         progress.selection_samples += int(pool.sizes.sum())
         del pool
@@ -135,7 +135,7 @@ class Search:
             is_last |= not task.floors and max(found.attainable, self._noiseless(progress)) < target
             if self.ratio(progress) >= target:
                 progress.stop_reason = "target"
-        progress.stop_reason = progress.stop_reason or "gap" * is_last
+        progress.stop_reason = progress.stop_reason or ("gap" if is_last else "")
         progress.sizes, progress.precision, progress.ripe = (
             outlook.sizes,
             outlook.precision,
