@@ -50,14 +50,7 @@ class _ThreadTallies:
 
 
 class ThreadExecutor(Executor):
-    def __init__(
-        self,
-        tables: Any,
-        pool: ThreadPool,
-        transit_bytes: int,
-        check: Callable[[], None],
-        _notify: object = None,
-    ) -> None:
+    def __init__(self, tables: Any, pool: ThreadPool, transit_bytes: int, check: Callable[[], None]) -> None:
         super().__init__(transit_bytes, check)
         self.tables, self._pool, self._pace = tables, pool, Pace()
 

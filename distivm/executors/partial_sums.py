@@ -30,8 +30,7 @@ def _narrowed(values: np.ndarray) -> np.ndarray:
 
 
 def _chunks_of(tally: Tally, pool: ThreadPool) -> Chunks:
-    while tally._logs:
-        tally._apply(*tally._logs.pop())
+    tally.settle()
     step = max(_LEAST_CHUNK_NODES, -(-tally.node_count // _MOST_CHUNKS))
     keys = [(first, name) for first in range(0, tally.node_count, step) for name in tally.columns]
     narrowed = pool.map(lambda key: _narrowed(tally.columns[key[1]][key[0] : key[0] + step]), keys)

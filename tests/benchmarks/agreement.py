@@ -109,9 +109,9 @@ def simulated(options, late, reclaimed, model, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--hosts", type=int, default=16, help="nodes beside the head, with one CPU each")
-    parser.add_argument("--nodes", type=int, default=300_000, help="of the graph")
+    parser.add_argument("--nodes", type=int, default=600_000, help="of the graph")
     parser.add_argument("--megabits", type=float, default=100, help="a second, each way, for each host")
-    parser.add_argument("--seconds", type=float, default=16, help="of sampling, for each host")
+    parser.add_argument("--seconds", type=float, default=20, help="of sampling, for each host")
     parser.add_argument("--drive", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.drive:

@@ -13,6 +13,7 @@ from distivm.files import lease, locations, uploads
 from distivm.files.atomic import check_writable
 from distivm.files.folders import open_folder
 from distivm.files.outages import Outage
+from tests.executors.support import BUDGET, Crash, answer
 from tests.files.conftest import serving
 from tests.files.test_files import write
 from tests.isolation import needs_offline
@@ -42,6 +43,29 @@ def failing(bucket, rules, monkeypatch):
     rules.append(rule)
     monkeypatch.setattr(fs, "FileSystem", Impatient)
     return conditions
+
+
+@pytest.mark.parametrize("step", ["tally", "copy", "delete"])
+def test_a_run_goes_on_through_an_outage_and_saves_the_next_round(failing, social, caplog, step):
+    def on_round(entry):
+        rounds.append(entry)
+        failing[:] = [fails] * (len(rounds) == 1)
+        if len(rounds) == 3:
+            raise Crash
+
+    def fails(request):
+        found = {"tally": "tally" in request.path, "copy": "x-amz-copy-source" in request.headers}
+        return found.get(step, request.method == "DELETE")
+
+    rounds, options = [], {"checkpoint": PLACE, "target": 0.98}
+    with pytest.raises(Crash):
+        distivm.solve(social, BUDGET, on_round=on_round, **options)
+    assert [record.levelname for record in caplog.records if "503" in record.message] == ["WARNING"]
+    caplog.set_level("INFO", "distivm")
+    assert answer(distivm.solve(social, BUDGET, **options)) == answer(
+        distivm.solve(social, BUDGET, target=0.98)
+    )
+    assert "Resuming from round 3" in caplog.text
 
 
 def test_an_outage_does_not_cost_the_lease(failing, monkeypatch):
