@@ -9,6 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 import distivm
+from distivm.algorithms.ivm import lower_bound
 from distivm.engine.context import Context
 from distivm.executors import partial_sums
 from distivm.executors.parcels import Parcel
@@ -17,7 +18,7 @@ from distivm.sampling.tally import Tally
 from tests.executors.task_models import Waiting
 
 _LOG_BYTES_A_MEMBER = 8
-_ROUND_GROWTH = 4  # of the samples, in a round that is added
+_ROUND_GROWTH = 8  # of the samples, in a round that is added. The planner allows up to 12
 
 
 @dataclass(frozen=True)
@@ -137,16 +138,17 @@ class _Recorder:
 
 
 def record(problem, budget, **options):
-    """Solve on threads. Return the result and its recording."""
+    """Solve on threads, with no forward cascades, as on a large graph. Return the result and its recording."""
 
     def start(*arguments, **keywords):
-        return recorder.watch(start_executor(*arguments, **keywords))
+        executor = start_executor(*arguments, **keywords)  # any after the first is the driver's own
+        return executor if recorder.table_bytes else recorder.watch(executor)
 
     def on_round(_):
         recorder.round += 1
 
     recorder, start_executor = _Recorder(), Context.start_executor
-    with patch.object(Context, "start_executor", start):
+    with patch.object(Context, "start_executor", start), patch.object(lower_bound, "_MOST_TURNED_ARCS", 0):
         result = distivm.solve(problem, budget, on_round=on_round, **options)
     steps = [step for step in recorder.steps if step.work.count and step.work.core_seconds]
     return result, Recording(problem.node_count, recorder.table_bytes, steps, recorder.driver_seconds())
