@@ -138,7 +138,7 @@ class _Recorder:
 
 
 def record(problem, budget, **options):
-    """Solve on threads, with no forward cascades, as on a large graph. Return the result and its recording."""
+    """Return the result and the recording of a solve that, as on a large graph, validates by samples."""
 
     def start(*arguments, **keywords):
         executor = start_executor(*arguments, **keywords)  # any after the first is the driver's own

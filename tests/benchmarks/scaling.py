@@ -3,7 +3,8 @@
     python -m tests.benchmarks.scaling STORE [--budget B --target T]
 
 This is a simulation. The job is a real solve of STORE on threads, recorded, and scaled up to
-`--nodes` and `--sampling`. The driver's own work takes as long for each node as it did here.
+`--nodes` and `--sampling`. The driver's own work takes as long for each node as it did here, so a
+small STORE overstates it.
 tests/benchmarks/agreement.py compares the simulation with real Ray.
 """
 
@@ -86,14 +87,15 @@ def print_table(job, model):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("store")
-    parser.add_argument("--budget", type=float, default=30, help="on STORE")
-    parser.add_argument("--target", type=float, default=0.97)
+    parser.add_argument("--budget", type=float, default=1000, help="for the scaled job")
+    parser.add_argument("--target", type=float, default=0.9, help="for the recorded solve")
     parser.add_argument("--nodes", type=int, default=31_343_400, help="by default, Twitch × 3300")
     parser.add_argument("--sampling", type=float, default=14_000, help="CPU seconds")
     options = parser.parse_args()
     problem = distivm.load(options.store)
-    distivm.solve(problem, options.budget, target=0.8)  # so that no kernel is loaded on the clock
-    result, recorded = record(problem, options.budget, target=options.target)
+    budget = options.budget * problem.node_count / options.nodes
+    record(problem, budget, target=0.8)  # so that no kernel is loaded on the clock
+    result, recorded = record(problem, budget, target=options.target)
     job, model = recorded.scaled(options.nodes, options.sampling), timed_model(min(options.nodes, 1 << 23))
     print(f"Recorded to {result.certified_ratio:.3f}.\n{Costs()}\n{model}")
     header("Job", "Nodes", "Draws", "Passes", "Sampling, CPU s", "Passes, CPU s", "Driver's own work, s")

@@ -63,7 +63,7 @@ def test_a_machine_is_narrowed_while_others_hold_its_cpus(shows_free_cpus, narro
 
 def test_machines_hand_the_graph_on_to_each_other():
     trial = Trial([Node() for _ in range(64)])
-    trial.draw(40_000)
+    trial.draw(40_000, tallied=False)
     assert max(node.tasks[1][0] for node in trial.cluster.nodes.values()) < 12 * COPY_SECONDS
     assert trial.cluster.links["head"].sent < 12 * GRAPH.nbytes
 
