@@ -57,10 +57,12 @@ def groups(answers: Answers) -> Table:
     """Return the groups, from the least reached up."""
     each, units = answers.groups_by_share, answers.units
     floors = [f"{100 * group.floor:g} %" if group.floor else "" for group in each]
+    # Beside a bound in tenths, the estimate has tenths too, lest it seem the smaller.
+    reached = [percent(g.share.estimate) if any(floors) else share(g.share.estimate, 1) for g in each]
     return _table(
         {
             "Group": [answers.safe(group.name) for group in each],
-            "Reached": [share(group.share.estimate, 1) for group in each],
+            "Reached": reached,
             "Proven": [percent(group.share.lower) for group in each] if any(floors) else None,
             "Floor": floors if any(floors) else None,
             "People": [f"{group.size:,}" for group in each],

@@ -65,7 +65,7 @@ def test_standard_output_and_the_largest_ids(capfd):
 @pytest.mark.parametrize(
     ("name", "counts", "message"),
     [
-        ("edges.txt", {"node_count": 3, "edge_count": 7}, "room for 6 arcs"),
+        ("edges.txt", {"node_count": 3, "edge_count": 7}, "room for 6 links"),
         ("edges.txt", {"node_count": 1, "edge_count": 1}, "node_count must .* not 1"),
         ("edges.txt", {"node_count": 2**31, "edge_count": 1}, "2,147,483,646"),
         ("edges.txt", {"node_count": 3, "edge_count": 0}, "edge_count must .* not 0"),
