@@ -71,17 +71,25 @@ def _say_not_kept(reason: str) -> None:
     )
 
 
+@cache
+def _processor(codegen: Any) -> Any:
+    return codegen.magic_tuple()
+
+
 class KernelCache(NullCache):
     """What numba asks for a kernel's machine code before it compiles, and hands the code to afterwards."""
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
+        self._names: dict[tuple[Any, ...], str] = {}
 
     def path(self, argument_types: Sequence[Any]) -> Path | None:
-        processor = self._kernel.targetctx.codegen().magic_tuple()
-        settings = str(numba.config.OPT), numba.config.BOUNDSCHECK
-        digest = specialisation_digest(self._kernel, argument_types, processor, settings, TOOLCHAIN)
-        return (folder := cache_folder()) and folder / f"{self._kernel.__name__}-{digest}{SUFFIX}"
+        if (key := tuple(argument_types)) not in self._names:
+            processor = _processor(self._kernel.targetctx.codegen())
+            settings = str(numba.config.OPT), numba.config.BOUNDSCHECK
+            digest = specialisation_digest(self._kernel, key, processor, settings, TOOLCHAIN)
+            self._names[key] = f"{self._kernel.__name__}-{digest}{SUFFIX}"
+        return (folder := cache_folder()) and folder / self._names[key]
 
     def holds(self, argument_types: Sequence[Any]) -> bool:
         return bool((path := self.path(argument_types)) and os.path.exists(path))

@@ -18,8 +18,8 @@ BENCHMARKS = {  # name: module.function
     "high": "solving.high_target",
     "options": "options.campaign_options",
     "fairness": "rules.fairness",
-    "rule-ratios": "rules.ratios",
-    "rule-scale": "rules.scale",
+    "rules": "rules.ratios",
+    "rules-scale": "rules.scale",
     "startup": "startup.startup",
     "fresh": "startup.fresh",
     "cascades": "peers.cascades",
@@ -35,7 +35,7 @@ parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; by default, all")
 parser.add_argument("--subsim", help="the path of a SUBSIM binary; PyNetIM is measured if it is installed")
 parser.add_argument("--pacim", help="the path of PaC-IM's binary, IM")
-parser.add_argument("--saturate", help="the folder of Saturate's code, for `fairness`")
+parser.add_argument("--saturate", help="the folder of a checkout of yhwang1990/code-bsm-release")
 parser.add_argument("--graph", action="append", help="race on this one only, such as DBLP or DBLPx10")
 parser.add_argument("--target", type=float, help="in place of the benchmark's own")
 parser.add_argument("--problems", default="0-299", help="the numbers that `spread` draws")
