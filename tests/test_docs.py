@@ -72,3 +72,20 @@ def test_every_flag_is_documented():
 
 def test_only_the_developers_page_names_the_data_beside_the_clone():
     assert [page.name for page in PAGES if "../shared" in page.read_text()] == ["development.md"]
+
+
+def test_the_layout_table_has_every_part_of_the_package_and_no_other():
+    table = re.search(r"^\| In `distivm/`.*?\n\n", (ROOT / "docs/development.md").read_text(), re.S | re.M)[0]
+    listed = {
+        name for row in table.splitlines()[2:-1] for name in re.findall(r"`(\w+)/?`", row.split("|")[1])
+    }
+    parts = {path.relative_to(ROOT / "distivm").parts[0] for path in ROOT.glob("distivm/**/*.py")}
+    assert listed == {part.removesuffix(".py") for part in parts} - {"__init__", "__main__"}
+
+
+def test_every_file_that_the_developers_page_names_exists():
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/development.md").read_text())
+    assert named
+    assert [
+        name for name in named if not any(ROOT.glob(f"distivm/**/{name}")) and not (ROOT / name).exists()
+    ] == []
