@@ -18,7 +18,7 @@ _ROUNDS = 20  # the mean has settled to about a percent by then
 # The gamma shapes tried. At the last, items still differ by an eighth: a learned probability is no surer.
 _SHAPES = 2.0 ** np.arange(-2, 6.5, 0.5)
 # Where the log says little, items differ by half their mean. Each squared doubling away costs so many nats.
-_USUAL_SHAPE, _DOUBT = 4.0, 0.125
+_USUAL_SHAPE, _PENALTY = 4.0, 0.125
 _PRIOR_COUNT = 0.5  # keeps a mean above 0 where nothing succeeded
 
 
@@ -73,7 +73,7 @@ def _likeliest_shape(counts: np.ndarray, expected: np.ndarray, shapes: np.ndarra
     """Return the shape under which these negative binomial counts are likeliest."""
     best, highest = shapes[-1], -math.inf
     for shape in shapes:
-        likelihood = -len(counts) * math.lgamma(shape) - _DOUBT * math.log2(shape / _USUAL_SHAPE) ** 2
+        likelihood = -len(counts) * math.lgamma(shape) - _PENALTY * math.log2(shape / _USUAL_SHAPE) ** 2
         for at in range(len(counts)):
             likelihood += math.lgamma(counts[at] + shape) - shape * math.log1p(expected[at] / shape)
             likelihood -= counts[at] * math.log(expected[at] + shape)

@@ -20,7 +20,8 @@ from distivm.runtime.threads import ThreadPool
 # Blocks depend on the graph alone, so sums over them do not depend on the number of threads.
 _BLOCK_ARCS = 1 << 13  # at the least: fewer would cost more in calls than threads save
 _MOST_BLOCKS = 128  # enough to keep many threads busy to the end
-_ROOM = 64  # causes for each adoption of a block. It is address space only; with more, the scan is repeated
+# Room is made for so many causes an adoption, and takes no memory unused. With more, a block is rescanned.
+_ROOM = 64
 
 
 class Causes(NamedTuple):
@@ -77,7 +78,11 @@ def _scan(
     causes: Causes,
     counted: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> tuple[int, int, int, int, int, int]:
-    """Walk each row's sources' items. An item's mark is ~adoption if the row adopted it, else a stamp."""
+    """For each row, go through the items that its sources adopted.
+
+    An item's cell in `marks` is ~adoption, and so negative, if the row adopted it. Else it is 1 + the last
+    row that was exposed to it, so that no cell has to be cleared between rows.
+    """
     offsets, sources = graph
     owned, items, times, starts = history
     trials, unprompted, cause_counts = counted
@@ -156,7 +161,7 @@ def gather(graph: Graph, history: History, rows: np.ndarray, window: float, pool
             (trials, unprompted, cause_counts),
         )
         if pairs > len(causes.adoptions):
-            marks().fill(0)  # of these rows' stamps
+            marks().fill(0)  # or the second scan would find these rows exposed already
             return scan(block, pairs)
         for array, size in zip(causes[:4], (listed, listed, listed, pairs), strict=True):
             array.resize(size, refcheck=False)

@@ -15,7 +15,7 @@ from distivm.runtime.threads import ThreadPool
 
 # With no trial at all, every arc gets 0.5 / 50: the middle level of trivalency.
 _PRIOR_SUCCESSES, _PRIOR_TRIALS = 0.5, 50.0
-_UNYIELDING = 1e30  # a strength that leaves every arc at its prior
+_INFINITE_STRENGTH = 1e30  # leaves every arc at its prior
 
 
 class Strengths(NamedTuple):
@@ -117,8 +117,8 @@ def fit(
         )
         return fit_factors(won, prior.rate * tried, as_source, strengths.influence)
 
-    start = start or Prior(constant_probability(evidence), np.ones(count), np.ones(count), _UNYIELDING)
-    prior = start._replace(strength=_UNYIELDING)  # no arc has been credited with a success yet
+    start = start or Prior(constant_probability(evidence), np.ones(count), np.ones(count), _INFINITE_STRENGTH)
+    prior = start._replace(strength=_INFINITE_STRENGTH)  # no arc has been credited with a success yet
     for number in range(1, rounds + 1):
         on_round(number)
         out_of, into = share(prior)

@@ -40,7 +40,11 @@ def _score(
     losses: np.ndarray,
     bins: np.ndarray,
 ) -> None:
-    """An item's cell holds the row's adoption + 1, then the hazard, count and timeliness of its causes."""
+    """Add each forecast of a block to the four `losses` and to its bin.
+
+    For the row at hand, an item's four `cells` hold: 1 + the row's adoption of it, or 0; the total hazard of
+    the sources that adopted it earlier; their number; and how many of them were within the window.
+    """
     offsets, sources = graph
     owned, items, times = history
     probabilities, constant, unaided, window = model

@@ -15,7 +15,8 @@ from distivm.learning.fitting import Fit, Strengths
 from distivm.runtime.threads import ThreadPool
 
 _STRENGTHS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 32.0, 256.0)
-_DOUBT = 0.25  # the loss, in nats, that each doubling away from the start must save; small logs stay near it
+# The loss, in nats, that each doubling away from the start must save. It keeps small logs near the start.
+_PENALTY = 0.25
 _SWEEPS = 2
 
 
@@ -60,7 +61,7 @@ def tune(validations: Sequence[Validation], start: Strengths, pool: ThreadPool) 
     @cache
     def loss(strengths: Strengths) -> float:
         doublings = np.abs(np.log2(strengths) - np.log2(start)).sum()
-        return sum(each.loss(strengths) for each in validations) + _DOUBT * doublings
+        return sum(each.loss(strengths) for each in validations) + _PENALTY * doublings
 
     best = start
     for level in Strengths._fields * _SWEEPS:
