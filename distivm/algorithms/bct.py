@@ -10,11 +10,12 @@ source, and the two departures that let it run on the paper's settings.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from distivm.algorithms.heuristics import log_binomial, most_seeds
-from distivm.algorithms.truncation import Cut, anchored, find_cut, stops_of
+from distivm.algorithms.truncation import Cut, anchored, counted_worth, find_cut, stops_of
 from distivm.coverage.index import MAX_SAMPLES
 from distivm.engine.loop import Algorithm
 from distivm.engine.run import Run, Sampling
@@ -49,9 +50,10 @@ def run_round(run: Run, plan: BctPlan) -> tuple[float, BctPlan]:
     # Smaller rounds lead up to the first Λ samples, so that a time limit finds an answer.
     size = plan.next_size or min(_FIRST_PILOT, first)
     run.grow(size, NodeMasks(run.bitmap(stops_of(run, cut))) if cut else None)
-    selection = run.select(plan.rate, cut.anchors if cut else None)
-    if cut and (cut := anchored(run, cut, selection.seeds, selection.score)) is not plan.cut:
-        selection = run.select(plan.rate, cut.anchors)
+    if cut:
+        selection, cut = anchored(run, cut, partial(run.select, plan.rate), partial(counted_worth, run))
+    else:
+        selection = run.select(plan.rate)
     touched = round(selection.gains.sum() / (selection.shortlist.unit or 1.0)) + run.index.cut
     state.claims = {"estimate": selection.score, "threshold": threshold, "touched": touched}
     if touched >= threshold or (size >= first and not touched) or size == MAX_SAMPLES or not run.mass:

@@ -6,10 +6,15 @@ import numpy as np
 
 from distivm.engine.run import Run
 from distivm.executors.executor import Span
+from distivm.runtime.arrays import read_only
 from distivm.runtime.streams import stream_key
 from distivm.sampling.cascade_task import Cascading, extended
 from distivm.sampling.forward import Cascades, run_cascades, without_chance
 from distivm.sampling.tally import Tally
+
+_IGNITIONS = 768  # cascades, for a standard error under 2 %
+_BLOCK_SHARE = 2  # seeds are added in blocks of 1 / this of those before, whose share goes by their arcs
+_FEW_PEOPLE, _PEOPLE_A_SEED = 256, 16  # a cascade that goes further has met a sure node, if it ever will
 
 
 class Simulated(NamedTuple):
@@ -33,6 +38,27 @@ def simulate(
         context.heartbeat.begin(f"Simulating {count - first:,} cascades")
         batches = executor.run(Cascading(key, count), (np.sort(seeds),), hits, Span(first, count))
         return Simulated(*extended(Cascades(np.empty(0), np.empty(0, np.uint32)), count, batches))
+
+
+def ignition_shares(run: Run, seeds: np.ndarray, sure_nodes: np.ndarray) -> np.ndarray:
+    """Return each seed's chance of being the first whose word gets to these nodes of a giant cascade."""
+    marked = np.zeros(run.index.node_count)
+    marked[sure_nodes] = 1.0
+    spread, key = (
+        run.context.spread._replace(benefit=read_only(marked)),
+        stream_key(run.settings.random_seed, "ignition"),
+    )
+    shares, first, ignited = np.zeros(len(seeds)), 0, 0.0
+    degrees = run.instance.problem.graph.out_degree[seeds]
+    while first < len(seeds) and ignited < 1 - 1 / _IGNITIONS:
+        run.check()
+        stop = min(len(seeds), first + 1 + first // _BLOCK_SHARE)
+        early = spread._replace(most_people=_PEOPLE_A_SEED * stop + _FEW_PEOPLE)
+        outcomes = run_cascades(early, seeds[:stop], key, 0, _IGNITIONS, np.empty(0, np.int64))[0]
+        more = max(0.0, float((outcomes.benefit > 0).mean()) - ignited)
+        shares[first:stop] = more * degrees[first:stop] / max(int(degrees[first:stop].sum()), 1)
+        first, ignited = stop, ignited + more
+    return shares
 
 
 def sure_worth(run: Run, seeds: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distivm.algorithms.cascades import ignition_shares
 from distivm.engine.certificate import Answer
 from distivm.engine.limits import Stopped
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
@@ -24,7 +25,7 @@ _PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds
 _POOR_PRECISION = 0.05  # past this, the gains are reported as not measured
 _GIANTS_PRECISION = 0.025  # is enough, where more would take more members than the run itself
 _MISPLACED = 0.15  # of selection's bias: by about so much, a guess at how it lies along the order is wrong
-_FIRST_COUNT, _MOST_COUNT = 256, 1 << 16  # the most is also a tenth of the run's samples, if that is more
+_FIRST_COUNT, _MOST_COUNT = 64, 1 << 16  # the most is also a tenth of the run's samples, if that is more
 _UNAIDED_MEMBERS = 1 << 22  # what may be drawn in any case, where selection has no gains to offer
 
 
@@ -36,6 +37,7 @@ class _Fresh:
     uncut: np.ndarray  # those of them that selection would not have cut
     count: int = 0
     members: int = 0
+    ignition: np.ndarray | None = None  # each seed's share of the giants, where cascades have shown it
 
 
 def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
@@ -48,11 +50,15 @@ def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
         lists = (batch.samples for batch in batches if batch.samples is not None)
         return run.index.by_first_seed(seeds, lists)[:-1], sum(batch.stopped for batch in batches)
 
-    first = np.flatnonzero(~np.isin(seeds, run.inert))[
-        :1
-    ]  # a sample that holds this seed is its own, and can stop
-    every, stopped = hits(seeds[first])
-    every[first] += stopped
+    if answer.has_huge_giants and run.settings.steps is None:  # too dear to follow to the first seed in each
+        sure_nodes = answer.stops[~np.isin(answer.stops, run.coverage.given)]
+        fresh.ignition = ignition_shares(run, seeds, sure_nodes) if fresh.ignition is None else fresh.ignition
+        every, stopped = hits(sure_nodes)
+        every = every + stopped * fresh.ignition
+    else:  # a sample that holds the first seed is its own, and can stop there
+        first = np.flatnonzero(~np.isin(seeds, run.inert))[:1]
+        every, stopped = hits(seeds[first])
+        every[first] += stopped
     # The same samples again, cut as selection cut them, so that the difference is exact.
     uncut = hits(answer.stops)[0] if len(answer.stops) else every
     fresh.hits, fresh.uncut, fresh.count = fresh.hits + every, fresh.uncut + uncut, fresh.count + count
@@ -85,14 +91,9 @@ def _measure(run: Run, answer: Answer, fresh: _Fresh, sampled: float, *, hurried
         wanted = 1.1 * fresh.count * _error(answer, fresh, sampled) ** 2 * lacking
         if not answer.unit and fresh.members < _UNAIDED_MEMBERS:
             wanted = max(wanted, min(drawn, fresh.count * _UNAIDED_MEMBERS / (fresh.members + fresh.count)))
-        if _error(answer, fresh, sampled) <= _GIANTS_PRECISION:
-            wanted = min(
-                wanted, fresh.count * max(_UNAIDED_MEMBERS, run.index.members / 2) / (fresh.members or 1)
-            )
-        elif fresh.members > _UNAIDED_MEMBERS:
-            wanted = min(
-                wanted, 1.3 * fresh.count * (_error(answer, fresh, sampled) / _GIANTS_PRECISION) ** 2
-            )
+        needed = 1.1 * fresh.count * (_error(answer, fresh, sampled) / _GIANTS_PRECISION) ** 2
+        affordable = fresh.count * max(_UNAIDED_MEMBERS, run.index.members / 4) / (fresh.members or 1)
+        wanted = min(wanted, max(needed, affordable))
         if wanted <= 1.2 * fresh.count or (hurried and not has_time_to_finish(started)):
             return
         growth = 4 if hurried or fresh.hits.sum() < 30 else 64

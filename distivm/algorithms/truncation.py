@@ -3,26 +3,42 @@
 Where cascades are supercritical, a few samples hold nearly all members. A cut sample counts as touched by
 every set, so the upper bound holds however samples are cut, and validation cuts none. A cut is tight only
 while the seeds still set the giant cascade off. Selection cannot see that, so it is measured; if too many
-cut samples escape the seeds, the first seeds of the plan that made the cut become *anchors* of every answer.
+cut samples escape the seeds, the best buys for setting it off become *anchors*: the first seeds of the answer.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distivm.algorithms.cascades import simulate
+from distivm.algorithms.pilot import Pilot
+from distivm.coverage.selection import Selection
 from distivm.engine.run import Run
 from distivm.sampling.batches import combine
 from distivm.sampling.requests import NodeMasks
 from distivm.sampling.tally import COUNT, Tally
 
 LARGE_SAMPLE = 24  # members, on average, from which a cut can pay
+CUT_WORK = 6  # members, that a cut sample is followed for
 _FIRST_CASCADES, _CASCADES = 8, 64  # a few show whether any node may be sure, before the rest are run
-_MISSES = 0.3  # of what the target leaves: the share of cascades that may miss a sure node
+_MISSES, _MOST_SLACK = (
+    0.5,
+    0.1,
+)  # cascades may miss a sure node in this share of what the target leaves, or of this
 _WORTH_CUTTING = 0.3  # a cut must leave at most this share of the members
 _PROBE = 1024  # samples, to see what it leaves
 _FIRST_GIANTS, _GIANTS = 32, 256  # followed to their end, to see how many escape
 _ESCAPE = 0.002  # of the score: where more than this escapes, anchors are worth their cost
+_PILOT_MEMBERS, _LEAST_PILOT, _MOST_PILOT = 1 << 19, 12, 256  # of whole giants, to choose anchors by
+_CANDIDATES = 24  # for anchors, from the tangent; each time that these are used up, more are sought
+_SEARCHES = 4
+_OWN_SHARE = (
+    0.7  # of an anchor's worth alone that it is taken to add beside the giants, after luck and overlap
+)
+_LEAST_LOSS = 0.2  # of what it crowds out, which it is taken to cost in any case
+HUGE_GIANT = 4096  # members: from here on whole giants are dear, and there is seldom more than one of them
 
 
 @dataclass(frozen=True)
@@ -30,9 +46,8 @@ class Cut:
     nodes: np.ndarray  # a sample ends at the first of these
     reach: np.ndarray  # uint8: of _CASCADES cascades from the plan, those that reached each node
     giant: float  # the members of a sample that is cut, were it whole
-    plan: np.ndarray  # its seeds beyond the given ones, in the order picked
-    anchors: np.ndarray  # the first few of them, or none
-    escape: float = 0.0  # the share of the cut samples that the anchors miss
+    anchors: np.ndarray
+    escape: float = 0.0  # the share of the cut samples that the last seeds missed
 
     @property
     def chance_reached(self) -> np.ndarray:
@@ -56,19 +71,23 @@ def find_cut(run: Run, seeds: np.ndarray) -> Cut | None:
     central = np.setdiff1d(
         central[problem.graph.offsets[central + 1] - problem.graph.offsets[central] > 1], seeds
     )
-    hits, misses, done = Tally(index.node_count), int(_MISSES * min(1 - settings.target, 0.2) * _CASCADES), 0
-    for count in (_FIRST_CASCADES, _CASCADES):
+    giant, hits, done = index.members / int(index.counts.max()), Tally(index.node_count), 0
+    cascades = _CASCADES // 2 if giant >= HUGE_GIANT else _CASCADES
+    misses = int(_MISSES * min(1 - settings.target, _MOST_SLACK) * cascades)
+    for count in (_FIRST_CASCADES, cascades):
         if len(central):
             simulate(run, seeds, "cut", run.state.draws, count, hits, first=done)
-            central, done = central[hits.column(COUNT)[central] >= count - misses], count
+            reached, done = hits.column(COUNT)[central], count
+            central = central[reached >= max(count - misses, reached.max() - (count < cascades))]
     if not len(central):
         return None
-    cut = Cut(central, hits.column(COUNT).astype(np.uint8), 0.0, seeds[len(run.coverage.given) :], seeds[:0])
+    reach = (hits.column(COUNT) * (_CASCADES // cascades)).astype(np.uint8)
+    cut = Cut(central, reach, giant, seeds[:0])
     probe = replace(run.make_draw("probe", run.state.draws, _PROBE), least=index.node_count + 1)
     left = combine(list(run.perform(probe, NodeMasks(run.bitmap(stops_of(run, cut))), "to judge a cut")))
     if left.members / _PROBE > _WORTH_CUTTING * index.members / index.size:
         return None
-    return replace(cut, giant=index.members / int(index.counts.max()))
+    return cut
 
 
 def _escape(run: Run, cut: Cut, seeds: np.ndarray, tolerated: float) -> float:
@@ -81,20 +100,74 @@ def _escape(run: Run, cut: Cut, seeds: np.ndarray, tolerated: float) -> float:
             for stops in (np.append(seeds, cut.nodes), seeds)
         )
         escape = min(1.0, (cut_or_touched - touched) / (count * share))
-        if escape > tolerated + 2 / _FIRST_GIANTS:
+        if escape > tolerated + 2 / _FIRST_GIANTS and not len(cut.anchors):
             break
     return escape
 
 
-def anchored(run: Run, cut: Cut, seeds: np.ndarray, score: float) -> Cut:
-    """Return the cut as it is if the seeds touch its samples, and else with enough anchors to see to that."""
-    tolerated = _ESCAPE * score * run.index.size / (run.mass * run.index.cut or 1.0)
-    if len(cut.anchors) or _escape(run, cut, seeds, tolerated) <= tolerated:
-        return cut
-    given, count = run.coverage.given, 1
-    least = _escape(run, cut, np.append(given, cut.plan), 1.0)
-    while count < len(cut.plan):
-        if (escape := _escape(run, cut, np.append(given, cut.plan[:count]), least)) <= least + tolerated:
-            return replace(cut, anchors=cut.plan[:count], escape=escape)
-        count *= 2
-    return replace(cut, anchors=cut.plan, escape=least)
+def _anchors(run: Run, cut: Cut, selection: Selection, worth: np.ndarray) -> np.ndarray:
+    """Choose anchors greedily, while each adds more than the picks that it crowds out.
+
+    `worth` is each node's beside the giants.
+    """
+    index, cost, budget = run.index, run.coverage.cost, run.coverage.budget
+    giants = min(max(_PILOT_MEMBERS / cut.giant, _LEAST_PILOT), _MOST_PILOT)
+    count = math.ceil(min(giants * index.size / index.cut, 4 * index.size))
+    pilot = Pilot(run, "anchors", count, stops_of(run, None), only_with=cut.nodes)
+    unit, anchors = run.mass * index.cut / index.size / max(pilot.size, 1), list[int]()
+    anchored, by_picks, left = np.zeros(pilot.size), pilot.exposures(selection.seeds), budget
+    spent = np.append(0.0, selection.shortlist.cost[selection.picks]).cumsum()
+    gained = np.append(0.0, selection.pick_gains).cumsum()
+
+    def kept(money: np.ndarray | float) -> np.ndarray:
+        """The picks keep what is left of the money, and that share of their exposure."""
+        return np.multiply.outer(np.minimum(1.0, money / (spent[-1] or 1.0)), by_picks)
+
+    usable = cost > 0
+    usable[selection.seeds] = False
+    for _ in range(_SEARCHES):
+        nodes, found = np.flatnonzero(usable & (cost <= left)), len(anchors)
+        merits = unit * pilot.slopes(anchored + kept(left))[nodes] / cost[nodes]
+        merits += np.minimum(_OWN_SHARE * worth[nodes] / cost[nodes], selection.rate)
+        nodes = nodes[np.argsort(-merits, kind="stable")[: _CANDIDATES + len(anchors)]]
+        added = np.array([pilot.exposures(node[None]) for node in nodes]).reshape(len(nodes), pilot.size)
+        while (fits := usable[nodes] & (cost[nodes] <= left)).any():
+            after = (left - cost[nodes]).clip(0)
+            gains = unit * (np.exp(-anchored - kept(left)) - np.exp(-anchored - added - kept(after))).sum(
+                axis=1
+            )
+            crowded_out = np.interp(left, spent, gained) - np.interp(after, spent, gained)
+            losses = np.maximum(crowded_out - _OWN_SHARE * worth[nodes], _LEAST_LOSS * crowded_out)
+            best = int(np.where(fits, (gains - losses) / cost[nodes], -np.inf).argmax())
+            if gains[best] <= max(losses[best], _ESCAPE * selection.score * cost[nodes[best]] / budget):
+                break
+            anchors.append(int(nodes[best]))
+            anchored, left, usable[nodes[best]] = (
+                anchored + added[best],
+                budget - math.fsum(cost[anchors]),
+                False,
+            )
+        if len(anchors) == found:
+            break
+    return np.array(anchors, np.int64)
+
+
+def anchored(
+    run: Run, cut: Cut, choose: Callable[[np.ndarray], Selection], worth: Callable[[], np.ndarray]
+) -> tuple[Selection, Cut]:
+    """Choose seeds after the cut's anchors, and find it some if too many of its samples escape them.
+
+    `worth` gives each node's worth alone on the samples that are not cut.
+    """
+    selection = choose(cut.anchors)
+    tolerated = _ESCAPE * selection.score * run.index.size / (run.mass * run.index.cut or 1.0)
+    escape = _escape(run, cut, selection.seeds, tolerated)
+    if escape > tolerated and not len(cut.anchors) and len(anchors := _anchors(run, cut, selection, worth())):
+        del selection  # its lists make room for the next
+        selection, cut = choose(anchors), replace(cut, anchors=anchors)
+        escape = _escape(run, cut, selection.seeds, 1.0)
+    return selection, replace(cut, escape=escape)
+
+
+def counted_worth(run: Run) -> np.ndarray:
+    return run.coverage.certain + run.mass / run.index.size * run.index.counts

@@ -15,6 +15,7 @@ from distivm.sampling.sampler_graph import SamplerGraph, build_sampler_graph
 from distivm.settings import Settings
 
 ROUNDING = 4e-15  # the share of the budget forgiven, so that costs 0.1 and 0.2 fit in 0.3
+GRAIN_ERROR = 1e-14  # of a cost, from a whole multiple
 _MOST_RATIO = 1e305  # of benefit to cost, which floating point must hold
 
 
@@ -70,6 +71,25 @@ def total_cost(cost: np.ndarray, nodes: np.ndarray, budget: float) -> float:
     except OverflowError:
         return math.inf
     return budget if budget < total <= budget * (1 + 2 * ROUNDING) else total
+
+
+def cost_grain(cost: np.ndarray) -> float:
+    """Return an amount of which every cost is a whole multiple: the least cost, or 1, or else 0."""
+    least = float(cost.min(where=cost > 0, initial=np.inf))
+
+    def divides(grain: float, some: np.ndarray) -> bool:
+        with np.errstate(over="ignore", invalid="ignore"):
+            multiples = some[some < np.inf] / grain
+            return bool((np.abs(multiples - np.rint(multiples)) <= GRAIN_ERROR * multiples).all())
+
+    grains = (least, 1.0) if least < np.inf else ()
+    return next((grain for grain in grains if divides(grain, cost[:1024]) and divides(grain, cost)), 0.0)
+
+
+def spendable(budget: float, grain: float) -> float:
+    """Return the part of the budget that costs of this grain can use. No bound need allow for the rest."""
+    grains = budget / grain * (1 + 2 * GRAIN_ERROR) if grain else math.inf
+    return min(budget, math.floor(grains) * grain * (1 + 2 * GRAIN_ERROR)) if grains < math.inf else budget
 
 
 def can_add(instance: Instance) -> np.ndarray:

@@ -13,7 +13,7 @@ from distivm.coverage.selection import BudgetedCoverage, Estimate, Selection, ig
 from distivm.coverage.storage import Storage
 from distivm.engine.certificate import Answer, Certificate
 from distivm.engine.context import Context
-from distivm.engine.instance import out_of_reach, sampler_graph_of
+from distivm.engine.instance import cost_grain, out_of_reach, sampler_graph_of, spendable
 from distivm.engine.state import Plan, State
 from distivm.executors.executor import Executor, RowPass
 from distivm.runtime.pages import release_pages
@@ -53,7 +53,9 @@ class Run:
         )
         certain = self.unsampled if acceptance is None else self.unsampled * acceptance
         self.mass = self.tables.importance_mass
-        self.coverage = BudgetedCoverage(instance.cost, certain, self.mass, given, instance.spare)
+        self.cost_grain = cost_grain(instance.cost)
+        budget = spendable(instance.spare, self.cost_grain)
+        self.coverage = BudgetedCoverage(instance.cost, certain, self.mass, given, budget)
         self.given_worth = float(certain[given].sum())  # the part of every score that is not sampled
         self.inert = exact[problem.graph.out_degree[exact] == 0]  # seeds that are in no sample
         self.state = State(Certificate(delta, self.total_benefit), plan)

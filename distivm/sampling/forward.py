@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distivm.problem import MIXED, Problem
+from distivm.problem import MAX_NODES, MIXED, Problem
 from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.jit import bare_kernel, inline, kernel, prefetch
@@ -51,6 +51,7 @@ class Spread(NamedTuple):
     steps: int  # -1 for no limit
     organic: np.ndarray  # float64 for each node; empty if none adopts unprompted
     most_organic: float
+    most_people: int = MAX_NODES + 1  # an Independent Cascade ends soon after it has reached so many
 
     @property
     def node_count(self) -> int:
@@ -183,7 +184,7 @@ def _independent_cascade(spread: Spread, stream: np.uint64, state: _State, tail:
     active, queue, arcs, live, coins = state.active, state.queue, state.arcs, state.live, state.coins
     # The queue is followed as far as `ready`: the end of this step, if steps are counted.
     head, ready, steps_left, arc, end, work = 0, tail, spread.steps, 0, 0, 0
-    while steps_left != 0 and (head < ready or arc < end):
+    while steps_left != 0 and (head < ready or arc < end) and tail < spread.most_people:
         count = 0
         while count < _CHUNK and (head < ready or arc < end):
             if arc == end:

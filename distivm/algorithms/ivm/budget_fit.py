@@ -27,7 +27,6 @@ class BudgetFit:
         self._costs = cost[(cost > 0) & (cost < np.inf)]
         self._rate = 0.0  # at the margin of the last selection
         self.everything = float(self._costs.sum()) * (1 + 1e-9)
-        self.has_whole_costs = bool((self._costs == np.floor(self._costs)).all())
         self.given_cost = total_cost(cost, run.coverage.given, math.inf)
         self.may_turn_round = turning_work(run, plan) < math.inf
         self.spend(plan.budget)

@@ -1,33 +1,21 @@
 """A round's draw of selection samples: where they are cut, which members are listed, and at what prices."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from distivm.algorithms.ivm import planner
-from distivm.algorithms.ivm.plan import IvmPlan, Mixture
-from distivm.algorithms.truncation import stops_of
+from distivm.algorithms.ivm.plan import IvmPlan
+from distivm.algorithms.passes import exposure_to
+from distivm.algorithms.truncation import CUT_WORK, stops_of
 from distivm.coverage.index import MAX_SAMPLES
 from distivm.coverage.shortlist import worth_listing
 from distivm.engine.bounds import SIZES, size_at_least
 from distivm.engine.run import Run
 from distivm.runtime.arrays import read_only
-from distivm.sampling.exposure import ExposurePass
 from distivm.sampling.requests import NodeMasks, bitmap_of
 
 _MOST_PRICING_HAZARD = 0.5  # of one node: a sample that a single seed is likely to touch keeps a fair price
-
-
-def exposure_to(run: Run, mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
-    """Return each node's exposure, and the nodes for which it is not 0. No shares stand for whole seeds."""
-    work = ExposurePass(bitmap_of(mixture.nodes, run.index.node_count), mixture.nodes, mixture.shares)
-    exposed, values = map(
-        np.concatenate, zip(*run.over_rows(work, "Finding the seeds' contacts"), strict=True)
-    )
-    exposure = np.zeros(run.index.node_count, np.float32)
-    exposure[exposed] = values
-    return exposure, exposed
 
 
 def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
@@ -65,7 +53,7 @@ def draw_samples(run: Run, plan: IvmPlan) -> None:
         options["least"] = index.node_count + 1
     if prices := plan.prices:
         acceptance = 1.0 if run.instance.acceptance is None else run.instance.acceptance[prices.nodes]
-        exposure = exposure_to(run, replace(prices, shares=prices.shares * acceptance))[0]
+        exposure = exposure_to(run, prices.nodes, prices.shares * acceptance)[0]
         masks = masks._replace(exposure=read_only(exposure.clip(max=_MOST_PRICING_HAZARD)))
     if plan.afresh:
         run.start_afresh(plan.next_size)
@@ -79,6 +67,9 @@ def draw_samples(run: Run, plan: IvmPlan) -> None:
     if index.members:
         arcs = run.instance.problem.arc_count
         wanted = planner.first_size(
-            _seed_count(run), max(index.members / index.size, 1), arcs, run.settings.target
+            _seed_count(run),
+            max(index.members / index.size + CUT_WORK * index.cut / index.size, 1),
+            arcs,
+            run.settings.target,
         )
         run.grow(size_at_least(wanted), masks, **options)

@@ -6,6 +6,7 @@ that are fitted to the lists; and with every node smoothed, at the prices that t
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -90,11 +91,11 @@ def _bound_counts(
     )
 
 
-def _choose(run: Run, plan: IvmPlan, estimate: Estimate | None, plans: list[np.ndarray]) -> Selection:
+def _choose(
+    run: Run, plan: IvmPlan, estimate: Estimate | None, plans: list[np.ndarray], anchors: np.ndarray | None
+) -> Selection:
     """Run IGA after any anchors. Try the plans too, and the knapsack's if dear nodes pack badly."""
-    selection = run.select(
-        plan.smooth_rate if estimate else plan.rate, plan.cut.anchors if plan.cut else None, estimate
-    )
+    selection = run.select(plan.smooth_rate if estimate else plan.rate, anchors, estimate)
     with run.context.timing("selection"):
         knapsack = selection.shortlist.knapsack(selection.pinned_score, selection.shortlist.worth)
         if (packing := knapsack.pack(selection.budget)).whole is not None:
@@ -113,6 +114,7 @@ def answer_of(run: Run, plan: IvmPlan, selection: Selection, bias: float) -> Ans
         selection_bias=bias,
         pinned=selection.shortlist.pinned if unseen else 0,
         stops=truncation.stops_of(run, plan.cut),
+        has_huge_giants=plan.cut is not None and plan.cut.giant >= truncation.HUGE_GIANT,
     )
     return run.state.latest
 
@@ -148,15 +150,14 @@ def examine(
         if marginal_bias > planner.small_bias(run.settings.target) or better_bound:
             is_misled = misleads(run, smooth, counted.rate)
             estimate = None if is_misled else smooth.estimate
-    if selection is None or estimate or (plan.cut and len(plan.cut.anchors)):
-        selection = None  # its lists make room for the next
-        selection = _choose(run, plan, estimate, counted.plans)
-    if (
-        plan.cut
-        and (cut := truncation.anchored(run, plan.cut, selection.seeds, selection.score)) is not plan.cut
-    ):
-        plan, selection = replace(plan, cut=cut), None
-        selection = _choose(run, plan, estimate, [])
+    if plan.cut or estimate or selection is None:
+        selection, choose = None, partial(_choose, run, plan, estimate, counted.plans)  # its lists make room
+        if plan.cut:
+            worth = partial(truncation.counted_worth, run) if estimate is None else lambda: estimate.worth
+            selection, cut = truncation.anchored(run, plan.cut, choose, worth)
+            plan = replace(plan, cut=cut)
+        else:
+            selection = choose(None)
 
     bias = guess_selection_bias(
         run, selection, smooth_variance(selection, plan.exposure_variance) if estimate else None

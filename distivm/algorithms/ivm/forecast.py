@@ -15,6 +15,7 @@ FADING = 0.8  # selection bias falls with this power of the samples
 _SELECTION_WORK = 1.6  # for each member of a selection sample, with its tally and its share of choosing
 _ROUND_WORK = 1 << 16  # of a round's selections, and one more for every two nodes
 _LEAST_GROWTH = 1.4  # a round costs a selection, so smaller steps would waste more than they save
+_MOST_NOISE = 1.5  # times what the seeds' own samples would have
 _SAFETY = 1.15  # times a validation's expected loss
 _HIGH_AIM = 1 / 30  # of what the ratio leaves, kept in hand: a near miss costs a whole further step
 
@@ -37,19 +38,25 @@ def worth_at(findings: Findings, size: int) -> float:
     return findings.score - findings.escaped - findings.selection_bias * (1 + _bias_left(findings, size)) / 2
 
 
+def _noise(findings: Findings, bound: BoundSeen, value: float, size: int) -> float:
+    unit, tail = findings.importance_mass / size, bound.log_inverse_delta
+    exact = bound.exact + float(surely_rooted(bound.root_masses, unit).sum())
+    hits = min(max(value - exact, 0.0) / unit, size)
+    untouched = 1 - hits / size
+    return unit * (2 / 3 * tail * untouched + math.sqrt(2 * tail * hits * untouched + tail * tail / 9))
+
+
 def bound_at(findings: Findings, bound: BoundSeen, size: int) -> float:
     """Return what this bound on scores should say of the optimum, on so many samples."""
     limit = findings.score - findings.selection_bias / 2
     least = bound.value * min(1.0, limit / (bound.attained or limit or 1.0))
     value = least + (bound.value - least) * _bias_left(findings, size)
-    unit, tail = findings.importance_mass / size, bound.log_inverse_delta
-    if not unit:
+    if not findings.importance_mass:
         return value
-    exact = bound.exact + float(surely_rooted(bound.root_masses, unit).sum())
-    hits = min(max(value - exact, 0.0) / unit, size)
-    variance = hits * (1 - hits / size)
-    return value + unit * (
-        2 / 3 * tail * (1 - hits / size) + math.sqrt(2 * tail * variance + tail * tail / 9)
+    # The optimum may have a larger sampled part than the seeds, which this round's own noise shows.
+    seen = (bound.upper - bound.value) / (_noise(findings, bound, bound.value, findings.size) or 1.0)
+    return value + _noise(findings, bound, value, size) * (
+        min(max(seen, 1.0), _MOST_NOISE) if seen < math.inf else 1.0
     )
 
 

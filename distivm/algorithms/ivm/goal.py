@@ -67,7 +67,7 @@ def _least_cost(run: Run, fit: BudgetFit, examination: Examination, goal: float,
         for knapsack in bound.knapsacks:
             knapsack = worth_knapsack(run, bound, knapsack, goal, picks) if noise else knapsack
             least = max(least, knapsack.cheapest(goal, examination.plan.budget))
-    return math.ceil(least * (1 - 1e-9)) if fit.has_whole_costs else least
+    return max(least, math.ceil(least / grain * (1 - 1e-9)) * grain) if (grain := run.cost_grain) else least
 
 
 def _prove(

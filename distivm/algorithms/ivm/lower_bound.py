@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from distivm.algorithms.cascades import simulate
-from distivm.algorithms.ivm.draws import exposure_to
 from distivm.algorithms.ivm.forecast import ROOT_WORK, Validation
-from distivm.algorithms.ivm.plan import IvmPlan, Method, Mixture, Way
+from distivm.algorithms.ivm.plan import IvmPlan, Method, Way
+from distivm.algorithms.passes import exposure_to
 from distivm.algorithms.truncation import LARGE_SAMPLE
 from distivm.engine.bounds import mean_lower
 from distivm.engine.certificate import Answer
@@ -31,7 +31,7 @@ _EXPOSING_ARCS, _EXPOSING_NODES, _EXPOSING_CALLS = (
     1 << 13,
 )  # so many of each for a member; and its calls
 _EXPOSURE_WORK = 1.15  # for each member
-_TURNING_ARCS, _CASCADE_ARCS, _CASCADE_NODES = 3, 14, 2  # so many of each for a member
+_TURNING_ARCS, _CASCADE_ARCS, _CASCADE_NODES = 3, 20, 0.8  # so many of each for a member
 _MOST_TURNED_ARCS = 1 << 27  # at 8 bytes each
 _USUAL_VARIANCE = 0.4  # of a sample by exposure, over a plain one's
 _LARGE_VARIANCE = 0.9  # the same for large samples, whose size decides most of their score
@@ -143,7 +143,7 @@ def _by_exposure(run: Run, answer: Answer, validation: Validation, log_inverse_d
         run.instance.problem.benefit,
         run.settings.steps,
     )
-    exposure, exposed = exposure_to(run, Mixture(np.sort(seeds)))
+    exposure, exposed = exposure_to(run, np.sort(seeds))
     exposure[seeds] = SEED
     hazards = exposure[exposed].clip(0).astype(float)
     exact = float(benefit[seeds].sum()) - float((benefit[exposed] * np.expm1(-hazards)).sum())

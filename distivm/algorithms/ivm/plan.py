@@ -1,6 +1,6 @@
 """What passes between a round and the planner: what the round showed, and how the next is to be played."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
@@ -14,7 +14,7 @@ class Mixture:
     """Plans, blended: the share of each node that is recruited."""
 
     nodes: np.ndarray  # ascending
-    shares: np.ndarray = field(default_factory=lambda: np.empty(0))
+    shares: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class BoundSeen:
     log_inverse_delta: float
     exact: float  # the part of the seeds' score that is never sampled
     root_masses: np.ndarray  # of those seeds whose own samples count as exact too, once they are many
-    is_forecast: bool = False  # it was not worked out, and the score stands for it
+    upper: float  # that it proves of the optimum; inf if it was not worked out, and the score stands for it
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,7 @@ class Findings:
     seeds: np.ndarray  # beyond the given ones
     score: float
     escaped: float  # the part of the score that is cut samples which the seeds miss
+    anchors_loss: float  # what the score would gain without any anchors
     free_score: float  # the part that is cut samples, and so the same for every set
     selection_bias: float  # by how much the score exceeds the seeds' true worth: guessed, or measured
     counted_bias: float  # the share of the counted score that is selection bias

@@ -12,7 +12,7 @@ import numpy as np
 from distivm.algorithms.ivm import forecast
 from distivm.algorithms.ivm.forecast import Validation
 from distivm.algorithms.ivm.plan import Findings, Fit, IvmPlan, Method, Mixture
-from distivm.algorithms.truncation import LARGE_SAMPLE, Cut
+from distivm.algorithms.truncation import HUGE_GIANT, LARGE_SAMPLE, Cut
 from distivm.engine.bounds import optimum_upper, size_at_least
 from distivm.result import Round
 
@@ -29,10 +29,14 @@ _LARGEST_SIZE, _SAMPLES_AN_ARC = 1 << 31, 64  # a run ends at the greater of the
 WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
 _LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 
+
+# Whole samples are drawn where a cut costs this much of what the target leaves; or, if they are cheap, of the score.
+_MOST_CUT_LOSS, _SMALL_CUT_LOSS = 0.6, 0.015
+
 # The smooth bound and its estimate.
 _SMALL_BIAS = 0.015  # of the score: below it, the smooth estimate's own bias is the greater
 LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a smooth bound so far off, its estimate pays only against so much bias
-_GAP_SHARE = 0.4  # of what the target leaves: a wider gap between score and bound is worth prices
+_GAP_SHARE = 0.6  # of what the target leaves: a wider gap between score and bound is worth prices
 _GIANT_SAMPLE = 256  # members, on average, from which counts mislead so much that prices are fitted at once
 _MOST_FITTED_SEEDS = 256  # with more, the last seeds' own exposures are good prices
 _PILOT_MEMBERS, _MOST_PILOT_MEMBERS, _PILOT_SHARE = 1 << 20, 1 << 23, 16  # or 1 / this of the next draw's
@@ -53,6 +57,7 @@ _LOOK = 1 / 4  # of a round's work, to see whether the seeds are better than was
 # A ratio can be proved for seeds that luck has a hand in. From this target up, and up to so many members
 # (about a second), a run goes on until luck should cost them no more than this share.
 _POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.006
+_LEAST_CHOSEN = 0.15  # that share is of what the choice adds to the cut samples, or of this much of the score
 _NEAR = 1.2  # a size that is short of that by less is not worth a further round
 
 # Giving up.
@@ -122,7 +127,9 @@ def reachable_ratio(target: float, ceiling: float | None, members: int) -> float
 
 def samples_for_regret(findings: Findings) -> int:
     """Return the size under which the seeds should not be accepted, as better ones are cheap to have."""
-    regret = findings.regret / (findings.score - findings.free_score or 1.0)
+    regret = findings.regret / (
+        max(findings.score - findings.free_score, _LEAST_CHOSEN * findings.score) or 1.0
+    )
     cheap = _POLISHING_MEMBERS / max(findings.members, findings.size, 1)
     return (
         int(findings.size * min(regret / _MOST_REGRET, cheap)) if findings.target >= _POLISHING_TARGET else 0
@@ -202,7 +209,7 @@ def _can_price(plan: IvmPlan, findings: Findings) -> bool:
 
 def _gap(findings: Findings) -> float:
     return 1 - findings.score / (
-        min(bound.value for bound in findings.bounds if not bound.is_forecast) or 1.0
+        min(bound.value for bound in findings.bounds if bound.upper < math.inf) or 1.0
     )
 
 
@@ -214,12 +221,12 @@ def wants_prices(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
 
 
 def _is_crowded(findings: Findings) -> bool:
-    return findings.share_left < 1 - _GAP_SHARE * (1 - findings.target)
+    return findings.share_left < 1 - (1 - findings.target) / 2
 
 
 def pilot_size(plan: IvmPlan, findings: Findings) -> int:
     """Return the samples to fit prices on, or 0 if the prices in hand, or the last seeds' own, will do."""
-    if not findings.can_fit or len(findings.seeds) > _MOST_FITTED_SEEDS:
+    if plan.cut or not findings.can_fit or len(findings.seeds) > _MOST_FITTED_SEEDS:
         return 0
     each = max(findings.members / findings.size, 1.0)
     members = max(_PILOT_MEMBERS, _LEAST_PILOT * each, plan.next_size * each / _PILOT_SHARE)
@@ -243,8 +250,15 @@ def after_new_cut(plan: IvmPlan, cut: Cut | None) -> IvmPlan:
 
 
 def should_uncut(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
-    escapes = findings.escaped > (1 - findings.target) / 2 * findings.score
-    return plan.cut is not None and (escapes or (at_gap and not _can_price(plan, findings)))
+    if plan.cut is None:
+        return False
+    slack, loss = 1 - findings.target, (findings.escaped + findings.anchors_loss) / (findings.score or 1.0)
+    most_loss = (
+        _MOST_CUT_LOSS * slack
+        if plan.cut.giant >= HUGE_GIANT
+        else min(_MOST_CUT_LOSS * slack, _SMALL_CUT_LOSS)
+    )
+    return loss > max(most_loss, findings.counted_bias) or (at_gap and not _can_price(plan, findings))
 
 
 def _is_smooth_lower(findings: Findings, size: int) -> bool:

@@ -51,7 +51,7 @@ def _seen(run: Run, bound: ScoreBound, attained: float, picks: np.ndarray) -> Bo
         log_inverse_delta=upper_bound.log_inverse_delta(run, bound),
         exact=run.given_worth + float(upper_bound.exact_part(run, bound, picks).sum()),
         root_masses=upper_bound.root_masses(run, bound, picks),
-        is_forecast=not bound.knapsacks,
+        upper=upper_bound.bound_optimum(run, bound, picks) if bound.knapsacks else math.inf,
     )
 
 
@@ -92,6 +92,9 @@ def findings_of(
         seeds=picks,
         score=score,
         escaped=escaped,
+        anchors_loss=max(0.0, counted.score * (1 - counted.bias) - score)
+        if counted and plan.cut and len(plan.cut.anchors)
+        else 0.0,
         free_score=free_score(run),
         selection_bias=bias,
         counted_bias=counted.bias if counted else 0.0,
@@ -101,7 +104,7 @@ def findings_of(
         share_left=counted.share_left if counted else 1.0,
         smooth_misleads=choice.smooth_misleads,
         bounds=seen,
-        upper=upper_bound.bound_optimum(run, bounds, picks),
+        upper=min(bound.upper for bound in seen),
         ceiling=ceiling,
         ways=lower_bound.reverse_ways(run, plan, choice.seeds, score - escaped - bias),
         lower_log_inverse_delta=run.certificate.next_log_inverse_delta,

@@ -97,7 +97,7 @@ def plan_next_round(run: Run, plan: IvmPlan, findings: Findings, aim: float, *, 
     if not (wants_prices or plan.prices):
         return plan
     if size := planner.pilot_size(plan, findings):
-        fit = fit_prices(run, plan, findings.seeds, size)
+        fit = fit_prices(run, findings.seeds, size)
         return cut_by(fit.seeds) or planner.with_prices(plan, findings, fit)
     return plan if plan.fit else planner.with_prices(plan, findings, None)
 

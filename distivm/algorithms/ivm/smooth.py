@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from distivm.algorithms.ivm.plan import IvmPlan
+from distivm.algorithms.passes import fixed_point_sums
 from distivm.coverage.knapsack import Knapsack
 from distivm.coverage.selection import FLOOR_SHARE, Estimate, first_floor
 from distivm.coverage.shortlist import nodes_over_floor
 from distivm.engine.run import Run
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
-from distivm.sampling.arc_pass import SUMS, ArcPass
 from distivm.sampling.exposure import CHANCE_ONE
-from distivm.sampling.tally import DISCOUNT, LEFT_OUT, LEFT_OUT_ONE, PASSING, PRICE_ONE, Tally
+from distivm.sampling.tally import DISCOUNT, LEFT_OUT, LEFT_OUT_ONE, PASSING, PRICE_ONE
 
 # Triangles make the smooth worth about a tenth wrong, node by node. A count is as good at so many.
 TRUSTED_COUNT = 100
@@ -35,18 +35,6 @@ class Smooth:
     worth: np.ndarray  # at the samples' prices; too high on average, if anything
     alone: np.ndarray | None  # the same at price 1, unless the seeds are chosen already
     estimate: Estimate | None  # that and the count, each weighed by its precision
-
-
-def _pass(run: Run, *values: np.ndarray) -> tuple[np.ndarray, float]:
-    sums, work = Tally(run.index.node_count), ArcPass.fitting(values[0])
-    run.over_rows(work, "Passing over the arcs", values, sums)
-    return sums.column(SUMS), work.scale
-
-
-def sum_over_arcs(run: Run, *values: np.ndarray) -> np.ndarray:
-    """Return, for each node, the sum over its arcs that sampling/arc_pass.py describes."""
-    sums, scale = _pass(run, *values)
-    return sums / scale
 
 
 def _unsampled(run: Run) -> np.ndarray:
@@ -93,7 +81,7 @@ def smooth_worth(run: Run, plan: IvmPlan) -> Smooth:
     benefit, left_out = read_only(run.instance.winnable), columns.get(LEFT_OUT, index.counts[:0])
 
     def worth_of(*values: np.ndarray) -> np.ndarray:
-        worth = _add_own(*_pass(run, *values), left_out, unit, benefit, run.tables.acceptance)
+        worth = _add_own(*fixed_point_sums(run, *values), left_out, unit, benefit, run.tables.acceptance)
         worth[coverage.given] = 0.0
         return worth
 
@@ -123,7 +111,7 @@ def first_hop(run: Run) -> np.ndarray:
     if "first hop" not in run.memo:
         benefit, nothing = read_only(run.instance.winnable), run.index.counts[:0]
         run.memo["first hop"] = _add_own(
-            *_pass(run, _unsampled(run)), nothing, 0.0, benefit, run.tables.acceptance
+            *fixed_point_sums(run, _unsampled(run)), nothing, 0.0, benefit, run.tables.acceptance
         )
     return run.memo["first hop"]
 

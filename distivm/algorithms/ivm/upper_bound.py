@@ -9,6 +9,8 @@ from distivm.engine import bounds
 from distivm.engine.instance import can_add
 from distivm.engine.run import Run
 
+_TANGENTS, _STEEP = 3, 0.5  # at most so many are tried, where noise is over this share of the sampled part
+
 
 @dataclass(frozen=True)
 class ScoreBound:
@@ -76,14 +78,20 @@ def worth_knapsack(
     return replace(knapsack, base=base, worth=worth, floor=max(slope, 1.0) * knapsack.floor)
 
 
-def bound_optimum(run: Run, score_bounds: list[ScoreBound], picks: np.ndarray) -> float:
-    if not score_bounds[0].value and not len(run.coverage.given) and not can_add(run.instance).any():
+def bound_optimum(run: Run, bound: ScoreBound, picks: np.ndarray) -> float:
+    """Return what this bound on scores proves of the optimum."""
+    if not bound.value and not len(run.coverage.given) and not can_add(run.instance).any():
         return 0.0
-    uppers = [run.total_benefit]
-    for bound in score_bounds:
-        tail = log_inverse_delta(run, bound)
-        uppers.append(bounds.optimum_upper(bound.value, run.mass, run.index.size, tail, run.given_worth))
-        if run.mass:
-            knapsack = worth_knapsack(run, bound, bound.knapsacks[0], bound.value, picks)
-            uppers.append(knapsack.pack(run.coverage.budget).value)
-    return min(uppers)
+    upper = bounds.optimum_upper(
+        bound.value, run.mass, run.index.size, log_inverse_delta(run, bound), run.given_worth
+    )
+    # Where few samples are touched the tangent is steep, and one at a higher score may be tighter.
+    score = bound.value
+    for _ in range(_TANGENTS if run.mass else 0):
+        value = worth_knapsack(run, bound, bound.knapsacks[0], score, picks).pack(run.coverage.budget).value
+        sampled = score - run.given_worth - float(exact_part(run, bound, picks).sum())
+        is_done = value - bound.value < _STEEP * sampled or (value >= upper and score > bound.value)
+        upper, score = min(upper, value), score + (value - bound.value) / 6
+        if is_done:
+            break
+    return min(upper, run.total_benefit)
