@@ -43,15 +43,16 @@ def worth(tiny, seeds, **campaign):
     return sum(chance * sum(tiny.benefit[node] for node in won) for won, chance in ends.items())
 
 
-def worth_of_every_set(tiny, model="ic", adopted=(), acceptance=None, steps=None):
-    """Return what each set is worth, by the bits of its place, from who could win each node in each world."""
+def worth_of_every_set(tiny, model="ic", adopted=(), acceptance=None, steps=None, organic=None):
+    """Return what each set adds, by the bits of its place, from who could win each node in each world."""
     count, ends = len(tiny.cost), Counter()
     for world in itertools.product(*_rows(tiny, model, adopted)):
         for root in set(range(count)) - set(adopted):
             sources = {root}
             for _ in range(count if steps is None else steps):
                 sources |= {source for node in sources for source in world[node][0]}
-            ends[mask_of(sources)] += tiny.benefit[root] * math.prod(p for _, p in world)
+            unwon = math.prod(1 - organic[source] for source in sources - set(adopted)) if organic else 1
+            ends[mask_of(sources)] += unwon * tiny.benefit[root] * math.prod(p for _, p in world)
     member = subsets(count)
     declines = 1 - member * ([acceptance[node] for node in range(count)] if acceptance else 1)
     return sum(

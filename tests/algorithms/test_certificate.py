@@ -1,20 +1,22 @@
-"""The bounds against brute force. With δ = 0.2, they may fail on a fifth of the instances."""
+"""Whole runs against brute force, with δ = 0.2. That is shared among so many events that failures are rare.
 
-from collections import Counter
-from dataclasses import replace
+test_tight_bounds.py takes each bound by itself, where it is tight.
+"""
+
 from functools import cache
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import distivm
-from distivm.algorithms.ivm import bound, one_hop, rounds, truncation
+from distivm.algorithms import truncation
+from distivm.algorithms.ivm import draws, examination, lower_bound, planner
 from distivm.engine import bounds, validation
-from distivm.engine.run import Run
+from distivm.engine.certificate import Certificate
 from distivm.sampling.requests import bitmap_of
 from distivm.settings import ALGORITHMS
 from tests import naive
+from tests.algorithms.runs import cut_at
 
 DELTA = 0.2
 FAMILIES = {"random": naive.random_tiny, "crowded": naive.crowded_tiny, "lone": naive.lone_tiny}
@@ -56,7 +58,7 @@ def assert_bounds_hold(family, model, count=150, **options):
         result.benefit.lower > worth + SLACK or result.optimum_upper < best - SLACK
         for result, worth, best in solve_all(family, model, count, **options)
     )
-    assert failures <= DELTA * count, "the bounds fail too often"
+    assert failures <= DELTA * count / 4, "the bounds fail too often"
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -70,13 +72,15 @@ def test_bounds_fail_no_more_often_than_delta(algorithm, model, family):
 @pytest.mark.usefixtures("few_rounds")
 def test_the_check_fails_if_validation_reuses_the_selection_samples(monkeypatch):
     def reused_hits(run, seeds, count):
-        run.state.certificate.validations += 1
-        return int(run.index.by_first_seed(seeds, (shard() for shard in run.index.shards))[0, :-1].sum())
+        return int(run.index.by_first_seed(seeds, (shard() for shard in run.index.shards))[:-1].sum())
 
     monkeypatch.setattr(validation, "count_hits", reused_hits)
-    monkeypatch.setattr(Run, "shortlist", lambda *_: None)
+    monkeypatch.setattr(draws, "listed_nodes", lambda *_: None)
+    monkeypatch.setattr(examination, "smooth_if_cheap", lambda *_: None)
     monkeypatch.setattr(
-        rounds, "validate", lambda run, _: validation.validate(run, run.index.size, plainly=True)
+        lower_bound,
+        "validate",
+        lambda run, answer, _: validation.validate_by_hits(run, answer, run.index.size),
     )
     with pytest.raises(AssertionError, match="fail too often"):
         assert_bounds_hold("crowded", "ic", target=0.85)
@@ -90,24 +94,17 @@ def test_the_check_fails_if_the_upper_bound_ignores_noise(monkeypatch):
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_bounds_hold_however_badly_samples_are_cut(monkeypatch, model):
-    """Cap samples at two members, then commit to any first pick. Runs must find their way back."""
-    starts = Counter()
+    """Cut at a node that the seeds do not reach at all. Runs must find their way back."""
+    cuts = []
 
-    def reckless_cap(run):
-        run.replan(cap=0 if run.state.certificate.restarts else 2)
-
-    def reckless_sentinel(run, selection):
-        given, state = len(run.coverage.given), run.state
-        starts[state.certificate.restarts] += 1
-        if len(selection.seeds) > given and state.certificate.restarts == 1 and not len(state.plan.sentinels):
-            state.plan.sentinels = selection.seeds[given : given + 1]
-            state.plan.cutting = True
+    def reckless_cut(run, _):
+        cuts.append(int(run.index.counts.argmax()))
+        return cut_at(cuts[-1:], run.index.node_count) if run.index.counts.any() else None
 
     plain = [result.certified_ratio for result, _, _ in solve_all("random", model, 50, target=0.975)]
-    monkeypatch.setattr(truncation, "review_cap", reckless_cap)
-    monkeypatch.setattr(truncation, "review_sentinels", reckless_sentinel)
+    monkeypatch.setattr(truncation, "find_cut", reckless_cut)
     assert_bounds_hold("random", model, 50, target=0.975)
-    assert min(starts[restarts] for restarts in range(3)) > 0
+    assert len(cuts) > 10
     for (result, _, _), ratio in zip(solve_all("random", model, 50, target=0.975), plain, strict=True):
         assert result.certified_ratio >= min(ratio, 0.975) - 0.02
 
@@ -115,7 +112,7 @@ def test_bounds_hold_however_badly_samples_are_cut(monkeypatch, model):
 @pytest.fixture
 def few_rounds(monkeypatch):
     """A run that has been crippled may never reach its target."""
-    monkeypatch.setattr(rounds, "_is_hopeless", lambda run, _: run.index.size > 10_000)
+    monkeypatch.setattr(planner, "largest_size", lambda _: 10_000)
 
 
 @pytest.mark.usefixtures("few_rounds")
@@ -130,45 +127,27 @@ def test_bounds_hold_whatever_the_shortlist(monkeypatch, model, kind):
         lists.append(np.setdiff1d(nodes, latest.seeds) if latest and kind == "wrong" else nodes)
         return bitmap_of(lists[-1], count)
 
-    monkeypatch.setattr(Run, "shortlist", shortlist)
+    monkeypatch.setattr(draws, "listed_nodes", shortlist)
     for family in ("random", "knotted"):
         assert_bounds_hold(family, model, 75, target=0.85)
     assert_bounds_hold("random", model, 30, algorithm="tiptop")
     assert len(lists) > 150
 
 
-@pytest.fixture
-def no_dual(monkeypatch, few_rounds):
-    """Make the dual so loose that the sharper bound is the one reported."""
-    bound_scores = bound.bound_scores
-
-    def loose(*given):
-        bound, dual = bound_scores(*given)
-        return 3 * bound, replace(dual, unpriced=dual.unpriced + 2 * bound)
-
-    monkeypatch.setattr(bound, "bound_scores", loose)
-    monkeypatch.setattr(bound, "_small_bias", lambda _: -1.0)
-    monkeypatch.setattr(one_hop, "buys_hubs", lambda _: False)
-
-
-@pytest.mark.usefixtures("no_dual")
-@pytest.mark.parametrize("cap", [0, 2])
+@pytest.mark.usefixtures("few_rounds")
 @pytest.mark.parametrize("family", ["knotted", "random", "lone"])
-def test_the_sharper_bound_holds_by_itself(monkeypatch, family, cap):
-    def capping(run):
-        run.replan(cap=0 if run.state.certificate.restarts else cap)
-
-    monkeypatch.setattr(truncation, "review_cap", capping)
+def test_bounds_hold_on_fitted_prices_alone(monkeypatch, family):
+    """Every run is taken for one of giants: it fits prices and seeds, and gives up its lists."""
+    monkeypatch.setattr(planner, "_GIANT_SAMPLE", 0)
+    monkeypatch.setattr(planner, "_MOST_PILOT", 512)
+    monkeypatch.setattr(planner, "PROBE_SIZES", (32,))
+    monkeypatch.setattr(planner, "FIRST_MEMBERS", 0)
     assert_bounds_hold(family, "ic", 60, target=0.85, epsilon=0.39)
-    uppers = [(result.optimum_upper, best) for result, _, best in solve_all(family, "ic", 60, epsilon=0.39)]
-    assert sum(best < upper < 1.15 * best for upper, best in uppers) >= 5
-
-
-@pytest.mark.usefixtures("no_dual")
-def test_the_check_fails_if_the_sharper_bound_ignores_noise(monkeypatch):
-    monkeypatch.setattr(bounds, "optimum_upper", lambda score_bound, *_: score_bound)
-    with pytest.raises(AssertionError, match="fail too often"):
-        assert_bounds_hold("lone", "ic", target=0.85, epsilon=0.39)
+    runs = list(solve_all(family, "ic", 60, epsilon=0.39))
+    assert (
+        sum(len(result.rounds) > 1 and best < result.optimum_upper < 1.15 * best for result, _, best in runs)
+        >= 5
+    )
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -184,7 +163,13 @@ def test_tiptop_finds_the_optimum(model):
     for result, worth, best in exact:
         assert result.certified_ratio >= 0.99
         assert worth >= result.certified_ratio * best - SLACK
-    assert any(worth < 0.99 * best for _, worth, best in solve_all("random", model, 100, target=0.9))
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_ivm_is_near_the_optimum(model):
+    shares = [worth / best for _, worth, best in solve_all("random", model, 100) if best]
+    assert min(shares) >= 0.9
+    assert np.mean(shares) >= 0.995
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -201,24 +186,20 @@ def test_evaluate_brackets_the_true_ratio(model):
     assert failures <= DELTA * 150
 
 
-@pytest.mark.parametrize("count", [1, 7, 400])
-@pytest.mark.parametrize("chance", [0.2, 1e-4])
-def test_each_tail_bound_against_the_binomial(count, chance):
-    log_inverse_delta, hits = -np.log(chance), np.arange(count + 1)
-    lower = np.array([bounds.rate_lower(seen, count, log_inverse_delta) for seen in hits])
-    upper = np.array([bounds.rate_upper(seen, count, log_inverse_delta) for seen in hits])
-    optimum = np.array([bounds.optimum_upper(seen / count, 1.0, count, log_inverse_delta) for seen in hits])
-    for rate in np.linspace(0, 1, 101):
-        weights = stats.binom.pmf(hits, count, rate)
-        for wrong in (lower > rate, upper < rate, optimum < rate):
-            assert weights[wrong].sum() <= chance
-
-
 def test_the_shares_of_delta_sum_to_at_most_delta():
-    upper = len(bounds.SIZES) * sum(
-        np.exp(-bounds.upper_log_inverse_delta(DELTA, again, share))
-        for again in range(3)
-        for share in (bounds.SHARP_SHARE, 1 - bounds.SHARP_SHARE)
-    )
-    lower = sum(np.exp(-bounds.lower_log_inverse_delta(DELTA, attempt)) for attempt in range(1, 100_000))
-    assert 0.999 * DELTA < upper + lower <= DELTA
+    certificate = Certificate(DELTA, 1.0)
+
+    def upper_share():
+        tails = (
+            certificate.upper_log_inverse_delta(size, smooth=smooth)
+            for size in bounds.SIZES
+            for smooth in (False, True)
+        )
+        return sum(np.exp(-tail) for tail in tails)
+
+    spent = upper_share()
+    for size in (0, 1024, 32):
+        spent += np.exp(-certificate.take_turn())
+        certificate.start_afresh(size)
+        spent += upper_share()
+    assert 0.999 * DELTA < spent + certificate.unspent_delta <= DELTA * (1 + 1e-12)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.algorithms import gains
-from distivm.algorithms.ivm import bound, one_hop, truncation
+from distivm.algorithms import gains, truncation
+from distivm.algorithms.ivm import examination, planner
 from tests import naive
 
 
@@ -26,9 +26,9 @@ def simulated(problem, **campaign):
     return score
 
 
-@pytest.mark.parametrize("way", ["cap", "sentinels", "whole"])
+@pytest.mark.parametrize("way", ["huge", "small", "whole"])
 def test_however_giants_are_cut(supercritical, monkeypatch, way):
-    monkeypatch.setattr(truncation, "GIANT", 256 if way == "cap" else 10**9)
+    monkeypatch.setattr(truncation, "HUGE_GIANT", 256 if way == "huge" else 10**9)
     result = distivm.solve(supercritical, 60, sentinels=way != "whole")
     assert (result.statistics["cut_samples"] > 0) == (way != "whole")
     assert_prefixes_agree(result, simulated(supercritical))
@@ -57,8 +57,8 @@ def test_picks_that_luck_made_are_not_flattered(monkeypatch):
     """Three sure hubs, then 20 of 400 equal nodes, which the samples that chose them rate too high."""
     arcs = [(hub, 1000 + 60 * hub + leaf, 1.0) for hub in range(3) for leaf in range(60)]
     arcs += [(10 + node, 2000 + 20 * node + leaf, 0.5) for node in range(400) for leaf in range(20)]
-    monkeypatch.setattr(one_hop, "is_worth_computing", lambda _: False)  # it would leave luck little to do
-    monkeypatch.setattr(bound, "_FIRST_MEMBERS", 1000)
+    monkeypatch.setattr(examination, "smooth_if_cheap", lambda *_: None)  # it would leave luck little to do
+    monkeypatch.setattr(planner, "FIRST_MEMBERS", 1000)
     result = distivm.solve(naive.make_problem(arcs), 23, target=0.3, random_seed=1)
     assert result.rounds[-1].score > 1.3 * (3 * 61 + 20 * 11)
     hubs = np.isin(result.seeds, range(3))
@@ -70,7 +70,6 @@ def test_the_check_fails_for_the_gains_of_selection(supercritical, monkeypatch):
     def rescaled(answer, _, mass, sampled):
         return sampled * answer.gains / answer.gains.sum()
 
-    monkeypatch.setattr(truncation, "GIANT", 256)
     monkeypatch.setattr(gains, "_combine", rescaled)
     with pytest.raises(AssertionError):
         assert_prefixes_agree(distivm.solve(supercritical, 60), simulated(supercritical))

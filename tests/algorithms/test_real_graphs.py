@@ -59,7 +59,7 @@ def test_default_answers(referee, problems, case, budget, best_known, at_most):
     score, error, cost = referee.score(referee.make_case(case), result.seeds, runs)
     assert_prefixes_agree(result, lambda seeds: referee.score(referee.make_case(case), seeds, runs)[:2])
     assert result.certified_ratio >= 0.9
-    assert score + 2 * error >= 0.99 * best_known
+    assert score + 2 * error >= 0.995 * best_known
     assert cost <= budget
     assert result.benefit.lower <= min(score + 3 * error, at_most)
     assert result.optimum_upper >= best_known * 0.998

@@ -5,12 +5,10 @@ import os
 import signal
 import time
 import tracemalloc
-from types import SimpleNamespace
 
 import pytest
 
 import distivm
-from distivm.algorithms.ivm import truncation
 from distivm.coverage import storage
 from distivm.engine import limits, loop
 from distivm.settings import ALGORITHMS
@@ -32,18 +30,26 @@ def test_the_answer_does_not_depend_on_the_threads(social, algorithm, model):
     assert answer_of(distivm.solve(social, 40, random_seed=1, **options))["benefit"] != first["benefit"]
 
 
-@pytest.mark.parametrize("way", ["cap", "sentinels"])
-def test_cutting_giants_saves_memory_and_keeps_the_bounds(supercritical, monkeypatch, way):
-    monkeypatch.setattr(truncation, "GIANT", 256 if way == "cap" else 10**9)
+def test_cutting_giants_saves_work_and_keeps_the_bounds(supercritical):
     cut, whole = (distivm.solve(supercritical, 60, target=0.93, sentinels=on) for on in (True, False))
     assert cut.statistics["cut_samples"] > 0 == whole.statistics["cut_samples"]
-    assert (cut.statistics["sentinels"] > 0) == (way == "sentinels")
-    assert 5 * cut.statistics["index_bytes"] < whole.statistics["index_bytes"]
+    assert cut.statistics["sentinels"] > 0 == whole.statistics["sentinels"]
+    assert 5 * cut.statistics["drawn_members"] < whole.statistics["drawn_members"]
     assert cut.certified_ratio >= 0.93
     worth = distivm.evaluate(supercritical, cut).benefit
     assert cut.benefit.lower <= worth + 5 * worth.standard_error
     assert whole.benefit.lower <= cut.optimum_upper
     assert answer_of(distivm.solve(supercritical, 60, target=0.93, workers=5)) == answer_of(cut)
+
+
+@pytest.mark.parametrize("budget", [0.5, 1.5, 4])
+def test_giants_that_the_budget_cannot_buy_for_sure(supercritical, budget):
+    result = distivm.solve(supercritical, budget, workers=1)
+    worth = distivm.evaluate(supercritical, result, cascades=3000).benefit
+    assert result.stop_reason == "target"
+    assert result.benefit.lower <= worth + 4 * worth.standard_error
+    assert worth - 4 * worth.standard_error <= result.optimum_upper
+    assert answer_of(distivm.solve(supercritical, budget, workers=3)) == answer_of(result)
 
 
 def test_a_quarter_of_the_memory_gives_the_same_answer(social_file):
@@ -94,8 +100,7 @@ def test_the_end_of_a_time_limit_goes_to_validation(social, monkeypatch):
 
     def stopped_at(second):
         skipped = []
-        clock = SimpleNamespace(perf_counter=lambda: time.perf_counter() + sum(skipped))
-        monkeypatch.setattr(limits, "time", clock)
+        monkeypatch.setattr(limits, "working_clock", lambda: time.perf_counter() + sum(skipped))
         return distivm.solve(
             social, 50, target=0.999, time_limit=1e5, on_round=lambda _: skipped.append(second)
         )

@@ -1,16 +1,20 @@
 """Selection and the dual bound against plain greedy and the linear programme, on made-up samples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from distivm.coverage.dual import _has_settled
+from distivm.coverage.dual import _has_settled, dual_bound
 from distivm.coverage.index import Index
-from distivm.coverage.selection import BudgetedCoverage, bound_scores, select
+from distivm.coverage.selection import BudgetedCoverage, iga
 from distivm.coverage.storage import Storage
+from distivm.coverage.swaps import improve
 from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import wrap
+from tests.naive import mask_of, subsets
 
 NONE = np.empty(0, np.int64)
 
@@ -33,10 +37,15 @@ def choose(samples, coverage, shards=1, threads=1, rate=0.0, limit=1 << 30):
     index = Index(len(coverage.cost), Storage(limit))
     for shard in range(shards):
         part = samples[shard::shards]
-        index.add_whole(wrap(np.cumsum([0, *map(len, part)]), np.concatenate(part).astype(np.int32)))
+        members = np.concatenate(part).astype(np.int32)
+        index.hold(wrap(np.cumsum([0, *map(len, part)]), members))
+        index.size += len(part)
+        np.add.at(index.counts, members, 1)
     with ThreadPool(threads) as pool:
-        selection = select(index, coverage, NONE, rate, pool, lambda: None)
-        return selection, bound_scores(selection, index, coverage, 1e-4, pool, lambda: None)[0], index
+        selection = iga(index, coverage, rate, pool, lambda: None)
+        figures = selection.score, coverage.budget, 1e-4 * selection.score
+        dual = dual_bound(selection.shortlist, selection.touches, *figures, index.storage, pool, lambda: None)
+        return selection, dual, index
 
 
 def plain_iga_score(coverage, matrix):
@@ -63,13 +72,35 @@ def relaxed_optimum(coverage, matrix):
 @pytest.mark.parametrize("rate", [0.0, 1e6])  # a wild hint must only cost time
 def test_the_shortlist_loses_nothing_and_the_dual_is_tight(seed, rate):
     samples, coverage, matrix = made_up(seed, 1500, 1200)
-    selection, bound, _ = choose(samples, coverage, rate=rate)
+    selection, dual, _ = choose(samples, coverage, rate=rate)
     touched = (matrix[:, selection.seeds].sum(axis=1) > 0).mean()
     assert selection.score == pytest.approx(coverage.certain[selection.seeds].sum() + 100 * touched)
     assert coverage.cost[selection.seeds].sum() <= coverage.budget
     assert selection.score >= plain_iga_score(coverage, matrix) * (1 - 2e-4)
     relaxed = relaxed_optimum(coverage, matrix)
-    assert relaxed * (1 - 1e-9) <= bound <= 1.02 * relaxed
+    assert relaxed * (1 - 1e-9) <= dual.knapsack.in_fractions(coverage.budget).value
+    assert selection.score * (1 - 1e-9) <= dual.bound <= 1.02 * relaxed
+
+
+def test_whole_nodes_and_swaps_against_every_set():
+    member, shares, greedy_shares, excess = subsets(14), [], [], []
+    for seed in range(60):
+        samples, coverage, matrix = made_up(seed, 14, 300)
+        coverage = replace(coverage, budget=coverage.budget / 4 + 3)
+        scores = member @ coverage.certain + 100 * (matrix @ member.T > 0).mean(axis=0)
+        best = scores[member @ coverage.cost <= coverage.budget].max()
+        selection, dual, _ = choose(samples, coverage)
+        better = improve(selection, dual.plans, np.inf, lambda: None)
+        assert coverage.cost[better.seeds].sum() <= coverage.budget
+        assert selection.score <= better.score == pytest.approx(scores[mask_of(better.seeds)])
+        assert best <= dual.bound * (1 + 1e-9)
+        (
+            shares.append(better.score / best),
+            greedy_shares.append(selection.score / best),
+            excess.append(dual.bound / best),
+        )
+    assert min(shares) > 0.98 > min(greedy_shares)
+    assert np.mean(excess) < 1.03
 
 
 def test_the_descent_goes_on_after_an_overshoot():
@@ -83,8 +114,12 @@ def test_the_descent_goes_on_after_an_overshoot():
 
 def test_shards_threads_and_spilling_change_nothing():
     samples, coverage, _ = made_up(3, 3000, 120_000)
-    first, bound, _ = choose(samples, coverage)
+    first, dual, _ = choose(samples, coverage)
     for options in ({"shards": 7, "threads": 3}, {"shards": 40, "threads": 2, "limit": 1 << 16}):
-        other, other_bound, index = choose(samples, coverage, **options)
+        other, other_dual, index = choose(samples, coverage, **options)
         assert len(index.groups(options["threads"])) > 1
-        assert (other.seeds.tolist(), other.score, other_bound) == (first.seeds.tolist(), first.score, bound)
+        assert (other.seeds.tolist(), other.score, other_dual.bound) == (
+            first.seeds.tolist(),
+            first.score,
+            dual.bound,
+        )

@@ -24,7 +24,7 @@ def die_at(point, graph_file, folder):
     """Solve, and be killed at a point of the second round."""
     owner, name = {
         "sampling": (distivm.engine.run.Index, "take"),
-        "selecting": (distivm.engine.run, "select"),
+        "selecting": (distivm.engine.run, "iga"),
         "shard": (LocalFolder, "write"),
         "tally": (LocalFolder, "write"),
         "state.partial": (LocalFolder, "write"),

@@ -16,14 +16,14 @@ from tests.sampling.drawing import batches_of, lists_of
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 1])
-@pytest.mark.parametrize("cap", [0, 6])
-def test_lists_and_tally_account_for_every_member(social, share, cap):
+@pytest.mark.parametrize("stops", [[], [0, 1, 2]])
+def test_lists_and_tally_account_for_every_member(social, share, stops):
     tables, nodes = build_sampler_graph(social, "ic")[0], social.node_count
     whole = lists_of(batches_of(tables, Draw(3, 5000, True, least=1)))
-    whole = [members for members in whole if not cap or len(members) <= cap]
+    whole = [members for members in whole if set(members).isdisjoint(stops)]
     listed = np.random.default_rng(0).random(nodes) < share
-    draw, tally = Draw(3, 5000, True, least=2, cap=cap, tallying=True), Tally(nodes)
-    masks = NodeMasks(listed=bitmap_of(np.flatnonzero(listed), nodes))
+    draw, tally = Draw(3, 5000, True, least=2, tallying=True), Tally(nodes)
+    masks = NodeMasks(bitmap_of(np.array(stops, int), nodes), bitmap_of(np.flatnonzero(listed), nodes))
     batches = list(batches_of(tables, draw, masks, step=700, room=1024, tally=tally))
     expected = [sorted(node for node in members if listed[node]) for members in whole]
     assert [sorted(members) for members in lists_of(batches)] == [kept for kept in expected if len(kept) > 1]
@@ -35,7 +35,7 @@ def test_lists_and_tally_account_for_every_member(social, share, cap):
 @pytest.mark.parametrize("step", [40, 3000])  # a log, and a row for each node
 def test_a_tally_is_the_same_however_it_travels(social, step):
     tables = build_sampler_graph(social, "ic")[0]
-    draw = Draw(3, 6000, True, least=1, tallying=True, sharpening=True)
+    draw = Draw(3, 6000, True, least=1, tallying=True, smoothing=True)
     direct, gathered = Tally(social.node_count), Tally(social.node_count)
     list(batches_of(tables, draw, tally=direct))
     for first in range(0, draw.count, step):
