@@ -12,9 +12,13 @@ from distivm.sampling.cascade_task import Cascading, extended
 from distivm.sampling.forward import Cascades, run_cascades, without_chance
 from distivm.sampling.tally import Tally
 
-_IGNITIONS = 768  # cascades, for a standard error under 2 %
+_IGNITIONS, _FEW_IGNITIONS = (
+    768,
+    16,
+)  # cascades, for a standard error under 2 %; fewer as less is left to share
 _BLOCK_SHARE = 2  # seeds are added in blocks of 1 / this of those before, whose share goes by their arcs
-_FEW_PEOPLE, _PEOPLE_A_SEED = 256, 16  # a cascade that goes further has met a sure node, if it ever will
+# A cascade that will meet a sure node has done so by then: it should have met several.
+_FEW_PEOPLE, _PEOPLE_A_SEED, _MEETINGS = 256, 4, 6
 
 
 class Simulated(NamedTuple):
@@ -40,7 +44,7 @@ def simulate(
         return Simulated(*extended(Cascades(np.empty(0), np.empty(0, np.uint32)), count, batches))
 
 
-def ignition_shares(run: Run, seeds: np.ndarray, sure_nodes: np.ndarray) -> np.ndarray:
+def ignition_shares(run: Run, seeds: np.ndarray, sure_nodes: np.ndarray, giant: float) -> np.ndarray:
     """Return each seed's chance of being the first whose word gets to these nodes of a giant cascade."""
     marked = np.zeros(run.index.node_count)
     marked[sure_nodes] = 1.0
@@ -48,16 +52,24 @@ def ignition_shares(run: Run, seeds: np.ndarray, sure_nodes: np.ndarray) -> np.n
         run.context.spread._replace(benefit=read_only(marked)),
         stream_key(run.settings.random_seed, "ignition"),
     )
-    shares, first, ignited = np.zeros(len(seeds)), 0, 0.0
+    shares, first, missed = np.zeros(len(seeds)), 0, 1.0
     degrees = run.instance.problem.graph.out_degree[seeds]
-    while first < len(seeds) and ignited < 1 - 1 / _IGNITIONS:
+    while first < len(seeds) and missed * _IGNITIONS >= 1:
         run.check()
-        stop = min(len(seeds), first + 1 + first // _BLOCK_SHARE)
-        early = spread._replace(most_people=_PEOPLE_A_SEED * stop + _FEW_PEOPLE)
-        outcomes = run_cascades(early, seeds[:stop], key, 0, _IGNITIONS, np.empty(0, np.int64))[0]
-        more = max(0.0, float((outcomes.benefit > 0).mean()) - ignited)
-        shares[first:stop] = more * degrees[first:stop] / max(int(degrees[first:stop].sum()), 1)
-        first, ignited = stop, ignited + more
+        block, count = (
+            slice(first, first + 1 + first // _BLOCK_SHARE),
+            max(int(missed * _IGNITIONS), _FEW_IGNITIONS),
+        )
+        early = spread._replace(
+            most_people=_PEOPLE_A_SEED * len(seeds[block])
+            + max(_FEW_PEOPLE, int(_MEETINGS * giant / len(sure_nodes)))
+        )
+        outcomes = run_cascades(
+            early, seeds[block], key, first * _IGNITIONS, first * _IGNITIONS + count, np.empty(0, np.int64)
+        )[0]
+        ignited = missed * float((outcomes.benefit > 0).mean())
+        shares[block] = ignited * degrees[block] / max(int(degrees[block].sum()), 1)
+        first, missed = block.stop, missed - ignited
     return shares
 
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distivm.algorithms.cascades import ignition_shares
+from distivm.algorithms.truncation import HUGE_GIANT
 from distivm.engine.certificate import Answer
 from distivm.engine.limits import Stopped
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
@@ -50,9 +51,15 @@ def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
         lists = (batch.samples for batch in batches if batch.samples is not None)
         return run.index.by_first_seed(seeds, lists)[:-1], sum(batch.stopped for batch in batches)
 
-    if answer.has_huge_giants and run.settings.steps is None:  # too dear to follow to the first seed in each
+    if (
+        answer.giant >= HUGE_GIANT and run.settings.steps is None
+    ):  # too dear to follow to the first seed in each
         sure_nodes = answer.stops[~np.isin(answer.stops, run.coverage.given)]
-        fresh.ignition = ignition_shares(run, seeds, sure_nodes) if fresh.ignition is None else fresh.ignition
+        fresh.ignition = (
+            ignition_shares(run, seeds, sure_nodes, answer.giant)
+            if fresh.ignition is None
+            else fresh.ignition
+        )
         every, stopped = hits(sure_nodes)
         every = every + stopped * fresh.ignition
     else:  # a sample that holds the first seed is its own, and can stop there

@@ -3,7 +3,7 @@
 Where cascades are supercritical, a few samples hold nearly all members. A cut sample counts as touched by
 every set, so the upper bound holds however samples are cut, and validation cuts none. A cut is tight only
 while the seeds still set the giant cascade off. Selection cannot see that, so it is measured; if too many
-cut samples escape the seeds, the best buys for setting it off become *anchors*: the first seeds of the answer.
+cut samples escape the seeds, the best buys for setting it off become *anchors*: the answer's first seeds.
 """
 
 import math
@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distivm.algorithms.cascades import simulate
+from distivm.algorithms.cascades import ignition_shares, simulate
 from distivm.algorithms.pilot import Pilot
 from distivm.coverage.selection import Selection
 from distivm.engine.run import Run
@@ -21,14 +21,16 @@ from distivm.sampling.requests import NodeMasks
 from distivm.sampling.tally import COUNT, Tally
 
 LARGE_SAMPLE = 24  # members, on average, from which a cut can pay
+GIANT_SAMPLE, _FEW_ARCS = 256, 1 << 23  # the same, where more arcs must be turned round to find it
 CUT_WORK = 6  # members, that a cut sample is followed for
-_FIRST_CASCADES, _CASCADES = 8, 64  # a few show whether any node may be sure, before the rest are run
+_CASCADES, _CASCADES_AT_ONCE = 64, 8  # to find the sure nodes; half as many if they are dear
+_MEMBERS_TO_CUT = 200  # of a huge giant, at most, before it meets one
 _MISSES, _MOST_SLACK = (
     0.5,
     0.1,
 )  # cascades may miss a sure node in this share of what the target leaves, or of this
 _WORTH_CUTTING = 0.3  # a cut must leave at most this share of the members
-_PROBE = 1024  # samples, to see what it leaves
+_PROBE, _PROBE_MEMBERS = 1024, 1 << 18  # samples, to see what it leaves; fewer if whole ones are large
 _FIRST_GIANTS, _GIANTS = 32, 256  # followed to their end, to see how many escape
 _ESCAPE = 0.002  # of the score: where more than this escapes, anchors are worth their cost
 _PILOT_MEMBERS, _LEAST_PILOT, _MOST_PILOT = 1 << 19, 12, 256  # of whole giants, to choose anchors by
@@ -45,6 +47,7 @@ HUGE_GIANT = 4096  # members: from here on whole giants are dear, and there is s
 class Cut:
     nodes: np.ndarray  # a sample ends at the first of these
     reach: np.ndarray  # uint8: of _CASCADES cascades from the plan, those that reached each node
+    presence: np.ndarray  # uint8: in how many giant samples each node is, on the same scale
     giant: float  # the members of a sample that is cut, were it whole
     anchors: np.ndarray
     escape: float = 0.0  # the share of the cut samples that the last seeds missed
@@ -53,6 +56,9 @@ class Cut:
     def chance_reached(self) -> np.ndarray:
         return self.reach / _CASCADES
 
+    def seeds_in_giant(self, seeds: np.ndarray) -> float:
+        return float(self.presence[seeds].sum()) / _CASCADES
+
 
 def stops_of(run: Run, cut: Cut | None) -> np.ndarray:
     """Return the nodes at which selection samples end. Every set holds the given nodes."""
@@ -60,38 +66,53 @@ def stops_of(run: Run, cut: Cut | None) -> np.ndarray:
     return given if cut is None else np.concatenate([given, cut.nodes])
 
 
-def find_cut(run: Run, seeds: np.ndarray) -> Cut | None:
-    """Return a cut, if samples are large and most members follow a node that the seeds surely reach."""
-    index, settings, problem = run.index, run.settings, run.instance.problem
-    has_giants = settings.model == "ic" and index.members >= LARGE_SAMPLE * index.size > 0
-    if not (settings.sentinels and has_giants and run.instance.organic is None and len(seeds)):
-        return None
+def _surest_nodes(run: Run, seeds: np.ndarray, giant: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the nodes that are in most giants and that the seeds all but surely reach, and `Cut.reach`."""
+    counts, offsets = run.index.counts, run.instance.problem.graph.offsets
+    central = np.flatnonzero(2 * counts >= counts.max())
     # A node with one arc in may be sure of a single seed, which a better plan need not hold.
-    central = np.flatnonzero(2 * index.counts >= index.counts.max())
-    central = np.setdiff1d(
-        central[problem.graph.offsets[central + 1] - problem.graph.offsets[central] > 1], seeds
-    )
-    giant, hits, done = index.members / int(index.counts.max()), Tally(index.node_count), 0
-    cascades = _CASCADES // 2 if giant >= HUGE_GIANT else _CASCADES
-    misses = int(_MISSES * min(1 - settings.target, _MOST_SLACK) * cascades)
-    for count in (_FIRST_CASCADES, cascades):
-        if len(central):
-            simulate(run, seeds, "cut", run.state.draws, count, hits, first=done)
-            reached, done = hits.column(COUNT)[central], count
-            central = central[reached >= max(count - misses, reached.max() - (count < cascades))]
+    central = np.setdiff1d(central[offsets[central + 1] - offsets[central] > 1], seeds)
+    cascades, hits, failures = _CASCADES // 2 if giant >= HUGE_GIANT else _CASCADES, Tally(len(counts)), 0
+    most_failures = int(_MISSES * min(1 - run.settings.target, _MOST_SLACK) * cascades)
     if not len(central):
         return None
-    reach = (hits.column(COUNT) * (_CASCADES // cascades)).astype(np.uint8)
-    cut = Cut(central, reach, giant, seeds[:0])
-    probe = replace(run.make_draw("probe", run.state.draws, _PROBE), least=index.node_count + 1)
-    left = combine(list(run.perform(probe, NodeMasks(run.bitmap(stops_of(run, cut))), "to judge a cut")))
-    if left.members / _PROBE > _WORTH_CUTTING * index.members / index.size:
+    for first in range(0, cascades, _CASCADES_AT_ONCE):
+        simulate(run, seeds, "cut", run.state.draws, first + _CASCADES_AT_ONCE, hits, first)
+        reached = hits.column(COUNT)[central]
+        if (failures := first + _CASCADES_AT_ONCE - int(reached.max())) > most_failures:
+            return None
+    # Where no node has many arcs, few are sure. The likeliest then make up the number that finds a giant soon.
+    likeliest = np.lexsort((-counts[central], -reached))
+    count = max(
+        int((reached == cascades - failures).sum()), int(giant / _MEMBERS_TO_CUT) * (giant >= HUGE_GIANT)
+    )
+    return np.sort(central[likeliest[:count]]), (hits.column(COUNT) * (_CASCADES // cascades)).astype(
+        np.uint8
+    )
+
+
+def find_cut(run: Run, seeds: np.ndarray) -> Cut | None:
+    """Return a cut, if samples are large and most members follow a node that the seeds surely reach."""
+    index, settings = run.index, run.settings
+    least = LARGE_SAMPLE if run.instance.problem.arc_count <= _FEW_ARCS else GIANT_SAMPLE
+    has_giants = settings.model == "ic" and index.members >= least * index.size > 0
+    if not (settings.sentinels and has_giants and run.instance.organic is None and len(seeds)):
         return None
-    return cut
+    most = int(index.counts.max())
+    if not (most and (surest := _surest_nodes(run, seeds, giant := index.members / most))):
+        return None
+    cut = Cut(*surest, (index.counts * _CASCADES // most).astype(np.uint8), giant, seeds[:0])
+    count = min(_PROBE, max(index.size, _PROBE_MEMBERS * index.size // index.members))
+    probe = replace(run.make_draw("probe", run.state.draws, count), least=index.node_count + 1)
+    left = combine(list(run.perform(probe, NodeMasks(run.bitmap(stops_of(run, cut))), "to judge a cut")))
+    return cut if left.members / count <= _WORTH_CUTTING * index.members / index.size else None
 
 
 def _escape(run: Run, cut: Cut, seeds: np.ndarray, tolerated: float) -> float:
     """Estimate the share of the cut samples that these seeds do not touch."""
+    if cut.giant >= HUGE_GIANT and run.settings.steps is None:
+        order = np.argsort(-cut.presence[seeds].astype(int), kind="stable")  # the sooner, the cheaper
+        return max(0.0, 1 - float(ignition_shares(run, seeds[order], cut.nodes, cut.giant).sum()))
     share, escape = run.index.cut / run.index.size, 0.0
     for giants in (_FIRST_GIANTS, _GIANTS) if share else ():
         count = int(min(giants / share, 4 * run.index.size + giants))
@@ -162,7 +183,11 @@ def anchored(
     selection = choose(cut.anchors)
     tolerated = _ESCAPE * selection.score * run.index.size / (run.mass * run.index.cut or 1.0)
     escape = _escape(run, cut, selection.seeds, tolerated)
-    if escape > tolerated and not len(cut.anchors) and len(anchors := _anchors(run, cut, selection, worth())):
+    if (
+        escape > max(tolerated, 1.5 / _GIANTS * (cut.giant < HUGE_GIANT))
+        and not len(cut.anchors)
+        and len(anchors := _anchors(run, cut, selection, worth()))
+    ):
         del selection  # its lists make room for the next
         selection, cut = choose(anchors), replace(cut, anchors=anchors)
         escape = _escape(run, cut, selection.seeds, 1.0)

@@ -30,7 +30,7 @@ class Answer:
     selection_bias: float = 0.0
     pinned: int = 0
     stops: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-    has_huge_giants: bool = False  # at those stops that are no seeds
+    giant: float = 0.0  # the members of a sample that was cut at a stop which is no seed, were it whole
 
 
 @dataclass

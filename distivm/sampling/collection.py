@@ -113,12 +113,14 @@ def _price(scratch: Scratch, sample: int) -> int:
     """Return y = exp(-exposure), in fixed point, and add 1 - y + y ln y to the smooth bound's constant."""
     price = np.int64(PRICE_ONE * (1 - chance_of(scratch.block.exposures[sample] / HAZARD_ONE)) + 0.5)
     y = price / PRICE_ONE
-    scratch.totals[CHANCES] += np.int64(CHANCE_ONE * (1 - y + y * logarithm(max(y, 1e-9)))) + 1
+    constant = 1 - y + y * logarithm(max(y, 1e-9))
+    scratch.totals[CHANCES] += np.int64(CHANCE_ONE * constant) + 1
+    scratch.block.constants[sample] = np.int64(LEFT_OUT_ONE * constant)
     return int(price)
 
 
 @inline
-def _apply_prices(scratch: Scratch, first_item: int, tail: int) -> None:
+def _apply_prices(scratch: Scratch, first_item: int, roots: int, tail: int) -> None:
     """Weigh what each member leaves out by its sample's price, and note the discount on that price."""
     queue, entries = scratch.queue, scratch.entries
     for at in range(tail):
@@ -128,6 +130,10 @@ def _apply_prices(scratch: Scratch, first_item: int, tail: int) -> None:
         entries[at] = (
             left_out << LEFT_OUT_SHIFT | discount << DISCOUNT_SHIFT | entry & (1 << DISCOUNT_SHIFT) - 1
         )
+    for sample in range(
+        roots
+    ):  # a seed has its whole benefit, so its own samples must not count for it again
+        entries[sample] += scratch.block.constants[sample] << LEFT_OUT_SHIFT
 
 
 @inline
@@ -169,14 +175,15 @@ def collect(
             offsets[kept] + block.listed[done],
         )
         block.prices[done] = PRICE_ONE if whole else -1
+        block.constants[done] = 0
         if block.exposures[done] and whole:
             block.prices[done] = _price(scratch, done)
         totals[MEMBERS] += block.sizes[done] * whole
         kept, done = kept + keeps, done + 1
     for sample in range(done, count):
-        block.cursors[sample] = block.prices[sample] = -1
+        block.cursors[sample], block.prices[sample], block.constants[sample] = -1, -1, 0
     if len(masks.exposure):
-        _apply_prices(scratch, first_item, tail)
+        _apply_prices(scratch, first_item, count, tail)
 
     past_the_end, logged = np.uint64(offsets[kept]), np.uint64(totals[LOGGED])
     wanted = ~_LISTED * (request.tallying | request.smoothing)

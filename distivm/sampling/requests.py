@@ -55,6 +55,7 @@ class Block(NamedTuple):
     listed: np.ndarray  # its members on the shortlist
     cursors: np.ndarray  # where its next listed member is written, or -1 if it is not kept
     prices: np.ndarray  # in fixed point, or -1 if it is not tallied
+    constants: np.ndarray  # what that price adds to the smooth bound, in fixed point
 
 
 class Lookups(NamedTuple):

@@ -30,4 +30,10 @@ def random_prices(rng, count):
 
 
 def cut_at(nodes, count):
-    return Cut(np.array(nodes, np.int64), np.ones(count, np.uint8), 1.0, np.empty(0, np.int64))
+    return Cut(
+        np.array(nodes, np.int64),
+        np.ones(count, np.uint8),
+        np.ones(count, np.uint8),
+        1.0,
+        np.empty(0, np.int64),
+    )

@@ -138,7 +138,7 @@ def test_bounds_hold_whatever_the_shortlist(monkeypatch, model, kind):
 @pytest.mark.parametrize("family", ["knotted", "random", "lone"])
 def test_bounds_hold_on_fitted_prices_alone(monkeypatch, family):
     """Every run is taken for one of giants: it fits prices and seeds, and gives up its lists."""
-    monkeypatch.setattr(planner, "_GIANT_SAMPLE", 0)
+    monkeypatch.setattr(planner, "GIANT_SAMPLE", 0)
     monkeypatch.setattr(planner, "_MOST_PILOT", 512)
     monkeypatch.setattr(planner, "PROBE_SIZES", (32,))
     monkeypatch.setattr(planner, "FIRST_MEMBERS", 0)

@@ -109,13 +109,10 @@ def test_a_fit_is_taken_only_if_it_beats_the_counts_and_dropped_if_it_then_does_
 
 
 def test_a_cut_is_given_up_when_it_costs_too_much():
-    small, huge = (IvmPlan(cut=replace(cut_at([1], 2), giant=giant)) for giant in (500.0, 50_000.0))
-    verdicts = [
-        planner.should_uncut(plan, findings(escaped=escaped), at_gap=False)
-        for plan in (small, huge)
-        for escaped in (5.0, 30.0, 90.0)
-    ]
-    assert verdicts == [False, True, True, False, False, True]
+    plan = IvmPlan(cut=cut_at([1], 2))
+    assert not planner.should_uncut(plan, findings(escaped=30.0), at_gap=False)
+    assert planner.should_uncut(plan, findings(escaped=30.0, anchors_loss=50.0), at_gap=False)
+    assert planner.should_uncut(plan, findings(can_price=False), at_gap=True)
 
 
 def test_a_run_that_has_stalled_ends():

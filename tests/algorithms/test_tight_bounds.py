@@ -1,7 +1,7 @@
 """Each bound by itself, at a tail parameter of 1, where a fault shows.
 
-A bound that holds with chance 1 - 1/e fails about 8 % of the time on a normal sum, and one with half the noise
-24 %. Of 300 tries, more than 45 failures are then a false alarm once in 50,000 runs.
+A bound that holds with chance 1 - 1/e fails about 8 % of the time on a normal sum, and one with half the
+noise 24 %. Of 300 tries, more than 45 failures are then a false alarm once in 50,000 runs.
 """
 
 from dataclasses import replace

@@ -54,10 +54,12 @@ def _smooth_bound(run: Run, plan: IvmPlan, smooth: Smooth | None, score: float) 
     """`score` is the best on the counts. Beside that, a loose bound is not worth a further pass."""
     if smooth is None or run.settings.model != "ic":
         return None
-    knapsack = knapsack_of(run, smooth.base, smooth.worth, plan.smooth_rate)
-    value = knapsack.pack(run.coverage.budget).value
-    exact = first_hop(run) if value <= planner.LOOSE * score and is_first_hop_cheap(run) else None
-    return ScoreBound(value, (knapsack,), smooth=True, first_hop=exact)
+    knapsack, exact = knapsack_of(run, smooth.base, smooth.worth, plan.smooth_rate), None
+    if knapsack.in_fractions(run.coverage.budget).value <= planner.LOOSE * score and is_first_hop_cheap(run):
+        exact = first_hop(run)
+        if run.index.priced_out:  # a worth may then be under its exact part
+            knapsack = knapsack_of(run, smooth.base, smooth.worth, plan.smooth_rate, exact)
+    return ScoreBound(knapsack.pack(run.coverage.budget).value, (knapsack,), smooth=True, first_hop=exact)
 
 
 def _bound_counts(
@@ -114,7 +116,7 @@ def answer_of(run: Run, plan: IvmPlan, selection: Selection, bias: float) -> Ans
         selection_bias=bias,
         pinned=selection.shortlist.pinned if unseen else 0,
         stops=truncation.stops_of(run, plan.cut),
-        has_huge_giants=plan.cut is not None and plan.cut.giant >= truncation.HUGE_GIANT,
+        giant=plan.cut.giant if plan.cut else 0.0,
     )
     return run.state.latest
 

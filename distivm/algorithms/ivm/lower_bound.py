@@ -14,7 +14,7 @@ from distivm.algorithms.cascades import simulate
 from distivm.algorithms.ivm.forecast import ROOT_WORK, Validation
 from distivm.algorithms.ivm.plan import IvmPlan, Method, Way
 from distivm.algorithms.passes import exposure_to
-from distivm.algorithms.truncation import LARGE_SAMPLE
+from distivm.algorithms.truncation import LARGE_SAMPLE, Cut
 from distivm.engine.bounds import mean_lower
 from distivm.engine.certificate import Answer
 from distivm.engine.run import Run
@@ -31,10 +31,12 @@ _EXPOSING_ARCS, _EXPOSING_NODES, _EXPOSING_CALLS = (
     1 << 13,
 )  # so many of each for a member; and its calls
 _EXPOSURE_WORK = 1.15  # for each member
+_GIANT_WORK = 1.5  # for each member of a giant, where many live arcs lead to nodes already met
 _TURNING_ARCS, _CASCADE_ARCS, _CASCADE_NODES = 3, 20, 0.8  # so many of each for a member
 _MOST_TURNED_ARCS = 1 << 27  # at 8 bytes each
 _USUAL_VARIANCE = 0.4  # of a sample by exposure, over a plain one's
 _LARGE_VARIANCE = 0.9  # the same for large samples, whose size decides most of their score
+_GIANT_DEVIATION = 0.04  # of a cascade's benefit, once it has become a giant
 _SATURATING_SEEDS = 20  # in a sample, at which one by exposure stops
 _FIRST_PILOT, _MOST_PILOT, _PILOT_WORK = 16, 4096, 1 << 20  # cascades, and the nodes and arcs they may visit
 
@@ -51,8 +53,8 @@ def reverse_ways(run: Run, plan: IvmPlan, seeds: np.ndarray, worth: float) -> tu
     def work(seeds_to_stop: int) -> float:
         """A sample ends sooner the more seeds it holds."""
         held = float(index.counts[seeds].sum()) / max(rate * index.size - index.cut, 1.0)
-        giants = plan.cut.giant * index.cut / index.size if plan.cut else 0.0
-        in_giant = float(plan.cut.reach[seeds].sum()) / int(plan.cut.reach.max()) if plan.cut else 0.0
+        giants = _GIANT_WORK * plan.cut.giant * index.cut / index.size if plan.cut else 0.0
+        in_giant = plan.cut.seeds_in_giant(seeds) if plan.cut else 0.0
         return ROOT_WORK + size / max(1, held / seeds_to_stop) + giants / (1 + in_giant / seeds_to_stop)
 
     hits = Way(Method.HITS, 0.0, work(1), sampled, deviation)
@@ -105,6 +107,18 @@ def _cascade_sums(run: Run, seeds: np.ndarray, benefits: np.ndarray) -> tuple[fl
         squares,
         _standard_error(total, squares, len(values), run.largest_benefit / run.total_benefit),
     )
+
+
+def giant_way(run: Run, cut: Cut, seeds: np.ndarray, score: float, free_score: float) -> Way:
+    """Return the way to validate by cascades, as those that made the cut showed it."""
+    reached, out_degree = cut.chance_reached, run.instance.problem.graph.out_degree
+    each = (
+        float((reached * out_degree).sum()) / _CASCADE_ARCS
+        + float(reached.sum()) / _CASCADE_NODES
+        + ROOT_WORK
+    )
+    deviation = free_score * math.sqrt(cut.escape) + _GIANT_DEVIATION * score
+    return Way(Method.CASCADES, 0.0, each, max(score - _sure_part(run, seeds), deviation), deviation)
 
 
 def forward_way(run: Run, plan: IvmPlan, seeds: np.ndarray) -> tuple[Way, float]:

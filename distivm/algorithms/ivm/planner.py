@@ -12,7 +12,7 @@ import numpy as np
 from distivm.algorithms.ivm import forecast
 from distivm.algorithms.ivm.forecast import Validation
 from distivm.algorithms.ivm.plan import Findings, Fit, IvmPlan, Method, Mixture
-from distivm.algorithms.truncation import HUGE_GIANT, LARGE_SAMPLE, Cut
+from distivm.algorithms.truncation import GIANT_SAMPLE, LARGE_SAMPLE, Cut
 from distivm.engine.bounds import optimum_upper, size_at_least
 from distivm.result import Round
 
@@ -30,14 +30,12 @@ WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would sa
 _LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 
 
-# Whole samples are drawn where a cut costs this much of what the target leaves; or, if they are cheap, of the score.
-_MOST_CUT_LOSS, _SMALL_CUT_LOSS = 0.6, 0.015
+_MOST_CUT_LOSS = 0.6  # of what the target leaves: where a cut costs more, whole samples are drawn
 
 # The smooth bound and its estimate.
 _SMALL_BIAS = 0.015  # of the score: below it, the smooth estimate's own bias is the greater
 LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a smooth bound so far off, its estimate pays only against so much bias
 _GAP_SHARE = 0.6  # of what the target leaves: a wider gap between score and bound is worth prices
-_GIANT_SAMPLE = 256  # members, on average, from which counts mislead so much that prices are fitted at once
 _MOST_FITTED_SEEDS = 256  # with more, the last seeds' own exposures are good prices
 _PILOT_MEMBERS, _MOST_PILOT_MEMBERS, _PILOT_SHARE = 1 << 20, 1 << 23, 16  # or 1 / this of the next draw's
 _LEAST_PILOT, _MOST_PILOT, _REFIT_GROWTH = 192, 1 << 16, 3  # samples; and how much larger a further pilot is
@@ -214,9 +212,9 @@ def _gap(findings: Findings) -> float:
 
 
 def wants_prices(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
-    """Prices pay where overlap, and not noise, keeps the bounds over the score."""
+    """Prices pay where overlap, and not noise, keeps the bounds over the score. Among giants it always does."""
     wide = _gap(findings) > max(_GAP_SHARE * (1 - findings.target), findings.counted_bias / 2)
-    giants = findings.members >= _GIANT_SAMPLE * findings.size
+    giants = findings.members >= GIANT_SAMPLE * findings.size
     return _can_price(plan, findings) and (at_gap or giants or (wide and _is_crowded(findings)))
 
 
@@ -236,11 +234,13 @@ def pilot_size(plan: IvmPlan, findings: Findings) -> int:
 
 def with_prices(plan: IvmPlan, findings: Findings, fit: Fit | None) -> IvmPlan:
     """Price the next samples by a fit, or else by the last seeds. The first prices start them afresh."""
-    giants = findings.members >= _GIANT_SAMPLE * findings.size
+    giants = findings.members >= GIANT_SAMPLE * findings.size
     if fit and not plan.prices and not giants and fit.ratio <= 1 - _gap(findings):
         return replace(plan, may_price=False)
     prices = fit.mixture if fit else Mixture(np.sort(findings.seeds), np.ones(len(findings.seeds)))
-    listing = plan.listing and not (fit and giants and not plan.budget)
+    listing = plan.listing and not (
+        fit and giants and fit.ratio > 1 - _GAP_SHARE * (1 - findings.target) and not plan.budget
+    )
     return replace(plan, prices=prices, fit=fit, afresh=not plan.prices, smoothing=True, listing=listing)
 
 
@@ -253,12 +253,9 @@ def should_uncut(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
     if plan.cut is None:
         return False
     slack, loss = 1 - findings.target, (findings.escaped + findings.anchors_loss) / (findings.score or 1.0)
-    most_loss = (
-        _MOST_CUT_LOSS * slack
-        if plan.cut.giant >= HUGE_GIANT
-        else min(_MOST_CUT_LOSS * slack, _SMALL_CUT_LOSS)
+    return loss > max(_MOST_CUT_LOSS * slack, findings.counted_bias) or (
+        at_gap and not _can_price(plan, findings)
     )
-    return loss > max(most_loss, findings.counted_bias) or (at_gap and not _can_price(plan, findings))
 
 
 def _is_smooth_lower(findings: Findings, size: int) -> bool:

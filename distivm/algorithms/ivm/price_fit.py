@@ -29,10 +29,16 @@ _POOL_CELLS, _LEAST_POOL = (
 class _Scores:
     """Smooth scores on a pilot."""
 
-    def __init__(self, run: Run, count: int) -> None:
+    def __init__(self, run: Run, count: int, seeds: np.ndarray) -> None:
         self.pilot, self.unit = Pilot(run, "prices", count, stops_of(run, None)), run.mass / count
         self.base = run.given_worth + self.unit * self.pilot.stopped
-        self.own = np.array(first_hop(run))
+        # A seed's own benefit adds nothing where the other seeds would have reached it.
+        reached = (
+            self.pilot.touched(seeds) / max(self.pilot.size, 1) * (run.instance.winnable - run.unsampled)
+        )
+        self.own = first_hop(run) - reached * (
+            1.0 if run.instance.acceptance is None else run.instance.acceptance
+        )
         self.own[run.coverage.given] = 0.0
 
     def of(self, own: float, exposures: np.ndarray) -> float:
@@ -53,7 +59,7 @@ def _blend(mixture: Mixture, nodes: np.ndarray, shares: np.ndarray, step: float)
 def fit_prices(run: Run, seeds: np.ndarray, count: int) -> Fit:
     """Fit on so many samples, starting from these seeds, which are those beyond the given ones."""
     run.context.heartbeat.begin("Fitting prices")
-    scores, budget, cost = _Scores(run, count), run.coverage.budget, run.coverage.cost
+    scores, budget, cost = _Scores(run, count, seeds), run.coverage.budget, run.coverage.cost
     pilot = scores.pilot
     mixture = best = Mixture(np.sort(seeds), np.ones(len(seeds)))
     own, exposures = float(scores.own[seeds].sum()), pilot.exposures(seeds)

@@ -77,9 +77,11 @@ def settle_for_sure_plan(run: Run) -> None:
     goal, seeds, given = run.settings.goal or 0.0, _everyone(run), len(run.coverage.given)
     own = run.own_worth(seeds)
     others = given + np.flatnonzero(own[given:] > 0)
-    order = np.append(
-        np.arange(given), others[np.argsort(run.coverage.cost[seeds[others]] / own[others], kind="stable")]
-    )
+    with np.errstate(over="ignore"):
+        order = np.append(
+            np.arange(given),
+            others[np.argsort(run.coverage.cost[seeds[others]] / own[others], kind="stable")],
+        )
     count = max(given, int(np.searchsorted(np.append(0.0, own[order]).cumsum(), goal * (1 - 1e-12))))
     if count <= len(order):
         lower = max(goal, float(own[order[:count]].sum()))  # they differ by rounding at most

@@ -9,6 +9,7 @@ from distivm.algorithms.ivm import lower_bound, planner, upper_bound
 from distivm.algorithms.ivm.plan import BoundSeen, Findings, IvmPlan
 from distivm.algorithms.ivm.selection_bias import bias_of_counted_score
 from distivm.algorithms.ivm.upper_bound import ScoreBound
+from distivm.algorithms.truncation import HUGE_GIANT
 from distivm.engine.bounds import ratio_of
 from distivm.engine.run import Run
 
@@ -111,5 +112,8 @@ def findings_of(
     )
     if not (run.mass and len(choice.seeds) and planner.wants_cascades(findings, turning_work)):
         return findings
+    if plan.cut and plan.cut.giant >= HUGE_GIANT:
+        way = lower_bound.giant_way(run, plan.cut, choice.seeds, score, free_score(run))
+        return replace(findings, ways=(*findings.ways, way))
     way, most_worth = lower_bound.forward_way(run, plan, choice.seeds)
     return planner.with_worth_seen(replace(findings, ways=(*findings.ways, way)), most_worth)

@@ -57,7 +57,7 @@ def _add_own(
     worth = np.empty(len(sums))
     for node in range(len(worth)):
         passed_on = sums[node] / scale - (unit / LEFT_OUT_ONE * left_out[node] if len(left_out) else 0.0)
-        worth[node] = (benefit[node] + max(0.0, passed_on)) * (acceptance[node] if len(acceptance) else 1.0)
+        worth[node] = max(0.0, benefit[node] + passed_on) * (acceptance[node] if len(acceptance) else 1.0)
     return worth
 
 
@@ -129,13 +129,19 @@ def misleads(run: Run, smooth: Smooth, rate: float) -> bool:
         return bool(excess > _MOST_ERROR**2 * (weight * np.square(expected)).sum())
 
 
-def knapsack_of(run: Run, base: float, worth: np.ndarray, rate: float) -> Knapsack:
-    """Return the knapsack of the nodes that may matter within the run's budget. `rate` is a guess, or 0."""
+def knapsack_of(
+    run: Run, base: float, worth: np.ndarray, rate: float, exact: np.ndarray | None = None
+) -> Knapsack:
+    """Return the knapsack of the nodes that may matter within the run's budget. `rate` is a guess, or 0.
+
+    Of any other node, neither the worth nor its `exact` part is over the floor.
+    """
     coverage, counts = run.coverage, run.index.counts
+    greater = worth if exact is None else np.maximum(worth, exact)
     floor = FLOOR_SHARE * rate or first_floor(coverage, worth, counts, 0.0)
     while True:
         nodes, cheapest, best_left = nodes_over_floor(
-            worth, counts, coverage.cost, 0.0, floor, coverage.budget
+            greater, counts, coverage.cost, 0.0, floor, coverage.budget
         )
         knapsack = Knapsack(
             base, nodes, worth[nodes], coverage.cost[nodes], floor * (best_left > 0), cheapest
