@@ -22,7 +22,7 @@ from distivm.sampling.tally import COUNT, Tally
 
 LARGE_SAMPLE = 24  # members, on average, from which a cut can pay
 GIANT_SAMPLE, _FEW_ARCS = 256, 1 << 23  # the same, where more arcs must be turned round to find it
-CUT_WORK = 6  # members, that a cut sample is followed for
+_LEAST_CUT_MEMBERS = 4  # that a cut sample is followed for
 _CASCADES, _CASCADES_AT_ONCE = 64, 8  # to find the sure nodes; half as many if they are dear
 _MEMBERS_TO_CUT = 200  # of a huge giant, at most, before it meets one
 _MISSES, _MOST_SLACK = (
@@ -56,6 +56,11 @@ class Cut:
     def chance_reached(self) -> np.ndarray:
         return self.reach / _CASCADES
 
+    @property
+    def members_visited(self) -> float:
+        """Of a sample, before it is cut."""
+        return max(_LEAST_CUT_MEMBERS, self.giant / len(self.nodes))
+
     def seeds_in_giant(self, seeds: np.ndarray) -> float:
         return float(self.presence[seeds].sum()) / _CASCADES
 
@@ -81,7 +86,7 @@ def _surest_nodes(run: Run, seeds: np.ndarray, giant: float) -> tuple[np.ndarray
         reached = hits.column(COUNT)[central]
         if (failures := first + _CASCADES_AT_ONCE - int(reached.max())) > most_failures:
             return None
-    # Where no node has many arcs, few are sure. The likeliest then make up the number that finds a giant soon.
+    # Where no node has many arcs, few are sure. The likeliest then make up enough to find a giant soon.
     likeliest = np.lexsort((-counts[central], -reached))
     count = max(
         int((reached == cascades - failures).sum()), int(giant / _MEMBERS_TO_CUT) * (giant >= HUGE_GIANT)
@@ -191,7 +196,14 @@ def anchored(
         del selection  # its lists make room for the next
         selection, cut = choose(anchors), replace(cut, anchors=anchors)
         escape = _escape(run, cut, selection.seeds, 1.0)
+    elif len(cut.anchors):  # they decide most of it, so the last measure still counts
+        escape = (escape + cut.escape) / 2
     return selection, replace(cut, escape=escape)
+
+
+def members_drawn(run: Run, cut: Cut | None) -> float:
+    """Estimate the members that the selection samples have taken, cut ones included."""
+    return run.index.members + run.index.cut * (cut.members_visited if cut else _LEAST_CUT_MEMBERS)
 
 
 def counted_worth(run: Run) -> np.ndarray:

@@ -32,6 +32,7 @@ def findings(size=16384, bound=1000.0, members_each=8, **changes):
         "largest_size": 1 << 31,
         "importance_mass": MASS,
         "members": members_each * size,
+        "members_drawn": members_each * size,
     }
     fields |= {
         "node_count": 10**5,

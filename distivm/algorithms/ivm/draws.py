@@ -7,7 +7,7 @@ import numpy as np
 from distivm.algorithms.ivm import planner
 from distivm.algorithms.ivm.plan import IvmPlan
 from distivm.algorithms.passes import exposure_to
-from distivm.algorithms.truncation import CUT_WORK, stops_of
+from distivm.algorithms.truncation import members_drawn, stops_of
 from distivm.coverage.index import MAX_SAMPLES
 from distivm.coverage.shortlist import worth_listing
 from distivm.engine.bounds import SIZES, size_at_least
@@ -61,14 +61,17 @@ def draw_samples(run: Run, plan: IvmPlan) -> None:
         run.grow(plan.next_size, masks, **options)
         return
     for size in planner.PROBE_SIZES:
-        if index.size >= SIZES[0] and index.members * size > index.size * planner.FIRST_MEMBERS:
+        if (
+            index.size >= SIZES[0]
+            and members_drawn(run, plan.cut) * size > index.size * planner.FIRST_MEMBERS
+        ):
             break
         run.grow(size, masks, **options)
-    if index.members:
+    if index.size:
         arcs = run.instance.problem.arc_count
         wanted = planner.first_size(
             _seed_count(run),
-            max(index.members / index.size + CUT_WORK * index.cut / index.size, 1),
+            max(members_drawn(run, plan.cut) / index.size, 1),
             arcs,
             run.settings.target,
         )

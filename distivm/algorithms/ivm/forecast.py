@@ -67,7 +67,7 @@ def upper_at(findings: Findings, size: int) -> float:
 
 
 def sample_work(findings: Findings) -> float:
-    return _SELECTION_WORK * (ROOT_WORK + findings.members / max(findings.size, 1))
+    return _SELECTION_WORK * (ROOT_WORK + findings.members_drawn / max(findings.size, 1))
 
 
 def choosing_work(findings: Findings) -> float:

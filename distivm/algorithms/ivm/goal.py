@@ -30,7 +30,8 @@ _STALE = 2.0  # the best plan is replaced at this many times the cost of a new o
 _NOISE_SHARE = 10  # more samples are vain once noise in the benefit is 1 / this of what the target leaves
 _NEAR_MISS = 0.5  # of what the target leaves: a plan that is short by less is worth more samples...
 _FINER = 3  # ...until noise is so many times smaller still
-_CHEAP_WORK = 1 << 20  # members' worth of validation, which is spent freely to leave out needless seeds
+# Members' worth of validation that is spent freely to leave out needless seeds; less on a tiny graph.
+_CHEAP_WORK, _CHEAP_WORK_AN_ARC = 1 << 20, 512
 
 
 def _selection(examination: Examination) -> Selection:

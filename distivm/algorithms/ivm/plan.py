@@ -83,6 +83,7 @@ class Findings:
     largest_size: int
     importance_mass: float
     members: int  # of the samples that were not cut
+    members_drawn: float  # of them all
     node_count: int
     arc_count: int
     can_price: bool  # the smooth bound holds under this model

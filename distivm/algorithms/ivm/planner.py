@@ -12,7 +12,7 @@ import numpy as np
 from distivm.algorithms.ivm import forecast
 from distivm.algorithms.ivm.forecast import Validation
 from distivm.algorithms.ivm.plan import Findings, Fit, IvmPlan, Method, Mixture
-from distivm.algorithms.truncation import GIANT_SAMPLE, LARGE_SAMPLE, Cut
+from distivm.algorithms.truncation import GIANT_SAMPLE, HUGE_GIANT, LARGE_SAMPLE, Cut
 from distivm.engine.bounds import optimum_upper, size_at_least
 from distivm.result import Round
 
@@ -128,7 +128,8 @@ def samples_for_regret(findings: Findings) -> int:
     regret = findings.regret / (
         max(findings.score - findings.free_score, _LEAST_CHOSEN * findings.score) or 1.0
     )
-    cheap = _POLISHING_MEMBERS / max(findings.members, findings.size, 1)
+    stakes = min(1.0, findings.regret / (findings.score or 1.0) / _MOST_REGRET)
+    cheap = stakes * _POLISHING_MEMBERS / max(findings.members_drawn, findings.size, 1)
     return (
         int(findings.size * min(regret / _MOST_REGRET, cheap)) if findings.target >= _POLISHING_TARGET else 0
     )
@@ -212,7 +213,7 @@ def _gap(findings: Findings) -> float:
 
 
 def wants_prices(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
-    """Prices pay where overlap, and not noise, keeps the bounds over the score. Among giants it always does."""
+    """Prices pay among giants, and where overlap, not noise, keeps the bounds over the score."""
     wide = _gap(findings) > max(_GAP_SHARE * (1 - findings.target), findings.counted_bias / 2)
     giants = findings.members >= GIANT_SAMPLE * findings.size
     return _can_price(plan, findings) and (at_gap or giants or (wide and _is_crowded(findings)))
@@ -238,9 +239,9 @@ def with_prices(plan: IvmPlan, findings: Findings, fit: Fit | None) -> IvmPlan:
     if fit and not plan.prices and not giants and fit.ratio <= 1 - _gap(findings):
         return replace(plan, may_price=False)
     prices = fit.mixture if fit else Mixture(np.sort(findings.seeds), np.ones(len(findings.seeds)))
-    listing = plan.listing and not (
-        fit and giants and fit.ratio > 1 - _GAP_SHARE * (1 - findings.target) and not plan.budget
-    )
+    # Lists of huge giants are dear, so a good fit spares them without a comparison.
+    is_good = fit is not None and fit.ratio > 1 - _GAP_SHARE * (1 - findings.target) and not plan.budget
+    listing = plan.listing and not (is_good and 2 * findings.members >= HUGE_GIANT * findings.size)
     return replace(plan, prices=prices, fit=fit, afresh=not plan.prices, smoothing=True, listing=listing)
 
 

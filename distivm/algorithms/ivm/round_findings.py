@@ -9,7 +9,7 @@ from distivm.algorithms.ivm import lower_bound, planner, upper_bound
 from distivm.algorithms.ivm.plan import BoundSeen, Findings, IvmPlan
 from distivm.algorithms.ivm.selection_bias import bias_of_counted_score
 from distivm.algorithms.ivm.upper_bound import ScoreBound
-from distivm.algorithms.truncation import HUGE_GIANT
+from distivm.algorithms.truncation import HUGE_GIANT, members_drawn
 from distivm.engine.bounds import ratio_of
 from distivm.engine.run import Run
 
@@ -86,6 +86,7 @@ def findings_of(
         largest_size=planner.largest_size(arcs),
         importance_mass=run.mass,
         members=index.members,
+        members_drawn=members_drawn(run, plan.cut),
         node_count=index.node_count,
         arc_count=arcs,
         can_price=run.settings.model == "ic" and run.mass > 0,
