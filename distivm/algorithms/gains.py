@@ -12,14 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distivm.algorithms.cascades import ignition_shares
+from distivm.algorithms.given_gains import credit_earlier_seeds
 from distivm.algorithms.truncation import HUGE_GIANT
 from distivm.engine.certificate import Answer
 from distivm.engine.limits import Stopped
 from distivm.engine.loop import FEW_SAMPLES, has_time_to_finish
 from distivm.engine.run import Run
-from distivm.runtime.arrays import read_only
 from distivm.runtime.compile_clock import working_clock
-from distivm.sampling.batches import combine, unwrap
 from distivm.sampling.requests import NodeMasks
 
 _PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds, as a share of the total
@@ -137,41 +136,10 @@ def _combine(answer: Answer, fresh: _Fresh, mass: float, sampled: float) -> np.n
     return sampled * gains / gains.sum() if gains.any() else np.full(len(gains), sampled / len(gains))
 
 
-def _credit_earlier_seeds(run: Run, seeds: np.ndarray, gains: np.ndarray, *, hurried: bool) -> np.ndarray:
-    """Given seeds are no roots, so each has all its own benefit. Move what earlier seeds would win."""
-    places = np.flatnonzero(np.isin(seeds, run.exact))
-    passing = np.flatnonzero(run.instance.problem.graph.out_degree[seeds] > 0)
-    benefit = run.instance.problem.benefit[seeds]
-    places = places[(places > passing[0]) & (benefit[places] > 0)] if len(passing) else places[:0]
-    if not len(places) or run.settings.steps == 0:
-        return gains
-    masses = np.append(0.0, benefit[places]).cumsum()
-    graph = run.tables._replace(
-        roots=read_only(seeds[places].astype(np.int32)),
-        root_mass=read_only(masses),
-        root_chance=read_only(np.ones(len(places))),
-    )
-    executor, count = run.context.start_executor(graph, lambda: None, remote=False), FEW_SAMPLES
-    masks = NodeMasks(listed=run.bitmap(seeds[: places[-1] + 1]))
-    while True:
-        batch = combine(list(executor.run(replace(run.make_draw("given", count, count), least=2), masks)))
-        if count >= _MOST_COUNT or 8 * batch.members > _UNAIDED_MEMBERS / (1 + 15 * hurried):
-            break
-        count *= 8
-    if batch.samples is None:
-        return gains
-    offsets, members = unwrap(batch.samples)
-    ranks = run.index.rank(seeds)[members].astype(np.int64) - 1
-    roots, winners = ranks[offsets[:-1]], np.minimum.reduceat(ranks, offsets[:-1])
-    roots, winners = roots[winners < roots], winners[winners < roots]
-    shares = np.minimum(masses[-1] / count, gains[roots] / np.bincount(roots, minlength=len(seeds))[roots])
-    return (gains + np.bincount(winners, shares, len(seeds)) - np.bincount(roots, shares, len(seeds))).clip(0)
-
-
 def with_true_gains(run: Run, answer: Answer, *, hurried: bool) -> Answer:
     """Return the answer with gains that include w(v), and sum to its validated estimate."""
     answer = _with_sampled_gains(run, answer, hurried=hurried)
-    return replace(answer, gains=_credit_earlier_seeds(run, answer.seeds, answer.gains, hurried=hurried))
+    return replace(answer, gains=credit_earlier_seeds(run, answer.seeds, answer.gains, hurried=hurried))
 
 
 def _with_sampled_gains(run: Run, answer: Answer, *, hurried: bool) -> Answer:

@@ -156,7 +156,7 @@ def _anchors(run: Run, cut: Cut, selection: Selection, worth: np.ndarray) -> np.
         merits = unit * pilot.slopes(anchored + kept(left))[nodes] / cost[nodes]
         merits += np.minimum(_OWN_SHARE * worth[nodes] / cost[nodes], selection.rate)
         nodes = nodes[np.argsort(-merits, kind="stable")[: _CANDIDATES + len(anchors)]]
-        added = np.array([pilot.exposures(node[None]) for node in nodes]).reshape(len(nodes), pilot.size)
+        added = np.array([pilot.exposures(node) for node in nodes[:, None]]).reshape(len(nodes), pilot.size)
         while (fits := usable[nodes] & (cost[nodes] <= left)).any():
             after = (left - cost[nodes]).clip(0)
             gains = unit * (np.exp(-anchored - kept(left)) - np.exp(-anchored - added - kept(after))).sum(

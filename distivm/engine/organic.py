@@ -9,8 +9,8 @@ from distivm.runtime.streams import stream_key
 from distivm.sampling.batches import Draw, combine
 from distivm.sampling.requests import NodeMasks
 
-_PRECISION = 0.003  # the standard error aimed at, as a share
-_FIRST_COUNT, _MOST_COUNT, _MOST_MEMBERS = 1 << 8, 1 << 20, 1 << 22
+_PRECISION = 0.005  # the standard error aimed at, as a share
+_FIRST_COUNT, _MOST_COUNT, _MOST_MEMBERS = 1 << 8, 1 << 17, 1 << 22
 _KEEP_NONE = 1 << 31  # no sample has so many members
 
 

@@ -80,8 +80,9 @@ class ArcPass:
         return cls(2.0**61 / max(float(plain.sum()), 1e-280))
 
     def perform(
-        self, tables: SamplerGraph, first: int, last: int, values: Sequence[np.ndarray], sums: Tally
+        self, tables: SamplerGraph, first: int, last: int, values: Sequence[np.ndarray], sums: Tally | None
     ) -> None:
+        assert sums is not None
         plain, priced = read_only(values[0]), read_only(values[-1])
         _add_rows(
             with_read_only_arrays(tables), first, plain, priced, self.scale, sums.column(SUMS), sums.shared

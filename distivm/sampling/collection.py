@@ -49,7 +49,7 @@ def _credit_arcs(graph: SamplerGraph, scratch: Scratch, count: int) -> None:
     for lane in range(count):
         searches.flags[lane] = graph.sources[np.uint64(searches.low[lane])] == searches.limit[lane]
     for at in range(select_flagged(searches.flags, count, searches.chosen)):
-        lane = np.uint64(searches.chosen[at])
+        lane = searches.chosen[at]
         width, arc, end = 1.0 / lookups.scale[lane], searches.low[lane], lookups.end[lane]
         if width < 0:
             place = graph.mixed_offsets[np.uint64(lookups.node[lane] + 1)] - end + arc
@@ -180,8 +180,8 @@ def collect(
             block.prices[done] = _price(scratch, done)
         totals[MEMBERS] += block.sizes[done] * whole
         kept, done = kept + keeps, done + 1
-    for sample in range(done, count):
-        block.cursors[sample], block.prices[sample], block.constants[sample] = -1, -1, 0
+    for undone in range(done, count):
+        block.cursors[undone], block.prices[undone], block.constants[undone] = -1, -1, 0
     if len(masks.exposure):
         _apply_prices(scratch, first_item, count, tail)
 

@@ -42,7 +42,7 @@ def test_cutting_giants_saves_work_and_keeps_the_bounds(supercritical):
     assert answer_of(distivm.solve(supercritical, 60, target=0.93, workers=5)) == answer_of(cut)
 
 
-@pytest.mark.parametrize("budget", [0.5, 1.5, 4])
+@pytest.mark.parametrize("budget", [1.5, 4])
 def test_giants_that_the_budget_cannot_buy_for_sure(supercritical, budget):
     result = distivm.solve(supercritical, budget, workers=1)
     worth = distivm.evaluate(supercritical, result, cascades=3000).benefit

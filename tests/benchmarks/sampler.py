@@ -1,6 +1,7 @@
 """The sampler beside this machine's limit for random access, on one thread.
 
 Each member of a sample needs two reads at unpredictable places: its row, and the arc that led to it.
+A solve's draw also lists and tallies the members, and while counts are noisy finds what to leave out.
 The limit is the time of two such reads, from arrays of the same sizes, with every address known ahead.
 """
 
@@ -9,8 +10,9 @@ import numpy as np
 import distivm
 from distivm.runtime.jit import kernel, prefetch
 from distivm.sampling.batches import Draw
-from distivm.sampling.requests import NodeMasks
+from distivm.sampling.requests import NodeMasks, bitmap_of
 from distivm.sampling.sampler_graph import build_sampler_graph
+from distivm.sampling.tally import Tally
 from tests.benchmarks.measuring import header, in_turns, numbered, row, timed
 
 READS = 1 << 22
@@ -29,25 +31,34 @@ def measure(name, problem, repeats):
     tables, rng = build_sampler_graph(problem, "ic")[0], np.random.default_rng(0)
     places = [(array, rng.integers(len(array), size=READS)) for array in (tables.rows, tables.sources)]
 
-    def sample(turn):
-        draw, first, members, seconds = Draw(turn, 200_000, stratified=True, least=1), 0, 0, 0.0
-        while first < draw.count:
-            taken, batch = timed(draw.perform, tables, NodeMasks(), first, draw.count, 16 << 20, None)
-            first, members, seconds = first + batch.count, members + batch.members, seconds + taken
-        return seconds / members, members / draw.count
+    listed = NodeMasks(listed=bitmap_of(np.arange(0, problem.node_count, 64), problem.node_count))
+    tally = Tally(problem.node_count)
+
+    def drawing(masks, tally, **options):
+        def sample(turn):
+            draw, first, members, seconds = Draw(turn, 200_000, stratified=True, **options), 0, 0, 0.0
+            while first < draw.count:
+                taken, batch = timed(draw.perform, tables, masks, first, draw.count, 16 << 20, tally)
+                first, members, seconds = first + batch.count, members + batch.members, seconds + taken
+            return seconds / members, members / draw.count
+
+        return sample
 
     def limit(_):
         return sum(timed(gather, *pair)[0] for pair in places) / READS, None
 
-    seconds, sizes = in_turns(repeats, sample=sample, limit=limit)
-    nanoseconds = [1e9 * taken for taken in seconds.values()]
-    row(
-        name, f"{tables.nbytes / 1e6:,.0f}", sizes["sample"][0], *nanoseconds, nanoseconds[0] / nanoseconds[1]
+    seconds, sizes = in_turns(
+        repeats,
+        limit=limit,
+        bare=drawing(NodeMasks(), None, least=1),
+        tallied=drawing(listed, tally, least=2, tallying=True),
+        smoothed=drawing(listed, tally, least=2, tallying=True, smoothing=True),
     )
+    row(name, f"{tables.nbytes / 1e6:,.0f}", sizes["bare"][0], *(1e9 * taken for taken in seconds.values()))
 
 
 def sampler(options):
-    header("Graph", "SamplerGraph MB", "Members a sample", "ns a member", "ns for two random reads", "Ratio")
+    header("Graph", "MB", "Members a sample", "ns for two random reads", "ns a member", "Tallied", "Smoothed")
     for name in ("Epinions", "Slashdot", "DBLP"):
         measure(name, numbered(name), options.repeats)
     if options.store:

@@ -4,7 +4,7 @@ Work is counted in members: the time that the sampler takes to draw one, about 2
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from distivm.algorithms.ivm.plan import BoundSeen, Findings, Way
 from distivm.engine.bounds import size_at_least, surely_rooted
@@ -20,7 +20,8 @@ _SAFETY = 1.15  # times a validation's expected loss
 _HIGH_AIM = 1 / 30  # of what the ratio leaves, kept in hand: a near miss costs a whole further step
 
 
-class Validation(NamedTuple):
+@dataclass(frozen=True)
+class Validation:
     way: Way
     count: int
 

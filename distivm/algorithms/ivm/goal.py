@@ -145,10 +145,9 @@ def run_round(run: Run, plan: IvmPlan) -> tuple[float, IvmPlan]:
         return 1 - max((1 - wanted) * elasticity, slack), provable >= 1 - slack
 
     aim, vain = outlook()
+    cheap = min(_CHEAP_WORK, _CHEAP_WORK_AN_ARC * findings.arc_count)
     if (needed := None if last else planner.validation_for(findings, aim)) or vain:
-        validation = forecast.best_validation(
-            findings, max(needed.work if needed else 2 * usual, _CHEAP_WORK)
-        )
+        validation = forecast.best_validation(findings, max(needed.work if needed else 2 * usual, cheap))
         most_cost = (
             math.inf if vain or not wanted else (certificate.cost_lower or 0.0) / wanted - fit.given_cost
         )

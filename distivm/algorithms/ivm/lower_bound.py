@@ -141,7 +141,7 @@ def forward_way(run: Run, plan: IvmPlan, seeds: np.ndarray) -> tuple[Way, float]
 
 
 def _by_cascades(run: Run, answer: Answer, validation: Validation, log_inverse_delta: float) -> Answer:
-    (way, count), seeds, scale = validation, answer.seeds, run.total_benefit
+    way, count, seeds, scale = validation.way, validation.count, answer.seeds, run.total_benefit
     outcomes, _ = simulate(run, seeds, "validation cascades", run.certificate.turns, count)
     total, squares, error = _cascade_sums(run, seeds, outcomes.benefit)
     sure, own = _sure_part(run, seeds), float(run.own_worth(seeds).sum())
@@ -151,12 +151,9 @@ def _by_cascades(run: Run, answer: Answer, validation: Validation, log_inverse_d
 
 
 def _by_exposure(run: Run, answer: Answer, validation: Validation, log_inverse_delta: float) -> Answer:
-    (way, count), seeds, benefit, steps = (
-        validation,
-        answer.seeds,
-        run.instance.problem.benefit,
-        run.settings.steps,
-    )
+    way, count, seeds = validation.way, validation.count, answer.seeds
+    benefit, steps = run.instance.problem.benefit, run.settings.steps
+
     exposure, exposed = exposure_to(run, np.sort(seeds))
     exposure[seeds] = SEED
     hazards = exposure[exposed].clip(0).astype(float)

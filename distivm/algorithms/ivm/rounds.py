@@ -86,7 +86,7 @@ def plan_next_round(run: Run, plan: IvmPlan, findings: Findings, aim: float, *, 
             if plan.may_cut and not plan.cut
             else None
         )
-        return cut and planner.after_new_cut(plan, cut)
+        return planner.after_new_cut(plan, cut) if cut else None
 
     if planner.should_uncut(plan, findings, at_gap=at_gap):
         return planner.after_new_cut(plan, None)
