@@ -17,6 +17,7 @@ from distivm.rules.relaxation import Branch, Relaxation
 
 _MOST_BRANCHES, _MOST_WORK = 400, 1 << 26
 _PASSES = 3  # of cuts, in each branch
+_LEADS = 3  # plans that are handed back, for swaps to improve
 _WANTED = 128  # nodes that one branch may ask to have as candidates
 _WHOLE = 1e-6  # an amount this near to a whole number is one
 
@@ -53,7 +54,7 @@ def _halves(relaxation: Relaxation, branch: Branch, amounts: np.ndarray) -> Iter
 
 class Branched(NamedTuple):
     bound: float  # on every plan's value
-    plan: np.ndarray | None  # the best that was met, if it beats what was attained before
+    plans: list[np.ndarray]  # the best that were met, each with other counts of seeds by group
     wanted: np.ndarray  # nodes that kept the bound high by being no candidates
 
 
@@ -62,7 +63,10 @@ def branch_and_bound(
 ) -> Branched:
     """`bound` is one that is known. The search ends once the best plan is within `tolerance` of the bound."""
     candidates, demands, order = relaxation.candidates, relaxation.demands, itertools.count()
-    best, closed, most_work = None, -math.inf, relaxation.work + _MOST_WORK
+    closed, most_work = -math.inf, relaxation.work + _MOST_WORK
+    met: dict[
+        bytes, tuple[tuple[float, float], np.ndarray]
+    ] = {}  # the best plan of some counts, and its rank
     waiting, wanted = [(-bound, next(order), relaxation.root)], [candidates.nodes[:0]]
     for _ in range(_MOST_BRANCHES):
         enough = max(attained / (1 - tolerance), -1e-300)  # under 0, no plan of a branch meets the floors
@@ -71,12 +75,17 @@ def branch_and_bound(
         check()
         above, _, branch = heapq.heappop(waiting)
         amounts = relaxation.solve(branch, _PASSES)
-        prices, plan = relaxation.price(enough), candidates.nodes[amounts > 0.5]
+        prices, by_amount = relaxation.price(enough), np.argsort(-amounts, kind="stable")
+        plan = relaxation.allowance.completed(
+            candidates.nodes[by_amount[: np.count_nonzero(amounts > _WHOLE)]]
+        )
         bound, free = min(-above, prices.bound), np.flatnonzero(branch.low < branch.high)
-        if relaxation.allowance.admits(plan):
-            scores = candidates.scores(plan)
-            if not demands.shortfall(scores) and demands.value(scores) > attained:
-                best, attained = plan, demands.value(scores)
+        if relaxation.allowance.admits(whole := candidates.nodes[amounts > 0.5]) and len(whole) >= len(plan):
+            plan = whole
+        rank, counts = demands.rank(candidates.scores(plan)), relaxation.allowance.counts(plan).tobytes()
+        if counts not in met or rank > met[counts][0]:
+            met[counts] = rank, plan
+        attained = attained if rank[0] else max(attained, rank[1])
         halves = []
         if min(bound, prices.among_candidates) > enough and len(free):
             halves = list(_halves(relaxation, branch, amounts))
@@ -89,4 +98,5 @@ def branch_and_bound(
         closed = closed if halves else max(closed, bound)
         for half in halves:
             heapq.heappush(waiting, (-bound, -next(order), half))
-    return Branched(max(closed, -waiting[0][0] if waiting else -math.inf), best, np.concatenate(wanted))
+    plans = [plan for _, plan in sorted(met.values(), key=lambda each: each[0], reverse=True)[:_LEADS]]
+    return Branched(max(closed, -waiting[0][0] if waiting else -math.inf), plans, np.concatenate(wanted))

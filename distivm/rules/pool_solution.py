@@ -151,18 +151,19 @@ def solve_pool(
         scores = candidates.scores(plan)
         return -np.inf if demands.shortfall(scores) else demands.value(scores)
 
-    def improved(better: np.ndarray | None) -> np.ndarray:
-        return plan if better is None else choose(draft, choosing, level, [better, plan], swapping=True)
+    def improved(leads: list[np.ndarray]) -> np.ndarray:
+        swapped = [choose(draft, choosing, level, [lead], swapping=True) for lead in leads]
+        return max([plan, *swapped], key=lambda each: choosing.rank(candidates.scores(each)))
 
     wanted = [plan[:0]]
     if tolerance and is_small and np.count_nonzero((amounts > 0.01) & (amounts < 0.99)) <= _FEW_FRACTIONS:
         if with_margins:
             plan = improved(
-                branch_and_bound(with_margins, with_margins.value, attained(choosing), tolerance, check).plan
+                branch_and_bound(with_margins, with_margins.value, attained(choosing), tolerance, check).plans
             )
         for widening in range(_MOST_WIDENINGS, -1, -1):
-            upper, better, others = branch_and_bound(relaxation, upper, attained(bounding), tolerance, check)
-            plan = improved(better)
+            upper, leads, others = branch_and_bound(relaxation, upper, attained(bounding), tolerance, check)
+            plan = improved(leads)
             wanted.append(others)
             if not widening or not len(others) or upper * (1 - 2 * tolerance) <= attained(bounding):
                 break

@@ -26,6 +26,7 @@ _CHEAP_FLOORS, _COARSE = 0.2, 3.0  # floors that cost under this share of the va
 _SEEN_NOTHING = 1 << 16  # samples, or 64 for each node, after which a part that no plan touches gets no more
 # The members that one round may visit and keep: at least so many, and so many for each node and arc.
 _VISITED, _KEPT = (1 << 27, 32), (1 << 24, 2)
+_VALIDATED = 1 << 25, 16  # likewise, the samples of one validation
 _MOST_REVALIDATION = 6  # times the last one; past that, another round is cheaper
 _VALIDATION_REACH = 16  # a validation keeps nothing and stops at a seed, so it may be so much larger
 
@@ -101,12 +102,17 @@ class Sizing:
             share = min(share, max(least, rate * extent) / max(growth @ members, 1))
         return share
 
+    def _within_reach(self, sizes: np.ndarray) -> np.ndarray:
+        problem, (least, rate) = self.parts.context.instance.problem, _VALIDATED
+        most = max(least, rate * (problem.node_count + problem.arc_count))
+        return np.ceil(sizes * min(1.0, most / max(sizes.sum(), 1))).astype(np.int64)
+
     def revalidation(self, least: Benefit, upper: float, sizes: np.ndarray) -> np.ndarray | None:
         """Return larger sizes with which a validation alone should reach the target, if there are such."""
         room = least.estimate - 2 * least.standard_error - self.target * upper
         if room <= 0 or (growth := 1.2 * ((least.estimate - least.lower) / room) ** 2) > _MOST_REVALIDATION:
             return None
-        return np.ceil(sizes * max(growth, 1.5)).astype(np.int64)
+        return self._within_reach(sizes * max(growth, 1.5))
 
     def after(
         self, pool: Pool, found: PoolSolution, upper: float, precision: float, log_inverse_delta: float
@@ -117,7 +123,7 @@ class Sizing:
         finer = precision
         if reached:
             room = 1 - self.target / max(found.attainable, 1e-9)  # for the noise of both bounds
-            finer = max(min(0.55 * room, precision / math.sqrt(_LEAST_GROWTH)), precision / 3, self.finest)
+            finer = max(min(0.55 * room, precision / math.sqrt(_LEAST_GROWTH)), precision / 2, self.finest)
         wanted = self._needs(pool, found, finer, log_inverse_delta)
         near = bool((wanted <= _LAST_LEAP * pool.sizes).all())
         sizes = (
@@ -134,7 +140,7 @@ class Sizing:
             sizes=np.ceil(sizes).astype(np.int64),
             precision=finer,
             next_is_ripe=share < 1 or near,
-            validation=np.ceil(np.minimum(to_validate, _VALIDATION_REACH * pool.sizes)).astype(np.int64),
+            validation=self._within_reach(np.minimum(to_validate, _VALIDATION_REACH * pool.sizes)),
             reached=reached,
             at_limit=share < 1 and sizes.sum() < 2 * pool.sizes.sum(),
         )
