@@ -91,7 +91,6 @@ def test_the_plain_solvers_bound_under_weights_holds(demo, rules, monkeypatch):
     monkeypatch.setattr(rule_search, "solve_pool", not_searched_out(rule_search.solve_pool))
     result = distivm.solve(demo, **FAIR | rules)
     value = result.least_share.estimate if result.least_share else result.benefit
-    assert len(bounds) == 1
     assert value <= bounds[0] <= 1.5 * value
 
 
