@@ -78,7 +78,7 @@ class Draft:
 
     def become(self, chosen: np.ndarray) -> None:
         for slot in np.flatnonzero(chosen != self.chosen):
-            self.toggle(slot)
+            self.toggle(int(slot))
 
     def _addable(self) -> np.ndarray:
         """Say which candidates fit, and leave enough money and seats to fill the quotas."""

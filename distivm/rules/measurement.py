@@ -36,7 +36,7 @@ class Measurement:
             return Benefit(max(own, unsampled), max(own, unsampled))
         # In units of the dearest sample each is worth from 0 to 1, which is all that Chernoff's bound needs.
         unit, count, sampled = float(units.max()), int(sizes.sum()), float(units @ hits)
-        lower = unit * count * rate_lower(min(sampled / unit, count), count, self.log_inverse_delta)  # type: ignore[arg-type]
+        lower = unit * count * rate_lower(min(sampled / unit, count), count, self.log_inverse_delta)
         rates = (hits + 0.5) / (sizes + 1)  # all hits, or none, do not show that there is no error
         error = unit * math.sqrt(((units / unit) ** 2 * sizes * rates * (1 - rates)).sum())
         return Benefit(max(own, unsampled + sampled), max(own, unsampled + lower), error)
@@ -60,7 +60,9 @@ def measure_in_a_hurry(parts: Parts, seeds: np.ndarray, delta: float, stream: st
 def measure_closely(parts: Parts, seeds: np.ndarray, delta: float, care: float = 1.0) -> Measurement:
     """Measure every part to about one percent, as far as a bounded effort allows. `care` scales both."""
     effort = (
-        care * max(_LEAST_EFFORT, _EFFORT_A_NODE * parts.node_count) / max(np.count_nonzero(parts.mass), 1)
+        care
+        * max(_LEAST_EFFORT, _EFFORT_A_NODE * parts.node_count)
+        / (int(np.count_nonzero(parts.mass)) or 1)
     )
     try:
         most = np.maximum(effort / parts.sample_sizes(seeds), _HURRIED_SAMPLES)

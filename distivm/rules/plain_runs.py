@@ -28,7 +28,7 @@ def within(settings: Settings, name: str, **changes: Any) -> Settings:
     place = settings.checkpoint
     folder = place / name if isinstance(place, Path) else place and f"{place.rstrip('/')}/{name}"
     seed = int(stream_key(settings.random_seed, name))
-    return replace(settings, **{"checkpoint": folder, "random_seed": seed} | changes)
+    return replace(replace(settings, checkpoint=folder, random_seed=seed), **changes)
 
 
 def share_of(limits: Limits, share: float = 1.0) -> Limits:

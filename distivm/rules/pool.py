@@ -79,7 +79,7 @@ def draw_pool(parts: Parts, allowance: Allowance, sizes: np.ndarray, listed: np.
     masks = NodeMasks(parts.bitmap(allowance.forced), bitmap_of(np.flatnonzero(listed), count))
     unit, base = parts.mass / np.maximum(sizes, 1), parts.exact_worths(allowance.forced)[0]
     nodes, worths, overlaps, rest, visited = [], [], [], np.zeros(count), np.zeros(len(parts))
-    room = max(_LEAST_ENTRIES, _ENTRIES_A_NODE * count) // max(np.count_nonzero(parts.whole), 1)
+    room = max(_LEAST_ENTRIES, _ENTRIES_A_NODE * count) // (int(np.count_nonzero(parts.whole)) or 1)
     for part, size in enumerate(sizes.tolist()):
         tally = Tally(count)
         batches = list(parts.draw(part, stream, size, masks, tally, least=2, tallying=True))

@@ -194,11 +194,11 @@ class Search:
         return bound < before
 
     def _entry(self, progress: Progress, found: PoolSolution, number: int) -> Round:
-        least = progress.best and self.least(progress.best, self.task.aims)
-        figures = (None, None) if least is None else (least.estimate, least.lower)
+        least = None if progress.best is None else self.least(progress.best, self.task.aims)
+        estimate, lower = (None, None) if least is None else (least.estimate, least.lower)
         ratio = None if least is None else self.ratio(progress)
         samples, seconds = progress.selection_samples, self.parts.context.limits.elapsed
-        return Round(number, samples, found.value, *figures, max(progress.upper, 0.0), ratio, seconds)
+        return Round(number, samples, found.value, estimate, lower, max(progress.upper, 0.0), ratio, seconds)
 
     def _finish_in_a_hurry(self, progress: Progress, starts: Sequence[np.ndarray], reason: str) -> None:
         progress.stop_reason, allowance = reason, self.allowance
