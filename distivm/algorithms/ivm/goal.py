@@ -16,7 +16,7 @@ from distivm.algorithms.ivm.examination import Examination, answer_of, examine, 
 from distivm.algorithms.ivm.forecast import Validation
 from distivm.algorithms.ivm.plan import Findings, IvmPlan
 from distivm.algorithms.ivm.reachable import check_reachable, finish, settle_for_sure_plan
-from distivm.algorithms.ivm.rounds import plan_next_round
+from distivm.algorithms.ivm.rounds import is_last_round, plan_next_round
 from distivm.algorithms.ivm.upper_bound import worth_knapsack
 from distivm.coverage.selection import Selection
 from distivm.coverage.swaps import trim
@@ -133,9 +133,7 @@ def run_round(run: Run, plan: IvmPlan) -> tuple[float, IvmPlan]:
         exact = fit.given_cost + fit.reaching(_selection(examination), goal + findings.escaped)[1]
         wanted = planner.reachable_ratio(wanted, ratio_of(least, exact), findings.members)
     elasticity = min(1.0, _selection(examination).rate * (fit.given_cost + cost) / (goal or 1.0)) or 1.0
-    last = planner.is_last_round(
-        findings, settings.guarantee, state.rounds, state.selection_samples, certificate.ratio
-    )
+    last = is_last_round(run, findings)
     usual = forecast.round_work(findings)
     provable = 1.0 if last else forecast.ratio_now(findings, 2 * usual)
 

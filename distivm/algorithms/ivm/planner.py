@@ -123,6 +123,16 @@ def reachable_ratio(target: float, ceiling: float | None, members: int) -> float
     return float(min(target, ceiling * (1 - max(tolerance(target), affordable_noise))))
 
 
+def aim_of_round(plan: IvmPlan, findings: Findings, target: float, guarantee: float) -> tuple[float, bool]:
+    """Return the ratio to validate for, and whether a gap that is not noise keeps the target out of reach.
+
+    The aim is lowered to nearly what endless samples would prove, unless the gap may yet be closed.
+    """
+    aim = max(reachable_ratio(target, findings.ceiling, findings.members), guarantee)
+    at_gap = aim < target and findings.counted_bias < 1 - aim
+    return target if at_gap and can_do_better(plan, findings) else aim, at_gap
+
+
 def samples_for_regret(findings: Findings) -> int:
     """Return the size under which the seeds should not be accepted, as better ones are cheap to have."""
     regret = findings.regret / (

@@ -19,33 +19,29 @@ _TRIES = 3  # at validation in one round: an estimate may show that a larger one
 
 
 def run_round(run: Run, plan: IvmPlan, refine: Refine | None = None) -> tuple[float, IvmPlan]:
-    state, certificate, settings = run.state, run.certificate, run.settings
-
     draw_samples(run, plan)  # IBS
     examination = examine(run, plan, refine=refine)  # IGA, and the bound on the optimum
-    findings, plan, score = examination.findings, examination.plan, examination.findings.score
-    certificate.bound_optimum(findings.upper)
+    findings, plan = examination.findings, examination.plan
+    run.certificate.bound_optimum(findings.upper)
 
-    # If endless samples would not prove the target, aim at nearly what they would.
-    aim = max(
-        planner.reachable_ratio(settings.wanted_ratio, findings.ceiling, findings.members), settings.guarantee
-    )
-    has_gap = aim < settings.wanted_ratio and findings.counted_bias < 1 - aim
-    if has_gap and planner.can_do_better(plan, findings):
-        aim = settings.wanted_ratio
-    last = planner.is_last_round(
-        findings, settings.guarantee, state.rounds, state.selection_samples, certificate.ratio
-    )
+    aim, at_gap = planner.aim_of_round(plan, findings, run.settings.wanted_ratio, run.settings.guarantee)
+    last = is_last_round(run, findings)
     findings = _validate(run, examination, aim, last=last)  # the bound on the seeds
 
-    # The stopping test.
-    if (certificate.ratio or 0.0) >= settings.wanted_ratio:
-        state.stop_reason = "target"
-    elif last or (_passes(run, findings, aim) and not planner.can_do_better(plan, findings)):
-        state.stop_reason = "gap"
+    # The stopping test. A run that has passed an aim under the target is at a gap.
+    passes = _passes(run, findings, aim)
+    if (run.certificate.ratio or 0.0) >= run.settings.wanted_ratio:
+        run.state.stop_reason = "target"
+    elif last or (passes and not planner.can_do_better(plan, findings)):
+        run.state.stop_reason = "gap"
     else:
-        plan = plan_next_round(run, plan, findings, aim, at_gap=has_gap or _passes(run, findings, aim))
-    return score, plan
+        plan = plan_next_round(run, plan, findings, aim, at_gap=at_gap or passes)
+    return findings.score, plan
+
+
+def is_last_round(run: Run, findings: Findings) -> bool:
+    so_far = run.state.rounds, run.state.selection_samples, run.certificate.ratio
+    return planner.is_last_round(findings, run.settings.guarantee, *so_far)
 
 
 def _passes(run: Run, findings: Findings, aim: float) -> bool:
