@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import distivm
+from distivm.executors import on_cluster
+from distivm.sampling import sampler_graph
 from tests.executors.light_ray import QUIET, light_start
 from tests.executors.support import BUDGET, wait_until
 from tests.isolation import is_offline
@@ -124,3 +126,17 @@ def cluster(nodes):
     """The head, and one node with two CPUs."""
     nodes.keep_only(nodes.main or nodes.add(2))
     return nodes
+
+
+@pytest.fixture
+def shared_passes(monkeypatch):
+    """Have machines make the passes over a small graph's arcs, and list the kinds that they are sent."""
+
+    def noting(executor, shared, *rest):
+        kinds.add(type(shared).__name__)
+        return receipts(executor, shared, *rest)
+
+    kinds, receipts = set(), on_cluster.ClusterExecutor._receipts
+    monkeypatch.setattr(sampler_graph, "_SPAN_ARCS", 500)
+    monkeypatch.setattr(on_cluster.ClusterExecutor, "_receipts", noting)
+    return kinds

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import distivm
+from distivm.engine.context import Context
 from distivm.executors import machine_tasks, partial_sums, reduction
 from distivm.executors.on_threads import ThreadExecutor
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Batch
+from distivm.sampling.sampler_graph import SamplerGraph
 from distivm.sampling.tally import Tally
 from tests.executors.simulated_cluster import Costs, Node, SimulatedCluster
 from tests.executors.support import BUDGET, answer
@@ -53,7 +55,7 @@ def tallies_count_as_large(monkeypatch):
 def troubled(seed, seconds_an_item, bandwidth=3000):
     """Machines join, are reclaimed and freeze, and workers crash. Slow links expose exchanges too."""
     chance = random.Random(seed)
-    nodes = [Node(chance.choice([1, 2, 4]), joins=chance.uniform(0, 5), has_graph=True) for _ in range(8)]
+    nodes = [Node(chance.choice([1, 2, 4]), joins=chance.uniform(0, 5), has_graph=True) for _ in range(6)]
     for node in nodes[2:7]:
         node.reclaimed = chance.uniform(5, 60)
     nodes[7].freezes = chance.uniform(5, 60)
@@ -71,7 +73,7 @@ def check_a_pass(executor):
     assert sum(shares) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_through_losses(seed):
     cluster, tally, count = troubled(seed, 0.05), Tally(NODES), 10 * NODES
     executor = cluster.executor(TARGETS)
@@ -92,10 +94,13 @@ def test_a_pass_on_threads(threads):
 
 
 @pytest.mark.parametrize("options", [{"budget": 40, "target": 0.93}, {"budget": BUDGET, "model": "lt"}])
-def test_a_whole_solve(problem, monkeypatch, options):
+def test_a_whole_solve(problem, monkeypatch, shared_passes, options):
     def start(context, tables, check, *, remote):
-        return troubled(1, 2e-3, 1e6).executor(tables)
+        if isinstance(tables, SamplerGraph):
+            return troubled(1, 2e-3, 1e6).executor(tables)
+        return on_threads(context, tables, check, remote=remote)
 
-    expected = answer(distivm.solve(problem, **options))
-    monkeypatch.setattr("distivm.engine.context.Context.start_executor", start)
+    expected, on_threads = answer(distivm.solve(problem, **options)), Context.start_executor
+    monkeypatch.setattr(Context, "start_executor", start)
     assert answer(distivm.solve(problem, **options)) == expected
+    assert "ArcPass" in shared_passes

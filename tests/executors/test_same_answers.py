@@ -35,6 +35,11 @@ def test_each_algorithm_and_model(cluster, problem, algorithm, model):
     assert answer(result) == answer(distivm.solve(problem, budget, **options))
 
 
+def test_with_passes_on_the_machines(cluster, problem, shared_passes):
+    assert answer(distivm.solve(problem, 40, ray=cluster.address)) == answer(distivm.solve(problem, 40))
+    assert "ArcPass" in shared_passes
+
+
 def test_with_sentinels(cluster, supercritical):
     result = distivm.solve(supercritical, BUDGET, ray=cluster.address)
     assert result.statistics["sentinels"] > 0

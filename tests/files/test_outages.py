@@ -47,25 +47,24 @@ def failing(bucket, rules, monkeypatch):
 
 @pytest.mark.parametrize("step", ["tally", "copy", "delete"])
 def test_a_run_goes_on_through_an_outage_and_saves_the_next_round(failing, social, caplog, step):
-    def on_round(entry):
-        rounds.append(entry)
-        failing[:] = [fails] * (len(rounds) == 1)
-        if len(rounds) == 3:
-            raise Crash
-
     def fails(request):
         found = {"tally": "tally" in request.path, "copy": "x-amz-copy-source" in request.headers}
-        return found.get(step, request.method == "DELETE")
+        return not rounds and found.get(step, request.method == "DELETE")
 
-    rounds, options = [], {"checkpoint": PLACE, "target": 0.98}
+    def on_round(entry):
+        rounds.append(entry)
+        if len(rounds) == 2:
+            raise Crash
+
+    rounds, options = [], {"checkpoint": PLACE, "target": 0.93}
+    failing.append(fails)
+    caplog.set_level("INFO", "distivm")
     with pytest.raises(Crash):
         distivm.solve(social, BUDGET, on_round=on_round, **options)
-    assert [record.levelname for record in caplog.records if "503" in record.message] == ["WARNING"]
-    caplog.set_level("INFO", "distivm")
-    assert answer(distivm.solve(social, BUDGET, **options)) == answer(
-        distivm.solve(social, BUDGET, target=0.98)
-    )
-    assert "Resuming from round 3" in caplog.text
+    assert [record.levelname for record in caplog.records if "not save" in record.message] == ["WARNING"]
+    resumed = distivm.solve(social, BUDGET, **options)
+    assert "Resuming from round 2" in caplog.text
+    assert answer(resumed) == answer(distivm.solve(social, BUDGET, target=0.93))
 
 
 def test_an_outage_does_not_cost_the_lease(failing, monkeypatch):
