@@ -5,6 +5,7 @@ Each chunk has the narrowest type that holds it. A tally with few entries travel
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ from distivm.runtime.threads import ThreadPool
 from distivm.sampling.tally import Tally
 
 Chunks = dict[tuple[int, str], np.ndarray]  # by the chunk's first node, and the column's name
-Part = Chunks | pa.RecordBatch
+Part: TypeAlias = Chunks | pa.RecordBatch
 
 _MOST_CHUNKS = 128  # enough for every thread and every range, and few enough to be quick to pickle
 _LEAST_CHUNK_NODES = 1 << 14

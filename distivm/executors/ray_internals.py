@@ -1,14 +1,16 @@
 """Every use of Ray's private modules. Each does without, where a version of Ray lacks the name."""
 
 from contextlib import ExitStack
-from functools import reduce
 from importlib import import_module
 from typing import Any
 
 
 def _find(path: str) -> Any:
     """Return what `ray.PATH` names, or None."""
-    return reduce(lambda owner, name: getattr(owner, name, None), path.split("."), import_module("ray"))
+    found: Any = import_module("ray")
+    for name in path.split("."):
+        found = getattr(found, name, None)
+    return found
 
 
 def override(undo: ExitStack, path: str, value: object) -> None:

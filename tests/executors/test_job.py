@@ -89,7 +89,8 @@ def submit_to_an_autoscaling_cluster(graph_file, folder):
     comment = (ROOT / "deploy/runtime-env.yaml").read_text().replace("\\\n#", "")
     command = shlex.split(re.search(r"ray job submit .*", comment)[0])
     command[command.index("GRAPH")] = graph_file
-    options = ["--budget", BUDGET, "--time-limit", PATIENCE]
+    command[command.index("--budget") + 1] = BUDGET
+    options = ["--time-limit", PATIENCE]
     log = run(*command, *options, "-o", folder / "result.json", cwd=ROOT)
 
     assert 0 <= log.find("Waiting for a Ray node") < log.find("Sampling on Ray, with 1 CPU"), log
