@@ -16,10 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from distivm.engine.context import log
 from distivm.engine.instance import Instance
 from distivm.errors import DistivmError, InputError
 from distivm.files.folders import open_folder
 from distivm.files.locations import display_name
+from distivm.files.outages import Outage
 from distivm.result import Round
 from distivm.rules.measurement import Measurement
 
@@ -113,8 +115,13 @@ def checkpoint_of(
 
     def save(progress: Progress) -> None:
         with using_it():
-            folder.write("search.partial", _encode(progress))
-            folder.replace("search.partial", name)
+            try:
+                folder.write("search.partial", _encode(progress))
+                folder.replace("search.partial", name)
+            except Outage as error:
+                log.warning(
+                    f"Could not save this round in {place}: {error}. Going on; the next will try again."
+                )
 
     try:
         with using_it():
