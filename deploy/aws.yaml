@@ -27,7 +27,7 @@ file_mounts:
   /tmp/source/distivm: ./distivm
 rsync_exclude: ["**/__pycache__"]
 setup_commands:
-  - pip install "charset-normalizer>=3.3" "highspy>=1.8" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.4" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
+  - pip install "charset-normalizer>=3.3" "highspy>=1.8" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.6.2" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
   - cd /tmp/source && python -m distivm compile
 head_setup_commands:
   - pip install boto3

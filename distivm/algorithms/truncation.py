@@ -40,7 +40,7 @@ _OWN_SHARE = (
     0.7  # of an anchor's worth alone that it is taken to add beside the giants, after luck and overlap
 )
 _LEAST_LOSS = 0.2  # of what it crowds out, which it is taken to cost in any case
-HUGE_GIANT = 4096  # members: from here on whole giants are dear, and there is seldom more than one of them
+HUGE_GIANT = 2048  # members: from here on whole giants are dear, and there is seldom more than one of them
 
 
 @dataclass(frozen=True)

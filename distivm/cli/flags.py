@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -11,7 +12,8 @@ from typer.core import TyperCommand
 from distivm.api.keywords import keeping_flags
 from distivm.cli.config import read_config
 from distivm.cli.help import grouped_help
-from distivm.errors import InputError, flag
+from distivm.display import printable
+from distivm.errors import InputError, flag, with_flags
 from distivm.options.checks import number, typed_number
 from distivm.options.declaration import Option, Options, in_groups, switch
 from distivm.settings import OPTIONS
@@ -58,6 +60,11 @@ def _annotation(name: str, option: Option) -> Any:
     return Annotated[bool | None if option.kind is bool else list[str] | None, declared]
 
 
+def _note_overridden(earlier: str, last: str) -> None:
+    """A script may rely on a later flag overriding an earlier one, so this is no error."""
+    print(printable(f"warning: {earlier} and {last} are both given. The last one counts."), file=sys.stderr)
+
+
 def _one_value(name: str, option: Option, values: Any) -> Any:
     """Typer would keep only the last value of a repeated flag."""
     if not isinstance(values, list):
@@ -67,18 +74,22 @@ def _one_value(name: str, option: Option, values: Any) -> Any:
         return first
     if option.repeatable or option.role == "nodes":
         return first, *others
-    raise InputError(f"{flag(name, first)} and {flag(name, others[0])} are both given. Keep one.")
+    _note_overridden(
+        with_flags(flag(name, first if first != values[-1] else others[0])),
+        with_flags(flag(name, values[-1])),
+    )
+    return values[-1]
 
 
 def _strict(base: type[TyperCommand]) -> type[TyperCommand]:
-    """Refuse a switch that is both on and off, and say what a second file may have been meant as."""
+    """Warn of a switch that is both on and off, and say what a second file may have been meant as."""
 
     class Strict(base):  # type: ignore[valid-type, misc]
         def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
             for each in self.params:
                 on, off = ({*args} & {*spellings} for spellings in (each.opts, each.secondary_opts))
                 if on and off:
-                    raise InputError(f"{min(on)} and {min(off)} are both given. Keep one.")
+                    _note_overridden(*sorted((min(on), min(off)), key=args.index))
             ctx.allow_extra_args = any(each.name == "graph" for each in self.params)
             if extra := super().parse_args(ctx, args):
                 raise InputError(

@@ -148,6 +148,8 @@ def dual_bound(
             step = step_scale * (packing.value - attained) / unit * WHOLE * _ONE / length
 
     best = descend(None, whole=False)
+    dear = best.knapsack.dear_nodes_taken(budget)
+    plans |= {dear.tobytes(): best.knapsack.nodes[dear]} if len(dear) else {}
     if (
         best.bound - attained > _WIDE_GAP * tolerance
         and (packing := best.knapsack.pack(budget)).whole is not None

@@ -80,6 +80,11 @@ class Knapsack:
         value, rate = fill_knapsack(self.worth, self.cost, self.floor, budget, taken)
         return Packing(self.base + value, rate, taken)
 
+    def dear_nodes_taken(self, budget: float) -> np.ndarray:
+        """Return the places of the dear nodes that the fractional knapsack mostly takes."""
+        dear = self.cost > budget / _DEAR
+        return np.flatnonzero(dear & (self.in_fractions(budget).taken >= WHOLE / 2) if dear.any() else dear)
+
     def _fractional_curve(self, budget: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the corners of the fractional knapsack's value against its budget, up to this one."""
         paid = np.flatnonzero(

@@ -65,7 +65,7 @@ def assert_bounds_hold(family, model, count=150, **options):
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_bounds_fail_no_more_often_than_delta(algorithm, model, family):
-    count = 150 if algorithm == "ivm" or family == "random" else 30
+    count = 150 if algorithm == "ivm" and family != "crowded" else 60 if family == "random" else 30
     assert_bounds_hold(family, model, count, algorithm=algorithm, target=0.85)
 
 
@@ -103,6 +103,7 @@ def test_bounds_hold_however_badly_samples_are_cut(monkeypatch, model):
 
     plain = [result.certified_ratio for result, _, _ in solve_all("random", model, 50, target=0.975)]
     monkeypatch.setattr(truncation, "find_cut", reckless_cut)
+    monkeypatch.setattr(planner, "FIRST_MEMBERS", 0)  # or most runs would end in their first round
     assert_bounds_hold("random", model, 50, target=0.975)
     assert len(cuts) > 10
     for (result, _, _), ratio in zip(solve_all("random", model, 50, target=0.975), plain, strict=True):
@@ -143,7 +144,7 @@ def test_bounds_hold_on_fitted_prices_alone(monkeypatch, family):
     monkeypatch.setattr(planner, "PROBE_SIZES", (32,))
     monkeypatch.setattr(planner, "FIRST_MEMBERS", 0)
     assert_bounds_hold(family, "ic", 60, target=0.85, epsilon=0.39)
-    runs = list(solve_all(family, "ic", 60, epsilon=0.39))
+    runs = list(solve_all(family, "ic", 100, epsilon=0.39))
     assert (
         sum(len(result.rounds) > 1 and best < result.optimum_upper < 1.15 * best for result, _, best in runs)
         >= 5

@@ -21,9 +21,9 @@ _MOST_PRICING_HAZARD = 0.5  # of one node: a sample that a single seed is likely
 def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
     """Return a bitmap of the nodes that the next draw lists, or None for whole samples."""
     index, coverage, latest = run.index, run.coverage, run.state.latest
-    if not (plan.next_size and latest and index.size):
+    if not (plan.next_size and latest and index.size) or (plan.afresh and not plan.prices):
         return None
-    growth = plan.next_size / index.size
+    growth = plan.next_size / index.size + plan.afresh
     if index.kept * growth > MAX_SAMPLES / 2:
         return bitmap_of(coverage.given[:0], index.node_count)
     if index.members * (growth - 1) < planner.WHOLE_MEMBERS:

@@ -34,6 +34,7 @@ class IvmPlan(Plan):
     listing_rate: float = 0.0  # the gain per cost that earns a node a place in them; 0 lists all
     cut: Cut | None = None
     may_cut: bool = True
+    uncut_size: int = 0  # the next size of whole samples, should the cut be given up
     smoothing: bool = True  # draws tally what the smooth bound needs
     smooth_rate: float = 0.0  # as `rate`, for selection on the smooth estimate
     share_left: float = 1.0  # of a late pick's worth, by the earlier ones

@@ -54,8 +54,8 @@ _LOOK = 1 / 4  # of a round's work, to see whether the seeds are better than was
 
 # A ratio can be proved for seeds that luck has a hand in. From this target up, and up to so many members
 # (about a second), a run goes on until luck should cost them no more than this share.
-_POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.006
-_LEAST_CHOSEN = 0.15  # that share is of what the choice adds to the cut samples, or of this much of the score
+_POLISHING_TARGET, _POLISHING_MEMBERS, _MOST_REGRET = 0.9, 1 << 25, 0.003
+_LEAST_CHOSEN = 0.3  # that share is of what the choice adds to the cut samples, or of this much of the score
 _NEAR = 1.2  # a size that is short of that by less is not worth a further round
 
 # Giving up.
@@ -251,13 +251,18 @@ def with_prices(plan: IvmPlan, findings: Findings, fit: Fit | None) -> IvmPlan:
     prices = fit.mixture if fit else Mixture(np.sort(findings.seeds), np.ones(len(findings.seeds)))
     # Lists of huge giants are dear, so a good fit spares them without a comparison.
     is_good = fit is not None and fit.ratio > 1 - _GAP_SHARE * (1 - findings.target) and not plan.budget
-    listing = plan.listing and not (is_good and 2 * findings.members >= HUGE_GIANT * findings.size)
+    listing = plan.listing and not (is_good and findings.members >= HUGE_GIANT * findings.size)
     return replace(plan, prices=prices, fit=fit, afresh=not plan.prices, smoothing=True, listing=listing)
 
 
-def after_new_cut(plan: IvmPlan, cut: Cut | None) -> IvmPlan:
-    """Start again with samples that are cut so, or for good with whole ones."""
-    return IvmPlan(afresh=True, cut=cut, may_cut=cut is not None, budget=plan.budget)
+def with_cut(plan: IvmPlan, cut: Cut) -> IvmPlan:
+    """Start again, with samples that are cut so."""
+    return IvmPlan(afresh=True, cut=cut, uncut_size=plan.next_size, budget=plan.budget)
+
+
+def without_cut(plan: IvmPlan) -> IvmPlan:
+    """Go back to whole samples, for good."""
+    return IvmPlan(plan.uncut_size, afresh=True, may_cut=False, budget=plan.budget)
 
 
 def should_uncut(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:

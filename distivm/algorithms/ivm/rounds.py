@@ -82,14 +82,14 @@ def plan_next_round(run: Run, plan: IvmPlan, findings: Findings, aim: float, *, 
             if plan.may_cut and not plan.cut
             else None
         )
-        return planner.after_new_cut(plan, cut) if cut else None
+        return planner.with_cut(plan, cut) if cut else None
 
     if planner.should_uncut(plan, findings, at_gap=at_gap):
-        return planner.after_new_cut(plan, None)
-    if not plan.fit and (with_cut := cut_by(findings.seeds)):
-        return with_cut
+        return planner.without_cut(plan)
     wants_prices = planner.wants_prices(plan, findings, at_gap=at_gap)
     plan = planner.next_plan(plan, findings, aim)
+    if not plan.fit and (with_cut := cut_by(findings.seeds)):
+        return with_cut
     if not (wants_prices or plan.prices):
         return plan
     if size := planner.pilot_size(plan, findings):
