@@ -35,7 +35,7 @@ _FIRST_GIANTS, _GIANTS = 32, 256  # followed to their end, to see how many escap
 _ESCAPE = 0.002  # of the score: where more than this escapes, anchors are worth their cost
 _PILOT_MEMBERS, _LEAST_PILOT, _MOST_PILOT = 1 << 19, 12, 256  # of whole giants, to choose anchors by
 _CANDIDATES = 24  # for anchors, from the tangent; each time that these are used up, more are sought
-_SEARCHES = 4
+_SEARCHES, _HALVINGS = 4, 8
 _OWN_SHARE = (
     0.7  # of an anchor's worth alone that it is taken to add beside the giants, after luck and overlap
 )
@@ -131,10 +131,10 @@ def _escape(run: Run, cut: Cut, seeds: np.ndarray, tolerated: float) -> float:
     return escape
 
 
-def _anchors(run: Run, cut: Cut, selection: Selection, worth: np.ndarray) -> np.ndarray:
+def _anchors(run: Run, cut: Cut, selection: Selection, worth: np.ndarray, escape: float) -> np.ndarray:
     """Choose anchors greedily, while each adds more than the picks that it crowds out.
 
-    `worth` is each node's beside the giants.
+    `worth` is each node's beside the giants, and `escape` the share of them that the selection misses.
     """
     index, cost, budget = run.index, run.coverage.cost, run.coverage.budget
     giants = min(max(_PILOT_MEMBERS / cut.giant, _LEAST_PILOT), _MOST_PILOT)
@@ -142,6 +142,8 @@ def _anchors(run: Run, cut: Cut, selection: Selection, worth: np.ndarray) -> np.
     pilot = Pilot(run, "anchors", count, stops_of(run, None), only_with=cut.nodes)
     unit, anchors = run.mass * index.cut / index.size / max(pilot.size, 1), list[int]()
     anchored, by_picks, left = np.zeros(pilot.size), pilot.exposures(selection.seeds), budget
+    for _ in range(_HALVINGS):  # in cliques exposure is far too high
+        by_picks /= 1 + (pilot.size > 0 and 2 * np.exp(-by_picks).mean() < escape)
     spent = np.append(0.0, selection.shortlist.cost[selection.picks]).cumsum()
     gained = np.append(0.0, selection.pick_gains).cumsum()
 
@@ -191,7 +193,7 @@ def anchored(
     if (
         escape > max(tolerated, 1.5 / _GIANTS * (cut.giant < HUGE_GIANT))
         and not len(cut.anchors)
-        and len(anchors := _anchors(run, cut, selection, worth()))
+        and len(anchors := _anchors(run, cut, selection, worth(), escape))
     ):
         del selection  # its lists make room for the next
         selection, cut = choose(anchors), replace(cut, anchors=anchors)

@@ -28,10 +28,18 @@ def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
         return bitmap_of(coverage.given[:0], index.node_count)
     if index.members * (growth - 1) < planner.WHOLE_MEMBERS:
         return None
-    unit = run.mass / index.size
-    likely = worth_listing(
-        coverage.certain, index.counts, coverage.cost, unit, plan.listing_rate, coverage.budget
-    )
+    figures = coverage.certain, index.counts, coverage.cost, run.mass / index.size
+    for step in planner.LISTING_STEPS:
+        likely = worth_listing(*figures, step * plan.listing_rate, coverage.budget)
+        if (
+            not plan.listing
+            or plan.share_left < planner.LITTLE_OVERLAP
+            or index.members * growth <= planner.MOST_LISTED
+        ):
+            break
+        listed = np.unpackbits(likely, count=index.node_count, bitorder="little").view(bool)
+        if int(index.counts.sum(where=listed)) * growth <= planner.MOST_LISTED:
+            break
     return likely | bitmap_of(latest.seeds, index.node_count)
 
 

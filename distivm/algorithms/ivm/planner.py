@@ -27,6 +27,8 @@ _LARGEST_SIZE, _SAMPLES_AN_ARC = 1 << 31, 64  # a run ends at the greater of the
 
 # Lists.
 WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
+# Where picks hardly overlap, the listing rate is raised, in steps, until lists should hold so many members.
+MOST_LISTED, LITTLE_OVERLAP, LISTING_STEPS = 1 << 24, 0.95, tuple(1.06**step for step in range(16))
 _LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 
 
@@ -50,6 +52,7 @@ _IMPROVABLE = 0.004  # of the score: with a narrower gap to the bound, no better
 _FORWARD_MARGIN = 2  # cascades are tried where samples should take so many times the turning of the graph
 _LEAST_VALIDATION, _MOST_VALIDATION = 1 / 8, 8  # of a round's work
 _LEAST_DEVIATION = 1 / 8  # of a sample by exposure, over a plain one's
+_AMPLE_LOSS = 0.1  # of what the target leaves: a closer lower bound is not worth work that is not needed
 _LOOK = 1 / 4  # of a round's work, to see whether the seeds are better than was guessed
 
 # A ratio can be proved for seeds that luck has a hand in. From this target up, and up to so many members
@@ -149,6 +152,14 @@ def is_polished(findings: Findings) -> bool:
     return samples_for_regret(findings) <= _NEAR * findings.size
 
 
+def _validation_up_to(findings: Findings, work: float, least: Validation | None) -> Validation:
+    """Return the best validation for this work, unless less is ample."""
+    ample = forecast.cheapest_validation(findings, _AMPLE_LOSS * (1 - findings.target) * findings.score)
+    if ample and ample.work < work:
+        return least if least and least.work > ample.work else ample
+    return forecast.best_validation(findings, work)
+
+
 def validation_for(findings: Findings, ratio: float) -> Validation | None:
     """Return the least validation that is likely to pass now, unless another round should cost less."""
     usual, needed = forecast.round_work(findings), forecast.validation_to_pass(findings, findings.size, ratio)
@@ -159,7 +170,7 @@ def validation_for(findings: Findings, ratio: float) -> Validation | None:
     return (
         needed
         if needed.work >= _LEAST_VALIDATION * usual
-        else forecast.best_validation(findings, _LEAST_VALIDATION * usual)
+        else _validation_up_to(findings, _LEAST_VALIDATION * usual, needed)
     )
 
 
@@ -172,7 +183,7 @@ def first_validation(findings: Findings, ratio: float) -> Validation | None:
     if validation := validation_for(findings, ratio):
         return validation
     return (
-        forecast.best_validation(findings, _LOOK * usual)
+        _validation_up_to(findings, _LOOK * usual, None)
         if forecast.ratio_now(hopeful, 2 * usual) >= ratio
         else None
     )
@@ -188,6 +199,11 @@ def after_validation(
     if seen.method is Method.EXPOSURE and (plain := ways[Method.HITS].deviation):
         findings = replace(
             findings, exposure_variance=min(max(seen.deviation / plain, _LEAST_DEVIATION), 1.0) ** 2
+        )
+    if findings.ceiling and bias < -standard_error:  # the seeds are better than their score
+        gain = -(bias + standard_error) / (findings.score or 1.0)
+        findings = replace(
+            findings, score=findings.score * (1 + gain), ceiling=min(1.0, findings.ceiling * (1 + gain))
         )
     return replace(findings, selection_bias=max(0.0, bias), ways=tuple(ways.values()))
 
@@ -274,8 +290,9 @@ def should_uncut(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
     )
 
 
-def _is_smooth_lower(findings: Findings, size: int) -> bool:
-    return bool(min(findings.bounds, key=lambda bound: forecast.bound_at(findings, bound, size)).smooth)
+def _is_smooth_lower(findings: Findings, size: int, *, worked_out: bool = False) -> bool:
+    bounds = (bound for bound in findings.bounds if bound.upper < math.inf or not worked_out)
+    return bool(min(bounds, key=lambda bound: forecast.bound_at(findings, bound, size)).smooth)
 
 
 def _wants_smoothing(findings: Findings, size: int) -> bool:
@@ -292,7 +309,7 @@ def next_plan(plan: IvmPlan, findings: Findings, ratio: float) -> IvmPlan:
     growth = _LARGE_GROWTH if findings.members >= LARGE_SAMPLE * findings.size else _MOST_GROWTH
     work, least = forecast.work_ahead(findings, ratio, growth), samples_for_regret(findings)
     size = min((size for size in reversed(work) if size >= least), key=work.__getitem__, default=max(work))
-    if plan.prices and not _is_smooth_lower(findings, size):  # they have had their chance
+    if plan.prices and not _is_smooth_lower(findings, size, worked_out=True):  # they have had their chance
         plan = replace(plan, prices=None, fit=None, may_price=False)
 
     # As luck fades, the gain per cost at the margin falls.

@@ -20,6 +20,7 @@ from distivm.engine.run import Run
 _STEPS = 24  # of Frank-Wolfe, at most: each is a pass over the pilot and one over the arcs
 _SETTLED = 1 / 25  # of what the target leaves: a gap at which it ends
 _STEP_SIZES = 2.0 ** -np.arange(0, 7, 0.5)
+_DEVIATIONS = 1.5  # by which a count must fall short of the smooth score, to be believed
 _POOL_CELLS, _LEAST_POOL = (
     1 << 22,
     256,
@@ -95,7 +96,7 @@ def fit_prices(run: Run, seeds: np.ndarray, count: int) -> Fit:
     picks = pool.best_from([np.searchsorted(nodes, start) for start in starts], run.check)
     seeds, score = nodes[picks].astype(np.int64), scores.base + pool.score(picks)
     if run.settings.steps is None:  # in cliques the smooth score is far too high, which the counts show
-        score = min(
-            score, scores.base + float(run.coverage.certain[seeds].sum()) + scores.unit * pilot.touched(seeds)
-        )
+        missed = np.exp(-pilot.exposures(seeds))
+        touched = pilot.touched(seeds) + _DEVIATIONS * math.sqrt((missed * (1 - missed)).sum())
+        score = min(score, scores.base + float(run.coverage.certain[seeds].sum()) + scores.unit * touched)
     return Fit(best, seeds, min(1.0, score / least), count)

@@ -24,11 +24,12 @@ def run_round(run: Run, plan: IvmPlan, refine: Refine | None = None) -> tuple[fl
     findings, plan = examination.findings, examination.plan
     run.certificate.bound_optimum(findings.upper)
 
-    aim, at_gap = planner.aim_of_round(plan, findings, run.settings.wanted_ratio, run.settings.guarantee)
-    last = is_last_round(run, findings)
+    ratios, last = (run.settings.wanted_ratio, run.settings.guarantee), is_last_round(run, findings)
+    aim = planner.aim_of_round(plan, findings, *ratios)[0]
     findings = _validate(run, examination, aim, last=last)  # the bound on the seeds
 
     # The stopping test. A run that has passed an aim under the target is at a gap.
+    aim, at_gap = planner.aim_of_round(plan, findings, *ratios)
     passes = _passes(run, findings, aim)
     if (run.certificate.ratio or 0.0) >= run.settings.wanted_ratio:
         run.state.stop_reason = "target"
