@@ -55,7 +55,9 @@ def _smooth_bound(run: Run, plan: IvmPlan, smooth: Smooth | None, score: float) 
     if smooth is None or run.settings.model != "ic":
         return None
     knapsack, exact = knapsack_of(run, smooth.base, smooth.worth, plan.smooth_rate), None
-    if knapsack.in_fractions(run.coverage.budget).value <= planner.LOOSE * score and is_first_hop_cheap(run):
+    if knapsack.in_fractions(
+        run.coverage.budget
+    ).value <= planner.NEARLY_LOWER * score and is_first_hop_cheap(run):
         exact = first_hop(run)
         if run.index.priced_out:  # a worth may then be under its exact part
             knapsack = knapsack_of(run, smooth.base, smooth.worth, plan.smooth_rate, exact)
@@ -125,13 +127,16 @@ def examine(
     run: Run, plan: IvmPlan, smooth: Smooth | None = None, refine: Refine | None = None
 ) -> Examination:
     """Run IGA and bound the scores on the counts; and again on the smooth worths, while counts are noisy."""
-    selection, counted, smooth = None, None, smooth or smooth_if_cheap(run, plan)
+    selection, counted, is_wanted = None, None, True
     if plan.listing:
         selection = run.select(plan.rate)
         bias = guess_selection_bias(run, selection) / (selection.score or 1.0)
         counted = Counted(
             selection.score, bias, selection.rate, untouched_share(selection, run.index.counts), []
         )
+        own_share = float(run.own_worth(selection.seeds).sum()) / (selection.score or 1.0)
+        is_wanted = planner.tries_smoothing(plan, run.settings.target, bias, own_share)
+    smooth = smooth or (smooth_if_cheap(run, plan) if is_wanted else None)
     smooth_bound = _smooth_bound(run, plan, smooth, counted.score if counted else np.inf)
     # No counted bound is under the counted score, so a lower smooth bound makes it needless.
     if counted and selection and not (smooth_bound and smooth_bound.value < counted.score):

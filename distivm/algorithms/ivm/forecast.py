@@ -41,7 +41,8 @@ def worth_at(findings: Findings, size: int) -> float:
 
 def _noise(findings: Findings, bound: BoundSeen, value: float, size: int) -> float:
     unit, tail = findings.importance_mass / size, bound.log_inverse_delta
-    exact = bound.exact + float(surely_rooted(bound.root_masses, unit).sum())
+    masses = bound.root_masses[bound.root_masses > 7 * unit]  # no smaller one has a sure sample
+    exact = bound.exact + (float(surely_rooted(masses, unit).sum()) if len(masses) else 0.0)
     hits = min(max(value - exact, 0.0) / unit, size)
     untouched = 1 - hits / size
     return unit * (2 / 3 * tail * untouched + math.sqrt(2 * tail * hits * untouched + tail * tail / 9))

@@ -36,7 +36,12 @@ _MOST_CUT_LOSS = 0.6  # of what the target leaves: where a cut costs more, whole
 
 # The smooth bound and its estimate.
 _SMALL_BIAS = 0.015  # of the score: below it, the smooth estimate's own bias is the greater
-LOOSE, _LARGE_BIAS = 1.25, 0.08  # with a smooth bound so far off, its estimate pays only against so much bias
+_LOOSE, _LARGE_BIAS = (
+    1.25,
+    0.08,
+)  # with a smooth bound so far off, its estimate pays only against so much bias
+NEARLY_LOWER = 1.08  # times the counted score: a smooth bound under this is worth a pass for its exact part
+_MOSTLY_OWN = 0.5  # of the score: where the seeds' own benefit is more, most noise is in their own coins
 _GAP_SHARE = 0.6  # of what the target leaves: a wider gap between score and bound is worth prices
 _MOST_FITTED_SEEDS = 256  # with more, the last seeds' own exposures are good prices
 _PILOT_MEMBERS, _MOST_PILOT_MEMBERS, _PILOT_SHARE = 1 << 20, 1 << 23, 16  # or 1 / this of the next draw's
@@ -81,6 +86,11 @@ def first_size(seed_count: float, members_each: float, arc_count: int, target: f
 def small_bias(target: float) -> float:
     """Return the share of selection bias in the counts under which they serve the target well enough."""
     return max(_SMALL_BIAS, min((1 - target) / 3, _LARGE_BIAS))
+
+
+def tries_smoothing(plan: IvmPlan, target: float, counted_bias: float, own_share: float) -> bool:
+    """A first round has no plan to go by. Counts tell hubs apart by themselves, and bound them better."""
+    return plan.next_size > 0 or counted_bias > small_bias(target) or own_share > _MOSTLY_OWN
 
 
 def dual_precision(target: float, counted_bias: float) -> float:
@@ -296,7 +306,7 @@ def _is_smooth_lower(findings: Findings, size: int, *, worked_out: bool = False)
 
 
 def _wants_smoothing(findings: Findings, size: int) -> bool:
-    loose = any(bound.smooth and bound.value > LOOSE * findings.score for bound in findings.bounds)
+    loose = any(bound.smooth and bound.value > _LOOSE * findings.score for bound in findings.bounds)
     bias_ahead = findings.counted_bias * (findings.size / size) ** forecast.FADING
     helps_choice = not findings.smooth_misleads and bias_ahead > (
         _LARGE_BIAS if loose else small_bias(findings.target)
