@@ -149,7 +149,15 @@ def examine(
         choice = Choice(seeds, plan.fit.ratio * smooth_bound.value)
         return Examination(plan, None, answer, bounds, findings_of(run, plan, choice, counted, bounds))
 
-    assert counted is not None
+    if counted is None:
+        assert smooth is not None
+        selection = run.select(plan.smooth_rate, None, smooth.estimate)
+        bias = guess_selection_bias(run, selection, smooth_variance(selection, plan.exposure_variance))
+        score = smooth.base + float(selection.pick_gains.sum())
+        choice = Choice(selection.seeds, score, bias, smooth_rate=selection.rate)
+        answer = run.state.latest = Answer(selection.seeds, selection.gains * 0)
+        return Examination(plan, selection, answer, bounds, findings_of(run, plan, choice, None, bounds))
+
     estimate, is_misled = None, False
     if smooth and smooth.estimate:
         marginal_bias = counted.bias * counted.score / (counted.score - free_score(run) or 1.0)

@@ -31,6 +31,7 @@ class Fit:
 class IvmPlan(Plan):
     afresh: bool = False  # the samples so far were cut or priced too badly to keep
     listing: bool = True  # draws return lists, without which there is no counted bound
+    must_list: bool = False  # seeds that were chosen without them overlapped too much
     listing_rate: float = 0.0  # the gain per cost that earns a node a place in them; 0 lists all
     cut: Cut | None = None
     may_cut: bool = True

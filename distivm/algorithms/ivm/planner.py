@@ -29,6 +29,7 @@ _LARGEST_SIZE, _SAMPLES_AN_ARC = 1 << 31, 64  # a run ends at the greater of the
 WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
 # Where picks hardly overlap, the listing rate is raised, in steps, until lists should hold so many members.
 MOST_LISTED, LITTLE_OVERLAP, LISTING_STEPS = 1 << 24, 0.95, tuple(1.06**step for step in range(16))
+_MOST_WHOLE_MEMBERS = 1 << 25  # of large, priced samples; past it they are not listed
 _LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 
 
@@ -278,6 +279,11 @@ def with_prices(plan: IvmPlan, findings: Findings, fit: Fit | None) -> IvmPlan:
     # Lists of huge giants are dear, so a good fit spares them without a comparison.
     is_good = fit is not None and fit.ratio > 1 - _GAP_SHARE * (1 - findings.target) and not plan.budget
     listing = plan.listing and not (is_good and findings.members >= HUGE_GIANT * findings.size)
+    # So are those of very many large samples, which also say too little of each of thousands of seeds.
+    members = findings.members * plan.next_size / findings.size
+    is_vast = members > _MOST_WHOLE_MEMBERS and findings.members >= LARGE_SAMPLE * findings.size
+    if is_vast and not (fit or plan.cut or plan.budget or plan.must_list):
+        listing = listing and not _is_smooth_lower(findings, findings.size)
     return replace(plan, prices=prices, fit=fit, afresh=not plan.prices, smoothing=True, listing=listing)
 
 
@@ -322,6 +328,10 @@ def next_plan(plan: IvmPlan, findings: Findings, ratio: float) -> IvmPlan:
     if plan.prices and not _is_smooth_lower(findings, size, worked_out=True):  # they have had their chance
         plan = replace(plan, prices=None, fit=None, may_price=False)
 
+    overlapped = findings.selection_bias > (1 - findings.target) * findings.score and not plan.afresh
+    if overlapped and not (plan.listing or plan.fit):
+        return IvmPlan(size, afresh=True, must_list=True, may_cut=False, prices=plan.prices)
+
     # As luck fades, the gain per cost at the margin falls.
     counted_rate = findings.counted_rate * max(0.5, 1 - findings.counted_bias)
     shrinking = max(0.5, 1 - findings.selection_bias / (findings.score or 1.0))
@@ -331,7 +341,7 @@ def next_plan(plan: IvmPlan, findings: Findings, ratio: float) -> IvmPlan:
         next_size=size,
         rate=counted_rate,
         afresh=False,
-        listing=plan.listing and not (plan.fit and not plan.budget),
+        listing=(plan.listing and not (plan.fit and not plan.budget)) or not plan.prices,
         listing_rate=_LISTING_MARGIN * min(counted_rate, smooth_rate or shrinking * findings.counted_rate),
         smoothing=plan.prices is not None or _wants_smoothing(findings, size),
         smooth_rate=smooth_rate,

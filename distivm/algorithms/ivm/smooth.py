@@ -25,6 +25,7 @@ from distivm.sampling.tally import DISCOUNT, LEFT_OUT, LEFT_OUT_ONE, PASSING, PR
 TRUSTED_COUNT = 100
 _MOST_ERROR = 0.4  # in large cliques it is so wrong that the counts alone choose better
 _GUESS_WEIGHT = 5  # samples, for a guess at the share of its worth that earlier picks leave a node
+_ONLY_GUESS = 1e15  # likewise, where there are no lists
 _CHEAP, _MANY_NODES = 4, 256  # a knapsack has nodes that cost under 1 / this of the budget, or so many
 _FIRST_HOP_ARCS, _FIRST_HOP_ARCS_A_MEMBER = 1 << 22, 4  # a pass of its own is cheap on so few arcs
 
@@ -33,7 +34,7 @@ _FIRST_HOP_ARCS, _FIRST_HOP_ARCS_A_MEMBER = 1 << 22, 4  # a pass of its own is c
 class Smooth:
     base: float  # with the worths of a set's nodes, this bounds its score
     worth: np.ndarray  # at the samples' prices; too high on average, if anything
-    alone: np.ndarray | None  # the same at price 1, unless the seeds are chosen already
+    alone: np.ndarray | None  # the same at price 1, unless no lists are used to choose
     estimate: Estimate | None  # that and the count, each weighed by its precision
 
 
@@ -92,6 +93,8 @@ def smooth_worth(run: Run, plan: IvmPlan) -> Smooth:
     worth = worth_of(plain) if priced is None else worth_of(plain, priced)
     if plan.fit and not plan.budget:
         return Smooth(base, worth, None, None)
+    if not plan.listing:  # the prices alone say how the seeds overlap
+        return Smooth(base, worth, None, Estimate(worth, 1.0, _ONLY_GUESS))
     alone = beyond_cut = worth if priced is None else worth_of(plain)
     if plan.cut:  # a seed's own benefit counts only when the giant cascade would not have reached it
         acceptance = 1.0 if run.instance.acceptance is None else run.instance.acceptance
