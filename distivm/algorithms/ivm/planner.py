@@ -28,7 +28,7 @@ _LARGEST_SIZE, _SAMPLES_AN_ARC = 1 << 31, 64  # a run ends at the greater of the
 # Lists.
 WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
 # Where picks hardly overlap, the listing rate is raised, in steps, until lists should hold so many members.
-MOST_LISTED, LITTLE_OVERLAP, LISTING_STEPS = 1 << 24, 0.95, tuple(1.06**step for step in range(16))
+MOST_LISTED, LITTLE_OVERLAP, LISTING_STEPS = 1 << 24, 0.8, tuple(1.06**step for step in range(16))
 _MOST_WHOLE_MEMBERS = 1 << 25  # of large, priced samples; past it they are not listed
 _LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 
