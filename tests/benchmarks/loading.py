@@ -1,6 +1,5 @@
 """`load` beside `pyarrow.csv.read_csv` on the same text, at two sizes and with three kinds of label."""
 
-
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
