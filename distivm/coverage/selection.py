@@ -136,6 +136,15 @@ def _shortlist_over(
     ), best_left
 
 
+def _marginal_rate(gains: np.ndarray, cost: np.ndarray, budget: float) -> float:
+    """Return the gain per cost of the pick that all but spends the budget; 0 if much of it is to spare."""
+    spent = cost.cumsum()
+    if not len(cost) or budget <= 0 or budget - spent[-1] > max(cost.mean(), 0.01 * budget):
+        return 0.0
+    last = int(np.searchsorted(spent, min(0.99 * budget, spent[-1])))
+    return float(gains[last] / cost[last]) if cost[last] else 0.0
+
+
 def iga(
     index: Index,
     coverage: BudgetedCoverage,
@@ -166,8 +175,7 @@ def iga(
         )
         gains = shortlist.own_worth[picks] + shortlist.units[picks] * fresh
         pinned_score = float(shortlist.own_worth[: len(pinned)].sum() + unit * index.cut)
-        last = int(np.searchsorted(cost[picks].cumsum(), 0.99 * budget))
-        rate = float(gains[last] / cost[picks[last]]) if last < len(picks) and budget > 0 else 0.0
+        rate = _marginal_rate(gains, cost[picks], budget)
 
         # Down to the floor these are the picks of greedy over all nodes. Below it, that greedy
         # could gain at most the floor on each unit of the budget left, and only if more nodes fit.

@@ -10,6 +10,7 @@ from distivm.engine.adopters import after_adoption
 from distivm.errors import InputError, flag
 from distivm.problem import Problem
 from distivm.runtime.arrays import read_only
+from distivm.runtime.threads import ThreadPool
 from distivm.sampling.reachability import reachable_from
 from distivm.sampling.sampler_graph import SamplerGraph, build_sampler_graph
 from distivm.settings import Settings
@@ -163,7 +164,11 @@ def make_instance(
 
 
 def sampler_graph_of(
-    instance: Instance, never_roots: np.ndarray | None = None, *, importance: bool = True
+    instance: Instance,
+    never_roots: np.ndarray | None = None,
+    *,
+    importance: bool = True,
+    pool: ThreadPool | None = None,
 ) -> tuple[SamplerGraph, np.ndarray]:
     """Return what the sampler reads, and w(v): what a seed who accepts brings beside its samples."""
     return build_sampler_graph(
@@ -173,6 +178,7 @@ def sampler_graph_of(
         never_roots=slice(None) if instance.settings.steps == 0 else never_roots,
         acceptance=instance.acceptance,
         organic=instance.organic,
+        pool=pool,
     )
 
 

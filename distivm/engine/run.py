@@ -49,7 +49,7 @@ class Run:
             unreached, self.total_benefit = out_of_reach(instance)
         self.has_every_root = not len(unreached)
         self.tables, self.unsampled = sampler_graph_of(  # w(v), if v is sure to accept
-            instance, np.concatenate([exact, unreached]), importance=sampling.importance
+            instance, np.concatenate([exact, unreached]), importance=sampling.importance, pool=context.pool
         )
         certain = self.unsampled if acceptance is None else self.unsampled * acceptance
         self.mass = self.tables.importance_mass

@@ -7,6 +7,7 @@ row finds nothing, so work follows the live arcs and not the degree.
 """
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from distivm.problem import MIXED, Problem
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline, kernel
 from distivm.runtime.streams import hazard
+from distivm.runtime.threads import ThreadPool
 
 _CERTAIN = 38.0  # the width of an arc with p = 1: no exponential draw from 52 bits reaches 37
 _SPAN_ARCS = 1 << 19  # a millisecond or two: enough to hand to a thread
@@ -61,11 +63,14 @@ def with_read_only_arrays(graph: SamplerGraph) -> SamplerGraph:
     return graph
 
 
+def _spans(count: int, work: int) -> list[tuple[int, int]]:
+    parts = min(count, 1 + work // _SPAN_ARCS)
+    return list(pairwise(count * part // parts for part in range(parts + 1)))
+
+
 def row_spans(tables: SamplerGraph) -> list[tuple[int, int]]:
     """Cut the nodes into ranges for a pass over the arcs. They depend on the graph alone."""
-    count = tables.node_count
-    parts = min(count, 1 + (len(tables.sources) + count) // _SPAN_ARCS)
-    return list(pairwise(count * part // parts for part in range(parts + 1)))
+    return _spans(tables.node_count, len(tables.sources) + tables.node_count)
 
 
 @inline
@@ -85,16 +90,23 @@ def _measure_rows(
     rows: np.ndarray,
     mixed_rest: np.ndarray,
     chance: np.ndarray,
+    first: int,
+    last: int,
 ) -> None:
+    if len(mixed_rest):  # one loop over the arcs vectorises, where one for each row would not
+        arcs = slice(mixed_offsets[first], mixed_offsets[last])
+        probabilities, widths = mixed_probability[arcs], mixed_rest[arcs]
+        for arc in range(len(widths)):
+            widths[arc] = _width(probabilities[arc], linear_threshold)
     # Rows of one degree usually share their probability, which saves a logarithm and an exponential.
     remembered = np.full((_REMEMBERED_DEGREES + 1, 3), np.nan)
-    for node in range(len(row_probability)):
+    for node in range(first, last):
         degree, probability = offsets[node + 1] - offsets[node], row_probability[node]
         rows[2 * node] = offsets[node]
         if probability == MIXED:
             total = 0.0
             for arc in range(mixed_offsets[node + 1] - 1, mixed_offsets[node] - 1, -1):
-                total += _width(mixed_probability[arc], linear_threshold)
+                total += mixed_rest[arc]
                 mixed_rest[arc] = total
             rows[2 * node + 1] = -total if total > 0 else np.inf
             chance[node] = total if linear_threshold else -math.expm1(-total)
@@ -107,7 +119,6 @@ def _measure_rows(
             remembered[slot, 2] = degree * width if linear_threshold else -math.expm1(-degree * width)
         rows[2 * node + 1] = remembered[slot, 1]
         chance[node] = remembered[slot, 2]
-    rows[-2], rows[-1] = offsets[-1], np.inf
 
 
 @kernel
@@ -146,6 +157,7 @@ def build_sampler_graph(
     never_roots: np.ndarray | slice | None = None,
     acceptance: np.ndarray | None = None,
     organic: np.ndarray | None = None,
+    pool: ThreadPool | None = None,
 ) -> tuple[SamplerGraph, np.ndarray]:
     """Return the tables, and w(v): the benefit of v that samples leave out.
 
@@ -155,7 +167,12 @@ def build_sampler_graph(
     rows, rest, chance = np.empty(2 * count + 2), np.empty(len(graph.mixed_probability)), np.empty(count)
     arrays = (graph.offsets, graph.row_probability, graph.mixed_offsets, graph.mixed_probability)
     offsets, shared, mixed_offsets, mixed = map(read_only, arrays)
-    _measure_rows(offsets, shared, mixed_offsets, mixed, model == "lt", rows, rest, chance)
+    measure = partial(_measure_rows, offsets, shared, mixed_offsets, mixed, model == "lt", rows, rest, chance)
+    if pool and count + len(rest) >= _SPAN_ARCS:
+        pool.map(lambda span: measure(*span), _spans(count, count + len(rest)))
+    else:
+        measure(0, count)
+    rows[-2:] = offsets[-1], np.inf
     if model == "lt":
         refuse_heavy_rows(problem, chance)
     if not importance:

@@ -10,7 +10,7 @@ from distivm.engine import heartbeat
 
 def test_the_time_left_follows_from_the_share_done(monkeypatch):
     now, lines = [0.0], []
-    monkeypatch.setattr(heartbeat.time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(heartbeat, "working_clock", lambda: now[0])
     beat = heartbeat.Heartbeat(lines.append)
     beat.begin("Drawing")
     for now[0], share in ((9, 0.0), (12, 0.0), (15, 0.1), (60, 0.15)):

@@ -55,7 +55,7 @@ def tallies_count_as_large(monkeypatch):
 def troubled(seed, seconds_an_item, bandwidth=3000):
     """Machines join, are reclaimed and freeze, and workers crash. Slow links expose exchanges too."""
     chance = random.Random(seed)
-    nodes = [Node(chance.choice([1, 2, 4]), joins=chance.uniform(0, 5), has_graph=True) for _ in range(6)]
+    nodes = [Node(chance.choice([1, 2, 4]), joins=chance.uniform(0, 5), has_graph=True) for _ in range(8)]
     for node in nodes[2:7]:
         node.reclaimed = chance.uniform(5, 60)
     nodes[7].freezes = chance.uniform(5, 60)

@@ -263,11 +263,9 @@ def test_cpus_that_others_hold_are_done_without(cluster):
 
 
 def test_an_object_store_too_small(cluster, large_problem, tmp_path):
-    crash_after(1, large_problem, checkpoint=tmp_path, target=0.999, model="lt")
+    crash_after(1, large_problem, 2, checkpoint=tmp_path, target=0.999)
     saved = contents(tmp_path)
     cluster.add(object_store_memory=75 << 20)
     with pytest.raises(distivm.DistivmError, match="larger --object-store-memory"):
-        distivm.solve(
-            large_problem, BUDGET, ray=cluster.address, checkpoint=tmp_path, target=0.999, model="lt"
-        )
+        distivm.solve(large_problem, 2, ray=cluster.address, checkpoint=tmp_path, target=0.999)
     assert contents(tmp_path) == saved

@@ -36,7 +36,8 @@ def test_each_algorithm_and_model(cluster, problem, algorithm, model):
 
 
 def test_with_passes_on_the_machines(cluster, problem, shared_passes):
-    assert answer(distivm.solve(problem, 40, ray=cluster.address)) == answer(distivm.solve(problem, 40))
+    result = distivm.solve(problem, 200, target=0.95, ray=cluster.address)
+    assert answer(result) == answer(distivm.solve(problem, 200, target=0.95))
     assert "ArcPass" in shared_passes
 
 

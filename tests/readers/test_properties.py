@@ -6,7 +6,7 @@ from contextlib import suppress
 from unittest import mock
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from distivm.errors import InputError
@@ -47,6 +47,7 @@ def as_csv(header, rows, delimiter=",", end="\r\n"):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     st.integers(1, 3),
 )
+@example([("=\r0", "0", 0.0), *[("0", "0", 0.0)] * 4], ",", "\n", "utf-8", 1)  # its first line is like units
 def test_edges_round_trip_wherever_blocks_are_cut(path, edges, delimiter, end, encoding, workers):
     edges = edges * 60
     path.write_bytes(as_csv(["source", "target", "p"], edges, delimiter, end).encode(encoding))

@@ -230,13 +230,14 @@ def _layout(
         if not options.header:
             text.notices.append(
                 Notice(
-                    f"{text.place(lines[0].number)}: took {shown(lines[0].text)} as the header. If it is an "
+                    f"{text.place(lines[0].number)}: took {shown(lines[0].text)} as the header. If it is a "
                     f"link, pass {flag('header', False)}."
                 )
             )
     if names:
         width = max(len(first), min(len(names), len(trimmed(rows[1]))) if rows[1:] else 0)
-        if len(rows) > 2 and _are_units(rows[1], rows[2:]):
+        is_whole_row = len(rows) > 2 and lines[1].text.count('"') % 2 == 0  # or a quoted cell runs on
+        if is_whole_row and _are_units(rows[1], rows[2:]):
             text.notices.append(
                 Notice(
                     f"{text.place(lines[1].number)}: skipped {shown(lines[1].text)} as a row of units.",
