@@ -70,11 +70,11 @@ class Index:
         self.priced_out += batch.chances
         if batch.samples is not None:
             least = min(_LEAST_SHARD, self.storage.limit // 32)
-            if batch.samples.nbytes >= least:
+            if (size := batch.samples.get_total_buffer_size()) >= least:
                 self.hold(batch.samples)
                 return
             self._small.append(batch.samples)
-            self._small_bytes += batch.samples.nbytes
+            self._small_bytes += size
             if self._small_bytes >= least:
                 self.seal()
 

@@ -80,7 +80,7 @@ def cost_grain(cost: np.ndarray) -> float:
 
     def divides(grain: float, some: np.ndarray) -> bool:
         with np.errstate(over="ignore", invalid="ignore"):
-            multiples = some[some < np.inf] / grain
+            multiples = some[some != np.rint(some) if grain == 1 else some < np.inf] / grain
             return bool((np.abs(multiples - np.rint(multiples)) <= GRAIN_ERROR * multiples).all())
 
     grains = (least, 1.0) if least < np.inf else ()
