@@ -17,6 +17,7 @@ from distivm.settings import Settings
 
 ROUNDING = 4e-15  # the share of the budget forgiven, so that costs 0.1 and 0.2 fit in 0.3
 GRAIN_ERROR = 1e-14  # of a cost, from a whole multiple
+_MOST_GRAINS = 64  # in the least cost; finer ones would hardly tighten a bound
 _MOST_RATIO = 1e305  # of benefit to cost, which floating point must hold
 
 
@@ -75,16 +76,19 @@ def total_cost(cost: np.ndarray, nodes: np.ndarray, budget: float) -> float:
 
 
 def cost_grain(cost: np.ndarray) -> float:
-    """Return an amount of which every cost is a whole multiple: the least cost, or 1, or else 0."""
-    least = float(cost.min(where=cost > 0, initial=np.inf))
+    """Return an amount of which every cost is a whole multiple, such as 50 for 150 and 200; or else 0."""
+    least, first = float(cost.min(where=cost > 0, initial=np.inf)), cost[:1024]
+    if least == np.inf:
+        return 0.0
+    gap = float(np.diff(np.unique(np.append(first[first < np.inf], [0.0, least]))).min())
 
     def divides(grain: float, some: np.ndarray) -> bool:
         with np.errstate(over="ignore", invalid="ignore"):
             multiples = some[some != np.rint(some) if grain == 1 else some < np.inf] / grain
             return bool((np.abs(multiples - np.rint(multiples)) <= GRAIN_ERROR * multiples).all())
 
-    grains = (least, 1.0) if least < np.inf else ()
-    return next((grain for grain in grains if divides(grain, cost[:1024]) and divides(grain, cost)), 0.0)
+    grains = least / round(min(least / gap, _MOST_GRAINS)), 1.0
+    return next((grain for grain in grains if divides(grain, first) and divides(grain, cost)), 0.0)
 
 
 def spendable(budget: float, grain: float) -> float:

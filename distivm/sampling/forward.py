@@ -51,7 +51,7 @@ class Spread(NamedTuple):
     steps: int  # -1 for no limit
     organic: np.ndarray  # float64 for each node; empty if none adopts unprompted
     most_organic: float
-    most_people: int = MAX_NODES + 1  # an Independent Cascade ends soon after it has reached so many
+    most_people: int = MAX_NODES + 1  # a cascade ends soon after it has reached so many
 
     @property
     def node_count(self) -> int:
@@ -138,9 +138,9 @@ def run_cascades(
         active=np.zeros(nodes, np.uint8),
         queue=np.empty(nodes + 1, np.uint32),
         unprompted=np.empty(len(spread.organic) + 1, np.uint32),
-        pressure=np.zeros(nodes * spread.linear_threshold, np.uint32),
+        pressure=np.zeros(nodes * spread.linear_threshold, np.int64),
         arcs=np.empty(_CHUNK + 16, np.uint64),
-        live=np.empty(_CHUNK + 16, np.uint64),
+        reached=np.empty(_CHUNK + 16, np.uint64),
         coins=np.empty(_CHUNK + 16, np.uint32),
     )
     return outcomes, _cascades(spread, read_only(seeds), key, first, outcomes, hits, state)
@@ -151,8 +151,8 @@ class _State(NamedTuple):
     queue: np.ndarray  # the active nodes, in the order reached
     unprompted: np.ndarray  # those who are reached without the seeds
     pressure: np.ndarray  # under Linear Threshold: the weight of each node's active contacts
-    arcs: np.ndarray  # under Independent Cascade: a chunk of arcs, those of them that live, and their coins
-    live: np.ndarray
+    arcs: np.ndarray  # a chunk of arcs, the nodes that they reach, and their coins
+    reached: np.ndarray
     coins: np.ndarray
 
 
@@ -178,10 +178,45 @@ def _start(spread: Spread, seeds: np.ndarray, invited: int, stream: np.uint64, s
 
 
 @inline
-def _independent_cascade(spread: Spread, stream: np.uint64, state: _State, tail: int) -> tuple[int, int]:
-    """Follow the queue to its end. Return its length, and the arcs tried."""
+def _toss_coins(spread: Spread, stream: np.uint64, state: _State, count: int) -> int:
+    """Independent Cascade: list the targets of those of the chunk's arcs that live, and count them."""
+    arcs, coins, reached, found = state.arcs, state.coins, state.reached, 0
+    for at in range(count):
+        coins[at] = random_bits(stream, arcs[at]) >> np.uint64(33)
+    for at in range(count):
+        reached[np.uint64(found)] = arcs[at]
+        found += coins[at] < spread.out.weights[arcs[at]]
+    for at in range(found):
+        reached[at] = spread.out.targets[reached[at]]
+    return found
+
+
+@inline
+def _press(spread: Spread, stream: np.uint64, state: _State, count: int, none: int) -> int:
+    """Likewise under Linear Threshold. Node v's threshold is counter v of the cascade's stream.
+
+    A pressure of `none` stands for 0. It is higher for each cascade, so that no pressure need be cleared.
+    """
+    arcs, coins, reached, pressure, found = state.arcs, state.coins, state.reached, state.pressure, 0
+    for at in range(count):
+        reached[at] = spread.out.targets[arcs[at]]
+        prefetch(pressure, np.int64(reached[at]))
+    for at in range(count):
+        coins[at] = random_bits(stream, reached[at]) >> np.uint64(33)
+    for at in range(count):
+        target = reached[at]
+        before = max(pressure[target], none) - none
+        after = before + spread.out.weights[arcs[at]]
+        pressure[target], reached[np.uint64(found)] = none + after, target
+        found += (before <= coins[at]) & (coins[at] < after)
+    return found
+
+
+@inline
+def _follow(spread: Spread, stream: np.uint64, state: _State, tail: int, number: int) -> tuple[int, int]:
+    """Follow the queue to its end. Return its length, and the arcs tried. `number` rises with each call."""
     offsets, targets, weights = spread.out
-    active, queue, arcs, live, coins = state.active, state.queue, state.arcs, state.live, state.coins
+    active, queue, arcs = state.active, state.queue, state.arcs
     # The queue is followed as far as `ready`: the end of this step, if steps are counted.
     head, ready, steps_left, arc, end, work = 0, tail, spread.steps, 0, 0, 0
     while steps_left != 0 and (head < ready or arc < end) and tail < spread.most_people:
@@ -191,48 +226,24 @@ def _independent_cascade(spread: Spread, stream: np.uint64, state: _State, tail:
                 node = np.uint64(queue[np.uint64(head)])
                 arc, end, head = offsets[node], offsets[node + np.uint64(1)], head + 1
                 prefetch(weights, arc)
+                prefetch(targets, arc * spread.linear_threshold)
             taken = min(end - arc, 16)
             for step in range(16):  # a fixed length compiles to two stores; the excess is overwritten
                 arcs[np.uint64(count + step)] = arc + step
             arc, count = arc + taken, count + taken
-        for at in range(count):
-            coins[at] = random_bits(stream, arcs[at]) >> np.uint64(33)
-        found, work = 0, work + count
-        for at in range(count):
-            live[np.uint64(found)] = arcs[at]
-            found += coins[at] < weights[arcs[at]]
+        work += count
+        if spread.linear_threshold:
+            found = _press(spread, stream, state, count, number << 32)
+        else:
+            found = _toss_coins(spread, stream, state, count)
         for at in range(found):
-            target = targets[live[at]]
+            target = state.reached[at]
             prefetch(offsets, np.int64(target))
             queue[np.uint64(tail)] = target
             tail += 1 - active[target]
             active[target] = 1
         if steps_left < 0 or (head == ready and arc == end):
             ready, steps_left = tail, steps_left - 1
-    return tail, work
-
-
-@inline
-def _threshold_cascade(spread: Spread, stream: np.uint64, state: _State, tail: int) -> tuple[int, int]:
-    """Likewise under Linear Threshold. Node v's threshold is counter v of the cascade's stream."""
-    offsets, targets, weights = spread.out
-    active, queue, pressure = state.active, state.queue, state.pressure
-    head, ready, steps_left, work = 0, tail, spread.steps, 0
-    while steps_left != 0 and head < tail:
-        for arc in range(offsets[queue[head]], offsets[queue[head] + 1]):
-            target = targets[arc]
-            pressure[target] += weights[arc]
-            fires = (random_bits(stream, target) >> np.uint64(33) < pressure[target]) & (not active[target])
-            queue[tail] = target
-            tail += fires
-            active[target] |= fires
-        head += 1
-        if head == ready:
-            ready, steps_left = tail, steps_left - 1
-    for at in range(head):
-        work += offsets[queue[at] + 1] - offsets[queue[at]]
-        for arc in range(offsets[queue[at]], offsets[queue[at] + 1]):
-            pressure[targets[arc]] = 0
     return tail, work
 
 
@@ -251,10 +262,7 @@ def _cascades(
         stream, anyway, tail = random_bits(key, first + run), 0, 0
         for with_seeds in range(0 if spread.most_organic else 1, 2):
             tail = _start(spread, seeds, len(seeds) * with_seeds, stream, state)
-            if spread.linear_threshold:
-                tail, tried = _threshold_cascade(spread, stream, state, tail)
-            else:
-                tail, tried = _independent_cascade(spread, stream, state, tail)
+            tail, tried = _follow(spread, stream, state, tail, 2 * run + with_seeds)
             work += tail + tried
             if not with_seeds:
                 anyway = tail

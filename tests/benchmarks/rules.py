@@ -113,7 +113,9 @@ def ratios(options):
             "--max-seeds 10": {"max_seeds": 10},
             f"--min-reach {floor:.2%}": {"min_reach": floor},
         }
-        rules |= {"both": {"max_seeds": 10, "min_reach": floor}, "--fair": {"fair": True}}
+        lower = solve(fair=True, max_seeds=10)[1].least_share.estimate / 2
+        rules[f"--max-seeds 10 --min-reach {lower:.2%}"] = {"max_seeds": 10, "min_reach": lower}
+        rules["--fair"] = {"fair": True}
         rules["--robust"] = {"robust": True, "scenarios": "0.5x,2x"}
         for rule, keywords in rules.items():
             runs = [solve(random_seed=turn, **keywords) for turn in range(options.repeats)]

@@ -33,6 +33,7 @@ _EXPOSING_ARCS, _EXPOSING_NODES, _EXPOSING_CALLS = (
 _EXPOSURE_WORK = 1.15  # for each member
 _GIANT_WORK = 1.5  # for each member of a giant, where many live arcs lead to nodes already met
 _TURNING_ARCS, _CASCADE_ARCS, _CASCADE_NODES = 3, 20, 0.8  # so many of each for a member
+_THRESHOLD_ARCS = 8  # under Linear Threshold, where every arc adds to its target
 _MOST_TURNED_ARCS = 1 << 27  # at 8 bytes each
 _USUAL_VARIANCE = 0.4  # of a sample by exposure, over a plain one's
 _LARGE_VARIANCE = 0.9  # the same for large samples, whose size decides most of their score
@@ -130,8 +131,9 @@ def forward_way(run: Run, plan: IvmPlan, seeds: np.ndarray) -> tuple[Way, float]
             break
         count = min(_MOST_PILOT, count * _PILOT_WORK // max(work, 1))
     total, _, error = _cascade_sums(run, seeds, outcomes.benefit)
+    arcs_a_member = _THRESHOLD_ARCS if run.settings.model == "lt" else _CASCADE_ARCS
     each = (
-        work / _CASCADE_ARCS + int(outcomes.people.sum()) / _CASCADE_NODES + len(seeds) * count / 8
+        work / arcs_a_member + int(outcomes.people.sum()) / _CASCADE_NODES + len(seeds) * count / 8
     ) / count + ROOT_WORK
     mean = max(total / count, error) * run.total_benefit
     way = Way(

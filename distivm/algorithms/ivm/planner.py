@@ -56,6 +56,7 @@ _IMPROVABLE = 0.004  # of the score: with a narrower gap to the bound, no better
 
 # Validation.
 _FORWARD_MARGIN = 2  # cascades are tried where samples should take so many times the turning of the graph
+_MOST_LUCK = 3  # standard deviations, by which a seed's count may flatter it
 _LEAST_VALIDATION, _MOST_VALIDATION = 1 / 8, 8  # of a round's work
 _LEAST_DEVIATION = 1 / 8  # of a sample by exposure, over a plain one's
 _AMPLE_LOSS = 0.1  # of what the target leaves: a closer lower bound is not worth work that is not needed
@@ -113,8 +114,13 @@ def wants_cascades(findings: Findings, turning_work: float) -> bool:
 
 
 def with_worth_seen(findings: Findings, most_worth: float) -> Findings:
-    """Among very many equals the guess at the bias can be far too low. Cascades then show it."""
-    bias = findings.score - findings.escaped - most_worth
+    """Among very many equals the guess at the bias can be far too low. Cascades then show it.
+
+    A few of them miss rare large cascades, so they are believed only as far as luck could go.
+    """
+    variance = findings.importance_mass / findings.size * findings.score
+    most_luck = _MOST_LUCK * math.sqrt(len(findings.seeds) * variance)
+    bias = min(findings.score - findings.escaped - most_worth, most_luck)
     if bias <= findings.selection_bias:
         return findings
     return replace(
