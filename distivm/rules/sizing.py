@@ -25,7 +25,7 @@ _PRECISIONS = 0.002, 0.1  # the range of both
 _CHEAP_FLOORS, _COARSE = 0.2, 3.0  # floors that cost under this share of the value are so much less precise
 _SEEN_NOTHING = 1 << 16  # samples, or 64 for each node, after which a part that no plan touches gets no more
 # The members that one round may visit and keep: at least so many, and so many for each node and arc.
-_VISITED, _KEPT = (1 << 27, 32), (1 << 24, 2)
+_VISITED, _KEPT = (1 << 27, 32), (1 << 25, 2)
 _VALIDATED = 1 << 25, 16  # likewise, the samples of one validation
 _MOST_REVALIDATION = 6  # times the last one; past that, another round is cheaper
 _VALIDATION_REACH = 16  # a validation keeps nothing and stops at a seed, so it may be so much larger

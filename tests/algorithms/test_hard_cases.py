@@ -136,3 +136,11 @@ def test_a_run_ends_where_samples_cannot_see_the_optimum():
     )
     assert result.stop_reason == "gap"
     assert result.benefit.lower <= 1 <= result.optimum_upper
+
+
+def test_a_plan_that_is_just_over_the_budget_does_not_loosen_the_bound():
+    """Twelve of the cheapest cost 49 tenths, which rounded costs would let into a budget of 48.95."""
+    nodes = {f"a{at}": (0.4, 1) for at in range(11)} | {f"b{at}": (0.5, 1.15) for at in range(20)}
+    result = distivm.solve(make_problem([], nodes), 4.895, target=0.99)
+    assert result.benefit == pytest.approx(7 + 4 * 1.15)
+    assert result.stop_reason == "target"
