@@ -120,7 +120,7 @@ def _shortlist_over(
     unit = coverage.importance_mass / max(index.size, 1)
     known, each = (coverage.certain, unit) if estimate is None else (estimate.worth, 0.0)
     nodes, cheapest, best_left = nodes_over_floor(
-        known, index.counts, coverage.cost, each, floor, coverage.budget
+        known, index.counts, coverage.cost, each, floor, coverage.budget, pool
     )
     nodes = np.concatenate([pinned, nodes[index.rank(pinned)[nodes] == 0]])
     alone, lists, spans = build_shortlist(index, nodes, len(pinned), pool, check)

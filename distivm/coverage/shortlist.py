@@ -66,10 +66,9 @@ class Shortlist:
 
 
 @kernel
-def nodes_over_floor(
+def _over_floor(
     certain: np.ndarray, counts: np.ndarray, cost: np.ndarray, unit: float, floor: float, budget: float
 ) -> tuple[np.ndarray, float, float]:
-    """Return the useful nodes at or over the floor, and the least cost and most worth under it."""
     chosen, count, cheapest, best = np.empty(len(cost), np.int32), 0, np.inf, 0.0
     for node in range(len(cost)):
         worth = certain[node] + unit * counts[node]
@@ -82,6 +81,25 @@ def nodes_over_floor(
             if not passes:
                 cheapest, best = min(cheapest, cost[node]), max(best, worth)
     return chosen[:count], cheapest, best
+
+
+def nodes_over_floor(
+    certain: np.ndarray,
+    counts: np.ndarray,
+    cost: np.ndarray,
+    unit: float,
+    floor: float,
+    budget: float,
+    pool: ThreadPool,
+) -> tuple[np.ndarray, float, float]:
+    """Return the useful nodes at or over the floor, and the least cost and most worth under it."""
+
+    def search(part: slice) -> tuple[np.ndarray, float, float]:
+        nodes, cheapest, best = _over_floor(certain[part], counts[part], cost[part], unit, floor, budget)
+        return nodes + np.int32(part.start), cheapest, best
+
+    nodes, cheapest, best = zip(*pool.over_nodes(search, len(cost)), strict=True)
+    return np.concatenate(nodes), min(cheapest), max(best)
 
 
 @kernel
@@ -181,9 +199,9 @@ def build_shortlist(
 def worth_listing(
     certain: np.ndarray, counts: np.ndarray, cost: np.ndarray, unit: float, rate: float, budget: float
 ) -> np.ndarray:
-    """Return a bitmap of affordable nodes that could pass the rate, if their counts are low by chance."""
-    bitmap = np.zeros(len(cost) // 8 + 1, np.uint8)
+    """Say which affordable nodes could pass the rate, if their counts are low by chance."""
+    likely = np.empty(len(cost), np.bool_)
     for node in range(len(cost)):
         hoped = certain[node] + unit * (counts[node] + _DEVIATIONS * np.sqrt(counts[node] + 1.0))
-        bitmap[np.uint64(node >> 3)] |= ((hoped >= rate * cost[node]) & (cost[node] <= budget)) << (node & 7)
-    return bitmap
+        likely[node] = (hoped >= rate * cost[node]) & (cost[node] <= budget)
+    return likely

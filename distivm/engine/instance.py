@@ -75,20 +75,29 @@ def total_cost(cost: np.ndarray, nodes: np.ndarray, budget: float) -> float:
     return budget if budget < total <= budget * (1 + 2 * ROUNDING) else total
 
 
-def cost_grain(cost: np.ndarray) -> float:
+def _least_price(cost: np.ndarray) -> float:
+    """Return the least cost over 0, or inf."""
+    return float(cost.min(initial=np.inf) or cost.min(where=cost > 0, initial=np.inf))
+
+
+def cost_grain(cost: np.ndarray, pool: ThreadPool) -> float:
     """Return an amount of which every cost is a whole multiple, such as 50 for 150 and 200; or else 0."""
-    least, first = float(cost.min(where=cost > 0, initial=np.inf)), cost[:1024]
+    least, first = _least_price(cost), cost[:1024]
     if least == np.inf:
         return 0.0
     gap = float(np.diff(np.unique(np.append(first[first < np.inf], [0.0, least]))).min())
 
     def divides(grain: float, some: np.ndarray) -> bool:
         with np.errstate(over="ignore", invalid="ignore"):
-            multiples = some[some != np.rint(some) if grain == 1 else some < np.inf] / grain
-            return bool((np.abs(multiples - np.rint(multiples)) <= GRAIN_ERROR * multiples).all())
+            multiples = some / grain
+            whole = np.abs(multiples - np.rint(multiples)) <= GRAIN_ERROR * multiples
+            return bool((whole | (some == np.inf)).all())
+
+    def divides_all(grain: float) -> bool:
+        return all(pool.over_nodes(lambda part: divides(grain, cost[part]), len(cost)))
 
     grains = least / round(min(least / gap, _MOST_GRAINS)), 1.0
-    return next((grain for grain in grains if divides(grain, first) and divides(grain, cost)), 0.0)
+    return next((grain for grain in grains if divides(grain, first) and divides_all(grain)), 0.0)
 
 
 def spendable(budget: float, grain: float) -> float:
@@ -122,7 +131,7 @@ def out_of_reach(instance: Instance) -> tuple[np.ndarray, float]:
 
 
 def _refuse_extreme_ratios(problem: Problem, cost: np.ndarray) -> None:
-    least, total = float(cost.min(where=cost > 0, initial=np.inf)), float(problem.benefit.sum())
+    least, total = _least_price(cost), float(problem.benefit.sum())
     if total / _MOST_RATIO > least:
         label = str(problem.graph.labels.take(np.flatnonzero(cost == least)[:1])[0])
         raise InputError(

@@ -53,7 +53,7 @@ class Run:
         )
         certain = self.unsampled if acceptance is None else self.unsampled * acceptance
         self.mass = self.tables.importance_mass
-        self.cost_grain = cost_grain(instance.cost)
+        self.cost_grain = cost_grain(instance.cost, context.pool)
         budget = spendable(instance.spare, self.cost_grain)
         self.coverage = BudgetedCoverage(instance.cost, certain, self.mass, given, budget)
         self.given_worth = float(certain[given].sum())  # the part of every score that is not sampled

@@ -11,6 +11,7 @@ from distivm.runtime.machine import usable_cores
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+_RANGE = 1 << 18  # nodes: whole bytes of a bitmap, and few enough that temporary arrays stay in cache
 
 
 class ThreadPool:
@@ -26,6 +27,10 @@ class ThreadPool:
         if self.size == 1 or len(items) < 2:
             return [function(item) for item in items]
         return list(self._threads.map(function, items))
+
+    def over_nodes(self, function: Callable[[slice], Outcome], count: int) -> list[Outcome]:
+        """Call the function on each range of nodes. The ranges do not depend on the number of threads."""
+        return self.map(function, (slice(first, first + _RANGE) for first in range(0, count or 1, _RANGE)))
 
     def spans(self, count: int, least: int = 1) -> list[tuple[int, int]]:
         """Cut range(count) into a (start, stop) for each thread that would get `least` items."""

@@ -15,7 +15,32 @@ from distivm.engine.run import Run
 from distivm.runtime.arrays import read_only
 from distivm.sampling.requests import NodeMasks, bitmap_of
 
+_JUDGED_NODES = 1 << 17  # at most, to guess how long lists will be
 _MOST_PRICING_HAZARD = 0.5  # of one node: a sample that a single seed is likely to touch keeps a fair price
+
+
+def _likely(run: Run, nodes: slice, rate: float) -> np.ndarray:
+    coverage, counts = run.coverage, run.index.counts
+    figures = (np.ascontiguousarray(column[nodes]) for column in (coverage.certain, counts, coverage.cost))
+    return worth_listing(*map(read_only, figures), run.mass / run.index.size, rate, coverage.budget)
+
+
+def _listing_rate(run: Run, plan: IvmPlan, growth: float) -> float:
+    """Where picks hardly overlap, raise the plan's rate until the lists should be short enough."""
+    index, rate = run.index, plan.listing_rate
+    if (
+        not plan.listing
+        or plan.share_left < planner.LITTLE_OVERLAP
+        or index.members * growth <= planner.MOST_LISTED
+    ):
+        return rate
+    stride = index.node_count // _JUDGED_NODES + 1
+    some = slice(None, None, stride)
+    for step in planner.LISTING_STEPS:
+        listed = int(index.counts[some] @ _likely(run, some, step * rate)) * stride
+        if listed * growth <= planner.MOST_LISTED:
+            break
+    return step * rate
 
 
 def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
@@ -28,19 +53,15 @@ def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
         return bitmap_of(coverage.given[:0], index.node_count)
     if index.members * (growth - 1) < planner.WHOLE_MEMBERS:
         return None
-    figures = coverage.certain, index.counts, coverage.cost, run.mass / index.size
-    for step in planner.LISTING_STEPS:
-        likely = worth_listing(*figures, step * plan.listing_rate, coverage.budget)
-        if (
-            not plan.listing
-            or plan.share_left < planner.LITTLE_OVERLAP
-            or index.members * growth <= planner.MOST_LISTED
-        ):
-            break
-        listed = np.unpackbits(likely, count=index.node_count, bitorder="little").view(bool)
-        if int(index.counts.sum(where=listed)) * growth <= planner.MOST_LISTED:
-            break
-    return likely | bitmap_of(latest.seeds, index.node_count)
+    rate, bitmap = _listing_rate(run, plan, growth), np.zeros(index.node_count // 8 + 1, np.uint8)
+
+    def mark(part: slice) -> None:
+        bits = np.packbits(_likely(run, part, rate), bitorder="little")
+        bitmap[part.start // 8 :][: len(bits)] = bits
+
+    run.context.pool.over_nodes(mark, index.node_count)
+    np.bitwise_or.at(bitmap, latest.seeds >> 3, (1 << (latest.seeds & 7)).astype(np.uint8))
+    return read_only(bitmap)
 
 
 def _seed_count(run: Run) -> float:

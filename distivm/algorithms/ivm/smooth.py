@@ -6,6 +6,7 @@ Under Independent Cascade a knapsack on these bounds every set's score. Under Li
 not, and they only guide the choice. docs/method.md has the proof, and the counter-example.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,6 @@ from distivm.coverage.knapsack import Knapsack
 from distivm.coverage.selection import FLOOR_SHARE, Estimate, first_floor
 from distivm.coverage.shortlist import nodes_over_floor
 from distivm.engine.run import Run
-from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 from distivm.sampling.exposure import CHANCE_ONE
 from distivm.sampling.tally import DISCOUNT, LEFT_OUT, LEFT_OUT_ONE, PASSING, PRICE_ONE
@@ -38,27 +38,34 @@ class Smooth:
     estimate: Estimate | None  # that and the count, each weighed by its precision
 
 
-def _unsampled(run: Run) -> np.ndarray:
-    """Return w(u), but for what every set has already."""
-    unsampled = np.array(run.unsampled)
-    unsampled[run.coverage.given] -= run.coverage.certain[run.coverage.given]
-    return unsampled
+def _by_nodes(run: Run, values: Callable[[slice], np.ndarray]) -> np.ndarray:
+    """Return a value for each node, worked out range by range on all threads."""
+    whole = np.empty(run.index.node_count)
+    run.context.pool.over_nodes(lambda part: np.copyto(whole[part], values(part)), len(whole))
+    return whole
 
 
-@kernel
-def _add_own(
-    sums: np.ndarray,
-    scale: float,
-    left_out: np.ndarray,
-    unit: float,
-    benefit: np.ndarray,
-    acceptance: np.ndarray,
-) -> np.ndarray:
-    """Turn the pass's sums into worths. An empty array stands for no effect."""
-    worth = np.empty(len(sums))
-    for node in range(len(worth)):
-        passed_on = sums[node] / scale - (unit / LEFT_OUT_ONE * left_out[node] if len(left_out) else 0.0)
-        worth[node] = max(0.0, benefit[node] + passed_on) * (acceptance[node] if len(acceptance) else 1.0)
+def _less_given(run: Run, values: np.ndarray) -> np.ndarray:
+    """Take off the part of w(u) that every set has already."""
+    values[run.coverage.given] -= run.coverage.certain[run.coverage.given]
+    return values
+
+
+def _worths(run: Run, values: Sequence[np.ndarray], left_out: np.ndarray | None = None) -> np.ndarray:
+    """Pass the values over the arcs, and add each node's own benefit."""
+    sums, scale = fixed_point_sums(run, *values)
+    worth, benefit, acceptance = sums.view(float), run.instance.winnable, run.instance.acceptance
+
+    def replace_sums(part: slice) -> None:
+        own = sums[part] / scale
+        if left_out is not None:
+            own -= run.mass / run.index.size / LEFT_OUT_ONE * left_out[part]
+        own += benefit[part]
+        np.maximum(own, 0.0, out=worth[part])
+        if acceptance is not None:
+            worth[part] *= acceptance[part]
+
+    run.context.pool.over_nodes(replace_sums, len(worth))
     return worth
 
 
@@ -73,34 +80,38 @@ def _blend(worth: np.ndarray, certain: np.ndarray, counts: np.ndarray, unit: flo
 
 
 def smooth_worth(run: Run, plan: IvmPlan) -> Smooth:
-    index, coverage, columns, unit = (
-        run.index,
-        run.coverage,
-        run.index.tally.columns,
-        run.mass / run.index.size,
-    )
-    benefit, left_out = read_only(run.instance.winnable), columns.get(LEFT_OUT, index.counts[:0])
+    index, certain, unit = run.index, run.coverage.certain, run.mass / run.index.size
+    counts, columns = index.counts, index.tally.columns
 
     def worth_of(*values: np.ndarray) -> np.ndarray:
-        worth = _add_own(*fixed_point_sums(run, *values), left_out, unit, benefit, run.tables.acceptance)
-        worth[coverage.given] = 0.0
+        worth = _worths(run, values, columns.get(LEFT_OUT))
+        worth[run.coverage.given] = 0.0
         return worth
 
-    plain = _unsampled(run)
-    plain += unit * (index.counts + columns[PASSING] if PASSING in columns else index.counts)
+    def at_price_one(part: slice) -> np.ndarray:
+        passing = counts[part] + columns[PASSING][part] if PASSING in columns else counts[part]
+        return run.unsampled[part] + unit * passing
+
+    def at_prices(part: slice) -> np.ndarray:
+        return (plain[part] - unit / PRICE_ONE * columns[DISCOUNT][part]).clip(0)
+
+    plain, is_priced = _less_given(run, _by_nodes(run, at_price_one)), DISCOUNT in columns
     base = run.given_worth + unit * (index.cut + index.priced_out / CHANCE_ONE)
-    priced = (plain - unit / PRICE_ONE * columns[DISCOUNT]).clip(0) if DISCOUNT in columns else None
-    worth = worth_of(plain) if priced is None else worth_of(plain, priced)
+    worth = worth_of(plain, _by_nodes(run, at_prices)) if is_priced else worth_of(plain)
     if plan.fit and not plan.budget:
         return Smooth(base, worth, None, None)
     if not plan.listing:  # the prices alone say how the seeds overlap
         return Smooth(base, worth, None, Estimate(worth, 1.0, _ONLY_GUESS))
-    alone = beyond_cut = worth if priced is None else worth_of(plain)
+    alone = beyond_cut = worth_of(plain) if is_priced else worth
     if plan.cut:  # a seed's own benefit counts only when the giant cascade would not have reached it
         acceptance = 1.0 if run.instance.acceptance is None else run.instance.acceptance
-        beyond_cut = alone - benefit * plan.cut.chance_reached * acceptance
-    blended = _blend(beyond_cut, coverage.certain, index.counts, unit)
-    return Smooth(base, worth, alone, Estimate(blended, plan.share_left, _GUESS_WEIGHT))
+        beyond_cut = alone - run.instance.winnable * plan.cut.chance_reached * acceptance
+
+    def blend(part: slice) -> None:  # the pass is done with `plain`, whose memory serves again
+        plain[part] = _blend(beyond_cut[part], certain[part], counts[part], unit)
+
+    run.context.pool.over_nodes(blend, len(plain))
+    return Smooth(base, worth, alone, Estimate(plain, plan.share_left, _GUESS_WEIGHT))
 
 
 def is_first_hop_cheap(run: Run) -> bool:
@@ -112,10 +123,7 @@ def is_first_hop_cheap(run: Run) -> bool:
 def first_hop(run: Run) -> np.ndarray:
     """Return the part of each node's smooth worth that needs no sample."""
     if "first hop" not in run.memo:
-        benefit, nothing = read_only(run.instance.winnable), run.index.counts[:0]
-        run.memo["first hop"] = _add_own(
-            *fixed_point_sums(run, _unsampled(run)), nothing, 0.0, benefit, run.tables.acceptance
-        )
+        run.memo["first hop"] = _worths(run, [_less_given(run, run.unsampled.copy())])
     return run.memo["first hop"]
 
 
@@ -124,7 +132,9 @@ def misleads(run: Run, smooth: Smooth, rate: float) -> bool:
     coverage, counts, unit = run.coverage, run.index.counts, run.mass / run.index.size
     assert smooth.estimate is not None
     assert smooth.alone is not None
-    nodes = nodes_over_floor(smooth.estimate.worth, counts, coverage.cost, 0.0, rate, coverage.budget)[0]
+    nodes = nodes_over_floor(
+        smooth.estimate.worth, counts, coverage.cost, 0.0, rate, coverage.budget, run.context.pool
+    )[0]
     with np.errstate(over="ignore", invalid="ignore"):  # a sample may be worth next to nothing
         expected = (smooth.alone[nodes] - coverage.certain[nodes]).clip(0) / unit
         weight = np.square(TRUSTED_COUNT / (TRUSTED_COUNT + expected))
@@ -144,7 +154,7 @@ def knapsack_of(
     floor = FLOOR_SHARE * rate or first_floor(coverage, worth, counts, 0.0)
     while True:
         nodes, cheapest, best_left = nodes_over_floor(
-            greater, counts, coverage.cost, 0.0, floor, coverage.budget
+            greater, counts, coverage.cost, 0.0, floor, coverage.budget, run.context.pool
         )
         knapsack = Knapsack(
             base, nodes, worth[nodes], coverage.cost[nodes], floor * (best_left > 0), cheapest
