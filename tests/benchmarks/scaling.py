@@ -94,7 +94,7 @@ def main():
     options = parser.parse_args()
     problem = distivm.load(options.store)
     budget = options.budget * problem.node_count / options.nodes
-    record(problem, budget, target=0.8)  # so that no kernel is loaded on the clock
+    record(problem, 10 * budget, target=0.7)  # so that no kernel is loaded on the clock
     result, recorded = record(problem, budget, target=options.target)
     job, model = recorded.scaled(options.nodes, options.sampling), timed_model(min(options.nodes, 1 << 23))
     print(f"Recorded to {result.certified_ratio:.3f}.\n{Costs()}\n{model}")
