@@ -16,6 +16,7 @@ import numpy as np
 from distivm.rules.relaxation import Branch, Relaxation
 
 _MOST_BRANCHES, _MOST_WORK = 400, 1 << 26
+_WORK_A_MEMBER = 16  # of the pool, if that is more: a branch is dearer to bound on a larger one
 _PASSES = 3  # of cuts, in each branch
 _LEADS = 3  # plans that are handed back, for swaps to improve
 _WANTED = 128  # nodes that one branch may ask to have as candidates
@@ -63,7 +64,8 @@ def branch_and_bound(
 ) -> Branched:
     """`bound` is one that is known. The search ends once the best plan is within `tolerance` of the bound."""
     candidates, demands, order = relaxation.candidates, relaxation.demands, itertools.count()
-    closed, most_work = -math.inf, relaxation.work + _MOST_WORK
+    members = sum(len(each.members) for each in candidates.pool.overlaps)
+    closed, most_work = -math.inf, relaxation.work + max(_MOST_WORK, _WORK_A_MEMBER * members)
     met: dict[
         bytes, tuple[tuple[float, float], np.ndarray]
     ] = {}  # the best plan of some counts, and its rank

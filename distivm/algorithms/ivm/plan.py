@@ -94,7 +94,7 @@ class Findings:
     score: float
     escaped: float  # the part of the score that is cut samples which the seeds miss
     anchors_loss: float  # what the score would gain without any anchors
-    free_score: float  # the part that is cut samples, and so the same for every set
+    free_score: float  # the part that is giants which were cut, and so the same for every set
     selection_bias: float  # by how much the score exceeds the seeds' true worth: guessed, or measured
     counted_bias: float  # the share of the counted score that is selection bias
     regret: float  # what endless samples would add to the seeds' worth

@@ -97,7 +97,7 @@ def findings_of(
         anchors_loss=max(0.0, counted.score * (1 - counted.bias) - score)
         if counted and plan.cut and len(plan.cut.anchors)
         else 0.0,
-        free_score=free_score(run),
+        free_score=free_score(run) if plan.cut else 0.0,
         selection_bias=bias,
         counted_bias=counted.bias if counted else 0.0,
         regret=choice.regret,
