@@ -85,6 +85,8 @@ def cost_grain(cost: np.ndarray, pool: ThreadPool) -> float:
     least, first = _least_price(cost), cost[:1024]
     if least == np.inf:
         return 0.0
+    if least == first.max() == cost.max() == cost.min():
+        return least
     gap = float(np.diff(np.unique(np.append(first[first < np.inf], [0.0, least]))).min())
 
     def divides(grain: float, some: np.ndarray) -> bool:

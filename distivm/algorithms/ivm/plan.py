@@ -107,4 +107,5 @@ class Findings:
     ceiling: float | None  # the ratio that endless samples would prove, if this round can tell
     ways: tuple[Way, ...]
     lower_log_inverse_delta: float
+    own_share: float = 1.0  # of the score: the seeds' own benefit
     exposure_variance: float = 0.0  # as in the plan, if this round has measured it

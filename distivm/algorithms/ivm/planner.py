@@ -43,6 +43,7 @@ _LOOSE, _LARGE_BIAS = (
 )  # with a smooth bound so far off, its estimate pays only against so much bias
 NEARLY_LOWER = 1.08  # times the counted score: a smooth bound under this is worth a pass for its exact part
 _MOSTLY_OWN = 0.5  # of the score: where the seeds' own benefit is more, most noise is in their own coins
+_HUBS_OWN, _HUBS_BIAS = 0.05, 0.3  # where it is less they are hubs, and smoothing pays only against this bias
 _GAP_SHARE = 0.6  # of what the target leaves: a wider gap between score and bound is worth prices
 _MOST_FITTED_SEEDS = 256  # with more, the last seeds' own exposures are good prices
 _PILOT_MEMBERS, _MOST_PILOT_MEMBERS, _PILOT_SHARE = 1 << 20, 1 << 23, 16  # or 1 / this of the next draw's
@@ -90,9 +91,17 @@ def small_bias(target: float) -> float:
     return max(_SMALL_BIAS, min((1 - target) / 3, _LARGE_BIAS))
 
 
+def _bias_worth_smoothing(target: float, own_share: float) -> float:
+    return _HUBS_BIAS if own_share < _HUBS_OWN else small_bias(target)
+
+
 def tries_smoothing(plan: IvmPlan, target: float, counted_bias: float, own_share: float) -> bool:
     """A first round has no plan to go by. Counts tell hubs apart by themselves, and bound them better."""
-    return plan.next_size > 0 or counted_bias > small_bias(target) or own_share > _MOSTLY_OWN
+    return (
+        plan.next_size > 0
+        or own_share > _MOSTLY_OWN
+        or counted_bias > _bias_worth_smoothing(target, own_share)
+    )
 
 
 def dual_precision(target: float, counted_bias: float) -> float:
@@ -321,7 +330,7 @@ def _wants_smoothing(findings: Findings, size: int) -> bool:
     loose = any(bound.smooth and bound.value > _LOOSE * findings.score for bound in findings.bounds)
     bias_ahead = findings.counted_bias * (findings.size / size) ** forecast.FADING
     helps_choice = not findings.smooth_misleads and bias_ahead > (
-        _LARGE_BIAS if loose else small_bias(findings.target)
+        max(_LARGE_BIAS * loose, _bias_worth_smoothing(findings.target, findings.own_share))
     )
     return helps_choice or _is_smooth_lower(findings, size)
 

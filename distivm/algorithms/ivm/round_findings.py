@@ -109,6 +109,7 @@ def findings_of(
         upper=min(bound.upper for bound in seen),
         ceiling=ceiling,
         ways=lower_bound.reverse_ways(run, plan, choice.seeds, score - escaped - bias),
+        own_share=float(run.own_worth(choice.seeds).sum()) / (score or 1.0),
         lower_log_inverse_delta=run.certificate.next_log_inverse_delta,
     )
     if not (run.mass and len(choice.seeds) and planner.wants_cascades(findings, turning_work)):
