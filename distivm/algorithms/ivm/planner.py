@@ -18,7 +18,7 @@ from distivm.result import Round
 
 # The first round feels its way, in case its samples are giants.
 PROBE_SIZES = (8, 32, 256, 4096)
-FIRST_MEMBERS = 1 << 18  # the most for a first round, which has no shortlist
+FIRST_MEMBERS = 3 << 17  # the most for a first round, which has no shortlist
 _SAMPLES_A_SEED = 0.7  # over (1 - target)²: telling so many seeds apart seldom takes fewer
 
 # Growth from one round to the next.
@@ -26,7 +26,7 @@ _MOST_GROWTH, _LARGE_GROWTH = 12, 8  # large samples are dear, so a wrong foreca
 _LARGEST_SIZE, _SAMPLES_AN_ARC = 1 << 31, 64  # a run ends at the greater of these
 
 # Lists.
-WHOLE_MEMBERS = 1 << 17  # a draw with fewer is kept whole: a shortlist would save a millisecond
+WHOLE_MEMBERS = 1 << 16  # a draw with fewer is kept whole: a shortlist would save a millisecond
 # Where picks hardly overlap, the listing rate is raised, in steps, until lists should hold so many members.
 MOST_LISTED, LITTLE_OVERLAP, LISTING_STEPS = 1 << 24, 0.8, tuple(1.06**step for step in range(16))
 _MOST_WHOLE_MEMBERS = 1 << 25  # of large, priced samples; past it they are not listed
@@ -51,7 +51,7 @@ _LEAST_PILOT, _MOST_PILOT, _REFIT_GROWTH = 192, 1 << 16, 3  # samples; and how m
 
 # The dual, and the search for better seeds than IGA's.
 _DUAL_PRECISION = (
-    1 / 50
+    1 / 25
 )  # of what the target leaves, or of the bias: how near the dual is taken to its optimum
 _IMPROVABLE = 0.004  # of the score: with a narrower gap to the bound, no better seeds are looked for
 
