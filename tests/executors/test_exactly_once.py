@@ -15,7 +15,7 @@ from distivm.sampling.batches import Batch
 from distivm.sampling.sampler_graph import SamplerGraph
 from distivm.sampling.tally import Tally
 from tests.executors.simulated_cluster import Costs, Node, SimulatedCluster
-from tests.executors.support import BUDGET, answer
+from tests.executors.support import answer
 from tests.executors.task_models import RealResults
 
 NODES = 600
@@ -93,7 +93,7 @@ def test_a_pass_on_threads(threads):
         check_a_pass(ThreadExecutor(TARGETS, pool, 1 << 20, bool))
 
 
-@pytest.mark.parametrize("options", [{"budget": 40, "target": 0.93}, {"budget": BUDGET, "model": "lt"}])
+@pytest.mark.parametrize("options", [{"budget": 200, "target": 0.95}, {"budget": 200, "model": "lt"}])
 def test_a_whole_solve(problem, monkeypatch, shared_passes, options):
     def start(context, tables, check, *, remote):
         if isinstance(tables, SamplerGraph):
