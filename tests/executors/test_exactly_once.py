@@ -93,7 +93,7 @@ def test_a_pass_on_threads(threads):
         check_a_pass(ThreadExecutor(TARGETS, pool, 1 << 20, bool))
 
 
-@pytest.mark.parametrize("options", [{"budget": 200, "target": 0.95}, {"budget": 200, "model": "lt"}])
+@pytest.mark.parametrize("options", [{"budget": 200, "target": 0.95}, {"budget": 1000, "model": "lt"}])
 def test_a_whole_solve(problem, monkeypatch, shared_passes, options):
     def start(context, tables, check, *, remote):
         if isinstance(tables, SamplerGraph):
