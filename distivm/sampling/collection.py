@@ -33,7 +33,6 @@ _MOST_ENTRY = 1 << 30
 # Leaving out less only loosens the smooth bound. These spare the searches that would gain it least.
 _ANCESTORS = 2
 _LEAST_WIDTH = 1 / 16  # of the arcs into a member, on average
-_GIANT = 1024  # members: in so large a sample, narrow arcs are not looked up even if the draw is thorough
 
 
 @inline
@@ -61,9 +60,7 @@ def _credit_arcs(graph: SamplerGraph, scratch: Scratch, count: int) -> None:
 
 
 @inline
-def _leave_out(
-    graph: SamplerGraph, masks: NodeMasks, thorough: bool, scratch: Scratch, first_item: int, members: int
-) -> None:
+def _leave_out(graph: SamplerGraph, masks: NodeMasks, thorough: bool, scratch: Scratch, members: int) -> None:
     """For each member v, sum p(v, u) over the members u that reach the root only through v."""
     queue, parents, rows, lookups, searches = (
         scratch.queue,
@@ -88,7 +85,7 @@ def _leave_out(
             searches.limit[lane] = queue[place] & LOW_HALF
             found &= ancestor >= 0
             wanted = found & wide
-            if thorough and scratch.block.sizes[np.uint64((queue[at] - first_item) >> 32)] < _GIANT:
+            if thorough:
                 wanted |= found & (
                     not len(masks.listed) or bit_of(masks.listed, queue[place] & LOW_HALF) == 1
                 )
@@ -164,7 +161,7 @@ def collect(
     for at in range(tail):
         entries[at] = 0
     if request.smoothing:
-        _leave_out(graph, masks, request.thorough, scratch, first_item, deepest)
+        _leave_out(graph, masks, request.thorough, scratch, deepest)
     for at in range(deepest, tail):
         entries[at] |= DEEPEST
     _flag(graph, masks, scratch, first_item, tail)

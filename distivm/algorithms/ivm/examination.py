@@ -13,7 +13,7 @@ import numpy as np
 from distivm.algorithms import truncation
 from distivm.algorithms.ivm import forecast, planner
 from distivm.algorithms.ivm.plan import Findings, IvmPlan
-from distivm.algorithms.ivm.round_findings import Choice, Counted, findings_of, free_score
+from distivm.algorithms.ivm.round_findings import Choice, Counted, findings_of, free_score, kind_of
 from distivm.algorithms.ivm.selection_bias import guess_regret, guess_selection_bias, smooth_variance
 from distivm.algorithms.ivm.smooth import (
     Smooth,
@@ -134,8 +134,8 @@ def examine(
         counted = Counted(
             selection.score, bias, selection.rate, untouched_share(selection, run.index.counts), []
         )
-        own_share = float(run.own_worth(selection.seeds).sum()) / (selection.score or 1.0)
-        is_wanted = planner.tries_smoothing(plan, run.settings.target, bias, own_share)
+        kind = kind_of(run, selection.seeds, selection.score)
+        is_wanted = planner.tries_smoothing(plan, run.settings.target, bias, kind)
     smooth = smooth or (smooth_if_cheap(run, plan) if is_wanted else None)
     smooth_bound = _smooth_bound(run, plan, smooth, counted.score if counted else np.inf)
     # No counted bound is under the counted score, so a lower smooth bound makes it needless.

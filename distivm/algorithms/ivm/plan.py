@@ -1,7 +1,8 @@
 """What passes between a round and the planner: what the round showed, and how the next is to be played."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,6 +77,11 @@ class BoundSeen:
     upper: float  # that it proves of the optimum; inf if it was not worked out, and the score stands for it
 
 
+class SeedKind(NamedTuple):
+    own_share: float = 1.0  # of their score, that is their own benefit
+    degree: float = 1.0  # their arcs out, over those of as many average nodes
+
+
 @dataclass(frozen=True)
 class Findings:
     """What one round showed. The planner knows nothing else."""
@@ -107,5 +113,5 @@ class Findings:
     ceiling: float | None  # the ratio that endless samples would prove, if this round can tell
     ways: tuple[Way, ...]
     lower_log_inverse_delta: float
-    own_share: float = 1.0  # of the score: the seeds' own benefit
+    seed_kind: SeedKind = field(default_factory=SeedKind)
     exposure_variance: float = 0.0  # as in the plan, if this round has measured it

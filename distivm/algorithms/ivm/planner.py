@@ -11,7 +11,7 @@ import numpy as np
 
 from distivm.algorithms.ivm import forecast
 from distivm.algorithms.ivm.forecast import Validation
-from distivm.algorithms.ivm.plan import Findings, Fit, IvmPlan, Method, Mixture
+from distivm.algorithms.ivm.plan import Findings, Fit, IvmPlan, Method, Mixture, SeedKind
 from distivm.algorithms.truncation import GIANT_SAMPLE, HUGE_GIANT, LARGE_SAMPLE, Cut
 from distivm.engine.bounds import optimum_upper, size_at_least
 from distivm.result import Round
@@ -34,6 +34,7 @@ _LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, 
 
 
 _MOST_CUT_LOSS = 0.6  # of what the target leaves: where a cut costs more, whole samples are drawn
+_PLAIN_CUT_LOSS = 0.25  # past this, the gap between score and bound is laid to the cut too
 
 # The smooth bound and its estimate.
 _SMALL_BIAS = 0.015  # of the score: below it, the smooth estimate's own bias is the greater
@@ -43,10 +44,12 @@ _LOOSE, _LARGE_BIAS = (
 )  # with a smooth bound so far off, its estimate pays only against so much bias
 NEARLY_LOWER = 1.08  # times the counted score: a smooth bound under this is worth a pass for its exact part
 _MOSTLY_OWN = 0.5  # of the score: where the seeds' own benefit is more, most noise is in their own coins
-_HUBS_OWN, _HUBS_BIAS = 0.05, 0.3  # where it is less they are hubs, and smoothing pays only against this bias
+_HUBS_OWN, _HUBS_DEGREE = 0.05, 3  # seeds with less of their own, and so many times the mean arcs, are hubs
+_HUBS_BIAS = 0.3  # among hubs, smoothing pays only against so much bias
 _GAP_SHARE = 0.6  # of what the target leaves: a wider gap between score and bound is worth prices
 _MOST_FITTED_SEEDS = 256  # with more, the last seeds' own exposures are good prices
 _PILOT_MEMBERS, _MOST_PILOT_MEMBERS, _PILOT_SHARE = 1 << 20, 1 << 23, 16  # or 1 / this of the next draw's
+_FITTING_WORK = 64  # members: even the smallest sample takes this long to fit on
 _LEAST_PILOT, _MOST_PILOT, _REFIT_GROWTH = 192, 1 << 16, 3  # samples; and how much larger a further pilot is
 
 # The dual, and the search for better seeds than IGA's.
@@ -91,16 +94,17 @@ def small_bias(target: float) -> float:
     return max(_SMALL_BIAS, min((1 - target) / 3, _LARGE_BIAS))
 
 
-def _bias_worth_smoothing(target: float, own_share: float) -> float:
-    return _HUBS_BIAS if own_share < _HUBS_OWN else small_bias(target)
+def _bias_worth_smoothing(target: float, seeds: SeedKind) -> float:
+    are_hubs = seeds.own_share < _HUBS_OWN and seeds.degree > _HUBS_DEGREE
+    return _HUBS_BIAS if are_hubs else small_bias(target)
 
 
-def tries_smoothing(plan: IvmPlan, target: float, counted_bias: float, own_share: float) -> bool:
+def tries_smoothing(plan: IvmPlan, target: float, counted_bias: float, seeds: SeedKind) -> bool:
     """A first round has no plan to go by. Counts tell hubs apart by themselves, and bound them better."""
     return (
         plan.next_size > 0
-        or own_share > _MOSTLY_OWN
-        or counted_bias > _bias_worth_smoothing(target, own_share)
+        or seeds.own_share > _MOSTLY_OWN
+        or counted_bias > _bias_worth_smoothing(target, seeds)
     )
 
 
@@ -231,6 +235,8 @@ def after_validation(
         findings = replace(
             findings, score=findings.score * (1 + gain), ceiling=min(1.0, findings.ceiling * (1 + gain))
         )
+    if findings.free_score and (hidden := bias - findings.selection_bias - standard_error) > 0:
+        findings, bias = replace(findings, escaped=findings.escaped + hidden), bias - hidden  # it won't fade
     return replace(findings, selection_bias=max(0.0, bias), ways=tuple(ways.values()))
 
 
@@ -280,7 +286,8 @@ def pilot_size(plan: IvmPlan, findings: Findings) -> int:
     if plan.cut or not findings.can_fit or len(findings.seeds) > _MOST_FITTED_SEEDS:
         return 0
     each = max(findings.members / findings.size, 1.0)
-    members = max(_PILOT_MEMBERS, _LEAST_PILOT * each, plan.next_size * each / _PILOT_SHARE)
+    least = _PILOT_MEMBERS * min(1.0, each / _FITTING_WORK)
+    members = max(least, _LEAST_PILOT * each, plan.next_size * each / _PILOT_SHARE)
     size = math.ceil(min(min(members, _MOST_PILOT_MEMBERS) / each, _MOST_PILOT))
     return size * (not plan.fit or size >= _REFIT_GROWTH * plan.fit.size)
 
@@ -316,6 +323,7 @@ def should_uncut(plan: IvmPlan, findings: Findings, *, at_gap: bool) -> bool:
     if plan.cut is None:
         return False
     slack, loss = 1 - findings.target, (findings.escaped + findings.anchors_loss) / (findings.score or 1.0)
+    loss += _gap(findings) * (loss > _PLAIN_CUT_LOSS * slack)
     return loss > max(_MOST_CUT_LOSS * slack, findings.counted_bias) or (
         at_gap and not _can_price(plan, findings)
     )
@@ -330,7 +338,7 @@ def _wants_smoothing(findings: Findings, size: int) -> bool:
     loose = any(bound.smooth and bound.value > _LOOSE * findings.score for bound in findings.bounds)
     bias_ahead = findings.counted_bias * (findings.size / size) ** forecast.FADING
     helps_choice = not findings.smooth_misleads and bias_ahead > (
-        max(_LARGE_BIAS * loose, _bias_worth_smoothing(findings.target, findings.own_share))
+        max(_LARGE_BIAS * loose, _bias_worth_smoothing(findings.target, findings.seed_kind))
     )
     return helps_choice or _is_smooth_lower(findings, size)
 

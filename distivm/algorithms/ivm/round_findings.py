@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distivm.algorithms.ivm import lower_bound, planner, upper_bound
-from distivm.algorithms.ivm.plan import BoundSeen, Findings, IvmPlan
+from distivm.algorithms.ivm.plan import BoundSeen, Findings, IvmPlan, SeedKind
 from distivm.algorithms.ivm.selection_bias import bias_of_counted_score
 from distivm.algorithms.ivm.upper_bound import ScoreBound
 from distivm.algorithms.truncation import HUGE_GIANT, members_drawn
@@ -42,6 +42,13 @@ class Choice:
 def free_score(run: Run) -> float:
     """Return the worth of the cut samples, which every set scores."""
     return run.mass * run.index.cut / max(run.index.size, 1)
+
+
+def kind_of(run: Run, seeds: np.ndarray, score: float) -> SeedKind:
+    problem = run.instance.problem
+    usual_arcs = len(seeds) * problem.arc_count / problem.node_count
+    own, arcs = float(run.own_worth(seeds).sum()), float(problem.graph.out_degree[seeds].sum())
+    return SeedKind(own / (score or 1.0), arcs / (usual_arcs or 1.0))
 
 
 def _seen(run: Run, bound: ScoreBound, attained: float, picks: np.ndarray) -> BoundSeen:
@@ -109,7 +116,7 @@ def findings_of(
         upper=min(bound.upper for bound in seen),
         ceiling=ceiling,
         ways=lower_bound.reverse_ways(run, plan, choice.seeds, score - escaped - bias),
-        own_share=float(run.own_worth(choice.seeds).sum()) / (score or 1.0),
+        seed_kind=kind_of(run, choice.seeds, score),
         lower_log_inverse_delta=run.certificate.next_log_inverse_delta,
     )
     if not (run.mass and len(choice.seeds) and planner.wants_cascades(findings, turning_work)):
