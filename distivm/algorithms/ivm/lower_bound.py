@@ -13,6 +13,7 @@ import numpy as np
 from distivm.algorithms.cascades import simulate
 from distivm.algorithms.ivm.forecast import ROOT_WORK, Validation
 from distivm.algorithms.ivm.plan import IvmPlan, Method, Way
+from distivm.algorithms.ivm.planner import LITTLE_OVERLAP
 from distivm.algorithms.passes import exposure_to
 from distivm.algorithms.truncation import LARGE_SAMPLE, Cut
 from distivm.engine.bounds import mean_lower
@@ -37,6 +38,7 @@ _THRESHOLD_ARCS = 8  # under Linear Threshold, where every arc adds to its targe
 _MOST_TURNED_ARCS = 1 << 27  # at 8 bytes each
 _USUAL_VARIANCE = 0.4  # of a sample by exposure, over a plain one's
 _LARGE_VARIANCE = 0.9  # the same for large samples, whose size decides most of their score
+_MANY_SEEDS = 256  # if so many hardly overlap, the large samples are no giants
 _GIANT_DEVIATION = 0.04  # of a cascade's benefit, once it has become a giant
 _SATURATING_SEEDS = 20  # in a sample, at which one by exposure stops
 _FIRST_PILOT, _MOST_PILOT, _PILOT_WORK = 16, 4096, 1 << 20  # cascades, and the nodes and arcs they may visit
@@ -67,7 +69,8 @@ def reverse_ways(run: Run, plan: IvmPlan, seeds: np.ndarray, worth: float) -> tu
     ):
         return (hits,)
     setup = instance.problem.arc_count / _EXPOSING_ARCS + index.node_count / _EXPOSING_NODES + _EXPOSING_CALLS
-    usual = _LARGE_VARIANCE if plan.cut or size >= LARGE_SAMPLE else _USUAL_VARIANCE
+    is_crowded = size >= LARGE_SAMPLE and (plan.share_left < LITTLE_OVERLAP or len(seeds) < _MANY_SEEDS)
+    usual = _LARGE_VARIANCE if plan.cut or is_crowded else _USUAL_VARIANCE
     deviation *= math.sqrt(plan.exposure_variance or usual)
     return hits, Way(Method.EXPOSURE, setup, _EXPOSURE_WORK * work(_SATURATING_SEEDS), sampled, deviation)
 
