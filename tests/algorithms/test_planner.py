@@ -127,3 +127,20 @@ def test_a_run_that_has_stalled_ends():
 def test_a_ceiling_under_the_target_lowers_the_aim():
     assert planner.reachable_ratio(0.9, 0.95, 10**6) == planner.reachable_ratio(0.9, None, 10**6) == 0.9
     assert 0.78 < planner.reachable_ratio(0.9, 0.8, 10**6) < 0.8
+
+
+def test_samples_without_lists_are_forgotten_when_lists_come_back():
+    unlisted = IvmPlan(1 << 14, listing=False, prices=FIT.mixture)
+    smooth = BoundSeen(990.0, 1000.0, True, TAIL, 0.0, np.empty(0), 1100.0)
+    seen = findings(selection_bias=200.0, bounds=(smooth,))
+    plan = planner.with_prices(planner.next_plan(unlisted, seen, 0.9), seen, None)
+    assert plan.listing
+    assert plan.afresh
+
+
+def test_a_cut_is_given_up_when_validation_shows_a_loss_that_luck_does_not_explain():
+    seen, plan = findings(free_score=800.0, bound=1030.0), IvmPlan(cut=cut_at([0]))
+    assert not planner.should_uncut(plan, seen, at_gap=False)
+    seen = planner.after_validation(seen, forecast.Validation(HITS, 10**6), 50.0, 10.0)
+    assert seen.escaped == 40
+    assert planner.should_uncut(plan, seen, at_gap=False)

@@ -30,6 +30,7 @@ WHOLE_MEMBERS = 1 << 16  # a draw with fewer is kept whole: a shortlist would sa
 # Where picks hardly overlap, the listing rate is raised, in steps, until lists should hold so many members.
 MOST_LISTED, LITTLE_OVERLAP, LISTING_STEPS = 1 << 24, 0.8, tuple(1.06**step for step in range(16))
 _MOST_WHOLE_MEMBERS = 1 << 25  # of large, priced samples; past it they are not listed
+_MOST_UNLISTED_SHARE = 0.2  # of the samples: seeds that touch more overlap too much to choose without lists
 _LISTING_MARGIN = 0.7  # of the marginal gain per cost: lower lists more nodes, higher misses more overlap
 
 
@@ -304,9 +305,12 @@ def with_prices(plan: IvmPlan, findings: Findings, fit: Fit | None) -> IvmPlan:
     # So are those of very many large samples, which also say too little of each of thousands of seeds.
     members = findings.members * plan.next_size / findings.size
     is_vast = members > _MOST_WHOLE_MEMBERS and findings.members >= LARGE_SAMPLE * findings.size
-    if is_vast and not (fit or plan.cut or plan.budget or plan.must_list):
+    is_sparse = findings.score < _MOST_UNLISTED_SHARE * findings.importance_mass
+    if is_vast and is_sparse and not (fit or plan.cut or plan.budget or plan.must_list):
         listing = listing and not _is_smooth_lower(findings, findings.size)
-    return replace(plan, prices=prices, fit=fit, afresh=not plan.prices, smoothing=True, listing=listing)
+    return replace(
+        plan, prices=prices, fit=fit, afresh=plan.afresh or not plan.prices, smoothing=True, listing=listing
+    )
 
 
 def with_cut(plan: IvmPlan, cut: Cut) -> IvmPlan:
