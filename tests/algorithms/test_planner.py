@@ -139,7 +139,7 @@ def test_samples_without_lists_are_forgotten_when_lists_come_back():
 
 
 def test_a_cut_is_given_up_when_validation_shows_a_loss_that_luck_does_not_explain():
-    seen, plan = findings(free_score=800.0, bound=1030.0), IvmPlan(cut=cut_at([0]))
+    seen, plan = findings(free_score=800.0, bound=1030.0), IvmPlan(cut=cut_at([0], 8))
     assert not planner.should_uncut(plan, seen, at_gap=False)
     seen = planner.after_validation(seen, forecast.Validation(HITS, 10**6), 50.0, 10.0)
     assert seen.escaped == 40
