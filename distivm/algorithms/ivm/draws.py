@@ -21,8 +21,8 @@ _MOST_PRICING_HAZARD = 0.5  # of one node: a sample that a single seed is likely
 
 def _likely(run: Run, nodes: slice, rate: float) -> np.ndarray:
     coverage, counts = run.coverage, run.index.counts
-    figures = (np.ascontiguousarray(column[nodes]) for column in (coverage.certain, counts, coverage.cost))
-    return worth_listing(*map(read_only, figures), run.mass / run.index.size, rate, coverage.budget)
+    certain, counts, cost = (read_only(column[nodes]) for column in (coverage.certain, counts, coverage.cost))
+    return worth_listing(certain, counts, cost, run.mass / run.index.size, rate, coverage.budget)
 
 
 def _listing_rate(run: Run, plan: IvmPlan, growth: float) -> float:
