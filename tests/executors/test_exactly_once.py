@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import distivm
+from distivm.algorithms.ivm import planner
 from distivm.engine.context import Context
 from distivm.executors import machine_tasks, partial_sums, reduction
 from distivm.executors.on_threads import ThreadExecutor
@@ -93,13 +94,14 @@ def test_a_pass_on_threads(threads):
         check_a_pass(ThreadExecutor(TARGETS, pool, 1 << 20, bool))
 
 
-@pytest.mark.parametrize("options", [{"budget": 200, "target": 0.95}, {"budget": 1000, "model": "lt"}])
+@pytest.mark.parametrize("options", [{"budget": 200, "target": 0.95}, {"budget": 200, "model": "lt"}])
 def test_a_whole_solve(problem, monkeypatch, shared_passes, options):
     def start(context, tables, check, *, remote):
         if isinstance(tables, SamplerGraph):
             return troubled(1, 2e-3, 1e6).executor(tables)
         return on_threads(context, tables, check, remote=remote)
 
+    monkeypatch.setattr(planner, "tries_smoothing", lambda *_: True)  # so that there is a pass over the arcs
     expected, on_threads = answer(distivm.solve(problem, **options)), Context.start_executor
     monkeypatch.setattr(Context, "start_executor", start)
     assert answer(distivm.solve(problem, **options)) == expected
