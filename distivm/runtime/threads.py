@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import TypeVar
 
 from distivm.runtime.machine import usable_cores
@@ -31,11 +30,6 @@ class ThreadPool:
     def over_nodes(self, function: Callable[[slice], Outcome], count: int) -> list[Outcome]:
         """Call the function on each range of nodes. The ranges do not depend on the number of threads."""
         return self.map(function, (slice(first, first + _RANGE) for first in range(0, count or 1, _RANGE)))
-
-    def spans(self, count: int, least: int = 1) -> list[tuple[int, int]]:
-        """Cut range(count) into a (start, stop) for each thread that would get `least` items."""
-        parts = max(1, min(self.size, count // least))
-        return list(pairwise(count * part // parts for part in range(parts + 1)))
 
     def __enter__(self) -> ThreadPool:
         return self

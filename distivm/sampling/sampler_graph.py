@@ -168,7 +168,7 @@ def build_sampler_graph(
     arrays = (graph.offsets, graph.row_probability, graph.mixed_offsets, graph.mixed_probability)
     offsets, shared, mixed_offsets, mixed = map(read_only, arrays)
     measure = partial(_measure_rows, offsets, shared, mixed_offsets, mixed, model == "lt", rows, rest, chance)
-    if pool and count + len(rest) >= _SPAN_ARCS:
+    if pool:
         pool.map(lambda span: measure(*span), _spans(count, count + len(rest)))
     else:
         measure(0, count)

@@ -53,14 +53,13 @@ def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
         return bitmap_of(coverage.given[:0], index.node_count)
     if index.members * (growth - 1) < planner.WHOLE_MEMBERS:
         return None
-    rate, bitmap = _listing_rate(run, plan, growth), np.zeros(index.node_count // 8 + 1, np.uint8)
+    rate, bitmap = _listing_rate(run, plan, growth), bitmap_of(latest.seeds, index.node_count).copy()
 
     def mark(part: slice) -> None:
         bits = np.packbits(_likely(run, part, rate), bitorder="little")
-        bitmap[part.start // 8 :][: len(bits)] = bits
+        bitmap[part.start // 8 :][: len(bits)] |= bits
 
     run.context.pool.over_nodes(mark, index.node_count)
-    np.bitwise_or.at(bitmap, latest.seeds >> 3, (1 << (latest.seeds & 7)).astype(np.uint8))
     return read_only(bitmap)
 
 
