@@ -3,22 +3,26 @@
 import numpy as np
 
 from distivm.engine.run import Run
+from distivm.runtime.node_ranges import Column
 from distivm.sampling.arc_pass import SUMS, ArcPass
 from distivm.sampling.exposure import ExposurePass
 from distivm.sampling.requests import bitmap_of
 from distivm.sampling.tally import Tally
 
 
-def fixed_point_sums(run: Run, *values: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return each node's sum over its arcs, as sampling/arc_pass.py has it, and the sum that stands for 1."""
-    sums, work = Tally(run.index.node_count), ArcPass.fitting(values[0])
+def fixed_point_sums(run: Run, total: float, *values: Column) -> tuple[Column, float]:
+    """Return each node's sum over its arcs, as sampling/arc_pass.py has it, and the sum that stands for 1.
+
+    The first of the values sum to at most `total`.
+    """
+    sums, work = Tally(run.index.node_count), ArcPass.fitting(total)
     run.over_rows(work, "Passing over the arcs", values, sums)
-    return sums.column(SUMS), work.scale
+    return sums.in_place(SUMS), work.scale
 
 
 def sum_over_arcs(run: Run, *values: np.ndarray) -> np.ndarray:
-    sums, scale = fixed_point_sums(run, *values)
-    return sums / scale
+    sums, scale = fixed_point_sums(run, float(values[0].sum()), *values)
+    return np.asarray(sums) / scale
 
 
 def exposure_to(

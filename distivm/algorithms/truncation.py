@@ -71,9 +71,11 @@ def stops_of(run: Run, cut: Cut | None) -> np.ndarray:
     return given if cut is None else np.concatenate([given, cut.nodes])
 
 
-def _surest_nodes(run: Run, seeds: np.ndarray, giant: float) -> tuple[np.ndarray, np.ndarray] | None:
+def _surest_nodes(
+    run: Run, seeds: np.ndarray, counts: np.ndarray, giant: float
+) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the nodes that are in most giants and that the seeds all but surely reach, and `Cut.reach`."""
-    counts, offsets = run.index.counts, run.instance.problem.graph.offsets
+    offsets = run.instance.problem.graph.offsets
     central = np.flatnonzero(2 * counts >= counts.max())
     # A node with one arc in may be sure of a single seed, which a better plan need not hold.
     central = np.setdiff1d(central[offsets[central + 1] - offsets[central] > 1], seeds)
@@ -103,10 +105,11 @@ def find_cut(run: Run, seeds: np.ndarray) -> Cut | None:
     has_giants = settings.model == "ic" and index.members >= least * index.size > 0
     if not (settings.sentinels and has_giants and run.instance.organic is None and len(seeds)):
         return None
-    most = int(index.counts.max())
-    if not (most and (surest := _surest_nodes(run, seeds, giant := index.members / most))):
+    counts = np.asarray(index.counts)
+    most = int(counts.max())
+    if not (most and (surest := _surest_nodes(run, seeds, counts, giant := index.members / most))):
         return None
-    cut = Cut(*surest, (index.counts * _CASCADES // most).astype(np.uint8), giant, seeds[:0])
+    cut = Cut(*surest, (counts * _CASCADES // most).astype(np.uint8), giant, seeds[:0])
     count = min(_PROBE, max(index.size, _PROBE_MEMBERS * index.size // index.members))
     probe = replace(run.make_draw("probe", run.state.draws, count), least=index.node_count + 1)
     left = combine(list(run.perform(probe, NodeMasks(run.bitmap(stops_of(run, cut))), "to judge a cut")))
@@ -209,4 +212,4 @@ def members_drawn(run: Run, cut: Cut | None) -> float:
 
 
 def counted_worth(run: Run) -> np.ndarray:
-    return run.coverage.certain + run.mass / run.index.size * run.index.counts
+    return run.coverage.certain + run.mass / run.index.size * np.asarray(run.index.counts)

@@ -9,7 +9,9 @@ import numpy as np
 
 from distivm.coverage.greedy import Candidates, greedy, take_in_order
 from distivm.coverage.index import Index
-from distivm.coverage.shortlist import Shortlist, build_shortlist, nodes_over_floor
+from distivm.coverage.margin import Worths, nodes_over_floor
+from distivm.coverage.shortlist import Shortlist, build_shortlist
+from distivm.runtime.node_ranges import Column
 from distivm.runtime.threads import ThreadPool
 
 _IGA_RATIO = 0.405  # Tang et al., arXiv 2008.05391
@@ -33,8 +35,8 @@ class BudgetedCoverage:
 class Estimate(NamedTuple):
     """Each node's worth alone, in place of its count. Samples then say what share earlier picks leave it."""
 
-    worth: np.ndarray
-    share_left: np.ndarray | float  # a guess at that share, for each node or for all,
+    worth: Column
+    share_left: float  # a guess at that share,
     weight: float  # which counts as so many samples beside the node's own
 
 
@@ -89,22 +91,29 @@ class Selection:
         return replace(ample.completed(slots[:0], allowed, check), budget=self.budget)
 
 
-def untouched_share(selection: Selection, counts: np.ndarray) -> float:
+def untouched_share(selection: Selection) -> float:
     """Return the share of their samples that the later half of the picks still found untouched."""
-    later = slice(len(selection.picks) // 2 + selection.shortlist.pinned, None)
-    alone = selection.shortlist.unit * float(counts[selection.seeds[later]].sum())
-    return min(1.0, float(selection.gains[later].sum()) / alone) if alone else 1.0
+    shortlist, half = selection.shortlist, len(selection.picks) // 2
+    alone = shortlist.unit * float(shortlist.counts[selection.picks[half:]].sum())
+    return min(1.0, float(selection.gains[shortlist.pinned + half :].sum()) / alone) if alone else 1.0
 
 
-def first_floor(coverage: BudgetedCoverage, known: np.ndarray, counts: np.ndarray, unit: float) -> float:
+def first_floor(worths: Worths) -> float:
     """Guess, from a few thousand nodes, a worth per cost above which several budgets can be spent."""
-    stride = len(counts) // 4096 + 1
-    cost, worth = coverage.cost[::stride], known[::stride] + unit * counts[::stride]
-    usable = (cost > 0) & (cost <= coverage.budget)
+    stride = len(worths.cost) // 4096 + 1
+    cost, worth = worths.cost[::stride], worths.known[::stride]
+    worth = worth + worths.unit * worths.counts[::stride] if worths.unit else worth
+    usable = (cost > 0) & (cost <= worths.budget)
     cost, ratios = cost[usable], worth[usable] / cost[usable]
     order = np.argsort(-ratios)
-    depth = max(int(np.searchsorted(cost[order].cumsum() * stride, 16 * coverage.budget)), 512 // stride, 8)
+    depth = max(int(np.searchsorted(cost[order].cumsum() * stride, 16 * worths.budget)), 512 // stride, 8)
     return float(ratios[order[depth]]) if depth < len(order) else 0.0
+
+
+def _worths(index: Index, coverage: BudgetedCoverage, estimate: Estimate | None) -> Worths:
+    unit = coverage.importance_mass / max(index.size, 1)
+    known, each = (coverage.certain, unit) if estimate is None else (estimate.worth, 0.0)
+    return Worths(known, index.counts, coverage.cost, each, coverage.budget)
 
 
 def _shortlist_over(
@@ -117,23 +126,32 @@ def _shortlist_over(
     check: Callable[[], None],
 ) -> tuple[Shortlist, float]:
     """Return the shortlist, and the greatest worth of a node that is not on it."""
-    unit = coverage.importance_mass / max(index.size, 1)
-    known, each = (coverage.certain, unit) if estimate is None else (estimate.worth, 0.0)
-    nodes, cheapest, best_left = nodes_over_floor(
-        known, index.counts, coverage.cost, each, floor, coverage.budget, pool
-    )
-    nodes = np.concatenate([pinned, nodes[index.rank(pinned)[nodes] == 0]])
-    alone, lists, spans = build_shortlist(index, nodes, len(pinned), pool, check)
+    unit, worths = coverage.importance_mass / max(index.size, 1), _worths(index, coverage, estimate)
+    margin = nodes_over_floor(worths, floor, [worths.counts, *[worths.known] * bool(estimate)], pool)
+    unpinned = index.rank(pinned)[margin.nodes] == 0 if len(pinned) else slice(None)
+    nodes = np.concatenate([pinned, margin.nodes[unpinned]])
+    counts = np.concatenate([worths.counts[pinned], margin.values[0][unpinned]])
+    alone, lists, spans = build_shortlist(index, nodes, counts, len(pinned), pool, check)
     certain, units = coverage.certain[nodes], np.full(len(nodes), unit)
     if estimate is not None:
-        free, share = slice(len(pinned), None), np.broadcast_to(estimate.share_left, len(known))[nodes]
-        units[free] = ((known[nodes] - certain).clip(0) / (index.counts[nodes] + estimate.weight))[free]
-        alone = alone + estimate.weight * share * (np.arange(len(nodes)) >= len(pinned))
-    own_worth, floor = certain + units * alone, floor * (best_left > 0)
-    cost = coverage.cost[nodes]
-    return Shortlist(
-        nodes, len(pinned), cost, certain, own_worth, units, lists, spans, unit, floor, cheapest
-    ), best_left
+        free = slice(len(pinned), None)
+        units[free] = (margin.values[1][unpinned] - certain[free]).clip(0) / (counts[free] + estimate.weight)
+        alone = alone + estimate.weight * estimate.share_left * (np.arange(len(nodes)) >= len(pinned))
+    shortlist = Shortlist(
+        nodes=nodes,
+        pinned=len(pinned),
+        cost=coverage.cost[nodes],
+        certain=certain,
+        counts=counts,
+        own_worth=certain + units * alone,
+        units=units,
+        lists=lists,
+        group_samples=spans,
+        unit=unit,
+        floor=floor * (margin.most_other_worth > 0),
+        least_other_cost=margin.least_other_cost,
+    )
+    return shortlist, margin.most_other_worth
 
 
 def _marginal_rate(gains: np.ndarray, cost: np.ndarray, budget: float) -> float:
@@ -160,11 +178,8 @@ def iga(
         np.concatenate([coverage.given, anchors]),
         coverage.budget - math.fsum(coverage.cost[anchors]),
     )
-    unit = coverage.importance_mass / max(index.size, 1)
-    known, each = (coverage.certain, unit) if estimate is None else (estimate.worth, 0.0)
-    floor = (
-        FLOOR_SHARE * rate or first_floor(coverage, known, index.counts, each) if len(known) > 512 else 0.0
-    )
+    unit, worths = coverage.importance_mass / max(index.size, 1), _worths(index, coverage, estimate)
+    floor = FLOOR_SHARE * rate or first_floor(worths) if index.node_count > 512 else 0.0
     while True:
         check()
         shortlist, best_left = _shortlist_over(floor, index, coverage, pinned, estimate, pool, check)

@@ -20,7 +20,6 @@ from distivm.coverage.knapsack import Knapsack
 from distivm.runtime.jit import kernel, prefetch
 from distivm.runtime.threads import ThreadPool
 
-_DEVIATIONS = 2.5  # a good node that is left off a list shows no overlap, and so is picked in error
 _LAST = 1 << 31  # marks the last slot of a sample in a projection
 _AHEAD = 16  # entries whose places are on their way from memory; their cursors are fetched twice as early
 
@@ -40,6 +39,7 @@ class Shortlist:
     pinned: int
     cost: np.ndarray
     certain: np.ndarray  # w(v)
+    counts: np.ndarray  # of the samples that each slot touches
     own_worth: np.ndarray  # what each slot adds whichever others are chosen
     units: np.ndarray  # what each of its shared samples adds: `unit`, unless it has a smooth estimate
     lists: Lists
@@ -63,43 +63,6 @@ class Shortlist:
     def worth(self) -> np.ndarray:
         """What each slot adds to the pinned nodes alone."""
         return self.own_worth + self.units * np.diff(self.lists.starts).sum(axis=0)
-
-
-@kernel
-def _over_floor(
-    certain: np.ndarray, counts: np.ndarray, cost: np.ndarray, unit: float, floor: float, budget: float
-) -> tuple[np.ndarray, float, float]:
-    chosen, count, cheapest, best = np.empty(len(cost), np.int32), 0, np.inf, 0.0
-    for node in range(len(cost)):
-        worth = certain[node] + unit * counts[node]
-        passes = worth >= floor * cost[node]
-        if (
-            (passes | (cost[node] < cheapest) | (worth > best)) & (worth > 0) & (cost[node] <= budget)
-        ):  # seldom
-            chosen[np.uint64(count)] = node
-            count += passes
-            if not passes:
-                cheapest, best = min(cheapest, cost[node]), max(best, worth)
-    return chosen[:count], cheapest, best
-
-
-def nodes_over_floor(
-    certain: np.ndarray,
-    counts: np.ndarray,
-    cost: np.ndarray,
-    unit: float,
-    floor: float,
-    budget: float,
-    pool: ThreadPool,
-) -> tuple[np.ndarray, float, float]:
-    """Return the useful nodes at or over the floor, and the least cost and most worth under it."""
-
-    def search(part: slice) -> tuple[np.ndarray, float, float]:
-        nodes, cheapest, best = _over_floor(certain[part], counts[part], cost[part], unit, floor, budget)
-        return nodes + np.int32(part.start), cheapest, best
-
-    nodes, cheapest, best = zip(*pool.over_nodes(search, len(cost)), strict=True)
-    return np.concatenate(nodes), min(cheapest), max(best)
 
 
 @kernel
@@ -154,7 +117,12 @@ def _invert(projection: np.ndarray, sample: int, cursor: np.ndarray, entries: np
 
 
 def build_shortlist(
-    index: Index, nodes: np.ndarray, pinned: int, pool: ThreadPool, check: Callable[[], None]
+    index: Index,
+    nodes: np.ndarray,
+    counts: np.ndarray,
+    pinned: int,
+    pool: ThreadPool,
+    check: Callable[[], None],
 ) -> tuple[np.ndarray, Lists, list[tuple[int, int]]]:
     """Return the samples that each of these nodes has to itself, then `lists` and `group_samples`."""
     storage, groups, rank = index.storage, index.groups(pool.size), index.rank(nodes)
@@ -179,7 +147,7 @@ def build_shortlist(
         return total
 
     group_samples = list(pairwise(np.cumsum([0, *pool.map(measure, range(len(groups)))]).tolist()))
-    alone = index.counts[nodes] - claimed.sum(axis=0)[1:] - lengths.sum(axis=0)[1:]
+    alone = counts - claimed.sum(axis=0)[1:] - lengths.sum(axis=0)[1:]
     starts = lengths.cumsum().reshape(lengths.shape)
     entries = storage.zeros(int(starts[-1, -1]), np.uint32)
 
@@ -193,15 +161,3 @@ def build_shortlist(
 
     pool.map(invert, range(len(groups)))
     return alone, Lists(starts, entries), group_samples
-
-
-@kernel
-def worth_listing(
-    certain: np.ndarray, counts: np.ndarray, cost: np.ndarray, unit: float, rate: float, budget: float
-) -> np.ndarray:
-    """Say which affordable nodes could pass the rate, if their counts are low by chance."""
-    likely = np.empty(len(cost), np.bool_)
-    for node in range(len(cost)):
-        hoped = certain[node] + unit * (counts[node] + _DEVIATIONS * np.sqrt(counts[node] + 1.0))
-        likely[node] = (hoped >= rate * cost[node]) & (cost[node] <= budget)
-    return likely

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Instance:
     original: Problem  # before the adopters left it
     organic: np.ndarray | None  # float64[n]: the chance that a node adopts unprompted; None if all are 0
 
-    @property
+    @cached_property
     def winnable(self) -> np.ndarray:
         """Each node's benefit, less the share that its own unprompted adoption would bring anyway."""
         return (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from distivm.engine.context import Context
 from distivm.engine.instance import cost_grain, out_of_reach, sampler_graph_of, spendable
 from distivm.engine.state import Plan, State
 from distivm.executors.executor import Executor, RowPass
+from distivm.runtime.arrays import read_only
+from distivm.runtime.node_ranges import Column
 from distivm.runtime.pages import release_pages
 from distivm.runtime.streams import stream_key
 from distivm.sampling.batches import Batch, Draw
@@ -48,10 +51,11 @@ class Run:
         if sampling.reachable_only:
             unreached, self.total_benefit = out_of_reach(instance)
         self.has_every_root = not len(unreached)
-        self.tables, self.unsampled = sampler_graph_of(  # w(v), if v is sure to accept
+        self.tables, unsampled = sampler_graph_of(
             instance, np.concatenate([exact, unreached]), importance=sampling.importance, pool=context.pool
         )
-        certain = self.unsampled if acceptance is None else self.unsampled * acceptance
+        self.unsampled = read_only(unsampled)  # w(v), if v is sure to accept
+        certain = self.unsampled if acceptance is None else read_only(unsampled * acceptance)
         self.mass = self.tables.importance_mass
         self.cost_grain = cost_grain(instance.cost, context.pool)
         budget = spendable(instance.spare, self.cost_grain)
@@ -62,9 +66,13 @@ class Run:
         on_disk = settings.checkpoint if isinstance(settings.checkpoint, Path) else None
         self.index = Index(len(certain), Storage(context.memory_limit, settings.spill_dir or on_disk))
         self.largest_benefit = float(problem.benefit.max(initial=0.0))
-        self.memo: dict[str, np.ndarray] = {}  # what an algorithm works out from the instance alone
+        self.memo: dict[str, Column] = {}  # what an algorithm works out from the instance alone
         self._executor: Executor | None = None
         self._remote, self._interruptible = bool(settings.ray), True
+
+    @cached_property
+    def unsampled_total(self) -> float:
+        return float(self.unsampled.sum())
 
     @property
     def certificate(self) -> Certificate:
@@ -147,7 +155,7 @@ class Run:
         return sum(batch.stopped for batch in self.perform(draw, masks, "to check the seeds"))
 
     def over_rows(
-        self, work: RowPass, step: str, values: Sequence[np.ndarray] = (), sums: Tally | None = None
+        self, work: RowPass, step: str, values: Sequence[Column] = (), sums: Tally | None = None
     ) -> list[Any]:
         """Make a pass over the arcs, on the machines that hold them."""
         executor, heartbeat = self.executor, self.context.heartbeat

@@ -1,4 +1,4 @@
-"""Hand a job's tasks to a cluster's machines, and do again whatever is lost.
+"""Hand a draw's tasks to a cluster's machines, and do again whatever is lost.
 
 Every task goes to a machine that is idle and warm. So none waits in a queue, and the autoscaler
 sees only what is asked of it here.
@@ -12,38 +12,37 @@ from functools import partial
 
 from distivm.errors import DistivmError
 from distivm.executors.cluster import Fate, TaskLost
-from distivm.executors.executor import Executor, Span
+from distivm.executors.executor import Block, Executor, Span
 from distivm.executors.fleet import Fleet, Machine, Task
 from distivm.executors.jobs import Job
-from distivm.executors.machine_tasks import Order, Receipt
+from distivm.executors.machine_tasks import LEAST_ROOM, Order, Receipt
+from distivm.executors.owners import Owners
 from distivm.executors.reduction import Holding, Reduction
 from distivm.executors.warm_up import MOST_LOSSES, WarmUp
 
 _GRACE = 1.1  # a task that is slower than expected may go on for so many times its seconds
-_LEAST_ROOM, _MOST_ROOM = (
-    1024,
-    64 << 20,
-)  # bytes that a task returns. The most lets small samples fill its time
+_MOST_ROOM = 64 << 20  # bytes that a task returns: enough for small samples to fill its time
 _START_SECONDS = 30  # more machines are asked for while each would have this much work: about their start-up
 _MOST_ASKED = 1024
 
 
 class Dispatch:
-    """One job on its way. `owner` has the run's limits, and counts the tasks."""
+    """One job on its way. `executor` has the run's limits, and counts the tasks."""
 
     def __init__(
         self,
         job: Job,
-        owner: Executor,
+        executor: Executor,
         fleet: Fleet,
         warm_up: WarmUp,
+        owners: Owners,
         patience: float,
         notify: Callable[[str], None],
     ) -> None:
-        self._job, self._owner, self._fleet, self._warm_up = job, owner, fleet, warm_up
-        self._patience, self._notify = patience, notify
+        self._job, self._executor, self._fleet, self._warm_up = job, executor, fleet, warm_up
+        self._owners, self._patience, self._notify = owners, patience, notify
         redraw, waiting = partial(self._redraw, "a tally"), patience + 2 * job.most_seconds
-        self._reduction = Reduction(fleet, job.tallied_nodes, job.add, redraw, waiting)
+        self._reduction = Reduction(job, fleet, owners, redraw, waiting)
         self._arrived: deque[tuple[Span, Receipt]] = deque()
 
     def receipts(self) -> Iterator[tuple[Span, Receipt]]:
@@ -51,7 +50,7 @@ class Dispatch:
         try:
             self._fleet.survey()
             while True:
-                self._owner.check()
+                self._executor.check()
                 self._start_tasks()
                 while self._arrived:  # only now, so that no machine waits for the caller
                     yield self._arrived.popleft()
@@ -70,45 +69,42 @@ class Dispatch:
 
     def _start_tasks(self) -> None:
         job, warm = self._job, self._warm_up.warm
-        self._reduction.advance(warm, last=job.is_drawn)
+        self._reduction.advance()
         if job.waiting and (idle := [machine for machine in warm if not machine.task]):
             seconds, are_last = job.task_seconds(warm, self._fleet.cluster.now())
-            ranges = self._reduction.range_count(warm) if are_last else 1
+            nodes = job.total.node_count
+            ranges = self._owners.ranges(nodes) if are_last else [(0, nodes)]
             spare = min(machine.offer.spare_bytes for machine in warm) // (4 * len(warm) + 4)
-            room = max(_LEAST_ROOM, min(_MOST_ROOM, spare, self._owner.transit_bytes // (8 * len(warm))))
+            room = max(LEAST_ROOM, min(_MOST_ROOM, spare, self._executor.transit_bytes // (8 * len(warm))))
             for machine in idle:
                 if job.waiting and (job.relay is None or job.relay.bring_to(machine)):
                     self._start_task(machine, seconds, room, ranges)
         if not self._is_done:
-            self._warm_up.advance(
-                lambda: job.call(Order(Span(0, 1), job.tallied_nodes, room=_LEAST_ROOM), [])
-            )
+            self._warm_up.advance()
         self._ask_for_machines()
 
-    def _start_task(self, machine: Machine, seconds: float, room: int, ranges: int) -> None:
+    def _start_task(self, machine: Machine, seconds: float, room: int, ranges: list[Block]) -> None:
         """With several `ranges`, it also cuts its machine's tallies, which spares the exchange a step."""
         job = self._job
         span, speed = job.take(seconds, machine.width), job.speed() * machine.width
         expected = len(span) / speed if speed else seconds
-        carried = self._reduction.hand_over(machine) if ranges > 1 else None
-        order = Order(span, job.tallied_nodes, _GRACE * max(expected, job.least_seconds), room, ranges)
+        carried = self._reduction.hand_over(machine) if len(ranges) > 1 else None
+        allowed = _GRACE * max(expected, job.least_seconds)
+        order = Order(span, job.total.node_count, allowed, room, ranges, job.sends_small_tallies)
         call = job.call(order, carried.tallies if carried else [])
-        done, failed = partial(self._task_done, carried), partial(self._task_failed, carried)
-        job.running[
-            self._fleet.start(machine, call, done, failed, expected, self._patience * 2.0**span.stalls)
-        ] = span
-        self._owner.tasks += 1
+        done, failed = partial(self._task_done, carried, ranges), partial(self._task_failed, carried)
+        patience = self._patience * 2.0**span.stalls
+        job.running[self._fleet.start(machine, call, done, failed, expected, patience)] = span
+        self._executor.tasks += 1
 
-    def _task_done(self, carried: Holding | None, task: Task, receipt: Receipt) -> None:
+    def _task_done(self, carried: Holding | None, ranges: list[Block], task: Task, receipt: Receipt) -> None:
         job, span = self._job, self._job.running.pop(task)
-        job.waiting.extendleft(replace(gap, losses=0) for gap in span.without(receipt.spans))
-        spans = [replace(span, first=first, last=last) for first, last in receipt.spans]
+        job.waiting.extendleft(replace(gap, losses=0) for gap in span.without(receipt.batch.spans))
+        spans = [replace(span, first=first, last=last) for first, last in receipt.batch.spans]
         job.record(receipt.core_seconds, sum(map(len, spans)))
         self._warm_up.worked(task.machine)
-        if receipt.tally is not None:
-            job.add(receipt.tally)
-        elif receipt.kept_bytes:
-            self._reduction.keep(task, receipt, spans, carried)
+        if receipt.kept_bytes is not None:
+            self._reduction.keep(task, receipt.kept_bytes, ranges, spans, carried)
         self._arrived.append((span, receipt))
 
     def _task_failed(self, carried: Holding | None, task: Task, loss: TaskLost) -> None:
@@ -126,11 +122,11 @@ class Dispatch:
     def _redraw(self, what: str, spans: list[Span], loss: TaskLost) -> None:
         """Count a loss, and put its samples back in line."""
         if loss.fate is Fate.STALLED:
-            self._owner.stalled_tasks += 1
+            self._executor.stalled_tasks += 1
             self._notify(f"{what.capitalize()} is {loss}; starting a copy of it.")
             self._job.waiting.extendleft(replace(span, stalls=span.stalls + 1) for span in spans)
             return
-        self._owner.lost_tasks += 1
+        self._executor.lost_tasks += 1
         if any(span.losses + 1 >= MOST_LOSSES for span in spans):
             raise DistivmError(
                 f"The same samples were lost {MOST_LOSSES} times, which is unlikely to be chance. "

@@ -11,10 +11,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from distivm.runtime.node_ranges import Column
 from distivm.sampling.batches import Batch
 from distivm.sampling.tally import Tally
 
-Block = tuple[int, int]  # the rows of nodes first .. last - 1
+Block = tuple[int, int]  # nodes first .. last - 1, or their rows
 
 
 class Work(Protocol):
@@ -109,14 +110,14 @@ class Executor(ABC):
         self,
         work: RowPass,
         blocks: Sequence[Block],
-        values: Sequence[np.ndarray] = (),
+        values: Sequence[Column] = (),
         sums: Tally | None = None,
         advance: Callable[[float], None] = lambda share: None,
     ) -> list[Any]:
-        """Do a pass over consecutive blocks, and return what each gave, in their order.
+        """Do a pass over consecutive blocks, which may be cut further. Return what each gave, in order.
 
-        Each of `values` has an entry for every row of the blocks. `advance` hears of each share
-        that is done, on any thread.
+        Each of `values` has an entry for every row of the blocks, and `sums` starts empty. `advance`
+        hears of each share that is done, on any thread.
         """
 
     def close(self) -> None:  # noqa: B027

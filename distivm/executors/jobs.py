@@ -1,4 +1,4 @@
-"""One draw or pass on a cluster: what is left of it, and how much of that each machine gets."""
+"""One draw on a cluster: what is left of it, and how much of that each machine gets."""
 
 from collections import deque
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from distivm.executors.cluster import Call, Reference
 from distivm.executors.executor import Span
 from distivm.executors.fleet import Machine, Task
 from distivm.executors.machine_tasks import Order
-from distivm.executors.partial_sums import Part
+from distivm.executors.shards import Shards
 from distivm.executors.warm_up import Relay
 
 _FIRST_SHARE = 0.8  # of the time left, that a task gets. The later ones make up for errors in the speed
@@ -17,12 +17,12 @@ _FIRST_SHARE = 0.8  # of the time left, that a task gets. The later ones make up
 @dataclass
 class Job:
     call: Callable[[Order, list[Reference]], Call]  # given the tallies that the task is to add to its own
-    speed: Callable[[], float]  # samples or blocks that a core does in a second; 0 if that is unknown
+    speed: Callable[[], float]  # samples that a core does in a second; 0 if that is unknown
     record: Callable[[float, int], None]  # hears of a task's core seconds, and how many it did
-    add: Callable[[Part], None]  # to the driver's tally
     least_seconds: float  # a shorter task is not worth its overhead
     most_seconds: float
-    tallied_nodes: int
+    total: Shards  # the tally so far, of no nodes if there is none. Each exchange replaces it
+    sends_small_tallies: bool  # with their receipts, and not through an exchange
     waiting: deque[Span]
     relay: Relay | None = None  # for masks too large for every machine to take from the driver
     running: dict[Task, Span] = field(default_factory=dict)

@@ -7,19 +7,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from distivm.executors import machine_tasks, partial_sums
 from distivm.executors.cluster import Call, Cluster, Reference
 from distivm.executors.dispatch import Dispatch
 from distivm.executors.executor import Block, Executor, Pace, RowPass, Span, Work
 from distivm.executors.fleet import Fleet
 from distivm.executors.jobs import Job
-from distivm.executors.machine_tasks import Order, Receipt
+from distivm.executors.machine_tasks import Order
 from distivm.executors.on_threads import ThreadExecutor
+from distivm.executors.owners import Owners
 from distivm.executors.parcels import Parcel
+from distivm.executors.range_work import RangeWork
+from distivm.executors.shards import Pass, Shards
 from distivm.executors.warm_up import Relay, WarmUp
 from distivm.options.checks import duration
+from distivm.runtime.node_ranges import Column, RemoteColumn
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Batch, concatenate
 from distivm.sampling.tally import Tally
@@ -28,9 +30,7 @@ _LEAST_SECONDS = 0.05  # of a task: several times what it takes to start one and
 _LEAST_SECONDS_A_NODE = 5e-9  # more for one that makes a tally, which takes about half of that to pack
 _MOST_SECONDS = 1.0  # of a task, so that new machines get a share, and a loss costs little
 _MOST_SECONDS_A_NODE = 2e-7  # or this if it is more, so that tallies take a few hundredths of the time
-_BLOCKS_A_SECOND = 250.0  # that a core passes over, until a pass has been timed
-_LEAST_SHARED_BLOCKS = 32  # the driver passes over fewer in the time that it takes to send them
-_SMALL_PARCEL = 1 << 14  # bytes that travel with each task, and not through the object store
+_LEAST_SHARDED_BYTES = 32 << 20  # the driver passes over a smaller graph in the time that it takes to ask
 _LARGE_PARCEL = 1 << 22  # bytes past which machines hand a parcel on to each other
 
 
@@ -49,86 +49,93 @@ class ClusterExecutor(Executor):
         super().__init__(transit_bytes, check)
         self._cluster, self._pool, self._notify = cluster, pool, notify
         self._patience = duration("DISTIVM_STALL_SECONDS", os.environ.get("DISTIVM_STALL_SECONDS") or 30)
-        self._fleet = Fleet(cluster, most_cpus)
-        self._fleet.survey()  # it refuses object stores that the tables would not fit in
+        self._fleet = fleet = Fleet(cluster, most_cpus)
+        fleet.survey()  # it refuses object stores that the tables would not fit in
         self._stored_tables = cluster.put(tables)
         self.tables = cluster.get(self._stored_tables)  # a view, so that the caller can let go of its own
-        self._warm_up = WarmUp(self._fleet, self._stored_tables, notify)
-        self._draw_pace, self._pass_pace = Pace(), Pace()
+        self._warm_up = WarmUp(fleet, self._stored_tables, notify)
+        self._owners = Owners(fleet, self._warm_up, check)
+        self._range_work = RangeWork(self, fleet, self._owners, self._stored_tables, self._patience, notify)
+        self._pace = Pace()
 
     def close(self) -> None:
         for machine in self._fleet.machines.values():
             if machine.task:
                 self._fleet.cancel(machine.task)
         self.tables = self._stored_tables = None
-        self._warm_up = WarmUp(self._fleet, None, self._notify)
+        self._warm_up.close()
+        self._range_work.close()
+
+    @property
+    def _is_worth_sharding(self) -> bool:
+        """Say whether the machines should do the work for each node. They may all be the driver's own."""
+        machines = self._fleet.machines.values()
+        is_alone = bool(machines) and all(machine.offer.has_driver for machine in machines)
+        return self.tables.nbytes >= _LEAST_SHARDED_BYTES and not is_alone
+
+    def _no_sums(self, node_count: int) -> Shards:
+        return Shards(node_count, self._range_work.ask, self._pool)
+
+    def _take_over(self, tally: Tally) -> Shards:
+        """Have the machines keep the tally from now on, with whatever it holds."""
+        if not isinstance(tally.remote, Shards):
+            tally.settle()
+            earlier = [partial_sums.part_of(tally, self._pool)] if tally.columns else []
+            tally.remote = replace(self._no_sums(tally.node_count), copies=earlier, names=set(tally.columns))
+            tally.columns = {}
+        return tally.remote
 
     def run(
         self, work: Work, masks: Any, tally: Tally | None = None, span: Span | None = None
     ) -> Iterator[Batch]:
-        def call(parcel: Any, order: Order, carried: list[Reference]) -> Call:
-            return Call(machine_tasks.draw, (order, self._stored_tables, parcel, *carried), 1 + order.ranges)
+        parcel, nodes = Parcel.of((work, masks)), 0 if tally is None else tally.node_count
+        sent, tables = parcel.for_tasks(self._cluster), self._stored_tables
 
-        speed, record = partial(self._draw_pace.speed, work.kind), partial(self._draw_pace.record, work.kind)
-        whole = Span(0, work.count) if span is None else span
-        for done, receipt in self._receipts((work, masks), call, speed, record, whole, tally):
-            batch: Batch = receipt.output
+        def call(order: Order, carried: list[Reference]) -> Call:
+            return Call(machine_tasks.draw, (order, tables, sent, *carried), 1 + len(order.ranges))
+
+        stays = tally is not None and (tally.remote is not None or self._is_worth_sharding)
+        job = Job(
+            call=call,
+            speed=partial(self._pace.speed, work.kind),
+            record=partial(self._pace.record, work.kind),
+            least_seconds=_LEAST_SECONDS + _LEAST_SECONDS_A_NODE * nodes,
+            most_seconds=max(_MOST_SECONDS, _MOST_SECONDS_A_NODE * nodes),
+            total=self._take_over(tally) if tally and stays else self._no_sums(nodes),
+            sends_small_tallies=not stays,
+            waiting=deque(filter(len, [Span(0, work.count) if span is None else span])),
+            relay=Relay(self._fleet, sent, self._warm_up.failed) if parcel.nbytes > _LARGE_PARCEL else None,
+        )
+        self._warm_up.rehearsal = call(Order.for_rehearsal(nodes), [])
+        dispatch = Dispatch(job, self, self._fleet, self._warm_up, self._owners, self._patience, self._notify)
+        for done, receipt in dispatch.receipts():
+            batch = receipt.batch
             self.task_cpu_seconds += batch.seconds
+            if tally and receipt.tally:
+                partial_sums.add_to(tally, [receipt.tally], self._pool)
             if not done.delivered:  # a copy frees the object store for the graph, and outlives the connection
                 yield batch if batch.samples is None else replace(batch, samples=concatenate([batch.samples]))
+        if tally and stays:
+            tally.remote = job.total
+        elif tally:
+            job.total.add_to(tally)
 
     def over_rows(
         self,
         work: RowPass,
         blocks: Sequence[Block],
-        values: Sequence[np.ndarray] = (),
+        values: Sequence[Column] = (),
         sums: Tally | None = None,
         advance: Callable[[float], None] = lambda share: None,
     ) -> list[Any]:
-        def call(parcel: Any, order: Order, carried: list[Reference]) -> Call:
-            own, origin = blocks[order.span.first : order.span.last], blocks[0][0]
-            rows = [column[own[0][0] - origin : own[-1][1] - origin] for column in values]
-            arguments = order, self._stored_tables, parcel, own, len(carried), *carried, *rows
-            return Call(machine_tasks.pass_rows, arguments, 1 + order.ranges)
-
-        def speed() -> float:
-            return self._pass_pace.speed(type(work)) or _BLOCKS_A_SECOND
-
-        if len(blocks) < _LEAST_SHARED_BLOCKS or all(each.offer.has_driver for each in self._warm_up.warm):
+        is_shared = self._is_worth_sharding and self._warm_up.warm
+        if not (is_shared or any(isinstance(column, RemoteColumn) for column in values)):
             threads = ThreadExecutor(self.tables, self._pool, self.transit_bytes, self.check)
             return threads.over_rows(work, blocks, values, sums, advance)
-        results: list[Any] = [None] * len(blocks)
-        record = partial(self._pass_pace.record, type(work))
-        for done, receipt in self._receipts(work, call, speed, record, Span(0, len(blocks)), sums):
-            if not done.delivered:
-                results[done.first : done.last] = receipt.output
-                advance(len(done) / len(blocks))
+        request = Pass(work, blocks, values)
+        shards = replace(self._no_sums(sums.node_count), made_by=request) if sums else None
+        results = self._range_work.over_rows(request, shards)
+        if sums:
+            sums.remote = shards
+        advance(1.0)
         return results
-
-    def _receipts(
-        self,
-        shared: Any,
-        call: Callable[[Any, Order, list[Reference]], Call],
-        speed: Callable[[], float],
-        record: Callable[[float, int], None],
-        span: Span,
-        tally: Tally | None,
-    ) -> Iterator[tuple[Span, Receipt]]:
-        def add(part: partial_sums.Part) -> None:
-            assert tally is not None
-            partial_sums.add_to(tally, part, self._pool)
-
-        parcel, nodes = Parcel.of(shared), 0 if tally is None else tally.node_count
-        sent: Any = self._cluster.put(parcel) if parcel.nbytes > _SMALL_PARCEL else parcel
-        job = Job(
-            call=partial(call, sent),
-            speed=speed,
-            record=record,
-            add=add,
-            least_seconds=_LEAST_SECONDS + _LEAST_SECONDS_A_NODE * nodes,
-            most_seconds=max(_MOST_SECONDS, _MOST_SECONDS_A_NODE * nodes),
-            tallied_nodes=nodes,
-            waiting=deque(filter(len, [span])),
-            relay=Relay(self._fleet, sent, self._warm_up.failed) if parcel.nbytes > _LARGE_PARCEL else None,
-        )
-        return Dispatch(job, self, self._fleet, self._warm_up, self._patience, self._notify).receipts()

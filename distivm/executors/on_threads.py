@@ -6,9 +6,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
-import numpy as np
-
 from distivm.executors.executor import Block, Executor, Pace, RowPass, Span, Work
+from distivm.runtime.node_ranges import Column
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Batch
 from distivm.sampling.tally import Tally
@@ -118,7 +117,7 @@ class ThreadExecutor(Executor):
         self,
         work: RowPass,
         blocks: Sequence[Block],
-        values: Sequence[np.ndarray] = (),
+        values: Sequence[Column] = (),
         sums: Tally | None = None,
         advance: Callable[[float], None] = lambda share: None,
     ) -> list[Any]:

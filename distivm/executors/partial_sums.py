@@ -1,86 +1,121 @@
-"""A tally as it travels: in chunks of nodes, which can be added up and shared out one by one.
+"""A tally as it travels: the sums of a range of nodes, packed, which can be cut further and added up.
 
-Each chunk has the narrowest type that holds it. A tally with few entries travels as its log instead.
+Nearly all nodes have small sums and a few hubs have large ones. So a column travels in a narrow type, with
+a list of the nodes that do not fit it. Where most sums are 0, the list is all there is.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
+from distivm.executors.executor import Block
 from distivm.runtime.threads import ThreadPool
-from distivm.sampling.tally import Tally
+from distivm.sampling.tally import Tally, narrowed
 
-Chunks = dict[tuple[int, str], np.ndarray]  # by the chunk's first node, and the column's name
-Part: TypeAlias = Chunks | pa.RecordBatch
-
-_MOST_CHUNKS = 128  # enough for every thread and every range, and few enough to be quick to pickle
-_LEAST_CHUNK_NODES = 1 << 14
+_TYPES = [np.iinfo(kind) for kind in (np.uint8, np.int8, np.uint16, np.int16, np.uint32, np.int64)]
+_JUDGED_NODES = 2048  # whose sums decide a column's type
+_NO_VALUES = np.empty(0, np.uint8)
 
 
-def size_of(part: Part) -> int:
-    return sum(values.nbytes for values in part.values()) if isinstance(part, dict) else int(part.nbytes)
+class Packed(NamedTuple):
+    """One column. A node's sum is its entry in `low`, if that has any, plus its entry in `rest`, if any."""
+
+    low: np.ndarray
+    nodes: np.ndarray  # ascending
+    rest: np.ndarray
 
 
-def _narrowed(values: np.ndarray) -> np.ndarray:
-    least, most = int(values.min()), int(values.max())
-    kind = np.min_scalar_type(most if least >= 0 else min(least, -most - 1))
-    return values.astype(kind if kind.itemsize < 8 else np.int64)  # uint64 and int64 would add as floats
+@dataclass(frozen=True)
+class Part:
+    """The sums of nodes first .. last - 1."""
+
+    first: int
+    last: int
+    columns: dict[str, Packed]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for column in self.columns.values() for array in column)
+
+    def within(self, block: Block) -> "Part":
+        """Return the sums of the nodes that are in the block too, without a copy."""
+        first = max(self.first, block[0])
+        last = max(first, min(self.last, block[1]))
+        columns, ends = {}, np.array([first, last], np.int32)  # another type would convert all the nodes
+        for name, (low, nodes, rest) in self.columns.items():
+            listed = slice(*nodes.searchsorted(ends))
+            columns[name] = Packed(low[first - self.first : last - self.first], nodes[listed], rest[listed])
+        return Part(first, last, columns)
 
 
-def _chunks_of(tally: Tally, pool: ThreadPool) -> Chunks:
+def _narrow_type(values: np.ndarray) -> np.dtype | None:
+    """Return the type that should take the fewest bytes, or None if a list of the nonzero sums should."""
+    some = values[:: len(values) // _JUDGED_NODES + 1]
+    listing = 4 + narrowed(some).itemsize
+    sizes = {
+        kind.dtype: kind.bits / 8 + listing * np.mean((some < kind.min) | (some > kind.max))
+        for kind in _TYPES
+    }
+    best = min(sizes, key=sizes.__getitem__)
+    return best if sizes[best] <= listing * np.mean(some != 0) else None
+
+
+def _pack(values: np.ndarray, first: int, pool: ThreadPool) -> Packed:
+    kind = _narrow_type(values)
+    if kind == values.dtype:
+        return Packed(values, np.empty(0, np.int32), _NO_VALUES)
+    low = _NO_VALUES if kind is None else np.empty(len(values), kind)
+
+    def split(part: slice) -> tuple[np.ndarray, np.ndarray]:
+        own = values[part]
+        if kind is None:
+            places = np.flatnonzero(own != 0)
+            rest = own[places]
+        else:
+            np.copyto(low[part], own, casting="unsafe")
+            places = np.flatnonzero(own != low[part])
+            rest = own[places] - low[part][places]
+        return (places + (first + part.start)).astype(np.int32), narrowed(rest)
+
+    nodes, rest = zip(*pool.over_nodes(split, len(values)), strict=True)
+    return Packed(low, np.concatenate(nodes), np.concatenate(rest))
+
+
+def packed(columns: dict[str, np.ndarray], block: Block, pool: ThreadPool) -> Part:
+    return Part(*block, {name: _pack(values, block[0], pool) for name, values in columns.items()})
+
+
+def part_of(tally: Tally, pool: ThreadPool) -> Part:
+    """Return all that the tally holds. One that has only collected logs never gets a column."""
+    if not tally.columns:
+        listed = {name: Packed(_NO_VALUES, *sums) for name, sums in tally.logged_sums().items()}
+        return Part(0, tally.node_count, listed)
     tally.settle()
-    step = max(_LEAST_CHUNK_NODES, -(-tally.node_count // _MOST_CHUNKS))
-    keys = [(first, name) for first in range(0, tally.node_count, step) for name in tally.columns]
-    narrowed = pool.map(lambda key: _narrowed(tally.columns[key[1]][key[0] : key[0] + step]), keys)
-    return dict(zip(keys, narrowed, strict=True))
+    return packed(tally.columns, (0, tally.node_count), pool)
 
 
-def packed(tally: Tally, pool: ThreadPool) -> Part | None:
-    """Return all that the tally holds, or None for nothing."""
-    return _chunks_of(tally, pool) if tally.columns else tally.to_arrow()
+def _add(columns: dict[str, np.ndarray], block: Block, parts: Sequence[Part], pool: ThreadPool) -> None:
+    def add(own: slice) -> None:
+        some = block[0] + own.start, min(block[0] + own.stop, block[1])
+        for part in (whole.within(some) for whole in parts):
+            for name, (low, nodes, rest) in part.columns.items():
+                columns[name][part.first - block[0] :][: len(low)] += low
+                columns[name][nodes - block[0]] += rest
+
+    if parts:
+        pool.over_nodes(add, block[1] - block[0])
 
 
-def summed(parts: Sequence[Part], node_count: int, pool: ThreadPool, *, as_chunks: bool = False) -> Part:
-    chunked, logs = [part for part in parts if isinstance(part, dict)], Tally(node_count, lazy=True)
-    for part in parts:
-        if not isinstance(part, dict):
-            logs.add(part)
-    if not (chunked or as_chunks):
-        return packed(logs, pool) or {}
-    terms = defaultdict(list)
-    for chunks in [*chunked, _chunks_of(logs, pool)]:
-        for key, values in chunks.items():
-            terms[key].append(values)
-
-    def total(arrays: list[np.ndarray]) -> np.ndarray:
-        if len(arrays) == 1:
-            return arrays[0]
-        sums = arrays[0].astype(np.int64)
-        for values in arrays[1:]:
-            sums += values
-        return _narrowed(sums)
-
-    return dict(zip(terms, pool.map(total, terms.values()), strict=True))
+def summed(parts: Sequence[Part], block: Block, pool: ThreadPool) -> dict[str, np.ndarray]:
+    """Return the parts' sums for the nodes of the block, by column."""
+    names = {name for part in parts for name in part.columns}
+    columns = {name: np.zeros(block[1] - block[0], np.int64) for name in names}
+    _add(columns, block, parts, pool)
+    return columns
 
 
-def by_range(chunks: Chunks, node_count: int, count: int) -> list[Chunks]:
-    """Cut the nodes into `count` ranges, and return the chunks that start in each."""
-    ranges: list[Chunks] = [{} for _ in range(count)]
-    for (first, name), values in chunks.items():
-        ranges[first * count // node_count][first, name] = values
-    return ranges
-
-
-def add_to(tally: Tally, part: Part, pool: ThreadPool) -> None:
-    if not isinstance(part, dict):
-        tally.add(part)
-        return
-
-    def add(key: tuple[int, str]) -> None:
-        first, name = key
-        tally.column(name)[first : first + len(part[key])] += part[key]
-
-    pool.map(add, part)
+def add_to(tally: Tally, parts: Sequence[Part], pool: ThreadPool) -> None:
+    columns = {name: tally.column(name) for part in parts for name in part.columns}
+    _add(columns, (0, tally.node_count), parts, pool)

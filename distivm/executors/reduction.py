@@ -1,9 +1,9 @@
-"""Add up the machines' tallies by range of nodes, so that the driver takes in each node's sums once.
+"""Add up the machines' tallies by range of nodes, on the machines that own the ranges.
 
-Tallies stay where they were made until an exchange. In it, each machine adds up its own and cuts
-the sum into ranges; then the owner of each range adds up all the machines' pieces of it, for the driver.
+Tallies stay where they were made until an exchange. In it, each machine adds up its own and cuts the sum
+into ranges. The owner of each range adds all the machines' pieces to its shard, and sends the driver a copy.
 
-Each tally knows its samples, and the driver adds an exchange only once it has every range. If a
+Each tally knows its samples, and an exchange counts only once the driver has a copy of every range. If a
 machine is lost before that, its samples are drawn again and the others' pieces are added up anew.
 So each sample is counted exactly once.
 """
@@ -15,18 +15,18 @@ from functools import partial
 
 from distivm.executors import machine_tasks
 from distivm.executors.cluster import Call, Fate, Reference, TaskLost
-from distivm.executors.executor import Span
+from distivm.executors.executor import Block, Span
 from distivm.executors.fleet import Fleet, Machine, Task
-from distivm.executors.machine_tasks import Receipt
+from distivm.executors.jobs import Job
+from distivm.executors.owners import Owners
 from distivm.executors.partial_sums import Part
+from distivm.executors.shards import Shard
 
 # An exchange starts when any of these is reached. The first bounds the work that a loss can cost.
 _MOST_HELD_SECONDS = 20.0
 _MOST_HELD_TALLIES = 8  # on one machine
 _MOST_HELD_SHARE = 0.25  # of the spare room in its object store
-# More ranges spread the traffic, but the driver keeps track of a piece for every machine and range.
-_MOST_RANGES = 16
-_LEAST_PIECE_BYTES = 1 << 18  # Ray would send a much smaller one by way of the driver
+_LITTLE_BYTES = 1 << 18  # tallies this small go whole to every owner, which spares the step of cutting them
 _MOST_TRIES = 3  # of one step of an exchange, before its samples are drawn again
 
 
@@ -39,38 +39,35 @@ class Holding:
     spans: list[Span] = field(default_factory=list)
     count: int = 0  # of tasks' tallies, whole or in pieces
     size: int = 0  # bytes
-    cut_into: int = 0  # if not 0, `tallies` has one piece for each of so many ranges
+    cut_into: list[Block] | None = None  # if `tallies` is just one piece for each of these ranges
     pieces: list[list[Reference]] | None = None  # once it is ready for the owners: for each range
     tries: int = 0
 
 
 class Reduction:
-    """`add` takes a sum to the driver's tally. `redraw` is told of samples whose tally is gone."""
+    """It keeps the job's `total`. `redraw` is told of samples whose tally is gone."""
 
     def __init__(
         self,
+        job: Job,
         fleet: Fleet,
-        node_count: int,
-        add: Callable[[Part], None],
+        owners: Owners,
         redraw: Callable[[list[Span], TaskLost], None],
         patience: float,
     ) -> None:
-        self._fleet, self._node_count, self._patience = fleet, node_count, patience
-        self._add, self._redraw = add, redraw
+        self._job, self._fleet, self._owners = job, fleet, owners
+        self._redraw, self._patience = redraw, patience
         self._held: dict[Machine, Holding] = {}
         # The exchange under way:
         self._giving: dict[Machine, Holding] = {}
-        self._tries: list[int] = []  # for each range
-        self._owners: dict[int, Task] = {}
-        self._sums: dict[int, Part] = {}
+        self._tries: dict[Block, int] = {}  # for each range
+        self._adding: dict[Block, Task] = {}
+        self._sums: dict[Block, Part] = {}
         self._cutting: list[Task] = []
 
     @property
     def is_done(self) -> bool:
         return not (self._held or self._giving)
-
-    def range_count(self, warm: list[Machine]) -> int:
-        return max(1, min(_MOST_RANGES, len(warm), 2 * self._node_count // _LEAST_PIECE_BYTES))
 
     def hand_over(self, machine: Machine) -> Holding | None:
         """Give up a machine's tallies to a task that adds them to its own. `keep` or `take_back` follows."""
@@ -79,14 +76,16 @@ class Reduction:
     def take_back(self, machine: Machine, holding: Holding) -> None:
         self._held[machine] = holding
 
-    def keep(self, task: Task, receipt: Receipt, spans: list[Span], carried: Holding | None) -> None:
-        """Note the tally that a task has left on its machine."""
+    def keep(
+        self, task: Task, size: int, ranges: list[Block], spans: list[Span], carried: Holding | None
+    ) -> None:
+        """Note the tally that a task has left on its machine, cut into these ranges."""
         fresh = Holding(carried.since, spans=carried.spans) if carried else Holding(task.started)
         holding = self._held.setdefault(task.machine, fresh)
-        holding.tallies += task.results[1:] if receipt.is_cut else task.results[1:2]
-        holding.cut_into = len(holding.tallies) if receipt.is_cut else 0  # such a task carried all the others
+        holding.cut_into = None if holding.tallies else ranges
+        holding.tallies += task.results[1:]
         holding.spans += [replace(span, delivered=True) for span in spans]
-        holding.count, holding.size = holding.count + 1, holding.size + receipt.kept_bytes
+        holding.count, holding.size = holding.count + 1, holding.size + size
 
     def write_off(self, machine: Machine, loss: TaskLost) -> None:
         """Do without all that a machine holds."""
@@ -96,12 +95,12 @@ class Reduction:
         if lost:
             self._redraw([span for holding in lost for span in holding.spans], loss)
 
-    def advance(self, warm: list[Machine], *, last: bool) -> None:
-        """Give idle machines their part in an exchange. `last` means that no more tallies are coming."""
+    def advance(self) -> None:
+        """Give idle machines their part in an exchange."""
         for machine in [machine for machine in (*self._held, *self._giving) if machine.gone]:
             self.write_off(machine, TaskLost("its machine is gone"))
-        if self._held and not self._giving and (last or any(map(self._is_due, self._held))):
-            self._begin(self.range_count(warm))
+        if self._held and not self._giving and (self._job.is_drawn or any(map(self._is_due, self._held))):
+            self._begin(self._owners.ranges(self._job.total.node_count))
         now = self._fleet.cluster.now()
         uncut = [(machine, holding) for machine, holding in self._giving.items() if holding.pieces is None]
         for machine, holding in uncut:
@@ -110,11 +109,9 @@ class Reduction:
             elif machine.task.patience == math.inf and now - machine.task.due > self._patience:
                 self.write_off(machine, TaskLost("its machine is not ready"))  # stuck in a warm-up
         if self._giving and not uncut:
-            # Those that have pieces come first, as theirs need not travel.
-            idle = sorted((each for each in warm if not each.task), key=lambda each: each not in self._giving)
-            unowned = [number for number in range(len(self._tries)) if number not in self._owners]
-            for number, machine in zip(unowned, idle, strict=False):
-                self._own(number, machine)
+            waiting = [block for block in self._tries if block not in self._adding]
+            for block, machine in self._owners.idle(waiting, list(self._tries)) if waiting else ():
+                self._add(block, machine)
 
     def abandon(self) -> None:
         for task in self._cutting:
@@ -129,16 +126,14 @@ class Reduction:
             or holding.size > _MOST_HELD_SHARE * machine.offer.spare_bytes
         )
 
-    def _begin(self, ranges: int) -> None:
+    def _begin(self, ranges: list[Block]) -> None:
         self._giving, self._held, self._cutting = self._held, {}, []
-        size = sum(holding.size for holding in self._giving.values())
-        is_little = len(self._giving) == 1 or size <= max(2 * self._node_count, 4 * _LEAST_PIECE_BYTES)
-        self._tries = [0] * (1 if is_little else ranges)
+        self._tries = dict.fromkeys(ranges, 0)
         for holding in self._giving.values():
-            if is_little:  # one machine can add them all as they are
-                holding.pieces = [holding.tallies]
-            elif holding.cut_into == ranges:
+            if holding.cut_into == ranges:
                 holding.pieces = [[piece] for piece in holding.tallies]
+            elif holding.size <= _LITTLE_BYTES or len(ranges) == len(self._giving) == 1:
+                holding.pieces = [holding.tallies] * len(ranges)
 
     def _patience_after(self, tries: int) -> float:
         stalls = max(span.stalls for holding in self._giving.values() for span in holding.spans)
@@ -153,39 +148,50 @@ class Reduction:
             if loss.fate is Fate.STALLED or holding.tries >= _MOST_TRIES:
                 self.write_off(machine, loss)
 
-        ranges = len(self._tries)
-        call = Call(machine_tasks.cut_tallies, (self._node_count, ranges, *holding.tallies), 1 + ranges)
+        ranges = list(self._tries)
+        call = Call(machine_tasks.cut_tallies, (ranges, *holding.tallies), 1 + len(ranges))
         patience = self._patience * 2.0 ** max(span.stalls for span in holding.spans)
         self._cutting.append(self._fleet.start(machine, call, done, failed, patience=patience))
 
-    def _own(self, number: int, machine: Machine) -> None:
+    def _add(self, block: Block, machine: Machine) -> None:
+        number = list(self._tries).index(block)
         pieces = [piece for holding in self._giving.values() for piece in (holding.pieces or [])[number]]
-        self._owners[number] = self._fleet.start(
+        earlier = self._job.total.parts_for(block, machine, self._fleet.cluster)
+        self._adding[block] = self._fleet.start(
             machine,
-            Call(machine_tasks.add_tallies, (self._node_count, *pieces)),
-            partial(self._range_arrived, number),
-            partial(self._range_failed, number),
-            patience=self._patience_after(self._tries[number]),
+            Call(machine_tasks.add_tallies, (block, *earlier, *pieces)),
+            partial(self._range_arrived, block),
+            partial(self._range_failed, block),
+            patience=self._patience_after(self._tries[block]),
         )
 
-    def _range_arrived(self, number: int, _: Task, total: Part) -> None:
-        self._sums[number] = total
+    def _range_arrived(self, block: Block, _: Task, total: Part) -> None:
+        self._sums[block] = total
         if len(self._sums) == len(self._tries):
-            for part in self._sums.values():
-                self._add(part)
+            copies = [self._sums[block] for block in self._tries]
+            self._job.total = replace(
+                self._job.total,
+                copies=copies,
+                names={name for part in copies for name in part.columns},
+                held={block: Shard(task.machine, [task.results[0]]) for block, task in self._adding.items()},
+            )
             self._giving = {}
             self._forget_sums()
 
-    def _range_failed(self, number: int, task: Task, loss: TaskLost) -> None:
-        del self._owners[number]
-        self._tries[number] += loss.fate is not Fate.WITHDRAWN and not task.machine.gone
-        if self._tries[number] >= _MOST_TRIES:  # a piece is missing, and nothing says whose
+    def _range_failed(self, block: Block, task: Task, loss: TaskLost) -> None:
+        del self._adding[block]
+        if loss.fate is Fate.WITHDRAWN:
+            return
+        self._job.total.held.pop(block, None)
+        self._owners.doubt(task.machine)
+        self._tries[block] += not task.machine.gone
+        if self._tries[block] >= _MOST_TRIES:  # a piece is missing, and nothing says whose
             spans = [span for holding in self._giving.values() for span in holding.spans]
             self._giving = {}
             self._forget_sums()
             self._redraw(spans, loss)
 
     def _forget_sums(self) -> None:
-        for task in self._owners.values():
+        for task in self._adding.values():
             self._fleet.cancel(task)
-        self._owners, self._sums = {}, {}
+        self._adding, self._sums = {}, {}

@@ -50,6 +50,7 @@ class WarmUp:
     def __init__(self, fleet: Fleet, tables: Reference, notify: Callable[[str], None]) -> None:
         self._fleet, self._notify = fleet, notify
         self._graph = Relay(fleet, tables, self.failed)
+        self.rehearsal: Call | None = None  # a tiny task like the latest draw's
         self._greeted: set[Machine] = set()
         self._rehearsed: set[Machine] = set()
         self._failures: Counter[Machine] = Counter()  # since the machine last did some work
@@ -58,15 +59,19 @@ class WarmUp:
     def warm(self) -> list[Machine]:
         return [machine for machine in self._fleet.machines.values() if machine in self._rehearsed]
 
-    def advance(self, rehearsal: Callable[[], Call]) -> None:
+    def close(self) -> None:
+        """Let go of the graph."""
+        self._graph.reference = self.rehearsal = None
+
+    def advance(self) -> None:
         """Give each idle machine that is not yet warm its next step."""
         for machine in self._fleet.machines.values():
             if machine.task or machine in self._rehearsed or self._failures[machine] >= MOST_LOSSES:
                 continue
             if machine not in self._greeted:
                 self._step(machine, Call(machine_tasks.greet, (__version__,)), self._greeted)
-            elif self._graph.bring_to(machine):
-                self._step(machine, rehearsal(), self._rehearsed)
+            elif self._graph.bring_to(machine) and self.rehearsal:
+                self._step(machine, self.rehearsal, self._rehearsed)
 
     def _step(self, machine: Machine, call: Call, passed: set[Machine]) -> None:
         def done(_task: Task, _value: Any) -> None:

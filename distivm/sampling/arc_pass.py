@@ -76,8 +76,9 @@ class ArcPass:
     scale: float  # the sums count in 1 / this
 
     @classmethod
-    def fitting(cls, plain: np.ndarray) -> "ArcPass":
-        return cls(2.0**61 / max(float(plain.sum()), 1e-280))
+    def fitting(cls, total: float) -> "ArcPass":
+        """Return the finest pass whose sums cannot overflow, where x sums to at most `total`."""
+        return cls(2.0**61 / max(total, 1e-280))
 
     def perform(
         self, tables: SamplerGraph, first: int, last: int, values: Sequence[np.ndarray], sums: Tally | None

@@ -1,7 +1,7 @@
 """Sums for each node over the samples of a draw: all that is kept of members off the shortlist.
 
-A tally travels as an Arrow batch. While it has few entries it is a log, with a row for each entry,
-so that a short task does not pay for n. After that it has a row for each node.
+While a task's tally has few entries it is a log, so that a short task does not pay for n. After that it
+has columns, with a row for each node. On a cluster, the columns of a large graph stay on the machines.
 
 The sampler logs an int32 entry for each member of a sample:
 
@@ -12,6 +12,8 @@ The sampler logs an int32 entry for each member of a sample:
 """
 
 import threading
+from collections.abc import Collection
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +22,7 @@ from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.buffers import from_numbers, to_numbers
 from distivm.runtime.jit import bare_kernel, prefetch
+from distivm.runtime.node_ranges import Column, RemoteColumn
 
 COUNTED, DECLINED, DEEPEST = 1, 2, 4
 DISCOUNT_SHIFT, PRICE_ONE = 4, 1 << 12
@@ -30,7 +33,7 @@ _DISCOUNT_BITS = (1 << LEFT_OUT_SHIFT) - (1 << DISCOUNT_SHIFT)
 # go on through it; and the number of those samples, less its count. A column exists once it is added to.
 COLUMNS = COUNT, LEFT_OUT, DISCOUNT, PASSING = "count", "left_out", "discount", "passing"
 _FLAGS = COUNTED, -1 << LEFT_OUT_SHIFT, _DISCOUNT_BITS, DECLINED | DEEPEST
-_LOG = ["node", "entry"]
+_NODES_AN_ENTRY = 32  # a log with more entries takes longer to sort than columns take to fill and to scan
 _AHEAD = 32  # additions in flight, to hide the latency of memory
 _CHUNK = 1024
 
@@ -62,9 +65,31 @@ def _add_log(
                 column[np.uint64(item & 0xFFFFFFFF)] += item >> 32
 
 
-def _narrowed(column: np.ndarray) -> np.ndarray:
-    least, most = int(column.min()), int(column.max())
-    return column.astype(np.min_scalar_type(most if least >= 0 else min(least, -most - 1)))
+def narrowed(values: np.ndarray) -> np.ndarray:
+    """Return whole numbers in the narrowest type that holds them."""
+    least, most = int(values.min(initial=0)), int(values.max(initial=0))
+    kind = np.min_scalar_type(most if least >= 0 else min(least, -most - 1))
+    return values.astype(kind if kind.itemsize < 8 else np.int64)  # uint64 and int64 would add as floats
+
+
+def _columns_fed(entries: np.ndarray) -> list[int]:
+    present = int(np.bitwise_or.reduce(entries))
+    return [which for which, flags in enumerate(_FLAGS) if present & flags]
+
+
+def _apply(nodes: np.ndarray, entries: np.ndarray, column: np.ndarray, which: int, shared: bool) -> None:
+    _add_log(read_only(nodes), read_only(entries), column, which, shared, np.zeros(_CHUNK + _AHEAD, np.int64))
+
+
+class RemoteSums(Protocol):
+    """A tally's columns on a cluster."""
+
+    @property
+    def names(self) -> Collection[str]: ...
+
+    def column(self, name: str) -> RemoteColumn: ...
+
+    def add_to(self, tally: "Tally") -> None: ...
 
 
 class Tally:
@@ -73,15 +98,27 @@ class Tally:
     def __init__(self, node_count: int, *, lazy: bool = False) -> None:
         self.node_count, self.shared = node_count, False
         self.columns: dict[str, np.ndarray] = {}
+        self.remote: RemoteSums | None = None  # if there is one, it holds everything
         self._logs: list[tuple[np.ndarray, np.ndarray]] = []
-        self._log_room = node_count // 4 * lazy
+        self._log_room = node_count // _NODES_AN_ENTRY * lazy
         self._lock = threading.Lock()
 
     def column(self, name: str) -> np.ndarray:
+        """Return a column to read or add to. That takes the tally off any cluster."""
+        if remote := self.remote:
+            self.remote = None
+            remote.add_to(self)
         with self._lock:
             if name not in self.columns:
                 self.columns[name] = np.zeros(self.node_count, np.int64)
             return self.columns[name]
+
+    def has(self, name: str) -> bool:
+        return name in (self.remote.names if self.remote else self.columns)
+
+    def in_place(self, name: str) -> Column:
+        """Return a column to read, and leave it where it is."""
+        return self.remote.column(name) if self.remote else self.column(name)
 
     def add_log(self, nodes: np.ndarray, entries: np.ndarray) -> None:
         with self._lock:
@@ -89,14 +126,11 @@ class Tally:
             if self._log_room >= 0:
                 self._logs.append((nodes.copy(), entries.copy()))
                 return
-        self._apply(nodes, entries)
+        self._add_to_columns(nodes, entries)
 
-    def _apply(self, nodes: np.ndarray, entries: np.ndarray) -> None:
-        present, pending = int(np.bitwise_or.reduce(entries)), np.zeros(_CHUNK + _AHEAD, np.int64)
-        for which, flags in enumerate(_FLAGS):
-            if present & flags:
-                column = self.column(COLUMNS[which])
-                _add_log(read_only(nodes), read_only(entries), column, which, self.shared, pending)
+    def _add_to_columns(self, nodes: np.ndarray, entries: np.ndarray) -> None:
+        for which in _columns_fed(entries):
+            _apply(nodes, entries, self.column(COLUMNS[which]), which, self.shared)
 
     def add_column(self, name: str, values: np.ndarray) -> None:
         column = self.column(name)
@@ -108,29 +142,36 @@ class Tally:
         for name, values in other.columns.items():
             self.add_column(name, values)
 
-    def add(self, part: pa.RecordBatch) -> None:
-        """Add what `to_arrow` gave."""
-        if part.schema.names == _LOG:
-            self.add_log(*map(to_numbers, part.columns))
-            return
-        for name, values in zip(part.schema.names, part.columns, strict=True):
-            self.add_column(name, to_numbers(values))
-
     def settle(self) -> None:
         """Add the logs that were only collected to the columns."""
         while self._logs:
-            self._apply(*self._logs.pop())
+            self._add_to_columns(*self._logs.pop())
+
+    def logged_sums(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Return, by column, the nodes to which the collected logs add, in order, and what they add."""
+        if not self._logs:
+            return {}
+        nodes, entries = map(np.concatenate, zip(*self._logs, strict=True))
+        log = np.sort(nodes.astype(np.int64) << 32 | entries)
+        nodes, entries, sums = (log >> 32).astype(np.int32), log.astype(np.int32), {}
+        is_new = np.append(True, nodes[1:] != nodes[:-1])
+        nodes, places = nodes[is_new], is_new.cumsum(dtype=np.int32) - 1
+        for which in _columns_fed(entries):
+            _apply(places, entries, column := np.zeros(len(nodes), np.int64), which, False)
+            sums[COLUMNS[which]] = nodes[column != 0], narrowed(column[column != 0])
+        return sums
+
+    def add(self, sums: pa.RecordBatch) -> None:
+        """Add what `to_arrow` gave."""
+        for name, values in zip(sums.schema.names, sums.columns, strict=True):
+            self.add_column(name, to_numbers(values))
 
     def to_arrow(self) -> pa.RecordBatch | None:
-        """Return all that was added, or None for nothing."""
-        if self.columns:
-            self.settle()
-            names = sorted(self.columns)
-            return pa.RecordBatch.from_arrays(
-                [from_numbers(_narrowed(self.columns[name])) for name in names], names
-            )
-        if not self._logs:
-            return None
-        return pa.RecordBatch.from_arrays(
-            [from_numbers(np.concatenate(half)) for half in zip(*self._logs, strict=True)], _LOG
-        )
+        """Return all that was added, with a row for each node, or None for nothing."""
+        if self.remote:
+            self.remote.add_to(here := Tally(self.node_count))
+            return here.to_arrow()
+        self.settle()
+        names = sorted(self.columns)
+        arrays = [from_numbers(narrowed(self.columns[name])) for name in names]
+        return pa.RecordBatch.from_arrays(arrays, names) if names else None

@@ -10,6 +10,7 @@ tests/benchmarks/agreement.py compares the simulation with real Ray.
 
 import argparse
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -18,10 +19,11 @@ from distivm.executors import partial_sums
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.tally import Tally
 from tests.benchmarks.measuring import header, row, timed
-from tests.benchmarks.recording import play, record
+from tests.benchmarks.recording import core_seconds, play, record
 from tests.executors.simulated_cluster import Costs, Node, SimulatedCluster
-from tests.executors.task_models import DriversTally, Sized, SizesOnly
+from tests.executors.task_models import Sized, SizesOnly, Waiting, WaitingPass, WaitingQuestion, bytes_in
 
+KINDS = {Waiting: "Draws", WaitingPass: "Passes", WaitingQuestion: "Questions"}
 CORES = 16  # of a machine
 # Assumed, in seconds:
 IMPORTING, LOADING_KERNELS, COMPILING, BOOTING = 2.0, 0.5, 20.0, 120.0
@@ -35,24 +37,42 @@ def noise(size):
 def timed_model(node_count):
     """Return the model of tasks, with the speeds at which one core here packs and adds such tallies."""
 
-    def pack():
-        tally = Tally(node_count)
-        for name in "ab":
-            tally.column(name).fill(256)
-        return partial_sums.packed(tally, pool)
+    def least_seconds(function, *arguments):
+        return min(timed(function, *arguments)[0] for _ in range(3))
 
-    pool = ThreadPool(1)
-    packing, part = min((timed(pack) for _ in range(3)), key=lambda turn: turn[0])
-    adding = min(timed(partial_sums.summed, [part] * 4, node_count, pool)[0] for _ in range(3)) / 4
-    return SizesOnly(packing / partial_sums.size_of(part), adding / partial_sums.size_of(part))
+    def pack(lazy):
+        tally = Tally(node_count, lazy=lazy)
+        if lazy:
+            tally.add_log(logged, np.ones(len(logged), np.int32))
+        else:
+            tally.column("count")[:] = counts
+        return partial_sums.part_of(tally, pool)
+
+    pool, random = ThreadPool(1), np.random.default_rng(0)
+    counts = (20 * random.pareto(1.5, node_count)).astype(np.int64)  # with hubs, which do not fit a byte
+    logged = random.integers(node_count, size=node_count // 32, dtype=np.int32)
+    tally, parts = Tally(node_count), [pack(False)] * 4
+    return SizesOnly(
+        packing=least_seconds(pack, False) / node_count,
+        adding=least_seconds(partial_sums.add_to, tally, parts, pool) / bytes_in(parts),
+        listing=least_seconds(pack, True) / pack(True).nbytes,
+    )
 
 
 def simulate(job, nodes, model, costs=None, **options):
-    """Return the cluster after the job. Its clock starts when the driver has stored the graph."""
-    cluster = SimulatedCluster(nodes, model, costs, **options)
-    executor = cluster.executor(Sized(job.table_bytes))
-    play(job, executor, lambda: DriversTally(job.node_count, cluster), cluster.spend, noise)
-    return cluster
+    """Return the cluster after the job, and the seconds by kind of step.
+
+    The clock starts when the driver has stored the graph.
+    """
+
+    def after_step(step):
+        seconds[type(step.work)] += cluster.now() - seconds.total() - step.driver_seconds
+        seconds[None] += step.driver_seconds
+
+    cluster, seconds = SimulatedCluster(nodes, model, costs, **options), Counter()
+    play(job, cluster.executor(Sized(job.table_bytes)), cluster.spend, noise, after_step)
+    seconds[None] += job.last_seconds
+    return cluster, seconds
 
 
 def warm(machines, reclaimed=0, when=math.inf):
@@ -66,22 +86,27 @@ def cold(machines, kernels=LOADING_KERNELS, joins=0.0):
 
 
 def print_table(job, model):
-    def show(name, cluster):
+    def show(name, cluster, by_kind):
         cores, seconds = CORES * len(cluster.nodes), cluster.now()
-        row(name, cores, f"{seconds:.1f}", f"{work / cores / seconds:.0%}", f"{cluster.driver_seconds:.1f}")
+        parts = (f"{by_kind[kind]:.1f}" for kind in (*KINDS, None))
+        row(name, cores, f"{seconds:.1f}", f"{sampling / cores / seconds:.0%}", *parts)
         return seconds
 
     def boot(now):
         return cold(1, joins=now + BOOTING)[0] if next(bought) < 64 else None
 
-    work, bought = job.core_seconds(False) + job.core_seconds(True) + job.driver_seconds, iter(range(10**9))
-    header("Machines", "Cores", "Seconds", "Efficiency", "Driver's seconds")
-    calm = [show("Warm", simulate(job, warm(machines), model)) for machines in (1, 8, 64)][-1]
-    for share in (0.25, 0.5, 0.75):
-        show(f"Warm, a tenth reclaimed at {share:.0%}", simulate(job, warm(64, 7, share * calm), model))
-    show("Running, without the graph", simulate(job, cold(64), model))
-    show("The same, without compiled kernels", simulate(job, cold(64, COMPILING), model))
-    show(f"None, each taking {BOOTING:.0f} s to start", simulate(job, [], model, new_node=boot))
+    sampling, bought = core_seconds(job.steps, Waiting), iter(range(10**9))
+    header("Machines", "Cores", "Seconds", "Efficiency", *KINDS.values(), "Driver")
+    calm = [show("Warm", *simulate(job, warm(machines), model)) for machines in (1, 8, 64)][-1]
+    for share in (0.1, 0.3, 0.5, 0.7, 0.9):
+        show(f"Warm, a tenth reclaimed at {share:.0%}", *simulate(job, warm(64, 7, share * calm), model))
+    for machines in (8, 64):
+        show("Running, without the graph", *simulate(job, cold(machines), model))
+    show("The same, without compiled kernels", *simulate(job, cold(64, COMPILING), model))
+    for machines in (8, 64):
+        booted = cold(machines, joins=BOOTING)
+        show(f"Started with the job, in {BOOTING:.0f} s", *simulate(job, booted, model))
+    show("None, and the autoscaler starts them", *simulate(job, [], model, new_node=boot))
 
 
 def main():
@@ -98,14 +123,11 @@ def main():
     result, recorded = record(problem, budget, target=options.target)
     job, model = recorded.scaled(options.nodes, options.sampling), timed_model(min(options.nodes, 1 << 23))
     print(f"Recorded to {result.certified_ratio:.3f}.\n{Costs()}\n{model}")
-    header("Job", "Nodes", "Draws", "Passes", "Sampling, CPU s", "Passes, CPU s", "Driver's own work, s")
+    header("Job", "Nodes", *(f"{name}: count; CPU s" for name in KINDS.values()), "Driver's own work, s")
     for name, each in (("Recorded", recorded), ("Scaled", job)):
-        passes = sum(step.is_pass for step in each.steps)
-        seconds = (
-            f"{value:,.1f}"
-            for value in (each.core_seconds(False), each.core_seconds(True), each.driver_seconds)
-        )
-        row(name, f"{each.node_count:,}", len(each.steps) - passes, passes, *seconds)
+        counts = Counter(type(step.work) for step in each.steps)
+        kinds = (f"{counts[kind]}; {core_seconds(each.steps, kind):,.1f}" for kind in KINDS)
+        row(name, f"{each.node_count:,}", *kinds, f"{each.driver_seconds:.1f}")
     print_table(job, model)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.executors import on_cluster
-from distivm.sampling import sampler_graph
+from distivm.executors import on_cluster, owners
+from distivm.executors.range_work import RangeWork
 from tests.executors.light_ray import QUIET, light_start
 from tests.executors.support import BUDGET, wait_until
 from tests.isolation import is_offline
@@ -129,14 +129,15 @@ def cluster(nodes):
 
 
 @pytest.fixture
-def shared_passes(monkeypatch):
-    """Have machines make the passes over a small graph's arcs, and list the kinds that they are sent."""
+def sharded(monkeypatch):
+    """Have machines own the nodes of a small graph, and list the kinds of pass that they are sent."""
 
-    def noting(executor, shared, *rest):
-        kinds.add(type(shared).__name__)
-        return receipts(executor, shared, *rest)
+    def noting(range_work, request, sums):
+        kinds.add(type(request.work).__name__)
+        return over_rows(range_work, request, sums)
 
-    kinds, receipts = set(), on_cluster.ClusterExecutor._receipts
-    monkeypatch.setattr(sampler_graph, "_SPAN_ARCS", 500)
-    monkeypatch.setattr(on_cluster.ClusterExecutor, "_receipts", noting)
+    kinds, over_rows = set(), RangeWork.over_rows
+    monkeypatch.setattr(on_cluster, "_LEAST_SHARDED_BYTES", 0)
+    monkeypatch.setattr(owners, "_LEAST_RANGE_NODES", 100)
+    monkeypatch.setattr(RangeWork, "over_rows", noting)
     return kinds

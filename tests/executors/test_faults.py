@@ -225,9 +225,9 @@ def test_tallies_are_added_by_range_and_drawn_again_if_lost(cluster, notices, mo
         if lost and task.machine.name == newcomer.node_id and newcomer in cluster.cluster.worker_nodes:
             cluster.remove(newcomer)
 
-    def adding(tally, part, pool):
-        added.append(partial_sums.size_of(part))
-        add(tally, part, pool)
+    def adding(tally, parts, pool):
+        added.extend(part.nbytes for part in parts)
+        add(tally, parts, pool)
 
     monkeypatch.setattr(Reduction, "keep", keeping)
     monkeypatch.setattr(partial_sums, "add_to", adding)

@@ -35,10 +35,10 @@ def test_each_algorithm_and_model(cluster, problem, algorithm, model):
     assert answer(result) == answer(distivm.solve(problem, budget, **options))
 
 
-def test_with_passes_on_the_machines(cluster, problem, shared_passes):
+def test_with_passes_on_the_machines(cluster, problem, sharded):
     result = distivm.solve(problem, 200, target=0.95, ray=cluster.address)
     assert answer(result) == answer(distivm.solve(problem, 200, target=0.95))
-    assert "ArcPass" in shared_passes
+    assert "ArcPass" in sharded
 
 
 def test_with_sentinels(cluster, supercritical):
@@ -93,8 +93,8 @@ def test_a_task_returns_its_room_and_little_more(cluster, problem, supercritical
 
     def measuring(*arguments):
         value = result(*arguments)
-        if isinstance(value, machine_tasks.Receipt) and getattr(value.output, "samples", None) is not None:
-            offsets, members = unwrap(value.output.samples)
+        if isinstance(value, machine_tasks.Receipt) and value.batch.samples is not None:
+            offsets, members = unwrap(value.batch.samples)
             sizes.append((offsets.nbytes + members.nbytes, 4 * np.diff(offsets).max() + 16))
         return value
 

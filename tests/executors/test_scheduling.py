@@ -5,8 +5,9 @@ import pytest
 
 from distivm.errors import DistivmError
 from distivm.executors import machine_tasks
+from distivm.sampling.tally import Tally
 from tests.executors.simulated_cluster import Node, SimulatedCluster
-from tests.executors.task_models import DriversTally, Sized, SizesOnly, Waiting
+from tests.executors.task_models import Sized, SizesOnly, Waiting
 
 NODES, TALLY_BYTES, GRAPH = 31_000_000, 124e6, Sized(5.4e9)
 COPY_SECONDS = GRAPH.nbytes / 1.25e9
@@ -21,7 +22,7 @@ class Trial:
         """Return the seconds that a draw takes, of a million samples for each core second."""
         work = Waiting(int(1e6 * core_seconds), core_seconds, TALLY_BYTES, log_bytes=1e8 * core_seconds)
         started = self.cluster.now()
-        tally = DriversTally(NODES, self.cluster) if tallied else None
+        tally = Tally(NODES) if tallied else None
         assert sum(batch.count for batch in self.executor.run(work, masks, tally)) == work.count
         return self.cluster.now() - started
 

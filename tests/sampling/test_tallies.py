@@ -7,6 +7,8 @@ import pytest
 
 import distivm
 from distivm.engine import bounds
+from distivm.executors import partial_sums
+from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of
 from distivm.sampling.sampler_graph import build_sampler_graph
@@ -32,16 +34,19 @@ def test_lists_and_tally_account_for_every_member(social, share, stops):
     assert sum(batch.members for batch in batches) == sum(map(len, whole))
 
 
-@pytest.mark.parametrize("step", [40, 3000])  # a log, and a row for each node
+@pytest.mark.parametrize("step", [2, 3000])  # a log, and a row for each node
 def test_a_tally_is_the_same_however_it_travels(social, step):
     tables = build_sampler_graph(social, "ic")[0]
     draw = Draw(3, 6000, True, least=1, tallying=True, smoothing=True)
+    pool, were_logs = ThreadPool(1), []
     direct, gathered = Tally(social.node_count), Tally(social.node_count)
     list(batches_of(tables, draw, tally=direct))
     for first in range(0, draw.count, step):
         part = Tally(social.node_count, lazy=True)
         assert draw.perform(tables, NodeMasks(), first, first + step, 1 << 20, part).count == step
-        gathered.add(part.to_arrow())
+        partial_sums.add_to(gathered, [partial_sums.part_of(part, pool)], pool)
+        were_logs.append(not part.columns)
+    assert any(were_logs) == (step == 2)
     assert len(direct.columns) == 2
     assert gathered.to_arrow().equals(direct.to_arrow())
 

@@ -9,7 +9,7 @@ from distivm.algorithms.ivm.plan import IvmPlan
 from distivm.algorithms.passes import exposure_to
 from distivm.algorithms.truncation import members_drawn, stops_of
 from distivm.coverage.index import MAX_SAMPLES
-from distivm.coverage.shortlist import worth_listing
+from distivm.coverage.margin import Worths, listing_bitmap, worth_listing
 from distivm.engine.bounds import SIZES, size_at_least
 from distivm.engine.run import Run
 from distivm.runtime.arrays import read_only
@@ -19,10 +19,9 @@ _JUDGED_NODES = 1 << 17  # at most, to guess how long lists will be
 _MOST_PRICING_HAZARD = 0.5  # of one node: a sample that a single seed is likely to touch keeps a fair price
 
 
-def _likely(run: Run, nodes: slice, rate: float) -> np.ndarray:
-    coverage, counts = run.coverage, run.index.counts
-    certain, counts, cost = (read_only(column[nodes]) for column in (coverage.certain, counts, coverage.cost))
-    return worth_listing(certain, counts, cost, run.mass / run.index.size, rate, coverage.budget)
+def _worths(run: Run) -> Worths:
+    coverage, index = run.coverage, run.index
+    return Worths(coverage.certain, index.counts, coverage.cost, run.mass / index.size, coverage.budget)
 
 
 def _listing_rate(run: Run, plan: IvmPlan, growth: float) -> float:
@@ -34,10 +33,11 @@ def _listing_rate(run: Run, plan: IvmPlan, growth: float) -> float:
         or index.members * growth <= planner.MOST_LISTED
     ):
         return rate
-    stride = index.node_count // _JUDGED_NODES + 1
-    some = slice(None, None, stride)
+    stride, worths = index.node_count // _JUDGED_NODES + 1, _worths(run)
+    counts = worths.counts[::stride]
+    some = worths._replace(known=worths.known[::stride], counts=counts, cost=worths.cost[::stride])
     for step in planner.LISTING_STEPS:
-        listed = int(index.counts[some] @ _likely(run, some, step * rate)) * stride
+        listed = int(counts @ worth_listing(some, step * rate)) * stride
         if listed * growth <= planner.MOST_LISTED:
             break
     return step * rate
@@ -53,13 +53,9 @@ def listed_nodes(run: Run, plan: IvmPlan) -> np.ndarray | None:
         return bitmap_of(coverage.given[:0], index.node_count)
     if index.members * (growth - 1) < planner.WHOLE_MEMBERS:
         return None
-    rate, bitmap = _listing_rate(run, plan, growth), bitmap_of(latest.seeds, index.node_count).copy()
-
-    def mark(part: slice) -> None:
-        bits = np.packbits(_likely(run, part, rate), bitorder="little")
-        bitmap[part.start // 8 :][: len(bits)] |= bits
-
-    run.context.pool.over_nodes(mark, index.node_count)
+    likely = listing_bitmap(_worths(run), _listing_rate(run, plan, growth), run.context.pool)
+    bitmap = bitmap_of(latest.seeds, index.node_count).copy()
+    bitmap[: len(likely)] |= likely
     return read_only(bitmap)
 
 

@@ -131,9 +131,7 @@ def examine(
     if plan.listing:
         selection = run.select(plan.rate)
         bias = guess_selection_bias(run, selection) / (selection.score or 1.0)
-        counted = Counted(
-            selection.score, bias, selection.rate, untouched_share(selection, run.index.counts), []
-        )
+        counted = Counted(selection.score, bias, selection.rate, untouched_share(selection), [])
         kind = kind_of(run, selection.seeds, selection.score)
         is_wanted = planner.tries_smoothing(plan, run.settings.target, bias, kind)
     smooth = smooth or (smooth_if_cheap(run, plan) if is_wanted else None)
@@ -168,7 +166,9 @@ def examine(
     if plan.cut or estimate or selection is None:
         selection, choose = None, partial(_choose, run, plan, estimate, counted.plans)  # its lists make room
         if plan.cut:
-            worth = partial(truncation.counted_worth, run) if estimate is None else lambda: estimate.worth
+            worth = (
+                partial(np.asarray, estimate.worth) if estimate else partial(truncation.counted_worth, run)
+            )
             selection, cut = truncation.anchored(run, plan.cut, choose, worth)
             plan = replace(plan, cut=cut)
         else:

@@ -52,10 +52,10 @@ def reverse_ways(run: Run, plan: IvmPlan, seeds: np.ndarray, worth: float) -> tu
     )
     rate = min(sampled / (run.mass or 1.0), 1 - 1 / max(index.size, 2))
     deviation, size = run.mass * math.sqrt(rate * (1 - rate)), index.members / max(index.size, 1)
+    held = float(index.counts[seeds].sum()) / max(rate * index.size - index.cut, 1.0)
 
     def work(seeds_to_stop: int) -> float:
         """A sample ends sooner the more seeds it holds."""
-        held = float(index.counts[seeds].sum()) / max(rate * index.size - index.cut, 1.0)
         giants = _GIANT_WORK * plan.cut.giant * index.cut / index.size if plan.cut else 0.0
         in_giant = plan.cut.seeds_in_giant(seeds) if plan.cut else 0.0
         return ROOT_WORK + size / max(1, held / seeds_to_stop) + giants / (1 + in_giant / seeds_to_stop)

@@ -37,7 +37,7 @@ class _Scores:
         reached = (
             self.pilot.touched(seeds) / max(self.pilot.size, 1) * (run.instance.winnable - run.unsampled)
         )
-        self.own = first_hop(run) - reached * (
+        self.own = np.asarray(first_hop(run)) - reached * (
             1.0 if run.instance.acceptance is None else run.instance.acceptance
         )
         self.own[run.coverage.given] = 0.0

@@ -4,20 +4,25 @@
 
 Under Independent Cascade a knapsack on these bounds every set's score. Under Linear Threshold it does
 not, and they only guide the choice. docs/method.md has the proof, and the counter-example.
+
+The functions that take a `first` node work on one range of nodes, on whichever machine has its tally.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from distivm.algorithms.ivm.plan import IvmPlan
 from distivm.algorithms.passes import fixed_point_sums
 from distivm.coverage.knapsack import Knapsack
+from distivm.coverage.margin import Worths, nodes_over_floor
 from distivm.coverage.selection import FLOOR_SHARE, Estimate, first_floor
-from distivm.coverage.shortlist import nodes_over_floor
 from distivm.engine.run import Run
+from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
+from distivm.runtime.node_ranges import Column, derived, within
 from distivm.sampling.exposure import CHANCE_ONE
 from distivm.sampling.tally import DISCOUNT, LEFT_OUT, LEFT_OUT_ONE, PASSING, PRICE_ONE
 
@@ -33,39 +38,48 @@ _FIRST_HOP_ARCS, _FIRST_HOP_ARCS_A_MEMBER = 1 << 22, 4  # a pass of its own is c
 @dataclass(frozen=True)
 class Smooth:
     base: float  # with the worths of a set's nodes, this bounds its score
-    worth: np.ndarray  # at the samples' prices; too high on average, if anything
-    alone: np.ndarray | None  # the same at price 1, unless no lists are used to choose
+    worth: Column  # at the samples' prices; too high on average, if anything
+    alone: Column | None  # the same at price 1, unless no lists are used to choose
     estimate: Estimate | None  # that and the count, each weighed by its precision
 
 
-def _by_nodes(run: Run, values: Callable[[slice], np.ndarray]) -> np.ndarray:
-    """Return a value for each node, worked out range by range on all threads."""
-    whole = np.empty(run.index.node_count)
-    run.context.pool.over_nodes(lambda part: np.copyto(whole[part], values(part)), len(whole))
-    return whole
-
-
-def _less_given(run: Run, values: np.ndarray) -> np.ndarray:
-    """Take off the part of w(u) that every set has already."""
-    values[run.coverage.given] -= run.coverage.certain[run.coverage.given]
+def _at_price_one(
+    given: np.ndarray,
+    first: int,
+    unsampled: np.ndarray,
+    certain: np.ndarray,
+    counts: np.ndarray | int,
+    passing: np.ndarray | int,
+    unit: float,
+) -> np.ndarray:
+    """Return what a link into each node brings, less the part of w(u) that every set has already."""
+    values, own = unsampled + unit * (counts + passing), within(given, first, len(unsampled))
+    values[own] -= certain[own]
     return values
 
 
-def _worths(run: Run, values: Sequence[np.ndarray], left_out: np.ndarray | None = None) -> np.ndarray:
-    """Pass the values over the arcs, and add each node's own benefit."""
-    sums, scale = fixed_point_sums(run, *values)
-    worth, benefit, acceptance = sums.view(float), run.instance.winnable, run.instance.acceptance
+def _at_prices(_first: int, plain: np.ndarray, discount: np.ndarray, unit: float) -> np.ndarray:
+    return (plain - unit / PRICE_ONE * discount).clip(0)
 
-    def replace_sums(part: slice) -> None:
-        own = sums[part] / scale
-        if left_out is not None:
-            own -= run.mass / run.index.size / LEFT_OUT_ONE * left_out[part]
-        own += benefit[part]
-        np.maximum(own, 0.0, out=worth[part])
-        if acceptance is not None:
-            worth[part] *= acceptance[part]
 
-    run.context.pool.over_nodes(replace_sums, len(worth))
+def _worth(
+    worthless: np.ndarray,
+    first: int,
+    sums: np.ndarray,
+    scale: float,
+    left_out: np.ndarray | None,
+    unit: float,
+    benefit: np.ndarray,
+    acceptance: np.ndarray | None,
+) -> np.ndarray:
+    worth = sums / scale
+    if left_out is not None:
+        worth -= unit / LEFT_OUT_ONE * left_out
+    worth += benefit
+    np.maximum(worth, 0.0, out=worth)
+    if acceptance is not None:
+        worth *= acceptance
+    worth[within(worthless, first, len(worth))] = 0.0
     return worth
 
 
@@ -79,39 +93,55 @@ def _blend(worth: np.ndarray, certain: np.ndarray, counts: np.ndarray, unit: flo
     return estimate
 
 
+def _estimate(
+    _first: int,
+    worth: np.ndarray,
+    lost: np.ndarray | None,
+    certain: np.ndarray,
+    counts: np.ndarray,
+    unit: float,
+) -> np.ndarray:
+    worth = worth if lost is None else worth - lost
+    return _blend(read_only(worth), read_only(certain), read_only(counts), unit)
+
+
+def _greater(_first: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.maximum(one, other)
+
+
+def _worths(
+    run: Run, values: Sequence[Column], unit: float, left_out: Column | None, worthless: np.ndarray
+) -> Column:
+    """Pass the values over the arcs, and add each node's own benefit. A sample's member adds `unit`."""
+    total = run.unsampled_total + unit * run.index.members
+    sums, scale = fixed_point_sums(run, total, *values)
+    inputs = sums, scale, left_out, unit, run.instance.winnable, run.instance.acceptance
+    return derived(partial(_worth, worthless), inputs, run.context.pool)
+
+
 def smooth_worth(run: Run, plan: IvmPlan) -> Smooth:
-    index, certain, unit = run.index, run.coverage.certain, run.mass / run.index.size
-    counts, columns = index.counts, index.tally.columns
-
-    def worth_of(*values: np.ndarray) -> np.ndarray:
-        worth = _worths(run, values, columns.get(LEFT_OUT))
-        worth[run.coverage.given] = 0.0
-        return worth
-
-    def at_price_one(part: slice) -> np.ndarray:
-        passing = counts[part] + columns[PASSING][part] if PASSING in columns else counts[part]
-        return run.unsampled[part] + unit * passing
-
-    def at_prices(part: slice) -> np.ndarray:
-        return (plain[part] - unit / PRICE_ONE * columns[DISCOUNT][part]).clip(0)
-
-    plain, is_priced = _less_given(run, _by_nodes(run, at_price_one)), DISCOUNT in columns
+    index, certain, pool, unit = run.index, run.coverage.certain, run.context.pool, run.mass / run.index.size
+    given, counts = np.sort(run.coverage.given), index.counts
+    passing, discount, left_out = (
+        index.tally.in_place(name) if index.tally.has(name) else None
+        for name in (PASSING, DISCOUNT, LEFT_OUT)
+    )
+    inputs = run.unsampled, certain, counts, 0 if passing is None else passing, unit
+    plain = derived(partial(_at_price_one, given), inputs, pool)
+    priced = [] if discount is None else [derived(_at_prices, (plain, discount, unit), pool)]
     base = run.given_worth + unit * (index.cut + index.priced_out / CHANCE_ONE)
-    worth = worth_of(plain, _by_nodes(run, at_prices)) if is_priced else worth_of(plain)
+    worth = _worths(run, [plain, *priced], unit, left_out, given)
     if plan.fit and not plan.budget:
         return Smooth(base, worth, None, None)
     if not plan.listing:  # the prices alone say how the seeds overlap
         return Smooth(base, worth, None, Estimate(worth, 1.0, _ONLY_GUESS))
-    alone = beyond_cut = worth_of(plain) if is_priced else worth
+    alone, lost = worth if discount is None else _worths(run, [plain], unit, left_out, given), None
+    del plain, priced  # to make room
     if plan.cut:  # a seed's own benefit counts only when the giant cascade would not have reached it
         acceptance = 1.0 if run.instance.acceptance is None else run.instance.acceptance
-        beyond_cut = alone - run.instance.winnable * plan.cut.chance_reached * acceptance
-
-    def blend(part: slice) -> None:  # the pass is done with `plain`, whose memory serves again
-        plain[part] = _blend(beyond_cut[part], certain[part], counts[part], unit)
-
-    run.context.pool.over_nodes(blend, len(plain))
-    return Smooth(base, worth, alone, Estimate(plain, plan.share_left, _GUESS_WEIGHT))
+        lost = read_only(run.instance.winnable * plan.cut.chance_reached * acceptance)
+    estimate = derived(_estimate, (alone, lost, certain, counts, unit), pool)
+    return Smooth(base, worth, alone, Estimate(estimate, plan.share_left, _GUESS_WEIGHT))
 
 
 def is_first_hop_cheap(run: Run) -> bool:
@@ -120,45 +150,45 @@ def is_first_hop_cheap(run: Run) -> bool:
     )
 
 
-def first_hop(run: Run) -> np.ndarray:
+def first_hop(run: Run) -> Column:
     """Return the part of each node's smooth worth that needs no sample."""
     if "first hop" not in run.memo:
-        run.memo["first hop"] = _worths(run, [_less_given(run, run.unsampled.copy())])
+        given, plain = np.sort(run.coverage.given), run.unsampled
+        if len(given):
+            plain = _at_price_one(given, 0, plain, run.coverage.certain, 0, 0, 0.0)
+        run.memo["first hop"] = _worths(run, [plain], 0.0, None, given[:0])
     return run.memo["first hop"]
 
 
 def misleads(run: Run, smooth: Smooth, rate: float) -> bool:
     """Say whether, for nodes worth this rate, it is much further from the counts than noise explains."""
-    coverage, counts, unit = run.coverage, run.index.counts, run.mass / run.index.size
+    coverage, unit = run.coverage, run.mass / run.index.size
     assert smooth.estimate is not None
     assert smooth.alone is not None
-    nodes = nodes_over_floor(
-        smooth.estimate.worth, counts, coverage.cost, 0.0, rate, coverage.budget, run.context.pool
-    )[0]
+    worths = Worths(smooth.estimate.worth, run.index.counts, coverage.cost, 0.0, coverage.budget)
+    nodes, (alone, counts), *_ = nodes_over_floor(
+        worths, rate, [smooth.alone, worths.counts], run.context.pool
+    )
     with np.errstate(over="ignore", invalid="ignore"):  # a sample may be worth next to nothing
-        expected = (smooth.alone[nodes] - coverage.certain[nodes]).clip(0) / unit
+        expected = (alone - coverage.certain[nodes]).clip(0) / unit
         weight = np.square(TRUSTED_COUNT / (TRUSTED_COUNT + expected))
-        excess = (weight * (np.square(expected - counts[nodes]) - expected)).sum()
+        excess = (weight * (np.square(expected - counts) - expected)).sum()
         return bool(excess > _MOST_ERROR**2 * (weight * np.square(expected)).sum())
 
 
-def knapsack_of(
-    run: Run, base: float, worth: np.ndarray, rate: float, exact: np.ndarray | None = None
-) -> Knapsack:
+def knapsack_of(run: Run, base: float, worth: Column, rate: float, exact: Column | None = None) -> Knapsack:
     """Return the knapsack of the nodes that may matter within the run's budget. `rate` is a guess, or 0.
 
     Of any other node, neither the worth nor its `exact` part is over the floor.
     """
-    coverage, counts = run.coverage, run.index.counts
-    greater = worth if exact is None else np.maximum(worth, exact)
-    floor = FLOOR_SHARE * rate or first_floor(coverage, worth, counts, 0.0)
+    coverage, pool = run.coverage, run.context.pool
+    worths = Worths(worth, run.index.counts, coverage.cost, 0.0, coverage.budget)
+    floor = FLOOR_SHARE * rate or first_floor(worths)
+    if exact is not None:
+        worths = worths._replace(known=derived(_greater, (worth, exact), pool))
     while True:
-        nodes, cheapest, best_left = nodes_over_floor(
-            greater, counts, coverage.cost, 0.0, floor, coverage.budget, run.context.pool
-        )
-        knapsack = Knapsack(
-            base, nodes, worth[nodes], coverage.cost[nodes], floor * (best_left > 0), cheapest
-        )
+        nodes, (own,), cheapest, best_left = nodes_over_floor(worths, floor, [worth], pool)
+        knapsack = Knapsack(base, nodes, own, coverage.cost[nodes], floor * (best_left > 0), cheapest)
         # The floor should fill neither the budget nor what dear nodes leave of it.
         cheap = knapsack.cost[knapsack.cost <= coverage.budget / _CHEAP].sum()
         if not knapsack.floor or (
