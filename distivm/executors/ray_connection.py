@@ -1,35 +1,46 @@
 """Start or join Ray, and leave the process as it was found."""
 
+import atexit
+import inspect
 import logging
 import os
 import signal
-import socket
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from types import ModuleType
 from typing import Any
 from urllib.parse import urlsplit
 
 from distivm.errors import DistivmError, InputError, flag, import_extra
 from distivm.executors.local_store import plan_store
-from distivm.executors.ray_internals import head_of_this_machine, override
+from distivm.executors.ray_internals import head_of_this_machine, limit_wait_for_listener, override
+from distivm.executors.ray_loss import (
+    head_trouble,
+    in_background,
+    node_address,
+    reporter_standing_by,
+    require_head,
+    settle,
+    watched,
+)
 from distivm.executors.ray_output import log_ray_message, native_output_diverted
 from distivm.runtime.machine import usable_cores
 
-SILENT = "no answer in time"
-_ANSWER_SECONDS = 10
 _NOT_SHARED = "cannot share the graph through the object store"
-# How every gRPC client opens: the HTTP/2 preface and an empty SETTINGS frame.
-_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
+_LEAVING_SECONDS = 30.0  # for `ray.shutdown`, which takes a few, unless it is stuck on a dead head
+_LISTENER_SECONDS = 5.0  # of those, for Ray's thread that listens to the head
+_NEVER_SECONDS = 10_000_000
+_stuck = threading.Event()  # set once a call to connect or disconnect has been given up
 
 
 def import_ray() -> ModuleType:
     return import_extra("ray", "ray", flag("ray"))
 
 
-def _host_and_port(address: str, origin: str = flag("ray")) -> tuple[str, int]:
+def _check_address(address: str, origin: str = flag("ray")) -> None:
     if "://" in address:
         raise InputError(
             f"{origin} is {address}: give the head's own HOST:PORT, or submit a job that uses "
@@ -38,25 +49,10 @@ def _host_and_port(address: str, origin: str = flag("ray")) -> tuple[str, int]:
     try:
         parts = urlsplit(f"//{address}")
         if parts.hostname and parts.port:
-            return parts.hostname, parts.port
+            return
     except ValueError:
         pass
     raise InputError(f"{origin} takes local, auto or HOST:PORT, not {address!r}.")
-
-
-def head_trouble(address: str) -> str | None:
-    """Say why no head is at the address, or return None. Ray itself would keep trying for minutes."""
-    try:
-        with socket.create_connection(_host_and_port(address), _ANSWER_SECONDS) as connection:
-            if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):
-                return None
-            connection.sendall(_GREETING)
-            with connection.makefile("rb") as reply:
-                return None if reply.read(4)[3:] == b"\4" else "what listens there is not Ray"
-    except TimeoutError:
-        return SILENT
-    except OSError as error:
-        return str(error.strerror or error)
 
 
 def _find_head(address: str) -> str:
@@ -72,7 +68,7 @@ def _find_head(address: str) -> str:
                 f"--head`, submit the command as a job, or use {flag('ray', 'local')}."
             ) from error
     if address not in ("local", "auto"):
-        _host_and_port(address, origin)
+        _check_address(address, origin)
         if trouble := head_trouble(address):
             raise DistivmError(
                 f"No Ray head answers at {address} ({trouble}). Check {origin} (a head's port is usually "
@@ -130,7 +126,56 @@ def _prepare_local(undo: ExitStack, workers: int | None, graph_bytes: int) -> di
     }
 
 
+def _keep_ray_from_ending_the_process() -> None:
+    """Ray's core reads these as it connects."""
+    # It would exit a minute after losing the head, even while the driver is busy selecting seeds.
+    os.environ["RAY_gcs_rpc_server_reconnect_timeout_s"] = str(_NEVER_SECONDS)  # noqa: SIM112
+    # When a call to its node fails, it would exit if this id is dead or, with none, if its parent is init.
+    os.environ["RAY_RAYLET_PID"] = str(os.getpid())
+
+
+def _hold_connection(undo: ExitStack, init: Callable[[], object], watch: Callable[[], None]) -> None:
+    """Call `init` now and `ray.shutdown` at the end, both on one other thread.
+
+    On the main thread Ray makes SIGTERM exit the process, answer and all. The other thread must
+    outlive the connection, because Linux ends Ray's processes when it ends.
+    """
+
+    def hold() -> None:
+        settle(joined, init)
+        leaving.wait()
+        shut_down(ray.shutdown)
+
+    def shut_down(shutdown: Callable[[], None]) -> None:
+        limit_wait_for_listener(_LISTENER_SECONDS)
+        shutdown()
+
+    def leave() -> None:
+        leaving.set()
+        if not _stuck.is_set() and wait([left], _LEAVING_SECONDS).done:
+            return left.result()
+        # The stuck call holds a lock that `ray.shutdown` takes, here and again at exit. Yet a process
+        # crashes as it ends unless Ray's core was shut down, so call the function inside the lock.
+        _stuck.set()
+        atexit.unregister(ray.shutdown)
+        if not joined.done():
+            wait([in_background(partial(shut_down, inspect.unwrap(ray.shutdown)))], _LEAVING_SECONDS)
+
+    ray, leaving = import_ray(), threading.Event()
+    joined: Future[object] = Future()
+    left = in_background(hold)
+    undo.callback(leave)
+    try:
+        watched(joined, watch)
+    except DistivmError:
+        _stuck.set()
+        raise
+
+
 def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStack) -> None:
+    if _stuck.is_set():
+        raise DistivmError("Ray is still waiting for a head that it lost. Start this program again.")
+    _keep_ray_from_ending_the_process()
     ray = import_ray()
     if ray.util.client.ray.is_connected():
         raise InputError(
@@ -142,18 +187,27 @@ def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStac
         return
     head = address if address == "local" else _find_head(address)
     options = _prepare_local(undo, workers, graph_bytes) if head == "local" else {}
+    is_known = head not in ("local", "auto")
+    # A local Ray dies with the driver, so there the reporter could not tell which of them went first.
+    report_on = undo.enter_context(reporter_standing_by()) if is_known else None
+    if report_on:
+        report_on(head)
     for module in ("_private.ray_constants", "_raylet"):  # it would treat SIGTERM as a crash
         override(undo, f"{module}.RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
     override(undo, "_private.worker.print_to_stdstream", log_ray_message)
     undo.enter_context(native_output_diverted())
     undo.enter_context(_handlers_restored())
-    # On the main thread Ray makes SIGTERM exit the process, answer and all. The other thread must
-    # outlive the connection, because Linux ends Ray's processes when it ends.
-    host = undo.enter_context(ThreadPoolExecutor(1, thread_name_prefix="distivm-ray"))
-    undo.callback(lambda: host.submit(ray.shutdown).result())
+    init = partial(ray.init, head, logging_level=logging.ERROR, log_to_driver=False, **options)
+    watch = partial(require_head, head) if is_known else lambda: None
     try:
-        host.submit(ray.init, head, logging_level=logging.ERROR, log_to_driver=False, **options).result()
+        _hold_connection(undo, init, watch)
+        if report_on:
+            nodes = {node["NodeID"]: node for node in watched(in_background(ray.nodes), watch)}
+            report_on(node_address(nodes[ray.get_runtime_context().get_node_id()]))
+    except DistivmError:
+        raise
     except Exception as error:  # Ray raises many kinds, bare Exception among them
+        watch()
         raise DistivmError(f"Cannot use Ray at {address!r}: {str(error).strip()}") from error
 
 
@@ -161,7 +215,7 @@ def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStac
 def ray_connection(address: str, workers: int | None, graph_bytes: int) -> Iterator[None]:
     """Be connected to Ray within the block. A connection that the caller made is just used."""
     if address not in ("local", "auto"):
-        _host_and_port(address)
+        _check_address(address)
     with ExitStack() as undo:
         with _environment_restored():
             _connect(address, workers, graph_bytes, undo)

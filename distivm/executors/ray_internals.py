@@ -1,6 +1,7 @@
 """Every use of Ray's private modules. Each does without, where a version of Ray lacks the name."""
 
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -39,3 +40,9 @@ def head_of_this_machine() -> str | None:
         return str(_find("_private.services.get_ray_address_from_environment")("auto", None))
     except TypeError:
         return None
+
+
+def limit_wait_for_listener(seconds: float) -> None:
+    """`ray.shutdown` waits for a thread whose first question to the head is stuck if the head died then."""
+    if listener := _find("_private.worker.global_worker.listener_thread"):
+        listener.join = partial(listener.join, seconds)

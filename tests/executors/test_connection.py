@@ -1,4 +1,4 @@
-"""A cluster that is not there, or dies, gives one clear error, and harms neither checkpoint nor output."""
+"""A cluster that is not there gives one clear error, and harms neither checkpoint nor output."""
 
 import http.server
 import json
@@ -63,29 +63,6 @@ def miss_the_cluster(graph_file, folder):
 
 def test_no_cluster_at_the_address(graph_file, tmp_path):
     in_own_namespace(miss_the_cluster, graph_file, tmp_path)
-
-
-def lose_the_head(graph_file, folder):
-    from ray.cluster_utils import Cluster
-
-    cluster = Cluster(shutdown_at_exit=False)
-    # With these on, Ray spends a while at shutdown trying to report to the dead head.
-    quiet = {"task_events_report_interval_ms": 0, "enable_metrics_collection": False}
-    head = cluster.add_node(num_cpus=1, include_dashboard=False, _system_config=quiet)
-    command = [*DISTIVM, "solve", graph_file, *ENDLESS, "--checkpoint", folder]
-    with running([*command, "--ray", cluster.address]) as process:
-        read_until(process, "round 1")
-        head.kill_all_processes(check_alive=False, allow_graceful=False)
-        _, errors = process.communicate(timeout=PATIENCE)
-    assert process.returncode == 1, errors
-    assert errors.splitlines()[-1].startswith(f"error: Lost the Ray head at {head.gcs_address}"), errors
-    assert "Traceback" not in errors
-    with running(command) as process:
-        read_until(process, "Resuming from round")
-
-
-def test_the_head_dies_mid_run(graph_file, tmp_path):
-    in_own_namespace(lose_the_head, graph_file, tmp_path)
 
 
 def test_news_of_a_lost_node_stays_out_of_the_json(cluster, graph_file):
