@@ -48,7 +48,7 @@ def lay_out(settings: LogSettings, shared: Options, text: Text, head: Sequence[L
     lines = [line for line in head if not line.is_blank]
     rows = [line.text for line in lines if not line.is_comment] or [line.text for line in lines]
     # numpy and SNAP put the header in a comment.
-    bare = [line._replace(text=line.text.lstrip("#% \t")) for line in lines]
+    bare = [Line.of(line.number, line.text.lstrip("#% \t")) for line in lines]
     is_named = has_header(bare, recognise)
     delimiter = "\t" if text.is_sheet else _delimiter(rows, settings, None if is_named else shared.delimiter)
     is_named |= any(recognise(split(line.text, delimiter)) for line in bare[:_TITLE_LINES] if delimiter)

@@ -40,20 +40,15 @@ class Block(NamedTuple):
 class Line(NamedTuple):
     number: int
     text: str  # a byte that is not UTF-8 shows as U+FFFD
+    is_comment: bool
+    is_marked: bool  # it begins as a comment does but with no space, so it may be a row: `#1001,ann`
+    is_blank: bool  # spreadsheets save an empty row as bare delimiters
 
-    @property
-    def is_comment(self) -> bool:
-        return self.text.lstrip(" \t").startswith(("#", "%"))
-
-    @property
-    def is_marked(self) -> bool:
-        """Whether it begins as a comment does but with no space, so that it may be a row: `#1001,ann`."""
-        return self.is_comment and self.text.lstrip(" \t")[1:2] > " "
-
-    @property
-    def is_blank(self) -> bool:
-        """Spreadsheets save an empty row as bare delimiters."""
-        return not self.text.strip(' \t,;|"\x1a')
+    @classmethod
+    def of(cls, number: int, text: str) -> "Line":
+        start = text.lstrip(" \t")
+        is_comment = start.startswith(("#", "%"))
+        return cls(number, text, is_comment, is_comment and start[1:2] > " ", not text.strip(' \t,;|"\x1a'))
 
 
 def too_long(place: str) -> InputError:
@@ -132,7 +127,7 @@ class Text:
             for number, match in enumerate(_LINE.finditer(block.data), block.first_line):
                 if len(match[1]) > MAX_LINE_BYTES:
                     raise too_long(self.place(number))
-                lines.append(Line(number, match[1].decode(errors="replace")))
+                lines.append(Line.of(number, match[1].decode(errors="replace")))
                 wanted -= not (lines[-1].is_comment or lines[-1].is_blank)
                 marked += wanted < HEAD_ROWS and lines[-1].is_marked
                 if not wanted or marked > _MOST_MARKED:
@@ -156,7 +151,7 @@ class Text:
         for block in self.blocks():
             for number, data in enumerate(block.data.splitlines(), block.first_line):
                 try:
-                    yield Line(number, data.decode())
+                    yield Line.of(number, data.decode())
                 except UnicodeDecodeError as error:
                     raise not_utf8(self.place(number), data) from error
 

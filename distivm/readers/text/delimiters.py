@@ -20,6 +20,8 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
 
 def split(text: str, delimiter: str) -> list[str]:
     """Split one line as the kernel would."""
+    if delimiter != WHITESPACE and '"' not in text:
+        return [cell.strip(" \t") for cell in text.split(delimiter)]
     cells = _cell_pattern(delimiter).findall(delimiter + text)
     return [quoted.replace('""', '"') or bare.rstrip(" \t") for quoted, bare in cells]
 

@@ -102,6 +102,26 @@ def _closing_quote(data: np.ndarray, position: int, delimiter: int) -> tuple[int
     return len(data), breaks
 
 
+@inline
+def _split_simple_row(
+    data: np.ndarray, position: int, delimiter: int, slots: np.ndarray, spans: np.ndarray, row: int
+) -> int:
+    """Return where a row ends, or -1 if it is uneven or a cell may be empty, quoted, padded or a comment."""
+    for column in range(len(slots)):
+        start, first = position, _at(data, position)
+        position = _cell_end(data, position, delimiter)
+        if (first <= _PERCENT) | (first == _BRACE) | (position == start):
+            return -1
+        is_last = column == len(slots) - 1
+        if (_at(data, position - 1) <= _SPACE) | (_ends_line(_at(data, position)) != is_last):
+            return -1
+        if slots[column] >= 0:
+            spans[slots[column], row, 0] = start
+            spans[slots[column], row, 1] = position
+        position += 1
+    return position - 1
+
+
 @bare_kernel
 def split_cells(
     data: np.ndarray,
@@ -126,7 +146,14 @@ def split_cells(
     """
     width = len(slots)
     position = line = rows = 0
+    are_simple = True  # all the rows so far. After one that is not, the shortcut would seldom pay
     while position < len(data):
+        if are_simple:
+            end = _split_simple_row(data, position, delimiter, slots, spans, rows)
+            if are_simple := 0 <= end - position <= MAX_LINE_BYTES:
+                lines[rows] = line
+                position, line, rows = _next_line(data, end), line + 1, rows + 1
+                continue
         row_start, row_line, is_marked = position, line, False
         cells = filled = 0  # filled: up to the last cell that is not empty
         while True:

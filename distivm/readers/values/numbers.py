@@ -21,6 +21,7 @@ _IN_PERCENT = re.compile(
     r"(?i)(?<![\d\s])\s*%(?!\s*(?!of\b)[a-z])|(^|[(\[])\s*%|[(\[ _](in )?(percent|pct)[)\]]?$"
 )
 _THREE_DIGITS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+_AS_SHAPE = str.maketrans("23456789", "11111111")
 
 
 def _form(mark: str, group: str) -> str:
@@ -175,13 +176,13 @@ def _hundredths(values: np.ndarray) -> np.ndarray:
 def decimal_mark(table: Table, columns: Sequence[int], named: str | None) -> str | None:
     """Return the mark that the first rows prove, or else the one named: one flag serves several files."""
     proven = set()
-    for row in table.sample:
-        for cell in (row[column] for column in columns if column < len(row)):
-            parts = _parts(cell)
-            digits = re.sub("[ '’]", "", parts["digits"]) if parts else ""
-            marks = [mark for mark, form in _FORMS.items() if re.match(form, digits)]
-            if len(marks) == 1:
-                proven.add(marks[0])
+    # Only where the marks and the zeros stand tells, so a column has few shapes that need a look.
+    for shape in {cell.translate(_AS_SHAPE) for column in columns for cell in sampled(table, column)}:
+        parts = _parts(shape)
+        digits = re.sub("[ '’]", "", parts["digits"]) if parts else ""
+        marks = [mark for mark, form in _FORMS.items() if re.match(form, digits)]
+        if len(marks) == 1:
+            proven.add(marks[0])
     return proven.pop() if len(proven) == 1 else named
 
 
