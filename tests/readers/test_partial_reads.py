@@ -1,6 +1,8 @@
 """Files of which only a part could be read: each is read whole, refused, or warned of."""
 
+import io
 import json
+import zipfile
 
 import openpyxl
 import pyarrow as pa
@@ -11,6 +13,8 @@ from odf import opendocument, table, text
 from scipy import sparse
 
 import distivm
+from distivm.graph.notices import cautions
+from distivm.readers.tables.sheet_faults import void_cells
 from tests.readers.reading import doubts, links, refusal, says
 
 
@@ -96,6 +100,16 @@ def test_a_formula_saved_as_zero(tmp_path, saved):
         sheet.write_row(1, 0, ["a", "b"])
         sheet.write_formula(1, 2, "=1/4", None, saved)
     assert says(doubts(distivm.load(path)), "C2 holds a formula") == (not saved)
+
+
+@pytest.mark.parametrize("last", [["b", "c"], ["", ""]])
+def test_an_empty_cell_of_a_binary_workbook_may_be_an_error(last):
+    file, rows = io.BytesIO(), [["Links", ""], ["source", "target"], ["a", "b"], last]
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("xl/workbook.bin", b"")
+    for book in (file, io.BytesIO(b"\xd0\xcf\x11\xe0")):  # .xlsb and .xls
+        found = cautions(void_cells("book", book, "links", set(), rows, 1))
+        assert says(found, "row 4 has an empty cell") if not last[0] else not found
 
 
 def test_a_formula_of_an_open_document(tmp_path):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.readers.reading import node_table, refusal
+from tests.readers.reading import doubts, node_table, refusal, says
 
 
 def costs(save, cells, **options):
@@ -28,6 +28,8 @@ def costs(save, cells, **options):
         (["free", "Free", "$-", "$ -", "$5", "-", "inf"], [0, 0, 0, 0, 5, float("inf"), float("inf")]),
         (["500 UGX", "UGX 2k"], [500, 2000]),
         (["₡500", " ₡ -  "], [500, 0]),
+        (["1 200:-", "50 kr"], [1200, 50]),
+        (["Rp 500rb", "Rp 1,5 jt"], [500_000, 1_500_000]),
         (["- €", "5 euros"], [0, 5]),
     ],
 )
@@ -56,3 +58,13 @@ def test_prices(save, cells, expected):
 )
 def test_refusals(save, small_blocks, cells, cause):
     assert cause in refusal(costs, save, cells)
+
+
+def test_a_currency_with_three_decimals_is_not_taken_for_thousands(save):
+    assert "ambiguous" in refusal(costs, save, ["KWD 1.500", "KWD 2"])
+    assert costs(save, ["KWD 1.500", "KWD 2"], decimal=".") == [1.5, 2]
+
+
+def test_dollars_that_may_differ_are_a_warning(load):
+    assert says(doubts(load("a,b", "node,cost / a,$5 / b,CA$5")), "$ and CA$ as one currency")
+    assert not doubts(load("a,b", "node,cost / a,$5 / b,5 USD"))

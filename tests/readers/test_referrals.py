@@ -29,6 +29,16 @@ WIDE = "id,email,referral_code,{} / 1,a@x,AA,{} / 2,b@x,BB,{} / 3,c@x,CC,{}"
         (WIDE.format("Invited by", "n/a", "a@x", "a@x"), "a@x>b@x a@x>c@x", 3),
         ("id,referral_code,used_code / 1,AA, / 2,BB,AA", "AA>BB", 2),
         ("referred_user_id,user_id / 2,1 / 3,1", "1>2 1>3", 3),
+        ("Contact ID,Referred_By__c / a, / b,a / c,a", "a>b a>c", 3),
+        ("users.id,users.referrer_id / b,a / c,a", "a>b a>c", 3),
+        ("driver_id,referring_driver_id / 2,1 / 3,2", "1>2 2>3", 3),
+        ("user_id,refferer_id / 2,1 / 3,2", "1>2 2>3", 3),
+        ("user_id,name,affiliate_id / 1,ann, / 2,bob,1", "1>2", 2),
+        ("affiliate_id,sponsor_id / 2,1 / 3,2", "1>2 2>3", 3),
+        ("Ambassador Email,Tier,Customer Email / a@x,gold,b@x", "a@x>b@x", 2),
+        ("user_id,referrer_id / 1,(not set) / 2,[NULL] / 3,undefined / 4,1", "1>4", 4),
+        ("user_id,referrer_id / a,00000000-0000-0000-0000-000000000000 / b,a", "a>b", 2),
+        ("user,friend,referrer_count / 1,2,1 / 2,1,2", "1>2 2>1", 2),
         ("user,friend / a,b / c,a", "a>b c>a", 3),
         ("user,liked_by / 2,1 / 3,1", "2>1 3>1", 3),
         ("source,target,referrer / a,b,https://x.org", "a>b", 2),
@@ -65,6 +75,12 @@ def test_a_frame_with_gaps(small_blocks, load):
         ("employee,manager / a, / b,a", None, "from 'manager' to 'employee'"),
         ("user_id,referral_id / 1,2 / 1,3", None, "from 'user_id' to 'referral_id'"),
         ("user_id,referrer / 1,google.com", None, "from 'referrer' to 'user_id'"),
+        ("id,age,users.referrer_id / 2,3,1 / 3,4,2", None, "from 'users.referrer_id' to 'id'"),
+        ("email,referrer_id / a@x, / b@x,1", None, "'1' in 'referrer_id' was read as a node"),
+        ("user_id,referrer_id / 1,-99 / 2,1", None, "'-99' in 'referrer_id' was read as a node"),
+        ("referrer_id,referred_id / 1,2 / 3,", None, "skipped 1 row(s) that name nobody in 'referred_id'"),
+        ("referrer_id,referred_id,status / 1,2,paid / 1,3,rejected", None, "'rejected'"),
+        ("user_id,movie_id,rating,timestamp / 1,2,5,17 / 2,1,4,18", None, "from 'user_id' to 'movie_id'"),
         ("source,target,invited_by / a,b,c", None, "looks like an end"),
         ("source,target,cc / a,b,b / b,c,a", None, "looks like an end"),
         ("source,target,manager_id / 1,2,2 / 2,3,1", None, "looks like an end"),
@@ -76,8 +92,32 @@ def test_doubts_are_warnings(load, content, nodes, warning):
     assert says(doubts(load(content, nodes)), warning)
 
 
+def test_a_late_word_for_nobody_is_a_warning(load):
+    content = "user_id,referrer_id / " + "".join(f"{user}, / " for user in range(1, 250)) + "250,0"
+    assert says(doubts(load(content)), "'0' in 'referrer_id'")
+
+
+def test_the_shape_of_referrals_under_unknown_names(load):
+    content = "guest,host / 2,1 / 3,1 / 4,2"
+    assert says(doubts(load(content)), "their referrers", "reverse")
+    turned = load(content, reverse=True)
+    assert (links(turned), doubts(turned)) == ("1>2 1>3 2>4", ())
+
+
+def test_gaps_under_unknown_names_are_refused_and_the_advice_works(load):
+    content = "id,pid / 1, / 2,1 / 9,"
+    assert "--source-column pid --target-column id" in refusal(load, content)
+    problem = load(content, source_column="pid", target_column="id")
+    assert (links(problem), problem.node_count) == ("1>2", 3)
+
+
 @pytest.mark.parametrize(
-    "log", ["item,node,time / x,ann,1", "Customer,Product,Order Date / ann,mug,May / bo,cup,May"]
+    "log",
+    [
+        "item,node,time / x,ann,1",
+        "Name,Email,Created at,Lineitem name / #1,a@x,May,Mug / #2,b@x,May,Mug",
+        "Customer,Product,Order Date / ann,mug,May / bo,cup,May",
+    ],
 )
 def test_a_log_is_sent_to_learn(load, log):
     assert "distivm learn" in refusal(load, log)

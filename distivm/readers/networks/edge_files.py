@@ -79,7 +79,7 @@ def _is_lgl(head: Sequence[Line]) -> bool:
         len(row) == 1 or (len(row) == 2 and is_number(row[1])) for row in rows
     ):
         return False
-    if any(re.search("[,;|]", row[0]) for row in rows):
+    if any(re.search(r"[,;|]|\d:", row[0]) for row in rows):
         return False
     fractions = any(len(row) == 2 and not row[1].isdecimal() for row in rows)
     return (

@@ -17,7 +17,7 @@ from distivm.readers.networks.probabilities import ValueEvidence, Values, value_
 from distivm.readers.networks.referrals import ReferrerColumn, is_referrer
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Rows, Table, labels, sampled
-from distivm.readers.tables.unused_columns import Advice, unused_columns
+from distivm.readers.tables.unused_columns import Advice, undone_status, unused_columns
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.text_table import ADJACENCY, TextTable
 from distivm.readers.values.numbers import are_chances, is_amount
@@ -131,12 +131,12 @@ class EdgeReader:
             _mention_float_labels(table, [referrer.person] if referrer and referrer.has_whole_ids else ends)
             self._mention_unused(table, ends, wanted, has_probabilities=bool(value and value.certain))
         if isinstance(table, TextTable):
-            table.is_footer = lambda cells: _is_totals(cells, table, ends)
+            table.is_footer, table.holds_links = lambda cells: _is_totals(cells, table, ends), True
 
         def convert(rows: Rows) -> tuple[EdgeBatch | None, Values | None, pa.Array | None]:
             rows, unreferred = referrer.split(rows) if referrer else (rows, None)
-            if unreferred is not None and not len(rows.columns[source]):
-                self.has_text_labels |= buffers.is_text(unreferred)
+            if referrer and not len(rows.columns[source]):
+                self.has_text_labels |= unreferred is not None and buffers.is_text(unreferred)
                 return None, None, unreferred
             if self.id_limit is not None:
                 _check_ids(rows, ends, self.id_limit)
@@ -189,6 +189,8 @@ class EdgeReader:
                 return Advice(remedy, is_open, UNUSED_PROBABILITIES)
             if re.search("(?i)deleted|removed|mutual|reciproc", name) and len({*cells}) == 2:
                 return Advice("Every row was read as one link, whatever it says there.", True)
+            if status := undone_status(name, cells):
+                return Advice(f"Rows that say {status} there were read as links too.", True)
             if re.fullmatch(_KINDS_OF_LINK, columns.key(name)) and 1 < len(kinds := sorted({*cells})) <= 12:
                 return Advice(
                     f"Links of all its kinds, {columns.listed(kinds)}, were merged as influence.", True

@@ -143,7 +143,7 @@ def read_edge_list(
 
 def _begins_with_header(sample: list[list[str]]) -> bool:
     """`person_1,person_2` and `u,v` are headers, unless the labels below are of the same kind."""
-    if len(sample) > 1 and is_log_header(sample[0]):
+    if sample and is_log_header(sample[0]):
         return True
     if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
         return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
@@ -199,7 +199,9 @@ def _read_counted(
     """Hold a first line `n m` back until the rest of the file shows whether it is an edge."""
     nodes, edges = int(counts[1]), int(counts[2])
     start = f"{table.text.place(line.number)}: {shown(line.text.strip())}"
-    forced, wider = reader.options.count_header, len(table.names) > 2
+    forced = reader.options.count_header
+    # Among rows of many widths, one of two cells is nothing special.
+    wider = len(table.names) > 2 and not (table.layout.is_ragged and len({*map(len, table.sample)}) > 1)
     if nodes > MAX_NODES and (forced or wider):
         raise InputError(f"{start} declares {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
     tally = _Tally()

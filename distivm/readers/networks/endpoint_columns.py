@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import Notice, notice, shown
-from distivm.readers.networks.referrals import is_referral_header, referral_ends
+from distivm.graph.notices import Caution, Notice, notice, shown
+from distivm.readers.networks.referrals import has_one_each, is_referral_header, referral_ends
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import is_row_number
@@ -20,9 +20,9 @@ _ARROWS = {
     **dict.fromkeys(("--", "<->", "↔"), f"{flag('target_column', 3)} {flag('undirected', True)}"),
 }
 _LOG_COLUMNS = (  # what, who and when
-    r"(line)?(item|product|sku|action|topic|hashtag|story|movie|cascade)(id|name)?",
-    r"(node|user|customer|person|member|adopter|buyer|voter)(id|name)?|email",
-    r".*(time|date|timestamp|(ed|d)at)|when|day",
+    r"(line)?(item|product|sku|action|topic|hashtag|story|movie|cascade|artikel)(id|name|title|sku)?",
+    r"(node|user|customer|person|member|adopter|buyer|voter|kunde)(id|name|email)?|email(address)?",
+    r".*(time|date|timestamp|datum|dat)|date.*|when|day",
 )
 _ROW_NAMES = ("id", "edgeid", "index", "unnamed0", "row", "edge")
 
@@ -81,7 +81,7 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
     free = _index_first(table, free)
     if source is None and target is None:
         found = _following(table, keys, free, options) or _by_roles(table, free, options)
-        if found := found or _referred(table, free, options) or _unnamed(table, keys, free):
+        if found := found or _referred(table, free, options) or _unnamed(table, keys, free, options.reverse):
             return found
     elif options.source_column is options.target_column is None and (
         found := _by_roles(table, [*free, source or target or 0], options)
@@ -215,7 +215,7 @@ def _refuse_log(table: Table, keys: list[str]) -> None:
         )
 
 
-def _unnamed(table: Table, keys: list[str], free: list[int]) -> tuple[int, int] | None:
+def _unnamed(table: Table, keys: list[str], free: list[int], reverse: bool) -> tuple[int, int] | None:
     for first, second in columns.PAIRS:
         if first in keys and second in keys:
             if (ends := (keys.index(first), keys.index(second))) != (0, 1):
@@ -231,6 +231,16 @@ def _unnamed(table: Table, keys: list[str], free: list[int]) -> tuple[int, int] 
         return None
     _refuse_punctuation(table, free)
     apart = len(free) > 2 and not _share_labels(table, *free[:2])
-    if any(keys) or (apart and _are_times(table, free[0]) and not _are_times(table, free[1])):
-        _mention(table, (free[0], free[1]), doubt=apart)
+    first, second = (table.names[column] for column in free[:2])
+    are_alike = columns.shared_stem(first, second) is not None
+    if any(keys) and not (apart or are_alike or reverse) and has_one_each(table, *free[:2]):
+        table.notices.append(
+            Caution(
+                f"{table.name}: links run from {shown(first)} to {shown(second)}. But no label repeats in "
+                f"the first, as in a list of people and their referrers. If it is one, pass "
+                f"{flag('reverse', True)}."
+            )
+        )
+    elif any(keys) or (apart and _are_times(table, free[0]) and not _are_times(table, free[1])):
+        _mention(table, (free[0], free[1]), doubt=apart or is_log_header(keys))
     return free[0], free[1]

@@ -9,9 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from distivm.errors import InputError, flag
 from distivm.graph.notices import Caution, shown
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Rows, Table, labels, plain, sampled
+from distivm.readers.tables.table import Rows, Table, cell_text, labels, plain, sampled
+from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
 # All as `columns.key` spells them.
@@ -32,6 +34,15 @@ _REFERRER = (
 _REFERRED = "referred|referee|referral|invitee|invited|recruit|child|mentee|new"
 _IDENTIFIER = "uuid|uid|id|key|no|number|emailaddress|email|mail|username|name|handle|login|phone|code"
 _REFERRER_NAME = re.compile(f"(?:{_REFERRER})s?(?:{_PERSON})?(?:referral|invite)?(?P<by>{_IDENTIFIER})?")
+# Longer names that hold such a word, as `users.referrer_id` and `Referred_By__c` do, unless they describe it.
+_LONGER_NAME = re.compile(
+    r"\D*(ref+er+([eao]r|ing)|inviter|infector|(ref+er+ed|invited|recruited|recommended)by|who(told|sent))\D*"
+    f"|(affiliate|ambassador|promoter|(referral)?source(?:{_PERSON}))(?:{_IDENTIFIER})|推荐人|邀请人|紹介者"
+)
+_DESCRIPTION = re.compile(
+    r"\b(is|has|at|on|date|time|count|total|bonus|reward|fee|rate|score|url|domain|host|site|page|path|type"
+    r"|status|channel|medium|country)s?\b"
+)
 # These may name who brought a person in, or the other way round, so the cells must bear them out.
 _VAGUE_NAME = re.compile(
     f"(?:ref|referral|manager|supervisor|boss|reportsto|existing|[a-z]{{3,}}(?:by|from))(?:{_PERSON})?(?:{_IDENTIFIER})?"
@@ -42,21 +53,32 @@ _REACTION = re.compile(
 _PERSON_NAME = re.compile(
     f"(?P<who>(?:{_REFERRED})?(?:{_PERSON})?)(?:full|invite|ref)?(?P<by>{_IDENTIFIER})?"
 )
-_NOBODY = r"^(?i:#?n/?a|<na>|nan|null|none|nil|nobody|no one|unknown|\\N|-1|[-–—?.]+)$"
+_NOBODY = rf"^(?i:{NO_VALUE}|nobody|no one|\(direct\)|-1|0{{8}}-[0-]+)$"
 _SITE = r"https?:|[\w.-]+\.(com|org|net|co|io)\b"
 _PERHAPS_NOBODY = ("0", "direct", "organic", "self", "other", "no", "false", "website", "google")
+_LOOKED_AT = 200  # links of each batch
 
 
 def is_referrer(name: str) -> bool:
     return bool(_REFERRER_NAME.fullmatch(columns.key(name)))
 
 
+def _has_referrer_word(name: str) -> bool:
+    is_named = _LONGER_NAME.fullmatch(columns.key(name))
+    return bool(is_named) and not _DESCRIPTION.search(" ".join(columns.words(name)))
+
+
 def _is_person(name: str) -> bool:
     return bool((key := columns.key(name)) and _PERSON_NAME.fullmatch(key))
 
 
+def _is_id(name: str) -> bool:
+    return columns.words(name)[-1:] == ["id"]
+
+
 def may_be_referrer(name: str) -> bool:
-    return bool(_VAGUE_NAME.fullmatch(key := columns.key(name)) and not _REACTION.fullmatch(key))
+    is_vague = _VAGUE_NAME.fullmatch(key := columns.key(name)) and not _REACTION.fullmatch(key)
+    return bool(is_vague) or _has_referrer_word(name)
 
 
 def names_people(cells: Sequence[str]) -> bool:
@@ -65,30 +87,55 @@ def names_people(cells: Sequence[str]) -> bool:
 
 
 def is_referral_header(cells: Sequence[str]) -> bool:
-    return any(map(is_referrer, cells)) and any(_is_person(cell) and not is_referrer(cell) for cell in cells)
+    others = [cell for cell in cells if not (is_referrer(cell) or _has_referrer_word(cell))]
+    return len(others) < len(cells) and any(_is_person(cell) or _is_id(cell) for cell in others)
 
 
 def _cells(table: Table, column: int) -> set[str]:
     return {cell.removesuffix(".0") for cell in sampled(table, column)}
 
 
+def _lists_each_once(table: Table, column: int) -> bool:
+    return len(_cells(table, column)) == len(table.sample)
+
+
+def has_one_each(table: Table, person: int, other: int) -> bool:
+    """Whether two columns have the shape of referrals: each person stands once, and some share the other."""
+    is_reaction = _REACTION.fullmatch(columns.key(table.names[other]))
+    return _lists_each_once(table, person) and not _lists_each_once(table, other) and not is_reaction
+
+
+def _borne_out(table: Table, free: Sequence[int], column: int) -> bool:
+    """Whether a column stands where an end would, or holds the labels of a column that lists people."""
+    return column in free[:2] or any(
+        _lists_each_once(table, other) and _share_labels(table, (column, other))
+        for other in free
+        if other != column
+    )
+
+
 def referral_ends(table: Table, free: Sequence[int]) -> tuple[int, int, bool] | None:
     """Return the column of referrers, the one that names people as it does, and whether that is certain."""
     referrers = [column for column in free if is_referrer(table.names[column])]
+    referrers = referrers or [
+        column
+        for column in free
+        if _has_referrer_word(table.names[column]) and _borne_out(table, free, column)
+    ]
     others = [column for column in free if column not in referrers]
 
     def fit(referrer: int, other: int) -> tuple[bool, ...]:
         """The evidence for a pair, the strongest first."""
-        ours = _REFERRER_NAME.fullmatch(columns.key(table.names[referrer]))
+        ours = re.search(f"({_IDENTIFIER})$", columns.key(table.names[referrer]))
         theirs = _PERSON_NAME.fullmatch(columns.key(table.names[other]) or "?")
         shares_labels = bool(_cells(table, referrer) & _cells(table, other))
-        is_same_kind = bool(ours and theirs and ours["by"] and ours["by"] == theirs["by"])
+        is_same_kind = bool(ours and theirs and ours[0] == theirs["by"])
         is_text = not any(map(str.isdecimal, _cells(table, other)))  # numbers meet by chance
         return (
-            shares_labels and (bool(theirs) or is_text),
+            shares_labels and (bool(theirs) or is_text or _is_id(table.names[other])),
             is_same_kind,
             bool(theirs) and is_text != any(map(str.isdecimal, _cells(table, referrer))),
-            bool(theirs and theirs["who"]),
+            bool(theirs and theirs["who"] not in ("", "referral")),  # `referral_id` may number the rows
             shares_labels,
         )
 
@@ -100,7 +147,8 @@ def referral_ends(table: Table, free: Sequence[int]) -> tuple[int, int, bool] | 
         return None  # the links are between two other columns, and `referrer` may be a website
     rivals = [each for each, one, _ in pairs[1:] if -one == referrer and each[:2] == evidence[:2]]
     are_sites = not evidence[0] and any(re.match(_SITE, cell) for cell in sampled(table, referrer))
-    return referrer, person, not (rivals or are_sites)
+    may_be_links = not is_referrer(table.names[referrer]) and referrer not in free[:2]
+    return referrer, person, not (rivals or are_sites or (may_be_links and _share_labels(table, free[:2])))
 
 
 def _by_vague_names(table: Table, first: int, second: int) -> tuple[int, int, bool] | None:
@@ -108,11 +156,31 @@ def _by_vague_names(table: Table, first: int, second: int) -> tuple[int, int, bo
     ours, theirs = (columns.key(table.names[column]) for column in (first, second))
     if re.match("referred|referee|invitee|invited", ours) and _is_person(ours) and _is_person(theirs):
         return second, first, True
-    if not may_be_referrer(theirs):
-        return None
-    people = sampled(table, first)
-    has_one_each = len(_cells(table, second)) < len({*people}) == len(people)
-    return (second, first, False) if has_one_each else (first, second, False)
+    if may_be_referrer(table.names[second]):
+        people = sampled(table, first)
+        are_shared = len(_cells(table, second)) < len({*people}) == len(people)
+        return (second, first, False) if are_shared else (first, second, False)
+    if _has_unreferred(table, second, first):
+        person, referrer = table.names[first], table.names[second]
+        raise InputError(
+            f"{table.name}: some rows have no {shown(referrer)}. If it says who brought each person in, pass "
+            f"{flag('source_column', referrer)} {flag('target_column', person)}. If not, delete those rows."
+        )
+    return None
+
+
+def _has_unreferred(table: Table, referrer: int, person: int) -> bool:
+    """Whatever its name, a column that names one of the listed people or nobody holds their referrers."""
+    return (
+        columns.key(table.names[referrer]) not in ("", *columns.SOURCE, *columns.TARGET)
+        and len(sampled(table, referrer)) < len(table.sample)
+        and _lists_each_once(table, person)
+        and _share_labels(table, (referrer, person))
+    )
+
+
+def _kind(label: str) -> str:
+    return "number" if label.isdecimal() else "address" if "@" in label[1:] else "name"
 
 
 def _share_labels(table: Table, pair: Sequence[int]) -> bool:
@@ -126,16 +194,15 @@ class ReferrerColumn:
         self.table, self.referrer, self.person = table, referrer, person
         people = sampled(table, person)
         self.has_whole_ids = all(map(str.isdecimal, people))
-        self.doubtful = [
-            cell
-            for cell in sampled(table, referrer)
-            if cell.lower() in _PERHAPS_NOBODY and cell not in people
-        ]
+        self._people = _cells(table, person)
+        self._doubtful: set[str] = set()  # referrers that may be no people, as the batches meet them
+        self._unnamed: list[int] = []  # for each batch, its rows that name a referrer but nobody referred
 
     @classmethod
     def of(cls, table: Table, ends: tuple[int, int]) -> "ReferrerColumn | None":
         found = [pair for pair in (ends, ends[::-1]) if is_referrer(table.names[pair[0]])]
         found += [pair for pair in (ends, ends[::-1]) if may_be_referrer(table.names[pair[0]])]
+        found += [ends] if _has_unreferred(table, *ends) else []
         return cls(table, *found[0]) if found else None
 
     def split(self, rows: Rows) -> tuple[Rows, pa.Array | None]:
@@ -152,9 +219,24 @@ class ReferrerColumn:
             numbers = buffers.to_numbers(cells)
             nobody = nobody | (numbers == -1) | (numbers != numbers)
         rows = Rows(rows.columns | {self.referrer: cells}, rows.place)
-        if not nobody.any():
-            return rows, None
-        return _kept(rows, ~nobody), labels(_kept(rows, nobody), self.person, "person")
+        unnamed = buffers.is_blank(plain(rows.columns[self.person]))
+        self._unnamed.append(int(unnamed.sum()))
+        links = _kept(rows, ~(nobody | unnamed)) if nobody.any() or unnamed.any() else rows
+        self._look_at(links)
+        if not (unreferred := nobody & ~unnamed).any():
+            return links, None
+        return links, labels(_kept(rows, unreferred), self.person, "person")
+
+    def _look_at(self, links: Rows) -> None:
+        """Note the first referrers that are written unlike the people, or as a word for nobody."""
+        referrers, people = (
+            {cell_text(cell).removesuffix(".0") for cell in links.columns[at][:_LOOKED_AT].to_pylist()}
+            for at in (self.referrer, self.person)
+        )
+        kinds = {*map(_kind, people := people | self._people)}
+        self._doubtful |= {
+            cell for cell in referrers - people if cell.lower() in _PERHAPS_NOBODY or _kind(cell) not in kinds
+        }
 
     def notices(self, unreferred: int) -> list[str]:
         name, found = self.table.name, list[str]()
@@ -163,9 +245,16 @@ class ReferrerColumn:
             found.append(
                 f"{name}: {unreferred:,} row(s) name nobody in {column}, and give a node but no link."
             )
-        if self.doubtful:
-            text = f"{name}: {shown(self.doubtful[0])} in {column} was read as a node."
-            found.append(Caution(f"{text} If it stands for nobody, leave those cells empty."))
+        people = shown(self.table.names[self.person])
+        if unnamed := sum(self._unnamed):
+            found.append(Caution(f"{name}: skipped {unnamed:,} row(s) that name nobody in {people}."))
+        if self._doubtful:
+            found.append(
+                Caution(
+                    f"{name}: {shown(min(self._doubtful))} in {column} was read as a node. If it stands for "
+                    f"nobody, leave those cells empty. If it is a person, name them as {people} does."
+                )
+            )
         return found
 
 

@@ -4,7 +4,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
-from typing import IO
+from typing import IO, Any
 from xml.etree import ElementTree
 
 from distivm.errors import InputError
@@ -48,11 +48,29 @@ def check_extent(name: str, file: IO[bytes]) -> set[str]:
     return with_formulas
 
 
-def void_cells(name: str, file: IO[bytes], sheet: str, with_formulas: set[str]) -> list[str]:
-    """Warn of errors, and of formulas that a program wrote and no spreadsheet has worked out."""
-    if not zipfile.is_zipfile(file):
+def _gaps(name: str, sheet: str, rows: list[list[Any]], first_row: int) -> list[str]:
+    """In .xls and .xlsb, which are no XML, such a cell cannot be told from an empty one below the header."""
+    counts = [len(row) - row.count("") for row in rows]
+    header = counts.index(most := max(counts))
+    if (gap := next((at for at in range(header, len(rows)) if counts[at] < most), None)) is None:
         return []
+    text = (
+        f"{name}, sheet {sheet!r}: row {first_row + gap} has an empty cell. In this format, an error or "
+        "a formula with no saved value reads as one too. To have those named, save the workbook as .xlsx."
+    )
+    return [Caution(text, VOID_CELLS)]
+
+
+def void_cells(
+    name: str, file: IO[bytes], sheet: str, with_formulas: set[str], rows: list[list[Any]], first_row: int
+) -> list[str]:
+    """Warn of errors, and of formulas that a program wrote and no spreadsheet has worked out."""
+    file.seek(0)
+    if file.read(2) != b"PK":  # an .xls may hold a zip archive, such as its theme, but begins otherwise
+        return _gaps(name, sheet, rows, first_row)
     with zipfile.ZipFile(file) as archive:
+        if "xl/workbook.bin" in archive.namelist():
+            return _gaps(name, sheet, rows, first_row)
         if "content.xml" in archive.namelist():
             found = list(islice(_in_open_document(archive.read("content.xml"), sheet), _NAMED + 1))
         else:

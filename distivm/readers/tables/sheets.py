@@ -129,8 +129,9 @@ def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -
         hidden = {each.name for each in listed if each.visible != SheetVisibleEnum.Visible}
         chosen = _choose(source.name, heads, hidden, options, fits, source.notices)
         sheet = sheet if sheet.name == chosen else book.get_sheet_by_name(chosen)
-        content = "\n" * (sheet.start or (0,))[0] + "\n".join(map(_line, sheet.to_python()))
-        source.notices += void_cells(source.name, file, chosen, with_formulas)
+        rows, above = sheet.to_python(), (sheet.start or (0,))[0]
+        content = "\n" * above + "\n".join(map(_line, rows))
+        source.notices += void_cells(source.name, file, chosen, with_formulas, rows, above + 1)
     held = Source(Held(f"{source.name}, sheet {chosen!r}", content.encode("utf-8-sig", "replace")))
     held.notices += source.notices
     return Text(held, None, is_sheet=True)

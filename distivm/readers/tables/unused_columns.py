@@ -8,6 +8,10 @@ from distivm.graph.notices import UNUSED_COLUMN, notice, shown
 from distivm.readers.tables.table import Table, sampled
 
 _NAMED_APART = 8  # further columns that are not likely meant share one notice
+_STATUS = re.compile(r"(?i).*(status|state|type|event|event.?name|action|behaviou?r|outcome|result)")
+_UNDONE = re.compile(
+    r"(?i)(wc-)?(refund|cancel|reject|declin|fail|void|pending|expir|fraud|return|bounc|abandon|(page.?)?view)\w*"
+)
 
 
 class Advice(NamedTuple):
@@ -25,6 +29,12 @@ def is_row_number(table: Table, column: int) -> bool:
         re.fullmatch(r"__index_level_\d+__|Unnamed: 0", name)
         or (not column and not name and any(table.names))
     )
+
+
+def undone_status(name: str, cells: list[str]) -> str | None:
+    """Return a status such as 'refunded', which says that some rows, but not all, came to nothing."""
+    undone = [cell for cell in cells if _UNDONE.fullmatch(cell)] if _STATUS.fullmatch(name) else []
+    return shown(undone[0]) if 0 < len(undone) < len(cells) else None
 
 
 def flag_value(table: Table, column: int) -> str:

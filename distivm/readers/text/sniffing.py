@@ -14,6 +14,7 @@ from distivm.readers.text.dialect import WHITESPACE, Options
 Recognizer = Callable[[Sequence[str]], bool]  # whether these cells are a header
 
 _MOST_TITLE_LINES = 30
+RULE = re.compile(r"(?=.*(--|==))[-+=|:,; \t]+")  # as database clients draw under a header
 _UNIT = re.compile(
     r"(?i)[(\[](?![$€£ ]*[\d.,]+\)).*[)\]]|(in )?[km]?"
     r"([$€£¥₹%]|us\$|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|euros?|dollars?"
@@ -32,6 +33,7 @@ class Layout:
     header_line: str = ""  # which files that were joined end to end repeat
     has_marked_rows: bool = False  # a line such as `#1001,ann` is a row, if it has the table's width
     doubts_marked_lines: bool = False  # such lines could be rows or comments
+    doubts_comments: bool = False  # a line such as `# 1001,ann` is a comment, though it has that width
     is_ragged: bool = False  # the user has named the columns, so a row may have any number of others
 
 
@@ -76,7 +78,9 @@ def _is_text_above_numbers(first: list[str], rows: list[list[str]]) -> bool:
     if not rows or any(map(is_number, first)) or {*first[:2]} & {cell for row in rows for cell in row}:
         return False
     numeric = [all(len(row) > at and is_number(row[at]) for row in rows) for at in range(len(first))]
-    return all(numeric[:2]) or any(numeric[2:])
+    seconds = [row[1] for row in rows if row[1:] and row[1]]  # one who came unreferred has none
+    are_ids = numeric[0] and (len(first) == 1 or (bool(seconds) and all(map(is_number, seconds))))
+    return are_ids or any(numeric[2:])
 
 
 def _are_units(cells: list[str], rows: list[list[str]]) -> bool:
@@ -165,9 +169,9 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
     is_ragged = options.source_column is not None and options.target_column is not None
     layout = replace(layout, is_ragged=is_ragged or (is_log and options.header is False))
 
-    below = _as_wide(
-        [line for line in possible if line.number >= layout.first_line], layout.delimiter, len(layout.names)
-    )
+    shape = layout.delimiter, len(layout.names)
+    below = _as_wide([line for line in possible if line.number >= layout.first_line], *shape)
+    comments = [line for line in head if line.is_comment and line.number >= layout.first_line]
     marked = [line for line in below if line.is_comment]
     has_names = bool(layout.header_line) and layout.delimiter != WHITESPACE
     if not (is_log or (has_names and not _are_commented_out(marked, layout))):
@@ -178,6 +182,7 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
         sample=list(islice(rows, HEAD_ROWS)) if marked else layout.sample,
         has_marked_rows=True,
         doubts_marked_lines=not is_log and len(marked) < len(below),
+        doubts_comments=is_log and any(not line.is_marked for line in _as_wide(comments, *shape)),
     )
 
 
@@ -235,6 +240,8 @@ def _layout(
                 )
             )
     if names:
+        if rows[1:] and RULE.fullmatch(lines[1].text):
+            lines, rows = lines[1:], rows[1:]
         width = max(len(first), min(len(names), len(trimmed(rows[1]))) if rows[1:] else 0)
         is_whole_row = len(rows) > 2 and lines[1].text.count('"') % 2 == 0  # or a quoted cell runs on
         if is_whole_row and _are_units(rows[1], rows[2:]):

@@ -18,7 +18,7 @@ from distivm.readers.text import splitting
 from distivm.readers.text.decoding import Block, Text, not_utf8, shown, too_long
 from distivm.readers.text.delimiters import split
 from distivm.readers.text.dialect import WHITESPACE
-from distivm.readers.text.sniffing import Layout
+from distivm.readers.text.sniffing import RULE, Layout
 from distivm.runtime import buffers
 from distivm.runtime.machine import usable_cores
 from distivm.runtime.threads import ThreadPool
@@ -29,6 +29,7 @@ ADJACENCY = (
     f" If each line is a node and its neighbours, an adjacency list, pass {flag('format', 'adjlist')}."
 )
 _RAGGED = f" If only unused columns vary, pass {flag('source_column')} and {flag('target_column')}."
+_ROW_COUNT = re.compile(r"\(\d+ rows?( affected)?\)|\d+ rows? selected\.")  # how database clients end a table
 _DICTIONARY = 2  # the cell that holds a networkx edge's attributes
 
 
@@ -46,7 +47,8 @@ class TextTable:
         self.delimiter: str | None = layout.delimiter
         self.names, self.sample = layout.names, layout.sample
         self.index: list[int] = []
-        self.is_footer: Callable[[list[str]], bool] | None = None  # asked of the last row
+        self.is_footer: Callable[[list[str]], bool] = lambda cells: False  # asked of the last row
+        self.holds_links = False
         self.threads = min(workers or usable_cores(), _MOST_THREADS)
         cells = split(layout.header_line, layout.delimiter)
         bare, quoted = (
@@ -70,8 +72,7 @@ class TextTable:
             raise
 
     def _scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
-        blocks = self.text.blocks(self.layout.first_line)
-        blocks = self._without_footer(blocks, self.is_footer) if self.is_footer else blocks
+        blocks = self._without_footer(self.text.blocks(self.layout.first_line))
         waiting: deque[tuple[Block, Future[_Parsed[Converted]] | None]] = deque()
         unfinished, counts, first_uneven = None, Counter[int](), 0
         with ThreadPool(self.threads) as pool:
@@ -106,9 +107,8 @@ class TextTable:
                 f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
                 "A first label that begins with # or % needs quotes."
             )
-            yield notice(
-                text, SKIPPED_OR_GUESSED, caution=layout.doubts_marked_lines and not layout.has_marked_rows
-            )
+            may_be_rows = layout.doubts_marked_lines and not layout.has_marked_rows
+            yield notice(text, SKIPPED_OR_GUESSED, caution=may_be_rows or layout.doubts_comments)
         if (marked := counts[splitting.MARKED_ROWS]) and layout.doubts_marked_lines:
             yield Caution(
                 f"{self.name}: read {counted(marked, 'line')} with a leading # or % as data, since the width "
@@ -123,9 +123,7 @@ class TextTable:
             )
             yield notice(text, SKIPPED_OR_GUESSED, caution=any(layout.names))
 
-    def _without_footer(
-        self, blocks: Iterator[Block], is_footer: Callable[[list[str]], bool]
-    ) -> Iterator[Block]:
+    def _without_footer(self, blocks: Iterator[Block]) -> Iterator[Block]:
         if (last := next(blocks, None)) is None:
             return
         for block in blocks:
@@ -134,7 +132,8 @@ class TextTable:
         rows = last.data.rstrip(b" \t\r\n,;")
         start = max(rows.rfind(b"\n"), rows.rfind(b"\r")) + 1
         line = rows[start:].decode(errors="replace")
-        if is_footer(split(line, self.layout.delimiter)):
+        is_drawn = RULE.fullmatch(line) and line.startswith("+-")
+        if is_drawn or _ROW_COUNT.fullmatch(line) or self.is_footer(split(line, self.layout.delimiter)):
             place = self.text.place(last.first_line + len(rows[:start].splitlines()))
             self.notices.append(
                 Notice(f"{place}: skipped {shown(line)} as a row of totals.", SKIPPED_OR_GUESSED)
@@ -210,8 +209,8 @@ class TextTable:
             f"{len(slots)} columns, divided by {_DELIMITER_WORDS.get(layout.delimiter, layout.delimiter)}. "
             "Mend or delete the line, quote a cell that holds the delimiter, or name the right "
             f"{flag('delimiter')}."
-            + (_RAGGED if self.is_footer and found > 1 and not layout.is_ragged else "")
-            + (ADJACENCY if self.is_footer and not any(layout.names) else "")
+            + (_RAGGED if self.holds_links and found > 1 and not layout.is_ragged else "")
+            + (ADJACENCY if self.holds_links and not any(layout.names) else "")
         )
 
     def _placer(self, block: Block, lines: np.ndarray | range) -> Callable[[int], str]:

@@ -159,6 +159,10 @@ class NumberColumn:
                 self.currencies.append(unit)
                 if other := next((each for each in self.currencies if not each.codes & unit.codes), None):
                     raise self.refusal(rows, row, f"is not in {other.sign}, as others are")
+                signs = {each.sign for each in self.currencies if "USD" not in each.codes}
+                if signs and any(each.sign == "$" for each in self.currencies):
+                    text = f"{rows.place(row)}: took $ and {min(signs)} as one currency. If not, convert one."
+                    self.assumed.setdefault("dollars", Caution(text))
             if unit.power:
                 cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
                 self.assumed.setdefault(f"e{unit.power}", f"{cell} was read in units of {10**unit.power:,}.")

@@ -1,7 +1,7 @@
 """What may stand around the digits of a price: a currency, and a multiple such as the k of `$1.2k`.
 
-The price-parser package takes one cell at a time, guesses each one's decimal mark, and drops such multiples.
-Here only the few distinct surroundings of a column are read in Python.
+The price-parser package drops such multiples in silence, reading `475.8m` as 475.8, and guesses the decimal
+mark cell by cell. Here only the few distinct surroundings of a column are read in Python.
 """
 
 import re
@@ -36,11 +36,12 @@ KZT ? ₸; ZAR ? R; GHS , ₵ GH₵; EGP , E£
 AED , Dhs; SAR ?; QAR ?; MAD ?
 RSD ?; XOF ? CFA FCFA; XAF ? CFA FCFA
 """
+_FINE = ("KWD", "BHD", "OMR", "JOD", "TND", "LYD", "BTC", "ETH")  # their prices often have three decimals
 _POWERS = {
-    **dict.fromkeys(("k", "thousand", "tsd", "千"), 3),
+    **dict.fromkeys(("k", "thousand", "tsd", "rb", "тыс", "千"), 3),
     **dict.fromkeys(("万", "萬", "만"), 4),
     **dict.fromkeys(("lakh", "lakhs"), 5),
-    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "million", "millions"), 6),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "jt", "млн", "million", "millions"), 6),
     **dict.fromkeys(("cr", "crore", "crores"), 7),
     **dict.fromkeys(("億", "亿", "억"), 8),
     **dict.fromkeys(("b", "bn", "mrd", "billion"), 9),
@@ -79,7 +80,7 @@ def is_sure_sign(sign: str) -> bool:
 @lru_cache(maxsize=1024)
 def unit_of(before: str, after: str) -> Unit | None:
     """Return what the text around a number means, or None if it is anything else."""
-    after = after.strip().removeprefix("/-").strip()
+    after = after.strip().removeprefix("/-").removeprefix(":-").strip()
     if after == "%" and not before.strip():
         return Unit(is_percent=True)
     readings = [(0, after)]
@@ -94,7 +95,7 @@ def unit_of(before: str, after: str) -> Unit | None:
         if not signs:
             return Unit(power=power)
         if len(signs) == 1 and signs[0] not in _CODES and _looks_like_a_currency(written[0]):
-            return Unit(written[0], frozenset(written), "?", power)
+            return Unit(written[0], frozenset(written), "" if written[0] in _FINE else "?", power)
         if codes := frozenset.intersection(*(frozenset(_CODES.get(sign, ())) for sign in signs)):
             most_exact = min(signs, key=lambda sign: len(_CODES[sign]))
             return Unit(" ".join(written), codes, _SEPARATORS[most_exact], power)
