@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from datetime import timedelta
@@ -158,6 +159,13 @@ def _history(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
     places, split = known.places(named.integers, named.texts), len(named.integers)
     which, respelled = known.respelled(named.texts, places[split:] < 0)
     places[split + which] = respelled
+    first = named.texts.string(0) if named.texts.size else ""
+    if re.fullmatch(r"\d+\.0", first) and (places[split:] < 0).all():
+        # pandas writes 7.0 in a column of ids that has gaps.
+        places[split:] = known.find(
+            [named.texts.string(at).removesuffix(".0") for at in range(named.texts.size)]
+        )
+        notices.append(f"{log.name}: took nodes such as {first!r} as the graph's whole numbers.")
     items, nodes, times = log.items, places.astype(np.int32)[log.nodes], log.times
     if not (inside := nodes >= 0).all():
         unknown = np.unique(log.nodes[~inside])

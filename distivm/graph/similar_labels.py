@@ -23,21 +23,24 @@ _IN_PYTHON = 5000  # labels folded or compared as Python strings: some milliseco
 _HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
 _NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
 _LIST_SAMPLE = 500
-_FOR_EMPTY = (
-    "NULL",
-    "null",
-    "NA",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "#REF!",
-    "<NA>",
-    "nan",
-    "NaN",
-    "None",
-    "\\N",
-    "-",
-    "---",
+FOR_EMPTY = (
+    *(
+        "NULL",
+        "null",
+        "NA",
+        "N/A",
+        "n/a",
+        "#N/A",
+        "#REF!",
+        "#VALUE!",
+        "<NA>",
+        "nan",
+        "NaN",
+        "None",
+        "\\N",
+        "-",
+    ),
+    *("---", "undefined", "(null)", "[NULL]", "(none)", "(blank)", "(not set)"),
 )
 _SPACE, _QUOTE, _APOSTROPHE, _AT, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_E = b" \"'@AZae"
 _HEADERS = (("node", "cost"), ("node", "benefit"), ("source", "target"), ("Source", "Target"))
@@ -140,8 +143,8 @@ def list_items(cell: str, marks: str) -> list[str]:
 
 def _no_nodes(name: str, labels: LabelSet) -> Iterator[Caution]:
     """Warn of labels such as `NULL`, which would be a hub, and of the header of a second table."""
-    if (found := labels.find(list(_FOR_EMPTY)) >= 0).any():
-        mark = shown(_FOR_EMPTY[int(found.argmax())])
+    if (found := labels.find(list(FOR_EMPTY)) >= 0).any():
+        mark = shown(FOR_EMPTY[int(found.argmax())])
         yield Caution(f"{name}: {mark} was read as a node. If it marks an empty cell, delete those rows.")
     for first, second in _HEADERS:
         if (labels.find([first, second]) >= 0).all():

@@ -82,6 +82,8 @@ def workbook(rows):
         ("dd,mm,yyyy,hh", "5,1,2024,18", "6,1,2024,9"),
         ("d,m,y,time", "5,1,2024,18:00", "6,1,2024,9:00"),
         ("year,month,date,time", "2024,1,5,18:00", "2024,1,6,9:00"),
+        ("date,time,Time Zone", "2024-01-05,13:00,Eastern Time (US & Canada)", "2024-01-06,9:00,UTC"),
+        ("年,月,日,時刻", "2024,1,5,18:00", "2024,1,6,9:00"),
         ("year,day_of_year,hour", "2024,5,18", "2024,6,9"),
     ],
 )
@@ -106,6 +108,16 @@ def test_the_parts_of_a_time_are_joined(read, header, first, second):
         ("time", ("310120241837", "010220240900"), ("2024-01-31 18:37", "2024-02-01 09:00")),
         ("time", ("20240131183705", "20240201090000"), ("2024-01-31 18:37:05", "2024-02-01 09:00")),
         ("time", ("31012024 18:37", "01022024 09:00"), ("2024-01-31 18:37", "2024-02-01 09:00")),
+        ("time", ("2023123118", "2024010209"), ("2023-12-31 18:00", "2024-01-02 09:00")),
+        ("time", ("3112202318", "0201202409"), ("2023-12-31 18:00", "2024-01-02 09:00")),
+        ("time", ("mar 2 ene 2024", "Samstag 13. Januar 2024"), ("2024-01-02", "2024-01-13")),
+        (
+            "time",
+            ("2024/1/2 下午1:30", "2024. 1. 3. 오전 12:15"),
+            ("2024-01-02 13:30", "2024-01-03 00:15"),
+        ),
+        ("time", ("2024年1月2日 18時05分", "2024-01-03_09-30-00"), ("2024-01-02 18:05", "2024-01-03 09:30")),
+        ("time", ("13-JAN-23", "13-JAN-24"), ("2023-01-13", "2024-01-13")),
         ("time", ("12.2023", "01.2024", "10.2020"), ("2023-12-01", "2024-01-01", "2020-10-01")),
         ("time", ("122023", "012024"), ("2023-12-01", "2024-01-01")),
         ("time", ("12/2023", "1/2024"), ("2023-12-01", "2024-01-01")),
@@ -144,6 +156,8 @@ def test_days_that_are_counted_take_a_clock(read):
         ("a,b", ("2024-01-05,1800", "2024-01-06,900"), ("a", 4)),
         ("a,b,c,d", ("2024,1,5,18", "2024,1,6,9"), "3,4,5,6"),
         ("ship_date,order_date,time", ("2025-01-01,2024-01-05,18:00", "2024-12-01,2024-01-06,9:00"), "4,5"),
+        ("date,year,time", ("5 Jan,2024,18:00", "6 Jan,2024,9:00"), "date,year,time"),
+        ("ym,day,time", ("2024-01,5,18:00", "2024-01,6,9:00"), "ym,day,time"),
         ("at,tz", ("2024-01-05 13:00,EST", "2024-01-06 10:00,CET"), "at,tz"),
         ('"when, roughly"', (ANN, BOB), "when, roughly"),
     ],
@@ -176,6 +190,17 @@ def test_the_time_column_takes_several(read, header, cells, chosen):
         (timed("date,time", "2024-01-05,1:00", "0,0", "2024-01-06,1:00"), {}, "1 row with no time"),
         (timed("time", "2024.11", "2025.9"), {}, "a year and a month"),
         (timed("time", "50000000", "1700000100"), {}, "two clusters"),
+        (timed("step,utc", "1,1700000000", "2,1700000100"), {}, "without 'utc'"),
+        (timed("ERDAT,ERZET", "20240105,180500", "20240106,093000"), {"time_column": 3}, "without 'ERZET'"),
+        (timed("date,time,tz", "2024-01-05,1:00,Kyiv", "2024-01-06,1:00,Kyiv"), {}, "without 'tz'"),
+        (timed("time", "0201", "3112"), {}, "'0201' as plain numbers"),
+        (timed("time", "1.2024", "52.2023"), {}, "'1.2024' as plain numbers"),
+        (timed("time", "1.70405E+12", "1.70419E+12"), {}, "has rounded them"),
+        (timed("time", "-999", "5"), {}, "the time -999"),
+        (timed("time", "0", "1500000"), {}, "the time 0"),
+        (timed("time,status", "1,paid", "2,refunded"), {}, "'status' is 'refunded'"),
+        ("item,node,time / x,ann,1 / # 2,cy,2 / x,bob,3", {}, "skipped 1 comment"),
+        ("item,node,time / (not set),ann,1 / mug,bob,2", {}, "'(not set)' was read as an item"),
         (timed("month,day", "1,31", "2,1"), {}, "no year"),
         (timed("time", "09:00", "18:00"), {}, "have no date"),
         (timed("time", "1700000000123", "1700000100"), {}, "mixes Unix times"),
@@ -225,6 +250,8 @@ def test_ordinary_numbers_stay_as_they_are(read, cells):
         *((none, ANN) for none in ("1969-12-31 19:00:00", "1899-12-30", "1900-01-01", "9999-12-31 23:59:59")),
         *((none, "2024-01-05 13:00 -0500") for none in ("1970-01-01", "0001-01-01T00:00:00Z", "0")),
         *((none, "Jan 5 2024 6pm") for none in ("01/01/1970", "00/00/0000", "1/0/1900 0:00")),
+        *((none, ANN) for none in ("#VALUE!", "Invalid Date", "-infinity", "(not set)")),
+        ("2147483647", "1704477600"),
         ("0", "202401051800"),
     ],
 )
@@ -241,12 +268,46 @@ def test_a_placeholder_is_no_time(read, none, real):
         (("23.12.24", "24.01.24"), "ymd", ("2023-12-24", "2024-01-24")),
         (("01022024", "02012024"), "mdy", ("2024-01-02", "2024-02-01")),
         (("310124", "010224"), "dmy", ("2024-01-31", "2024-02-01")),
+        (("311223180500", "020124093000"), "dmy", ("2023-12-31 18:05", "2024-01-02 09:30")),
     ],
 )
 def test_an_open_order_is_refused_and_the_advice_works(read, cells, order, expected):
     with pytest.raises(InputError, match=f"ambiguous.*--date-order {order}"):
         read(timed("time", *cells))
     assert read(timed("time", *cells), date_order=order).times.tolist() == seconds(*expected)
+
+
+def test_a_year_before_a_named_month_is_a_warning_and_the_advice_works(read):
+    log = timed("time", "23-Dec-31", "24-Jan-02")
+    assert "--date-order ymd" in warned(read(log))
+    assert read(log, date_order="ymd").times.tolist() == seconds("2023-12-31", "2024-01-02")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Order Date,Email (Billing),Item #,Item Name", "{},ann,1,Mug"),
+        ("Date,Name,From Email Address,Item Title", "{},Ann Lee,ann,Mug"),
+        ("Id,CampaignId,ContactId,CreatedDate", "00v1,Mug,ann,{}"),
+        ("Record ID,Email,Create Date,Last Activity Date,Campaign", "1,ann,{},2025-01-01,Mug"),
+        ("Sale Date,Item Name,Buyer,Date Shipped", "{},Mug,ann,2025-01-01"),
+        ("purchase-date,buyer-email,product-name", "{},ann,Mug"),
+        ("Kunde;Artikel;Bestelldatum", "ann;Mug;{}"),
+        ("user,item,a_date_year,a_date_month,a_date_week_number,a_date_day_of_month", "ann,Mug,2024,1,1,5"),
+        (" user | item | time / ------+------+-----", " ann | Mug | {} / (1 row)"),
+        ("+---+---+---+ / | user | item | time | / +---+---+---+", "| ann | Mug | {} | / +---+---+---+"),
+        ("date,user,item", "{},ann,Mug / Grand Total,1,1"),
+    ],
+)
+def test_the_columns_of_an_export(read, header, row):
+    log = read(f"{header} / {row.format('2024-01-05')}")
+    assert (log.as_read.example, len(log.times)) == ("'ann' adopted 'Mug' at 2024-01-05", 1)
+
+
+def test_ids_that_a_gap_turned_into_decimals_match_the_graph(save):
+    learned = distivm.learn([(1, 2), (2, 3)], save("node,time\n1.0,1\n,2\n2.0,3\n"))
+    assert learned.diagnostics.adoptions == 2
+    assert any("'1.0' as the graph's whole numbers" in text for text in learned.notices)
 
 
 def test_a_named_unit_says_that_numbers_are_no_dates(read):
@@ -258,6 +319,8 @@ def test_a_named_unit_says_that_numbers_are_no_dates(read):
     [
         (timed("paid,shipped,time", "2024-01-05,2024-01-07,18:00"), {}, "--time-column paid,time"),
         (timed("a,b", "2024-01-05,2024-01-07"), {"time_column": "a,b"}, "do not make one time"),
+        (timed("paid,shipped", "2024-01-05,2024-01-07"), {}, "any of 'paid', 'shipped'.*--time-column paid"),
+        (timed("date,year", "31 Dec,2023"), {}, "'31 Dec' is not a date.*without 'year'"),
         (timed("date,time", "2024-01-05,99999"), {}, "99999 is no time of day"),
         (timed("day,month,year", "5,1,2024", "31,2,2024"), {}, "line 3.*2024-02-31"),
         (timed("year,n,day", "2024,1,5"), {}, "no column is named month"),

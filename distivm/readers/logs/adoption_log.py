@@ -16,22 +16,24 @@ from distivm.files.locations import display_name
 from distivm.graph.interning import intern
 from distivm.graph.labels import LabelSet
 from distivm.graph.notices import Caution, shown
-from distivm.graph.similar_labels import spelt, twins
+from distivm.graph.similar_labels import FOR_EMPTY, spelt, twins
 from distivm.options.learning import LogSettings
 from distivm.readers.logs.joined_times import Joined, TimeReader, with_clocks
 from distivm.readers.logs.log_columns import LogColumns, choose_columns, is_header
 from distivm.readers.logs.log_layout import lay_out
 from distivm.readers.logs.log_times import Times, named_zone, settle_times
+from distivm.readers.logs.time_columns import unlike_a_count
+from distivm.readers.tables.columns import TOTALS, key
 from distivm.readers.tables.table import Rows, Table, labels, plain
 from distivm.readers.tables.table_sources import open_tables
 from distivm.readers.text.decoding import Line, Text
 from distivm.readers.text.dialect import Options, checked_encoding
 from distivm.readers.text.sniffing import Layout
-from distivm.readers.values.times import REMEDY
+from distivm.readers.text.text_table import TextTable
+from distivm.readers.values.times import REMEDY, is_time
 from distivm.runtime import buffers
 
 MOST_ROWS = 2**31 - 2  # adoptions are numbered in 32 bits
-_NO_ITEM = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "nan", "NaN", "\\N", "-")
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,19 @@ def _scan(table: Table, found: LogColumns, decimal: str | None, notices: list[st
     times = TimeReader(table, found.time, decimal, notices)
     named = {"node": found.node} | ({} if found.item is None else {"item": found.item})
 
+    def is_totals(cells: list[str]) -> bool:
+        has_time = any(is_time(cells[at]) for at in found.time.values() if at < len(cells))
+        return key(next(filter(None, cells), "")) in TOTALS and not has_time
+
+    if isinstance(table, TextTable):
+        table.is_footer = is_totals
+
+    def read_times(rows: Rows) -> Joined:
+        try:
+            return times.read(rows)
+        except InputError as error:  # what a time lacks may stand in another column
+            raise InputError(f"{error.template} {found.time_doubt}".rstrip()) from None
+
     def convert(rows: Rows) -> tuple[_Batch | None, int, str]:
         blanks = {what: buffers.is_blank(plain(rows.columns[at])) for what, at in named.items()}
         blank, example = blanks["node"] | blanks.get("item", False), ""
@@ -91,7 +106,7 @@ def _scan(table: Table, found: LogColumns, decimal: str | None, notices: list[st
             if single
             else labels(rows, named["item"], "item")
         )
-        return _Batch(items, nodes, times.read(rows)), len(blank) - len(nodes), example
+        return _Batch(items, nodes, read_times(rows)), len(blank) - len(nodes), example
 
     skipped, first = 0, ""
     for batch, count, example in table.scan([*named.values(), *found.time.values()], convert):
@@ -111,8 +126,8 @@ def _doubtful_items(name: str, items: LabelSet) -> Iterator[Caution]:
             f"{name}: labels that look alike are separate items, such as {named}. "
             "If they mean the same item, spell it one way."
         )
-    if (found := items.find(list(_NO_ITEM)) >= 0).any():
-        mark = shown(_NO_ITEM[int(found.argmax())])
+    if (found := items.find(list(FOR_EMPTY)) >= 0).any():
+        mark = shown(FOR_EMPTY[int(found.argmax())])
         yield Caution(f"{name}: {mark} was read as an item. If it marks an empty cell, delete those rows.")
 
 
@@ -153,7 +168,7 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
     )
     notices: list[str] = []
     batches: list[_Batch] = []
-    shape, count, is_sheet = None, 0, False
+    shape, count, is_sheet, odd_number = None, 0, False, None
 
     def layout(text: Text, head: Sequence[Line]) -> Layout:
         nonlocal is_sheet
@@ -166,6 +181,7 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
         found = choose_columns(table, settings, [] if shape else notices)
         if (shape := shape or (found.item is None, {*found.time})) != (found.item is None, {*found.time}):
             raise InputError(f"{table.name} has other columns than the parts before it. Make them the same.")
+        odd_number = odd_number or unlike_a_count(table, found.time)
         for batch in _scan(table, found, reading.decimal, notices):
             batches.append(batch)
             if (count := count + len(batch.nodes)) > MOST_ROWS:
@@ -178,5 +194,5 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
 
     single, roles = shape
     parts = with_clocks([batch.times for batch in batches], name, "half" in roles, notices)
-    times = settle_times(parts, name, settings, is_sheet, notices)
+    times = settle_times(parts, name, settings, is_sheet, odd_number, notices)
     return _assemble(name, batches, times, single, list(dict.fromkeys(notices)))

@@ -49,7 +49,7 @@ def _order(batches: Sequence[TimeBatch], seen: dict[str, str], named: str | None
     doubtful = False
     if _YMD in fitting[1:] and "short year" in seen:
         year_first, year_last = _span(batches, _YMD), min(_span(batches, at) for at in fitting[:-1])
-        if year_first >= year_last:
+        if year_first >= year_last or all(day.spelling == "named" for batch in batches for day in batch.days):
             fitting, doubtful = fitting[:-1], year_first < _CLEARLY_WIDER * year_last
     for batch in batches:
         if any(len({day.by_order[at] for at in fitting}) > 1 for day in batch.days):

@@ -140,6 +140,8 @@ class TimeReader:
                 return self._read_as("date", self._with_clock(_text(column), "", rows), rows)
             typed = pa.types.is_timestamp(column.type)
             dates = _text(column.cast(pa.date32())) if typed else part("date", 0)
+            for role in roles.keys() & {"year", "day"}:  # all that `31 Dec` or `2023-12` lacks
+                dates = pc.binary_join_element_wise(dates, part(role), " ")
         elif UNNAMED_PARTS[0] in roles:
             dates = pc.binary_join_element_wise(*map(part, UNNAMED_PARTS), "/")
         else:

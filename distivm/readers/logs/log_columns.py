@@ -1,5 +1,6 @@
 """Which of a log's columns hold the item, the node and the time."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from distivm.readers.logs.time_columns import (
     role_of,
 )
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Table
-from distivm.readers.tables.unused_columns import is_row_number
+from distivm.readers.tables.table import Table, sampled
+from distivm.readers.tables.unused_columns import is_row_number, undone_status
 
 
 def _named(*words: str) -> tuple[str, ...]:
@@ -26,24 +27,39 @@ def _named(*words: str) -> tuple[str, ...]:
 # Each in order of preference, as `columns.key` spells them.
 _VERBS = (
     *("adopted", "adoption", "event", "created", "purchased", "purchase", "order", "shared", "joined"),
-    *("posted", "signup", "invoice", "transaction"),
+    *("posted", "signup", "invoice", "transaction", "create", "sale", "optin"),
 )
 _SYNONYMS = {
     "time": (
         *("time", "timestamp", "datetime", "date", "ts", "t", "when", "unixtime", "epoch"),
         *(verb + tail for verb in _VERBS for tail in ("at", "on", "time", "timestamp", "date")),
+        *("date" + verb for verb in _VERBS),
         *("created", "step", "timestep", "day", "week", "month", "year", "period", "round"),
     ),
     "node": (
         *_named("node", "user", "adopter", "customer", "person", "member", "account", "author", "actor"),
-        *("buyer", "who", "vertex", "handle", "screenname", "uid", "email", "customeremail", "name", "id"),
+        *("buyer", "who", "vertex", "handle", "screenname", "uid", "email", "customeremail"),
+        *_named("client", "contact", "subscriber", "visitor", "reviewer", "kunde", "cliente", "usuario"),
+        *("buyerid", "distinctid", "userpseudoid", "kundennummer", "kundennr"),
     ),
     "item": (
         *_named("item", "cascade", "product", "campaign", "action", "content", "topic", "story", "post"),
         *_named("hashtag", "tag", "url", "sku", "tweet", "article", "video", "movie", "meme", "app", "group"),
         *("link", "what", "lineitemname", "lineitemsku", "producttitle", "itemtitle", "stockcode"),
+        *(
+            "asin",
+            "artikel",
+            "artikelnummer",
+            "produkt",
+            "produit",
+            "producto",
+            "produto",
+            "itemno",
+            "productno",
+        ),
     ),
 }
+_LIKE_A_TIME = re.compile(r"[a-z]+(date|datum|timestamp)")
 _OPTIONS = {"time": "time_column", "node": "log_node_column", "item": "item_column"}
 
 
@@ -51,6 +67,15 @@ class LogColumns(NamedTuple):
     node: int
     item: int | None  # a single campaign has none
     time: Roles
+    time_doubt: str  # what is said of unused columns that may be part of the time, or nothing
+
+
+def _synonyms(what: str, names: Sequence[str]) -> Sequence[str]:
+    """A column of e-mail addresses is likelier the node than `name` or `id`, which may be an order's."""
+    if what != "node":
+        return _SYNONYMS[what]
+    addresses = (key for key in map(columns.key, names) if re.fullmatch("[a-z]*email(address|billing)?", key))
+    return (*_SYNONYMS[what], *addresses, "name", "id")
 
 
 def _given(settings: LogSettings, what: str, names: Sequence[str] = ()) -> list[str | int]:
@@ -66,9 +91,10 @@ def _given(settings: LogSettings, what: str, names: Sequence[str] = ()) -> list[
 def is_header(cells: Sequence[str], settings: LogSettings) -> bool:
     """Whether a row names a node and a time. A column that is given by its number is no name."""
     keys = {columns.key(cell) for cell in cells}
+    keys |= {"time" for key in keys if _LIKE_A_TIME.fullmatch(key)}
     return all(
         keys
-        & {*_SYNONYMS[what], *(columns.key(str(each)) for each in _given(settings, what, cells))}
+        & {*_synonyms(what, cells), *(columns.key(str(each)) for each in _given(settings, what, cells))}
         - {key for key in keys if key.isdecimal() or not key}
         for what in ("node", "time")
     )
@@ -121,27 +147,33 @@ class _Chooser:
         return [at for at in range(len(self._table.names)) if at not in self._used]
 
     def _free_names(self) -> list[str]:
-        return ["" if at in self._used else name for at, name in enumerate(self._table.names)]
+        """`Item #` is not the name `item`: it may only number an order's lines."""
+        names = (
+            re.sub(r"(?<=\w) ?#$", " no", name) if columns.key(name) in ("item", "product") else name
+            for name in self._table.names
+        )
+        return ["" if at in self._used else name for at, name in enumerate(names)]
 
     def _take(self, what: str, column: int) -> None:
         """Take a column unasked, and say so unless it has the very name."""
-        table = self._table
+        table, synonyms = self._table, _synonyms(what, self._table.names)
         self._used.append(column)
         rivals = [
             table.names[at]
             for at in self.free()  # a column that looks like a time gets a warning of its own
-            if columns.key(table.names[at]) in _SYNONYMS[what] and not role_of(table, at)
+            if columns.key(table.names[at]) in synonyms and not role_of(table, at)
         ]
         if columns.key(table.names[column]) != what:
             text = f"{table.name}: took the column {table.names[column]!r} as the {what}"
             other = f", not {columns.listed(rivals)}; {flag(_OPTIONS[what])} names another" * bool(rivals)
-            unusual = columns.key(table.names[column]) not in _SYNONYMS[what]
+            unusual = columns.key(table.names[column]) not in synonyms
             self._notices.append(notice(f"{text}{other}.", caution=unusual or bool(rivals)))
 
     def label(self, what: str) -> int | None:
         if what in self._named:
             return self._named[what][0]
-        if (column := columns.find(self._free_names(), _SYNONYMS[what], self._table.name)) is not None:
+        names = self._free_names()
+        if (column := columns.find(names, _synonyms(what, names), self._table.name)) is not None:
             self._take(what, column)
         elif what == "node":
             raise _missing(self._table, what, self._free_names())
@@ -157,8 +189,13 @@ class _Chooser:
         if (main := columns.find(self._free_names(), _SYNONYMS["time"], table.name)) is None:
             roles = {at: role_of(table, at) for at in self.free() if table.names[at]}
             pools = ([at for at in roles if roles[at] in kinds] for kinds in (("whole", "date"), ("year",)))
-            if len(pool := next(filter(None, pools), [])) != 1:
+            if not (pool := next(filter(None, pools), [])):
                 raise _missing(table, "time", self._free_names())
+            if len(pool) > 1:
+                raise InputError(
+                    f"{table.name}: any of {_titles(table, pool)} may be the time. Name one, as in "
+                    f"{flag('time_column', table.names[pool[0]])}."
+                )
             main = pool[0]
         found = completed_roles(table, main, [at for at in self.free() if at != main], _SYNONYMS["time"])
         if len(found) == 1:
@@ -179,15 +216,20 @@ def choose_columns(table: Table, settings: LogSettings, notices: list[str]) -> L
     assert node is not None
 
     unused = [at for at in chooser.free() if not is_row_number(table, at)]
+    doubt = ""
     if timelike := [at for at in unused if may_be_part(table, at, time)]:
         notices.append(
-            Caution(
+            doubt := Caution(
                 f"{table.name}: the time is read from the column(s) {_titles(table, sorted(time.values()))}, "
                 f"without {_titles(table, timelike)}, which may hold a time or part of one. If so, give "
-                f"{flag('time_column')} all the columns of the time, with commas between."
+                f"{flag('time_column')} the right column, or all the parts with commas between."
             )
         )
     unused = [at for at in unused if at not in timelike and (table.names[at] or not any(table.names))]
+    for at in unused:
+        if status := undone_status(table.names[at], sampled(table, at)):
+            text = f"{table.name}: rows whose {table.names[at]!r} is {status} were read as adoptions too."
+            notices.append(Caution(f"{text} If they are none, delete them."))
     if item is None and not chooser.single:
         text = f"{table.name} has no item column, so it is read as a single campaign."
         advice = (
@@ -196,4 +238,4 @@ def choose_columns(table: Table, settings: LogSettings, notices: list[str]) -> L
         notices.append(notice(text + advice * bool(unused), caution=bool(unused)))
     elif unused:
         notices.append(f"{table.name}: ignored the column(s) {_titles(table, unused)}.")
-    return LogColumns(node, item, time)
+    return LogColumns(node, item, time, doubt)

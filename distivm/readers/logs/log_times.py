@@ -103,8 +103,14 @@ def _implausible(times: Times) -> str | None:
 
 
 def settle_times(
-    batches: Sequence[TimeBatch], name: str, settings: LogSettings, is_sheet: bool, notices: list[str]
+    batches: Sequence[TimeBatch],
+    name: str,
+    settings: LogSettings,
+    is_sheet: bool,
+    odd_number: str | None,
+    notices: list[str],
 ) -> Times:
+    """`odd_number` is a cell that is written unlike a count, if the log has one."""
     seen, zone = traits_seen(batches), named_zone(settings)
     if "number" in seen:
         numbers = np.concatenate([batch.values for batch in batches])
@@ -112,6 +118,13 @@ def settle_times(
         times = (
             Times(_without_placeholders(values), "date", False) if dated else Times(values, "number", False)
         )
+        if odd_number and not dated and settings.time_unit is None:
+            notices.append(
+                Caution(
+                    f"{name}: read times such as {odd_number!r} as plain numbers. If they are dates, or a "
+                    "spreadsheet has rounded them, export them in full, as in 2024-03-31 14:05."
+                )
+            )
     else:
         values = calendar_times(batches, settings.date_order, zone, is_sheet, notices)
         if "span" in seen:

@@ -15,7 +15,14 @@ _UNIX_SECONDS = 6e8, 4.2e9  # 1989 to 2103. A number within this, in one of thos
 _SPREADSHEET_DAYS = 30_000, 60_000  # 1982 to 2064, as a spreadsheet counts days
 _SPREADSHEET_1970 = 25_569
 _YEARS = 1900, 2100
-_PLACEHOLDERS = (9999_12_31, 31_12_9999, 12_31_9999, 9999_9999, 99999_99999)  # beside 0, and any below it
+_PLACEHOLDERS = (
+    9999_12_31,
+    2**31 - 1,
+    31_12_9999,
+    12_31_9999,
+    9999_9999,
+    99999_99999,
+)  # beside 0, and any below it
 _PROBED = 64  # numbers that are tried first: nearly every log that packs no dates shows it in these
 
 Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # year, month and day
@@ -27,6 +34,7 @@ class _Packing(NamedTuple):
     high: float  # to here
     parts: Callable[[np.ndarray], Parts]
     short_year: bool = False
+    clock_digits: int = 0  # that follow the date
 
 
 def _fraction(numbers: np.ndarray, digits: int) -> np.ndarray:
@@ -39,7 +47,7 @@ def _year(two_digits: np.ndarray) -> np.ndarray:
     return two_digits + np.where(two_digits < 69, 2000, 1900)
 
 
-_PACKINGS = (
+_DATES = (
     _Packing("ymd", 1900_01_01, 2100_12_31, lambda n: (n // 1e4, n // 100 % 100, n % 100)),
     _Packing("dmy", 1_01_1900, 31_12_2100, lambda n: (n % 1e4, n // 1e4 % 100, n // 1e6)),
     _Packing("mdy", 1_01_1900, 12_31_2100, lambda n: (n % 1e4, n // 1e6, n // 1e4 % 100)),
@@ -50,6 +58,11 @@ _PACKINGS = (
     _Packing("ymd", 1_01_01, 99_12_31, lambda n: (_year(n // 1e4), n // 100 % 100, n % 100), True),
     _Packing("dmy", 1_01_00, 31_12_99, lambda n: (_year(n % 100), n // 100 % 100, n // 1e4), True),
     _Packing("mdy", 1_01_00, 12_31_99, lambda n: (_year(n % 100), n // 1e4, n // 100 % 100), True),
+)
+_PACKINGS = tuple(
+    packing._replace(clock_digits=digits)
+    for packing in _DATES
+    for digits in ((0,) if not packing.order else (0, 4, 6) if packing.short_year else (0, 2, 4, 6))
 )
 
 
@@ -83,8 +96,8 @@ def _days(packing: _Packing, numbers: np.ndarray) -> np.ndarray | None:
 
 
 def _seconds(packing: _Packing, numbers: np.ndarray) -> np.ndarray | None:
-    """A date of eight digits may be followed by a clock of four or of six."""
-    digits = 0 if numbers.max() < 1e10 or packing.high < 1e7 else 4 if numbers.max() < 1e12 else 6
+    if (digits := packing.clock_digits) and 1e9 <= numbers.min() <= numbers.max() < 1.9e9:
+        return None  # Unix times of our day, which may look like a date and an hour by chance
     dates, clocks = np.divmod(numbers, 10.0**digits) if digits else (numbers, np.zeros(1))
     hours, rest = np.divmod(clocks * 10.0 ** (6 - digits), 1e4)
     minutes, seconds = np.divmod(rest, 100)
@@ -194,8 +207,10 @@ def settle_numbers(
     first, last = others.min(), others.max()
     in_ranges = any(low <= first and last <= high for low, high in (_SPREADSHEET_DAYS, _YEARS))
     if seconds is None and not (first >= _UNIX_SECONDS[0] or in_ranges):
-        if (numbers == -1).any() and np.nanmin(numbers) == -1 and not (numbers == 0).any():
-            text = f"{name}: rows with the time -1 were taken as the earliest."
+        least = np.nanmin(numbers)
+        stands_apart = least in (-1, -9, -99, -999, -9999) or first > max(1e4, 10 * (last - first))
+        if least <= 0 and stands_apart and not ((numbers > least) & (numbers <= 0)).any():
+            text = f"{name}: rows with the time {least:g} were taken as the earliest."
             notices.append(Caution(f"{text} If it stands for no time, leave those cells empty."))
         return numbers, False
     times = np.full(len(numbers), np.nan)

@@ -7,17 +7,18 @@ import re
 from collections.abc import Collection, Sequence
 
 from distivm.errors import InputError, flag
+from distivm.readers.logs.numeric_times import as_date
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
-from distivm.readers.values.dates import DAY
+from distivm.readers.values.dates import DAY, parse_day
 from distivm.readers.values.times import ABSENT, parse_cells
 
 # A role's columns. "whole" is a time that needs no other column, and "half" holds AM or PM.
 Roles = dict[str, int]
 
 _WORDS = {
-    "year": "year yr yy yyyy jahr année annee año ano anno jaar rok",
-    "month": "month mm mo mon mth monat mois mes mês mese maand",
+    "year": "year yr yy yyyy jahr année annee año ano anno jaar rok år год 年",
+    "month": "month mm mo mon mth monat mois mes mês mese maand månad месяц 月",
     "week": "week wk woche kw semaine semana",
     "quarter": "quarter qtr",
     "hour": "hour hr hh stunde",
@@ -25,9 +26,9 @@ _WORDS = {
     "second": "second sec sekunde seconde",
     "half": "ampm meridiem",
     "zone": "timezone tz utcoffset",
-    "day": "day dd dom doy jour día dia giorno dag",
-    "date": "date dt datum fecha",
-    "clock": "time tm clock tod zeit uhrzeit heure hora ora orario tijd",
+    "day": "day dd dom doy jour día dia giorno dag день 日",
+    "date": "date dt datum fecha dato дата 日付 日期",
+    "clock": "time tm clock tod zeit uhrzeit heure hora ora orario tijd tid klo czas saat время 時刻 时间",
 }
 _ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
 _WHOLE_NAMES = {"timeofday": "clock", "hourofday": "hour", "dayofmonth": "day", "weekofyear": "week"}
@@ -35,6 +36,7 @@ _WHOLE_NAMES |= {"dayofyear": "day", "monthofyear": "month", "ampm": "half", "ti
 _ENDINGS = ("date", "datum", "time", "year", "month", "day", "hour")  # as in `orderdate`, with no break
 _NO_DATES = ("update", "candidate", "validate", "mandate", "lifetime", "holiday", "weekday", "dayofweek")
 _NUMBER = re.compile(r"\d+([.,]\d+)?")
+_CLOCK_DIGITS = re.compile(r"([01]\d|2[0-3])([.,]?[0-5]\d){1,2}")
 _DATE_PARTS, _CLOCK_PARTS = ("year", "month", "day"), ("hour", "minute", "second")
 UNNAMED_PARTS = ("part 1", "part 2", "part 3")  # of a date, in the order that its numbers or the user give
 _ONLY_TOGETHER = (("y", "m", "d"), ("jahr", "monat", "tag"))  # alone, these names mean other things
@@ -59,7 +61,7 @@ def _named(table: Table, column: int) -> tuple[str, str]:
             at == len(words) - 1 or role not in ("minute", "second")
         ):
             return role, "".join(words[:at] + words[at + 1 :])
-    if role := next((_ROLE_OF[word] for word in words if word in (*_DATE_PARTS, "week", "date")), ""):
+    if role := next((_ROLE_OF[word] for word in words[::-1] if word in (*_DATE_PARTS, "week", "date")), ""):
         return role, key
     ending = next((ending for ending in _ENDINGS if key.endswith(ending)), "")
     return _ROLE_OF.get(ending, ""), key.removesuffix(ending)
@@ -108,12 +110,43 @@ def role_of(table: Table, column: int) -> str:
 
 
 def may_be_part(table: Table, column: int, time: Roles) -> bool:
-    """Whether an unused column may hold a time, or part of one. Beside a bare year, any small number may."""
+    """Whether an unused column may hold a time, or part of one.
+
+    Of numbers under any name, these may: small ones beside a bare year, a clock's digits beside a bare date,
+    and Unix times beside a count.
+    """
     if role_of(table, column):
         return True
     used, cells = {role_of(table, at) for at in time.values()}, present_cells(table, column)
-    is_coarse = bool(used & {"year", "month"}) and not used >= set(_DATE_PARTS)
-    return is_coarse and bool(cells) and all(cell.isdecimal() and 1 <= int(cell) <= 53 for cell in cells)
+    if not cells or not are_numbers(cells) or "whole" in used:
+        return False
+    if used & {"year", "month"} and not used >= set(_DATE_PARTS):
+        return all(cell.isdecimal() and 1 <= int(cell) <= 53 for cell in cells)
+    words = columns.words(table.names[column])
+    beside = [cell for at in time.values() for cell in present_cells(table, at)]
+    if ("date" in used or all(len(cell) == 8 for cell in beside)) and not used & {"clock", "hour"}:
+        is_padded = all(map(_CLOCK_DIGITS.fullmatch, cells)) and min(cells).startswith("0")
+        if is_padded or words[-1:] in (["seconds"], ["secs"], ["minutes"], ["hours"]):
+            return True
+    return _are_unix_times(cells) and not _are_unix_times(beside) and words[-1:] != ["id"]
+
+
+def _are_unix_times(cells: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"1\d{9}(\d{3}){0,3}(\.\d+)?", cell) for cell in cells)
+
+
+def unlike_a_count(table: Table, time: Roles) -> str | None:
+    """Return a number of the time that may be part of a date, as `0201` and `52.2023` may, or rounded."""
+    cells = present_cells(table, time["whole"]) if "whole" in time else []
+    if rounded := [cell for cell in cells if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", cell)]:
+        return rounded[0]
+    if not cells or not are_numbers(cells) or all(as_date(float(cell.replace(",", "."))) for cell in cells):
+        return None
+    if padded := [cell for cell in cells if re.fullmatch(r"0\d[.,]?\d{2,}", cell)]:
+        return padded[0]
+    end_in_years = all(re.fullmatch(r"\d\d?[.,]?20[0-4]\d", cell) for cell in cells)
+    is_named = _named(table, time["whole"])[0] == "date" and role_of(table, time["whole"]) != "day"
+    return cells[0] if end_in_years or is_named else None
 
 
 def is_doubtful_join(table: Table, time: Roles) -> bool:
@@ -129,7 +162,7 @@ def _is_dummy(day: int | None) -> bool:
 def _is_whole(roles: Collection[str]) -> bool:
     """Whether these parts make a time, with none left over."""
     dates = [{"date"}, {"day"}, {*UNNAMED_PARTS}, {"year", "month", "day"}, {"month", "day"}]
-    dates += [{"year", "month"}, {"year", "week"}, {"year", "day"}]
+    dates += [{"year", "month"}, {"year", "week"}, {"year", "day"}, {"date", "year"}, {"date", "day"}]
     clocks = [set(), {"clock"}, {"hour"}, {"hour", "minute"}, {"hour", "minute", "second"}]
     return any({*roles} - {"half", "zone"} == date | clock for date in dates for clock in clocks)
 
@@ -143,6 +176,10 @@ def given_roles(table: Table, chosen: Sequence[int]) -> Roles:
     turns: Sequence[str]
     if len(chosen) == 2 and set(found) <= {"date", "clock", ""}:
         turns = ("date", "clock")
+    elif "year" in found and any(
+        re.search(r"\d\D", cell) for at in unknown for cell in present_cells(table, chosen[at])
+    ):
+        turns = ("date",)  # such as 31 Dec
     elif "date" in found:
         turns = _CLOCK_PARTS
     elif len(unknown) >= len(UNNAMED_PARTS):
@@ -228,7 +265,10 @@ def completed_roles(table: Table, main: int, free: Sequence[int], preferred: Seq
         if "clock" not in time.roles and time.add("minute"):
             time.add("second")
         time.add("half")
-        time.add("zone")
+        if time.add("zone") and not all(
+            parse_day(f"|{cell}") for cell in present_cells(table, time.roles["zone"])
+        ):
+            time.drop("zone")
     if len(time.roles) == 1:
         return {"whole": time.roles.popitem()[1]}
     return time.roles if _is_whole(time.roles) else {"whole": main}

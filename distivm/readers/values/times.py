@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from distivm.readers.tables.table import Rows, plain
 from distivm.readers.values.dates import DAY, ORDERS, PLACEHOLDER_DAYS, Day, parse_day
+from distivm.readers.values.missing import NO_VALUE
 from distivm.readers.values.numbers import NumberColumn
 from distivm.runtime import buffers
 
@@ -21,7 +22,7 @@ _TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _NUMBER = re.compile(r"[+-]?(\d*[.,]?\d+\.?|\d{1,3}([,' ]\d{3})+(\.\d+)?)(e[+-]?\d+)?", re.IGNORECASE)
 # Beside the usual marks: MySQL's and a spreadsheet's date of 0, and the first day of the calendar.
 ABSENT = (
-    r"(?i)^\s*(|#?n/?a|n\.a\.|<na>|nan|nat|null|\(null\)|none|nil|unknown|never|\\n|[-–—?.]+"
+    rf"(?i)^\s*(|{NO_VALUE}|nat|never|invalid date|-?infinity"
     r"|(0+[-/.]0+[-/.]0+|(0?1[-/.]0?0|0?0[-/.]0?1)[-/.](19)?00|0001-01-01|0?1[/.]0?1[/.]0001)([T ].*)?)\s*$"
 )
 _NO_DATE = re.compile(r"\s*(0+|-1)(\.0+)?\s*")  # among dates, these numbers stand for none
@@ -35,6 +36,9 @@ _RESPELT_CLOCKS = {  # for the cells in which no clock is found
     r"(\d[Tt])(\d\d)(\d\d)(\D|$)": r"\1\2:\3\4",
     r"(?i)(\s\d\d?)(\s*[ap]\.?m\b)": r"\1:00\2",
     r"(\d[-/.]\d+[-/.]\d+ )(\d\d?)(\d\d)$": r"\1\2:\3",
+    r"(\d{4}-\d\d-\d\d[ T_]\d\d)-(\d\d)-(\d\d)$": r"\1:\2:\3",
+    r"(\d\d?)[時时](\d\d)分(\d\d)秒": r" \1:\2:\3",
+    r"(\d\d?)[時时](\d\d)分": r" \1:\2",
     r"(\d{4}-\d\d-\d\d)-(\d\d\.)": r"\1 \2",
     rf"({_BEFORE_CLOCK}\d\d?)\.(\d\d)\.(\d\d([.,]\d+)?({_AFTER_CLOCK}))": r"\1:\2:\3",
     rf"({_BEFORE_CLOCK}\d\d?)\.(\d\d({_AFTER_CLOCK}))": r"\1:\2",
@@ -148,7 +152,9 @@ def _split_clocks(cells: pa.Array) -> tuple[np.ndarray, np.ndarray, pa.Dictionar
 
     cells = cells.cast(pa.string())
     if not buffers.to_flags(pc.string_is_ascii(cells)).all():
-        cells = pc.utf8_normalize(cells, "NFKC")
+        cells = pc.replace_substring_regex(
+            pc.utf8_normalize(cells, "NFKC"), "(午[前後]?)", r"\1 "
+        )  # AM or PM
     if (found := pc.extract_regex(cells, _CLOCK)).null_count:
         respelt = cells
         for pattern, replacement in _RESPELT_CLOCKS.items():
