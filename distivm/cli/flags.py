@@ -32,6 +32,8 @@ QUIET = {"quiet": switch("--quiet -q", "Show no progress.")}
 _CONFIG = {"config": Option(str, "FILE", "A TOML file of these options. Flags win.", role="input")}
 
 _EITHER = {"budget", "goal"}  # a flag for one of them wins over a file's value for the other too
+_BY_GROUP = {"quota", "min_reach"}  # these take `group=value`, several with commas between
+_SECOND_FILES = {"log": "the log of adoptions", "seeds": "the list of seeds"}  # that some commands need
 
 KNOWN: dict[str, Option] = {}  # the options of all commands
 
@@ -74,6 +76,8 @@ def _one_value(name: str, option: Option, values: Any) -> Any:
         return first
     if option.repeatable or option.role == "nodes":
         return first, *others
+    if name == "scenarios" or (name in _BY_GROUP and all("=" in value for value in values)):
+        return ",".join([first, *others])
     _note_overridden(
         with_flags(flag(name, first if first != values[-1] else others[0])),
         with_flags(flag(name, values[-1])),
@@ -92,10 +96,12 @@ def _strict(base: type[TyperCommand]) -> type[TyperCommand]:
                     _note_overridden(*sorted((min(on), min(off)), key=args.index))
             ctx.allow_extra_args = any(each.name == "graph" for each in self.params)
             if extra := super().parse_args(ctx, args):
+                lacking = (name for name in _SECOND_FILES if name in ctx.params and not ctx.params[name])
+                name = next(lacking, "nodes")
                 raise InputError(
                     f"{extra[0]} follows no option, and {ctx.params['graph']} is already the graph. If it is "
-                    f"a table of costs and benefits, pass {flag('nodes', extra[0])}. For the parts of one "
-                    "graph, name their folder."
+                    f"{_SECOND_FILES.get(name, 'a table of costs and benefits')}, pass "
+                    f"{flag(name, extra[0])}. For the parts of one graph, name their folder."
                 )
             return extra
 
