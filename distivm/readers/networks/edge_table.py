@@ -24,6 +24,7 @@ from distivm.readers.values.numbers import are_chances, is_amount
 from distivm.runtime import buffers
 
 _LATER_NOTICES = 3
+_FLOAT_LABEL = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d+")
 _KINDS_OF_LINK = "relation(ship)?(type)?|reltype|predicate|sign|sentiment|polarity"
 _NAMES_SOMEONE = (
     r"\b(by|user|friend|contact|partner|peer|manager|boss|owner|other)\b|(?<!edge)(?<!link)(?<!row) id$"
@@ -53,7 +54,7 @@ def _is_totals(cells: list[str], table: Table, ends: Sequence[int]) -> bool:
 def _mention_float_labels(table: Table, ends: Sequence[int]) -> None:
     """pandas and spreadsheets turn ids into `7.0` and `1.23E+18`, which then match no other `7`."""
     for cell in (row[end] for row in table.sample for end in ends if end < len(row)):
-        if re.fullmatch(r"\d+\.0|\d(\.\d+)?[eE]\+\d+", cell):
+        if _FLOAT_LABEL.fullmatch(cell):
             table.notices.append(
                 Caution(
                     f"{table.name}: labels such as {cell!r} are taken as written. "

@@ -20,7 +20,9 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
 
 def split(text: str, delimiter: str) -> list[str]:
     """Split one line as the kernel would."""
-    if delimiter != WHITESPACE and '"' not in text:
+    if '"' not in text:
+        if delimiter == WHITESPACE:
+            return [cell for cell in text.replace("\t", " ").split(" ") if cell]
         return [cell.strip(" \t") for cell in text.split(delimiter)]
     cells = _cell_pattern(delimiter).findall(delimiter + text)
     return [quoted.replace('""', '"') or bare.rstrip(" \t") for quoted, bare in cells]
@@ -32,7 +34,7 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return cell.isdecimal() or bool(_NUMBER.fullmatch(cell))
 
 
 def _has_decimal_comma(words: list[str]) -> bool:
