@@ -84,6 +84,11 @@ def workbook(rows):
         ("year,month,date,time", "2024,1,5,18:00", "2024,1,6,9:00"),
         ("date,time,Time Zone", "2024-01-05,13:00,Eastern Time (US & Canada)", "2024-01-06,9:00,UTC"),
         ("年,月,日,時刻", "2024,1,5,18:00", "2024,1,6,9:00"),
+        ("día,mes,año,hora,minuto", "5,1,2024,18,0", "6,1,2024,9,0"),
+        ("dag,maand,jaar,uur,minuut", "5,1,2024,18,0", "6,1,2024,9,0"),
+        ("dzień,miesiąc,rok,godzina", "5,1,2024,18", "6,1,2024,9"),
+        ("date,HH,MM,SS", "2024-01-05,18,0,0", "2024-01-06,9,0,0"),
+        ("day,MonthName,yr,time", "5,Jan,24,18:00", "6,Jan,24,9:00"),
         ("year,day_of_year,hour", "2024,5,18", "2024,6,9"),
     ],
 )
@@ -98,6 +103,11 @@ def test_the_parts_of_a_time_are_joined(read, header, first, second):
     [
         ("day,month,year", ("31,12,2023", "1,2,2024"), ("2023-12-31", "2024-02-01")),
         ("month,year", ("12,2023", "1,2024"), ("2023-12-01", "2024-01-01")),
+        (
+            "date,heure,minute",
+            ("2024-01-05,9,5", "2024-01-05,9,30"),
+            ("2024-01-05 09:05", "2024-01-05 09:30"),
+        ),
         ("year,week", ("2023,52", "2024,1"), ("2023-12-25", "2024-01-01")),
         ("date,time", ("2024-01-05,1837", "2024-01-06,5"), ("2024-01-05 18:37", "2024-01-06 00:05")),
         ("date,time", ("2024-01-05,18.37", "2024-01-06,9.5"), ("2024-01-05 18:37", "2024-01-06 09:50")),
@@ -184,6 +194,18 @@ def test_the_time_column_takes_several(read, header, cells, chosen):
         (timed("step,year", "1,2023", "2,2024"), {}, "without 'year'"),
         (timed("t,paid", "1,2024-01-05", "2,2024-01-06"), {}, "without 'paid'"),
         (timed("born", "2004-01-05", "2004-01-06"), {}, "took the column 'born' as the time"),
+        (timed("date,h", "2024-01-05,18", "2024-01-06,9"), {}, "without 'h'"),
+        (timed("season,round", "1,3", "2,4"), {}, "without 'season'"),
+        (timed("day,note,ym", "1,a,202402", "31,b,202312"), {}, "without 'ym'"),
+        (timed("time,note,d", "900,a,45297", "1800,b,45296"), {}, "without 'd'"),
+        (timed("week,on", "1,Mon", "2,Tue"), {}, "without 'on'"),
+        (timed("year,part", "2023,Q4", "2024,Q1"), {}, "without 'part'"),
+        (timed("time,offset", f"{ANN},+09:00", f"{BOB},-05:00"), {}, "without 'offset'"),
+        (timed("time", "2000-01-01", "2008-01-05"), {}, "nothing happens between 2000-01-01 and 2008-01-05"),
+        (timed("time,event", "1,addtocart", "2,transaction"), {}, "'event' is 'addtocart'"),
+        (timed("time,is_refunded", "1,false", "2,true"), {}, "'is_refunded' is 'true'"),
+        (timed("time,converted", "1,1", "2,0"), {}, "'converted' is '0'"),
+        (timed("time,Quantity", "1,6", "2,-1"), {}, "'Quantity' is '-1'"),
         (timed("year,n", "2023,4", "2024,1"), {}, "without 'n'"),
         (timed("date,delivery_time", "2024-01-05,35", "2024-01-06,12"), {}, "If they are not one"),
         (timed("day,month,year", "5,1,2024", "0,0,0", "6,1,2024"), {}, "1 row with no time"),
@@ -243,6 +265,18 @@ def test_ordinary_numbers_stay_as_they_are(read, cells):
 
 
 @pytest.mark.parametrize(
+    "log",
+    [
+        timed("date,quantity,currency", "2024-01-05,2,USD", "2024-01-06,12,EUR"),
+        timed("timestamp,label,model", "1700000000,5,2023", "1700000100,3,2024"),
+        timed("step,gift,name", "1,0,May", "2,1,Ann"),
+    ],
+)
+def test_other_columns_beside_the_time_raise_no_doubt(read, log):
+    assert warned(read(log)) == ""
+
+
+@pytest.mark.parametrize(
     ("none", "real"),
     [
         *((none, "1704477600") for none in ("0", "-1", "-62135596800", "9999999999", "NULL")),
@@ -251,7 +285,8 @@ def test_ordinary_numbers_stay_as_they_are(read, cells):
         *((none, "2024-01-05 13:00 -0500") for none in ("1970-01-01", "0001-01-01T00:00:00Z", "0")),
         *((none, "Jan 5 2024 6pm") for none in ("01/01/1970", "00/00/0000", "1/0/1900 0:00")),
         *((none, ANN) for none in ("#VALUE!", "Invalid Date", "-infinity", "(not set)")),
-        ("2147483647", "1704477600"),
+        *((none, ANN) for none in ("1901-12-13 20:45:52", "2038-01-19 03:14:07", "4712-12-31")),
+        *((none, "1704477600") for none in ("2147483647", "4294967295")),
         ("0", "202401051800"),
     ],
 )
@@ -292,6 +327,8 @@ def test_a_year_before_a_named_month_is_a_warning_and_the_advice_works(read):
         ("Record ID,Email,Create Date,Last Activity Date,Campaign", "1,ann,{},2025-01-01,Mug"),
         ("Sale Date,Item Name,Buyer,Date Shipped", "{},Mug,ann,2025-01-01"),
         ("purchase-date,buyer-email,product-name", "{},ann,Mug"),
+        ("id,Created (UTC),Amount,Product,Customer Email", "ch_1,{},5.00,Mug,ann"),
+        ("Date,Category,Item,Qty,Transaction ID,Customer Name", "{},Kitchen,Mug,1,t1,ann"),
         ("Kunde;Artikel;Bestelldatum", "ann;Mug;{}"),
         ("user,item,a_date_year,a_date_month,a_date_week_number,a_date_day_of_month", "ann,Mug,2024,1,1,5"),
         (" user | item | time / ------+------+-----", " ann | Mug | {} / (1 row)"),

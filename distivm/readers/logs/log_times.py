@@ -16,7 +16,7 @@ from distivm.readers.values.dates import DAY, PLACEHOLDER_DAYS, YEAR, parse_zone
 from distivm.readers.values.times import TimeBatch
 
 _EARLIEST = -70 * YEAR  # 1900
-_SILENT_YEARS = 10  # with no adoption, between two that have some
+_SILENT_YEARS = 2, 10  # with no adoption: the fewest that count if they are most of the log, and in any case
 _FAR_APART = 8  # doublings between two clusters of numbers; seconds and milliseconds are ten apart
 
 
@@ -90,9 +90,10 @@ def _implausible(times: Times) -> str | None:
         return (
             f"the time {times.written(odd)} is {when}. Check that row, and the order of day, month and year."
         )
-    if (last - first) * UNITS[unit] > _SILENT_YEARS * YEAR:
+    span = (last - first) * UNITS[unit] / YEAR
+    if span > (silent := int(np.clip(0.7 * span, *_SILENT_YEARS))):
         years = ((values - first) * (UNITS[unit] / YEAR)).astype(np.int32)
-        if gap := _across_a_gap(values, years, _SILENT_YEARS):
+        if gap := _across_a_gap(values, years, silent):
             return (
                 f"nothing happens between {times.written(gap[0])} and {times.written(gap[1])}. "
                 "If the times on one side are wrong, or stand for none, correct them."

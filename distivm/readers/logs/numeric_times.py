@@ -15,14 +15,8 @@ _UNIX_SECONDS = 6e8, 4.2e9  # 1989 to 2103. A number within this, in one of thos
 _SPREADSHEET_DAYS = 30_000, 60_000  # 1982 to 2064, as a spreadsheet counts days
 _SPREADSHEET_1970 = 25_569
 _YEARS = 1900, 2100
-_PLACEHOLDERS = (
-    9999_12_31,
-    2**31 - 1,
-    31_12_9999,
-    12_31_9999,
-    9999_9999,
-    99999_99999,
-)  # beside 0, and any below it
+# Beside 0, and any below it. The last is 9999-12-31 as a spreadsheet counts.
+_PLACEHOLDERS = 9999_12_31, 31_12_9999, 12_31_9999, 9999_9999, 99999_99999, 2**31 - 1, 2**32 - 1, 2_958_465
 _PROBED = 64  # numbers that are tried first: nearly every log that packs no dates shows it in these
 
 Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # year, month and day

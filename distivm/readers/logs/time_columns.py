@@ -10,36 +10,46 @@ from distivm.errors import InputError, flag
 from distivm.readers.logs.numeric_times import as_date
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Table, sampled
-from distivm.readers.values.dates import DAY, parse_day
+from distivm.readers.values.dates import DAY, parse_day, parse_zone
 from distivm.readers.values.times import ABSENT, parse_cells
 
 # A role's columns. "whole" is a time that needs no other column, and "half" holds AM or PM.
 Roles = dict[str, int]
 
 _WORDS = {
-    "year": "year yr yy yyyy jahr année annee año ano anno jaar rok år год 年",
-    "month": "month mm mo mon mth monat mois mes mês mese maand månad месяц 月",
+    "year": "year yr yy yyyy jahr année annee año ano anno jaar rok år vuosi yıl год 年",
+    "month": "month mm mo mon mth mnth monat mois mes mês mese maand månad måned miesiąc kuukausi месяц 月",
     "week": "week wk woche kw semaine semana",
     "quarter": "quarter qtr",
-    "hour": "hour hr hh stunde",
-    "minute": "minute min minuto",
-    "second": "second sec sekunde seconde",
+    "hour": "hour hr hh stunde uur timme час 時",
+    "minute": "minute min mi minuto minuut minut minuta минута 分",
+    "second": "second sec ss sekunde seconde segundo секунда 秒",
     "half": "ampm meridiem",
     "zone": "timezone tz utcoffset",
-    "day": "day dd dom doy jour día dia giorno dag день 日",
-    "date": "date dt datum fecha dato дата 日付 日期",
-    "clock": "time tm clock tod zeit uhrzeit heure hora ora orario tijd tid klo czas saat время 時刻 时间",
+    "day": "day dd dom doy jour día dia giorno dag dzień päivä gün день 日",
+    "date": "date dt datum fecha dato tarih дата 日付 日期",
+    "clock": "time tm clock tod zeit uhrzeit heure hora ora orario tijd tid klo czas godzina saat время "
+    "時刻 时间",
 }
 _ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
 _WHOLE_NAMES = {"timeofday": "clock", "hourofday": "hour", "dayofmonth": "day", "weekofyear": "week"}
 _WHOLE_NAMES |= {"dayofyear": "day", "monthofyear": "month", "ampm": "half", "timezone": "zone"}
+_WHOLE_NAMES |= {"monthname": "month"}
 _ENDINGS = ("date", "datum", "time", "year", "month", "day", "hour")  # as in `orderdate`, with no break
 _NO_DATES = ("update", "candidate", "validate", "mandate", "lifetime", "holiday", "weekday", "dayofweek")
 _NUMBER = re.compile(r"\d+([.,]\d+)?")
 _CLOCK_DIGITS = re.compile(r"([01]\d|2[0-3])([.,]?[0-5]\d){1,2}")
+# 2024, 202401, 20240105, or a day as a spreadsheet counts them.
+_PERIOD_DIGITS = re.compile(r"(19[7-9]|20[0-4])\d([01]\d([0-3]\d)?)?|4[0-7]\d{3}")
+_ZONE = re.compile(r"[A-Z]{3,4}|[A-Z]\w+/[\w/]+|(UTC|GMT)?[+-]\d\d:?\d\d|(UTC|GMT)[+-]\d\d?")
 _DATE_PARTS, _CLOCK_PARTS = ("year", "month", "day"), ("hour", "minute", "second")
 UNNAMED_PARTS = ("part 1", "part 2", "part 3")  # of a date, in the order that its numbers or the user give
 _ONLY_TOGETHER = (("y", "m", "d"), ("jahr", "monat", "tag"))  # alone, these names mean other things
+# Small numbers under these names are no part of a time, wherever they stand.
+_AMOUNT = re.compile(
+    r".*(id|no|num(ber)?|qty|quantity|count|units?|items|amount|total|price|cost|value|rating|stars|score|rank"
+    r"|weight|size|age|level|group|type|status|menge|anzahl|preis|cantidad|quantit[éeà]|quantidade)"
+)
 _LOOKED_AT = 40  # cells of a column: enough to tell its kind, and few enough for a table of many columns
 
 
@@ -50,6 +60,8 @@ def _named(table: Table, column: int) -> tuple[str, str]:
         if key in parts and set(parts) <= set(map(columns.key, table.names)):
             return _DATE_PARTS[parts.index(key)], ""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)", " ", name).casefold())
+    if key == "mm" and column and columns.key(table.names[column - 1]) in ("hh", "hour"):
+        return "minute", ""
     if key.endswith(_NO_DATES):
         return "", key
     for ending, role in _WHOLE_NAMES.items():
@@ -88,6 +100,8 @@ def role_of(table: Table, column: int) -> str:
             return "day"
         if by_name == "hour" and (most > 24 or not all(map(str.isdecimal, cells))):
             by_name = "clock"
+        elif by_name == "clock" and most <= 24 and column + 1 < len(table.names):
+            by_name = "hour" if _named(table, column + 1)[0] == "minute" else by_name  # as in `hora,minuto`
         return "whole" if most > {"clock": 240_000, "date": 1e8}.get(by_name, float("inf")) else by_name
     if all(re.fullmatch(r"(?i)[ap]\.?m\.?", cell) for cell in cells):
         return "half"
@@ -112,23 +126,45 @@ def role_of(table: Table, column: int) -> str:
 def may_be_part(table: Table, column: int, time: Roles) -> bool:
     """Whether an unused column may hold a time, or part of one.
 
-    Of numbers under any name, these may: small ones beside a bare year, a clock's digits beside a bare date,
-    and Unix times beside a count.
+    Names may be in any language, so the cells and the place decide too: the less the time says, the more
+    kinds of column may complete it.
     """
     if role_of(table, column):
         return True
     used, cells = {role_of(table, at) for at in time.values()}, present_cells(table, column)
-    if not cells or not are_numbers(cells) or "whole" in used:
-        return False
-    if used & {"year", "month"} and not used >= set(_DATE_PARTS):
-        return all(cell.isdecimal() and 1 <= int(cell) <= 53 for cell in cells)
-    words = columns.words(table.names[column])
     beside = [cell for at in time.values() for cell in present_cells(table, at)]
+    is_dated = bool(used & {"date", "whole"}) or used >= set(_DATE_PARTS) or _are_unix_times(beside)
+    is_count = are_numbers(beside) and not is_dated
+    if not cells or not are_numbers(cells):
+        zones = {*map(parse_zone, cells)} if all(map(_ZONE.fullmatch, cells)) else {None}
+        return (len(zones) > 1 and None not in zones) or bool(is_count and cells and _name_periods(cells))
+    if "whole" in used or _are_unix_times(beside):
+        return False
+    if used & {"year", "month"} and is_count and all(c.isdecimal() and 1 <= int(c) <= 53 for c in cells):
+        return True
+    words = columns.words(table.names[column])
+    if not _AMOUNT.fullmatch(columns.key(table.names[column])) and all(map(str.isdecimal, cells)):
+        is_next = column in (min(time.values()) - 1, max(time.values()) + 1)
+        # A 0 or 1 alone is a flag, and a column with no name is likelier a rating.
+        is_small = bool(words) and 1 < max(map(int, cells)) < 60 and (is_count or "clock" not in used)
+        if (is_next and is_small) or (is_count and all(map(_PERIOD_DIGITS.fullmatch, cells))):
+            return True
     if ("date" in used or all(len(cell) == 8 for cell in beside)) and not used & {"clock", "hour"}:
         is_padded = all(map(_CLOCK_DIGITS.fullmatch, cells)) and min(cells).startswith("0")
-        if is_padded or words[-1:] in (["seconds"], ["secs"], ["minutes"], ["hours"]):
+        if is_padded:
             return True
-    return _are_unix_times(cells) and not _are_unix_times(beside) and words[-1:] != ["id"]
+    if not used & {"clock", "second"} and words[-1:] in (["seconds"], ["secs"], ["minutes"], ["hours"]):
+        return True
+    return _are_unix_times(cells) and words[-1:] != ["id"]
+
+
+def _name_periods(cells: Sequence[str]) -> bool:
+    """Whether the cells name months, days of the week or quarters."""
+    return all(
+        re.fullmatch(r"[QH][1-4]", cell)
+        or (cell.isalpha() and cell[2:] and (parse_day(f"{cell} 2000") or parse_day(f"{cell} 2000-01-01")))
+        for cell in cells
+    )
 
 
 def _are_unix_times(cells: Sequence[str]) -> bool:

@@ -5,13 +5,19 @@ from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from distivm.graph.notices import UNUSED_COLUMN, notice, shown
+from distivm.readers.tables.columns import key
 from distivm.readers.tables.table import Table, sampled
 
 _NAMED_APART = 8  # further columns that are not likely meant share one notice
 _STATUS = re.compile(r"(?i).*(status|state|type|event|event.?name|action|behaviou?r|outcome|result)")
 _UNDONE = re.compile(
-    r"(?i)(wc-)?(refund|cancel|reject|declin|fail|void|pending|expir|fraud|return|bounc|abandon|(page.?)?view)\w*"
+    r"(?i)(wc-|partially.)?(refund|cancel|reject|declin|fail|void|pending|expir|fraud|return|bounc|abandon"
+    r"|unpaid|chargeback|disput|unsubscrib|impression|(page.?)?view|(add.?to.?)?cart)\w*"
 )
+_OUTCOME = re.compile(
+    r"(is|was|has)?(refunded|cancell?ed|returned|converted|purchased|adopted|accepted|paid)"
+)
+_YES_OR_NO = re.compile(r"(?i)true|false|yes|no|[tfyn01]")
 
 
 class Advice(NamedTuple):
@@ -34,6 +40,11 @@ def is_row_number(table: Table, column: int) -> bool:
 def undone_status(name: str, cells: list[str]) -> str | None:
     """Return a status such as 'refunded', which says that some rows, but not all, came to nothing."""
     undone = [cell for cell in cells if _UNDONE.fullmatch(cell)] if _STATUS.fullmatch(name) else []
+    if outcome := _OUTCOME.fullmatch(key(name)):
+        marks = "ty1" if _UNDONE.fullmatch(outcome[2]) else "fn0"
+        undone = [cell for cell in cells if _YES_OR_NO.fullmatch(cell) and cell[0].lower() in marks]
+    elif key(name).endswith(("quantity", "qty")):  # a return
+        undone = [cell for cell in cells if re.match(r"-\d", cell)]
     return shown(undone[0]) if 0 < len(undone) < len(cells) else None
 
 
