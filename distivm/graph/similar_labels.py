@@ -43,7 +43,10 @@ FOR_EMPTY = (
     *("---", "undefined", "(null)", "[NULL]", "(none)", "(blank)", "(not set)"),
 )
 _SPACE, _QUOTE, _APOSTROPHE, _AT, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_E = b" \"'@AZae"
-_HEADERS = (("node", "cost"), ("node", "benefit"), ("source", "target"), ("Source", "Target"))
+_HEADERS = (
+    *(("node", "cost"), ("node", "benefit"), ("source", "target"), ("Source", "Target")),
+    *(("from", "to"), ("From", "To"), ("src", "dst")),
+)
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]{0,30})?(e[+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 

@@ -23,12 +23,13 @@ _PERSON = (
 )
 _REFERRER = (
     "referr?er|inviter|invitor|recruiter|introducer|recommender|sponsor|upline|enroller|advocate|parent"
-    "|mentor|werber|parrain|referidor|who(?:referred|invited)[a-z]*"
+    "|mentor|werber|parrain|referidor|patrocinador|padrino|пригласил|пригласивший|реферер"
+    f"|(?:{_PERSON})?who(?:referred|invited)[a-z]*"
     "|(?:was)?(?:ref|referr?ed|referral|invited?|recruited|introduced|recommended|sponsored|enrolled"
     "|brought(?:in)?|nominated|influenced|infected|signedup|added)(?:by|from)"
     f"|(?:referr?ing|inviting|recruiting|sponsoring|referral|ref)(?:{_PERSON})"
-    "|(?:geworben|empfohlen|eingeladen)(?:von|durch)|(?:referido|invitado|indicado)por"
-    "|(?:parrain|invit)[eé]par"
+    "|(?:geworben|empfohlen|eingeladen)(?:von|durch)|(?:referido|invitado|indicado|recomendado)por"
+    "|(?:parrain|invit|recommand)[eé]par|(?:aangebracht|uitgenodigd)door|(?:invitato|segnalato|presentato)da"
     "|(?:referral|invite|ref)?codeused|(?:used|entered|redeemed|signup)(?:referral|invite|ref)?code"
 )
 _REFERRED = "referred|referee|referral|invitee|invited|recruit|child|mentee|new"
@@ -45,7 +46,9 @@ _DESCRIPTION = re.compile(
 )
 # These may name who brought a person in, or the other way round, so the cells must bear them out.
 _VAGUE_NAME = re.compile(
-    f"(?:ref|referral|manager|supervisor|boss|reportsto|existing|[a-z]{{3,}}(?:by|from))(?:{_PERSON})?(?:{_IDENTIFIER})?"
+    "(?:ref|referral(?:source)?|referente|indicador|affiliate|ambassador|manager|supervisor|advisor|boss|via"
+    "|reportsto|existing|ancestor|retweeted|(?:in)?repl(?:y|ied)to|[a-z]{3,}(?:by|from))"
+    f"(?:{_PERSON})?(?:{_IDENTIFIER})?"
 )
 _REACTION = re.compile(
     "(is|was)?(follow|like|retweet|repost|share|cite|view|read|mention|trust|cop|quot|admir)[a-z]*by.*"
@@ -55,7 +58,10 @@ _PERSON_NAME = re.compile(
 )
 _NOBODY = rf"^(?i:{NO_VALUE}|nobody|no one|\(direct\)|-1|0{{8}}-[0-]+)$"
 _SITE = r"https?:|[\w.-]+\.(com|org|net|co|io)\b"
-_PERHAPS_NOBODY = ("0", "direct", "organic", "self", "other", "no", "false", "website", "google")
+_PERHAPS_NOBODY = re.compile(  # a channel, the firm itself, or words for none
+    r"(?i)0+|9{4,}|direct|organic|self|other|false|web(site)?|e-?mail|ads?|search|friend|admin|system|company"
+    r"|google|facebook|instagram|twitter|tiktok|youtube|linkedin|(no|not|none|walk|word)([ _-].*)?"
+)
 _LOOKED_AT = 200  # links of each batch
 
 
@@ -82,7 +88,9 @@ def may_be_referrer(name: str) -> bool:
 
 
 def names_people(cells: Sequence[str]) -> bool:
-    """Whether both cells read as the names of columns of people, such as `employee,manager`."""
+    """Whether two cells read as a header: `employee,manager`, or `user_id` beside anything."""
+    if any(_is_person(cell) and _is_id(cell) and columns.key(cell) != "id" for cell in cells):
+        return not any(map(str.isdecimal, cells))
     return any(map(_is_person, cells)) and all(_is_person(cell) or may_be_referrer(cell) for cell in cells)
 
 
@@ -235,7 +243,7 @@ class ReferrerColumn:
         )
         kinds = {*map(_kind, people := people | self._people)}
         self._doubtful |= {
-            cell for cell in referrers - people if cell.lower() in _PERHAPS_NOBODY or _kind(cell) not in kinds
+            cell for cell in referrers - people if _PERHAPS_NOBODY.fullmatch(cell) or _kind(cell) not in kinds
         }
 
     def notices(self, unreferred: int) -> list[str]:
