@@ -30,6 +30,9 @@ def costs(save, cells, **options):
         (["₡500", " ₡ -  "], [500, 0]),
         (["1 200:-", "50 kr"], [1200, 50]),
         (["Rp 500rb", "Rp 1,5 jt"], [500_000, 1_500_000]),
+        (["5 MIO", "2 TSD EUR"], [5e6, 2000]),
+        (["US $5", "Free!", "gratuito"], [5, 0, 0]),
+        (["Ksh 1,500/=", "Ksh 5"], [1500, 5]),
         (["- €", "5 euros"], [0, 5]),
     ],
 )
@@ -47,6 +50,7 @@ def test_prices(save, cells, expected):
         (["$5 EUR"], "not a number"),
         (["5 UGX", "7 TZS"], "not in UGX"),
         (["(5)", "7"], "not a number"),
+        (["5 MIL"], "not a number"),
         (["5 kg"], "not a number"),
         (["5-10"], "not a number"),
         (["$5k-10k"], "not a number"),

@@ -14,7 +14,7 @@ PARTS = (
     r"^(?P<before>(?:\D*[A-Za-zа-я/]\.)?\D*?)"
     r"(?P<digits>[+-]?[.,]?\d(?:[\d.,'’ ]*\d)?[.,]?(?:[eE][+-]?\d+)?)(?P<after>\D*)$"
 )
-FREE = r"^(?i:free|free of charge|no charge|gratis|gratuit|kostenlos|無料|免费)$"
+FREE = r"^(?i:free|free of charge|no charge|gr[aá]tis|gratuit[eo]?|kostenlos|бесплатно|無料|免费)!?$"
 # Accounts write nothing as `$ -` or `- €`, and no cents as in `1.500,-`.
 DASH_FOR_ZERO = r"^([^\d\s–—-]{1,4})\s*[-–—]+$|^[-–—]+\s*([^\d\s–—-]{1,4})$"
 DASH_FOR_CENTS = r"(\d[.,])[-–—]+"
@@ -69,6 +69,8 @@ class Unit(NamedTuple):
 
 
 def _looks_like_a_currency(sign: str) -> bool:
+    if sign.lower() in (*_POWERS, "mil", "bil", "ths"):  # `mil` is a thousand in Spain, a million in America
+        return False
     return bool(re.fullmatch("[A-Z]{3}", sign)) or (len(sign) == 1 and unicodedata.category(sign) == "Sc")
 
 
@@ -80,7 +82,8 @@ def is_sure_sign(sign: str) -> bool:
 @lru_cache(maxsize=1024)
 def unit_of(before: str, after: str) -> Unit | None:
     """Return what the text around a number means, or None if it is anything else."""
-    after = after.strip().removeprefix("/-").removeprefix(":-").strip()
+    after = after.strip().removeprefix("/-").removeprefix("/=").removeprefix(":-").strip()
+    before = re.sub(r"^([A-Z]{1,2}) \$", r"\1$", before)
     if after == "%" and not before.strip():
         return Unit(is_percent=True)
     readings = [(0, after)]
