@@ -68,6 +68,9 @@ def test_a_delta_checkpoint_with_sidecars(tmp_path, features):
         assert "'somethingNew'" in refusal(distivm.load, tmp_path)
         return
     assert links(distivm.load(tmp_path)) == "a>z b>z"
+    pq.write_table(checkpoint, newer := sidecars.parent / f"{7:020}.checkpoint.80a083e8.parquet")
+    assert "cannot be followed" in refusal(distivm.load, tmp_path)
+    newer.unlink()
     (sidecars / "s.parquet").unlink()
     assert "_sidecars/s.parquet does not exist" in refusal(distivm.load, tmp_path)
 

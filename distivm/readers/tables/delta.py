@@ -1,7 +1,7 @@
 """Which files of a Delta Lake table are live. Parts that its log has removed stay on disk for days.
 
 This spares users the deltalake package, of 130 MB, and finds the same rows after appends, deletes, updates,
-checkpoints and compaction.
+checkpoints and compaction. That package's `to_pyarrow_table` refuses deletion vectors and column mapping too.
 """
 
 import json
@@ -24,7 +24,7 @@ _FEATURES = {
     "typeWidening",
     "variantType",
 }
-_REMEDY = "Export the table to plain Parquet, or pass DeltaTable(path).to_pyarrow_table() in Python."
+_REMEDY = "Export the table to plain Parquet with the program that wrote it."
 
 
 def _checkpoint(location: str) -> Iterator[dict[str, Any]]:
@@ -60,7 +60,11 @@ def _actions(name: str, files: Mapping[str, str]) -> Iterator[dict[str, Any]]:
         for pattern in (r"(\d{20})\.json", r"(\d{20})\.checkpoint\.parquet")
     )
     start = max(checkpoints, default=-1)
-    versions = range(start + 1, max(commits, default=start) + 1)
+    # A checkpoint of another form may be all that is left of the newest version.
+    known = (
+        int(found[1]) for path in files if (found := re.match(LOG + r"(\d{20})\.(json|checkpoint)", path))
+    )
+    versions = range(start + 1, max(known, default=start) + 1)
     if not (commits or checkpoints) or any(version not in commits for version in versions):
         raise InputError(
             f"{name} is a Delta Lake table whose log cannot be followed from its start. {_REMEDY}"
