@@ -59,6 +59,11 @@ def test_the_direction_is_said_and_a_needless_reverse_changes_nothing(load):
     assert says(problem.notices, "from 'referrer_id' to 'user_id'")
 
 
+def test_the_summary_shows_a_link_as_it_was_read(load):
+    summary = str(distivm.solve(load("user_id,referrer_id / bob,ann"), budget=1).explain())
+    assert "ann influences bob" in " ".join(summary.split())
+
+
 def test_a_frame_with_gaps(small_blocks, load):
     frame = pd.DataFrame({"user_id": [1, 2, 3], "referrer_id": [None, 1, None], "cost": [4, 5, 6]})
     problem = distivm.load(frame, nodes=frame)

@@ -148,7 +148,7 @@ def _begins_with_header(sample: list[list[str]]) -> bool:
     if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
         return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
     referrers = {*filter(is_referrer, sample[0])} if sample else set()
-    if len(sample) > 1 and (referrers or names_people(sample[0][:2])):
+    if len(sample) > 1 and (referrers or names_people(sample[0])):
         return {*referrers, *sample[0][:2]}.isdisjoint(cell for row in sample[1:] for cell in row)
     first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
     below = {columns.key(cell) for row in sample[1:] for cell in row[:2]}

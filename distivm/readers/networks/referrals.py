@@ -87,9 +87,12 @@ def may_be_referrer(name: str) -> bool:
     return bool(is_vague) or _has_referrer_word(name)
 
 
-def names_people(cells: Sequence[str]) -> bool:
-    """Whether two cells read as a header: `employee,manager`, or `user_id` beside anything."""
-    if any(_is_person(cell) and _is_id(cell) and columns.key(cell) != "id" for cell in cells):
+def names_people(row: Sequence[str]) -> bool:
+    """Whether a row reads as a header: it begins as `employee,manager`, or is `user_id` and one more."""
+    cells = row[:2]
+    if len(row) == 2 and any(
+        _is_person(cell) and _is_id(cell) and columns.key(cell) != "id" for cell in cells
+    ):
         return not any(map(str.isdecimal, cells))
     return any(map(_is_person, cells)) and all(_is_person(cell) or may_be_referrer(cell) for cell in cells)
 
