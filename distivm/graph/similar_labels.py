@@ -42,7 +42,7 @@ FOR_EMPTY = (
     ),
     *("---", "undefined", "(null)", "[NULL]", "(none)", "(blank)", "(not set)"),
 )
-_SPACE, _QUOTE, _APOSTROPHE, _AT, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_E = b" \"'@AZae"
+_SPACE, _QUOTE, _APOSTROPHE, _AT, _STOP, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_E = b" \"'@.AZae"
 _HEADERS = (
     *(("node", "cost"), ("node", "benefit"), ("source", "target"), ("Source", "Target")),
     *(("from", "to"), ("From", "To"), ("src", "dst")),
@@ -52,13 +52,13 @@ _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 
 
 def fold(label: str) -> str:
-    """Return what is left of a label without its case, accents, spaces, handle's @ and number's format."""
+    """Strip a label of its case, accents, spaces, handle's @, final full stop and number's format."""
     if not label.isascii():
         with suppress(UnicodeError):  # UTF-8 that was once opened as Windows-1252
             label = label.encode("cp1252").decode()
         letters = unicodedata.normalize("NFKD", label.replace("’", "'"))
         label = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
-    label = "".join(label.casefold().split()).strip("'\"").removeprefix("@")
+    label = "".join(label.casefold().split()).strip("'\"").removeprefix("@").removesuffix(".")
     if _GROUPED.fullmatch(label):
         label = label.replace(",", "")
     if _NUMBER.fullmatch(label) and (number := Decimal(label)) == number.to_integral_value():
@@ -79,8 +79,10 @@ def _hash_folded(offsets: np.ndarray, data: np.ndarray, hashes: np.ndarray, unus
             if byte > _SPACE:
                 value = (value ^ np.uint64(byte)) * np.uint64(0x100000001B3)
         hashes[index] = value ^ (value >> np.uint64(29))
-        first = data[offsets[index]] if offsets[index + 1] > offsets[index] else 0
-        unusual[index] = high | (not letters) | (first == _AT) | (first == _APOSTROPHE) | (first == _QUOTE)
+        unusual[index] = high | (not letters)
+        if letters:
+            first, last = data[offsets[index]], data[offsets[index + 1] - 1]
+            unusual[index] |= (first == _AT) | (first == _APOSTROPHE) | (first == _QUOTE) | (last == _STOP)
 
 
 def _hashes(texts: Texts) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +121,7 @@ def twins(labels: LabelSet) -> Iterator[tuple[str, str]]:
             yield first, second
 
 
-def _list_like(labels: LabelSet) -> str | None:
+def list_like(labels: LabelSet) -> str | None:
     """Return a label that is several joined, as far as the other labels bear that out."""
     step = -(-labels.texts.size // _LIST_SAMPLE)
     lists = {}
@@ -170,7 +172,7 @@ def doubtful_labels(name: str, labels: LabelSet, *, may_be_lists: bool) -> list[
         )
     if may_be_lists:
         notices += _no_nodes(name, labels)
-    if may_be_lists and (label := _list_like(labels)):
+    if may_be_lists and (label := list_like(labels)):
         notices.append(
             Caution(
                 f"{name}: cells such as {shown(label)} look like lists, but each was read as one node. If "

@@ -237,6 +237,7 @@ def test_the_time_column_takes_several(read, header, cells, chosen):
         (timed("time", "1970-01-20 10:00", "1970-01-20 11:00"), {}, "in or about 1970"),
         (timed("time", "Nov-23", "Dec-23"), {}, "as a month and a year"),
         ("item,node,time / Mug,ann,1 / mug,bob,2", {}, "separate items, such as 'Mug' and 'mug'"),
+        ("item,node,time / mug.,ann,1 / mug,bob,2", {}, "separate items, such as 'mug"),
         ("item,node,time / NULL,ann,1 / mug,bob,2", {}, "'NULL' was read as an item"),
         ("item,node,time / x,ann,1 / x,,2 / x,bob,3", {}, "line 3 has no node"),
         ("item,node,time / x,ann,1 / ,cy,soon / x,bob,3", {}, "line 3 has no item"),
@@ -345,6 +346,18 @@ def test_ids_that_a_gap_turned_into_decimals_match_the_graph(save):
     learned = distivm.learn([(1, 2), (2, 3)], save("node,time\n1.0,1\n,2\n2.0,3\n"))
     assert learned.diagnostics.adoptions == 2
     assert any("'1.0' as the graph's whole numbers" in text for text in learned.notices)
+
+
+def test_a_single_campaign_of_mostly_repeats_may_lack_its_items(save):
+    for rows, is_doubted in (("1,1\n2,2\n1,3\n", False), ("1,1\n2,2\n1,3\n2,4\n1,5\n", True)):
+        learned = distivm.learn([(1, 2)], save(f"node,time\n{rows}"))
+        assert any("needs an item column" in text for text in learned.warnings) == is_doubted
+
+
+def test_an_order_of_several_items_in_one_cell_is_a_warning(read):
+    log = 'item,node,time / "Mug, Cup",ann,1 / Mug,bob,2 / Cup,cy,3'
+    assert "'Mug, Cup' was read as one item" in warned(read(log))
+    assert warned(read('item,node,time / "Mug, blue",ann,1 / Cup,bob,2')) == ""
 
 
 def test_a_named_unit_says_that_numbers_are_no_dates(read):

@@ -16,7 +16,7 @@ from distivm.files.locations import display_name
 from distivm.graph.interning import intern
 from distivm.graph.labels import LabelSet
 from distivm.graph.notices import Caution, shown
-from distivm.graph.similar_labels import FOR_EMPTY, spelt, twins
+from distivm.graph.similar_labels import FOR_EMPTY, list_like, spelt, twins
 from distivm.options.learning import LogSettings
 from distivm.readers.logs.joined_times import Joined, TimeReader, with_clocks
 from distivm.readers.logs.log_columns import LogColumns, choose_columns, is_header
@@ -126,6 +126,8 @@ def _doubtful_items(name: str, items: LabelSet) -> Iterator[Caution]:
             f"{name}: labels that look alike are separate items, such as {named}. "
             "If they mean the same item, spell it one way."
         )
+    if label := list_like(items):
+        yield Caution(f"{name}: {shown(label)} was read as one item. If it lists several, give each a row.")
     if (found := items.find(list(FOR_EMPTY)) >= 0).any():
         mark = shown(FOR_EMPTY[int(found.argmax())])
         yield Caution(f"{name}: {mark} was read as an item. If it marks an empty cell, delete those rows.")
@@ -195,4 +197,8 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
     single, roles = shape
     parts = with_clocks([batch.times for batch in batches], name, "half" in roles, notices)
     times = settle_times(parts, name, settings, is_sheet, odd_number, notices)
-    return _assemble(name, batches, times, single, list(dict.fromkeys(notices)))
+    read = _assemble(name, batches, times, single, list(dict.fromkeys(notices)))
+    if single and settings.item_column is None and count > 2 * len(read.labels):
+        text = f"{name}: most rows repeat a node. If they are of several campaigns, it needs an item column."
+        read.notices.append(Caution(text))
+    return read
