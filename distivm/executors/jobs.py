@@ -11,7 +11,7 @@ from distivm.executors.machine_tasks import Order
 from distivm.executors.shards import Shards
 from distivm.executors.warm_up import Relay
 
-_FIRST_SHARE = 0.8  # of the time left, that a task gets. The later ones make up for errors in the speed
+_FIRST_SHARE = 0.9  # of the time left, that a task gets. The later ones make up for errors in the speed
 
 
 @dataclass

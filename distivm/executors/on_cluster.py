@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from statistics import median
 from typing import Any
 
 from distivm.executors import machine_tasks, partial_sums
@@ -28,8 +29,10 @@ from distivm.sampling.tally import Tally
 
 _LEAST_SECONDS = 0.05  # of a task: several times what it takes to start one and hear of its end
 _LEAST_SECONDS_A_NODE = 5e-9  # more for one that makes a tally, which takes about half of that to pack
-_MOST_SECONDS = 1.0  # of a task, so that new machines get a share, and a loss costs little
-_MOST_SECONDS_A_NODE = 2e-7  # or this if it is more, so that tallies take a few hundredths of the time
+# A task is short, so that new machines get a share and a loss costs little. On a larger graph it is
+# longer, so that tallies take about a hundredth of the time.
+_MOST_SECONDS = 4.0, 12.0
+_MOST_SECONDS_A_NODE = 4e-7
 _LEAST_SHARDED_BYTES = 32 << 20  # the driver passes over a smaller graph in the time that it takes to ask
 _LARGE_PARCEL = 1 << 22  # bytes past which machines hand a parcel on to each other
 
@@ -100,7 +103,7 @@ class ClusterExecutor(Executor):
             speed=partial(self._pace.speed, work.kind),
             record=partial(self._pace.record, work.kind),
             least_seconds=_LEAST_SECONDS + _LEAST_SECONDS_A_NODE * nodes,
-            most_seconds=max(_MOST_SECONDS, _MOST_SECONDS_A_NODE * nodes),
+            most_seconds=median([*_MOST_SECONDS, _MOST_SECONDS_A_NODE * nodes]),
             total=self._take_over(tally) if tally and stays else self._no_sums(nodes),
             sends_small_tallies=not stays,
             waiting=deque(filter(len, [Span(0, work.count) if span is None else span])),

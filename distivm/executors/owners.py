@@ -12,7 +12,7 @@ from distivm.executors.fleet import Fleet, Machine, Task
 from distivm.executors.warm_up import WarmUp
 
 # More ranges spread the traffic, but the driver keeps track of a piece for every machine and range.
-_MOST_RANGES = 32
+_MOST_RANGES = 16
 _LEAST_RANGE_NODES = 1 << 17  # Ray would send the pieces of a much smaller range by way of the driver
 
 

@@ -23,7 +23,7 @@ from distivm.executors.partial_sums import Part
 from distivm.executors.shards import Shard
 
 # An exchange starts when any of these is reached. The first bounds the work that a loss can cost.
-_MOST_HELD_SECONDS = 20.0
+_MOST_HELD_SECONDS = 30.0
 _MOST_HELD_TALLIES = 8  # on one machine
 _MOST_HELD_SHARE = 0.25  # of the spare room in its object store
 _LITTLE_BYTES = 1 << 18  # tallies this small go whole to every owner, which spares the step of cutting them

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from distivm.executors import on_cluster, reduction
 from distivm.executors.backends import start_executor
 from distivm.sampling.tally import Tally
 from distivm.settings import Settings
@@ -99,9 +100,12 @@ def test_only_a_long_draw_shows_the_autoscaler_any_demand(start):
         draw(executor, Waiting(100_000, 300.0))
 
 
-def test_a_reclaim_costs_only_the_latest_part_of_a_long_draw(cluster, start, tmp_path):
+def test_a_reclaim_costs_only_the_latest_part_of_a_long_draw(cluster, start, monkeypatch, tmp_path):
+    """In a twentieth of the time. test_scheduling.py has the true lengths, on a simulated clock."""
+    monkeypatch.setattr(reduction, "_MOST_HELD_SECONDS", 1.5)
+    monkeypatch.setattr(on_cluster, "_MOST_SECONDS", (0.2, 0.6))
     nodes, reclaimed, drawn, drawn_before = 500_000, cluster.main, 0, 0
-    work, tally = Witnessed(2800, 28.0, dense_bytes=4 * nodes, log=tmp_path / "log"), Tally(nodes)
+    work, tally = Witnessed(2800, 14.0, dense_bytes=4 * nodes, log=tmp_path / "log"), Tally(nodes)
     for batch in start(Graph(node_count=nodes)).run(work, (), tally):
         drawn += batch.count
         if drawn >= 2400 and not drawn_before:

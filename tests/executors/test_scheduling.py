@@ -83,7 +83,7 @@ def test_only_a_long_draw_asks_for_machines():
     for core_seconds in (0.001, 1, 100, 4 * 16 * 30):
         trial.draw(core_seconds)
     assert set(trial.cluster.asked) == {0}
-    trial.draw(64 * 16 * 30 + 600)
+    trial.draw(64 * 16 * 30 + 4 * 16 * 15)  # 30 s for each of 64 machines, beyond the first tasks
     assert (max(trial.cluster.asked), trial.cluster.asked[-1]) == (60, 0)
 
 
