@@ -16,6 +16,7 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +26,10 @@ from distivm.sampling.tally import Tally
 from distivm.settings import Settings
 from tests.benchmarks.hosts import ray_hosts
 from tests.benchmarks.measuring import header, row
-from tests.benchmarks.recording import Recording, Step, play
-from tests.benchmarks.scaling import noise, timed_model
+from tests.benchmarks.recording import Recording, Step
+from tests.benchmarks.scaling import KINDS, timed_model, timed_play
 from tests.executors.simulated_cluster import Costs, Node, SimulatedCluster
-from tests.executors.task_models import DriversTally, Sized, Waiting
+from tests.executors.task_models import Sized, Waiting, WaitingPass, WaitingQuestion
 
 HERE = Path(__file__).parents[2]
 TABLE_BYTES_A_NODE = 36 + 4 * 8  # with eight links a node
@@ -37,13 +38,28 @@ JOINING, RECLAIMING = 0.25, 0.5  # when, as shares of the job's sampling time
 
 
 def make_job(options):
-    """Three rounds, each a draw with a tally and one without, and each four times the last."""
-    steps, unit = [], options.seconds * options.hosts / 21 / 1.25
+    """Three rounds, each four times the last, with the steps and the bytes a node of a recorded solve."""
+
+    def draw(seconds, **sizes):
+        return Waiting(int(1e6 * seconds), seconds, **sizes)
+
+    nodes, steps, unit = options.nodes, [], options.seconds * options.hosts / 25
+    question = WaitingQuestion(nodes, 2e-8 * nodes, output_bytes=nodes / 16)
+    over_arcs = WaitingPass(nodes, 4e-7 * nodes, 8 * nodes, columns=4)
     for number in range(3):
-        for seconds, is_tallied in ((unit * 4**number, True), (unit * 4**number / 4, False)):
-            work = Waiting(int(1e6 * seconds), seconds, 4 * options.nodes, kind=is_tallied)
-            steps.append(Step(0.05, work, False, is_tallied, options.nodes / 64, 0, number))
-    return Recording(options.nodes, TABLE_BYTES_A_NODE * options.nodes, steps, 0.0)
+        step, sums = partial(Step, 0.02, round=number), 1 + number
+        steps.append(step(draw(unit * 4**number, dense_bytes=4 * nodes), shared_bytes=nodes / 16, adds_to=0))
+        steps += [step(question, sums=(0,), arrays=((0, 8),))] * 3
+        steps.append(step(over_arcs, adds_to=sums, sums=(0,), arrays=((0, 8),)))
+        steps += [step(question, sums=(sums, 0), arrays=((0, 8),))] * 3
+    steps.append(step(draw(4 * unit, kind="validation"), shared_bytes=nodes / 64))
+    return Recording(nodes, TABLE_BYTES_A_NODE * nodes, steps, 0.0)
+
+
+def figures(job, executor, now, spend):
+    """Play the job. Return its seconds, those of each kind of step, and the losses."""
+    lost, seconds = executor.lost_tasks, timed_play(job, executor, now, spend)
+    return [seconds.total(), *(seconds[kind] for kind in KINDS), executor.lost_tasks - lost]
 
 
 def drive(options):
@@ -71,9 +87,7 @@ def drive(options):
             hidden.update(json.loads(line))
             threading.Timer(JOINING * options.seconds, hidden.clear).start()
             time.sleep(0.2)
-            started, lost = time.monotonic(), executor.lost_tasks
-            play(job, executor, lambda: Tally(job.node_count), time.sleep, noise)
-            print(json.dumps([time.monotonic() - started, executor.lost_tasks - lost]), flush=True)
+            print(json.dumps(figures(job, executor, time.monotonic, time.sleep)), flush=True)
 
 
 def on_ray(options, late, reclaimed):
@@ -97,13 +111,12 @@ def simulated(options, late, reclaimed, model, seed):
     cluster = SimulatedCluster(nodes, model, costs, seed=seed)
     executor = cluster.executor(Sized(job.table_bytes))
     for troubled in (False, False, True):
-        started, lost = cluster.now(), executor.lost_tasks
+        started = cluster.now()
         for node in nodes[: late * troubled]:
             node.joins = started + JOINING * options.seconds
         for name in list(cluster.nodes)[-reclaimed:] * troubled:
             cluster.reclaim(name, started + RECLAIMING * options.seconds)
-        play(job, executor, lambda: DriversTally(job.node_count, cluster, 2), cluster.spend, noise)
-        yield cluster.now() - started, executor.lost_tasks - lost
+        yield figures(job, executor, cluster.now, cluster.spend)
 
 
 def main():
@@ -119,11 +132,10 @@ def main():
     late, reclaimed, model = options.hosts // 4, math.ceil(options.hosts / 10), timed_model(options.nodes)
     guesses = np.mean([list(simulated(options, late, reclaimed, model, seed)) for seed in range(3)], axis=0)
     names = "Without the graph", "Warm", f"{late} late, {reclaimed} reclaimed"
-    header("Nodes", "Ray, s", "Simulated, s", "Difference", "Losses on Ray", "Simulated")
-    for (seconds, lost), (guess, guessed), name in zip(
-        on_ray(options, late, reclaimed), guesses, names, strict=True
-    ):
-        row(name, f"{seconds:.1f}", f"{guess:.1f}", f"{guess / seconds - 1:+.0%}", lost, f"{guessed:.0f}")
+    header("Nodes (Ray; simulated)", "Difference", "Seconds", *KINDS.values(), "Losses")
+    for real, guess, name in zip(on_ray(options, late, reclaimed), guesses, names, strict=True):
+        pairs = (f"{one:.1f}; {other:.1f}" for one, other in zip(real, guess, strict=True))
+        row(name, f"{guess[0] / real[0] - 1:+.0%}", *pairs)
 
 
 if __name__ == "__main__":

@@ -47,7 +47,10 @@ class Step:
         return type(self.work) is Waiting
 
     def scaled(self, nodes, samples):
-        """Return the step on so many times the nodes, and with so many times the samples for each."""
+        """Return the step on so many times the nodes, and with so many times the samples for each.
+
+        More samples send no more lists: the margin narrows as fast as they grow.
+        """
         work, more = self.work, nodes * (samples if self.is_draw else 1)
         work = replace(
             work,
@@ -55,7 +58,7 @@ class Step:
             core_seconds=work.core_seconds * more,
             dense_bytes=work.dense_bytes * nodes,
             log_bytes=work.log_bytes * more,
-            output_bytes=work.output_bytes * more,
+            output_bytes=work.output_bytes * nodes,
         )
         driver, shared = self.driver_seconds * nodes, self.shared_bytes * nodes
         return replace(self, driver_seconds=driver, work=work, shared_bytes=shared)
@@ -80,7 +83,8 @@ class Recording:
         """Return the job on a larger graph, with so many CPU seconds of sampling.
 
         All grows with the nodes. Then the largest round is repeated, each time larger, until there
-        is about enough sampling, and every draw is scaled to make it exact.
+        is about enough sampling, and every draw is scaled to make it exact. A pass that reads no
+        tally is not repeated, since the solver keeps its result.
         """
 
         def drawn(steps):
@@ -96,7 +100,7 @@ class Recording:
         nodes = node_count / self.node_count
         steps = [step.scaled(nodes, 1) for step in self.steps]
         rounds = [[step for step in steps if step.round == number] for number in range(steps[-1].round + 1)]
-        largest = max(rounds, key=drawn)
+        largest = [step for step in max(rounds, key=drawn) if step.sums or type(step.work) is not WaitingPass]
         while drawn(steps) * math.sqrt(_ROUND_GROWTH) < sampling:
             largest = [with_more_samples(step, _ROUND_GROWTH) for step in largest]
             steps += largest

@@ -59,20 +59,23 @@ def timed_model(node_count):
     )
 
 
-def simulate(job, nodes, model, costs=None, **options):
-    """Return the cluster after the job, and the seconds by kind of step.
-
-    The clock starts when the driver has stored the graph.
-    """
+def timed_play(job, executor, now, spend):
+    """Return the job's seconds by kind of step. Under None are the driver's own."""
 
     def after_step(step):
-        seconds[type(step.work)] += cluster.now() - seconds.total() - step.driver_seconds
         seconds[None] += step.driver_seconds
+        seconds[type(step.work)] += now() - started - seconds.total()
 
-    cluster, seconds = SimulatedCluster(nodes, model, costs, **options), Counter()
-    play(job, cluster.executor(Sized(job.table_bytes)), cluster.spend, noise, after_step)
+    started, seconds = now(), Counter()
+    play(job, executor, spend, noise, after_step)
     seconds[None] += job.last_seconds
-    return cluster, seconds
+    return seconds
+
+
+def simulate(job, nodes, model, costs=None, **options):
+    """Return the cluster after the job, and the seconds by kind of step."""
+    cluster = SimulatedCluster(nodes, model, costs, **options)
+    return cluster, timed_play(job, cluster.executor(Sized(job.table_bytes)), cluster.now, cluster.spend)
 
 
 def warm(machines, reclaimed=0, when=math.inf):
