@@ -102,6 +102,7 @@ class Dispatch:
         job.waiting.extendleft(replace(gap, losses=0) for gap in span.without(receipt.batch.spans))
         spans = [replace(span, first=first, last=last) for first, last in receipt.batch.spans]
         job.record(receipt.core_seconds, sum(map(len, spans)))
+        job.overheads.append(self._fleet.cluster.now() - task.started - receipt.core_seconds / task.cpus)
         self._warm_up.worked(task.machine)
         if receipt.kept_bytes is not None:
             self._reduction.keep(task, receipt.kept_bytes, ranges, spans, carried)

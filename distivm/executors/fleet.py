@@ -41,7 +41,7 @@ class Fleet:
     def __init__(self, cluster: Cluster, most_cpus: int | None) -> None:
         self.cluster, self._most_cpus = cluster, most_cpus or math.inf
         self.machines: dict[str, Machine] = {}
-        self._surveyed = -math.inf
+        self.lost_machines, self._surveyed = 0, -math.inf
 
     def start(
         self,
@@ -85,15 +85,16 @@ class Fleet:
         if self.cluster.now() - self._surveyed < _SURVEY_SECONDS:
             return
         offers, self._surveyed = self.cluster.offers(), self.cluster.now()
-        for name in [name for name in self.machines if name not in offers]:
+        lost = [name for name in self.machines if name not in offers]
+        for name in lost:
             machine = self.machines.pop(name)
-            machine.gone = True
+            machine.gone, self.lost_machines = True, self.lost_machines + 1
             self._give_up(machine, TaskLost("its machine is gone"))
         allowed = self.allowed_cpus
         for name, offer in offers.items():
             if name in self.machines:
                 self.machines[name].offer = offer
-                self._watch(self.machines[name])
+                self._watch(self.machines[name], after_loss=bool(lost))
             elif share := int(min(offer.cpus, allowed)):
                 self.machines[name] = Machine(name, offer, share, min(share, offer.free_cpus or share))
                 allowed -= share
@@ -108,7 +109,7 @@ class Fleet:
             self.cancel(task)
             task.failed(task, loss)
 
-    def _watch(self, machine: Machine) -> None:
+    def _watch(self, machine: Machine, *, after_loss: bool) -> None:
         """Fit the machine's width to the CPUs that others leave, and give up a task that has stalled.
 
         Lateness alone narrows nothing: a task may be waiting for data, or compiling.
@@ -128,6 +129,14 @@ class Fleet:
         elif late > _REPORT_LAG and short_of_cpus and not_started:
             machine.width = free
             self._give_up(machine, TaskLost("others hold its CPUs", Fate.WITHDRAWN))
+        elif (
+            after_loss
+            and not_started
+            and task
+            and task.patience < math.inf
+            and now - task.started > _REPORT_LAG
+        ):
+            self._give_up(machine, TaskLost("it may be waiting for a lost machine's copy", Fate.WITHDRAWN))
         else:
             machine.width = min(machine.share, max(machine.width, free + self._held_by(task, now)))
 

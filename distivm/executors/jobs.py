@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import median
 
 from distivm.executors.cluster import Call, Reference
 from distivm.executors.executor import Span
@@ -11,6 +12,7 @@ from distivm.executors.machine_tasks import Order
 from distivm.executors.shards import Shards
 from distivm.executors.warm_up import Relay
 
+_LEAST_SECONDS = 0.05  # of a task, however little it costs to start one
 _FIRST_SHARE = 0.9  # of the time left, that a task gets. The later ones make up for errors in the speed
 
 
@@ -19,7 +21,7 @@ class Job:
     call: Callable[[Order, list[Reference]], Call]  # given the tallies that the task is to add to its own
     speed: Callable[[], float]  # samples that a core does in a second; 0 if that is unknown
     record: Callable[[float, int], None]  # hears of a task's core seconds, and how many it did
-    least_seconds: float  # a shorter task is not worth its overhead
+    overheads: deque[float]  # the seconds that the latest tasks took beside drawing
     most_seconds: float
     total: Shards  # the tally so far, of no nodes if there is none. Each exchange replaces it
     sends_small_tallies: bool  # with their receipts, and not through an exchange
@@ -30,6 +32,11 @@ class Job:
     @property
     def is_drawn(self) -> bool:
         return not (self.waiting or self.running)
+
+    @property
+    def least_seconds(self) -> float:
+        """A shorter task is not worth its overhead."""
+        return max(_LEAST_SECONDS, min(2 * median(self.overheads or [0.0]), self.most_seconds / 4))
 
     @property
     def core_seconds_waiting(self) -> float:

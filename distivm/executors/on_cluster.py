@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from statistics import median
 from typing import Any
 
@@ -27,12 +27,11 @@ from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Batch, concatenate
 from distivm.sampling.tally import Tally
 
-_LEAST_SECONDS = 0.05  # of a task: several times what it takes to start one and hear of its end
-_LEAST_SECONDS_A_NODE = 5e-9  # more for one that makes a tally, which takes about half of that to pack
 # A task is short, so that new machines get a share and a loss costs little. On a larger graph it is
 # longer, so that tallies take about a hundredth of the time.
 _MOST_SECONDS = 4.0, 12.0
 _MOST_SECONDS_A_NODE = 4e-7
+_TIMED_TASKS = 15  # whose overheads are kept
 _LEAST_SHARDED_BYTES = 32 << 20  # the driver passes over a smaller graph in the time that it takes to ask
 _LARGE_PARCEL = 1 << 22  # bytes past which machines hand a parcel on to each other
 
@@ -60,6 +59,7 @@ class ClusterExecutor(Executor):
         self._owners = Owners(fleet, self._warm_up, check)
         self._range_work = RangeWork(self, fleet, self._owners, self._stored_tables, self._patience, notify)
         self._pace = Pace()
+        self._overheads: dict[int, deque[float]] = {}  # by the nodes of the tasks' tallies
 
     def close(self) -> None:
         for machine in self._fleet.machines.values():
@@ -92,9 +92,14 @@ class ClusterExecutor(Executor):
         self, work: Work, masks: Any, tally: Tally | None = None, span: Span | None = None
     ) -> Iterator[Batch]:
         parcel, nodes = Parcel.of((work, masks)), 0 if tally is None else tally.node_count
-        sent, tables = parcel.for_tasks(self._cluster), self._stored_tables
+        relay, tables = None, self._stored_tables
+        # A new copy after each loss, for the reason in shards.py.
+        copy_after = cache(lambda _losses: parcel.for_tasks(self._cluster))
+        if parcel.nbytes > _LARGE_PARCEL:
+            relay = Relay(self._fleet, parcel.for_tasks(self._cluster), self._warm_up.failed)
 
         def call(order: Order, carried: list[Reference]) -> Call:
+            sent = relay.reference if relay else copy_after(self._fleet.lost_machines)
             return Call(machine_tasks.draw, (order, tables, sent, *carried), 1 + len(order.ranges))
 
         stays = tally is not None and (tally.remote is not None or self._is_worth_sharding)
@@ -102,12 +107,12 @@ class ClusterExecutor(Executor):
             call=call,
             speed=partial(self._pace.speed, work.kind),
             record=partial(self._pace.record, work.kind),
-            least_seconds=_LEAST_SECONDS + _LEAST_SECONDS_A_NODE * nodes,
+            overheads=self._overheads.setdefault(nodes, deque(maxlen=_TIMED_TASKS)),
             most_seconds=median([*_MOST_SECONDS, _MOST_SECONDS_A_NODE * nodes]),
             total=self._take_over(tally) if tally and stays else self._no_sums(nodes),
             sends_small_tallies=not stays,
             waiting=deque(filter(len, [Span(0, work.count) if span is None else span])),
-            relay=Relay(self._fleet, sent, self._warm_up.failed) if parcel.nbytes > _LARGE_PARCEL else None,
+            relay=relay,
         )
         self._warm_up.rehearsal = call(Order.for_rehearsal(nodes), [])
         dispatch = Dispatch(job, self, self._fleet, self._warm_up, self._owners, self._patience, self._notify)

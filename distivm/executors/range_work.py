@@ -41,7 +41,7 @@ class RangeWork:
     ) -> None:
         self._executor, self._fleet, self._owners, self._tables = executor, fleet, owners, tables
         self._patience, self._notify, self._stalls = patience, notify, 0
-        self._sent: dict[int, dict[Block, Reference]] = {}  # the ranges of read-only arrays, by identity
+        self._sent: dict[int, dict[Block, Shard]] = {}  # the ranges of read-only arrays, by identity
 
     def close(self) -> None:
         self._tables = None
@@ -139,7 +139,7 @@ class RangeWork:
     def _parts_of(
         self, source: Shards | np.ndarray, block: Block, machine: Machine, ranges: list[Block]
     ) -> list[Reference]:
-        """An array that cannot change is sent once, and then stays with the owners."""
+        """An array that cannot change is sent to each owner once, and stays there."""
         cluster = self._fleet.cluster
         if isinstance(source, Shards):
             return source.parts_for(block, machine, cluster)
@@ -148,8 +148,8 @@ class RangeWork:
         if id(source) not in self._sent:
             weakref.finalize(source, self._sent.pop, id(source), None)
         sent = self._sent.setdefault(id(source), {})
-        if block not in sent:
+        if block not in sent or sent[block].machine is not machine:
             for stale in sent.keys() - ranges:
                 del sent[stale]
-            sent[block] = cluster.put(source[slice(*block)])
-        return [sent[block]]
+            sent[block] = Shard(machine, [cluster.put(source[slice(*block)])])
+        return sent[block].parts

@@ -4,14 +4,15 @@ Tallies stay where they were made until an exchange. In it, each machine adds up
 into ranges. The owner of each range adds all the machines' pieces to its shard, and sends the driver a copy.
 
 Each tally knows its samples, and an exchange counts only once the driver has a copy of every range. If a
-machine is lost before that, its samples are drawn again and the others' pieces are added up anew.
-So each sample is counted exactly once.
+machine is lost before that, the exchange is called off: its samples are drawn again, and the others keep
+their tallies for the next. So each sample is counted exactly once.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 
 from distivm.executors import machine_tasks
 from distivm.executors.cluster import Call, Fate, Reference, TaskLost
@@ -41,6 +42,7 @@ class Holding:
     size: int = 0  # bytes
     cut_into: list[Block] | None = None  # if `tallies` is just one piece for each of these ranges
     pieces: list[list[Reference]] | None = None  # once it is ready for the owners: for each range
+    is_copied: bool = False  # to owners, which may be gone. It is then cut anew: see shards.py
     tries: int = 0
 
 
@@ -74,24 +76,30 @@ class Reduction:
         return self._held.pop(machine, None)
 
     def take_back(self, machine: Machine, holding: Holding) -> None:
-        self._held[machine] = holding
+        """Add to what a machine holds."""
+        if (other := self._held.setdefault(machine, holding)) is not holding:
+            self._held[machine] = Holding(
+                min(holding.since, other.since),
+                holding.tallies + other.tallies,
+                holding.spans + other.spans,
+                holding.count + other.count,
+                holding.size + other.size,
+                is_copied=holding.is_copied or other.is_copied,
+            )
 
     def keep(
         self, task: Task, size: int, ranges: list[Block], spans: list[Span], carried: Holding | None
     ) -> None:
         """Note the tally that a task has left on its machine, cut into these ranges."""
-        fresh = Holding(carried.since, spans=carried.spans) if carried else Holding(task.started)
-        holding = self._held.setdefault(task.machine, fresh)
-        holding.cut_into = None if holding.tallies else ranges
-        holding.tallies += task.results[1:]
-        holding.spans += [replace(span, delivered=True) for span in spans]
-        holding.count, holding.size = holding.count + 1, holding.size + size
+        since, earlier = (carried.since, carried.spans) if carried else (task.started, [])
+        spans = [*earlier, *(replace(span, delivered=True) for span in spans)]
+        self.take_back(task.machine, Holding(since, list(task.results[1:]), spans, 1, size, ranges))
 
     def write_off(self, machine: Machine, loss: TaskLost) -> None:
         """Do without all that a machine holds."""
         lost = [holdings.pop(machine) for holdings in (self._held, self._giving) if machine in holdings]
         if any(holding.pieces for holding in lost):  # the owners may have added them already
-            self._forget_sums()
+            self._call_off()
         if lost:
             self._redraw([span for holding in lost for span in holding.spans], loss)
 
@@ -132,8 +140,19 @@ class Reduction:
         for holding in self._giving.values():
             if holding.cut_into == ranges:
                 holding.pieces = [[piece] for piece in holding.tallies]
-            elif holding.size <= _LITTLE_BYTES or len(ranges) == len(self._giving) == 1:
+            elif not holding.is_copied and (
+                holding.size <= _LITTLE_BYTES or len(ranges) == len(self._giving) == 1
+            ):
                 holding.pieces = [holding.tallies] * len(ranges)
+
+    def _call_off(self) -> None:
+        self.abandon()
+        for machine, holding in self._giving.items():
+            if holding.pieces:
+                holding.tallies, holding.is_copied = list(dict.fromkeys(chain(*holding.pieces))), True
+                holding.cut_into = holding.pieces = None
+            self.take_back(machine, holding)
+        self._giving = {}
 
     def _patience_after(self, tries: int) -> float:
         stalls = max(span.stalls for holding in self._giving.values() for span in holding.spans)
@@ -184,8 +203,10 @@ class Reduction:
             return
         self._job.total.held.pop(block, None)
         self._owners.doubt(task.machine)
-        self._tries[block] += not task.machine.gone
-        if self._tries[block] >= _MOST_TRIES:  # a piece is missing, and nothing says whose
+        self._tries[block] += 1
+        if task.machine.gone:
+            self._call_off()
+        elif self._tries[block] >= _MOST_TRIES:  # a piece is missing, and nothing says whose
             spans = [span for holding in self._giving.values() for span in holding.spans]
             self._giving = {}
             self._forget_sums()

@@ -2,6 +2,9 @@
 
 No shard is ever the only source of its values. The driver's object store keeps a packed copy of a tally,
 which is read only after a loss or for a checkpoint; the sums of a pass can be made again.
+
+A new owner is always sent a new copy. Ray would look for the old one on the old owner too, and goes on
+waiting for a silent machine for about a minute.
 """
 
 from collections.abc import Collection, Sequence

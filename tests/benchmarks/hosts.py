@@ -76,8 +76,8 @@ class Host:
         return False
 
     def limit(self, megabits):
-        """Limit the link each way. The queue is short, as a switch's is."""
-        shape = ["root", "tbf", "rate", f"{megabits}mbit", "burst", "128kb", "latency", "20ms"]
+        """Limit the link each way. The queue holds about as much as a switch's port does."""
+        shape = ["root", "tbf", "rate", f"{megabits}mbit", "burst", "128kb", "limit", "2mb"]
         subprocess.run(["tc", "qdisc", "add", "dev", self._port, *shape], check=True)
         self.run("tc", "qdisc", "add", "dev", "eth0", *shape)
 

@@ -2,7 +2,7 @@
 
 It behaves as Ray does where that matters: a task starts once its arguments are on its machine and
 its CPUs are free; a value is pulled from one holder, at random; a reclaimed machine goes silent,
-and is missed only seconds later. How long a task takes, and what it returns, is up to a model.
+and is missed only seconds later, and by Ray a minute later. How long a task takes, and what it returns, is up to a model.
 """
 
 import math
@@ -18,6 +18,7 @@ from tests.executors.simulated_network import Link, Network
 
 INLINE_BYTES = 100 << 10  # Ray sends a smaller result with the task's reply
 PULL_SECONDS = 10  # after which Ray tries another holder
+RAY_NOTICE_SECONDS = 60  # until which Ray takes a silent machine for a holder
 NOTICE_SECONDS = roll_call.CALL_SECONDS + roll_call.SILENCE_SECONDS
 
 
@@ -126,15 +127,20 @@ class SimulatedCluster:
         return results
 
     def _pull(self, value, name):
-        """Return a transfer of the value that is under way, or a new one from a holder that answers."""
+        """Return a transfer of the value that is under way, or a new one from any holder."""
+
+        def is_listed(holder):
+            return holder == "head" or self.now() < self.nodes[holder].reclaimed + RAY_NOTICE_SECONDS
 
         def ended():
             del value.pulls[name]
             value.holders += [name] * (transfer.left <= 0)
 
         if name not in value.pulls:
-            holders = [each for each in value.holders if self.links[each].bandwidth] or value.holders
+            holders = list(filter(is_listed, value.holders)) or value.holders
             source = self.links[self._random.choice(holders)]
+            if not source.bandwidth:
+                self.network.at(self.now() + PULL_SECONDS, lambda: self.network.break_off(source))
             transfer = value.pulls[name] = self.network.send(source, self.links[name], value.size)
             transfer.then.append(ended)
         return value.pulls[name]

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.executors import machine_tasks, on_cluster, partial_sums, ray_cluster, ray_worker, warm_up
+from distivm.executors import jobs, machine_tasks, partial_sums, ray_cluster, ray_worker, warm_up
 from distivm.executors.backends import start_executor
 from distivm.executors.reduction import Reduction
 from distivm.sampling.tally import Tally
@@ -61,7 +61,7 @@ def disturbed(problem, monkeypatch, tmp_path):
         warm, count = warm_up.WarmUp.warm.fget, len(cluster.cluster.worker_nodes)
         monkeypatch.setattr(warm_up.WarmUp, "warm", property(once_all_are_warm))
         monkeypatch.setattr(machine_tasks, "draw", holding)
-        monkeypatch.setattr(on_cluster, "_LEAST_SECONDS", 1e-4)  # so that every node gets a share
+        monkeypatch.setattr(jobs.Job, "least_seconds", 1e-4)  # so that every node gets a share
         with ThreadPoolExecutor(1) as pool:
             struck = pool.submit(disturb)
             try:

@@ -1,13 +1,17 @@
 """How the real executor uses a simulated cluster of up to 64 machines. Times are the simulated clock's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from distivm.errors import DistivmError
 from distivm.executors import machine_tasks
 from distivm.sampling.tally import Tally
-from tests.executors.simulated_cluster import Node, SimulatedCluster
-from tests.executors.task_models import Sized, SizesOnly, Waiting
+from tests.benchmarks.recording import Recording, Step, play
+from tests.benchmarks.scaling import noise
+from tests.executors.simulated_cluster import NOTICE_SECONDS, Node, SimulatedCluster
+from tests.executors.task_models import Sized, SizesOnly, Waiting, WaitingPass, WaitingQuestion
 
 NODES, TALLY_BYTES, GRAPH = 31_000_000, 124e6, Sized(5.4e9)
 COPY_SECONDS = GRAPH.nbytes / 1.25e9
@@ -114,6 +118,27 @@ def test_a_tenth_of_the_machines_reclaimed(when):
     (calm, _), (disturbed, lost) = seconds(np.inf), seconds(when)
     assert lost
     assert disturbed < calm + 6
+
+
+def test_no_task_waits_for_a_copy_on_a_reclaimed_machine():
+    """Ray would ask it for what it had fetched, and wait ten seconds for an answer."""
+
+    def seconds(reclaimed):
+        cluster = SimulatedCluster([*warm(2, reclaimed=reclaimed), *warm(14)], SizesOnly())
+        play(job, cluster.executor(GRAPH), cluster.spend, noise)
+        return cluster.now()
+
+    reading = Step(0, WaitingQuestion(NODES, 1), 0, sums=(0,), arrays=((0, 8),))
+    steps = [
+        Step(0, Waiting(10**7, 10, TALLY_BYTES), 0, shared_bytes=1e5, adds_to=0),
+        Step(0, Waiting(10**8, 100, TALLY_BYTES), 0, shared_bytes=1e5, adds_to=0),
+        reading,
+        replace(reading, work=WaitingPass(NODES, 10, TALLY_BYTES), adds_to=1),
+        replace(reading, sums=(0, 1)),
+    ]
+    job = Recording(NODES, GRAPH.nbytes, 2 * steps, 0)
+    calm = seconds(np.inf)
+    assert max(map(seconds, np.linspace(0.1, calm, 40).tolist())) < calm + NOTICE_SECONDS + 2
 
 
 def test_a_stuck_worker_is_given_up_and_left_alone():
