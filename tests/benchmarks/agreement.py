@@ -11,6 +11,7 @@ join late and a tenth are reclaimed.
 import argparse
 import json
 import math
+import random
 import subprocess
 import sys
 import threading
@@ -22,6 +23,7 @@ from pathlib import Path
 import numpy as np
 
 from distivm.executors.backends import start_executor
+from distivm.runtime.machine import usable_cores
 from distivm.sampling.tally import Tally
 from distivm.settings import Settings
 from tests.benchmarks.hosts import ray_hosts
@@ -29,7 +31,7 @@ from tests.benchmarks.measuring import header, row
 from tests.benchmarks.recording import Recording, Step
 from tests.benchmarks.scaling import KINDS, timed_model, timed_play
 from tests.executors.simulated_cluster import Costs, Node, SimulatedCluster
-from tests.executors.task_models import Sized, Waiting, WaitingPass, WaitingQuestion
+from tests.executors.task_models import Sized, SizesOnly, Waiting, WaitingPass, WaitingQuestion
 
 HERE = Path(__file__).parents[2]
 TABLE_BYTES_A_NODE = 36 + 4 * 8  # with eight links a node
@@ -105,16 +107,29 @@ def on_ray(options, late, reclaimed):
             yield json.loads(driver.stdout.readline())
 
 
+def on_shared_cores(model, nodes, costs):
+    """Return the model for nodes that share this machine's cores: all but a task's wait must queue."""
+
+    def slowed(node, cpus, function, arguments):
+        waited, _ = SizesOnly(0, 0, 0)(node, cpus, function, arguments)
+        seconds, results = model(node, cpus, function, arguments)
+        queue = max(1, (1 + sum(each.busy for each in nodes)) / usable_cores())
+        return waited + (seconds - waited + costs.round_trip) * queue - costs.round_trip, results
+
+    return slowed
+
+
 def simulated(options, late, reclaimed, model, seed):
     job, nodes = make_job(options), [Node(cpus=1) for _ in range(options.hosts)]
     costs = Costs(bandwidth=options.megabits * 1e6 / 8 * PAYLOAD)
-    cluster = SimulatedCluster(nodes, model, costs, seed=seed)
+    cluster = SimulatedCluster(nodes, on_shared_cores(model, nodes, costs), costs, seed=seed)
     executor = cluster.executor(Sized(job.table_bytes))
+    names = random.Random(seed).sample(list(cluster.nodes), len(nodes))  # Ray lists nodes in any order
     for troubled in (False, False, True):
         started = cluster.now()
-        for node in nodes[: late * troubled]:
-            node.joins = started + JOINING * options.seconds
-        for name in list(cluster.nodes)[-reclaimed:] * troubled:
+        for name in names[: late * troubled]:
+            cluster.nodes[name].joins = started + JOINING * options.seconds
+        for name in names[-reclaimed:] * troubled:
             cluster.reclaim(name, started + RECLAIMING * options.seconds)
         yield figures(job, executor, cluster.now, cluster.spend)
 
@@ -125,17 +140,20 @@ def main():
     parser.add_argument("--nodes", type=int, default=600_000, help="of the graph")
     parser.add_argument("--megabits", type=float, default=100, help="a second, each way, for each host")
     parser.add_argument("--seconds", type=float, default=20, help="of sampling, for each host")
+    parser.add_argument("--repeats", type=int, default=3, help="on Ray, each on a new cluster")
     parser.add_argument("--drive", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.drive:
         return drive(options)
     late, reclaimed, model = options.hosts // 4, math.ceil(options.hosts / 10), timed_model(options.nodes)
-    guesses = np.mean([list(simulated(options, late, reclaimed, model, seed)) for seed in range(3)], axis=0)
+    guesses = np.mean([list(simulated(options, late, reclaimed, model, seed)) for seed in range(10)], axis=0)
     names = "Without the graph", "Warm", f"{late} late, {reclaimed} reclaimed"
-    header("Nodes (Ray; simulated)", "Difference", "Seconds", *KINDS.values(), "Losses")
-    for real, guess, name in zip(on_ray(options, late, reclaimed), guesses, names, strict=True):
-        pairs = (f"{one:.1f}; {other:.1f}" for one, other in zip(real, guess, strict=True))
-        row(name, f"{guess[0] / real[0] - 1:+.0%}", *pairs)
+    runs = np.array([list(on_ray(options, late, reclaimed)) for _ in range(options.repeats)])
+    header("Nodes (Ray; simulated)", "Difference", "In each run", "Seconds", *KINDS.values(), "Losses")
+    for real, guess, name in zip(runs.transpose(1, 0, 2), guesses, names, strict=True):
+        each = ", ".join(f"{guess[0] / seconds - 1:+.0%}" for seconds in real[:, 0])
+        pairs = (f"{one:.1f}; {other:.1f}" for one, other in zip(real.mean(axis=0), guess, strict=True))
+        row(name, f"{guess[0] / real[:, 0].mean() - 1:+.0%}", each, *pairs)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ tests/benchmarks/agreement.py compares the simulation with real Ray.
 import argparse
 import math
 from collections import Counter
+from statistics import fmean
 
 import numpy as np
 
@@ -37,8 +38,8 @@ def noise(size):
 def timed_model(node_count):
     """Return the model of tasks, with the speeds at which one core here packs and adds such tallies."""
 
-    def least_seconds(function, *arguments):
-        return min(timed(function, *arguments)[0] for _ in range(3))
+    def mean_seconds(function, *arguments):
+        return fmean(timed(function, *arguments)[0] for _ in range(3))  # the first pays for new memory
 
     def pack(lazy):
         tally = Tally(node_count, lazy=lazy)
@@ -51,11 +52,13 @@ def timed_model(node_count):
     pool, random = ThreadPool(1), np.random.default_rng(0)
     counts = (20 * random.pareto(1.5, node_count)).astype(np.int64)  # with hubs, which do not fit a byte
     logged = random.integers(node_count, size=node_count // 32, dtype=np.int32)
+    packing = mean_seconds(pack, False) / node_count
     tally, parts = Tally(node_count), [pack(False)] * 4
+    listed = pack(True)
     return SizesOnly(
-        packing=least_seconds(pack, False) / node_count,
-        adding=least_seconds(partial_sums.add_to, tally, parts, pool) / bytes_in(parts),
-        listing=least_seconds(pack, True) / pack(True).nbytes,
+        packing=packing,
+        adding=mean_seconds(partial_sums.add_to, tally, parts, pool) / bytes_in(parts),
+        listing=mean_seconds(pack, True) / listed.nbytes,
     )
 
 
