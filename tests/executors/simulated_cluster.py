@@ -2,7 +2,8 @@
 
 It behaves as Ray does where that matters: a task starts once its arguments are on its machine and
 its CPUs are free; a value is pulled from one holder, at random; a reclaimed machine goes silent,
-and is missed only seconds later, and by Ray a minute later. How long a task takes, and what it returns, is up to a model.
+and is missed only seconds later, and by Ray a minute later. How long a task takes, and what it
+returns, is up to a model.
 """
 
 import math
