@@ -9,6 +9,7 @@ times do not. The head has no CPUs.
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -72,9 +73,8 @@ def solve(cluster, options, target, on_ray=True, during=lambda is_running: None)
 
 
 def warm_up(cluster, options):
-    """Compile the kernels and read the store. Return a run that has little but Ray's fixed costs."""
+    """Compile the kernels and read the store."""
     solve(cluster, options, options.low_target)
-    return solve(cluster, options, options.low_target)
 
 
 def disturbed(cluster, options, node, strike, calm):
@@ -124,16 +124,22 @@ def traffic(options):
 
 
 def driver_growth(options):
+    """Copying the graph takes a second more or less from run to run, so one pair of runs says little."""
     print(f"\n## A head and 2 nodes, at {options.low_target} and {options.target}")
     header("Driver's CPU, s", "Sampling CPU, s", "Ratio of the growths", "Driver's peak GiB")
+    ratios = []
     with ray_hosts(2, HERE, store_bytes=options.store_mib << 20) as cluster:
-        low, high = warm_up(cluster, options), solve(cluster, options, options.target)
-    row(
-        f"{low.cpu:.1f} to {high.cpu:.1f}",
-        f"{low.sampling:.1f} to {high.sampling:.1f}",
-        f"{(high.cpu - low.cpu) / (high.sampling - low.sampling):.1%}",
-        f"{low.peak_bytes / 2**30:.2f} to {high.peak_bytes / 2**30:.2f}",
-    )
+        warm_up(cluster, options)
+        for _ in range(options.repeats):
+            low, high = (solve(cluster, options, target) for target in (options.low_target, options.target))
+            ratios.append((high.cpu - low.cpu) / (high.sampling - low.sampling))
+            row(
+                f"{low.cpu:.1f} to {high.cpu:.1f}",
+                f"{low.sampling:.1f} to {high.sampling:.1f}",
+                f"{ratios[-1]:.1%}",
+                f"{low.peak_bytes / 2**30:.2f} to {high.peak_bytes / 2**30:.2f}",
+            )
+    row("Median; worst", "", f"{statistics.median(ratios):.1%}; {max(ratios):.1%}", "")
 
 
 def main():
@@ -144,6 +150,7 @@ def main():
     parser.add_argument("--hosts", type=int, default=4, help="nodes beside the head; faults need 3")
     parser.add_argument("--store-mib", type=int, default=2048, help="each host's object store")
     parser.add_argument("--part", dest="parts", action="append", choices=PARTS, help="by default, all")
+    parser.add_argument("--repeats", type=int, default=5, help="pairs of runs, for the driver's growth")
     parser.add_argument("--verbose", action="store_true", help="show each run's log")
     options, solving = parser.parse_known_args()
     options.solving, options.parts = solving, options.parts or PARTS
