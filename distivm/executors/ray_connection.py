@@ -16,7 +16,12 @@ from urllib.parse import urlsplit
 
 from distivm.errors import DistivmError, InputError, flag, import_extra
 from distivm.executors.local_store import plan_store
-from distivm.executors.ray_internals import head_of_this_machine, limit_wait_for_listener, override
+from distivm.executors.ray_internals import (
+    head_of_this_machine,
+    limit_wait_for_listener,
+    override,
+    read_environment_again,
+)
 from distivm.executors.ray_loss import (
     head_trouble,
     in_background,
@@ -185,6 +190,7 @@ def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStac
         )
     if ray.is_initialized():
         return
+    read_environment_again()
     head = address if address == "local" else _find_head(address)
     options = _prepare_local(undo, workers, graph_bytes) if head == "local" else {}
     is_known = head not in ("local", "auto")

@@ -1,6 +1,6 @@
 """Every use of Ray's private modules. Each does without, where a version of Ray lacks the name."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -23,6 +23,12 @@ def override(undo: ExitStack, path: str, value: object) -> None:
     if hasattr(owner := _find(owner_path), name):
         undo.callback(setattr, owner, name, getattr(owner, name))
         setattr(owner, name, value)
+
+
+def read_environment_again() -> None:
+    """Ray's core keeps the settings that it found when it was imported. Call this only while unconnected."""
+    with suppress(TypeError):
+        _find("_raylet.Config.initialize")("")
 
 
 def free_cpus() -> dict[str, int]:

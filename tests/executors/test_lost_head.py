@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 from contextlib import ExitStack
 
@@ -103,10 +104,13 @@ def test_the_head_dies_mid_run(graph_file, tmp_path):
 def lose_the_head_while_busy(graph_file, folder):
     def be_busy(_):
         kill(head, "gcs_server")
-        time.sleep(4)
+        threading.Thread(target=ray.nodes, daemon=True).start()  # as a survey that never returns
+        time.sleep(5)
+
+    os.environ["RAY_gcs_rpc_server_reconnect_timeout_s"] = "1"  # noqa: SIM112  (a minute by default)
+    import ray  # before distivm does, as in a program that uses Ray itself
 
     head = start_head()
-    os.environ["RAY_gcs_rpc_server_reconnect_timeout_s"] = "1"  # noqa: SIM112  (a minute by default)
     with pytest.raises(distivm.DistivmError, match="Lost the Ray head"):
         options = {"target": 1, "workers": 1, "ray": head.gcs_address}
         distivm.solve(distivm.load(graph_file), 40, on_round=be_busy, **options)

@@ -27,5 +27,6 @@ def test_a_ray_without_its_private_modules(monkeypatch):
     with ExitStack() as undo:
         ray_internals.override(undo, "_private.worker.print_to_stdstream", print)
         assert not vars(bare)
+    ray_internals.read_environment_again()
     assert ray_internals.free_cpus() == {}
     assert ray_internals.head_of_this_machine() is None
