@@ -74,7 +74,7 @@ def ray(options):
     distivm.solve(numbered("Gnutella"), 5)
     steps = ("ray_start", "sampling_cpu", "indexing", "selection")
     header("Case", "Back end", "Seconds", *steps, "Samples")
-    for case, budget, target in (("epinions-trivalency", 100, 0.9982), ("dblp-wc-unit", 50, 0.9935)):
+    for case, budget, target in (("epinions-trivalency", 100, 0.9991), ("dblp-trivalency", 1000, 0.998)):
         run = partial(after_a_pause, referee_case(case), budget, 0, target=target)
         seconds, results = in_turns(
             min(options.repeats, 3),
