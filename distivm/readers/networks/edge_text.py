@@ -35,8 +35,9 @@ _EITHER_FLAG = (
 
 @dataclass
 class _Tally:
-    """How many edges there were, and the range of their ids while all are integers."""
+    """How many edges there were, and the range of their ids while those may number so many `nodes`."""
 
+    nodes: int
     edges: int = 0
     low: float = np.inf
     high: float = -np.inf
@@ -49,6 +50,7 @@ class _Tally:
             if self.numbered:
                 ids = buffers.to_numbers(ends, np.int64)
                 self.low, self.high = min(self.low, int(ids.min())), max(self.high, int(ids.max()))
+                self.numbered = self.low >= 0 and self.high <= self.nodes
         return batch
 
 
@@ -204,13 +206,13 @@ def _read_counted(
     wider = len(table.names) > 2 and not (table.layout.is_ragged and len({*map(len, table.sample)}) > 1)
     if nodes > MAX_NODES and (forced or wider):
         raise InputError(f"{start} declares {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
-    tally = _Tally()
+    tally = _Tally(nodes)
     yield from map(tally.add, reader.read(table))
 
     notices = reader.stream.notices
     edges_fit = tally.edges == edges
     seen = len({cell for row in table.sample for cell in row[:2]})
-    ids_fit = tally.numbered and tally.low >= 0 and tally.high - min(tally.low, 1) < nodes
+    ids_fit = tally.numbered and tally.high - min(tally.low, 1) < nodes
     if forced or (edges_fit and (ids_fit or wider)):
         differs = "" if edges_fit else f" But {tally.edges:,} links follow."
         undo = "" if forced or wider else f" If it is a link, pass {flag('count_header', False)}."
