@@ -4,7 +4,6 @@ KubeRay's schema is in no Python package. To check against it too, set DISTIVM_R
 path of ray-operator/config/crd/bases/ray.io_rayjobs.yaml in a clone of KubeRay.
 """
 
-import importlib.util
 import json
 import os
 import re
@@ -24,6 +23,7 @@ from tests.executors.support import ROOT
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
 RAY_VERSION = re.search(r"ARG RAY_VERSION=(\S+)", DOCKERFILE)[1]
+LAUNCHER_FILES = ["aws.yaml", "gcp.yaml"]
 
 
 def read(name):
@@ -41,11 +41,17 @@ def closed(schema):
     return strict
 
 
-@pytest.mark.parametrize("name", ["aws.yaml", "gcp.yaml"])
-def test_a_launcher_file(name):
-    config, ray_folder = read(name), Path(importlib.util.find_spec("ray").origin).parent
-    jsonschema.validate(config, json.loads((ray_folder / "autoscaler/ray-schema.json").read_text()))
+@pytest.mark.parametrize("name", LAUNCHER_FILES)
+def test_a_launcher_file_passes_the_schema_of_the_images_ray(name):
+    assert f"ray=={RAY_VERSION}" in (ROOT / ".ci/constraints.txt").read_text().split()
+    ray = pytest.importorskip("ray", minversion=RAY_VERSION)  # `make minimum` has an older one
+    schema = Path(ray.__file__).parent / "autoscaler/ray-schema.json"
+    jsonschema.validate(read(name), json.loads(schema.read_text()))
 
+
+@pytest.mark.parametrize("name", LAUNCHER_FILES)
+def test_a_launcher_file(name):
+    config = read(name)
     spots = dict(config["available_node_types"])
     head, markets = spots.pop(config["head_node_type"]), {"InstanceMarketOptions", "scheduling"}
     assert not markets & head["node_config"].keys()

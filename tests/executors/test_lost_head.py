@@ -107,10 +107,11 @@ def lose_the_head_while_busy(graph_file, folder):
         threading.Thread(target=ray.nodes, daemon=True).start()  # as a survey that never returns
         time.sleep(5)
 
-    os.environ["RAY_gcs_rpc_server_reconnect_timeout_s"] = "1"  # noqa: SIM112  (a minute by default)
-    import ray  # before distivm does, as in a program that uses Ray itself
+    import ray
 
     head = start_head()
+    os.environ["RAY_gcs_rpc_server_reconnect_timeout_s"] = "1"  # noqa: SIM112  (a minute by default)
+    ray._raylet.Config.initialize("")  # as in a program that had used Ray itself, with that patience
     with pytest.raises(distivm.DistivmError, match="Lost the Ray head"):
         options = {"target": 1, "workers": 1, "ray": head.gcs_address}
         distivm.solve(distivm.load(graph_file), 40, on_round=be_busy, **options)
