@@ -35,22 +35,22 @@ _EITHER_FLAG = (
 
 @dataclass
 class _Tally:
-    """How many edges there were, and the range of their ids while those may number so many `nodes`."""
+    """How many edges there were, and whether their ids are those of so many `nodes`, counted from 0 or 1."""
 
     nodes: int
     edges: int = 0
     low: float = np.inf
     high: float = -np.inf
-    numbered: bool = True
+    ids_fit: bool = True  # once they do not, their range is no longer followed
 
     def add(self, batch: EdgeBatch) -> EdgeBatch:
         self.edges += len(batch.source)
         for ends in (batch.source, batch.target):
-            self.numbered &= ends.type == pa.int64()
-            if self.numbered:
+            self.ids_fit &= ends.type == pa.int64()
+            if self.ids_fit:
                 ids = buffers.to_numbers(ends, np.int64)
                 self.low, self.high = min(self.low, int(ids.min())), max(self.high, int(ids.max()))
-                self.numbered = self.low >= 0 and self.high <= self.nodes
+                self.ids_fit = self.low >= 0 and self.high - min(self.low, 1) < self.nodes
         return batch
 
 
@@ -212,8 +212,7 @@ def _read_counted(
     notices = reader.stream.notices
     edges_fit = tally.edges == edges
     seen = len({cell for row in table.sample for cell in row[:2]})
-    ids_fit = tally.numbered and tally.high - min(tally.low, 1) < nodes
-    if forced or (edges_fit and (ids_fit or wider)):
+    if forced or (edges_fit and (tally.ids_fit or wider)):
         differs = "" if edges_fit else f" But {tally.edges:,} links follow."
         undo = "" if forced or wider else f" If it is a link, pass {flag('count_header', False)}."
         text = f"{start} was taken as the counts of nodes and links.{differs}{undo}"
@@ -229,7 +228,7 @@ def _read_counted(
     if edges_fit and seen <= nodes:
         doubt = f"{edges:,} links follow, but their ids do not run up to {nodes:,}"
     elif (
-        ids_fit
+        tally.ids_fit
         and tally.high >= nodes - 1
         and (edges > nodes + 1 or edges in (tally.edges / 2, tally.edges * 2))
     ):
