@@ -9,6 +9,7 @@ import numpy as np
 from distivm.display import counted, printable
 
 MIXED = -1.0  # in `Graph.row_probability`: the row's arcs differ in probability
+NO_PROBABILITIES = "none given"  # the `Graph.probability_scheme` of a graph that cannot be solved yet
 MAX_NODES = 2**31 - 2  # nodes are numbered in 32 bits
 
 
@@ -47,7 +48,8 @@ class Learning:
 class Provenance:
     """Where a graph's probabilities came from. Every figure rests on them, so this travels with the graph."""
 
-    # Nobody gave any; the user chose a scheme or a number; the input holds them; or `learn` made them.
+    # Nobody gave any, so those in the arrays stand for nothing; the user chose a scheme or a number;
+    # the input holds them; or `learn` made them. Stores hold these words.
     source: Literal["default", "chosen", "given", "learned"] = "given"
     learning: Learning | None = None  # if they were learned
     multiple: float = 1.0  # by which they have been scaled since

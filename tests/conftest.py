@@ -18,7 +18,7 @@ def social_file(tmp_path_factory):
 @pytest.fixture(scope="session")
 def social(social_file):
     """Weighted cascade, with costs and benefits."""
-    return distivm.load(social_file, cost="degree", benefit="random:0.3")
+    return distivm.load(social_file, probability="weighted-cascade", cost="degree", benefit="random:0.3")
 
 
 @pytest.fixture(scope="session")

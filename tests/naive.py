@@ -28,6 +28,8 @@ def make_problem(arcs, nodes=None, **options):
     values = {label: (1, 1) for arc in arcs for label in arc[:2]} | (nodes or {})
     arcs = arcs or [(next(iter(values)),) * 2]  # a loop is dropped, which leaves no arc
     edges = dict(zip(("source", "target", "probability"), map(list, zip(*arcs, strict=True)), strict=False))
+    if "probability" not in edges:
+        options.setdefault("probability", "weighted-cascade")
     costs, benefits = zip(*values.values(), strict=True)
     table = {"node": list(values), "cost": [*map(float, costs)], "benefit": [*map(float, benefits)]}
     return distivm.load(edges, nodes=table, workers=1, **options)

@@ -30,7 +30,7 @@ def source(tmp_path):
 def install(tmp_path, requirement):
     flags = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile", "--target", tmp_path / "site"]
     run(sys.executable, "-m", "pip", "install", *flags, requirement)
-    (tmp_path / "edges.txt").write_text("a b\nb c\n")
+    (tmp_path / "edges.txt").write_text("source target p\na b 1\nb c 1\n")
 
 
 def solve(tmp_path, **variables):

@@ -13,7 +13,15 @@ from distivm.api.probability_changes import for_linear_threshold, with_probabili
 from distivm.display import people
 from distivm.engine.instance import Instance, make_instance
 from distivm.errors import InputError, flag
-from distivm.graph.notices import Caution, Notice, with_notices
+from distivm.graph.notices import (
+    ABOUT_PROBABILITIES,
+    UNUSED_PROBABILITIES,
+    Caution,
+    Notice,
+    as_notice,
+    kind_of,
+    with_notices,
+)
 from distivm.problem import Problem
 from distivm.rules.scenarios import Variant
 from distivm.settings import Settings
@@ -79,7 +87,25 @@ def variant_of(problem: Problem, how: str | float, settings: Settings, name: str
     return Variant(name or str(how), for_linear_threshold(changed) if settings.model == "lt" else changed)
 
 
+def _require_probabilities(problem: Problem) -> None:
+    """Any stand-in would be a guess, and the usual one overstates the benefit many times over."""
+    if problem.graph.provenance.source != "default" or not problem.arc_count:
+        return
+    about_columns = [
+        f" {as_notice(text).template}"
+        for text in problem.notices
+        if kind_of(text) in (ABOUT_PROBABILITIES, UNUSED_PROBABILITIES)
+    ]
+    raise InputError(
+        "The graph's links have no probabilities, and every figure rests on them. Learn them from a log of "
+        "past adoptions, with `distivm learn`. Or say how many others an average adopter wins directly, "
+        f"as in {flag('probability', 'k=0.2')}. Or, to compare with research papers, ask for their "
+        f"convention, {flag('probability', 'weighted-cascade')}.{''.join(about_columns)}"
+    )
+
+
 def plan_campaign(problem: Problem, settings: Settings) -> Instance:
+    _require_probabilities(problem)
     notices: list[str] = []
     columns = (settings.acceptance, settings.organic, settings.group)
     problem = with_column_used(problem, *(name for name in columns if isinstance(name, str)))

@@ -55,7 +55,7 @@ def load(
         nodes: A table of `node` with `cost`, `benefit` or other columns, joined by label.
         node_column: The column of `nodes` that holds the labels, by name or by number from 1.
         probability: `column`, a column's name, `weighted-cascade`, `trivalency` or a number; or a multiple,
-            such as `"0.5x"`, of those that would be used. By default the graph's own, else a guess.
+            such as `"0.5x"`, of those that would be used. By default the graph's own. `solve` needs some.
         cost: A column's name, `unit`, `degree` or a mapping from labels. By default `cost`, else `unit`.
         benefit: A column's name, `unit`, `random:SHARE` or a mapping. By default `benefit`, else `unit`.
         undirected: Whether each link runs both ways. By default, as the input declares.

@@ -20,11 +20,12 @@ _PLAIN = "solve named.csv --nodes people.csv --budget 3 --workers 1"
 COMMANDS = (
     _PLAIN,
     "learn named.csv --log log.csv -o learned.csv",
-    "solve numbered.txt --cost degree --benefit random:0.2 --budget 5 --target 0.97 --reach reach.csv",
-    "solve numbered.txt --model lt --budget 3 --report plan.html",
+    "solve numbered.txt --probability weighted-cascade --cost degree --benefit random:0.2 --budget 5"
+    " --target 0.97 --reach reach.csv",
+    "solve numbered.txt --probability weighted-cascade --model lt --budget 3 --report plan.html",
     "solve numbered.txt --undirected --probability 0.5 --budget 2",
     "prepare numbered.txt --probability trivalency -o numbered.store; solve numbered.store --goal 20",
-    "evaluate numbered.txt --seeds 1,2 --budget 2",
+    "evaluate numbered.txt --probability weighted-cascade --seeds 1,2 --budget 2",
     "solve named.csv --nodes people.csv --budget 3 --acceptance 0.5 --steps 2 --adopted p0 --include p1",
     "solve named.csv --nodes people.csv --budget 3 --organic 0.01 --scenarios 2x --target 0.8",
     "solve named.csv --nodes people.csv --budget 4 --group town --fair --max-seeds 3 --target 0.7",

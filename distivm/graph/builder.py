@@ -35,7 +35,7 @@ from distivm.graph.rows import (
 )
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.spool import ArcRun, Scratch, Spool
-from distivm.problem import Graph, Provenance
+from distivm.problem import NO_PROBABILITIES, Graph, Provenance
 from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
 
@@ -53,7 +53,7 @@ class ArcRules:
     undirected: bool | None = None  # None: as the input declares
     reverse: bool = False
     merge: str | None = None
-    scheme: ProbabilityScheme | None = None  # None: the input's probabilities, else weighted cascade
+    scheme: ProbabilityScheme | None = None  # None: the input's probabilities, if it has any
     multiple: float = 1.0  # of the probabilities
 
 
@@ -182,7 +182,7 @@ def build_graph(
         out_degree=read_only(out_degree),
         labels=_node_labels(numbering.labels, stream),
         directed=not undirected,
-        probability_scheme=stream.probability_scheme if weighted else str(scheme),
+        probability_scheme=stream.probability_scheme if weighted else str(rules.scheme or NO_PROBABILITIES),
         provenance=_provenance(stream, rules),
     )
     notices = [*stream.notices, *_label_notices(numbering, stream)]

@@ -13,7 +13,7 @@ from distivm.errors import InputError, flag
 from distivm.graph.interning import intern
 from distivm.graph.label_matches import Column, Join, bad_value
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
-from distivm.graph.notices import DEFAULT_PROBABILITIES, Caution, with_notices
+from distivm.graph.notices import Caution, with_notices
 from distivm.graph.unmatched import unmatched_notices
 from distivm.problem import MAX_NODES, Graph, Problem
 from distivm.runtime.arrays import read_only
@@ -177,14 +177,7 @@ def make_problem(
 def _graph_warnings(graph: Graph) -> list[str]:
     if not graph.arc_count:
         return [Caution("The graph has no links, so nobody influences anybody. Check how it was read.")]
-    if graph.provenance.source != "default":
-        return []
-    guess = (
-        "The probabilities are a guess. None were given, so each link has 1 over the number of links into "
-        "its target (weighted cascade), and the true reach may be many times smaller or larger. Learn them "
-        f"from a log with `distivm learn`, or give your own with {flag('probability')}."
-    )
-    return [Caution(guess, DEFAULT_PROBABILITIES)]
+    return []
 
 
 def with_graph(problem: Problem, graph: Graph, notices: list[str]) -> Problem:

@@ -11,7 +11,6 @@ from distivm.problem import Problem
 UNUSED_COLUMN = "unused_column"  # fields: its name, `column`; and `bare`, the notice without any advice
 UNUSED_PROBABILITIES = "unused_probabilities"  # the same, of a column that may hold the links' probabilities
 ABOUT_PROBABILITIES = "about_probabilities"  # how the probabilities were read
-DEFAULT_PROBABILITIES = "default_probabilities"  # none were given, so they are a guess
 NO_VALUES = "no_values"  # a node table gives neither costs nor benefits
 MISSING_VALUES = "missing_values"  # some nodes have no `what`: "cost" or "benefit"
 VOID_CELLS = "void_cells"  # a workbook has errors, or formulas that were never worked out
@@ -62,7 +61,7 @@ def without_old_probabilities(notices: Iterable[str]) -> list[str]:
         Notice(text.fields["bare"])
         if isinstance(text, Notice) and text.kind == UNUSED_PROBABILITIES
         else text
-        for text in without(notices, ABOUT_PROBABILITIES, DEFAULT_PROBABILITIES)
+        for text in without(notices, ABOUT_PROBABILITIES)
     ]
 
 

@@ -2,10 +2,7 @@
 
 from typing import Any
 
-_PREMISES = {
-    "default": "if the guessed probabilities are right",
-    "learned": "if the learned probabilities hold",
-}
+_PREMISES = {"learned": "if the learned probabilities hold"}
 _HALF_AND_DOUBLE = {"0.5x": "at half", "2x": "at double"}
 
 

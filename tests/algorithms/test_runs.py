@@ -138,7 +138,7 @@ def test_a_signal_returns_the_best_answer_so_far(social, number):
 
 
 def test_bct_stops_once_its_seeds_touch_its_threshold(social_file):
-    problem = distivm.load(social_file)
+    problem = distivm.load(social_file, probability="weighted-cascade")
     result = distivm.solve(problem, 1, algorithm="bct", delta=0.01, epsilon=0.2)
     # 7.654 (ln n + ln 100 + 2 / n) / 0.04, times 1.1225, for n of about 5,000
     assert result.claims["threshold"] == pytest.approx(2819, abs=5)

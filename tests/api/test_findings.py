@@ -103,13 +103,8 @@ def test_a_choice_that_does_not_hold_up():
     )
 
 
-def test_guessed_and_learned_probabilities_are_called_so():
+def test_learned_probabilities_are_called_so():
     links = [("a", leaf) for leaf in range(10)]
-    guessed = distivm.solve(distivm.load(links), 1).explain()
-    for text in (guessed.text, render_report(guessed.answer, guessed)):
-        assert_in_order(
-            text, "Warning", "are a guess", "learn", "Recruit 1", "if the guessed probabilities are"
-        )
     problem = distivm.load(links, probability=0.5)
     learning = Learning(
         "log.csv", "", 0.0, (("a weak item", 0.2), ("a strong item", 1.6)), ("It may be luck.",)

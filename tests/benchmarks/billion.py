@@ -76,7 +76,8 @@ def main():
     if not (folder / store).exists():
         enlarged("twitch", options.copies, folder / "graph.parquet")
         header("Prepare, s", "Peak GiB", "Of which shared")
-        row(*watch(folder, f"prepare graph.parquet --cost degree --benefit random:0.2 -o {store}"))
+        values = "--probability weighted-cascade --cost degree --benefit random:0.2"
+        row(*watch(folder, f"prepare graph.parquet {values} -o {store}"))
         (folder / "graph.parquet").unlink()
     command = f"solve {store} --budget {options.budget}" + " --cost unit --benefit unit" * options.unit_costs
     header(

@@ -122,7 +122,7 @@ def load_numbered(name, probability=None):
     """Return the problem on `arcs_of`: unit costs and benefits, and by default weighted cascade."""
     count, arcs = arcs_of(name)
     nodes = {"node": np.arange(count), "benefit": np.ones(count)}
-    return distivm.load(arcs, nodes=nodes, probability=probability)
+    return distivm.load(arcs, nodes=nodes, probability=probability or "weighted-cascade")
 
 
 numbered = cache(load_numbered)

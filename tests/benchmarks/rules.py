@@ -95,7 +95,13 @@ def _twitch():
         "node": people["new_id"].to_numpy(),
         "group": np.searchsorted(np.quantile(days, [0.2, 0.4, 0.6, 0.8]), days),
     }
-    return distivm.load(folder / "DE_edges.csv.gz", nodes=nodes, undirected=True, cost="degree")
+    return distivm.load(
+        folder / "DE_edges.csv.gz",
+        nodes=nodes,
+        undirected=True,
+        cost="degree",
+        probability="weighted-cascade",
+    )
 
 
 def ratios(options):
@@ -152,7 +158,7 @@ def scale(options):
         "ten": rng.choice(10, count, p=sizes / sizes.sum()),
         "fifty": rng.integers(50, size=count),
     }
-    problem = distivm.load(path, nodes=nodes)
+    problem = distivm.load(path, nodes=nodes, probability="weighted-cascade")
     header("B", "Options", "s", "Times the plain solve", "Least proven", "Arrays at their peak, MiB")
     for budget in (copies, 10 * copies):
         solve = partial(timed, distivm.solve, problem, budget)

@@ -33,7 +33,7 @@ def _with_an_empty_cache(*arguments):
 
 def _in_a_fresh_process(graph, size, turn):
     flags = "--budget", size, "--target", 0.622, "--workers", 1, "--random-seed", turn, "--json"
-    _, done = python("-m", "distivm", "solve", graph, "--directed", *flags)
+    _, done = python("-m", "distivm", "solve", graph, "--directed", "--probability=weighted-cascade", *flags)
     return json.loads(done.stdout)["seconds"]["solve"], None
 
 

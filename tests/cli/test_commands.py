@@ -210,6 +210,7 @@ def test_a_terminal_gets_a_live_display(social_file):
         "distivm",
         "solve",
         social_file,
+        "--probability=weighted-cascade",
         "--budget",
         "5",
         "--target",

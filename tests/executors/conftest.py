@@ -32,9 +32,11 @@ def ray_environment():
 
 @pytest.fixture(scope="package")
 def graph_file(tmp_path_factory):
+    """A store with probabilities. Its links are beside it, in graph.txt."""
     path = tmp_path_factory.mktemp("graph") / "graph.txt"
     distivm.generate(path, node_count=2000, edge_count=16000)
-    return path
+    distivm.prepare(path, path.with_suffix(".store"), probability="weighted-cascade")
+    return path.with_suffix(".store")
 
 
 @pytest.fixture(scope="package")

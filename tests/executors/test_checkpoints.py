@@ -116,7 +116,8 @@ def test_other_settings_are_refused(folder, problem, change):
     ],
 )
 def test_another_problem_is_refused(folder, graph_file, change, named):
-    assert_refused(folder, distivm.load(graph_file, **change), f"another problem: it differs in {named}")
+    other = distivm.load(graph_file.with_suffix(".txt"), **{"probability": "weighted-cascade"} | change)
+    assert_refused(folder, other, f"another problem: it differs in {named}")
 
 
 @pytest.mark.parametrize("pattern", ["state.json", "shard-*", "tally-*"])

@@ -11,7 +11,6 @@ import distivm
 from distivm.api.node_columns import node_texts, with_column_used
 from distivm.api.probability_changes import for_linear_threshold, with_probability
 from distivm.files.arc_table import write_arcs
-from distivm.graph.notices import DEFAULT_PROBABILITIES, kind_of
 from distivm.problem import Learning, Provenance
 from tests.readers.reading import by_label, chances, refusal, says
 
@@ -96,15 +95,12 @@ def test_a_loaded_problem_takes_other_values(problem, save):
     assert (other.benefit.tolist(), other.cost.tolist()) == ([0, 7, 0, 0, 0], [1, 2, 3, 4, 9])
 
 
-def test_the_default_is_a_warning_until_something_is_chosen(save, tmp_path):
-    def warns(problem):
-        return [kind_of(text) for text in problem.warnings].count(DEFAULT_PROBABILITIES)
-
+def test_a_graph_has_no_probabilities_until_some_are_chosen(save, tmp_path):
     bare = distivm.prepare(save("a b\nb a\n"), tmp_path / "g.store")
     assert bare.graph.provenance == Provenance("default")
     for graph in (bare, tmp_path / "g.store", save("a b\nb a\n")):
-        assert warns(distivm.load(graph)) == warns(distivm.load(graph, probability="0.5x")) == 1
-        assert not warns(distivm.load(graph, probability="weighted-cascade"))
+        for given, source in ((None, "default"), ("0.5x", "default"), ("weighted-cascade", "chosen")):
+            assert distivm.load(graph, probability=given).graph.provenance.source == source
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])

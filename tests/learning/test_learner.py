@@ -53,7 +53,7 @@ def test_seeds_are_worth_nearly_those_chosen_on_the_truth(truth, rows):
     learned = distivm.learn(true, as_table(first_items(rows, 400)))
     best, found, guessed = (
         distivm.evaluate(true, distivm.solve(problem, 10).seeds).benefit
-        for problem in (true, learned, distivm.load(ARCS))
+        for problem in (true, learned, distivm.load(ARCS, probability="weighted-cascade"))
     )
     assert found >= 0.95 * best > guessed
     assert learned.diagnostics.verdict == "influence"

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from distivm.errors import InputError
-from distivm.graph.notices import DEFAULT_PROBABILITIES, without
 from distivm.problem import MIXED
 from distivm.readers import open_edges
 from distivm.readers.tables.node_header import Request
@@ -69,8 +68,7 @@ def by_label(problem, values):
 
 
 def doubts(problem):
-    """Return the warnings about reading, which leaves out that the default probabilities are a guess."""
-    return tuple(without(problem.warnings, DEFAULT_PROBABILITIES))
+    return problem.warnings
 
 
 def says(texts, *parts):

@@ -17,7 +17,7 @@ from tests.readers.reading import by_label, chances, doubts, links, refusal, say
 
 
 def best(problem, budget=1):
-    result = distivm.solve(problem, budget).to_dict()
+    result = distivm.solve(distivm.load(problem, probability="weighted-cascade"), budget).to_dict()
     return [seed["node"] for seed in result["seeds"]], result["benefit"]["estimate"]
 
 

@@ -23,7 +23,7 @@ def test_an_unused_column_is_named_with_its_flag(load, name):
     table = f"node,{name},benefit / ann,900,1 / bob,2,1 / cy,2,1"
     flag = f"--cost {name}" if name.isalpha() else f"--cost '{name}'"
     assert says(load(nodes=table).warnings, repr(name), flag)
-    problem = load(nodes=table, cost=name)
+    problem = load(nodes=table, cost=name, probability=1)
     assert (costs(problem), doubts(problem)) == ({"ann": 900, "bob": 2, "cy": 2}, ())
     assert repr(name) in problem.cost_scheme
     assert [seed["node"] for seed in distivm.solve(problem, 2).to_dict()["seeds"]] == ["bob"]
@@ -99,7 +99,7 @@ def test_an_unmatched_label_is_named_with_its_twin(load, edges, table, pair):
 
 
 def test_a_twin_is_named_above_the_plan(save, tmp_path):
-    edges = save("source,target\nann,bob\nbob,cy\n", "e.csv")
+    edges = save("source,target,p\nann,bob,1\nbob,cy,1\n", "e.csv")
     table, report = save("node,cost\nAnn,1\nbob,1\ncy,1\n", "n.csv"), tmp_path / "plan.html"
     command = [sys.executable, "-m", "distivm", "solve", edges, "--nodes", table, "--budget", "1"]
     summary = subprocess.check_output([*command, "--report", report], text=True)

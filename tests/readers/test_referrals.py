@@ -60,7 +60,7 @@ def test_the_direction_is_said_and_a_needless_reverse_changes_nothing(load):
 
 
 def test_the_summary_shows_a_link_as_it_was_read(load):
-    summary = str(distivm.solve(load("user_id,referrer_id / bob,ann"), budget=1).explain())
+    summary = str(distivm.solve(load("user_id,referrer_id / bob,ann", probability=1), budget=1).explain())
     assert "ann influences bob" in " ".join(summary.split())
 
 

@@ -74,7 +74,7 @@ def test_kernels_compile_after_the_working_directory_is_removed(tmp_path, monkey
 def test_solving_leaves_numba_as_it_was():
     script = (
         "import numba; from numba.core.ir import Loc; before = dict(vars(Loc)), numba.config.CACHE_DIR\n"
-        "import distivm; distivm.solve(distivm.load([('a', 'b')]), 1)\n"
+        "import distivm; distivm.solve(distivm.load([('a', 'b', 0.5)]), 1)\n"
         "assert (dict(vars(Loc)), numba.config.CACHE_DIR) == before"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -41,7 +41,7 @@ def test_a_row_longer_than_a_chunk():
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_agrees_with_cynetdiff_on_a_real_graph(model):
     graph = nx.read_edgelist(DATA / "graphs/wiki-Vote.txt.gz", create_using=nx.DiGraph)
-    problem = distivm.load(graph)
+    problem = distivm.load(graph, probability="weighted-cascade")
     result = distivm.solve(problem, 20, model=model, target=0.95)
     for _, target, attributes in graph.edges(data=True):
         attributes["activation_prob"] = attributes["influence"] = 1 / graph.in_degree(target)

@@ -20,7 +20,7 @@ from distivm.graph.notices import ABOUT_PROBABILITIES, UNUSED_COLUMN, UNUSED_PRO
 from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.store.checking import DamageError, check_graph, check_labels, require
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, TAIL, Contents, checksum
-from distivm.problem import MAX_NODES, Graph, Learning, Provenance
+from distivm.problem import MAX_NODES, NO_PROBABILITIES, Graph, Learning, Provenance
 from distivm.runtime.threads import ThreadPool
 
 _PIECE = 1 << 22  # words summed at a time
@@ -131,6 +131,7 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
     check_labels(table_only)
     node_count = len(in_graph) + len(table_only)
     require(len(in_graph) and node_count <= MAX_NODES, "array lengths")
+    provenance = _provenance(index)
     graph = Graph(
         offsets=arrays["offsets"],
         sources=arrays["sources"],
@@ -142,8 +143,8 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
             in_graph, LabelSet.empty(), bool(index["integer_labels"]), aliases=_texts(index, "aliases")
         ),
         directed=bool(index["directed"]),
-        probability_scheme=str(index["probability"]),
-        provenance=_provenance(index),
+        probability_scheme=NO_PROBABILITIES if provenance.source == "default" else str(index["probability"]),
+        provenance=provenance,
     )
     check_graph(graph, len(in_graph), pool)
 

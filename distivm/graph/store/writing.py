@@ -18,7 +18,7 @@ from distivm.files.atomic import atomic_output, check_writable
 from distivm.files.locations import display_name, is_remote
 from distivm.graph.labels import NodeLabels
 from distivm.graph.node_values import Column
-from distivm.graph.notices import DEFAULT_PROBABILITIES, as_notice, cautions, without
+from distivm.graph.notices import as_notice, cautions
 from distivm.graph.spool import Parked, Scratch
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, Contents, checksum
 from distivm.version import __version__
@@ -88,7 +88,7 @@ class StoreWriter:
             self._append(f"{prefix}_integers", label_set.integers)
             self._append(f"{prefix}_text_offsets", offsets)
             self._append(f"{prefix}_text", data[: offsets[-1]])
-        notices = without([*contents.notices, *contents.table_notices], DEFAULT_PROBABILITIES)
+        notices = [*contents.notices, *contents.table_notices]
         index = {
             "written_by": __version__,
             "arrays": self._places,
