@@ -12,7 +12,7 @@ from distivm.graph.notices import shown
 from distivm.graph.similar_labels import list_items
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.endpoint_columns import is_edge_header
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text
 from distivm.readers.text.delimiters import split
@@ -61,7 +61,7 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
         len(keys) > 1 and keys[1].rstrip("1") in (*_NEIGHBOURS, "friend", "target")
     )
     has_header = bool(rows) and (named if options.header is None else options.header)
-    if has_header and len(keys) > 2 and {*keys} & {*columns.PROBABILITY, *columns.WEIGHT}:
+    if has_header and len(keys) > 2 and {*keys} & {*column_names.PROBABILITY, *column_names.WEIGHT}:
         raise InputError(
             f"{text.name} has a column of values, unlike an adjacency list. Put one link on each row."
         )

@@ -16,7 +16,7 @@ from distivm.readers.networks.edge_text import read_edge_list
 from distivm.readers.networks.endpoint_columns import FLAGS, is_edge_header
 from distivm.readers.networks.matrices import matrix_shape, mention_matrix, read_matrix
 from distivm.readers.networks.matrix_market import read_matrix_market
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import ArrowTable
 from distivm.readers.tables.json_tables import JSON_START
 from distivm.readers.tables.parts import Part, find_parts, with_partition
@@ -174,7 +174,11 @@ def _check_unnamed_partition(table: ArrowTable, part: Part, reader: EdgeReader) 
     """By default pyarrow names a partition's folder by its value alone, and the column is lost."""
     keys = {columns.key(name) for name in (*table.names, *part.partition)}
     told = reader.options.source_column is not None or reader.options.target_column is not None
-    if part.folder and not told and bool(keys & {*columns.SOURCE}) != bool(keys & {*columns.TARGET}):
+    if (
+        part.folder
+        and not told
+        and bool(keys & {*column_names.SOURCE}) != bool(keys & {*column_names.TARGET})
+    ):
         raise InputError(
             f"{table.name} names only one end of its links, among {columns.listed(table.names)}. If the "
             f"folder {part.folder!r} stands for the other, write the folders as name=value. "

@@ -15,7 +15,7 @@ from distivm.readers.networks.direction import DirectionColumn
 from distivm.readers.networks.endpoint_columns import FLAGS, end_columns
 from distivm.readers.networks.probabilities import ValueEvidence, Values, value_column
 from distivm.readers.networks.referrals import ReferrerColumn, is_referrer
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Rows, Table, labels, sampled
 from distivm.readers.tables.unused_columns import Advice, undone_status, unused_columns
 from distivm.readers.text.dialect import Options
@@ -34,7 +34,7 @@ _NAMES_SOMEONE = (
 def _is_totals(cells: list[str], table: Table, ends: Sequence[int]) -> bool:
     """Whether a last row sums the table up. `Total,Shell` is an edge, as is `Total,7` among such edges."""
     filled = [cell for cell in cells if cell]
-    named = bool(filled) and columns.key(filled[0]) in columns.TOTALS
+    named = bool(filled) and columns.key(filled[0]) in column_names.TOTALS
     if len(filled) <= named or not all(is_amount(re.sub(r" [a-z]+$", "", cell)) for cell in filled[named:]):
         return named and len(filled) == 1 and len(table.sample) > 1
     at_ends = [cells[end] if end < len(cells) else "" for end in ends]
@@ -67,7 +67,7 @@ def _mention_float_labels(table: Table, ends: Sequence[int]) -> None:
 def _may_be_an_end(name: str, cells: list[str], nodes: set[str]) -> bool:
     """Whether a column is named as an end of links is, or holds the labels of the nodes."""
     known = [cell for cell in cells if cell in nodes]
-    if known and columns.key(name) in (*columns.SOURCE, *columns.TARGET):
+    if known and columns.key(name) in (*column_names.SOURCE, *column_names.TARGET):
         return True
     if is_referrer(name):  # unless it is a website
         return bool(known) or not any(re.match(r"https?:|www\.", cell) for cell in cells)
@@ -166,7 +166,9 @@ class EdgeReader:
             self.edges += len(batch.source)
             self.undirected_edges += 0 if batch.both_ways is None else int(batch.both_ways.sum())
             yield replace(batch, probability=self.evidence.add(values)) if self.evidence and values else batch
-        follows = any(columns.key(table.names[end]) in columns.FOLLOWER + columns.FOLLOWED for end in ends)
+        follows = any(
+            columns.key(table.names[end]) in column_names.FOLLOWER + column_names.FOLLOWED for end in ends
+        )
         self.stream.declares_direction |= follows or bool(referrer or (direction and direction.known))
         table.notices += referrer.notices(unlinked) if referrer else []
         if is_new:

@@ -14,7 +14,7 @@ from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.endpoint_columns import end_columns, is_edge_header, is_log_header
 from distivm.readers.networks.referrals import is_referrer, names_people
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.parts import Part, with_partition
 from distivm.readers.text.decoding import Line, Text, shown
 from distivm.readers.text.delimiters import is_number
@@ -154,9 +154,9 @@ def _begins_with_header(sample: list[list[str]]) -> bool:
         return {*referrers, *sample[0][:2]}.isdisjoint(cell for row in sample[1:] for cell in row)
     first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
     below = {columns.key(cell) for row in sample[1:] for cell in row[:2]}
-    if first in columns.PAIRS and len(first[0]) == 1:
+    if first in column_names.PAIRS and len(first[0]) == 1:
         return all(len(key) > 1 for key in below)
-    if first in columns.PAIRS:
+    if first in column_names.PAIRS:
         return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
     stem = columns.shared_stem(*sample[0][:2]) if len(first) == 2 else None
     return stem is not None and not any(re.match(rf"{stem}(\d|.$)|.*\d{stem}", key) for key in below)

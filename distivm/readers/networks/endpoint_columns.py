@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from distivm.errors import InputError, flag
 from distivm.graph.notices import Caution, Notice, notice, shown
 from distivm.readers.networks.referrals import has_one_each, is_referral_header, referral_ends
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import is_row_number
 from distivm.readers.text.delimiters import is_number
@@ -35,16 +35,18 @@ def is_edge_header(cells: Sequence[str], options: Options) -> bool:
     named = {columns.key(name) for name in given if isinstance(name, str) and not name.isdecimal()}
     if named and named <= keys:
         return True
-    if (keys & {*columns.SOURCE} and keys & {*columns.TARGET}) or {"startid", "endid"} <= keys:
+    if (keys & {*column_names.SOURCE} and keys & {*column_names.TARGET}) or {"startid", "endid"} <= keys:
         return True
     if is_referral_header(cells) and not any(map(is_number, cells)):
         return True
-    follows = keys & {*columns.FOLLOWER, *columns.FOLLOWED}
-    if len(follows) > 1 or (follows and keys & {*columns.NODE, *columns.SOURCE}):
+    follows = keys & {*column_names.FOLLOWER, *column_names.FOLLOWED}
+    if len(follows) > 1 or (follows and keys & {*column_names.NODE, *column_names.SOURCE}):
         return True
     # `u v` and `node1 node2` could as well be an edge, unless a value's name stands beside them.
-    has_ends = keys & {*columns.SOURCE, *columns.TARGET} or any({*pair} <= keys for pair in columns.PAIRS)
-    return bool((has_ends or follows) and keys & {*columns.PROBABILITY, *columns.WEIGHT})
+    has_ends = keys & {*column_names.SOURCE, *column_names.TARGET} or any(
+        {*pair} <= keys for pair in column_names.PAIRS
+    )
+    return bool((has_ends or follows) and keys & {*column_names.PROBABILITY, *column_names.WEIGHT})
 
 
 def end_columns(table: Table, options: Options) -> tuple[int, int]:
@@ -60,8 +62,8 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
         if given is None
         else columns.choose(names, given, option, table.name)
         for given, synonyms, option in (
-            (options.source_column, columns.SOURCE, "source_column"),
-            (options.target_column, columns.TARGET, "target_column"),
+            (options.source_column, column_names.SOURCE, "source_column"),
+            (options.target_column, column_names.TARGET, "target_column"),
         )
     )
     if source is not None and source == target:
@@ -72,7 +74,7 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
         return source, target
 
     keys = [columns.key(name) for name in names]
-    values = (*columns.PROBABILITY, *columns.WEIGHT, columns.key(options.probability or "p"))
+    values = (*column_names.PROBABILITY, *column_names.WEIGHT, columns.key(options.probability or "p"))
     free = [
         column
         for column, key in enumerate(keys)
@@ -88,7 +90,7 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
         or _referred(table, [*free, source or target or 0], options)  # `source` may be a channel
     ):
         return found
-    elif follower := [column for column in free if keys[column] in columns.FOLLOWER and target is None]:
+    elif follower := [column for column in free if keys[column] in column_names.FOLLOWER and target is None]:
         return source or 0, follower[0]
     elif len(free) == 1 or (free and not any(keys)):
         ends = free[0] if source is None else source, free[0] if target is None else target
@@ -139,7 +141,7 @@ def _following(table: Table, keys: list[str], free: list[int], options: Options)
     """Influence flows to the follower, in whatever order the columns stand."""
     follower, followed = (
         next((column for column in free if keys[column] in names), None)
-        for names in (columns.FOLLOWER, columns.FOLLOWED)
+        for names in (column_names.FOLLOWER, column_names.FOLLOWED)
     )
     if follower is None or followed is None:
         # A lone such name is trusted only in the first two columns: a later `following` may be a count.
@@ -216,13 +218,13 @@ def _refuse_log(table: Table, keys: list[str]) -> None:
 
 
 def _unnamed(table: Table, keys: list[str], free: list[int], reverse: bool) -> tuple[int, int] | None:
-    for first, second in columns.PAIRS:
+    for first, second in column_names.PAIRS:
         if first in keys and second in keys:
             if (ends := (keys.index(first), keys.index(second))) != (0, 1):
                 _mention(table, ends, doubt=False)
             return ends
     _refuse_log(table, keys)
-    if any(keys[column] in (*columns.COST, *columns.BENEFIT) for column in free[:2]):
+    if any(keys[column] in (*column_names.COST, *column_names.BENEFIT) for column in free[:2]):
         raise InputError(
             f"{table.name} has the columns {columns.listed(table.names)}, like a node table. Give that to "
             f"{flag('nodes')}, and the links as the graph. If these are links, pass {FLAGS}."

@@ -11,7 +11,7 @@ from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import Caution, Notice, shown
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.text.delimiters import is_number
 from distivm.runtime import buffers
@@ -19,7 +19,7 @@ from distivm.runtime import buffers
 Row = list[str]
 
 _NO_ARC = re.compile(r"(?i)[+-]?0*[.,]?0*(e[+-]?\d+)?%?|false|no|nan?|n/a|–")
-_MARGINS = (*columns.TOTALS, "all")  # the last is that of pandas
+_MARGINS = (*column_names.TOTALS, "all")  # the last is that of pandas
 _AN_ARC = ("x", "true", "yes", "✓")
 _A_CHANCE = re.compile(r"(?i)0?[.,]\d+|1([.,]0*)?(e\+?0+)?|\d[.,]?\d*e-\d+")
 

@@ -8,7 +8,7 @@ import numpy as np
 from distivm.errors import InputError, flag
 from distivm.graph.notices import ABOUT_PROBABILITIES, Notice
 from distivm.readers.networks.endpoint_columns import FLAGS
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Rows, Table, sampled
 from distivm.readers.tables.unused_columns import is_row_number
 from distivm.readers.text.dialect import Options
@@ -60,11 +60,11 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
     column: int | None
     if options.probability not in (None, "column"):
         column = columns.choose(table.names, str(options.probability), "probability", table.name)
-    elif (column := columns.find(names, columns.PROBABILITY, table.name)) is not None:
+    elif (column := columns.find(names, column_names.PROBABILITY, table.name)) is not None:
         certain = True
     else:
         columns.refuse_misspelling(names, "probability", table.name, f"Rename it, or {_IGNORE}.")
-        column = columns.find(names, columns.WEIGHT, table.name)
+        column = columns.find(names, column_names.WEIGHT, table.name)
         others = [column for column, name in enumerate(names) if name and not is_row_number(table, column)]
         if column is None and len(names) > 2 and max(ends) < 2 and not table.names[2]:
             are_named = options.source_column is not None and options.target_column is not None

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from distivm.errors import InputError, flag
 from distivm.graph.notices import Caution, shown
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Rows, Table, cell_text, labels, plain, sampled
 from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
@@ -183,7 +183,7 @@ def _by_vague_names(table: Table, first: int, second: int) -> tuple[int, int, bo
 def _has_unreferred(table: Table, referrer: int, person: int) -> bool:
     """Whatever its name, a column that names one of the listed people or nobody holds their referrers."""
     return (
-        columns.key(table.names[referrer]) not in ("", *columns.SOURCE, *columns.TARGET)
+        columns.key(table.names[referrer]) not in ("", *column_names.SOURCE, *column_names.TARGET)
         and len(sampled(table, referrer)) < len(table.sample)
         and _lists_each_once(table, person)
         and _share_labels(table, (referrer, person))

@@ -46,8 +46,10 @@ class ArrowTable:
             levels = (schema.pandas_metadata or {})["index_columns"]
             self.index = [self.names.index(level) for level in levels if level in self.names]
 
-    def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
-        wanted, done = sorted(set(columns)), 0
+    def scan(
+        self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
+    ) -> Iterator[Converted]:
+        wanted, done = sorted({*columns, *optional}), 0
         for whole in self.read(wanted):
             for start in range(0, len(whole), BATCH_ROWS):
                 batch = whole.slice(start, BATCH_ROWS)

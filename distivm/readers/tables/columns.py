@@ -1,80 +1,15 @@
-"""Column names: their usual synonyms, in any letter case or padding."""
+"""Find a column by its name, in any letter case or padding."""
 
 import difflib
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import permutations, product
+from itertools import permutations
 
 from distivm.errors import InputError, flag, suggestion
 from distivm.graph.notices import shown
-
-
-def _ends(*words: str) -> tuple[str, ...]:
-    return tuple(word + tail for word in words for tail in ("", "id", "node", "nodeid", "name", "user"))
-
-
-# Each in order of preference, as `key` spells them.
-_FROM = ("source", "src", "from", "sender", "origin", "influencer")
-_TO = ("target", "dst", "to", "dest", "destination", "tgt", "trg", "receiver", "recipient")
-SOURCE, TARGET = _ends(*_FROM), _ends(*_TO)
-# These name the two ends only as a pair: alone, each could mean something else.
-PAIRS = (
-    ("u", "v"),
-    ("i", "j"),
-    ("parent", "child"),
-    ("start", "end"),
-    ("startid", "endid"),
-    *((word + a, word + b) for word in ("node", "id", "user", "vertex") for a, b in ("12", "ab")),
-)
-# Influence flows from the second kind to the first. The column `follows` holds who is followed.
-FOLLOWER = _ends("follower", "fan", "subscriber", "followedby", "isfollowedby")
-FOLLOWED = _ends("followee", "followed", "following", "follows", "leader", "idol", "subscribedto")
-# The one word in which the names of the two ends may differ, as in `from_account` and `to_account`.
-_ROLES = {
-    *product(_FROM, _TO),
-    *product(["influencer"], ["influenced", "influencee"]),
-    *product(["referrer"], ["referred", "referee"]),
-    *product(["inviter"], ["invited", "invitee"]),
-    *product(["author", "retweeted"], ["retweeter"]),
-    *[("parent", "child"), ("caller", "callee"), ("mentor", "mentee"), ("quelle", "ziel"), ("von", "nach")],
-    *[("source", "cible"), ("origen", "destino"), ("origem", "destino"), ("bron", "doel")],
-}
-_FIRST_AND_SECOND = {
-    ("1", "2"),
-    ("0", "1"),
-    ("01", "02"),
-    ("a", "b"),
-    ("i", "j"),
-    ("x", "y"),
-    ("u", "v"),
-    ("one", "two"),
-    ("first", "second"),
-    ("left", "right"),
-}
-PROBABILITY = ("probability", "prob", "p", "probabilities")
-_NO_NODE = {"valid", "date", "time", "year", "count", "port", "type", "country", "city", "age", "degree"}
-WEIGHT = ("weight", "weights")
-NODE = (
-    *("node", "nodeid", "nodes", "seed", "seeds", "seedid", "seednode", "seednodes", "id", "vertex"),
-    *("vertexid", "userid", "user", "username", "nodename", "name", "label", "account", "handle"),
-)
-COST = ("cost", "costs", "price")
-BENEFIT = ("benefit", "benefits", "profit")
-TOTALS = (
-    "total",
-    "totals",
-    "grandtotal",
-    "sum",
-    "summe",
-    "gesamt",
-    "gesamtergebnis",
-    "totale",
-    "totaal",
-    "итого",
-    "合计",
-    "合計",
-)
+from distivm.readers.tables import column_names
+from distivm.readers.tables.column_names import TOTALS as TOTALS
 
 
 @lru_cache(maxsize=4096)  # every rule asks it of the same few cells
@@ -89,9 +24,15 @@ def by_roles(names: Sequence[str]) -> tuple[int, int] | None:
     """Return the columns from which and to which influence flows, if one word tells their names apart."""
     for (source, ours), (target, theirs) in permutations(enumerate(map(words, names[:40])), 2):
         differing = [pair for pair in zip(ours, theirs, strict=False) if pair[0] != pair[1]]
-        if len(ours) == len(theirs) and len(differing) == 1 and not _NO_NODE.intersection(ours):
+        if (
+            len(ours) == len(theirs)
+            and len(differing) == 1
+            and not column_names.NO_NODE_WORDS.intersection(ours)
+        ):
             first, second = differing[0]
-            if (first, second) in _ROLES or (first in FOLLOWED and second in FOLLOWER):
+            if (first, second) in column_names.ROLE_WORDS or (
+                first in column_names.FOLLOWED and second in column_names.FOLLOWER
+            ):
                 return (source, target) if not any(map(str.isdecimal, ours)) else None
     return None
 
@@ -100,7 +41,7 @@ def shared_stem(first: str, second: str) -> str | None:
     """Return `person` for `person_1` and `person_2`, or for `Person A id` and `Person B id`."""
     ours, theirs = (words(name) for name in (first, second))
     differing = [pair for pair in zip(ours, theirs, strict=False) if pair[0] != pair[1]]
-    if len(ours) != len(theirs) or len(differing) != 1 or differing[0] not in _FIRST_AND_SECOND:
+    if len(ours) != len(theirs) or len(differing) != 1 or differing[0] not in column_names.COUNTING_WORDS:
         return None
     return max((word for word in ours if word in theirs and not word.isdecimal()), key=len, default=None)
 

@@ -8,14 +8,14 @@ from distivm.errors import InputError, flag
 from distivm.graph.notices import NO_VALUES, Caution, notice, shown
 from distivm.readers.networks.endpoint_columns import is_edge_header
 from distivm.readers.networks.referrals import is_referral_header, is_referrer
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import Advice, flag_value, is_row_number, title, unused_columns
 from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import Options
 from distivm.readers.values.numbers import are_amounts, are_chances
 
-SYNONYMS = {"cost": columns.COST, "benefit": columns.BENEFIT}
+SYNONYMS = {"cost": column_names.COST, "benefit": column_names.BENEFIT}
 _SOUNDS_LIKE = "cost|price|fee|charge|pay|spend|benefit|value|revenue|worth|profit|ltv|margin|sales"
 _SCHEMES = ("unit", "degree")
 
@@ -35,11 +35,13 @@ class Request:
         keys = {columns.key(cell) for cell in cells} - {""}
         if keys & {columns.key(name) for name in self.named.values()}:
             return True
-        return bool(keys & {*columns.COST, *columns.BENEFIT}) and not any(c[:1].isdigit() for c in cells)
+        return bool(keys & {*column_names.COST, *column_names.BENEFIT}) and not any(
+            c[:1].isdigit() for c in cells
+        )
 
     def may_be_header(self, cells: Sequence[str]) -> bool:
         keys = {columns.key(cell) for cell in cells} - {""}
-        labelled = keys & {*columns.NODE, columns.key(str(self.label or ""))}
+        labelled = keys & {*column_names.NODE, columns.key(str(self.label or ""))}
         return bool(labelled) and not _lists_links(cells) and not any(map(is_number, cells))
 
 
@@ -111,7 +113,7 @@ def _is_text(table: Table, column: int) -> bool:
 
 
 def _sounds_like_labels(name: str) -> bool:
-    return columns.key(name) in columns.NODE or bool(
+    return columns.key(name) in column_names.NODE or bool(
         re.search(r"(?i:[\W_](id|no|nr)|^uid)$|[a-z]I[Dd]$", name)
     )
 
@@ -120,7 +122,7 @@ def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
     if request.label is not None:
         return columns.choose(table.names, request.label, "node_column", table.name)
     names = ["" if column in values else name for column, name in enumerate(table.names)]
-    if (column := columns.find(names, columns.NODE, table.name)) is not None:
+    if (column := columns.find(names, column_names.NODE, table.name)) is not None:
         return column
     others = [column for column in range(len(names)) if column not in values]
     index = [column for column in others if column in table.index or is_row_number(table, column)]

@@ -13,7 +13,7 @@ from distivm.errors import InputError, flag
 from distivm.files.inputs import Held
 from distivm.files.locations import display_name
 from distivm.graph.notices import Caution, shown
-from distivm.readers.tables import columns, node_header
+from distivm.readers.tables import column_names, columns, node_header
 from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.tables.node_header import Candidate, Request
 from distivm.readers.tables.table import Rows, Table, labels, plain
@@ -29,7 +29,7 @@ _REMEDIES = {
     "benefit": "A benefit is a finite number from 0 up; an empty cell counts as 0.",
     "value": "Write a number, or leave the cell empty.",
 }
-_SUMMARIES = (*columns.TOTALS, "subtotal", "all", "overall", "average", "mean", "median")
+_SUMMARIES = (*column_names.TOTALS, "subtotal", "all", "overall", "average", "mean", "median")
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
 
 def _ends_with_totals(nodes: pa.Array, values: list[np.ndarray]) -> bool:
     """Read as a node, a spreadsheet's last row would be worth as much as all the others together."""
-    if len(nodes) < 2 or columns.key(str(nodes[-1].as_py())) not in columns.TOTALS:
+    if len(nodes) < 2 or columns.key(str(nodes[-1].as_py())) not in column_names.TOTALS:
         return False
     return all(
         np.isnan(column[-1]) or np.isclose(column[-1], np.nansum(column[:-1]), 1e-2) for column in values

@@ -13,7 +13,7 @@ from distivm.errors import InputError, flag
 from distivm.files.inputs import Held, is_hidden, list_folder
 from distivm.files.locations import Location, display_name
 from distivm.graph.notices import notice
-from distivm.readers.tables import columns, delta
+from distivm.readers.tables import column_names, columns, delta
 from distivm.readers.tables.table import Converted, Rows, Table
 from distivm.runtime import buffers
 
@@ -98,24 +98,27 @@ class _Partitioned:
             [*(row + [""] * self.width)[: self.width], *self.values] for row in table.sample
         ]
 
-    def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
+    def scan(
+        self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
+    ) -> Iterator[Converted]:
         def widened(rows: Rows) -> Converted:
             count = len(next(iter(rows.columns.values())))
             added = {
                 column: pa.repeat(buffers.from_strings([self.values[column - self.width]])[0], count)
-                for column in columns
+                for column in (*columns, *optional)
                 if column >= self.width
             }
             return convert(Rows(rows.columns | added, rows.place))
 
-        return self.table.scan([column for column in columns if column < self.width] or [0], widened)
+        needed, wished = ([column for column in each if column < self.width] for each in (columns, optional))
+        return self.table.scan(needed or [0], widened, wished)
 
 
 def with_partition(table: Table, part: Part) -> Table:
     values = {name: value for name, value in part.partition.items() if name not in table.names}
     if not values:
         return table
-    if any(table.names) or {*map(columns.key, values)} & {*columns.SOURCE, *columns.TARGET}:
+    if any(table.names) or {*map(columns.key, values)} & {*column_names.SOURCE, *column_names.TARGET}:
         return _Partitioned(table, values)
     table.notices.append(
         f"{table.name} has no header, so its path's {columns.listed(list(values))} is not used."

@@ -11,7 +11,7 @@ from distivm.errors import InputError
 from distivm.files import spreadsheet
 from distivm.files.locations import Location, display_name
 from distivm.graph.notices import notice
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.parts import find_parts
 from distivm.readers.tables.sheets import Head
 from distivm.readers.tables.table import Rows, Table, labels, sampled
@@ -44,7 +44,7 @@ def read_seed_list(
 
     def fits(head: Head) -> bool:
         named = {columns.key(cell) for row in head for cell in row}
-        return len(head[0]) == 1 or bool(named & {*columns.NODE} and not named & {*columns.BENEFIT})
+        return len(head[0]) == 1 or bool(named & {*column_names.NODE} and not named & {*column_names.BENEFIT})
 
     seeds, found = [], list[str]()
     for _, opened in open_parts(find_parts(location, options.role, found), options, fits, found):
@@ -99,7 +99,7 @@ def _from_json(result: Any, name: str) -> list[str]:
 def _label_column(table: Table, known: Known | None) -> int:
     """Of several columns named like labels, take the first that names nodes."""
     keys = [columns.key(name) for name in table.names]
-    named = [keys.index(key) for key in columns.NODE if key in keys] if len(keys) > 1 else [0]
+    named = [keys.index(key) for key in column_names.NODE if key in keys] if len(keys) > 1 else [0]
     if not named:
         raise InputError(
             f"{table.name} has no column named node; its columns are {columns.listed(table.names)}. "
@@ -140,7 +140,7 @@ def _from_text(text: Text, known: Known | None) -> list[str]:
         return _from_json(_json(text.whole(), text.name), text.name)
 
     def is_header(cells: Sequence[str]) -> bool:
-        named = any(columns.key(cell) in columns.NODE for cell in cells)
+        named = any(columns.key(cell) in column_names.NODE for cell in cells)
         return named and not (known and known([cell for cell in cells if cell]).all())
 
     head = text.head()
@@ -204,7 +204,7 @@ def _from_lines(text: Text, known: Known | None) -> list[str]:
     for index, (line, seeds) in enumerate(rows[:30]):
         if nodes.intersection(seeds):
             break
-        if columns.key(line.text) in columns.NODE and (index == 0 or known):
+        if columns.key(line.text) in column_names.NODE and (index == 0 or known):
             rows = rows[index + 1 :]  # a header, and any titles above it
             break
     if len(rows) > 1 and len({len(seeds) for _, seeds in rows}) == 1 and len(rows[0][1]) > 1:

@@ -7,7 +7,7 @@ from typing import Any
 from distivm.errors import InputError, flag
 from distivm.files.inputs import Held
 from distivm.graph.notices import Caution, notice
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import cell_text
 from distivm.readers.text.decoding import Text
 from distivm.readers.text.dialect import Options
@@ -35,7 +35,7 @@ def _serves_any(head: Head) -> bool:
     """Whether a sheet is plainly a graph, a node table or a list."""
     named = {columns.key(cell) for row in head for cell in row}
     return len(head[0]) == 1 or bool(
-        named & {*columns.SOURCE, *columns.NODE, *columns.COST, *columns.BENEFIT}
+        named & {*column_names.SOURCE, *column_names.NODE, *column_names.COST, *column_names.BENEFIT}
     )
 
 

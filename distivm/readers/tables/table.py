@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ from distivm.graph.notices import shown
 from distivm.runtime import buffers
 
 Converted = TypeVar("Converted")
+Finding = TypeVar("Finding")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,19 @@ class Rows:
 
     def cell(self, column: int, row: int) -> str:
         return shown(self.columns[column][row].as_py())
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def kept(self, marks: np.ndarray) -> "Rows":
+        """Return the rows that are marked. They keep their places."""
+        if marks.all():
+            return self
+        places, flags, place = np.flatnonzero(marks), buffers.from_flags(marks), self.place
+        return Rows(
+            {column: plain(cells).filter(flags) for column, cells in self.columns.items()},
+            lambda row: place(int(places[row])),
+        )
 
 
 class Table(Protocol):
@@ -36,8 +50,43 @@ class Table(Protocol):
     def sample(self) -> list[list[str]]:
         """The first rows, as text."""
 
-    def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
-        """Yield each batch converted, in order. `convert` may run on several threads at once."""
+    def scan(
+        self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
+    ) -> Iterator[Converted]:
+        """Yield each batch converted, in order. `convert` may run on several threads at once.
+
+        The `optional` columns are read too, but a row of text may end before them, which leaves them empty.
+        """
+
+
+class TableView:
+    """A table whose batches pass through a `step` on their way. A batch that it empties goes no further.
+
+    The step also sees the `extra` columns. It runs on any thread, and perhaps twice for one batch, so it
+    changes nothing itself: it returns a finding, and `record` is given each finding once, in order.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        extra: Sequence[int],
+        step: Callable[[Rows], tuple[Rows, Finding]],
+        record: Callable[[Finding], None],
+    ) -> None:
+        self.name, self.names, self.notices = table.name, table.names, table.notices
+        self.delimiter, self.index, self.sample = table.delimiter, table.index, table.sample
+        self._table, self._extra, self._step, self._record = table, extra, step, record
+
+    def scan(
+        self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
+    ) -> Iterator[Converted]:
+        def stepped(rows: Rows) -> tuple[list[Converted], Any]:
+            rows, finding = self._step(rows)
+            return [convert(rows)] if len(rows) else [], finding
+
+        for converted, finding in self._table.scan(columns, stepped, [*optional, *self._extra]):
+            self._record(finding)
+            yield from converted
 
 
 def cell_text(cell: object) -> str:
@@ -62,6 +111,18 @@ def plain(array: pa.Array) -> pa.Array:
     if isinstance(array.type, pa.BaseExtensionType) and array.type.extension_name == "arrow.uuid":
         return _uuid_texts(array.storage)
     return array.cast(pa.large_string()) if pa.types.is_string_view(array.type) else array
+
+
+def as_text(rows: Rows, column: int) -> pa.Array:
+    """Return a column of any simple type as strings, with an empty one for a null."""
+    try:
+        texts = plain(rows.columns[column]).cast(pa.large_string())
+    except pa.ArrowException:
+        kind = rows.columns[column].type
+        raise InputError(
+            f"{rows.place(0)}: a cell of type {kind} is no text. Give one word or number."
+        ) from None
+    return texts.fill_null(buffers.from_strings([""])[0]) if texts.null_count else texts
 
 
 def _uuid_texts(array: pa.Array) -> pa.Array:

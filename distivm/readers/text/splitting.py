@@ -202,6 +202,9 @@ def split_cells(
                 if not tally[UNEVEN_ROWS]:
                     tally[FIRST_UNEVEN_LINE] = row_line
                 tally[UNEVEN_ROWS] += 1
+                for absent in range(cells, width):
+                    if slots[absent] >= 0:
+                        spans[slots[absent], rows, 0] = spans[slots[absent], rows, 1] = position
             if is_marked:
                 tally[MARKED_ROWS] += 1
             lines[rows] = row_line

@@ -4,6 +4,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from functools import partial
 from itertools import islice
 from typing import Generic, NamedTuple
 
@@ -62,16 +63,18 @@ class TextTable:
             self.names = ["source", "target", *dict.fromkeys(keys)]
             self.sample = [row[:_DICTIONARY] for row in layout.sample]
 
-    def scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
+    def scan(
+        self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
+    ) -> Iterator[Converted]:
         try:
-            yield from self._scan(columns, convert)
+            yield from self._scan(partial(self._parse, columns=columns, optional=optional, convert=convert))
         except InputError as error:  # an empty cell may be one that only looks filled in a spreadsheet
             causes = [text for text in self.notices if kind_of(text) == VOID_CELLS]
             if causes:
                 raise InputError(" ".join([error.template, *causes])) from None
             raise
 
-    def _scan(self, columns: Sequence[int], convert: Callable[[Rows], Converted]) -> Iterator[Converted]:
+    def _scan(self, parse: Callable[[Block], _Parsed[Converted]]) -> Iterator[Converted]:
         blocks = self._without_footer(self.text.blocks(self.layout.first_line))
         waiting: deque[tuple[Block, Future[_Parsed[Converted]] | None]] = deque()
         unfinished, counts, first_uneven = None, Counter[int](), 0
@@ -79,7 +82,7 @@ class TextTable:
             ahead = pool.size + 2 if pool.size > 1 else 1
             while True:
                 for block in islice(blocks, ahead - len(waiting)):
-                    future = pool.submit(self._parse, block, columns, convert) if ahead > 1 else None
+                    future = pool.submit(parse, block) if ahead > 1 else None
                     waiting.append((block, future))
                 if not waiting:
                     break
@@ -87,7 +90,7 @@ class TextTable:
                 if unfinished:  # this block began inside a cell, so what a thread made of it is void
                     count = unfinished.line_count + block.line_count
                     block, future = Block(unfinished.data + block.data, unfinished.first_line, count), None
-                parsed = future.result() if future else self._parse(block, columns, convert)
+                parsed = future.result() if future else parse(block)
                 unfinished, counts = parsed.unfinished, counts + parsed.counts
                 first_uneven = first_uneven or parsed.first_uneven
                 yield from parsed.batches
@@ -142,10 +145,16 @@ class TextTable:
         yield last
 
     def _parse(
-        self, block: Block, columns: Sequence[int], convert: Callable[[Rows], Converted]
+        self,
+        block: Block,
+        columns: Sequence[int],
+        optional: Sequence[int],
+        convert: Callable[[Rows], Converted],
     ) -> _Parsed[Converted]:
         layout, data = self.layout, np.frombuffer(block.data, np.uint8)
-        cells = sorted({min(column, _DICTIONARY) if layout.has_dictionary else column for column in columns})
+        last = _DICTIONARY if layout.has_dictionary else len(layout.names)
+        needed, columns = min(max(columns), last), [*columns, *optional]
+        cells = sorted({min(column, last) for column in columns})
         slots = np.full(len(layout.names), -1, np.int64)
         slots[cells] = range(len(cells))
         delimiter = ord(layout.delimiter)
@@ -168,7 +177,7 @@ class TextTable:
         spans = np.empty((len(cells), block.line_count, 2), np.int32)
         lines = np.empty(block.line_count, np.int32)
         # Only columns that are not used may be missing, or be followed by more.
-        fewest = cells[-1] + 1 if layout.is_ragged or any(layout.names) else len(slots)
+        fewest = needed + 1 if layout.is_ragged or any(layout.names) else len(slots)
         most = splitting.MAX_LINE_BYTES if layout.is_ragged else len(slots)
         tally = np.zeros(4, np.int64)
         status, count, offset, line, found = splitting.split_cells(

@@ -1,0 +1,152 @@
+"""Columns that say some rows came to nothing, such as a `status` of `refunded`.
+
+Only the user knows whether such rows count, so the table is refused with the test that leaves them out.
+Every row is looked at, since the first refund may stand far down.
+"""
+
+import re
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from distivm.errors import InputError
+from distivm.graph.notices import shown
+from distivm.readers.tables import columns
+from distivm.readers.tables.table import Rows, Table, TableView, as_text
+from distivm.readers.tables.where import RowFilter, written_test
+from distivm.readers.values.missing import NO_VALUE
+from distivm.runtime import buffers
+
+_MOST_VALUES = 1000  # distinct cells that are remembered of a column
+_STATUS = (
+    r".*(status|statut|estado|stato|state|stage|type|kind|event|eventname|action|activity|behaviou?r|outcome"
+    r"|result|decision|disposition|verdict)(code|name)?"
+)
+_UNDONE = (
+    "refund|cancel|reject|declin|denied|fail|void|pending|expir|fraud|return(?!ing)|revers|revok|bounc|abandon"
+    "|unpaid|chargeback|chargedback|disput|unsubscrib|spam|invalid|blocked|banned|deleted|removed|duplicate"
+    "|unsuccessful|unconfirmed|unverified|ineligible|disqualified|withdrawn|refused|ignored|incomplete"
+    "|awaiting|onhold|draft|error|storn|abgelehnt|erstattet|retour|annul|refus[eé]|rembours|rechaz|reembols"
+    "|devuelt|anulad|rimbors|rifiut|geannuleerd|отмен|возврат"
+)
+_DONE = (
+    "converted|purchased|bought|adopted|accepted|approved|confirmed|verified|completed?|paid|valid"
+    "|success(ful)?"
+)
+_LOOKING = r"impressions?|(page|product|item)?view(ed|s|item)?|pv|(add(ed)?to)?(cart|wishlist)|click(ed|s)?"
+_CAME_TO_NOTHING = re.compile(rf"(wc|partially|order|payment|auto)?({_UNDONE})\w*|not({_DONE})|{_LOOKING}")
+_YES, _NO = r"(?i)true|yes|[ty1]|1\.0", r"(?i)false|no|[fn0]|0\.0"
+
+
+class Doubt(NamedTuple):
+    """A cell that puts its row in doubt, and the sign and values of the test that leaves such rows out."""
+
+    example: str
+    sign: str
+    values: list[str]
+
+
+Judge = Callable[[list[str]], Doubt | None]  # is given a column's distinct cells
+
+
+def some_but_not_all(is_doubtful: Callable[[str], object]) -> Judge:
+    """Where every row says the same, the table is a list of just such rows, and has one meaning."""
+
+    def judge(cells: list[str]) -> Doubt | None:
+        found = [cell for cell in cells if is_doubtful(cell)]
+        return Doubt(found[0], "!=", found) if 0 < len(found) < len(cells) else None
+
+    return judge
+
+
+def _some_are_dated(cells: list[str]) -> Doubt | None:
+    empty = [cell for cell in cells if not cell or re.fullmatch(f"(?i){NO_VALUE}|nat|0", cell)]
+    return (
+        Doubt(next(cell for cell in cells if cell not in empty), "=", empty)
+        if 0 < len(empty) < len(cells)
+        else None
+    )
+
+
+def _some_are_negative(cells: list[str]) -> Doubt | None:
+    found = [cell for cell in cells if re.match(r"-[\d.,]*[1-9]", cell)]
+    return Doubt(found[0], ">", ["0"]) if 0 < len(found) < len(cells) else None
+
+
+def status_judge(name: str) -> Judge | None:
+    """Return what to ask of a column with this name, or None if it is no kind of status."""
+    key = columns.key(name)
+    if re.fullmatch(rf"(is|was|has)?({_UNDONE})(ed|led|d|ulent)?(flag)?", key):
+        return some_but_not_all(re.compile(_YES).fullmatch)
+    if re.fullmatch(rf"(is|was|has)?({_DONE})(flag)?", key):
+        return some_but_not_all(re.compile(_NO).fullmatch)
+    if re.fullmatch(r"(refund|cancel|delet|reject|revok|return|remov)\w*(at|on|date|time)", key):
+        return _some_are_dated
+    if key.endswith(("quantity", "qty")):  # a return
+        return _some_are_negative
+    if re.fullmatch(_STATUS, key):
+        return some_but_not_all(lambda cell: _CAME_TO_NOTHING.fullmatch(columns.key(cell)))
+    return None
+
+
+class _Watched(NamedTuple):
+    table: Table  # the first part that has the column
+    column: int
+    judge: Judge
+    places: dict[str, str]  # of the first row with each distinct cell
+
+
+class Statuses:
+    """Watches the unused columns of every part of one input. `rows_are` is "a link" or "an adoption"."""
+
+    def __init__(
+        self, where: RowFilter, rows_are: str, judge_of: Callable[[str], Judge | None] = status_judge
+    ) -> None:
+        self._where, self._rows_are, self._judge_of = where, rows_are, judge_of
+        self._watched: dict[str, _Watched] = {}
+
+    def watch(self, table: Table, used: Collection[int | None]) -> Table:
+        """Return the table to scan in place of this one, which `RowFilter.apply` gave."""
+        watched = {
+            column: self._watched.setdefault(name, _Watched(table, column, judge, {}))
+            for column, name in enumerate(table.names)
+            if column not in used
+            and not self._where.settles(table, column)
+            and (judge := self._judge_of(name))
+        }
+
+        def step(rows: Rows) -> tuple[Rows, dict[int, dict[str, str]]]:
+            return rows, {column: _first_places(rows, column) for column in watched}
+
+        def record(found: dict[int, dict[str, str]]) -> None:
+            for column, places in found.items():
+                known = watched[column].places
+                for cell, place in places.items():
+                    if len(known) < _MOST_VALUES or not cell:
+                        known.setdefault(cell, place)
+
+        return TableView(table, list(watched), step, record) if watched else table
+
+    def finish(self) -> None:
+        """Refuse the input if some of its rows are in doubt. Call this once every part has been scanned."""
+        for name, (table, column, judge, places) in self._watched.items():
+            if doubt := judge(list(places)):
+                raise self._where.refusal(
+                    f"{places[doubt.example]}: the column {shown(name)} says {shown(doubt.example)}, so this "
+                    f"row and others like it may not be {self._rows_are}.",
+                    written_test(table, column, doubt.sign, doubt.values),
+                )
+
+
+def _first_places(rows: Rows, column: int) -> dict[str, str]:
+    import pyarrow.compute as pc
+
+    try:
+        cells = as_text(rows, column)
+    except InputError:  # a column that is not used may hold anything
+        return {}
+    distinct = cells.unique()
+    blank = distinct.filter(buffers.from_flags(buffers.is_blank(distinct)))
+    distinct = pa.concat_arrays([distinct[:_MOST_VALUES], blank])
+    return {cell.as_py(): rows.place(pc.index(cells, cell).as_py()) for cell in distinct}
