@@ -2,6 +2,7 @@
 
 import errno
 import io
+import mmap
 import os
 import secrets
 import stat
@@ -16,6 +17,7 @@ from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_r
 from distivm.files.uploads import probe, upload
 from distivm.runtime.scratch import scratch_file
 
+OUTPUT_RETRY_SECONDS = 60  # an output may hold a long run's answer, so it waits out a short outage
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 # The user can mend these by naming another place; any other is the machine's failure.
 _BAD_PLACE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)
@@ -49,7 +51,7 @@ def check_writable(location: Location) -> None:
     name = display_name(location)
     if is_remote(location):
         with _writing(location):
-            probe(location)
+            probe(os.fspath(location))
         return
     local = local_path(location)
     with _writing(location):
@@ -79,11 +81,12 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _uploading(location: Location) -> Iterator[BinaryIO]:
-    system, path = resolve(location)
+    system, path = resolve(location, OUTPUT_RETRY_SECONDS)
     with scratch_file() as draft:  # so that a failure of the writer leaves no upload half-way
         yield draft
-        draft.seek(0)
-        upload(system, path, draft)
+        draft.flush()
+        # An empty file cannot be mapped.
+        upload(system, path, mmap.mmap(draft.fileno(), 0, access=mmap.ACCESS_READ) if draft.tell() else b"")
 
 
 class _KeptOpen(io.RawIOBase):

@@ -6,79 +6,46 @@ failure of object storage as an `Outage`.
 
 import errno
 import os
-import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import Any
 
 from distivm.files.lease import Lease
 from distivm.files.locations import Location, is_remote, resolve
 from distivm.files.outages import marking_outages
-from distivm.files.uploads import upload_once
+from distivm.files.uploads import upload
 
-
-class Folder(Protocol):
-    def child(self, name: str) -> "Folder":
-        """Return a folder within this one, which need not exist before it is locked."""
-
-    def lock(self, waiting: Callable[[], None]) -> bool:
-        """Hold the folder until `close`, or return False if another does. Any wait calls `waiting` often."""
-
-    def close(self) -> None: ...
-
-    def names(self) -> list[str]: ...
-
-    def exists(self, name: str) -> bool: ...
-
-    def read(self, name: str) -> bytes: ...
-
-    def write(self, name: str, content: Any) -> None:
-        """Store a buffer durably. A crash may leave a part of it."""
-
-    def replace(self, draft: str, name: str) -> None:
-        """Rename a file atomically, after all earlier writes. After an error it may have happened."""
-
-    def remove(self, name: str) -> None: ...
-
-
-def open_folder(location: Location) -> Folder:
-    return BucketFolder(*resolve(location)) if is_remote(location) else LocalFolder(Path(location))
-
-
-def _try_lock(file: IO[bytes]) -> bool:
-    """Take a lock that the system drops when the file is closed or the process dies."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(0)  # it locks the bytes from here on, whether or not they exist
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # some network file systems have no locks, and say so with another number
-        return error.errno not in (errno.EAGAIN, errno.EACCES)
-    return True
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)  # what some network file systems answer
 
 
 class LocalFolder:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._lock: IO[bytes] | None = None
+        self._held = ExitStack()
 
     def child(self, name: str) -> "LocalFolder":
+        """Return a folder within this one, which need not exist before it is locked."""
         return LocalFolder(self._path / name)
 
     def lock(self, waiting: Callable[[], None]) -> bool:
+        """Hold the folder until `close` or the end of the process. Return False if another holds it."""
+        from filelock import FileLock, Timeout
+
         self._path.mkdir(parents=True, exist_ok=True)
-        self._lock = open(self._path / "lock", "ab")  # noqa: SIM115
-        return _try_lock(self._lock)
+        # A soft lock would outlive a killed run, and keep out the run that resumes it.
+        lock = FileLock(self._path / "lock", blocking=False, thread_local=False, fallback_to_soft=False)
+        try:
+            self._held.enter_context(lock)
+        except Timeout:
+            return False
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+        return True
 
     def close(self) -> None:
-        if self._lock:
-            self._lock.close()
+        self._held.close()
 
     def names(self) -> list[str]:
         return os.listdir(self._path)
@@ -90,12 +57,14 @@ class LocalFolder:
         return (self._path / name).read_bytes()
 
     def write(self, name: str, content: Any) -> None:
+        """Store a buffer durably. A crash may leave a part of it."""
         with open(self._path / name, "wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
 
     def replace(self, draft: str, name: str) -> None:
+        """Rename a file atomically, after all earlier writes. After an error it may have happened."""
         self._sync()
         os.replace(self._path / draft, self._path / name)
         self._sync()
@@ -113,10 +82,10 @@ class LocalFolder:
 
 
 class BucketFolder:
-    """The objects under one prefix of a pyarrow file system. It changes nothing once its lease is lost."""
+    """The same, for the objects under one prefix. It changes nothing once its lease is lost."""
 
     def __init__(self, system: Any, path: str) -> None:
-        self._system, self._path = system, path.rstrip("/")
+        self._system, self._path = system, path
         self._lease = Lease(system, self._path)
 
     def child(self, name: str) -> "BucketFolder":
@@ -124,6 +93,7 @@ class BucketFolder:
 
     @marking_outages()
     def lock(self, waiting: Callable[[], None]) -> bool:
+        """Waiting for a dead holder's lease to lapse takes a while, and calls `waiting` often."""
         return self._lease.take(waiting)
 
     def close(self) -> None:
@@ -147,10 +117,8 @@ class BucketFolder:
 
     @marking_outages()
     def write(self, name: str, content: Any) -> None:
-        import pyarrow as pa
-
         self._lease.confirm()
-        upload_once(self._system, f"{self._path}/{name}", pa.BufferReader(content))
+        upload(self._system, f"{self._path}/{name}", content)
 
     @marking_outages()
     def replace(self, draft: str, name: str) -> None:
@@ -161,3 +129,10 @@ class BucketFolder:
     def remove(self, name: str) -> None:
         self._lease.confirm()
         self._system.delete_file(f"{self._path}/{name}")
+
+
+Folder = LocalFolder | BucketFolder
+
+
+def open_folder(location: Location) -> Folder:
+    return BucketFolder(*resolve(location)) if is_remote(location) else LocalFolder(Path(location))

@@ -14,7 +14,8 @@ from distivm.errors import InputError, suggestion
 from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
 from distivm.files.outages import blame_the_store
 
-_LOGS = ("_delta_log", ".hoodie")  # hidden folders that say which parts are live
+# Hidden names that say which parts of a Delta Lake or Hudi table are live.
+_LOGS = ("_delta_log", "_last_checkpoint", "_sidecars", ".hoodie")
 
 
 class Held(NamedTuple):

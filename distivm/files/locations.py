@@ -1,5 +1,6 @@
 """Locations: local paths, `-` for standard input, and s3:// or gs:// through pyarrow's file systems."""
 
+import math
 import os
 import re
 from pathlib import Path
@@ -13,8 +14,9 @@ from distivm.options.places import OBJECT_SCHEMES
 Location = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
-# Google's client cannot be interrupted while it retries, which by default it does for 15 minutes.
-_GOOGLE_RETRY_SECONDS = 10
+# How long a client repeats a failed request. Ctrl-C has to wait for it, and Google's default is 15 minutes.
+RETRY_SECONDS = 6
+_FIRST_S3_PAUSE_SECONDS = 0.025  # Amazon's client doubles it with each attempt
 # No bucket has a colon in its name, so one starts a password, which people paste with its slashes.
 _CREDENTIALS = re.compile(r"(?:[^/:?]*:[^@]*(?:@[^/?@]*)*|[^/?]*)@")
 
@@ -53,38 +55,51 @@ def local_path(location: Location) -> Path:
     return Path(os.path.expanduser(text))
 
 
-def resolve(location: Location) -> tuple[Any, str]:
+def resolve(location: Location, retry_seconds: float | None = None) -> tuple[Any, str]:
     """Return the pyarrow file system that holds a location, and the path within it."""
     from pyarrow import ArrowException, fs
 
     if not is_remote(location):
         return fs.LocalFileSystem(), os.path.abspath(local_path(location))
     scheme, credentials, path, query = _split(os.fspath(location))
-    options = dict(parse_qsl(query))
-    if scheme.lower() == "s3":
-        endpoint = (
-            options.get("endpoint_override")
-            or os.environ.get("AWS_ENDPOINT_URL_S3")
-            or os.environ.get("AWS_ENDPOINT_URL")
-        )
-        if endpoint:
-            protocol, _, options["endpoint_override"] = endpoint.rstrip("/").rpartition("://")
-            options.setdefault("scheme", protocol or "https")
-            # With no region, pyarrow would ask Amazon where a bucket of this name lives.
-            region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-            options.setdefault("region", region or "us-east-1")
-    else:
-        options.setdefault("retry_limit_seconds", str(_GOOGLE_RETRY_SECONDS))
-    if not path.partition("/")[0]:
+    path = unquote(path).rstrip("/")
+    if not (bucket := path.partition("/")[0]):
         raise InputError(f"{display_name(location)} names no bucket. Write it as {scheme}://BUCKET/KEY.")
-    user = ":".join(quote(unquote(part), safe="") for part in credentials.split(":", 1))
-    uri = f"{scheme.lower()}://{user}{'@' if user else ''}{quote(unquote(path))}"
-    uri += f"?{urlencode(options)}" if options else ""
+    connect = _connect_to_s3 if scheme.lower() == "s3" else _connect_to_google
     try:
-        system, path = fs.FileSystem.from_uri(uri)
-    except (OSError, ArrowException) as error:
-        reason = str(error).replace(uri, display_name(location))  # pyarrow quotes it, password and all
+        return connect(bucket, credentials, dict(parse_qsl(query)), retry_seconds or RETRY_SECONDS), path
+    except (OSError, TypeError, ArrowException) as error:  # a TypeError names an unknown option
         raise (DistivmError if is_outage(error) else InputError)(
-            f"Cannot reach {display_name(location)}: {reason}"
+            f"Cannot reach {display_name(location)}: {error}"
         ) from None
-    return system, path
+
+
+def _connect_to_s3(bucket: str, credentials: str, options: dict[str, str], retry_seconds: float) -> Any:
+    from pyarrow import fs
+
+    if credentials:
+        options["access_key"], _, options["secret_key"] = map(unquote, credentials.partition(":"))
+    endpoint = (
+        options.get("endpoint_override")
+        or os.environ.get("AWS_ENDPOINT_URL_S3")
+        or os.environ.get("AWS_ENDPOINT_URL")
+    )
+    if endpoint:
+        protocol, _, options["endpoint_override"] = endpoint.rstrip("/").rpartition("://")
+        options.setdefault("scheme", protocol or "https")
+        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+        options.setdefault("region", region or "us-east-1")
+    elif "region" not in options:
+        options["region"] = fs.resolve_s3_region(bucket)
+    attempts = round(math.log2(retry_seconds / _FIRST_S3_PAUSE_SECONDS))
+    return fs.S3FileSystem(**options, retry_strategy=fs.AwsDefaultS3RetryStrategy(attempts))
+
+
+def _connect_to_google(bucket: str, credentials: str, options: dict[str, str], retry_seconds: float) -> Any:
+    from pyarrow import fs
+
+    if credentials not in ("", "anonymous"):
+        raise InputError("A gs:// address takes no password. Set GOOGLE_APPLICATION_CREDENTIALS instead.")
+    options.setdefault("retry_limit_seconds", str(math.ceil(retry_seconds)))
+    user = f"{credentials}@" if credentials else ""
+    return fs.FileSystem.from_uri(f"gs://{user}{quote(bucket)}?{urlencode(options)}")[0]

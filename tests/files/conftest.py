@@ -4,6 +4,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from distivm.files import uploads
+
 
 @contextmanager
 def serving(application):
@@ -32,6 +34,7 @@ def bucket(monkeypatch, rules):
     from moto.server import DomainDispatcherApplication, create_backend_app
     from werkzeug import Request, Response
 
+    uploads.probe.cache_clear()
     service = DomainDispatcherApplication(create_backend_app)
 
     @Request.application

@@ -1,10 +1,10 @@
 """Checkpoints in object storage, and the locks that keep two runs out of one folder."""
 
 import errno
+import fcntl
 import logging
 import os
 import signal
-import sys
 import time
 import traceback
 from types import SimpleNamespace
@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 import distivm
-from distivm.files import folders, lease
+from distivm.files import lease
 from distivm.files.folders import open_folder
 from distivm.files.locations import display_name
 from tests.executors.support import BUDGET, answer, crash_after
@@ -100,6 +100,7 @@ def test_ctrl_c_ends_the_wait_for_a_lease(bucket, social, monkeypatch):
         ({"checkpoint": f"s3://key:{SECRET}@absent/run"}, "Cannot write the checkpoint in s3://absent/run"),
         ({"checkpoint": f"s3://key:{SECRET}@graphs/run?typo=1"}, "Cannot reach s3://graphs/run"),
         ({"checkpoint": f"s3://key:{SECRET}@[/run"}, "s3://\\[/run"),
+        ({"checkpoint": f"gs://key:{SECRET}@graphs/run"}, "takes no password"),
         ({"checkpoint": f"s3://key:{SECRET}@"}, "names no bucket"),
         ({"checkpoint": f"ftp://key:{SECRET}@host/run"}, "not an address in ftp://"),
         ({"spill_dir": PLACE}, "local or mounted disk"),
@@ -116,20 +117,21 @@ def test_the_name_of_an_address(credentials):
     assert display_name(f"gs://{credentials}bucket/a@b:c.csv?token=x@y") == "gs://bucket/a@b:c.csv"
 
 
-def test_a_folder_in_use_is_refused_on_windows(tmp_path, monkeypatch):
-    """Simulated: msvcrt.locking refuses bytes that another open file has locked, with EACCES."""
-    locked = set()
-
-    def locking(descriptor, mode, count):
-        assert mode == 2  # any other mode waits
-        if (region := (os.fstat(descriptor).st_ino, os.lseek(descriptor, 0, os.SEEK_CUR), count)) in locked:
-            raise PermissionError(errno.EACCES, "Permission denied")
-        locked.add(region)
-
-    monkeypatch.setattr(folders, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
-    monkeypatch.setitem(sys.modules, "fcntl", None)
+def test_a_folder_on_a_disk_has_one_holder_at_a_time(tmp_path):
     first, second, other = (open_folder(tmp_path / name) for name in "aab")
     assert [folder.lock(pytest.fail) for folder in (first, second, other)] == [True, False, True]
-    for folder in (first, second, other):
-        folder.close()
+    first.close()
+    assert second.lock(pytest.fail)
+    second.close()
+    other.close()
+
+
+@pytest.mark.parametrize("answer", [errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP])
+def test_a_file_system_without_locks_still_takes_a_checkpoint(tmp_path, monkeypatch, answer):
+    def flock(*_):
+        raise OSError(answer, os.strerror(answer))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    killed, resumed = open_folder(tmp_path), open_folder(tmp_path)
+    assert killed.lock(pytest.fail)
+    assert resumed.lock(pytest.fail)

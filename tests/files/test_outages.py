@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import distivm
-from distivm.files import lease, locations, uploads
+from distivm.files import lease, locations
 from distivm.files.atomic import check_writable
 from distivm.files.folders import open_folder
 from distivm.files.outages import Outage
@@ -25,7 +25,6 @@ PLACE = "s3://graphs/run"
 @pytest.fixture
 def failing(bucket, rules, monkeypatch):
     """Functions that see each request to the mock S3. One that returns True has it answered with 503."""
-    from pyarrow import fs
     from werkzeug.exceptions import ServiceUnavailable
 
     def rule(request):
@@ -33,15 +32,9 @@ def failing(bucket, rules, monkeypatch):
             request.get_data()
             raise ServiceUnavailable
 
-    class Impatient:  # the client's own retries would only slow the tests
-        @staticmethod
-        def from_uri(uri):
-            options = {"endpoint_override": bucket[1], "retry_strategy": fs.AwsStandardS3RetryStrategy(1)}
-            return fs.S3FileSystem(region="us-east-1", **options), uri.removeprefix("s3://").partition("?")[0]
-
     conditions = []
     rules.append(rule)
-    monkeypatch.setattr(fs, "FileSystem", Impatient)
+    monkeypatch.setattr(locations, "RETRY_SECONDS", 0.025)  # no retries: they would only slow the tests
     return conditions
 
 
@@ -85,13 +78,16 @@ def test_an_outage_does_not_cost_the_lease(failing, monkeypatch):
     folder.close()
 
 
-def test_a_result_waits_for_the_store(failing, bucket, caplog, monkeypatch):
-    monkeypatch.setattr(uploads, "_OUTAGE_PAUSES", (0.0, 0.0))
+def test_a_result_waits_for_the_store(failing, bucket):
+    def the_first_five(request):
+        requests.append(request)
+        return len(requests) <= 5
+
+    requests = []
     check_writable("s3://graphs/result.csv")
-    failing.append(lambda _: len(caplog.records) < 2)
+    failing.append(the_first_five)
     write("s3://graphs/result.csv", b"seeds")
     assert bucket[0].get_object(Bucket="graphs", Key="result.csv")["Body"].read() == b"seeds"
-    assert "trying again" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["links.parquet", "links.txt", "links.txt.gz", "links.store"])
@@ -115,7 +111,7 @@ def test_an_outage_in_mid_file_is_not_damage(failing, bucket, tmp_path, name):
 def test_google_storage_is_not_retried_for_long(monkeypatch):
     from werkzeug import Response
 
-    monkeypatch.setattr(locations, "_GOOGLE_RETRY_SECONDS", 1)
+    monkeypatch.setattr(locations, "RETRY_SECONDS", 1)
     with serving(Response("{}", 503)) as endpoint:
         options = f"scheme=http&endpoint_override={endpoint.removeprefix('http://')}"
         with pytest.raises(Outage):

@@ -100,7 +100,7 @@ def test_the_longest_label_fits(tmp_path):
 
 
 def test_a_user_sees_the_notice_with_no_logging_set_up(tmp_path):
-    (tmp_path / "edges.csv").write_text("source,target\n@rio,a\n@rio,b\n")
+    (tmp_path / "edges.csv").write_text("source,target,p\n@rio,a,1\n@rio,b,1\n")
     program = (
         "import pyarrow, sys; from distivm.cli import main; from distivm.files.results import write_table\n"
         "write_table(pyarrow.table({'node': ['@rio']}), 'python.csv')\n"

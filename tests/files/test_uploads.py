@@ -1,17 +1,18 @@
 """Writing to object storage with the rights, and over the links, that people really have."""
 
 import gc
-import io
 import json
 import random
+import signal
+import subprocess
+import sys
+import threading
 import time
-from types import SimpleNamespace
 
 import pytest
 
 import distivm
 from distivm.files import uploads
-from distivm.files.locations import resolve
 from tests.executors.support import BUDGET, answer, crash_after
 from tests.files.conftest import serving
 from tests.files.test_files import write
@@ -30,8 +31,7 @@ def is_about_the_bucket(request):
     return request.path.strip("/") == "graphs"
 
 
-def test_the_right_to_create_objects_under_a_prefix_is_enough(bucket, rules, caplog, monkeypatch):
-    monkeypatch.setattr(uploads, "_littered", set())
+def test_the_right_to_create_objects_under_a_prefix_is_enough(bucket, rules, caplog):
     rules.append(lambda request: request.method not in ("PUT", "POST") or "/ours/" not in request.path)
     write("s3://graphs/ours/seeds.csv", b"first")
     write("s3://graphs/ours/seeds.csv", b"second")
@@ -66,36 +66,57 @@ def test_a_read_only_bucket_is_refused_before_any_work(bucket, rules, social, tm
 
 def test_an_upload_waits_for_a_slow_link(bucket, rules, monkeypatch):
     def slowly(request):
-        if "partNumber" in request.args:
+        if part := request.args.get("partNumber"):
+            under_way.add(part)
             time.sleep(0.2)
-            arrived.append(request.args["partNumber"])
+            counts.append(len(under_way))
+            under_way.remove(part)
 
-    def read(size):
-        waiting.append(source.tell() // CHUNK - len(arrived))
-        return source.read(size)
-
-    content, arrived, waiting = random.Random(0).randbytes(4 * CHUNK + 5), [], []
-    source = io.BytesIO(content)
+    content, under_way, counts = random.Random(0).randbytes(4 * CHUNK + 5), set(), []
     rules.append(slowly)
-    monkeypatch.setattr(uploads, "_CHUNKS_IN_FLIGHT", 2)
-    uploads.upload(*resolve("s3://graphs/large"), SimpleNamespace(read=read))
-    assert max(waiting) < 2
+    monkeypatch.setattr(uploads, "BYTES_IN_FLIGHT", 2 * CHUNK)
+    write("s3://graphs/large", content)
+    assert max(counts) <= 2
     assert stored(bucket[0]) == {"large": content}
 
 
-@pytest.mark.parametrize("size", [2, CHUNK], ids=["within the first part", "after it"])
-def test_an_interrupted_upload_spares_the_older_object(bucket, size):
-    def chunks():
-        yield bytes(size)
-        raise KeyboardInterrupt
+def test_ctrl_c_lets_an_upload_finish(bucket, rules, monkeypatch, caplog):
+    def interrupt(request):
+        if request.args.get("partNumber") == "1":
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
-    write("s3://graphs/seeds.csv", b"older")
-    for name in ("seeds.csv", "new.csv"):
-        source = SimpleNamespace(read=lambda _, rest=chunks(): next(rest))  # noqa: B008
-        with pytest.raises(KeyboardInterrupt):
-            uploads.upload(*resolve(f"s3://graphs/{name}"), source)
-    gc.collect()
-    assert stored(bucket[0]) == {"seeds.csv": b"older"}
+    write("s3://graphs/graph.store", b"older")
+    rules.append(interrupt)
+    monkeypatch.setattr(uploads, "BYTES_IN_FLIGHT", CHUNK)
+    with pytest.raises(KeyboardInterrupt):
+        write("s3://graphs/graph.store", bytes(CHUNK + 1))
+    assert stored(bucket[0]) == {"graph.store": bytes(CHUNK + 1)}
+    assert "Finishing the upload" in caplog.text
+
+
+@pytest.mark.parametrize("signals", [[signal.SIGTERM], [signal.SIGINT] * 4], ids=["kill", "Ctrl-C, often"])
+def test_a_process_that_ends_in_mid_upload_leaves_a_whole_object(bucket, rules, signals):
+    def end_it(request):
+        if request.args.get("partNumber") == "1":
+            for number in signals:
+                process.send_signal(number)
+                time.sleep(0.2)
+
+    write("s3://graphs/graph.store", b"older")
+    rules.append(end_it)
+    program = (
+        "from distivm.files import atomic, uploads\n"
+        f"uploads.BYTES_IN_FLIGHT = {CHUNK}\n"
+        f"with atomic.atomic_output('s3://graphs/graph.store') as file: file.write(bytes({2 * CHUNK + 1}))"
+    )
+    process = subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.DEVNULL)
+    assert process.wait(60) != 0
+    assert len(stored(bucket[0])["graph.store"]) in (len(b"older"), 2 * CHUNK + 1)
+
+
+def test_an_empty_output(bucket):
+    write("s3://graphs/empty.txt", b"")
+    assert stored(bucket[0]) == {"empty.txt": b""}
 
 
 def test_a_refused_part_is_an_error_and_spares_the_older_object(bucket, rules):

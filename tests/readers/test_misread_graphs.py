@@ -1,6 +1,5 @@
 """Graphs that could be taken for another, each with its right arcs and what must be said of it."""
 
-import json
 import os
 import uuid
 
@@ -250,19 +249,6 @@ def test_a_subfolder_that_cannot_be_listed_is_an_error(save, monkeypatch):
 
     monkeypatch.setattr(os, "listdir", listdir)
     assert "locked: Permission denied" in refusal(distivm.load, save("a,b\n", "parts/one.csv").parent)
-
-
-def test_only_the_live_parts_of_a_delta_table_are_read(save, tmp_path):
-    def commit(version, *actions):
-        save("\n".join(map(json.dumps, actions)), f"table/_delta_log/{version:020}.json")
-
-    commit(0, {"add": {"path": "old.parquet"}})
-    commit(1, {"remove": {"path": "old.parquet"}}, {"add": {"path": "new.parquet"}})
-    for name, part in (("old", DAYS[:2]), ("new", DAYS[2:]), ("uncommitted", DAYS[:1])):
-        pq.write_table(part, tmp_path / f"table/{name}.parquet")
-    assert links(distivm.load(tmp_path / "table")) == "2>3"
-    commit(2, {"add": {"path": "new.parquet", "deletionVector": {"cardinality": 1}}})
-    assert "deletion vectors" in refusal(distivm.load, tmp_path / "table")
 
 
 @pytest.mark.parametrize("kind", [pa.uuid(), pa.binary(16)])

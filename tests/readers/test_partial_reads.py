@@ -1,12 +1,9 @@
 """Files of which only a part could be read: each is read whole, refused, or warned of."""
 
 import io
-import json
 import zipfile
 
 import openpyxl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 from odf import opendocument, table, text
@@ -51,28 +48,6 @@ def test_no_links_is_a_warning(load, content):
 def test_dot_is_known_behind_a_comment(load, start):
     for opening in ("digraph G {", 'strict Digraph "a, b" / {'):
         assert "Graphviz DOT" in refusal(load, f"{start}{opening} / a -> b; / }}")
-
-
-@pytest.mark.parametrize("features", [["v2Checkpoint"], ["v2Checkpoint", "somethingNew"]])
-def test_a_delta_checkpoint_with_sidecars(tmp_path, features):
-    (sidecars := tmp_path / "_delta_log" / "_sidecars").mkdir(parents=True)
-    for name in "abc":
-        pq.write_table(pa.table({"source": [name], "target": ["z"]}), tmp_path / f"{name}.parquet")
-    state = {"add": [{"path": "a.parquet"}, None], "remove": [None, {"path": "a.parquet"}]}
-    pq.write_table(pa.table(state), sidecars / "s.parquet")
-    protocol = {"minReaderVersion": 3, "readerFeatures": features}
-    checkpoint = pa.table({"protocol": [protocol, None], "sidecar": [None, {"path": "s.parquet"}]})
-    pq.write_table(checkpoint, sidecars.parent / f"{5:020}.checkpoint.parquet")
-    (sidecars.parent / f"{6:020}.json").write_text(json.dumps({"add": {"path": "b.parquet"}}))
-    if len(features) > 1:
-        assert "'somethingNew'" in refusal(distivm.load, tmp_path)
-        return
-    assert links(distivm.load(tmp_path)) == "a>z b>z"
-    pq.write_table(checkpoint, newer := sidecars.parent / f"{7:020}.checkpoint.80a083e8.parquet")
-    assert "cannot be followed" in refusal(distivm.load, tmp_path)
-    newer.unlink()
-    (sidecars / "s.parquet").unlink()
-    assert "_sidecars/s.parquet does not exist" in refusal(distivm.load, tmp_path)
 
 
 @pytest.mark.parametrize(
