@@ -7,10 +7,11 @@ goes in a side file, with the table's checksum. The table is for programs, so it
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
+from urllib.parse import unquote_plus
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +26,7 @@ from distivm.runtime import buffers
 COLUMNS = ["source", "target", "probability"]
 METADATA_KEY = b"distivm.learning"
 SIDE_SUFFIX = ".distivm"
+_RECORD_PREFIX = "distivm_learning_"
 _FORMAT = 1
 _UNSAFE = "[" + "".join(f"\\x{ord(start):02x}" for start in UNSAFE_STARTS) + "]"
 
@@ -80,6 +82,16 @@ def parse_learning(record: bytes, name: str) -> Learning:
     raise InputError(
         f"{name}: the record of how the probabilities were learned {cause} `distivm learn` again."
     )
+
+
+def record_column(names: Sequence[str]) -> int | None:
+    """Return the column whose name is the record of the learning, if the table has one."""
+    return next((at for at, name in enumerate(names) if name.startswith(_RECORD_PREFIX)), None)
+
+
+def learning_in(column_name: str, table_name: str) -> Learning:
+    """Return the record that is the name of the `record_column`."""
+    return parse_learning(unquote_plus(column_name.removeprefix(_RECORD_PREFIX)).encode(), table_name)
 
 
 def learning_beside(location: Location) -> tuple[Learning, bool] | None:
