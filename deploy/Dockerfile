@@ -1,5 +1,5 @@
 # The image of deploy/rayjob.yaml. From the clone's root:
-#   docker build -f deploy/Dockerfile -t distivm:0.1.0 .
+#   docker build -f deploy/Dockerfile -t distivm:0.2.0 .
 FROM python:3.11-slim
 
 ARG RAY_VERSION=2.61.0

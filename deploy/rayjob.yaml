@@ -47,7 +47,7 @@ spec:
             fsGroup: 1000
           containers:
             - name: head
-              image: distivm:0.1.0
+              image: distivm:0.2.0
               resources:
                 requests: { cpu: "14", memory: 112Gi }
                 limits: { cpu: "14", memory: 112Gi }
@@ -72,7 +72,7 @@ spec:
               - { key: cloud.google.com/gke-spot, operator: Exists, effect: NoSchedule }
             containers:
               - name: worker
-                image: distivm:0.1.0
+                image: distivm:0.2.0
                 resources:
                   requests: { cpu: "14", memory: 52Gi }
                   limits: { cpu: "14", memory: 52Gi }

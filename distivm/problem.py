@@ -53,6 +53,7 @@ class Provenance:
     source: Literal["default", "chosen", "given", "learned"] = "given"
     learning: Learning | None = None  # if they were learned
     multiple: float = 1.0  # by which they have been scaled since
+    is_convention: bool = False  # weighted cascade or trivalency, from which no advice on money follows
 
 
 @dataclass(frozen=True, eq=False)

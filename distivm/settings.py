@@ -29,6 +29,7 @@ from distivm.options.rule_checks import MOST_SEEDS, floors, group_source, quotas
 ALGORITHMS = ("ivm", "ivm-paper", "bct", "tiptop", "degree", "random")
 MODELS = ("ic", "lt")
 GREEDY_RATIO = 1 - 1 / math.sqrt(math.e)
+LEAST_DELTA = 1e-100  # δ is shared among many bounds, and no share may round to 0
 MOST_WORKERS = 2**20
 MOST_STEPS = 2**31 - 1
 FROM_MAPPING = "(a mapping)"  # how a result records an option that was given so
@@ -40,6 +41,12 @@ _nodes = partial(_resource, str, "FILE", check=node_list, also=(list,), role="no
 _rule = partial(declare, group="solving", recorded=True)
 _judging = partial(_rule, group="judging")
 _share = partial(number, low=0, high=1)
+
+
+def _failure_chance(name: str, value: Any) -> float:
+    if (chance := _share(name, value, closed=False)) < LEAST_DELTA:
+        raise InputError(f"{name} must be at least {LEAST_DELTA:g}, not {value!r}.")
+    return chance
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ class Settings:
         partial(_share, high=GREEDY_RATIO, closed=False), group="searching")
     delta: float | None = _answer(None, float, "P",
         "The chance that the proof is wrong. Default: 1 / the nodes, at most 0.01.",
-        partial(_share, closed=False))
+        _failure_chance)
     random_seed: int = _answer(0, int, "N", "Any integer in [0, 2^64). Default: 0.", random_seed)
     sentinels: bool = _answer(True, bool, None, "Cut giant samples short where it helps. Default: on.",
         lambda _, on: bool(on), spellings=("--sentinels/--no-sentinels",), group="searching")

@@ -8,7 +8,7 @@ from typing import Literal
 from distivm.display import Units
 from distivm.result import Benefit, SimulatedBenefit
 
-Part = Literal["outcomes", "baselines", "scenarios", "holding", "advice"]
+Part = Literal["outcomes", "baselines", "scenarios", "holding", "advice", "money"]
 
 
 class Reason(StrEnum):
@@ -22,11 +22,12 @@ class Reason(StrEnum):
     MEMORY = "simulating campaigns would pass the memory limit"
     RULES = "a plan under these rules takes long to make again"
     INTERRUPTED = "the work was interrupted"
+    CONVENTION = "the probabilities are a convention, which can overstate the benefit many times"
     COPY = "this result is a copy, which does not hold its problem"
 
     @property
     def yields_to_effort(self) -> bool:
-        return self not in (Reason.MEMORY, Reason.RULES, Reason.INTERRUPTED, Reason.COPY)
+        return self not in (Reason.MEMORY, Reason.RULES, Reason.INTERRUPTED, Reason.CONVENTION, Reason.COPY)
 
 
 @dataclass(frozen=True)

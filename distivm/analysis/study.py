@@ -17,6 +17,7 @@ from distivm.display import Units
 from distivm.engine.instance import Instance, find_nodes, total_cost, with_settings
 from distivm.engine.limits import Limits
 from distivm.result import Evaluation, Result, SimulatedBenefit
+from distivm.result.caveats import is_convention
 
 _PLAN_SCALE = 4  # the plan gets this many times a rival's cascades, for the sake of its percentiles
 
@@ -33,12 +34,14 @@ def units_of(instance: Instance, currency: str | None) -> Units:
 def _own_findings(answer: Result | Evaluation, units: Units) -> Findings:
     """Return what follows from the answer alone."""
     findings = Findings(units=units, scenarios=asked_doubts(answer))
-    if units.both_money and answer.cost < np.inf:
+    if is_convention(answer.graph):
+        findings.left_out["money"] = Reason.CONVENTION
+    elif units.both_money and answer.cost < np.inf:
         findings.net = answer.benefit - answer.cost
     if isinstance(answer, Evaluation):
         findings.people, findings.cascades = answer.people, answer.cascades
         findings.percentiles = answer.percentiles
-    elif answer.seeds and answer.gains_measured:
+    elif answer.seeds and answer.gains_measured and not is_convention(answer.graph):
         findings.spending = advice.spending(answer, [], both_money=units.both_money, complete=False)
     return findings
 
@@ -165,9 +168,11 @@ def _advise(
 ) -> None:
     if result.stop_reason not in ("target", "gap"):
         raise TooMuchWork(Reason.CUT_SHORT)
-    solver, both_money = FurtherSolver(result, effort, follow_ups.TARGETS), findings.units.both_money
+    solver = FurtherSolver(result, effort, follow_ups.TARGETS)
+    both_money = findings.units.both_money and not is_convention(result.graph)
     further, complete = follow_ups.further_picks(result, instance, seeds, solver, both_money=both_money)
     if result.gains_measured:
         findings.refusal = follow_ups.best_recruit_declines(result, instance, solver)
+    if result.gains_measured and not is_convention(result.graph):
         findings.spending = advice.spending(result, further, both_money=both_money, complete=complete)
     findings.further, findings.reserves = further, advice.reserves(further, findings.refusal)

@@ -100,6 +100,9 @@ def read_contents(
         name: display_name(place) for name, place in places.items() if isinstance(place, str | os.PathLike)
     }
     settled = settle(replace(contents.values, **values), len(labels.in_graph))
+    if contents.scheme and contents.scheme.rule == "k":  # only now is it known how many people there are
+        people = len(labels.in_graph) + len(settled.table_only)
+        contents = replace(contents, graph=contents.scheme.with_coefficient(contents.graph, people))
     return Assembly(replace(contents, values=settled, files=contents.files | files), sources, graph_source)
 
 
@@ -185,11 +188,10 @@ def _reopen(problem: Problem, options: LoadOptions) -> Contents:
     _refuse_reading_options("The problem is already loaded", options, remedy)
     if options.rules.undirected == problem.graph.directed:
         raise InputError(f"The problem is already loaded, so {flag('undirected')} cannot change. {remedy}")
-    return contents_of(
-        with_probability(
-            problem, options.probability, instance_seed=options.instance_seed, workers=options.workers
-        )
+    changed = with_probability(
+        problem, options.probability, instance_seed=options.instance_seed, workers=options.workers
     )
+    return replace(contents_of(changed), scheme=options.rules.scheme)
 
 
 def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPool) -> Contents:

@@ -8,7 +8,7 @@ import numpy as np
 
 from distivm.api.group_column import read_groups
 from distivm.api.node_columns import node_column, with_column_used
-from distivm.api.node_mappings import mapped_nodes
+from distivm.api.node_mappings import known_labels, mapped_nodes
 from distivm.api.probability_changes import for_linear_threshold, with_probability
 from distivm.display import people
 from distivm.engine.instance import Instance, make_instance
@@ -16,10 +16,10 @@ from distivm.errors import InputError, flag
 from distivm.graph.notices import (
     ABOUT_PROBABILITIES,
     UNUSED_PROBABILITIES,
-    Caution,
     Notice,
     as_notice,
     kind_of,
+    notice,
     with_notices,
 )
 from distivm.problem import Problem
@@ -27,11 +27,14 @@ from distivm.rules.scenarios import Variant
 from distivm.settings import Settings
 
 _LEARNED = "learned"
+_MOSTLY_MISSING = 0.5  # of the nodes: where more lack a chance, the mean of the rest is a warning
 _MEANINGS = {"acceptance": "the acceptance", "organic": "the organic chance"}
 
 
-def _chances(problem: Problem, option: str, given: Any) -> np.ndarray:
-    """Return the chance that a column or a mapping gives each node, or NaN."""
+def _chances(problem: Problem, option: str, given: Any, notices: list[str]) -> np.ndarray | None:
+    """Return the chance that a column or a mapping gives each node; None if one number serves for all."""
+    if given is None or isinstance(given, float):
+        return None
     source = f"The column {given!r}" if isinstance(given, str) else "The mapping"
 
     def refusal(label: object, value: object) -> InputError:
@@ -51,19 +54,26 @@ def _chances(problem: Problem, option: str, given: Any) -> np.ndarray:
                 raise refusal(label, value) from None
             labels.append(label)
         chances = np.full(problem.node_count, math.nan)
-        chances[mapped_nodes(problem, labels, option)] = values
+        nodes = mapped_nodes(problem, labels, option, notices)
+        chances[nodes[nodes >= 0]] = np.array(values)[nodes >= 0]
     if len(wrong := np.flatnonzero((chances < 0) | (chances > 1))):
         raise refusal(problem.graph.labels.take(wrong[:1])[0], float(chances[wrong[0]]))
-    return chances
-
-
-def _some(problem: Problem, nodes: np.ndarray, who: str = "") -> str:
-    return f"{people(len(nodes))}{who}, such as {str(problem.graph.labels.take(nodes[:1])[0])!r}"
+    missing = np.isnan(chances)
+    if missing.all():
+        raise InputError(f"{source} of {flag(option)} is empty. Fill it in, or give one number for everyone.")
+    if not missing.any():
+        return chances
+    # Either extreme would make these people the best recruits, or the worst, for no reason but the gap.
+    mean, example = float(chances[~missing].mean()), problem.graph.labels.take(np.flatnonzero(missing)[:1])[0]
+    text = (
+        f"{source} of {flag(option)} has no value for {people(int(missing.sum()))}, such as "
+        f"{str(example)!r}. They get the mean of the others, {mean:.3g}."
+    )
+    notices.append(notice(text, caution=bool(missing.mean() > _MOSTLY_MISSING)))
+    return np.where(missing, mean, chances)
 
 
 def _organic(problem: Problem, given: Any, notices: list[str]) -> np.ndarray | None:
-    if given is None or isinstance(given, float):
-        return None
     if isinstance(given, str) and given.strip().lower() == _LEARNED:
         if (learning := problem.graph.provenance.learning) is None:
             raise InputError(
@@ -74,11 +84,7 @@ def _organic(problem: Problem, given: Any, notices: list[str]) -> np.ndarray | N
             Notice(f"Each person adopts anyway with chance {learning.background_rate:.3g}, as in the log.")
         )
         return np.full(problem.node_count, learning.background_rate)
-    chances = _chances(problem, "organic", given)
-    if len(missing := np.flatnonzero(np.isnan(chances))):
-        text = f"No organic chance is given for {_some(problem, missing)}"
-        notices.append(Caution(f"{text}: they are taken never to adopt unprompted."))
-    return np.nan_to_num(chances)
+    return _chances(problem, "organic", given, notices)
 
 
 def variant_of(problem: Problem, how: str | float, settings: Settings, name: str | None = None) -> Variant:
@@ -114,18 +120,13 @@ def plan_campaign(problem: Problem, settings: Settings) -> Instance:
     if settings.scenarios:
         variants = tuple(variant_of(problem, how, settings) for how in settings.scenarios)
         settings = replace(settings, scenarios=variants)
-    acceptance = None
-    if settings.acceptance is not None and not isinstance(settings.acceptance, float):
-        acceptance = _chances(problem, "acceptance", settings.acceptance)
-    organic = _organic(problem, settings.organic, notices)
-    instance = make_instance(
-        problem, settings, None if acceptance is None else np.nan_to_num(acceptance, nan=1), organic
+    settings = replace(
+        settings,
+        exclude=known_labels(problem, settings.exclude, flag("exclude"), notices),
+        adopted=known_labels(problem, settings.adopted, flag("adopted"), notices),
     )
-    if acceptance is not None and len(
-        missing := np.flatnonzero(np.isnan(acceptance) & (instance.cost < np.inf))
-    ):
-        text = f"No acceptance is given for {_some(problem, missing, ' who could be invited')}"
-        notices.append(Caution(f"{text}: they are taken to say yes, which favours them."))
+    acceptance = _chances(problem, "acceptance", settings.acceptance, notices)
+    instance = make_instance(problem, settings, acceptance, _organic(problem, settings.organic, notices))
     if settings.group is not None:
         settings = replace(settings, group=read_groups(instance.problem, settings.group, notices))
     notices += [

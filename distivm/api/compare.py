@@ -22,7 +22,7 @@ from distivm.display import amount
 from distivm.engine.descriptions import describe_graph, describe_settings, require_problem
 from distivm.engine.instance import Instance, total_cost
 from distivm.engine.limits import Limits
-from distivm.errors import InputError, flag, import_extra, suggestion
+from distivm.errors import InputError, flag, suggestion
 from distivm.options.checks import choice, number, whole_number
 from distivm.options.declaration import check_values, in_groups
 from distivm.options.presenting import PRESENTING
@@ -150,8 +150,6 @@ def check_grid(budgets: Any, algorithms: Any) -> tuple[list[float], list[str]]:
         choice(f"Each of {flag('algorithms')}", item, ALGORITHMS)
         for item in _items(flag("algorithms"), algorithms)
     ]
-    if "tiptop" in names:
-        import_extra("highspy", "tiptop", "tiptop")
     return sorted(amounts), list(dict.fromkeys(names))
 
 

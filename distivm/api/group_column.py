@@ -26,16 +26,14 @@ def _name(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _from_mapping(problem: Problem, mapping: Any) -> tuple[list[str], np.ndarray]:
-    pairs = [(label, _name(value)) for label, value in mapping.items()]
-    names = sorted({name for _, name in pairs if name.strip()})
-    places, codes = (
-        {name: place for place, name in enumerate(names)},
-        np.full(problem.node_count, -1, np.int32),
-    )
-    codes[mapped_nodes(problem, [label for label, _ in pairs], "group")] = [
-        places.get(name, -1) for _, name in pairs
-    ]
+def _from_mapping(problem: Problem, mapping: Any, notices: list[str]) -> tuple[list[str], np.ndarray]:
+    items = list(mapping.items())
+    nodes = mapped_nodes(problem, [label for label, _ in items], "group", notices)
+    given = [_name(value) for (_, value), node in zip(items, nodes, strict=True) if node >= 0]
+    names = sorted({name for name in given if name.strip()})
+    places = {name: place for place, name in enumerate(names)}
+    codes = np.full(problem.node_count, -1, np.int32)
+    codes[nodes[nodes >= 0]] = [places.get(name, -1) for name in given]
     return names, codes
 
 
@@ -44,7 +42,7 @@ def read_groups(problem: Problem, given: Any, notices: list[str]) -> Groups:
         texts, source = node_texts(problem, given), f"The column {shown(given)}"
         count, names, codes = len(texts.distinct), texts.distinct[: MOST_GROUPS + 1].to_pylist(), texts.codes
     else:
-        (names, codes), source = _from_mapping(problem, given), "The mapping"
+        (names, codes), source = _from_mapping(problem, given, notices), "The mapping"
         count = len(names)
     if not count:
         raise InputError(f"{source} of {flag('group')} puts nobody in a group.")

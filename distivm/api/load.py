@@ -54,8 +54,9 @@ def load(
             loaded problem, to get a copy with other probabilities, costs or benefits.
         nodes: A table of `node` with `cost`, `benefit` or other columns, joined by label.
         node_column: The column of `nodes` that holds the labels, by name or by number from 1.
-        probability: `column`, a column's name, `weighted-cascade`, `trivalency` or a number; or a multiple,
-            such as `"0.5x"`, of those that would be used. By default the graph's own. `solve` needs some.
+        probability: `column`, a column's name, `weighted-cascade`, `trivalency` or a number; `"k=0.2"`,
+            if an average adopter wins 0.2 others directly; or a multiple, such as `"0.5x"`, of those that
+            would be used. By default the graph's own. `solve` refuses a graph with none.
         cost: A column's name, `unit`, `degree` or a mapping from labels. By default `cost`, else `unit`.
         benefit: A column's name, `unit`, `random:SHARE` or a mapping. By default `benefit`, else `unit`.
         undirected: Whether each link runs both ways. By default, as the input declares.

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -96,6 +97,13 @@ def read_probability(
         spelling = text.lower().replace("_", "-").replace(" ", "-")
         if spelling in PROBABILITY_SCHEMES:
             return ProbabilityScheme(spelling, instance_seed)
+        if coefficient := re.fullmatch(r"[kK]\s*=(.*)", text):
+            if not 0 <= (wins := float(typed_number(coefficient[1], is_share=True))) < math.inf:
+                raise InputError(
+                    f"{flag(option)} is {given!r}. After k=, give how many others an average adopter wins "
+                    "directly, as in k=0.2."
+                )
+            return ProbabilityScheme("k", coefficient=wins + 0.0)
         if text[-1] in "xX×" and not (multiple := typed_number(text[:-1].strip(), is_share=True)).is_nan():
             if not 0 <= float(multiple) < math.inf:
                 raise InputError(f"{flag(option)} is {given!r}. Give a multiple from 0 up, as in 0.5x or 2x.")
@@ -107,7 +115,7 @@ def read_probability(
         number = float(given) if isinstance(given, Real) and not isinstance(given, bool) else math.nan
     if not 0 <= number <= 1:
         raise InputError(
-            f"{flag(option)} is {given!r}. Give a number from 0 to 1, a multiple such as 2x, "
+            f"{flag(option)} is {given!r}. Give a number from 0 to 1, k=0.2, a multiple such as 2x, "
             "weighted-cascade, trivalency, column, or the name of a column."
         )
     return ProbabilityScheme(number + 0.0)

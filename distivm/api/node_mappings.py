@@ -1,21 +1,56 @@
-"""The nodes of a mapping from labels, which several options take in place of a column."""
+"""Lists and mappings that describe people, of whom some may not be in the graph.
 
-from collections.abc import Hashable, Sequence
+Such a list often comes from a customer database that is wider than the graph. Lists of seeds are stricter:
+see `find_nodes`.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 
+from distivm.display import people
 from distivm.engine.instance import find_nodes
 from distivm.errors import InputError
+from distivm.graph.labels import NodeLabels
+from distivm.graph.notices import Notice, shown
+from distivm.graph.similar_labels import respellings, spelt
 from distivm.problem import Problem
 
 
-def mapped_nodes(problem: Problem, labels: Sequence[Hashable], option: str) -> np.ndarray:
-    """Return the node of each label. One that is unknown or named twice is an error."""
-    nodes = find_nodes(problem, labels, f"The {option} mapping")
-    if len(nodes) < len(labels):
-        firsts = np.unique(problem.graph.labels.find(labels), return_index=True)[1]
-        repeat = np.setdiff1d(np.arange(len(labels)), firsts)[0]
-        raise InputError(
-            f"The {option} mapping names {str(labels[repeat])!r} twice. Keep one value for each node."
-        )
+def _match(problem: Problem, labels: Sequence[Hashable], what: str, notices: list[str]) -> np.ndarray:
+    """Return the node of each label, or -1. Refuse what looks like a mistake, and not like a stranger."""
+    nodes = problem.graph.labels.find(labels)
+    unknown = [str(labels[at]) for at in np.flatnonzero(nodes < 0)]
+    if not unknown:
+        return nodes
+    if len(unknown) == len(labels):
+        find_nodes(problem, labels, what)  # which refuses, and names them
+    for label, twin in respellings(cast(NodeLabels, problem.graph.labels), unknown):
+        if problem.graph.labels.find([twin])[0] not in nodes:  # else the list has both spellings
+            raise InputError(
+                f"{what} names {spelt(label, twin)}, who is not in the graph; did you mean "
+                f"{spelt(twin, label)}? Labels must match exactly. Correct it or, if it is someone else, "
+                "leave it out."
+            )
+    strangers = people(len(set(unknown)))
+    notices.append(Notice(f"{what}: skipped {strangers} outside the graph, such as {shown(unknown[0])}."))
+    return nodes
+
+
+def known_labels(problem: Problem, labels: Any, what: str, notices: list[str]) -> Any:
+    """Return those of the labels that are nodes."""
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        return labels  # None, or no list, which `find_nodes` refuses
+    labels = labels.to_pylist() if hasattr(labels, "to_pylist") else list(labels)
+    return [labels[at] for at in np.flatnonzero(_match(problem, labels, what, notices) >= 0)]
+
+
+def mapped_nodes(problem: Problem, labels: Sequence[Hashable], option: str, notices: list[str]) -> np.ndarray:
+    """Return the node of each label of a mapping, or -1. A node that is named twice is an error."""
+    nodes = _match(problem, labels, f"The {option} mapping", notices)
+    distinct, counts = np.unique(nodes[nodes >= 0], return_counts=True)
+    if len(repeated := distinct[counts > 1]):
+        label = problem.graph.labels.take(repeated[:1])[0]
+        raise InputError(f"The {option} mapping names {str(label)!r} twice. Keep one value for each node.")
     return nodes

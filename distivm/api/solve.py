@@ -10,7 +10,6 @@ from distivm.api.keywords import naming_keywords
 from distivm.api.presentation import plan_presentation
 from distivm.engine.descriptions import require_problem
 from distivm.engine.limits import Limits
-from distivm.errors import flag, import_extra
 from distivm.problem import Problem
 from distivm.result import Result, Round
 from distivm.rules.judgement import solve_and_judge
@@ -106,8 +105,6 @@ def solve(
     given = dict(locals())
     settings = check_settings(**given)
     require_problem(problem)
-    if settings.algorithm == "tiptop":
-        import_extra("highspy", "tiptop", flag("algorithm", "tiptop"))
     check_reach(reach)
     limits = Limits(settings.time_limit)
     instance = plan_campaign(problem, settings)

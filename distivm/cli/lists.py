@@ -44,6 +44,8 @@ def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
 
 
 def _from_file(name: str, place: str, flags: Flags, problem: Problem, notices: list[str]) -> list[str]:
+    from distivm.engine.instance import find_nodes
+    from distivm.files.locations import display_name
     from distivm.readers.tables.seed_list import read_seed_list
     from distivm.readers.text.dialect import table_options
 
@@ -56,6 +58,8 @@ def _from_file(name: str, place: str, flags: Flags, problem: Problem, notices: l
     )
     if not labels:
         notices.append(f"The file of {flag_of(name)} lists nobody.")
+    elif (problem.graph.labels.find(labels) < 0).all():  # joined to other lists, it would pass unseen
+        find_nodes(problem, labels, flag(name, display_name(place)))  # which refuses, and names them
     return labels
 
 

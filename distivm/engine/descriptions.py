@@ -28,6 +28,7 @@ def describe_graph(problem: Problem) -> dict[str, Any]:
         "probability": problem.graph.probability_scheme,
         "probability_source": provenance.source,
         "probability_multiple": provenance.multiple,
+        "probability_is_convention": provenance.is_convention and problem.arc_count > 0,
         "learning": provenance.learning and json.loads(json.dumps(asdict(provenance.learning))),
         "example_link": link and list(link),
         "cost": problem.cost_scheme,

@@ -160,11 +160,11 @@ def make_instance(
     organic: np.ndarray | None = None,
 ) -> Instance:
     """`acceptance` and `organic` have a chance for each node, where the settings give no single number."""
-    if acceptance is None and settings.acceptance is not None:
-        acceptance = np.full(problem.node_count, float(settings.acceptance))
+    if acceptance is None and isinstance(settings.acceptance, float):
+        acceptance = np.full(problem.node_count, settings.acceptance)
     acceptance = None if acceptance is None or (acceptance == 1).all() else read_only(acceptance)
-    if organic is None and settings.organic is not None:
-        organic = np.full(problem.node_count, float(settings.organic))
+    if organic is None and isinstance(settings.organic, float):
+        organic = np.full(problem.node_count, settings.organic)
     original, adopted = problem, find_nodes(problem, settings.adopted, flag("adopted"))
     if len(adopted):
         problem = after_adoption(problem, adopted, settings.model)

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO, cast
 from distivm.errors import DistivmError, InputError
 from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
 from distivm.files.uploads import probe, upload
+from distivm.options.places import refuse_if_lost_with_job
 from distivm.runtime.scratch import scratch_file
 
 OUTPUT_RETRY_SECONDS = 60  # an output may hold a long run's answer, so it waits out a short outage
@@ -57,6 +58,7 @@ def check_writable(location: Location) -> None:
     with _writing(location):
         if os.fspath(location) == STANDARD_INPUT or _is_device(local):
             return
+        refuse_if_lost_with_job(name, location)
         folder = Path(os.path.realpath(local)).parent
         if local.is_dir():
             raise InputError(f"Cannot write {name}: it is a folder. Add a file name.")

@@ -197,7 +197,7 @@ def build_graph(
 
 def _provenance(stream: EdgeStream, rules: ArcRules) -> Provenance:
     if rules.scheme:
-        return Provenance("chosen")
+        return rules.scheme.provenance
     if not stream.has_probabilities:
         return Provenance("default")
     return Provenance("learned" if stream.learning else "given", stream.learning)

@@ -20,6 +20,7 @@ from distivm.problem import Problem
 from distivm.runtime.jit import kernel
 
 _IN_PYTHON = 5000  # labels folded or compared as Python strings: some milliseconds
+_FOLDED_WHOLE = 1 << 20  # labels searched in full for a list's misspellings: a second or two
 _HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
 _NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
 _LIST_SAMPLE = 500
@@ -226,6 +227,19 @@ def twin_among(labels: LabelSet, wanted: Iterable[str], *, slips: bool = True) -
         ):
             return label, by_fold[near[0]]
     return None
+
+
+def respellings(known: NodeLabels, unknown: list[str]) -> Iterator[tuple[str, str]]:
+    """Yield each unknown label that `fold` makes the same as a node's, with that node's label."""
+    wanted = {fold(label): label for label in unknown}
+    for labels in filter(len, (known.in_graph, known.table_only)):
+        forms = list(wanted)
+        yield from ((wanted[forms[at]], forms[at]) for at in np.flatnonzero(labels.find(forms) >= 0))
+        if labels.texts.size <= _FOLDED_WHOLE:
+            others: Iterable[str] = map(labels.texts.string, range(labels.texts.size))
+        else:
+            others = (other for label in unknown[:_IN_PYTHON] for other in _candidates(labels, label))
+        yield from ((wanted[form], other) for other in others if (form := fold(other)) in wanted)
 
 
 def nearest_label(problem: Problem, label: Hashable) -> str | None:

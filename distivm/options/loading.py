@@ -16,7 +16,8 @@ LOADING = {
     "probability": Option(
         str,
         "HOW",
-        "column, a column's name, weighted-cascade, trivalency, a number, or a multiple: 0.5x.",
+        "k=0.2, if an average adopter wins 0.2 others directly; a number for every link; a column's name, or "
+        "column; weighted-cascade or trivalency; or a multiple, such as 0.5x. Default: the graph's own.",
         also=(int, float),
     ),
     "cost": Option(str, "HOW", "A column of --nodes, unit or degree. Default: the column cost, else unit."),

@@ -20,6 +20,7 @@ _PARTS = {
     "scenarios": "what other probabilities would bring",
     "holding": "whether the choice holds up under other probabilities",
     "advice": "who is next in line, and what more money would buy",
+    "money": "the net gain, and advice on how much to spend",
 }
 
 

@@ -7,8 +7,6 @@ from distivm.result.estimates import Benefit, SimulatedBenefit
 from distivm.result.evaluate_result import Certificate, Evaluation
 from distivm.result.solve_result import Result, Round
 
-Standing = Certificate  # its name in release 0.1.0
-
 __all__ = [
     "COMPARISON_COLUMNS",
     "FORMAT_VERSION",
@@ -24,6 +22,5 @@ __all__ = [
     "Scenario",
     "Share",
     "SimulatedBenefit",
-    "Standing",
     "data_frame",
 ]

@@ -6,8 +6,15 @@ _PREMISES = {"learned": "if the learned probabilities hold"}
 _HALF_AND_DOUBLE = {"0.5x": "at half", "2x": "at double"}
 
 
+def is_convention(graph: dict[str, Any]) -> bool:
+    """Such probabilities can rank plans, but the size of their benefit says nothing of real money."""
+    return bool(graph.get("probability_is_convention"))
+
+
 def premise(graph: dict[str, Any]) -> str:
     """Return the condition under which a proof says anything of the world."""
+    if is_convention(graph):
+        return "under a convention for the probabilities"
     return _PREMISES.get(graph.get("probability_source", ""), "if the probabilities are right")
 
 

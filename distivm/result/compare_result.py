@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from distivm.display import amount, counted, estimate, notebook_card, percent
 from distivm.result.answer import FORMAT_VERSION, data_frame
-from distivm.result.caveats import warnings_of
+from distivm.result.caveats import is_convention, warnings_of
 from distivm.result.estimates import SimulatedBenefit
 from distivm.version import __version__
 
@@ -107,8 +107,8 @@ class Comparison:
 
     @property
     def recommendation(self) -> Recommendation | None:
-        """None unless there are several budgets to choose from."""
-        if len(best := self.best_by_budget()) < 2:
+        """None if there is only one budget, or if the probabilities are only a convention."""
+        if len(best := self.best_by_budget()) < 2 or is_convention(self.graph):
             return None
         if not self.counts_recruits and not self.counts_people:
             chosen = max(best, key=lambda mean: mean.benefit - mean.of("cost"))

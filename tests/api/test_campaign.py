@@ -66,7 +66,7 @@ def test_the_cheapest_way_to_a_goal():
 
 @pytest.mark.parametrize(
     ("options", "seeds"),
-    [({}, ["a"]), ({"steps": 1}, ["hub"]), ({"acceptance": {"a": 0.1, "b": 0.1}}, ["hub"])],
+    [({}, ["a"]), ({"steps": 1}, ["hub"]), ({"acceptance": {"a": 0.1, "b": 0.1, "hub": 1}}, ["hub"])],
 )
 def test_the_choice_follows_the_campaign(options, seeds):
     arcs = [*CHAIN, ("d", "e", 1.0), ("e", "f", 1.0), *(("hub", leaf, 1.0) for leaf in "wxyz")]
@@ -149,14 +149,6 @@ def test_adoption_shares_the_arcs_and_keeps_untouched_rows_uniform(social):
     degrees = np.diff(graph.offsets)
     touched = degrees[np.repeat(np.arange(graph.node_count), degrees)[graph.sources == 7]]
     assert len(left["lt"].graph.mixed_probability) == touched[touched > 1].sum() > 0
-
-
-def test_a_missing_acceptance_is_warned_of():
-    problem = make_problem(CHAIN, {"d": (math.inf, 1)})
-    found = distivm.evaluate(problem, ["c"], acceptance={"a": 0.5}, adopted=["b"])
-    assert found.benefit == 2
-    assert "for 1 person who could be invited, such as 'c'" in found.graph["warnings"][0]
-    assert not problem.warnings
 
 
 @pytest.mark.parametrize(

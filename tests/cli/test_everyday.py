@@ -136,9 +136,11 @@ def test_acceptance_from_a_column(distivm):
     command = "evaluate edges.csv --probability 0 --nodes people.csv --seeds 1,2,3 --json --acceptance"
     outcome = distivm(command, "says yes")
     benefit, graph = outcome.json["benefit"], outcome.json["graph"]
-    assert benefit["estimate"] == pytest.approx(2.1, abs=5 * benefit["standard_error"])
+    assert benefit["estimate"] == pytest.approx(1.1 + 1.6 / 3, abs=5 * benefit["standard_error"])
     assert "'says yes' is not used" not in outcome.err + str(graph)
-    assert "No acceptance is given for 1 person who could be invited, such as '3'" in graph["warnings"][-1]
+    assert (
+        "no value for 1 person, such as '3'. They get the mean of the others, 0.533" in graph["notices"][-1]
+    )
     assert distivm(command, "says yse").is_refusal("'says yse'", "'says yes'")
     assert distivm(command.replace("--nodes people.csv", ""), "says yes").is_refusal("Give one with --nodes")
     Path("people.csv").write_text("node,says yes\n1,20\n2,90\n")

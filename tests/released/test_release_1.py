@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -17,19 +16,6 @@ SETTINGS = {"budget": 12, "target": 0.97}
 
 def test_every_name_keyword_flag_and_field_remains():
     assert set((FIXTURES / "surface-1.txt").read_text().splitlines()) - set(describe()) == set()
-
-
-@pytest.mark.parametrize(
-    ("module", "names"),
-    [
-        ("errors", "DistivmError InputError"),
-        ("problem", "Graph Problem"),
-        ("result", "Benefit Evaluation Result Round SimulatedBenefit Standing"),
-        ("settings", "ALGORITHMS MODELS Settings check_settings"),
-    ],
-)
-def test_import_paths_remain(module, names):
-    assert set(names.split()) <= set(dir(import_module(f"distivm.{module}")))
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from distivm.files.outages import blame_the_store, is_outage
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
 from distivm.graph.node_values import Column, NodeValues, ValueScheme
 from distivm.graph.notices import ABOUT_PROBABILITIES, UNUSED_COLUMN, UNUSED_PROBABILITIES, notice
-from distivm.graph.schemes import ProbabilityScheme
+from distivm.graph.schemes import CONVENTIONS, ProbabilityScheme
 from distivm.graph.store.checking import DamageError, check_graph, check_labels, require
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, TAIL, Contents, checksum
 from distivm.problem import MAX_NODES, NO_PROBABILITIES, Graph, Learning, Provenance
@@ -159,7 +159,9 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
         return scheme
 
     scheme = None if index["scheme"] is None else ProbabilityScheme(**index["scheme"])
-    if scheme and scheme.rule not in ("weighted-cascade", "trivalency"):
+    if scheme and scheme.rule == "k":
+        require(0 <= scheme.coefficient < np.inf, "probabilities")
+    elif scheme and scheme.rule not in CONVENTIONS:
         require(0 <= float(scheme.rule) <= 1, "probabilities")
     values = NodeValues(table_only, source("cost"), source("benefit"))
     notices = _notices(index)
@@ -168,13 +170,17 @@ def _contents(data: mmap.mmap, index: Any, pool: ThreadPool) -> Contents:
 
 
 def _provenance(index: Any) -> Provenance:
-    if "provenance" not in index:  # a store of the first two releases
-        is_default = index["probability"] == str(ProbabilityScheme())
-        return Provenance("chosen" if index["scheme"] else "default" if is_default else "given")
+    # Stores of 0.1.0 lack some of these fields. Their words for each scheme are fixed for good.
+    is_convention = str(index["probability"]).startswith(("weighted cascade", "trivalency"))
+    if "provenance" not in index:
+        if index["scheme"]:
+            return Provenance("chosen", is_convention=is_convention)
+        return Provenance("default" if index["probability"] == "weighted cascade" else "given")
     record = index["provenance"]
     require(record["source"] in ("default", "chosen", "given", "learned"), "probabilities")
     learning = record["learning"] and Learning.from_dict(record["learning"])
-    return Provenance(record["source"], learning, float(record["multiple"]))
+    is_convention = record.get("is_convention", is_convention and record["source"] == "chosen")
+    return Provenance(record["source"], learning, float(record["multiple"]), bool(is_convention))
 
 
 def _notices(index: Any) -> list[str]:
