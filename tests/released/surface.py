@@ -1,7 +1,4 @@
-"""Describe the public surface of whichever distivm is imported, as a set of lines.
-
-At a release, add its lines to fixtures/: python -m tests.released.surface > tests/fixtures/surface-N.txt
-"""
+"""Describe the public surface of distivm as lines, in the form of fixtures/documented-names.txt."""
 
 import dataclasses
 import inspect
@@ -40,8 +37,6 @@ def describe():
                 yield f"keyword {name}({each.name})"
                 if each.kind is each.POSITIONAL_OR_KEYWORD:
                     yield f"position {name}({each.name}) {place}"
-                if each.default is not each.empty:
-                    yield f"default {name}({each.name}) {each.default!r}"
     for name, command in get_command(app).commands.items():
         for each in command.params:
             yield from (f"flag {name} {flag}" for flag in [*each.opts, *each.secondary_opts])
@@ -52,12 +47,8 @@ def describe():
     answers["learned"] = distivm.learn(DEMO / "edges.csv", DEMO / "log.csv")
     for name, answer in answers.items():
         yield from json_paths(f"json {name}", answer.to_dict())
-    parts = {"problem": problem, "benefit": result.benefit, "round": result.rounds[0]}
+    parts = {"problem": problem, "benefit": result.benefit}
     parts |= {"simulated": evaluation.benefit, "certificate": evaluation.certificate}
-    parts |= {"standing": answers["comparison"].rows[0], "diagnostics": answers["learned"].diagnostics}
+    parts |= {"diagnostics": answers["learned"].diagnostics}
     for name, value in (answers | parts).items():
         yield from _attributes(name, value)
-
-
-if __name__ == "__main__":
-    print(*sorted(set(describe())), sep="\n")

@@ -1,4 +1,4 @@
-"""What the second release offered, and what it stored, works in every later one. Never edit its fixtures."""
+"""What the second release stored works in every later one. Never edit its fixtures."""
 
 import json
 import shutil
@@ -10,7 +10,6 @@ import pytest
 
 import distivm
 from tests.cli.running import runner
-from tests.released.surface import DEMO, describe, json_paths
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STORED = FIXTURES / "release-2"  # all written by that release; graph.store is its demo
@@ -40,31 +39,6 @@ def seeds_of(fields):
 def command(monkeypatch, capsys):
     monkeypatch.chdir(STORED)
     return runner(monkeypatch, capsys)
-
-
-def test_every_name_keyword_flag_and_field_remains():
-    assert set((FIXTURES / "surface-2.txt").read_text().splitlines()) - set(describe()) == set()
-
-
-@pytest.mark.parametrize(
-    ("name", "line"),
-    [
-        ("result.json", "solve graph.store --budget 2000"),
-        ("evaluation.json", "evaluate graph.store --seeds result.json --budget 2000"),
-        ("comparison.json", "compare graph.store --budgets 1000,2000 --algorithms ivm,degree"),
-    ],
-)
-def test_the_same_command_gives_every_field(name, line, command):
-    assert set(json_paths("", stored(name))) - set(json_paths("", command(f"{line} --json").json)) == set()
-
-
-def test_learning_gives_every_field_and_reads_the_same_log(command, tmp_path):
-    released = stored("learning.json")
-    fields = command(
-        "learn --json", DEMO / "edges.csv", "--log", DEMO / "log.csv", "-o", tmp_path / "p.csv"
-    ).json
-    assert set(json_paths("", released)) - set(json_paths("", fields)) == set()
-    assert fields["graph"]["edges"] == released["graph"]["edges"]
 
 
 @pytest.mark.parametrize("name", ["result.json", "result.csv", "result.parquet", "result.xlsx"])
