@@ -12,6 +12,8 @@ from distivm.report.assumed import assumed
 from distivm.report.charts import Line, amount_axis, bars, line_chart
 from distivm.report.shell import assumptions, masthead, paragraph, render_page
 
+_LONGEST_BAR = 2.5  # times the learned probabilities' loss; a longer bar would flatten the others
+
 
 def described(learned: LearnedProblem) -> dict[str, Any]:
     """Describe the graph, without the verdict's warning and the doubts: here they are the subject."""
@@ -51,10 +53,17 @@ def _losses(held_out: HeldOut, by: str) -> Iterator[str]:
         f"{counted(held_out.forecasts, 'time')}, and followed {counted(held_out.adoptions, 'time')}.",
         "The bars show the log loss of forecasting that. Shorter is better.",
     )
-    losses = held_out.log_loss.named().items()
+    losses = held_out.log_loss.named()
+    longest = _LONGEST_BAR * held_out.log_loss.learned
     yield bars(
-        [(name, loss, f"{loss:.4g}", "pale" if at else "lower") for at, (name, loss) in enumerate(losses)]
+        [
+            (name, loss, f"{loss:.4g}", "pale" if at else "lower")
+            for at, (name, loss) in enumerate(losses.items())
+            if loss <= longest
+        ]
     )
+    if far := [f"{name} {loss:.4g}" for name, loss in losses.items() if loss > longest]:
+        yield from paragraph(f"Too long to draw on this scale: {'; '.join(far)}.")
 
 
 def _calibration(held_out: HeldOut) -> Iterator[str]:
