@@ -107,6 +107,24 @@ class Knapsack:
         spent = np.append(0.0, tied).cumsum()
         return packing.rate * float(left - spent[np.searchsorted(spent, max(left, 0.0), "right") - 1])
 
+    def _split_dear(self, dear: np.ndarray, budget: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the dear nodes to pack whole, their costs in cells, and the dear nodes to divide.
+
+        Only so many nodes of one rounded cost fit. If the best of them are all packed whole, the others can
+        be dropped, since swapping one for a better one changes no rounded cost. But a divided node is charged
+        its true cost, which may be the higher. So where one of the best is divided, none is dropped.
+        """
+        cells = (self.cost[dear] * (_CELLS / budget * (1 - 1e-12))).astype(np.int64)
+        order = np.lexsort((-self.worth[dear], cells))
+        dear, cells = dear[order], cells[order]
+        rank = np.arange(len(dear)) - np.searchsorted(cells, cells)  # among those of the same rounded cost
+        best = np.flatnonzero(rank < _CELLS // cells)
+        best = best[np.argsort((self.floor * self.cost - self.worth)[dear[best]], kind="stable")]
+        whole = best[:_MOST_WHOLE]
+        is_divided = np.isin(cells, cells[best[_MOST_WHOLE:]])
+        is_divided[whole] = False
+        return dear[whole], cells[whole], dear[is_divided]
+
     def pack(self, budget: float) -> Packing:
         """Return the bound on scores within the budget, with the dear nodes whole where that matters."""
         fractions = self.in_fractions(budget)
@@ -115,22 +133,15 @@ class Knapsack:
         surplus, dear = self.worth - fractions.rate * self.cost, self.cost > budget / _DEAR
         # A set with a dear node of lower surplus scores under the whole nodes of the fractional packing.
         core = np.flatnonzero(dear & (self.cost <= budget) & (surplus >= -stake * (1 + 1e-9)))
-        cells = (self.cost[core] * (_CELLS / budget * (1 - 1e-12))).astype(np.int64)
-        order = np.lexsort((-self.worth[core], cells))
-        core, cells = core[order], cells[order]
-        fits = (
-            np.arange(len(core)) - np.searchsorted(cells, cells) < _CELLS // cells
-        )  # beside better ones as dear
-        order = np.argsort((self.floor * self.cost - self.worth)[core[fits]], kind="stable")
-        core, cells = core[fits][order], cells[fits][order]
-        divided = np.concatenate([np.flatnonzero(~dear), core[_MOST_WHOLE:]])
+        core, cells, overflow = self._split_dear(core, budget)
+        divided = np.concatenate([np.flatnonzero(~dear), overflow])
         rest, left = self.only(divided), budget * (1 - np.arange(_CELLS + 1) / _CELLS)
         spent, gained = rest._fractional_curve(budget)
         least = min(
             rest.cost[rest.cost > 0].min(initial=np.inf), self.least_other_cost if self.floor else np.inf
         )
         beside = np.interp(left * (left >= least * (1 - 1e-9)), spent, gained)
-        value, used, whole = _pack_whole(self.worth[core[:_MOST_WHOLE]], cells[:_MOST_WHOLE], beside)
+        value, used, whole = _pack_whole(self.worth[core], cells, beside)
         if value >= fractions.value:
             return fractions
         taken = np.zeros(len(self.cost), np.int16)
