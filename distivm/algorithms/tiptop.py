@@ -38,12 +38,19 @@ def refine(
         return None  # this round could not pass even with the exact answer
     programme = reduce_programme(shortlist, knapsack, selection.budget, added, settings.solver_time_limit)
     if programme is None:
-        if _TOO_LARGE not in run.context.remarks:
-            run.context.remarks.append(_TOO_LARGE)
+        run.context.remark(_TOO_LARGE)
         return selection, score_bound
     seconds = min(settings.solver_time_limit, run.context.limits.remaining)
     picks, bound = solve_programme(
-        programme, shortlist, selection.picks, added, run.coverage.budget, tolerance, seconds, run.check
+        programme,
+        shortlist,
+        selection.picks,
+        added,
+        run.coverage.budget,
+        tolerance,
+        seconds,
+        run.check,
+        run.context.remark,
     )
     seeds = np.concatenate([run.coverage.given, shortlist.nodes[picks]])
     if total_cost(run.coverage.cost, seeds, settings.budget) <= settings.budget:  # HiGHS has a tolerance

@@ -9,15 +9,14 @@ surplus exceeds the gap is fixed first: a set that chose it the other way could 
 
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from distivm.coverage.highs import Solver
 from distivm.coverage.knapsack import Knapsack
 from distivm.coverage.shortlist import Shortlist
-from distivm.errors import flag, import_extra
 
 _SCALE = 1e4  # the objective's size for HiGHS, whose tolerances are absolute
 # HiGHS cannot be interrupted inside its first relaxation, so it gets no more than it can finish.
@@ -83,8 +82,10 @@ def reduce_programme(
     return Programme(fixed, free, base, worth, rows, weights) if sum(map(len, rows)) <= most else None
 
 
-def _model(highspy: Any, programme: Programme, shortlist: Shortlist, budget: float, scale: float) -> Any:
+def _model(programme: Programme, shortlist: Shortlist, budget: float, scale: float) -> Any:
     """The columns are x, then `spare` as a share of the budget, then z. Row 0 is the budget."""
+    import highspy
+
     rows, count, per_budget = programme.rows, len(programme.free), 1 / (budget or 1.0)
     width, left = count + 1 + len(rows), budget - shortlist.cost[programme.fixed].sum()
     columns = [np.arange(count + 1), *(np.append(row, count + 1 + at) for at, row in enumerate(rows))]
@@ -112,38 +113,24 @@ def solve_programme(
     tolerance: float,
     seconds: float,
     check: Callable[[], None],
+    warn: Callable[[str], None],
 ) -> tuple[np.ndarray, float]:
     """Return the best slots found from `start`, and a bound on what affordable unpinned nodes can add."""
-    highspy = import_extra("highspy", "tiptop", flag("algorithm", "tiptop"))
+    import highspy
+
     free, scale = programme.free, _SCALE / attained
     if not len(free):
         return start, np.inf
-    solver = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "time_limit": float(seconds), "mip_rel_gap": 0.0}
-    options |= {"mip_abs_gap": float(tolerance * scale), "mip_feasibility_tolerance": 1e-9}
-    for name, value in options.items():
-        solver.setOptionValue(name, value)
-    solver.passModel(_model(highspy, programme, shortlist, budget, scale))
+    gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": float(tolerance * scale)}
+    solver = Solver(check, warn, time_limit=float(seconds), mip_feasibility_tolerance=1e-9, **gaps)
+    highs = solver.highs
+    highs.HandleUserInterrupt = True
+    solver.note(highs.passModel(_model(programme, shortlist, budget, scale)))
     first, chosen = highspy.HighsSolution(), np.isin(free, start)
     first.col_value = np.concatenate([chosen, [0.0], [chosen[row].any() for row in programme.rows]])
-    solver.setSolution(first)
-
-    solver.HandleUserInterrupt = True
-    # highspy's own `startSolve` and `wait` share their locks between all the solvers of a process.
-    with ThreadPoolExecutor(1, thread_name_prefix="distivm-highs") as thread:
-        try:
-            solving = thread.submit(solver.run)
-            while not wait([solving], 0.05).done:
-                check()
-            solving.result()
-        except BaseException:
-            solver.cancelSolve()
-            raise
-        finally:  # as `startSolve` does, or Windows may hang when the thread ends
-            thread.submit(solver.resetGlobalScheduler, False)
-    trusted = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
-    if solver.getModelStatus() not in trusted or not solver.getSolution().value_valid:
+    solver.note(highs.setSolution(first))
+    if not solver.solve() or not highs.getSolution().value_valid:  # there may have been no time to begin
         return start, np.inf
-    picks = free[np.asarray(solver.getSolution().col_value[: len(free)]) > 0.5]
-    bound = (programme.base + solver.getInfo().mip_dual_bound / scale) * (1 + _SAFETY)
+    picks = free[np.asarray(highs.getSolution().col_value[: len(free)]) > 0.5]
+    bound = (programme.base + highs.getInfo().mip_dual_bound / scale) * (1 + _SAFETY)
     return np.concatenate([programme.fixed, picks]), float(bound) if bound >= attained else np.inf

@@ -48,6 +48,11 @@ class Context:
         self.memory_limit = settings.memory_limit or _memory_limit_at(int(working_clock()))
         self.heartbeat = Heartbeat(log.info)
 
+    def remark(self, message: str) -> None:
+        """Add a remark to the result, once."""
+        if message not in self.remarks:
+            self.remarks.append(message)
+
     @contextmanager
     def timing(self, what: str) -> Iterator[None]:
         started = working_clock()

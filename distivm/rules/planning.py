@@ -206,7 +206,7 @@ class _Planning:
                 "validation": plain.samples["validation"] + found.validation_samples,
             },
             rounds=found.rounds,
-            remarks=list(self._remarks(search, found, measured=measured)),
+            remarks=[*self._remarks(search, found, measured=measured), *parts.context.remarks],
             groups=describe_groups(parts, best),
             least_share=LeastShare(min(least.estimate, 1.0), least.lower, upper) if by_share else None,
             plain_plan=PlainPlan(plain.benefit, plain_share),

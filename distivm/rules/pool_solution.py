@@ -82,12 +82,15 @@ def _relax(
     centre: np.ndarray,
     passes: int,
     check: Callable[[], None],
+    warn: Callable[[str], None],
 ) -> tuple[Relaxation, np.ndarray, Prices]:
     """Solve the relaxation, and take in other nodes until they could add little. Return the amounts too."""
     nodes, amounts, work = centre, np.ones(len(centre)), 0
     for widening in range(_MOST_WIDENINGS, -1, -1):
         check()
-        relaxation = Relaxation(candidates, demands, allowance, _rough_level(candidates, demands))
+        relaxation = Relaxation(
+            candidates, demands, allowance, _rough_level(candidates, demands), check, warn
+        )
         start = candidates.amounts(nodes, amounts)
         relaxation.cut_at(start)
         amounts, nodes = relaxation.solve(relaxation.root, passes, start), candidates.nodes
@@ -122,6 +125,7 @@ def solve_pool(
     logs: tuple[float, float],
     tolerance: float | None,
     check: Callable[[], None],
+    warn: Callable[[str], None],
 ) -> PoolSolution:
     """`logs` are ln(1 / δ) for each objective's upper and lower bound.
 
@@ -134,12 +138,12 @@ def solve_pool(
         candidates, choosing
     )
     bounding = generous(task, pool, level, logs[0])
-    relaxation, amounts, prices = _relax(candidates, bounding, allowance, starts[-1], passes, check)
+    relaxation, amounts, prices = _relax(candidates, bounding, allowance, starts[-1], passes, check, warn)
     candidates, upper, is_small = relaxation.candidates, prices.bound, amounts.sum() <= _FEW_SEEDS
     level, draft = max(relaxation.value, 0.0) or level, Draft(candidates, allowance, check)
     with_margins = None
     if task.floors:
-        with_margins = Relaxation(candidates, choosing, allowance, level)
+        with_margins = Relaxation(candidates, choosing, allowance, level, check, warn)
         with_margins.cut_at(amounts)
         amounts = with_margins.solve(with_margins.root, passes, amounts)
     order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts > 0.5)]
@@ -170,7 +174,7 @@ def solve_pool(
             candidates = Candidates(pool, np.union1d(candidates.nodes, others))
             draft, relaxation = (
                 Draft(candidates, allowance, check),
-                Relaxation(candidates, bounding, allowance, level),
+                Relaxation(candidates, bounding, allowance, level, check, warn),
             )
             relaxation.cut_at(candidates.amounts(plan))
 

@@ -10,11 +10,13 @@ seeds of each place in the allowance, and then the cuts.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from distivm.coverage.highs import Solver
 from distivm.rules.candidates import Candidates
 from distivm.rules.objectives import Demands
 from distivm.rules.seed_limits import Allowance
@@ -69,10 +71,16 @@ def best_by_seats(values: np.ndarray, candidates: np.ndarray, place_of: np.ndarr
 
 
 class Relaxation:
-    def __init__(self, candidates: Candidates, demands: Demands, allowance: Allowance, level: float) -> None:
-        """`level` is roughly the best value. It scales the programme."""
-        import highspy
-
+    def __init__(
+        self,
+        candidates: Candidates,
+        demands: Demands,
+        allowance: Allowance,
+        level: float,
+        check: Callable[[], None],
+        warn: Callable[[str], None],
+    ) -> None:
+        """`level` is roughly the best value. It scales the programme. `check` and `warn` are `Solver`'s."""
         self.candidates, self.demands, self.allowance, self._level = candidates, demands, allowance, level
         pool, nodes = candidates.pool, candidates.nodes
         self._count, parts = len(nodes), len(pool.unit)
@@ -83,13 +91,13 @@ class Relaxation:
         # By part, the last cut that was tried: the next differs from it in few patterns.
         self._shared = [np.zeros(each.slots.size, bool) for each in candidates.patterns]
         self._counts = np.zeros((parts, self._count))
-        self._solver = solver = highspy.Highs()
-        for name, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
-            solver.setOptionValue(name, value)
-        width = self._count + parts + 2
-        solver.addVars(width, np.zeros(width), np.full(width, np.inf))
-        solver.changeColBounds(width - 2, -np.inf, np.inf)
-        solver.changeColsCost(2, np.array([width - 2, width - 1], np.int32), np.array([-1.0, _SLACK_PRICE]))
+        self._solver, self._is_solved = Solver(check, warn, presolve="off"), False
+        highs, note, width = self._solver.highs, self._solver.note, self._count + parts + 2
+        lows = np.append(np.zeros(width - 2), [-np.inf, 0.0])
+        highest = np.append(np.ones(self._count), np.full(parts + 2, np.inf))
+        note(highs.addVars(width, lows, highest))
+        note(highs.changeColCost(width - 2, -1.0))
+        note(highs.changeColCost(width - 1, _SLACK_PRICE))
 
         scoring = np.hstack([candidates.worth.T, -np.diag(self._overlap_unit), np.zeros((parts, 2))])
         aims, floors = -demands.aims @ scoring / level, -demands.floors @ scoring
@@ -105,14 +113,14 @@ class Relaxation:
         self._seat_rows = len(aims) + len(floors) + 1
         self.root = Branch(allowance.least, allowance.most, np.zeros(self._count), np.ones(self._count))
         self._branch = self.root
-        solver.changeColsBounds(self._count, np.arange(self._count, dtype=np.int32), *self.root[2:])
 
     def _add_rows(self, rows: np.ndarray, sides: np.ndarray) -> None:
         row, column = np.nonzero(rows)
         starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
         values = np.clip(rows[row, column], -1e9, 1e9)  # HiGHS refuses a row with a huge entry
         lows = np.full(len(rows), -np.inf)
-        self._solver.addRows(len(rows), lows, sides, len(row), starts, column.astype(np.int32), values)
+        entries = len(row), starts, column.astype(np.int32), values
+        self._solver.note(self._solver.highs.addRows(len(rows), lows, sides, *entries))
         self.work += 8 * len(row)
 
     def cut_at(self, amounts: np.ndarray, columns: np.ndarray | None = None) -> bool:
@@ -146,17 +154,20 @@ class Relaxation:
 
     def _enter(self, branch: Branch) -> None:
         before, self._branch = self._branch, branch
+        highs, note = self._solver.highs, self._solver.note
         sides, old = (np.concatenate([each.most, -each.least]) for each in (branch, before))
         for at in np.flatnonzero(sides != old):
-            self._solver.changeRowBounds(self._seat_rows + int(at), -np.inf, float(sides[at]))
+            note(highs.changeRowBounds(self._seat_rows + int(at), -np.inf, float(sides[at])))
         for at in np.flatnonzero((branch.low != before.low) | (branch.high != before.high)):
-            self._solver.changeColBounds(int(at), branch.low[at], branch.high[at])
+            note(highs.changeColBounds(int(at), branch.low[at], branch.high[at]))
 
     def _run(self) -> np.ndarray:
-        self._solver.run()
-        self.work += self._solver.getNumNz()
-        columns = np.nan_to_num(np.array(self._solver.getSolution().col_value), posinf=0, neginf=0)
-        return columns if len(columns) else np.zeros(self._solver.getNumCol())
+        """Return the columns' values, which are all 0 if HiGHS fails."""
+        highs, self._is_solved = self._solver.highs, self._solver.solve()
+        self.work += highs.getNumNz()
+        if not self._is_solved:
+            return np.zeros(self._count + len(self._shared) + 2)
+        return np.array(highs.getSolution().col_value)
 
     def solve(self, branch: Branch, passes: int, centre: np.ndarray | None = None) -> np.ndarray:
         """Return the candidates' amounts, after at most so many passes of cuts.
@@ -176,10 +187,11 @@ class Relaxation:
         return np.clip(columns[: self._count], 0, 1)
 
     def _multipliers(self) -> list[np.ndarray]:
-        duals = np.nan_to_num(np.abs(self._solver.getSolution().row_dual), posinf=0)
         aims, places = len(self.demands.aims), len(self.allowance.least)
         ends = np.cumsum([aims, len(self.demands.floors), 1, places, places])
-        if len(duals) != ends[-1] + len(self._cuts) or not duals[:aims].any():  # HiGHS failed
+        if self._is_solved:
+            duals = np.abs(self._solver.highs.getSolution().row_dual)
+        else:  # equal weights on the aims, and no charge for any limit, give a bound too
             duals = np.pad(np.ones(aims), (0, ends[-1] + len(self._cuts) - aims))
         duals /= duals[:aims].sum()
         duals[aims:] *= self._level
@@ -220,7 +232,7 @@ class Relaxation:
         surplus = np.where(allowance.eligible, pool.weighted(weights) - charges, -np.inf)
         own, surplus[candidates.nodes] = surplus[candidates.nodes] - step * lost, 0.0
         constant = aims @ demands.offsets + weights @ pool.base + step * relieved + per_cost * allowance.spare
-        constant += _SAFETY * (constant + floors.sum()) - floors.sum()
+        constant += _SAFETY * (abs(constant) + floors.sum()) - floors.sum()
         inside = constant + most @ branch.most - least @ branch.least
         inside += np.maximum(own * branch.low, own * branch.high).sum() + _SAFETY * (most @ branch.most)
         self.work += 8 * len(surplus) + 4 * sum(map(len, pool.nodes))

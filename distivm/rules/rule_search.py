@@ -112,7 +112,15 @@ class Search:
         parts.context.heartbeat.begin("Choosing seeds")
         tolerance = sizing.tolerance if progress.ripe else None
         found = solve_pool(
-            pool, task, allowance, [*starts, progress.plan], progress.hopefuls, logs, tolerance, parts.check
+            pool,
+            task,
+            allowance,
+            [*starts, progress.plan],
+            progress.hopefuls,
+            logs,
+            tolerance,
+            parts.check,
+            parts.context.remark,
         )
         progress.upper = min(progress.upper, float(found.upper))
         outlook = sizing.after(pool, found, progress.upper, progress.precision, max(logs))
