@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,6 +34,7 @@ def load(
     undirected: bool | None = None,
     reverse: bool = False,
     merge: str | None = None,
+    where: str | Sequence[str] | None = None,
     cost_file: Location | None = None,
     benefit_file: Location | None = None,
     instance_seed: int = 0,
@@ -62,6 +64,8 @@ def load(
         undirected: Whether each link runs both ways. By default, as the input declares.
         reverse: Turn every link round.
         merge: `max`, `min`, `mean` or `independent`: the probability of a link whose repeats disagree.
+        where: A test that a row of the graph must pass, such as `"status=paid,sent"` or `"weight>0"`; a list
+            of tests; or `"all"`, to say that every row is a link.
         cost_file: One cost a line, in the order of the integer node ids.
         benefit_file: One benefit a line, likewise.
         instance_seed: What `trivalency` and `random:SHARE` draw from.
@@ -100,6 +104,7 @@ def prepare(
     undirected: bool | None = None,
     reverse: bool = False,
     merge: str | None = None,
+    where: str | Sequence[str] | None = None,
     cost_file: Location | None = None,
     benefit_file: Location | None = None,
     instance_seed: int = 0,

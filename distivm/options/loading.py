@@ -31,6 +31,13 @@ LOADING = {
     ),
     "reverse": switch("--reverse/--no-reverse", "Turn every link round.", check=boolean),
     "merge": Option(str, "HOW", "For repeated links that disagree: max, min, mean or independent."),
+    "where": Option(
+        str,
+        "TEST",
+        "Keep those rows of the graph: status=paid,sent, status!=refunded, 'weight>0'; or all. Repeatable.",
+        group="reading",
+        repeatable=True,
+    ),
     "cost_file": Option(
         str, "FILE", "One cost a line, in the order of the node ids (SSA's format).", role="input"
     ),
@@ -47,9 +54,7 @@ LOADING = {
         "--count-header/--no-count-header", "Whether its first line is the counts n m.", group="reading"
     ),
     "delimiter": _reading("CHAR", "A character, tab or space. Default: detected."),
-    "encoding": _reading(
-        "NAME", "A code page, such as cp1252. Default: detected, or guessed with a warning."
-    ),
+    "encoding": _reading("NAME", "A code page, such as cp1252. Default: detected."),
     "decimal": _reading("CHAR", "The decimal mark, . or , where the numbers leave it open."),
     "format": _reading(
         "NAME", "text, matrix, adjlist, metis, mtx, graphml, gexf, gml, pajek, json, parquet or arrow."

@@ -5,13 +5,14 @@ Bytes pass through `source` (unpacking), `text` (decoding), `sniffing` (delimite
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from distivm.files.locations import display_name
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.readers.networks.edge_files import read_location
 from distivm.readers.networks.edge_table import EdgeReader
+from distivm.readers.tables.where import RowFilter
 from distivm.readers.text import dialect
 
 __all__ = ["open_edges"]
@@ -30,6 +31,7 @@ def open_edges(
     decimal: str | None = None,
     format: str | None = None,
     sheet: str | None = None,
+    where: str | Sequence[str] | None = None,
     reverse: bool = False,
     workers: int | None = None,
 ) -> EdgeStream:
@@ -54,7 +56,7 @@ def open_edges(
         role="graph",
     )
     stream = EdgeStream("the graph", iter(()))
-    reader = EdgeReader(stream, chosen)
+    reader = EdgeReader(stream, chosen, RowFilter(where, "where", chosen.decimal))
     if isinstance(graph, str | os.PathLike):
         stream.name = display_name(graph)
         batches = read_location(graph, reader)

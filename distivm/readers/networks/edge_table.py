@@ -18,6 +18,7 @@ from distivm.readers.networks.referrals import ReferrerColumn, is_referrer
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Rows, Table, labels, sampled
 from distivm.readers.tables.unused_columns import Advice, undone_status, unused_columns
+from distivm.readers.tables.where import RowFilter
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.text_table import ADJACENCY, TextTable
 from distivm.readers.values.numbers import are_chances, is_amount
@@ -100,8 +101,8 @@ def _check_ids(rows: Rows, ends: Sequence[int], limit: int) -> None:
 class EdgeReader:
     """Reads the parts of one graph, and then settles what only the whole can show."""
 
-    def __init__(self, stream: EdgeStream, options: Options) -> None:
-        self.stream, self.options = stream, options
+    def __init__(self, stream: EdgeStream, options: Options, where: RowFilter) -> None:
+        self.stream, self.options, self.where = stream, options, where
         self.evidence: ValueEvidence | None = None
         self.first_part: str | None = None
         self.headers: list[list[str]] = []
@@ -126,11 +127,16 @@ class EdgeReader:
             direction.column if direction else None,
             value.numbers.column if value else None,
         ]
+        noted = arc_table.record_column(table.names)
+        if noted is not None and value and table.names[value.numbers.column] == "probability":
+            self.stream.learning = arc_table.learning_in(table.names[noted], table.name)
         is_new = table.names not in self.headers
         if is_new:  # a thousand parts need not repeat what is said of the first
             self.headers.append(table.names)
             _mention_float_labels(table, [referrer.person] if referrer and referrer.has_whole_ids else ends)
-            self._mention_unused(table, ends, wanted, has_probabilities=bool(value and value.certain))
+            self._mention_unused(
+                table, ends, [*wanted, noted], has_probabilities=bool(value and value.certain)
+            )
         if isinstance(table, TextTable):
             table.is_footer, table.holds_links = lambda cells: _is_totals(cells, table, ends), True
 
@@ -144,13 +150,15 @@ class EdgeReader:
             if not all(_is_numeric(rows.columns[end].type) for end in ends):
                 self.has_text_labels = True
             sources, targets = labels(rows, source, "source"), labels(rows, target, "target")
-            if table.delimiter and table.names == arc_table.COLUMNS:
+            if table.delimiter and table.names[:3] == arc_table.COLUMNS:
                 sources, targets = arc_table.restored(sources), arc_table.restored(targets)
             batch = EdgeBatch(sources, targets, both_ways=direction.read(rows) if direction else None)
             return batch, value.read(rows) if value else None, unreferred
 
         unlinked = 0
-        for batch, values, unreferred in table.scan([at for at in wanted if at is not None], convert):
+        for batch, values, unreferred in self.where.apply(table).scan(
+            [at for at in wanted if at is not None], convert
+        ):
             if unreferred is not None:
                 self.unreferred.append(unreferred.cast(pa.large_string()))
                 unlinked += len(unreferred)
@@ -227,6 +235,7 @@ class EdgeReader:
 
     def finish(self) -> None:
         stream = self.stream
+        stream.notices += self.where.finish(stream.name)
         stream.notices += self.later_notices[:_LATER_NOTICES]
         if (more := len(self.later_notices) - _LATER_NOTICES) > 0:
             stream.notices.append(f"{stream.name}: its further parts gave {more:,} more such notices.")

@@ -22,6 +22,7 @@ class ArrowTable:
     """`read` yields the batches of the given columns, in that order. `first` returns every column's start."""
 
     delimiter: str | None = None
+    is_sheet = False
 
     def __init__(
         self,

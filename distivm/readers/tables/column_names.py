@@ -50,14 +50,36 @@ COUNTING_WORDS = {
 NO_NODE_WORDS = frozenset(_names("valid date time year count port type country city age degree"))
 PROBABILITY = _names("probability prob p probabilities")
 WEIGHT = _names("weight weights")
+# Under these names, 0 means that there is no link, and a negative number that it is a hostile one.
+TIE = _names(
+    "tie ties hastie istie link linked edge connected connection friend friends isfriend friendship knows"
+)
+STRENGTH = (
+    *WEIGHT,
+    *_names("edgeweight linkweight strength tiestrength value count frequency freq interactions closeness"),
+    *_names("rating score trust sign sentiment polarity valence gewicht poids peso"),
+    *TIE,
+)
+RELATION = _names("relation relationship relationtype relationshiptype reltype tietype predicate layer")
+# Each of these, with a number after it, heads one of several people whom a survey's respondent named.
+NOMINATION = _names(
+    "friend bestfriend nomination nominee nom choice alter contact neighbor neighbour peer advisor adviser "
+    "connection colleague target"
+)
+# Words for a person, as a pattern, since they stand within longer names such as `referring_customer_id`.
+PERSON_WORDS = (
+    "user|customer|cust|member|person|client|account|subscriber|contact|employee|participant|respondent"
+    "|patient|student|player|buyer|profile|affiliate|distributor|partner|agent|lead|friend|node|kunde|cliente"
+)
 
 # Node tables and lists
 NODE = _names(
     "node nodeid nodes seed seeds seedid seednode seednodes id vertex vertexid userid user username nodename "
     "name label account handle"
 )
-COST = _names("cost costs price")
+COST = _names("cost costs price fee fees")
 BENEFIT = _names("benefit benefits profit")
+GROUP = _names("group groups segment community cluster category class team region")
 
 # Logs
 _EVENTS = (

@@ -92,7 +92,7 @@ class _Partitioned:
     def __init__(self, table: Table, values: dict[str, str]) -> None:
         self.table, self.values = table, list(values.values())
         self.name, self.notices, self.delimiter = table.name, table.notices, table.delimiter
-        self.names, self.index = [*table.names, *values], table.index
+        self.names, self.index, self.is_sheet = [*table.names, *values], table.index, table.is_sheet
         self.width = len(table.names)
         self.sample: list[list[str]] = [
             [*(row + [""] * self.width)[: self.width], *self.values] for row in table.sample

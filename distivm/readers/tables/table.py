@@ -44,6 +44,7 @@ class Table(Protocol):
     names: list[str]  # empty for a column that has none
     notices: list[str]
     delimiter: str | None
+    is_sheet: bool  # of a workbook
     index: list[int]  # the columns that were a pandas index
 
     @property
@@ -75,6 +76,7 @@ class TableView:
     ) -> None:
         self.name, self.names, self.notices = table.name, table.names, table.notices
         self.delimiter, self.index, self.sample = table.delimiter, table.index, table.sample
+        self.is_sheet = table.is_sheet
         self._table, self._extra, self._step, self._record = table, extra, step, record
 
     def scan(

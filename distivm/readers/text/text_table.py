@@ -44,7 +44,7 @@ class _Parsed(NamedTuple, Generic[Converted]):
 class TextTable:
     def __init__(self, text: Text, layout: Layout, workers: int | None = None) -> None:
         self.text, self.layout = text, layout
-        self.name, self.notices = text.name, text.notices
+        self.name, self.notices, self.is_sheet = text.name, text.notices, text.is_sheet
         self.delimiter: str | None = layout.delimiter
         self.names, self.sample = layout.names, layout.sample
         self.index: list[int] = []
