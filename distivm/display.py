@@ -3,8 +3,8 @@
 import html
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 # Control characters, line separators, and the marks that reorder text.
@@ -113,7 +113,6 @@ class Units:
     currency: str = ""
     counts_recruits: bool = False  # every cost is 1
     counts_people: bool = False  # every benefit is 1 or 0
-    safe: Callable[[object], str] = field(default=printable, repr=False)  # the currency is the user's text
 
     @property
     def both_money(self) -> bool:
@@ -124,7 +123,7 @@ class Units:
         """A sign such as $ or R$ goes before the figure, and a word such as EUR after it."""
         if not self.currency:
             return figure
-        label, figure = self.safe(self.currency), re.sub(r"\.\d$", r"\g<0>0", figure)  # 7.50, not 7.5
+        label, figure = printable(self.currency), re.sub(r"\.\d$", r"\g<0>0", figure)  # 7.50, not 7.5
         if self.currency[-1].isalpha() or self.currency.endswith("."):
             return f"{figure} {label}"
         return f"-{label}{figure[1:]}" if figure.startswith("-") else label + figure
@@ -162,16 +161,9 @@ class Units:
         return amount(math.ceil(value - 1e-9)) if self.counts_recruits else self._labelled(bound(value))
 
 
-def html_text(value: object) -> str:
+def _html_text(value: object) -> str:
     """Make text from outside safe. `bdi` stops right-to-left script from reordering its neighbours."""
     return f"<bdi>{html.escape(printable(value))}</bdi>"
-
-
-def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Lay out cells that are HTML already."""
-    head = "".join(f'<th scope="col">{name}</th>' for name in header)
-    body = "\n".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
-    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
 
 
 def notebook_card(
@@ -181,9 +173,11 @@ def notebook_card(
     rows: Iterable[Sequence[object]] = (),
 ) -> str:
     """Return plain text as a notebook shows a result: warnings, sentences, and perhaps a table."""
-    parts = [f"<p><b>Warning:</b> {html_text(warning)}</p>" for warning in warnings]
-    parts.append(f"<p>{'<br>'.join(map(html_text, lines))}</p>")
-    if cells := [[html_text(cell) for cell in row] for row in rows]:
-        parts.append(html_table(header, cells))
+    parts = [f"<p><b>Warning:</b> {_html_text(warning)}</p>" for warning in warnings]
+    parts.append(f"<p>{'<br>'.join(map(_html_text, lines))}</p>")
+    body = "".join("<tr>" + "".join(f"<td>{_html_text(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    if body:
+        head = "".join(f'<th scope="col">{_html_text(name)}</th>' for name in header)
+        parts.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
     # Jupyter would set what stands between two dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -41,7 +41,7 @@ def _cells(mean: Mean) -> dict[str, str]:
 
 def summarise_comparison(comparison: Comparison) -> Iterator[str]:
     graph, facts = comparison.graph, assumed(comparison.graph, comparison.parameters)
-    advice = recommendation(comparison, printable)
+    advice = recommendation(comparison)
     return blocks(warnings(graph), advice, _table(comparison), _notes(comparison), assumptions(facts))
 
 

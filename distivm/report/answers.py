@@ -1,8 +1,10 @@
-"""What a plan or a list brings, as sentences that the summary and the report share."""
+"""What a plan or a list brings, as sentences that the summary and the report share.
+
+They are plain text, with users' labels as they are. The terminal and the page each make them safe to show.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from distivm.analysis.findings import Baseline, Doubt, Findings
@@ -28,17 +30,6 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def flags(names: Sequence[str]) -> str:
-    return listed([flag_of(name) for name in names])
-
-
-def faults_of(rival: Baseline) -> Iterator[str]:
-    """Say how a rival is not on equal terms. Its budget may be only what the answer costs, and no flag."""
-    rules = [name for name in rival.breaks if name != "budget"]
-    if faults := ["costs more"] * ("budget" in rival.breaks) + ([f"breaks {flags(rules)}"] if rules else []):
-        yield listed(faults)
-
-
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -49,11 +40,22 @@ class Answers(Generic[Subject]):
 
     answer: Subject
     findings: Findings
-    safe: Callable[[object], str]  # makes the user's text safe to show. All other text is the package's own
+    name_option: Callable[[str], str] = flag_of  # a terminal shows an option's flag, and a page uses words
 
-    @cached_property
+    @property
     def units(self) -> Units:
-        return replace(self.findings.units, safe=self.safe)
+        return self.findings.units
+
+    def options(self, names: Sequence[str]) -> str:
+        return listed([self.name_option(name) for name in names])
+
+    def faults_of(self, rival: Baseline) -> Iterator[str]:
+        """Say how a rival is not on equal terms. Its budget may be only what the answer costs."""
+        faults = ["costs more"] if "budget" in rival.breaks else []
+        if rules := [name for name in rival.breaks if name != "budget"]:
+            faults.append(f"breaks {self.options(rules)}")
+        if faults:
+            yield listed(faults)
 
     @property
     def subject(self) -> str:
@@ -113,9 +115,6 @@ class Answers(Generic[Subject]):
         else:
             yield f"Word of mouth brings {share(passed, benefit)} of the benefit."
 
-    def title_of(self, baseline: Baseline) -> str:
-        return self.safe(baseline.name) if baseline.is_own_list else baseline.name
-
     @property
     def distinct_baselines(self) -> list[Baseline]:
         """Of the rules that choose the same people, only the first is shown."""
@@ -142,13 +141,13 @@ class Answers(Generic[Subject]):
 
     def _against(self, rival: Baseline) -> str:
         if rival.is_the_plan:
-            return f"{self.title_of(rival)}, who are the very same people."
+            return f"{rival.name}, who are the very same people."
         price = f" for {self.units.cost(rival.cost)}" * rival.is_own_list
-        breaks = "".join(f", which {fault}" for fault in faults_of(rival))
+        breaks = "".join(f", which {fault}" for fault in self.faults_of(rival))
         if self.answer.parameters.get("fair") and rival.least_share is not None:
             breaks += f", with a least share of {share(rival.least_share, 1)}"
         return (
-            f"{self.title_of(rival)}, at about {self.units.benefit(rival.benefit)}{price}{breaks}. "
+            f"{rival.name}, at about {self.units.benefit(rival.benefit)}{price}{breaks}. "
             f"This {self.subject} brings {self.edge_over(rival)}."
         )
 
@@ -164,9 +163,7 @@ class Answers(Generic[Subject]):
     def doubt(self) -> Iterator[str]:
         if not (doubts := self.findings.scenarios):
             return
-        cases = [(each.benefit, self.safe(each.meaning)) for each in doubts] + [
-            (self.answer.benefit, "as given")
-        ]
+        cases = [(each.benefit, each.meaning) for each in doubts] + [(self.answer.benefit, "as given")]
         (least, worst), (most, best) = min(cases), max(cases)
         low, high = self.units.benefit(least), self.units.benefit(most)
         span = f"from {low} ({worst}) to {high} ({best})" if low != high else f"about {low} all the same"
@@ -176,7 +173,7 @@ class Answers(Generic[Subject]):
         if any(each.share_of_best is None for each in doubts):
             return ""
         weakest = min(doubts, key=lambda each: each.share_of_best or 0)
-        kept, case = weakest.share_of_best or 0, self.safe(weakest.meaning)
+        kept, case = weakest.share_of_best or 0, weakest.meaning
         if weakest.proven:
             return f"; in each it is proven to reach at least {percent(kept)} of the best possible"
         if kept >= _HOLDS_UP:

@@ -1,6 +1,6 @@
 """What was read and assumed: the one list that every summary and page shows. It is plain text."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from distivm.display import counted, people, printable
@@ -53,8 +53,8 @@ def _campaign(parameters: dict[str, Any]) -> dict[str, str]:
     return facts
 
 
-def _rules(parameters: dict[str, Any]) -> Iterator[str]:
-    """Yield each rule that is in force, as it is typed."""
+def _rules(parameters: dict[str, Any], name_option: Callable[[str], str]) -> Iterator[str]:
+    """Yield each rule that is in force, with its values."""
     for name in rules_of(parameters):
         value = parameters[name]
         by_group = value.items() if isinstance(value, dict) else [("", value)]
@@ -62,14 +62,17 @@ def _rules(parameters: dict[str, Any]) -> Iterator[str]:
             f"{group}{'=' * bool(group)}{f'{100 * each:g}%' if name == 'min_reach' else each}"
             for group, each in by_group
         ]
-        yield flag_of(name) if value is True else f"{flag_of(name)} {some(parts)}"
+        values = some(parts) if name_option is flag_of else f"({some(parts)})"
+        yield name_option(name) if value is True else f"{name_option(name)} {values}"
 
 
 def rules_of(parameters: dict[str, Any]) -> list[str]:
     return [name for name in RULES if (value := parameters.get(name)) is not None and value is not False]
 
 
-def assumed(graph: dict[str, Any], parameters: dict[str, Any]) -> dict[str, str]:
+def assumed(
+    graph: dict[str, Any], parameters: dict[str, Any], name_option: Callable[[str], str] = flag_of
+) -> dict[str, str]:
     """Return the facts by their headings. `parameters` may lack any option, or all."""
     direction = "directed" if graph["directed"] else "undirected (each is counted in both directions)"
     if link := graph.get("example_link"):
@@ -82,7 +85,7 @@ def assumed(graph: dict[str, Any], parameters: dict[str, Any]) -> dict[str, str]
         **({"Cost, benefit": graph["cost"]} if graph["cost"] == graph["benefit"] else values),
         "Spread": _MODELS.get(parameters.get("model", ""), ""),
         **_campaign(parameters),
-        "Rules": ", ".join(_rules(parameters)),
+        "Rules": ", ".join(_rules(parameters, name_option)),
         "Required": some(parameters.get("include", [])),
         "Barred": some(parameters.get("exclude", [])),
     }

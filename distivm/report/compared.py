@@ -1,35 +1,47 @@
 """A comparison as one page: a recommendation, and one table of what each budget buys."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
-from distivm.display import Units, confidence, counted, html_table, html_text
+from distivm.analysis.findings import Reason
+from distivm.display import Units
 from distivm.report.assumed import assumed
-from distivm.report.charts import Line, amount_axis, bars, line_chart
-from distivm.report.shell import assumptions, masthead, paragraph, render_page
+from distivm.report.plain_words import option_in_words
+from distivm.report.shell import render_page
 from distivm.result import Comparison, SimulatedBenefit
-from distivm.result.caveats import premise
+from distivm.result.caveats import is_convention
+from distivm.result.chart import Bar, BarChart
+from distivm.result.compare_plot import column_chart, style_of
 from distivm.result.compare_result import Mean, is_cut_short, proven_ratio
 
-# A class of style.css, and what the name means.
-_METHODS = {
-    "ivm": ("lower", "distivm's own search"),
-    "tiptop": ("green", "a slower, near-exact search"),
-    "ivm-paper": ("pink", "the search as first published"),
-    "bct": ("upper", "an earlier published search"),
-    "degree": ("gold", "the biggest accounts"),
-    "random": ("mark", "people at random"),
+_TITLES = {
+    "ivm": "ivm: distivm's own search",
+    "tiptop": "tiptop: a slower, near-exact search",
+    "ivm-paper": "ivm-paper: the search as first published",
+    "bct": "bct: an earlier published search",
+    "degree": "degree: the biggest accounts",
+    "random": "random: people at random",
 }
 
 
-def _units(comparison: Comparison, safe: Callable[[object], str]) -> Units:
-    return Units(comparison.currency or "", comparison.counts_recruits, comparison.counts_people, safe)
+class _Row(NamedTuple):
+    budget: str
+    is_best: bool
+    list_name: str
+    cells: list[str]
 
 
-def recommendation(comparison: Comparison, safe: Callable[[object], str]) -> Iterator[str]:
+def _units(comparison: Comparison) -> Units:
+    return Units(comparison.currency or "", comparison.counts_recruits, comparison.counts_people)
+
+
+def recommendation(comparison: Comparison) -> Iterator[str]:
+    units, best = _units(comparison), comparison.best_by_budget()
     if not (advice := comparison.recommendation):
+        if len(best) > 1 and is_convention(comparison.graph):
+            yield f"No budget is recommended, because {Reason.CONVENTION}."
         return
-    units, best = _units(comparison, safe), comparison.best_by_budget()
     provided = "" if units.currency else ", if cost and benefit are the same money"
     if advice.algorithm is None:
         yield f"Recommended: spend nothing. None of these budgets earns back its cost{provided}."
@@ -48,55 +60,30 @@ def recommendation(comparison: Comparison, safe: Callable[[object], str]) -> Ite
 
 
 def render_comparison(comparison: Comparison) -> str:
-    graph, units = comparison.graph, _units(comparison, html_text)
-    sections = [_headline(comparison, units), _table(comparison, units)]
+    means, units = comparison.means(), _units(comparison)
+    methods = list(dict.fromkeys(mean.name for mean in means if not mean.is_list))
+    by_method = methods if len(methods) > 1 else []
+    net = ["Net"] if units.both_money else []
+    several_budgets = len(comparison.best_by_budget()) > 1
     return render_page(
-        "What each budget buys", [*sections, assumptions(assumed(graph, comparison.parameters), graph)]
+        "comparison.html",
+        comparison=comparison,
+        graph=comparison.graph,
+        facts=assumed(comparison.graph, comparison.parameters, option_in_words),
+        recommendation=recommendation(comparison),
+        curves=column_chart(means, "estimate") if several_budgets else None,
+        titles=_TITLES,
+        bars=BarChart("What the budget buys", "Expected benefit", [_bar(mean, units) for mean in means]),
+        header=["Budget", "People", "Benefit", *net, "Step up, per 1 spent", "Proven", *by_method],
+        rows=list(_rows(comparison, by_method)) if methods else [],
+        several_methods=bool(by_method),
+        cut_short=any(map(is_cut_short, means)),
     )
 
 
-def _headline(comparison: Comparison, units: Units) -> Iterator[str]:
-    parameters, means = comparison.parameters, comparison.means()
-    methods, budgets = (
-        counted(len(parameters["algorithms"]), "method"),
-        counted(len(parameters["budgets"]), "budget"),
-    )
-    yield from masthead(f"{methods} at {budgets}", comparison.graph)
-    yield "<h1>What each budget buys</h1>"
-    if comparison.interrupted:
-        yield from paragraph(
-            f"It was interrupted, after {counted(len(comparison.rows), 'run')}.", style="remark"
-        )
-    yield from paragraph(*recommendation(comparison, html_text), style="insight")
-    runs = [mean for mean in means if not mean.is_list]
-    if len({mean.budget for mean in runs}) > 1:
-        lines = [
-            Line(
-                _METHODS[name][0],
-                _title(name),
-                [(run.budget, run.benefit) for run in runs if run.name == name],
-            )
-            for name in dict.fromkeys(run.name for run in runs)
-        ]
-        lines += [
-            Line("ink", html_text(mean.name), [(mean.budget, mean.benefit)]) for mean in means if mean.is_list
-        ]
-        across = amount_axis("Budget", max(mean.budget for mean in means))
-        up = amount_axis("Expected benefit", max(mean.benefit for mean in means))
-        yield line_chart("Expected benefit against budget; the table has the numbers", across, up, lines, [])
-    elif means:
-        yield bars([_bar(mean, units) for mean in means])
-
-
-def _title(algorithm: str) -> str:
-    return f"{algorithm}: {_METHODS[algorithm][1]}"
-
-
-def _bar(mean: Mean, units: Units) -> tuple[str, float, str, str]:
-    name, style = (
-        (html_text(mean.name), "ink") if mean.is_list else (_title(mean.name), _METHODS[mean.name][0])
-    )
-    return name, mean.benefit, units.benefit(mean.benefit), style
+def _bar(mean: Mean, units: Units) -> Bar:
+    name = mean.name if mean.is_list else _TITLES.get(mean.name, mean.name)
+    return Bar(name, mean.benefit, units.benefit(mean.benefit), style_of(mean))
 
 
 def _rates(best: list[Mean]) -> dict[float, str]:
@@ -110,37 +97,23 @@ def _rates(best: list[Mean]) -> dict[float, str]:
     return rates
 
 
-def _table(comparison: Comparison, units: Units) -> Iterator[str]:
-    if not (best := comparison.best_by_budget()):
-        return
-    means, advice, rates = comparison.means(), comparison.recommendation, _rates(best)
-    names = list(dict.fromkeys(mean.name for mean in means if not mean.is_list))
-    by_run = {(mean.budget, mean.name): mean for mean in means if not mean.is_list}
+def _rows(comparison: Comparison, methods: list[str]) -> Iterator[_Row]:
+    """Yield each outside list, and each budget's best run with the benefits of `methods` beside it."""
+    means, best, units = comparison.means(), comparison.best_by_budget(), _units(comparison)
+    advice, rates = comparison.recommendation, _rates(best)
+    recommended = advice.budget if advice and advice.algorithm else None
+    runs = {(mean.budget, mean.name): mean for mean in means if not mean.is_list}
 
     def worth(mean: Mean | None) -> str:
-        return units.benefit(mean.benefit) + " *" * is_cut_short(mean) if mean else ""
+        return units.benefit(mean.benefit) + (" *" if is_cut_short(mean) else "") if mean else ""
 
-    def row(mean: Mean) -> list[str]:
-        title = units.cost(mean.budget)
+    for mean in sorted([*best, *(mean for mean in means if mean.is_list)], key=lambda mean: mean.budget):
+        budget, cells = units.cost(mean.budget), [f"{mean.of('seed_count'):,.0f}", worth(mean)]
+        if units.both_money:
+            cells.append(units.benefit(mean.benefit - mean.of("cost")))
         if mean.is_list:
-            title += f" <small>{html_text(mean.name)}</small>"
-        elif advice and advice.algorithm and advice.budget == mean.budget:
-            title = f"<b>{title}</b> <small>best</small>"
-        cells = [title, f"{mean.of('seed_count'):,.0f}", worth(mean)]
-        cells += [units.benefit(mean.benefit - mean.of("cost"))] * units.both_money
-        cells += ["" if mean.is_list else rates[mean.budget], proven_ratio(mean)]
-        others = ("" if mean.is_list else worth(by_run.get((mean.budget, name))) for name in names)
-        return cells + list(others) * (len(names) > 1)
-
-    header = ["Budget", "People", "Benefit", *["Net"] * units.both_money, "Step up, per 1 spent", "Proven"]
-    shown = sorted([*best, *(mean for mean in means if mean.is_list)], key=lambda mean: mean.budget)
-    yield f'<div class="wide">{html_table(header + names * (len(names) > 1), map(row, shown))}</div>'
-    repeats = comparison.parameters.get("repeats", 1)
-    yield from paragraph(
-        *["Each budget has its best method, and then every method's benefit."] * (len(names) > 1),
-        *[f"Figures are means of {repeats:,} runs."] * (repeats > 1),
-        f"Proven is the least share of the best possible, {premise(comparison.graph)}, with "
-        f"{confidence(comparison.parameters['delta'])} confidence in each run.",
-        *["* Cut short: this is the best answer until then."] * any(map(is_cut_short, means)),
-        style="aside",
-    )
+            yield _Row(budget, False, mean.name, [*cells, "", proven_ratio(mean), *("" for _ in methods)])
+        else:
+            cells += [rates[mean.budget], proven_ratio(mean)]
+            cells += [worth(runs.get((mean.budget, name))) for name in methods]
+            yield _Row(budget, mean.budget == recommended, "", cells)

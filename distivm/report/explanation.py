@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, Any
 from distivm.analysis.findings import Baseline, Doubt, Findings, Pick
 from distivm.analysis.reach import reach_columns
 from distivm.errors import InputError
+from distivm.options.checks import choice
+from distivm.report.answer_charts import charts_of
+from distivm.report.answers import Answers
 from distivm.report.summary_text import summarise
 from distivm.result import Evaluation, Result, data_frame
 from distivm.result.breakdowns import json_cost
+from distivm.result.plotting import draw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,9 +56,15 @@ class Explanation(Findings):
         kind: "spending", "baselines", "scenarios" or "groups". By default, the first that there is.
         ax: the matplotlib axis to draw on. By default, pyplot makes one.
         """
-        from distivm.report.explanation_plots import draw
-
-        return draw(self.answer, self, kind, ax)
+        charts = charts_of(Answers(self.answer, self))
+        available = [name for name, chart in charts.items() if chart]
+        if kind is None:
+            kind = available[0] if available else "baselines"
+        if not (chart := charts[choice("The kind of plot", kind, tuple(charts))]):
+            raise InputError(
+                f"This answer has no figures on {kind}. It can plot: {', '.join(available) or 'nothing'}."
+            )
+        return draw(chart, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields of the JSON's `explanation`."""

@@ -1,16 +1,14 @@
 """Whether to believe learned probabilities, as one page."""
 
-from collections.abc import Iterator
 from typing import Any
 
-from distivm.display import counted, html_table, html_text
 from distivm.engine.descriptions import describe_graph
 from distivm.graph.notices import with_notices, without
-from distivm.learning.diagnostics import LIKENESS, Backtest, Diagnostics, HeldOut
+from distivm.learning.diagnostics import LIKENESS, Backtest, HeldOut
 from distivm.learning.learned import VERDICT, LearnedProblem
 from distivm.report.assumed import assumed
-from distivm.report.charts import Line, amount_axis, bars, line_chart
-from distivm.report.shell import assumptions, masthead, paragraph, render_page
+from distivm.report.shell import render_page
+from distivm.result.chart import Bar, BarChart, Line, LineChart
 
 _LONGEST_BAR = 2.5  # times the learned probabilities' loss; a longer bar would flatten the others
 
@@ -29,87 +27,46 @@ def learning_facts(learned: LearnedProblem) -> dict[str, str]:
 
 
 def render_learning(learned: LearnedProblem) -> str:
-    found, graph = learned.diagnostics, described(learned)
-    sections = [_verdict(found, graph)]
-    if found.held_out:
-        sections += [_losses(found.held_out, found.held_out_by), _calibration(found.held_out)]
-    if found.backtest:
-        sections.append(_backtest(found.backtest))
-    return render_page(found.headline, [*sections, assumptions(learning_facts(learned), graph)])
-
-
-def _verdict(found: Diagnostics, graph: dict[str, Any]) -> Iterator[str]:
-    yield from masthead("Probabilities learned from a log", graph)
-    yield f"<h1>{found.headline}</h1>"
-    yield from paragraph(found.grounds, style="lead")
-    yield from (f'<p class="remark">{html_text(text)}</p>' for text in found.remarks())
-    yield from paragraph(LIKENESS, style="insight")
-
-
-def _losses(held_out: HeldOut, by: str) -> Iterator[str]:
-    yield "<h2>How well it forecasts</h2>"
-    yield from paragraph(
-        f"A fifth of the {by} were kept from the fit. There, someone had an adopter among their contacts",
-        f"{counted(held_out.forecasts, 'time')}, and followed {counted(held_out.adoptions, 'time')}.",
-        "The bars show the log loss of forecasting that. Shorter is better.",
+    found = learned.diagnostics
+    losses, too_long = _losses(found.held_out) if found.held_out else (None, [])
+    return render_page(
+        "learning.html",
+        found=found,
+        graph=described(learned),
+        facts=learning_facts(learned),
+        likeness=LIKENESS,
+        losses=losses,
+        too_long=too_long,
+        calibration=found.held_out and _calibration(found.held_out),
+        sizes=found.backtest and _sizes(found.backtest),
     )
-    losses = held_out.log_loss.named()
-    longest = _LONGEST_BAR * held_out.log_loss.learned
-    yield bars(
-        [
-            (name, loss, f"{loss:.4g}", "pale" if at else "lower")
-            for at, (name, loss) in enumerate(losses.items())
-            if loss <= longest
-        ]
-    )
-    if far := [f"{name} {loss:.4g}" for name, loss in losses.items() if loss > longest]:
-        yield from paragraph(f"Too long to draw on this scale: {'; '.join(far)}.")
 
 
-def _calibration(held_out: HeldOut) -> Iterator[str]:
-    points = [(100 * band.forecast_rate, 100 * band.observed_rate) for band in held_out.calibration]
-    most = max(map(max, points))
-    yield "<h2>Forecast against observed</h2>"
-    yield from paragraph(
-        "Each dot is a band of similar forecasts. Below the dotted line, fewer adopted than was forecast.",
-        "High forecasts tend to lie below it even for true probabilities: those who hold out longest gather "
-        "the most adopters among their contacts.",
-    )
-    yield line_chart(
-        "Observed against forecast rates of adoption; the table below has the numbers",
-        amount_axis("Forecast rate, %", most),
-        amount_axis("Observed rate, %", most),
-        [
-            Line("mark", "A perfect forecast", [(0, 0), (most, most)], False),
-            Line("lower", "Held out", points),
-        ],
-        [],
-    )
-    yield html_table(*held_out.calibration_table())
-
-
-def _backtest(backtest: Backtest) -> Iterator[str]:
-    groups = backtest.groups
-    most_forecast, most = (
-        groups[-1].forecast,
-        max(max(each.high, each.actual, each.forecast) for each in groups),
-    )
-    band = [(each.forecast, each.low) for each in groups] + [
-        (each.forecast, each.high) for each in groups[::-1]
+def _losses(held_out: HeldOut) -> tuple[BarChart, list[Bar]]:
+    """Return the chart, and the bars that are too long for it."""
+    bars = [
+        Bar(name, loss, f"{loss:.4g}", "pale" if at else "blue")
+        for at, (name, loss) in enumerate(held_out.log_loss.named().items())
     ]
-    yield "<h2>How large an item gets</h2>"
-    yield from paragraph(
-        backtest.sentences,
-        "Each dot is a group of items with similar forecasts. The shade is their 90 % band, on average.",
-    )
-    yield line_chart(
-        "Actual against forecast numbers of adopters; the table below has the numbers",
-        amount_axis("Forecast adopters", most_forecast),
-        amount_axis("Actual adopters", most),
-        [
-            Line("mark", "A perfect forecast", [(0, 0), (most_forecast, most_forecast)], False),
-            Line("lower", "Held out", [(each.forecast, each.actual) for each in groups]),
-        ],
-        band,
-    )
-    yield html_table(*backtest.table())
+    longest = _LONGEST_BAR * held_out.log_loss.learned
+    chart = BarChart("How well it forecasts", "Log loss", [bar for bar in bars if bar.value <= longest])
+    return chart, [bar for bar in bars if bar.value > longest]
+
+
+def _perfect_forecast(most: float) -> Line:
+    return Line("A perfect forecast", [(0, 0), (most, most)], "grey", dots=False)
+
+
+def _calibration(held_out: HeldOut) -> LineChart:
+    points = [(100 * band.forecast_rate, 100 * band.observed_rate) for band in held_out.calibration]
+    lines = [_perfect_forecast(max(map(max, points))), Line("Held out", points, "blue")]
+    return LineChart("Forecast against observed", "Forecast rate, %", "Observed rate, %", lines)
+
+
+def _sizes(backtest: Backtest) -> LineChart:
+    groups = backtest.groups
+    points = [(group.forecast, group.actual) for group in groups]
+    lines = [_perfect_forecast(groups[-1].forecast), Line("Held out", points, "blue")]
+    band = [(group.forecast, group.low) for group in groups]
+    band += [(group.forecast, group.high) for group in reversed(groups)]
+    return LineChart("How large an item gets", "Forecast adopters", "Actual adopters", lines, band)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from distivm.analysis.advice import NAMED_STAND_INS
 from distivm.analysis.findings import Pick, Spending, Step
 from distivm.display import counted, people, share
-from distivm.report.answers import Answers, flags, listed
+from distivm.report.answers import Answers, listed
 from distivm.report.assumed import rules_of
 from distivm.result import Result
 
@@ -21,7 +21,7 @@ class PlanAnswers(Answers[Result]):
         return rules_of(self.answer.parameters)
 
     def _names(self, picks: Sequence[Pick], most: int) -> str:
-        names = [self.safe(pick.node) for pick in picks[:most]]
+        names = [str(pick.node) for pick in picks[:most]]
         return listed(names + [f"{len(picks) - most:,} more"] * (len(picks) > most))
 
     def star(self) -> Iterator[str]:
@@ -31,7 +31,7 @@ class PlanAnswers(Answers[Result]):
             return
         part = result.benefit - refusal.rest if refusal else max(gains)
         if part > 0.5 * result.benefit:
-            who = self.safe(result.seeds[gains.index(max(gains))])
+            who = result.seeds[gains.index(max(gains))]
             yield f"One recruit does most of the work: {who} brings {share(part, result.benefit)} of it."
 
     def _outlay(self, step: Step) -> str:
@@ -42,7 +42,7 @@ class PlanAnswers(Answers[Result]):
         aside = self.rules + ["goal"] * bool(self.answer.parameters.get("goal"))
         for at, sentence in enumerate(self._spending()):
             lowered = sentence[0].lower() + sentence[1:]
-            yield f"Setting {flags(aside)} aside, {lowered}" if aside and not at else sentence
+            yield f"Setting {self.options(aside)} aside, {lowered}" if aside and not at else sentence
 
     def _spending(self) -> Iterator[str]:
         spending, result = self.findings.spending, self.answer
@@ -96,7 +96,7 @@ class PlanAnswers(Answers[Result]):
                 f"{self._names(picks, NAMED_STAND_INS)}, recruited instead{again}, would add {gain}"
             )
         then = ", and ".join(clauses) or "nothing is left"
-        yield f"If {self.safe(refusal.node)}, who adds most, declines, {then}."
+        yield f"If {refusal.node}, who adds most, declines, {then}."
 
     def next_in_line(self) -> Iterator[str]:
         if reserves := self.findings.reserves:
@@ -108,4 +108,4 @@ class PlanAnswers(Answers[Result]):
     def unchecked_rules(self) -> str:
         """Reserves are ranked by what they add to the total. Stand-ins keep to the limits on seeds."""
         others = [name for name in self.rules if name != "max_seeds"]
-        return f", without regard to {flags(others)}" if others else ""
+        return f", without regard to {self.options(others)}" if others else ""

@@ -9,7 +9,7 @@ from distivm.errors import flag, import_extra
 from distivm.files.atomic import atomic_output
 from distivm.files.locations import Location
 from distivm.files.results import output_format
-from distivm.result.compare_plot import TITLES, draw_column
+from distivm.result.compare_plot import COLUMNS, draw_column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ def draw_plots(comparison: Comparison) -> Figure:
     from matplotlib.figure import Figure  # not pyplot, which wants a display and keeps global state
 
     figure = Figure(figsize=(10, 7.2), layout="constrained")
-    for axes, column in zip(figure.subplots(2, 2, sharex=True).flat, TITLES, strict=True):
+    for axes, column in zip(figure.subplots(2, 2, sharex=True).flat, COLUMNS, strict=True):
         draw_column(comparison, column, axes, legend=False)
     budgets = [row["budget"] for row in comparison.rows]
     if 0 < 100 * min(budgets) <= max(budgets):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from distivm.display import amount, confidence, percent
-from distivm.report.answers import Answers, flags
+from distivm.report.answers import Answers
 from distivm.report.plan_answers import PlanAnswers
 from distivm.result import Evaluation
 from distivm.result.caveats import premise
@@ -19,7 +19,7 @@ def plan_proof(answers: PlanAnswers) -> Iterator[str]:
         return
     limits = [name for name in ("include", "exclude") if result.parameters.get(name)]
     limits += [name for name in answers.rules if name not in ("fair", "robust")]
-    within = f" within {flags(limits)}" if limits else ""
+    within = f" within {answers.options(limits)}" if limits else ""
     worth = f"the expected {answers.measure} is at least {units.bound(result.benefit.lower)}"
     upper = units.bound(result.optimum_upper, up=True)
     if least := result.least_share:

@@ -1,81 +1,63 @@
-"""The frame and the parts that every page shares. A page has no script and fetches nothing."""
+"""Fill a template of `templates/`. Every value is plain text, and is escaped on its way into the page."""
+
+from __future__ import annotations
 
 import datetime
-import html
-from collections.abc import Iterable, Iterator, Mapping
-from importlib.resources import files
-from typing import Any
+import re
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
-from distivm.display import html_text, printable
+from distivm import display
 from distivm.files.atomic import atomic_output
 from distivm.files.locations import Location
-from distivm.result.caveats import warnings_of
+from distivm.report.plain_words import without_flags
+from distivm.result.caveats import premise, warnings_of
+from distivm.result.chart import STYLES, round_ticks
 from distivm.version import __version__
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 PAGE_FORMATS = (".html", ".htm")
 
+_RIGHT_TO_LEFT = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff]+"
+_RIGHT_TO_LEFT_WORDS = re.compile(rf"{_RIGHT_TO_LEFT}(?:[ _.\d\u200c-]+{_RIGHT_TO_LEFT})*")
+_FORMATS = ("amount", "bound", "confidence", "counted", "people", "percent", "printable", "short")
 
-def render_page(title: str, sections: Iterable[Iterable[str]]) -> str:
-    """Return a whole page. The title is plain text; the sections are HTML, and empty ones are dropped."""
-    style = files("distivm.report").joinpath("style.css").read_text(encoding="utf-8")
-    parts = ("\n".join(section) for section in sections)
-    body = "\n".join(f"<section>\n{part}\n</section>" for part in parts if part)
-    body = body.replace(" %", "&nbsp;%").replace(" ± ", "&nbsp;±&nbsp;")
-    return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{html.escape(printable(title))}</title>
-<style>
-{style}</style>
-</head>
-<body>
-<main>
-{body}
-<footer>Made by distivm {__version__} on {datetime.date.today()}.</footer>
-</main>
-</body>
-</html>
-"""
+
+def _as_html(value: object) -> object:
+    """Escape a value. `bdi` stops a name in Arabic or Hebrew from reordering the figures beside it."""
+    from markupsafe import Markup, escape
+
+    if isinstance(value, Markup):  # a macro made it
+        return value
+    text = str(escape(display.printable(value))).replace(" %", "&nbsp;%").replace(" ± ", "&nbsp;±&nbsp;")
+    return Markup(_RIGHT_TO_LEFT_WORDS.sub(r"<bdi>\g<0></bdi>", text))
+
+
+@cache
+def _environment() -> Environment:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("distivm.report"),
+        autoescape=True,
+        finalize=_as_html,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {name: getattr(display, name) for name in _FORMATS}
+    environment.filters |= {"without_flags": without_flags, "whole": "{:,.0f}".format}
+    environment.globals |= {"premise": premise, "warnings_of": warnings_of, "round_ticks": round_ticks}
+    environment.globals |= {"styles": STYLES, "version": __version__, "today": datetime.date.today}
+    return environment
+
+
+def render_page(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
 
 
 def write_page(page: str, location: Location) -> None:
     with atomic_output(location) as file:
         file.write(page.encode())
-
-
-def paragraph(*sentences: str, style: str = "") -> Iterator[str]:
-    if sentences:
-        yield f'<p class="{style}">{" ".join(sentences)}</p>' if style else f"<p>{' '.join(sentences)}</p>"
-
-
-def masthead(subject: str, graph: dict[str, Any]) -> Iterator[str]:
-    """Yield the warnings, then what the page is about, and its date."""
-    for warning in warnings_of(graph):
-        yield f'<p class="warning"><b>Warning.</b> {html_text(warning)}</p>'
-    yield f'<p class="kicker">{subject} <span class="aside">{datetime.date.today()}</span></p>'
-
-
-def columns(*parts: Iterable[str]) -> Iterator[str]:
-    """Set the parts that are not empty side by side, where the screen is wide."""
-    if cells := [f"<div>{text}</div>" for text in map("\n".join, parts) if text]:
-        yield f'<div class="columns">{"".join(cells)}</div>'
-
-
-def folded(title: str, lines: Iterable[str], style: str = "") -> str:
-    """The style "printed" unfolds it on paper."""
-    return f'<details class="{style}"><summary>{title}</summary>{"".join(lines)}</details>'
-
-
-def definitions(facts: Mapping[str, str]) -> str:
-    return f"<dl>{''.join(f'<dt>{name}</dt><dd>{html_text(fact)}</dd>' for name, fact in facts.items())}</dl>"
-
-
-def assumptions(facts: Mapping[str, str], graph: dict[str, Any]) -> Iterator[str]:
-    yield "<h2>What was assumed</h2>"
-    yield definitions(facts)
-    if notices := [notice for notice in graph["notices"] if notice not in graph.get("warnings", [])]:
-        yield "<h3>Noticed while reading the data</h3>"
-        yield "<ul>" + "".join(f"<li>{html_text(notice)}</li>" for notice in notices) + "</ul>"

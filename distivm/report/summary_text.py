@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from distivm.analysis.findings import Findings
-from distivm.display import counted, printable
+from distivm.display import counted
 from distivm.report import tables
 from distivm.report.answers import Answers
 from distivm.report.assumed import assumed
@@ -22,11 +22,11 @@ def summarise(
 ) -> Iterator[str]:
     """`whole_list` says where all the seeds are, and `more_time` how to get what was left out."""
     if isinstance(answer, Evaluation):
-        answers = Answers(answer, findings, printable)
+        answers = Answers(answer, findings)
         left_out, proof = list(answers.left_out()), list_proof(answers)
         parts = _list_parts(answers)
     else:
-        plan = PlanAnswers(answer, findings, printable)
+        plan = PlanAnswers(answer, findings)
         left_out, proof = list(plan.left_out()), plan_proof(plan)
         parts = _plan_parts(plan, whole_list)
     left_out += [more_time] * any(more_time and why.yields_to_effort for why in findings.left_out.values())
@@ -50,7 +50,7 @@ def _worth(answers: Answers) -> list[str]:
 
 def _plan_parts(answers: PlanAnswers, whole_list: str) -> list[Iterable[str]]:
     result = answers.answer
-    opening = [headline(result, answers.units), *map(printable, result.remarks)]
+    opening = [headline(result, answers.units), *result.remarks]
     if not result.seeds:
         return [[*opening, *answers.own_lists()]]
     opening += [*_worth(answers), *answers.own_lists(), *answers.doubt(), *_line(*answers.fairness())]
@@ -61,7 +61,7 @@ def _plan_parts(answers: PlanAnswers, whole_list: str) -> list[Iterable[str]]:
 def _list_parts(answers: Answers[Evaluation]) -> list[Iterable[str]]:
     evaluation, units = answers.answer, answers.units
     cost = "" if units.counts_recruits else f", costing {units.cost(evaluation.cost)}"
-    opening = [f"{counted(len(evaluation.seeds), 'seed')}{cost}.", *map(printable, evaluation.remarks)]
+    opening = [f"{counted(len(evaluation.seeds), 'seed')}{cost}.", *evaluation.remarks]
     side_by_side = any(each.is_own_list for each in answers.findings.baselines)
     lists = table(*tables.lists(answers)) if side_by_side else ()
     return [[*opening, *_worth(answers), *answers.doubt()], lists, _groups(answers)]

@@ -1,12 +1,12 @@
-"""The tables that the summary and the report share: a header, and rows of cells that are safe to show."""
+"""The tables that the summary and the report share: a header, and rows of cells in plain text."""
 
 import heapq
 
 from distivm.analysis.findings import Baseline
-from distivm.display import head_count, percent, share
+from distivm.display import amount, bound, head_count, percent, share
 from distivm.report.answers import Answers, capitalised
 from distivm.report.plan_answers import PlanAnswers
-from distivm.result import Evaluation
+from distivm.result import Evaluation, Result
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -27,7 +27,7 @@ def seeds(answers: PlanAnswers, count: int) -> Table:
     top = heapq.nlargest(count, range(len(result.seeds)), key=result.seed_gains.__getitem__)
     header, rows = _table(
         {
-            "Who": [answers.safe(result.seeds[at]) for at in top],
+            "Who": [str(result.seeds[at]) for at in top],
             "Cost": _costs(answers, [result.seed_costs[at] for at in top]),
             "Adds, about": [units.benefit(result.seed_gains[at], 2) for at in top]
             if answers.has_gains
@@ -36,9 +36,9 @@ def seeds(answers: PlanAnswers, count: int) -> Table:
         }
     )
     for name, cells in (result.seed_columns or {}).items():
-        header.append(answers.safe(name))
+        header.append(name)
         for row, at in zip(rows, top, strict=True):
-            row.append(answers.safe(cells[at] or ""))
+            row.append(cells[at] or "")
     return header, rows
 
 
@@ -46,7 +46,7 @@ def reserves(answers: PlanAnswers) -> Table:
     picks = answers.findings.reserves
     return _table(
         {
-            "Next in line": [answers.safe(pick.node) + " (stand-in)" * pick.stands_in for pick in picks],
+            "Next in line": [str(pick.node) + " (stand-in)" * pick.stands_in for pick in picks],
             "Cost": _costs(answers, [pick.cost for pick in picks]),
             "Adds, about": [answers.units.benefit(pick.gain, 2) for pick in picks],
         }
@@ -61,7 +61,7 @@ def groups(answers: Answers) -> Table:
     reached = [percent(g.share.estimate) if any(floors) else share(g.share.estimate, 1) for g in each]
     return _table(
         {
-            "Group": [answers.safe(group.name) for group in each],
+            "Group": [group.name for group in each],
             "Reached": reached,
             "Proven": [percent(group.share.lower) for group in each] if any(floors) else None,
             "Floor": floors if any(floors) else None,
@@ -83,8 +83,7 @@ def lists(answers: Answers[Evaluation]) -> Table:
     ]
     return _table(
         {
-            "List": [answers.safe(evaluation.graph["files"].get("seeds", "this list"))]
-            + [answers.safe(each.name) for each in others],
+            "List": [evaluation.graph["files"].get("seeds", "this list")] + [each.name for each in others],
             "Seeds": [f"{len(each.seeds):,}" for each in every],
             "Cost": _costs(answers, [each.cost for each in every]),
             "People": [head_count(each.people) for each in every],
@@ -92,3 +91,21 @@ def lists(answers: Answers[Evaluation]) -> Table:
             "Nine times in ten": ranges,
         }
     )
+
+
+def closing_bounds(result: Result) -> Table:
+    """Return the bounds after each round."""
+    steps = [(str(entry.round), entry.samples, entry.lower, entry.upper) for entry in result.rounds]
+    final = result.benefit.lower, result.optimum_upper
+    if not steps or steps[-1][2:] != final:  # a run cut short checks its answer after its last round
+        steps.append(("End", result.samples["selection"], *final))
+    return ["Round", "Samples", "This plan, at least", "Best possible, at most"], [
+        [name, f"{samples:,}", "none" if lower is None else bound(lower), bound(upper, up=True)]
+        for name, samples, lower, upper in steps
+    ]
+
+
+def own_scores(result: Result) -> Table:
+    """Return the rounds of a method that proves nothing itself."""
+    rows = [[str(entry.round), f"{entry.samples:,}", amount(entry.score)] for entry in result.rounds]
+    return ["Round", "Samples", "Own score, unproven"], rows

@@ -1,4 +1,4 @@
-"""Layout for a terminal. This is plain text, never markup, so a label stays what it is."""
+"""Layout for a terminal. Characters that a terminal would act on are spelt out here, in every line."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -9,8 +9,9 @@ from distivm.result.caveats import warnings_of
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
     """Lay out columns: the first to the left, the others to the right."""
-    widths = [min(40, max(map(len, column))) for column in zip(header, *rows, strict=True)]
-    for first, *rest in (header, *rows):
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [min(40, max(map(len, column))) for column in zip(*lines, strict=True)]
+    for first, *rest in lines:
         cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
         yield "  " + "  ".join([first.ljust(widths[0]), *cells])
 
@@ -18,7 +19,9 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]
 def blocks(*parts: Iterable[str]) -> Iterator[str]:
     """Put an empty line between the parts that have any lines."""
     for at, lines in enumerate(filter(None, map(list, parts))):
-        yield from [""] * bool(at) + lines
+        if at:
+            yield ""
+        yield from map(printable, lines)
 
 
 def warnings(graph: dict[str, Any]) -> Iterator[str]:

@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distivm
-from distivm.display import Units, bound, head_count
-from distivm.report.charts import amount_axis, running_totals
+from distivm.display import Units, bound, head_count, short
+from distivm.report.answer_charts import running_totals
 from distivm.result import Benefit, Round, SimulatedBenefit
+from distivm.result.chart import round_ticks
 from tests.report.results import (
     MARKUP,
     marked_problem,
@@ -80,15 +81,15 @@ def test_a_printed_bound_holds_and_is_near(value):
 
 @pytest.mark.parametrize("most", [0, 5e-324, 0.3, 1, 1985, 5000, 1.7e308])
 def test_an_axis_holds_its_largest_value(most):
-    axis = amount_axis("", most)
-    assert 0 <= axis.share(most) <= 1
-    assert 3 <= len({label for _, label in axis.ticks}) == len(axis.ticks) <= 6
+    ticks = round_ticks(most)
+    assert ticks[0] == 0 <= most <= ticks[-1]
+    assert 3 <= len(set(map(short, ticks))) == len(ticks) <= 6
 
 
 def test_the_curve_follows_the_order_of_picking(plan):
     picks = {"seeds": ["a", "b", "c"], "seed_costs": [0.0, 8.0, 2.0], "seed_gains": [10.0, 30.0, 60.0]}
     page = Page(replace(plan, **picks, cost=10.0, explainer=None, benefit=Benefit(100.0, 90.0)))
-    assert page.lines("lower")[0] == [(0, 100), (0, 90), (80, 60), (100, 0)]
+    assert page.lines("blue")[0] == [(0, 100), (0, 90), (80, 60), (100, 0)]
 
 
 def test_thinning_keeps_the_corners_of_a_long_step():
@@ -152,3 +153,39 @@ def test_text_from_outside_stays_text():
     explanation = result.explain()
     assert r"a\u202eb\x00" in explanation.text
     assert not re.search("<(script|img)", explanation._repr_html_())
+
+
+def test_a_name_in_hebrew_does_not_reorder_the_figures_beside_it():
+    problem = distivm.load((["דנה לוי"] * 3, ["a", "b", "c"]), probability=1.0)
+    assert "If <bdi>דנה לוי</bdi>, who adds most" in Page(distivm.solve(problem, 1)).source
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("Links run one way. If they are mutual, pass --undirected.", "Links run one way."),
+        ("It is a guess. Run `distivm learn` first. It is rough.", "It is a guess. It is rough."),
+        ("It is 0. Check the links (--reverse, --undirected).", "It is 0."),
+        ("Line 1 holds the counts `n m`.", "Line 1 holds the counts n m."),
+        ("--time-unit is ignored.", "the setting for time unit is ignored."),
+        (
+            "The log's 2 labels are odd. One is ' --fair. `x`'.",
+            "The log's 2 labels are odd. One is ' --fair. `x`'.",
+        ),
+        ("a--b.csv has 1.5 links.", "a--b.csv has 1.5 links."),
+    ],
+)
+def test_a_page_tells_nobody_what_to_type(plan, message, shown):
+    graph = plan.graph | {"warnings": [message], "notices": [f"Noted: {message}"]}
+    page = Page(replace(plan, graph=graph, remarks=[message], explainer=None))
+    assert f"Warning. {shown} Plan for" in page.text
+    assert page.text.count(shown) == 3
+
+
+def test_a_page_names_the_rules_in_words(demo):
+    rules = {"group": "group", "min_reach": 0.02, "max_seeds": 12, "include": ["bea.foto"]}
+    result = distivm.solve(demo, 2000, target=0.5, **rules)
+    text = Page(result).text
+    assert not re.search("--|`", text)
+    assert "the floors on reach (2%), the limit on recruits (12)" in text
+    assert "--max-seeds 12" in result.explain().text
