@@ -25,7 +25,6 @@ from distivm.options.declaration import check_values
 from distivm.options.learning import LEARNING, REPLACED, LogSettings
 from distivm.problem import Graph, Learning, Problem, Provenance
 from distivm.readers.logs.adoption_log import AdoptionLog, read_log
-from distivm.readers.logs.log_window import window_length
 from distivm.readers.text import dialect
 from distivm.runtime.arrays import read_only
 from distivm.runtime.compile_clock import working_clock
@@ -46,6 +45,7 @@ def learn(
     item_column: str | int | None = None,
     log_node_column: str | int | None = None,
     time_column: str | int | Sequence[str | int] | None = None,
+    log_where: str | Sequence[str] | None = None,
     date_order: str | None = None,
     timezone: str | None = None,
     time_unit: str | None = None,
@@ -68,6 +68,7 @@ def learn(
         item_column: The log's column of items, by name or by number from 1; "none" for a single campaign.
         log_node_column: Its column of nodes.
         time_column: Its column of times; or several that make one, as in ["day", "month", "year"].
+        log_where: Tests that a row must pass to count, such as "status!=refunded" or "time<11"; or "all".
         date_order: "dmy", "mdy" or "ymd", where the dates leave it open or a spreadsheet has swapped some.
         timezone: The zone of times that name none, such as "Europe/Paris", "UTC" or "+01:00".
         time_unit: What times that are numbers count: "ns", "us", "ms", "s", "min", "h", "d" or "w".
@@ -102,7 +103,7 @@ def learn(
     )
     adoptions = read_log(log, settings, reading)
     notices = list(adoptions.notices)
-    length = window_length(adoptions, settings, notices)
+    length = adoptions.window_length()
     step("reading the graph")
     problem = graph if isinstance(graph, Problem) else load(graph, probability=0, workers=workers, **loading)
     if not problem.arc_count:
@@ -178,13 +179,18 @@ def _history(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
                 f"has labels such as {str(known.label(0))!r}.{hint} Spell the labels the same way in both, "
                 f"or name the right column with {flag('log_node_column')}."
             )
+        if (misspelt := twin_among(known, some, slips=False)) and not log.keeps_all:
+            raise InputError(
+                f"{log.name} has {misspelt[0]!r} where the graph has {misspelt[1]!r}. If they are one "
+                f"person, spell the labels the same way in both. If not, pass {flag('log_where', 'all')}."
+            )
         items, nodes, times = items[inside], nodes[inside], times[inside]
         dropped = len(inside) - len(nodes)
         text = (
             f"{log.name}: skipped {dropped:,} of {counted(len(inside), 'row')}, for "
             f"{counted(len(unknown), 'node')} outside the graph, such as {some[0]!r}.{hint}"
         )
-        notices.append(notice(text, caution=bool(twin) or dropped > _MANY_UNMATCHED * len(inside)))
+        notices.append(notice(text, caution=dropped > _MANY_UNMATCHED * len(inside)))
     history = make_history(items, nodes, times, graph.node_count)
     if repeats := len(nodes) - len(history.items):
         notices.append(

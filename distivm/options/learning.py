@@ -65,6 +65,9 @@ class LogSettings:
     time_column: str | int | tuple[str | int, ...] | None = _column(
         "The log's column of times; or several, as in date,clock or day,month,year.", repeatable=True
     )
+    log_where: str | tuple[str, ...] | None = _own(
+        "TEST", "Keep those rows of the log, as in status!=refunded or 'time<11'; or all.", repeatable=True
+    )
     date_order: str | None = declare(
         None, str, "ORDER", "dmy, mdy or ymd, where the dates leave it open.",
         partial(choice, choices=("dmy", "mdy", "ymd")), group="reading",

@@ -1,4 +1,4 @@
-"""Logs as shops, databases and spreadsheets export them. Each is read rightly, or warned of, or refused."""
+"""Logs as shops, databases and spreadsheets export them. Each is read rightly, or refused."""
 
 import csv
 import io
@@ -23,8 +23,7 @@ def seconds(*texts):
     return [datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp() for text in texts]
 
 
-@pytest.fixture
-def read(save):
+def log_reader(save):
     """Read a log whose lines are divided by ` / `, or one that is no text."""
 
     def read(log, shared=None, **settings):
@@ -32,6 +31,11 @@ def read(save):
         return read_log(log, LogSettings(**settings), shared or Options())
 
     return read
+
+
+@pytest.fixture
+def read(save):
+    return log_reader(save)
 
 
 def timed(header, *cells):
@@ -177,74 +181,22 @@ def test_the_time_column_takes_several(read, header, cells, chosen):
 
 
 @pytest.mark.parametrize(
-    ("log", "settings", "words"),
+    ("log", "words"),
     [
+        (timed("day,month,year", "5,1,2024", "0,0,0", "6,1,2024"), "1 row with no time"),
+        (timed("date,time", "2024-01-05,1:00", "0,0", "2024-01-06,1:00"), "1 row with no time"),
+        ("item,node,time / x,ann,1 / # 2,cy,2 / x,bob,3", "skipped 1 comment"),
         (
-            timed("Order Date,Time", "2024-01-05,NA", "2024-01-06,09:00"),
-            {},
-            "1 row(s) have a date but no time",
+            "item,node,time / mug,ann,1 / (not set),cy,1 / mug,bob,2",
+            "1 row with no item, such as one of 'cy'",
         ),
-        (timed("Order Date,Time", "2024-01-05,NA", "2024-01-06,900"), {}, "1 row(s) have a date but no time"),
-        (
-            timed("date,time", "2024-01-05,18:00", "2024-01-06,19:00"),
-            {"time_column": "time"},
-            "without 'date'",
-        ),
-        (timed("order_date,ship_time", "2024-01-05,18:00", "2024-01-06,09:00"), {}, "without 'ship_time'"),
-        (timed("step,year", "1,2023", "2,2024"), {}, "without 'year'"),
-        (timed("t,paid", "1,2024-01-05", "2,2024-01-06"), {}, "without 'paid'"),
-        (timed("born", "2004-01-05", "2004-01-06"), {}, "took the column 'born' as the time"),
-        (timed("date,h", "2024-01-05,18", "2024-01-06,9"), {}, "without 'h'"),
-        (timed("season,round", "1,3", "2,4"), {}, "without 'season'"),
-        (timed("day,note,ym", "1,a,202402", "31,b,202312"), {}, "without 'ym'"),
-        (timed("time,note,d", "900,a,45297", "1800,b,45296"), {}, "without 'd'"),
-        (timed("week,on", "1,Mon", "2,Tue"), {}, "without 'on'"),
-        (timed("year,part", "2023,Q4", "2024,Q1"), {}, "without 'part'"),
-        (timed("time,offset", f"{ANN},+09:00", f"{BOB},-05:00"), {}, "without 'offset'"),
-        (timed("time", "2000-01-01", "2008-01-05"), {}, "nothing happens between 2000-01-01 and 2008-01-05"),
-        (timed("time,event", "1,addtocart", "2,transaction"), {}, "'event' is 'addtocart'"),
-        (timed("time,is_refunded", "1,false", "2,true"), {}, "'is_refunded' is 'true'"),
-        (timed("time,converted", "1,1", "2,0"), {}, "'converted' is '0'"),
-        (timed("time,Quantity", "1,6", "2,-1"), {}, "'Quantity' is '-1'"),
-        (timed("year,n", "2023,4", "2024,1"), {}, "without 'n'"),
-        (timed("date,delivery_time", "2024-01-05,35", "2024-01-06,12"), {}, "If they are not one"),
-        (timed("day,month,year", "5,1,2024", "0,0,0", "6,1,2024"), {}, "1 row with no time"),
-        (timed("date,time", "2024-01-05,1:00", "0,0", "2024-01-06,1:00"), {}, "1 row with no time"),
-        (timed("time", "2024.11", "2025.9"), {}, "a year and a month"),
-        (timed("time", "50000000", "1700000100"), {}, "two clusters"),
-        (timed("step,utc", "1,1700000000", "2,1700000100"), {}, "without 'utc'"),
-        (timed("ERDAT,ERZET", "20240105,180500", "20240106,093000"), {"time_column": 3}, "without 'ERZET'"),
-        (timed("date,time,tz", "2024-01-05,1:00,Kyiv", "2024-01-06,1:00,Kyiv"), {}, "without 'tz'"),
-        (timed("time", "0201", "3112"), {}, "'0201' as plain numbers"),
-        (timed("time", "1.2024", "52.2023"), {}, "'1.2024' as plain numbers"),
-        (timed("time", "1.70405E+12", "1.70419E+12"), {}, "has rounded them"),
-        (timed("time", "-999", "5"), {}, "the time -999"),
-        (timed("time", "0", "1500000"), {}, "the time 0"),
-        (timed("time,status", "1,paid", "2,refunded"), {}, "'status' is 'refunded'"),
-        ("item,node,time / x,ann,1 / # 2,cy,2 / x,bob,3", {}, "skipped 1 comment"),
-        ("item,node,time / (not set),ann,1 / mug,bob,2", {}, "'(not set)' was read as an item"),
-        (timed("month,day", "1,31", "2,1"), {}, "no year"),
-        (timed("time", "09:00", "18:00"), {}, "have no date"),
-        (timed("time", "1700000000123", "1700000100"), {}, "mixes Unix times"),
-        (timed("time", "45296", "1700000100"), {}, "two clusters"),
-        (timed("time", "3", "20240105"), {}, "two clusters"),
-        (timed("time", "-1", "5"), {}, "the time -1"),
-        (timed("time", "01.02", "31.03"), {}, "a day and a month"),
-        (timed("time", "240131", "240201"), {}, "begin with the year"),
-        (timed("time", "2024-01-05", "2204-01-05"), {}, "2204-01-05 is in the future"),
-        (timed("time", "0224-01-05", "2024-01-05"), {}, "before 1900"),
-        (timed("time", "1970-01-20", "2024-01-05"), {}, "nothing happens between 1970-01-20 and 2024-01-05"),
-        (timed("time", "1970-01-20 10:00", "1970-01-20 11:00"), {}, "in or about 1970"),
-        (timed("time", "Nov-23", "Dec-23"), {}, "as a month and a year"),
-        ("item,node,time / Mug,ann,1 / mug,bob,2", {}, "separate items, such as 'Mug' and 'mug'"),
-        ("item,node,time / mug.,ann,1 / mug,bob,2", {}, "separate items, such as 'mug"),
-        ("item,node,time / NULL,ann,1 / mug,bob,2", {}, "'NULL' was read as an item"),
-        ("item,node,time / x,ann,1 / x,,2 / x,bob,3", {}, "line 3 has no node"),
-        ("item,node,time / x,ann,1 / ,cy,soon / x,bob,3", {}, "line 3 has no item"),
+        ("item,node,time / mug,ann,1 / NULL,cy,1 / mug,bob,2", "'NULL' and the like count as none"),
+        ("item,node,time / x,ann,1 / x,,2 / x,bob,3", "line 3 has no node"),
+        ("item,node,time / x,ann,1 / ,cy,soon / x,bob,3", "line 3 has no item"),
     ],
 )
-def test_what_is_doubtful_is_a_warning(read, log, settings, words):
-    found = read(log, **settings)
+def test_a_row_that_lacks_something_is_skipped_with_a_warning(read, log, words):
+    found = read(log)
     assert words in warned(found)
     assert found.times[0] < found.times[1]
     assert len(found.times) == 2
@@ -302,6 +254,8 @@ def test_a_placeholder_is_no_time(read, none, real):
     [
         (("24/01/31", "24/02/01"), "ymd", ("2024-01-31", "2024-02-01")),
         (("23.12.24", "24.01.24"), "ymd", ("2023-12-24", "2024-01-24")),
+        (("23-Dec-31", "24-Jan-02"), "ymd", ("2023-12-31", "2024-01-02")),
+        (("240131", "240201"), "ymd", ("2024-01-31", "2024-02-01")),
         (("01022024", "02012024"), "mdy", ("2024-01-02", "2024-02-01")),
         (("310124", "010224"), "dmy", ("2024-01-31", "2024-02-01")),
         (("311223180500", "020124093000"), "dmy", ("2023-12-31 18:05", "2024-01-02 09:30")),
@@ -311,12 +265,6 @@ def test_an_open_order_is_refused_and_the_advice_works(read, cells, order, expec
     with pytest.raises(InputError, match=f"ambiguous.*--date-order {order}"):
         read(timed("time", *cells))
     assert read(timed("time", *cells), date_order=order).times.tolist() == seconds(*expected)
-
-
-def test_a_year_before_a_named_month_is_a_warning_and_the_advice_works(read):
-    log = timed("time", "23-Dec-31", "24-Jan-02")
-    assert "--date-order ymd" in warned(read(log))
-    assert read(log, date_order="ymd").times.tolist() == seconds("2023-12-31", "2024-01-02")
 
 
 @pytest.mark.parametrize(
@@ -346,18 +294,6 @@ def test_ids_that_a_gap_turned_into_decimals_match_the_graph(save):
     learned = distivm.learn([(1, 2), (2, 3)], save("node,time\n1.0,1\n,2\n2.0,3\n"))
     assert learned.diagnostics.adoptions == 2
     assert any("'1.0' as the graph's whole numbers" in text for text in learned.notices)
-
-
-def test_a_single_campaign_of_mostly_repeats_may_lack_its_items(save):
-    for rows, is_doubted in (("1,1\n2,2\n1,3\n", False), ("1,1\n2,2\n1,3\n2,4\n1,5\n", True)):
-        learned = distivm.learn([(1, 2)], save(f"node,time\n{rows}"))
-        assert any("needs an item column" in text for text in learned.warnings) == is_doubted
-
-
-def test_an_order_of_several_items_in_one_cell_is_a_warning(read):
-    log = 'item,node,time / "Mug, Cup",ann,1 / Mug,bob,2 / Cup,cy,3'
-    assert "'Mug, Cup' was read as one item" in warned(read(log))
-    assert warned(read('item,node,time / "Mug, blue",ann,1 / Cup,bob,2')) == ""
 
 
 def test_a_named_unit_says_that_numbers_are_no_dates(read):
@@ -429,13 +365,15 @@ def test_a_spreadsheet_that_swapped_day_and_month(read, save):
         return save(workbook([("node", "time"), *(("ann", cell) for cell in cells)]))
 
     swapped = log("31/01/2024", date(2024, 1, 2), datetime(2024, 3, 2, 18))
-    assert "swapped day and month" in warned(read(swapped))
-    assert "2024-01-02 means 2024-02-01, pass --date-order dmy" in warned(read(swapped))
+    with pytest.raises(
+        InputError, match=r"swapped day and month.*01-02 means 2024-02-01, pass --date-order dmy"
+    ):
+        read(swapped)
     mended = read(swapped, date_order="dmy")
     assert mended.times.tolist() == seconds("2024-01-31", "2024-02-01", "2024-02-03 18:00")
     sound = read(log("31/01/2024", date(2024, 1, 2), date(2024, 1, 13)), date_order="dmy")
     assert sound.times.tolist() == seconds("2024-01-31", "2024-01-02", "2024-01-13")
-    assert "swapped" not in warned(sound).lower()
+    assert "swapped" not in " ".join(sound.notices).lower()
 
 
 def demo_rows():

@@ -180,11 +180,12 @@ def test_a_missing_column_is_named(save):
         distivm.learn(CHAIN, save("item,node,price\ntea,ann,3\n"))
 
 
-def test_a_column_that_may_be_the_item_is_a_warning(save):
+def test_a_column_that_may_be_the_item_is_refused(save):
     log = save(text_of("flavour,node,time"))
-    guessed, told = distivm.learn(CHAIN, log), distivm.learn(CHAIN, log, item_column="none")
-    assert guessed.diagnostics.items == told.diagnostics.items == 1
-    assert [any("flavour" in text for text in each.warnings) for each in (guessed, told)] == [True, False]
+    with pytest.raises(InputError, match="item_column='flavour', or item_column='none'"):
+        distivm.learn(CHAIN, log)
+    told = [distivm.learn(CHAIN, log, item_column=name) for name in ("flavour", "none")]
+    assert [each.diagnostics.items for each in told] == [2, 1]
 
 
 def test_repeats_ties_outsiders_and_blanks_are_counted(save):
@@ -207,6 +208,13 @@ def test_repeats_ties_outsiders_and_blanks_are_counted(save):
 def test_a_log_of_other_labels_is_refused():
     with pytest.raises(InputError, match=r"matches no node.*'ANN' where the graph has 'ann'"):
         distivm.learn(CHAIN, {"node": ["ANN", "BOB"], "time": [1, 2]})
+
+
+def test_one_label_in_another_case_is_refused():
+    log = {"node": ["ann", "BOB", "cy"], "time": [1, 2, 3]}
+    with pytest.raises(InputError, match=r"'BOB' where the graph has 'bob'.*log_where='all'"):
+        distivm.learn(CHAIN, log)
+    assert distivm.learn(CHAIN, log, log_where="all").diagnostics.adoptions == 2
 
 
 def test_labels_match_as_numbers_or_as_text(save):

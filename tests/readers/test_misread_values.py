@@ -44,7 +44,6 @@ def test_an_unused_acceptance_is_not_offered_as_a_cost(load):
         ("node,cost,currency / ann,1,USD / bob,2,JPY / cy,3,USD", [1, 2, 3], "one currency"),
         ('node,cost / ann,"$1,200" / bob,$950 / cy,$30', [1200, 950, 30], ""),
         ("node;cost / ann;1.200 € / bob;950 € / cy;30 €", [1200, 950, 30], ""),
-        ("node\tcost / ann\t1.200 / bob\t950 / cy\t2.500", [1.2, 950, 2.5], "--decimal"),
         ("node,cost / ann,n/a / bob,NaN / cy,2", [math.inf, math.inf, 2], "'n/a'"),
         ("node,cost / ann,- / bob,#N/A / cy,2", [math.inf, math.inf, 2], "empty cell"),
         ("node,cost,benefit / ,USD,points / ann,1,1 / bob,2,1 / cy,3,1", [1, 2, 3], "units"),

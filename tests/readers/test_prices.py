@@ -1,8 +1,11 @@
 """Costs as price lists and accounts write them."""
 
+import io
+
+import openpyxl
 import pytest
 
-from tests.readers.reading import doubts, node_table, refusal, says
+from tests.readers.reading import node_table, refusal
 
 
 def costs(save, cells, **options):
@@ -69,6 +72,43 @@ def test_a_currency_with_three_decimals_is_not_taken_for_thousands(save):
     assert costs(save, ["KWD 1.500", "KWD 2"], decimal=".") == [1.5, 2]
 
 
-def test_dollars_that_may_differ_are_a_warning(load):
-    assert says(doubts(load("a,b", "node,cost / a,$5 / b,CA$5")), "$ and CA$ as one currency")
-    assert not doubts(load("a,b", "node,cost / a,$5 / b,5 USD"))
+def test_dollars_that_may_differ_are_refused(save):
+    assert "whether $ and CA$ are one currency" in refusal(costs, save, ["$5", "CA$5"])
+    assert costs(save, ["$5", "5 USD"]) == [5, 5]
+
+
+def divided(save, mark, cells, header="cost"):
+    return save(f"node{mark}{header}\n" + "".join(f"n{at}{mark}{cell}\n" for at, cell in enumerate(cells)))
+
+
+@pytest.mark.parametrize("what", ["cost", "benefit"])
+@pytest.mark.parametrize("mark", ["\t", " ", "|", ";", ","])
+def test_a_point_that_may_part_thousands_is_refused_and_the_advice_works(save, mark, what):
+    path = divided(save, mark, ["1.200", "950", "2.500"], what)
+    assert "--decimal" in refusal(node_table, path)
+    assert node_table(path, decimal=",").values[what].tolist() == [1200, 950, 2500]
+    assert node_table(path, decimal=".").values[what].tolist() == [1.2, 950, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("mark", "cells", "expected"),
+    [
+        ("\t", ["1.200", "0.950"], [1.2, 0.95]),
+        ("\t", ["1.200", "9.5"], [1.2, 9.5]),
+        ("\t", ["1.200", "9,5"], [1200, 9.5]),
+        ("\t", ["1.200", "1.000.000"], [1200, 1e6]),
+        (",", ["1.200", "2.500"], [1.2, 2.5]),
+        (",", ["1.125", "2"], [1.125, 2]),
+    ],
+)
+def test_other_values_settle_a_point(save, mark, cells, expected):
+    assert node_table(divided(save, mark, cells)).values["cost"].tolist() == expected
+
+
+def test_fractions_under_a_percent_header_are_ambiguous_only_in_a_workbook(save):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (("node", "benefit (%)"), ("a", 0.5)):
+        book.active.append(row)
+    book.save(file)
+    assert "stores 50% as 0.5" in refusal(node_table, save(file.getvalue()))
+    assert node_table(save("node,benefit (%)\na,0.5\n")).values["benefit"].tolist() == [0.005]

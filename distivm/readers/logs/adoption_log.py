@@ -1,39 +1,46 @@
-"""The log that `learn` reads: who adopted what, and when."""
+"""A log of who adopted what, and when. `read_log` is the one way in.
 
+It takes the same steps as any table: bytes to a table, its kept rows, the roles of its columns, their values.
+"""
+
+import math
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.display import counted
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.files.locations import display_name
 from distivm.graph.interning import intern
 from distivm.graph.labels import LabelSet
-from distivm.graph.notices import Caution, shown
-from distivm.graph.similar_labels import FOR_EMPTY, list_like, spelt, twins
-from distivm.options.learning import LogSettings
-from distivm.readers.logs.joined_times import Joined, TimeReader, with_clocks
+from distivm.graph.notices import Caution, Notice, shown
+from distivm.graph.similar_labels import FOR_EMPTY, list_items, list_like, spelt, twins
+from distivm.options.learning import UNITS, LogSettings
 from distivm.readers.logs.log_columns import LogColumns, choose_columns, is_header
 from distivm.readers.logs.log_layout import lay_out
-from distivm.readers.logs.log_times import Times, named_zone, settle_times
-from distivm.readers.logs.time_columns import unlike_a_count
-from distivm.readers.tables.columns import TOTALS, key
+from distivm.readers.logs.stray_times import find_stray
+from distivm.readers.tables.column_names import TOTALS
+from distivm.readers.tables.columns import key
+from distivm.readers.tables.statuses import Statuses
 from distivm.readers.tables.table import Rows, Table, labels, plain
 from distivm.readers.tables.table_sources import open_tables
-from distivm.readers.text.decoding import Line, Text
+from distivm.readers.tables.unused_columns import flag_value
+from distivm.readers.tables.where import RowFilter, RowTest
 from distivm.readers.text.dialect import Options, checked_encoding
-from distivm.readers.text.sniffing import Layout
 from distivm.readers.text.text_table import TextTable
-from distivm.readers.values.times import REMEDY, is_time
+from distivm.readers.values import times
+from distivm.readers.values.times import Batch as TimeBatch
+from distivm.readers.values.times import Scale
 from distivm.runtime import buffers
 
 MOST_ROWS = 2**31 - 2  # adoptions are numbered in 32 bits
+_EDGE = 1 + 1e-9  # so that rounding does not shut out a delay of exactly the window
 
 
 @dataclass(frozen=True)
@@ -55,58 +62,167 @@ class AsRead:
 
 @dataclass(frozen=True, eq=False)
 class AdoptionLog:
+    """A row for each adoption that was kept, in the file's order."""
+
     name: str
     labels: LabelSet  # of the nodes that it names
+    item_labels: LabelSet | None  # a single campaign has none
     nodes: np.ndarray  # int32, into `labels`
-    items: np.ndarray  # int32, numbered in the order of their labels
+    items: np.ndarray  # int32, into `item_labels`
     times: np.ndarray  # float64, finite
-    in_seconds: bool  # else the unit of the times is unknown
-    as_read: AsRead
+    scale: Scale
+    settings: LogSettings
+    keeps_all: bool  # the user has said that every row is as it should be
     notices: list[str]
+
+    @property
+    def as_read(self) -> AsRead:
+        first, last, time = map(
+            self.scale.written, map(float, (self.times.min(), self.times.max(), self.times[0]))
+        )
+        item = None if self.item_labels is None else str(self.item_labels.label(int(self.items[0])))
+        return AsRead(first, last, item, str(self.labels.label(int(self.nodes[0]))), time)
+
+    def time_of(self, typed: object, option: str) -> float:
+        """Return a date or a number that the user gave for an option, to be compared with `times`."""
+        return times.typed_time(typed, option, self.times, self.scale, self.settings)
+
+    def window_length(self) -> float:
+        """Return `--window` in the unit of `times`, which plain numbers do not state."""
+        if (window := self.settings.window) is None:
+            return math.inf
+        given, first, last = flag("window", window.text), self.times.min(), self.times.max()
+        if self.scale.kind != "number" and not window.in_seconds:
+            example = flag("window", window.text + "d")
+            raise InputError(f"The times of {self.name} are dates, so {given} needs a unit, as in {example}.")
+        if self.scale.kind == "date" and max(-first, last) < times.YEAR:
+            raise InputError(
+                f"Every date of {self.name} is in or about 1970, as when Unix times are converted from the "
+                f"wrong unit, so {given} cannot apply. Give the times as they were."
+            )
+        if self.scale.kind != "number" or not window.in_seconds:
+            return window.length * _EDGE
+        if (unit := self.settings.time_unit or times.unix_unit(first, last)) is None:
+            raise InputError(
+                f"The times of {self.name} are numbers, from {first:g} to {last:g}, in no known unit, so "
+                f"{given} cannot apply. Name the unit, as in {flag('time_unit', 'd')}, or give the window as "
+                "a plain number."
+            )
+        return window.length / UNITS[unit] * _EDGE
+
+    def kept(self, marks: np.ndarray) -> "AdoptionLog":
+        return replace(self, nodes=self.nodes[marks], items=self.items[marks], times=self.times[marks])
 
 
 class _Batch(NamedTuple):
     items: pa.Array
     nodes: pa.Array
-    times: Joined
+    times: TimeBatch
 
 
-def _scan(table: Table, found: LogColumns, decimal: str | None, notices: list[str]) -> Iterator[_Batch]:
+def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
+    """Read a file or a folder of parts, an Arrow, pandas or polars table, or a dict of columns.
+
+    `reading` holds the options that the log shares with the graph.
+    """
+    name = display_name(log) if isinstance(log, str | os.PathLike) else "the log"
+    times.named_zone(settings)  # a slip in it should not wait for a long log
+    reading = replace(
+        reading,
+        encoding=checked_encoding(settings.log_encoding) or reading.encoding,
+        sheet=reading.sheet if settings.log_sheet is None else str(settings.log_sheet),
+        role="log",
+    )
+    # A test of the time against a date waits until the times are read, in whatever form they are written.
+    where = RowFilter(settings.log_where, "log_where", reading.decimal)
+    of_dates = [
+        test for test in where.tests if re.fullmatch(r"(?i)\s*time\s*[<>]=?\s*\d{4}-\d\d.*", test.text)
+    ]
+    others = [test.text for test in where.tests if test not in of_dates]
+    where = RowFilter(others + ["all"] * where.keeps_all, "log_where", reading.decimal)
+    statuses = Statuses(where, "an adoption")
+
+    notices: list[str] = []
+    batches: list[_Batch] = []
+    shape, is_sheet, item_column = None, False, ""
+    recognise, layout = partial(is_header, settings=settings), partial(lay_out, settings, reading)
+    for table in open_tables(log, name, recognise, reading, lay_out=layout):
+        if not (any(table.names) or table.sample):
+            continue
+        found = choose_columns(table, settings, [] if shape else notices)
+        if (shape := shape or (found.item is None, {*found.time})) != (found.item is None, {*found.time}):
+            raise InputError(f"{table.name} has other columns than the parts before it. Make them the same.")
+        is_sheet |= table.is_sheet
+        if isinstance(table, TextTable):
+            table.is_footer = partial(_is_totals, found.time)
+        roles = {"node": found.node} | ({} if found.item is None else {"item": found.item})
+        item_column = "" if found.item is None else flag_value(table, found.item)
+        kept = where.apply(table, roles | ({"time": found.time["whole"]} if "whole" in found.time else {}))
+        kept = statuses.watch(kept, [*roles.values(), *found.time.values()])
+        batches += _scan(kept, found, times.TimeReader(kept, found.time, settings, reading.decimal), notices)
+        if sum(len(batch.nodes) for batch in batches) > MOST_ROWS:
+            raise InputError(f"{name} has over {MOST_ROWS:,} rows. Learn from some of its items.")
+        notices += table.notices
+    notices += where.finish(name) if shape else []
+    statuses.finish()
+    if not (batches and shape):
+        raise InputError(
+            " ".join([f"{name} has no rows. Give one for each adoption: item,node,time.", *notices])
+        )
+
+    is_single, parts = shape
+    values, scale = times.settle([batch.times for batch in batches], parts, name, settings, is_sheet, notices)
+    if settings.time_unit and scale.kind != "number":
+        notices.append(Notice(f"{flag('time_unit')} is ignored: the log's times show their unit."))
+    item_labels, items = intern(name, *(batch.items for batch in batches))
+    known, nodes = intern(name, *(batch.nodes for batch in batches))
+    notices = list(dict.fromkeys(notices))
+    read = AdoptionLog(
+        name,
+        known,
+        None if is_single else item_labels,
+        nodes,
+        items,
+        values,
+        scale,
+        settings,
+        where.keeps_all,
+        notices,
+    )
+    read = _without_gaps(read)
+    for test in of_dates:
+        read = _passing(read, test)
+    if settings.item_column is None and item_labels.texts.size:
+        _refuse_doubtful_items(name, item_labels, item_column)
+    if not where.keeps_all:
+        _refuse_stray_times(read, where)
+    return read
+
+
+def _is_totals(time: times.Roles, cells: list[str]) -> bool:
+    is_named = key(next(filter(None, cells), "")) in TOTALS
+    return is_named and not any(times.is_time(cells[at]) for at in time.values() if at < len(cells))
+
+
+def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: list[str]) -> Iterator[_Batch]:
     """Skip the rows that lack a node or an item."""
-    times = TimeReader(table, found.time, decimal, notices)
     named = {"node": found.node} | ({} if found.item is None else {"item": found.item})
-
-    def is_totals(cells: list[str]) -> bool:
-        has_time = any(is_time(cells[at]) for at in found.time.values() if at < len(cells))
-        return key(next(filter(None, cells), "")) in TOTALS and not has_time
-
-    if isinstance(table, TextTable):
-        table.is_footer = is_totals
-
-    def read_times(rows: Rows) -> Joined:
-        try:
-            return times.read(rows)
-        except InputError as error:  # what a time lacks may stand in another column
-            raise InputError(f"{error.template} {found.time_doubt}".rstrip()) from None
 
     def convert(rows: Rows) -> tuple[_Batch | None, int, str]:
         blanks = {what: buffers.is_blank(plain(rows.columns[at])) for what, at in named.items()}
         blank, example = blanks["node"] | blanks.get("item", False), ""
         if blank.any():
-            row, kept, place = int(blank.argmax()), np.flatnonzero(~blank), rows.place
-            example = f"{place(row)} has no {next(what for what in blanks if blanks[what][row])}"
-            if not len(kept):
-                return None, len(blank), example
-            cells = {at: plain(array).take(buffers.from_numbers(kept)) for at, array in rows.columns.items()}
-            rows = Rows(cells, lambda row: place(int(kept[row])))
+            row = int(blank.argmax())
+            example = f"{rows.place(row)} has no {next(what for what in blanks if blanks[what][row])}"
+            rows = rows.kept(~blank)
+        if not len(rows):
+            return None, len(blank), example
         nodes = labels(rows, found.node, "node")
-        single = found.item is None
-        items = (
-            buffers.from_numbers(np.zeros(len(nodes), np.int64))
-            if single
-            else labels(rows, named["item"], "item")
-        )
-        return _Batch(items, nodes, read_times(rows)), len(blank) - len(nodes), example
+        if found.item is None:
+            items = buffers.from_numbers(np.zeros(len(nodes), np.int64))
+        else:
+            items = labels(rows, found.item, "item")
+        return _Batch(items, nodes, reader.read(rows)), len(blank) - len(nodes), example
 
     skipped, first = 0, ""
     for batch, count, example in table.scan([*named.values(), *found.time.values()], convert):
@@ -119,86 +235,61 @@ def _scan(table: Table, found: LogColumns, decimal: str | None, notices: list[st
         )
 
 
-def _doubtful_items(name: str, items: LabelSet) -> Iterator[Caution]:
-    if pairs := list(dict.fromkeys(islice(twins(items), 3))):
-        named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
-        yield Caution(
-            f"{name}: labels that look alike are separate items, such as {named}. "
-            "If they mean the same item, spell it one way."
-        )
-    if label := list_like(items):
-        yield Caution(f"{name}: {shown(label)} was read as one item. If it lists several, give each a row.")
-    if (found := items.find(list(FOR_EMPTY)) >= 0).any():
-        mark = shown(FOR_EMPTY[int(found.argmax())])
-        yield Caution(f"{name}: {mark} was read as an item. If it marks an empty cell, delete those rows.")
+def _without_gaps(log: AdoptionLog) -> AdoptionLog:
+    """Skip the rows that have no time, or whose item is a mark for none, such as NULL."""
+    gaps = [("time", np.isnan(log.times), "Among dates, 0, -1, 1970-01-01 and the like count as none.")]
+    if log.item_labels is not None and (marks := log.item_labels.find(list(FOR_EMPTY))).max() >= 0:
+        mark = shown(FOR_EMPTY[int(marks.argmax())])
+        gaps.append(("item", np.isin(log.items, marks), f"{mark} and the like count as none."))
+    absent = np.zeros(len(log.times), bool)
+    for what, blank, remark in gaps:
+        if (absent := absent | blank).all():
+            raise InputError(
+                f"Every {what} in {log.name} is empty. {times.REMEDY if what == 'time' else remark}"
+            )
+        if blank.any():
+            example = str(log.labels.label(int(log.nodes[blank.argmax()])))
+            skipped = f"skipped {counted(int(blank.sum()), 'row')} with no {what}, such as one of {example!r}"
+            log.notices.append(Caution(f"{log.name}: {skipped}. {remark}"))
+    return log.kept(~absent) if absent.any() else log
 
 
-def _assemble(
-    name: str, batches: Sequence[_Batch], times: Times, single: bool, notices: list[str]
-) -> AdoptionLog:
-    item_labels, items = intern(name, *(batch.items for batch in batches))
-    known, nodes = intern(name, *(batch.nodes for batch in batches))
-    notices += _doubtful_items(name, item_labels) if item_labels.texts.size else ()
-    values = times.values
-    if (blank := np.isnan(values)).all():
-        raise InputError(f"Every time in {name} is empty. {REMEDY}")
-    if blank.any():
-        example = str(known.label(int(nodes[blank.argmax()])))
-        skipped = f"skipped {counted(int(blank.sum()), 'row')} with no time, such as one of {example!r}"
-        notices.append(
-            Caution(f"{name}: {skipped}. Among dates, 0, -1, 1970-01-01 and the like count as none.")
-        )
-        items, nodes, values = items[~blank], nodes[~blank], values[~blank]
-    first, last, time = (times.written(float(value)) for value in (values.min(), values.max(), values[0]))
-    item = None if single else str(item_labels.label(int(items[0])))
-    as_read = AsRead(first, last, item, str(known.label(int(nodes[0]))), time)
-    return AdoptionLog(name, known, nodes, items, values, times.kind != "number", as_read, notices)
+def _passing(log: AdoptionLog, test: RowTest) -> AdoptionLog:
+    """Apply a test such as `time<=2024-03`, where a month or a day stands for all of its times."""
+    try:
+        limit = np.datetime64(test.values[0]) + (test.sign in ("<=", ">"))
+    except ValueError:
+        raise InputError(f"{flag('log_where', test.text)}: there is no such date.") from None
+    settings = replace(log.settings, timezone=log.settings.timezone or "UTC")  # as the log's times are shown
+    is_before = log.times < times.typed_time(limit, "log_where", log.times, log.scale, settings)
+    passes, given = is_before if "<" in test.sign else ~is_before, flag("log_where", test.text)
+    if not passes.any():
+        raise InputError(f"None of the {counted(len(passes), 'row')} of {log.name} passes {given}.")
+    log.notices.append(Notice(f"{log.name}: {given} kept {passes.sum():,} of {counted(len(passes), 'row')}."))
+    return log.kept(passes)
 
 
-def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
-    """Read a file or a folder of parts, an Arrow, pandas or polars table, or a dict of columns.
-
-    `reading` holds the options that the log shares with the graph.
-    """
-    name = display_name(log) if isinstance(log, str | os.PathLike) else "the log"
-    named_zone(settings)  # a slip in it should not wait for a long log
-    reading = replace(
-        reading,
-        encoding=checked_encoding(settings.log_encoding) or reading.encoding,
-        sheet=reading.sheet if settings.log_sheet is None else str(settings.log_sheet),
-        role="log",
-    )
-    notices: list[str] = []
-    batches: list[_Batch] = []
-    shape, count, is_sheet, odd_number = None, 0, False, None
-
-    def layout(text: Text, head: Sequence[Line]) -> Layout:
-        nonlocal is_sheet
-        is_sheet = text.is_sheet
-        return lay_out(settings, reading, text, head)
-
-    for table in open_tables(log, name, partial(is_header, settings=settings), reading, lay_out=layout):
-        if not (any(table.names) or table.sample):
-            continue
-        found = choose_columns(table, settings, [] if shape else notices)
-        if (shape := shape or (found.item is None, {*found.time})) != (found.item is None, {*found.time}):
-            raise InputError(f"{table.name} has other columns than the parts before it. Make them the same.")
-        odd_number = odd_number or unlike_a_count(table, found.time)
-        for batch in _scan(table, found, reading.decimal, notices):
-            batches.append(batch)
-            if (count := count + len(batch.nodes)) > MOST_ROWS:
-                raise InputError(f"{name} has over {MOST_ROWS:,} rows. Learn from some of its items.")
-        notices += table.notices
-    if not (count and shape):
+def _refuse_doubtful_items(name: str, items: LabelSet, column: str) -> None:
+    as_written = f"To take each item just as it is written, pass {flag('item_column', column)}."
+    if pair := next(twins(items), None):
         raise InputError(
-            " ".join([f"{name} has no rows. Give one for each adoption: item,node,time.", *notices])
+            f"{name} has items that look alike, such as {spelt(*pair)} and {spelt(*pair[::-1])}. If they are "
+            f"one, spell it one way. {as_written}"
+        )
+    label = list_like(items) or ""
+    parts = list_items(label, "[,;|]")
+    if len(parts) > 1 and (label.startswith("[") or (items.find(parts) >= 0).all()):
+        raise InputError(
+            f"{name}: the item {shown(label)} may list several. If so, give each a row. {as_written}"
         )
 
-    single, roles = shape
-    parts = with_clocks([batch.times for batch in batches], name, "half" in roles, notices)
-    times = settle_times(parts, name, settings, is_sheet, odd_number, notices)
-    read = _assemble(name, batches, times, single, list(dict.fromkeys(notices)))
-    if single and settings.item_column is None and count > 2 * len(read.labels):
-        text = f"{name}: most rows repeat a node. If they are of several campaigns, it needs an item column."
-        read.notices.append(Caution(text))
-    return read
+
+def _refuse_stray_times(log: AdoptionLog, where: RowFilter) -> None:
+    if stray := find_stray(log.times, log.scale, log.item_labels is None):
+        limit = (
+            f"{stray.time:.15g}"
+            if log.scale.kind == "number"
+            else log.scale.written(stray.time).removesuffix(" UTC")
+        )
+        if not any(limit in test.values for test in where.tests):  # else the user has kept just that time
+            raise where.refusal(f"{log.name}: {stray.problem}", f"time{stray.sign}{limit}")

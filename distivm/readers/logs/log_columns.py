@@ -1,65 +1,26 @@
-"""Which of a log's columns hold the item, the node and the time."""
+"""Which of a log's columns hold the item, the node and the time. Where two may, the log is refused."""
 
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from distivm.errors import InputError, flag, suggestion
-from distivm.graph.notices import Caution, notice
 from distivm.options.learning import LogSettings
-from distivm.readers.logs.time_columns import (
-    Roles,
-    completed_roles,
-    given_roles,
-    is_doubtful_join,
-    may_be_part,
-    role_of,
-)
+from distivm.readers.logs.time_columns import found_roles, given_roles, role_of
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Table, sampled
-from distivm.readers.tables.unused_columns import is_row_number, undone_status
-
-
-def _named(*words: str) -> tuple[str, ...]:
-    return tuple(word + tail for word in words for tail in ("", "id", "name"))
-
-
-# Each in order of preference, as `columns.key` spells them.
-_VERBS = (
-    *("adopted", "adoption", "event", "created", "purchased", "purchase", "order", "shared", "joined"),
-    *("posted", "signup", "invoice", "transaction", "create", "sale", "optin"),
+from distivm.readers.tables.column_names import (
+    LOG_DESCRIPTIONS,
+    LOG_DETAILS,
+    LOG_ITEM,
+    LOG_NODE,
+    LOG_TIME,
+    Ranks,
 )
-_SYNONYMS = {
-    "time": (
-        *("time", "timestamp", "datetime", "date", "ts", "t", "when", "unixtime", "epoch"),
-        *(verb + tail for verb in _VERBS for tail in ("at", "on", "time", "timestamp", "date")),
-        *("date" + verb for verb in _VERBS),
-        *("created", "step", "timestep", "day", "week", "month", "year", "period", "round"),
-    ),
-    "node": (
-        *_named("node", "user", "adopter", "customer", "person", "member", "account", "author", "actor"),
-        *("buyer", "who", "vertex", "handle", "screenname", "uid", "email", "customeremail"),
-        *_named("client", "contact", "subscriber", "visitor", "reviewer", "kunde", "cliente", "usuario"),
-        *("buyerid", "distinctid", "userpseudoid", "kundennummer", "kundennr"),
-    ),
-    "item": (
-        *_named("item", "cascade", "product", "campaign", "action", "content", "topic", "story", "post"),
-        *_named("hashtag", "tag", "url", "sku", "tweet", "article", "video", "movie", "meme", "app", "group"),
-        *("link", "what", "lineitemname", "lineitemsku", "producttitle", "itemtitle", "stockcode"),
-        *(
-            "asin",
-            "artikel",
-            "artikelnummer",
-            "produkt",
-            "produit",
-            "producto",
-            "produto",
-            "itemno",
-            "productno",
-        ),
-    ),
-}
-_LIKE_A_TIME = re.compile(r"[a-z]+(date|datum|timestamp)")
+from distivm.readers.tables.statuses import status_judge
+from distivm.readers.tables.table import Table, sampled
+from distivm.readers.tables.unused_columns import flag_value, is_row_number
+from distivm.readers.values.times import Roles
+
 _OPTIONS = {"time": "time_column", "node": "log_node_column", "item": "item_column"}
 
 
@@ -67,15 +28,18 @@ class LogColumns(NamedTuple):
     node: int
     item: int | None  # a single campaign has none
     time: Roles
-    time_doubt: str  # what is said of unused columns that may be part of the time, or nothing
 
 
-def _synonyms(what: str, names: Sequence[str]) -> Sequence[str]:
+def _ranks(what: str, names: Sequence[str]) -> Ranks:
     """A column of e-mail addresses is likelier the node than `name` or `id`, which may be an order's."""
     if what != "node":
-        return _SYNONYMS[what]
+        return LOG_TIME if what == "time" else LOG_ITEM
     addresses = (key for key in map(columns.key, names) if re.fullmatch("[a-z]*email(address|billing)?", key))
-    return (*_SYNONYMS[what], *addresses, "name", "id")
+    return (*LOG_NODE, ((*addresses, "name", "id"),))
+
+
+def _usual_names(what: str, names: Sequence[str]) -> set[str]:
+    return {name for rank in _ranks(what, names) for family in rank for name in family}
 
 
 def _given(settings: LogSettings, what: str, names: Sequence[str] = ()) -> list[str | int]:
@@ -90,12 +54,11 @@ def _given(settings: LogSettings, what: str, names: Sequence[str] = ()) -> list[
 
 def is_header(cells: Sequence[str], settings: LogSettings) -> bool:
     """Whether a row names a node and a time. A column that is given by its number is no name."""
-    keys = {columns.key(cell) for cell in cells}
-    keys |= {"time" for key in keys if _LIKE_A_TIME.fullmatch(key)}
+    keys = {key for key in map(columns.key, cells) if key and not key.isdecimal()}
+    keys |= {"time" for key in keys if re.fullmatch(r"[a-z]+(date|datum|timestamp)", key)}
     return all(
         keys
-        & {*_synonyms(what, cells), *(columns.key(str(each)) for each in _given(settings, what, cells))}
-        - {key for key in keys if key.isdecimal() or not key}
+        & {*_usual_names(what, cells), *(columns.key(str(each)) for each in _given(settings, what, cells))}
         for what in ("node", "time")
     )
 
@@ -126,116 +89,107 @@ def _missing(table: Table, what: str, free: Sequence[str]) -> InputError:
     )
 
 
-class _Chooser:
-    """Hands out each column once: first those that options name, then the others by their names."""
+def _competing(table: Table, what: str, rivals: Sequence[int], otherwise: str = "") -> InputError:
+    flags = " or ".join(flag(_OPTIONS[what], flag_value(table, at)) for at in rivals[:4])
+    return InputError(
+        f"{table.name}: {'any of ' * (len(rivals) > 1)}{_titles(table, rivals)} may be the {what}. "
+        f"Pass {flags}{otherwise}."
+    )
 
-    def __init__(self, table: Table, settings: LogSettings, notices: list[str]) -> None:
-        self._table, self._notices = table, notices
-        self.single = settings.item_column is not None and str(settings.item_column).lower() == "none"
-        self._named = {
-            what: [columns.choose(table.names, each, option, table.name) for each in given]
-            for what, option in _OPTIONS.items()
-            if (given := _given(settings, what, table.names)) and not (what == "item" and self.single)
-        }
-        self._used = [column for chosen in self._named.values() for column in chosen]
-        if len(set(self._used)) < len(self._used):
-            raise InputError(
-                f"Two of {', '.join(map(flag, _OPTIONS.values()))} name the same column. Give each its own."
-            )
 
-    def free(self) -> list[int]:
-        return [at for at in range(len(self._table.names)) if at not in self._used]
+def _by_name(table: Table, what: str, free: Sequence[str]) -> int | None:
+    for rank in _ranks(what, free):
+        found = [at for family in rank if (at := columns.find(free, family, table.name)) is not None]
+        if len(found) > 1:
+            raise _competing(table, what, sorted(found))
+        if found:
+            return found[0]
+    return None
 
-    def _free_names(self) -> list[str]:
-        """`Item #` is not the name `item`: it may only number an order's lines."""
-        names = (
-            re.sub(r"(?<=\w) ?#$", " no", name) if columns.key(name) in ("item", "product") else name
-            for name in self._table.names
-        )
-        return ["" if at in self._used else name for at, name in enumerate(names)]
 
-    def _take(self, what: str, column: int) -> None:
-        """Take a column unasked, and say so unless it has the very name."""
-        table, synonyms = self._table, _synonyms(what, self._table.names)
-        self._used.append(column)
-        rivals = [
-            table.names[at]
-            for at in self.free()  # a column that looks like a time gets a warning of its own
-            if columns.key(table.names[at]) in synonyms and not role_of(table, at)
-        ]
-        if columns.key(table.names[column]) != what:
-            text = f"{table.name}: took the column {table.names[column]!r} as the {what}"
-            other = f", not {columns.listed(rivals)}; {flag(_OPTIONS[what])} names another" * bool(rivals)
-            unusual = columns.key(table.names[column]) not in synonyms
-            self._notices.append(notice(f"{text}{other}.", caution=unusual or bool(rivals)))
-
-    def label(self, what: str) -> int | None:
-        if what in self._named:
-            return self._named[what][0]
-        names = self._free_names()
-        if (column := columns.find(names, _synonyms(what, names), self._table.name)) is not None:
-            self._take(what, column)
-        elif what == "node":
-            raise _missing(self._table, what, self._free_names())
-        else:
-            remedy = f"Rename it, or pass {flag('item_column')}."
-            columns.refuse_misspelling(self._free_names(), "item", self._table.name, remedy)
-        return column
-
-    def time(self) -> Roles:
-        table = self._table
-        if "time" in self._named:
-            return given_roles(table, self._named["time"])
-        if (main := columns.find(self._free_names(), _SYNONYMS["time"], table.name)) is None:
-            roles = {at: role_of(table, at) for at in self.free() if table.names[at]}
-            pools = ([at for at in roles if roles[at] in kinds] for kinds in (("whole", "date"), ("year",)))
-            if not (pool := next(filter(None, pools), [])):
-                raise _missing(table, "time", self._free_names())
-            if len(pool) > 1:
-                raise InputError(
-                    f"{table.name}: any of {_titles(table, pool)} may be the time. Name one, as in "
-                    f"{flag('time_column', table.names[pool[0]])}."
-                )
-            main = pool[0]
-        found = completed_roles(table, main, [at for at in self.free() if at != main], _SYNONYMS["time"])
-        if len(found) == 1:
-            self._take("time", found["whole"])
-            return found
-        self._used += found.values()
-        text = f"{table.name}: joined the columns {_titles(table, sorted(found.values()))} as the time."
-        advice = f" If they are not one, name the right column with {flag('time_column')}."
-        doubtful = is_doubtful_join(table, found)
-        self._notices.append(notice(text + advice * doubtful, caution=doubtful))
-        return found
+def _may_be_item(table: Table, column: int) -> bool:
+    """Whether a column of an unknown name is no amount, time, status or detail of the person."""
+    key, cells = columns.key(name := table.names[column]), sampled(table, column)
+    people = _usual_names("node", table.names)
+    if key in people or key.endswith(LOG_DETAILS) or status_judge(name) or role_of(table, column):
+        return False
+    return bool(cells) and not all(
+        re.fullmatch(r"-?\d*[.,]\d+|(?i:true|false|yes|no)", cell) for cell in cells
+    )
 
 
 def choose_columns(table: Table, settings: LogSettings, notices: list[str]) -> LogColumns:
-    chooser = _Chooser(table, settings, notices)
-    time, node = chooser.time(), chooser.label("node")
-    item = None if chooser.single else chooser.label("item")
-    assert node is not None
+    """Hand out each column once: first those that options name, then the others by their names."""
+    is_single = settings.item_column is not None and str(settings.item_column).lower() == "none"
+    named = {
+        what: [columns.choose(table.names, each, option, table.name) for each in given]
+        for what, option in _OPTIONS.items()
+        if (given := _given(settings, what, table.names)) and not (what == "item" and is_single)
+    }
+    used = [column for chosen in named.values() for column in chosen]
+    if len(set(used)) < len(used):
+        flags = ", ".join(map(flag, _OPTIONS.values()))
+        raise InputError(f"Two of {flags} name the same column. Give each its own.")
 
-    unused = [at for at in chooser.free() if not is_row_number(table, at)]
-    doubt = ""
-    if timelike := [at for at in unused if may_be_part(table, at, time)]:
-        notices.append(
-            doubt := Caution(
-                f"{table.name}: the time is read from the column(s) {_titles(table, sorted(time.values()))}, "
-                f"without {_titles(table, timelike)}, which may hold a time or part of one. If so, give "
-                f"{flag('time_column')} the right column, or all the parts with commas between."
+    def free() -> list[int]:
+        return [at for at in range(len(table.names)) if at not in used and not is_row_number(table, at)]
+
+    def free_names() -> list[str]:
+        """`Item #` is not the name `item`: it may only number an order's lines."""
+        names = (re.sub(r"(?i)^(item|product) ?#$", r"\1 no", name) for name in table.names)
+        return ["" if at in used else name for at, name in enumerate(names)]
+
+    def take(what: str, *chosen: int) -> None:
+        used.extend(chosen)
+        if len(chosen) > 1:
+            notices.append(f"{table.name}: joined the columns {_titles(table, sorted(chosen))} as the time.")
+        elif columns.key(table.names[chosen[0]]) != what:
+            notices.append(f"{table.name}: took the column {table.names[chosen[0]]!r} as the {what}.")
+
+    def label(what: str) -> int | None:
+        if what in named:
+            return named[what][0]
+        if (column := _by_name(table, what, free_names())) is not None:
+            take(what, column)
+        return column
+
+    if "time" in named:
+        time = given_roles(table, named["time"])
+    else:
+        main = _main_time(table, free(), free_names())
+        time = found_roles(table, main, [at for at in free() if at != main])
+        take("time", *time.values())
+    if (node := label("node")) is None:
+        raise _missing(table, "node", free_names())
+    item = None if is_single else label("item")
+
+    unused = [at for at in free() if table.names[at] or not any(table.names)]
+    if item is None and not is_single:
+        columns.refuse_misspelling(
+            free_names(), "item", table.name, f"Rename it, or pass {flag('item_column')}."
+        )
+        if rivals := [at for at in unused if _may_be_item(table, at)]:
+            raise _competing(
+                table, "item", rivals, f", or {flag('item_column', 'none')} for a single campaign"
             )
-        )
-    unused = [at for at in unused if at not in timelike and (table.names[at] or not any(table.names))]
-    for at in unused:
-        if status := undone_status(table.names[at], sampled(table, at)):
-            text = f"{table.name}: rows whose {table.names[at]!r} is {status} were read as adoptions too."
-            notices.append(Caution(f"{text} If they are none, delete them."))
-    if item is None and not chooser.single:
-        text = f"{table.name} has no item column, so it is read as a single campaign."
-        advice = (
-            f" If one of {_titles(table, unused)} says what was adopted, give it to {flag('item_column')}."
-        )
-        notices.append(notice(text + advice * bool(unused), caution=bool(unused)))
-    elif unused:
+        notices.append(f"{table.name} has no item column, so it is read as a single campaign.")
+    elif item is not None and "item" not in named and columns.key(table.names[item]) in LOG_DESCRIPTIONS:
+        ids = [at for at in unused if columns.words(table.names[at])[-1:] == ["id"]]
+        if rivals := [at for at in ids if _may_be_item(table, at)]:
+            raise _competing(table, "item", sorted([item, *rivals]))
+    if unused:
         notices.append(f"{table.name}: ignored the column(s) {_titles(table, unused)}.")
-    return LogColumns(node, item, time, doubt)
+    return LogColumns(node, item, time)
+
+
+def _main_time(table: Table, free: Sequence[int], free_names: Sequence[str]) -> int:
+    """Return the column with a usual name for the time; or else the only one of dates, or of years."""
+    if (main := _by_name(table, "time", free_names)) is not None:
+        return main
+    roles = {at: role_of(table, at) for at in free if table.names[at]}
+    pools = ([at for at in roles if roles[at] in kinds] for kinds in (("whole", "date"), ("year",)))
+    if not (pool := next(filter(None, pools), [])):
+        raise _missing(table, "time", free_names)
+    if len(pool) > 1:
+        raise _competing(table, "time", pool)
+    return pool[0]

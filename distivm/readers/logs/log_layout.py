@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from distivm.errors import flag
-from distivm.graph.notices import Caution, shown
+from distivm.errors import InputError, flag
+from distivm.graph.notices import shown
 from distivm.options.learning import LogSettings
 from distivm.readers.logs.log_columns import is_header, time_numbers
 from distivm.readers.text.decoding import Line, Text
@@ -58,9 +58,13 @@ def lay_out(settings: LogSettings, shared: Options, text: Text, head: Sequence[L
         first = split(rows[0], delimiter or delimiter_of(rows))
         header = not _is_row(first, settings)
         if not header and (_is_numbering(first) if shared.header is None else shared.header):
-            header = True
-            said = f"{text.name}: took {shown(rows[0])} as the header."
-            text.notices.append(Caution(f"{said} If it is an adoption, pass {flag('log_header', False)}."))
+            # Above rows that hold more than small numbers, 0,1,2 can only be their header.
+            header = _is_numbering(first) and any(re.search(r"[^\W\d]|\d{4}", row) for row in rows[1:2])
+            if not header:
+                raise InputError(
+                    f"{text.name}: its first row, {shown(rows[0])}, may be a header or an adoption. Pass "
+                    f"{flag('log_header', True)} or {flag('log_header', False)}."
+                )
     layout = sniff(text, head, replace(shared, delimiter=delimiter, header=header), recognise)
     if any(layout.names) or not layout.sample:
         return layout

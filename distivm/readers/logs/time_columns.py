@@ -7,50 +7,31 @@ import re
 from collections.abc import Collection, Sequence
 
 from distivm.errors import InputError, flag
-from distivm.readers.logs.numeric_times import as_date
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Table, sampled
-from distivm.readers.values.dates import DAY, parse_day, parse_zone
-from distivm.readers.values.times import ABSENT, parse_cells
+from distivm.readers.tables.column_names import LOG_AMOUNTS, LOG_EVENT_TIMES, LOG_PERIODS, TIME_PARTS
+from distivm.readers.tables.table import Table
+from distivm.readers.tables.unused_columns import flag_value
+from distivm.readers.values import time_words, times
+from distivm.readers.values.times import DAY, UNNAMED_PARTS, Roles, are_numbers, present_cells
 
-# A role's columns. "whole" is a time that needs no other column, and "half" holds AM or PM.
-Roles = dict[str, int]
-
-_WORDS = {
-    "year": "year yr yy yyyy jahr année annee año ano anno jaar rok år vuosi yıl год 年",
-    "month": "month mm mo mon mth mnth monat mois mes mês mese maand månad måned miesiąc kuukausi месяц 月",
-    "week": "week wk woche kw semaine semana",
-    "quarter": "quarter qtr",
-    "hour": "hour hr hh stunde uur timme час 時",
-    "minute": "minute min mi minuto minuut minut minuta минута 分",
-    "second": "second sec ss sekunde seconde segundo секунда 秒",
-    "half": "ampm meridiem",
-    "zone": "timezone tz utcoffset",
-    "day": "day dd dom doy jour día dia giorno dag dzień päivä gün день 日",
-    "date": "date dt datum fecha dato tarih дата 日付 日期",
-    "clock": "time tm clock tod zeit uhrzeit heure hora ora orario tijd tid klo czas godzina saat время "
-    "時刻 时间",
-}
-_ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
-_WHOLE_NAMES = {"timeofday": "clock", "hourofday": "hour", "dayofmonth": "day", "weekofyear": "week"}
-_WHOLE_NAMES |= {"dayofyear": "day", "monthofyear": "month", "ampm": "half", "timezone": "zone"}
-_WHOLE_NAMES |= {"monthname": "month"}
+_ROLE_OF = {word: role for role, words in TIME_PARTS.items() for word in words}
 _ENDINGS = ("date", "datum", "time", "year", "month", "day", "hour")  # as in `orderdate`, with no break
+_PHRASES = ("timeofday", "hourofday", "dayofmonth", "weekofyear", "dayofyear", "monthofyear", "monthname")
 _NO_DATES = ("update", "candidate", "validate", "mandate", "lifetime", "holiday", "weekday", "dayofweek")
-_NUMBER = re.compile(r"\d+([.,]\d+)?")
-_CLOCK_DIGITS = re.compile(r"([01]\d|2[0-3])([.,]?[0-5]\d){1,2}")
-# 2024, 202401, 20240105, or a day as a spreadsheet counts them.
-_PERIOD_DIGITS = re.compile(r"(19[7-9]|20[0-4])\d([01]\d([0-3]\d)?)?|4[0-7]\d{3}")
-_ZONE = re.compile(r"[A-Z]{3,4}|[A-Z]\w+/[\w/]+|(UTC|GMT)?[+-]\d\d:?\d\d|(UTC|GMT)[+-]\d\d?")
 _DATE_PARTS, _CLOCK_PARTS = ("year", "month", "day"), ("hour", "minute", "second")
-UNNAMED_PARTS = ("part 1", "part 2", "part 3")  # of a date, in the order that its numbers or the user give
 _ONLY_TOGETHER = (("y", "m", "d"), ("jahr", "monat", "tag"))  # alone, these names mean other things
-# Small numbers under these names are no part of a time, wherever they stand.
-_AMOUNT = re.compile(
-    r".*(id|no|num(ber)?|qty|quantity|count|units?|items|amount|total|price|cost|value|rating|stars|score|rank"
-    r"|weight|size|age|level|group|type|status|menge|anzahl|preis|cantidad|quantit[éeà]|quantidade)"
-)
+_EVENT_NAMES = {name for rank in LOG_EVENT_TIMES for family in rank for name in family}
+_DUMMY_DAYS = (0, -25567, -25568, -25569)  # on which spreadsheets and data frames put a time of day
 _LOOKED_AT = 40  # cells of a column: enough to tell its kind, and few enough for a table of many columns
+
+_CLOCK_DIGITS = r"([01]\d|2[0-3])([.,]?[0-5]\d){1,2}"
+# 2024, 202401, 20240105, a day as a spreadsheet counts them, or a quarter.
+_PERIOD = r"(19[7-9]|20[0-4])\d([01]\d([0-3]\d)?)?|4[0-7]\d{3}|[QH][1-4]"
+_ZONE = r"[A-Z]{3,4}|[A-Z]\w+/[\w/]+|(UTC|GMT)?[+-]\d\d:?\d\d|(UTC|GMT)[+-]\d\d?"
+
+
+def _all_match(pattern: str, cells: Sequence[str]) -> bool:
+    return bool(cells) and all(re.fullmatch(pattern, cell) for cell in cells)
 
 
 def _named(table: Table, column: int) -> tuple[str, str]:
@@ -59,140 +40,49 @@ def _named(table: Table, column: int) -> tuple[str, str]:
     for parts in _ONLY_TOGETHER:
         if key in parts and set(parts) <= set(map(columns.key, table.names)):
             return _DATE_PARTS[parts.index(key)], ""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)", " ", name).casefold())
     if key == "mm" and column and columns.key(table.names[column - 1]) in ("hh", "hour"):
         return "minute", ""
     if key.endswith(_NO_DATES):
         return "", key
-    for ending, role in _WHOLE_NAMES.items():
-        if key.endswith(ending):
-            return role, key.removesuffix(ending)
+    if phrase := next((each for each in (*_PHRASES, "ampm", "timezone") if key.endswith(each)), None):
+        return _ROLE_OF[phrase], key.removesuffix(phrase)
     # In `date_year` the last word tells. `min` and `second` begin too many other names to count there.
+    words = columns.words(re.sub(r"\(.*\)", " ", name))
     for at in (len(words) - 1, 0) if words else ():
-        if (role := _ROLE_OF.get(words[at], "")) and (
-            at == len(words) - 1 or role not in ("minute", "second")
-        ):
+        role = _ROLE_OF.get(words[at], "")
+        if role and (at == len(words) - 1 or role not in ("minute", "second")):
             return role, "".join(words[:at] + words[at + 1 :])
-    if role := next((_ROLE_OF[word] for word in words[::-1] if word in (*_DATE_PARTS, "week", "date")), ""):
+    if role := next((word for word in words[::-1] if word in (*_DATE_PARTS, "week", "date")), ""):
         return role, key
     ending = next((ending for ending in _ENDINGS if key.endswith(ending)), "")
     return _ROLE_OF.get(ending, ""), key.removesuffix(ending)
 
 
-def present_cells(table: Table, column: int) -> list[str]:
-    return [cell.strip() for cell in sampled(table, column) if not re.match(ABSENT, cell)][:_LOOKED_AT]
-
-
-def are_numbers(cells: Sequence[str]) -> bool:
-    return all(map(_NUMBER.fullmatch, cells))
-
-
 def role_of(table: Table, column: int) -> str:
     """Return "" for a column that shows no sign of holding a time, or part of one."""
-    by_name, cells = _named(table, column)[0], present_cells(table, column)
+    by_name, cells = _named(table, column)[0], present_cells(table, column, _LOOKED_AT)
     if not cells:
         return by_name
-    if are_numbers(cells):
+    if _all_match(r"\d+([.,]\d+)?", cells):
         most = max(float(cell.replace(",", ".")) for cell in cells)
-        if by_name == "day" and most > 1e6:
-            return "date"
-        if by_name == "date" and most <= 31:
-            return "day"
+        if (by_name == "day" and most > 1e6) or (by_name == "date" and most <= 31):
+            return "date" if by_name == "day" else "day"
         if by_name == "hour" and (most > 24 or not all(map(str.isdecimal, cells))):
             by_name = "clock"
         elif by_name == "clock" and most <= 24 and column + 1 < len(table.names):
             by_name = "hour" if _named(table, column + 1)[0] == "minute" else by_name  # as in `hora,minuto`
         return "whole" if most > {"clock": 240_000, "date": 1e8}.get(by_name, float("inf")) else by_name
-    if all(re.fullmatch(r"(?i)[ap]\.?m\.?", cell) for cell in cells):
+    if _all_match(r"(?i)[ap]\.?m\.?", cells):
         return "half"
     if by_name == "zone" or not any(map(str.isdigit, cells[0])):
         return by_name if by_name in ("zone", "month") else ""
-    # A clock needs a date before it to be known in all its spellings.
-    for role, texts in (
-        ("date", cells),
-        ("clock", [f"2000-01-01 {cell.removeprefix('0 days ')}" for cell in cells]),
-    ):
-        clocks, days = parse_cells(texts)
-        read = [(clock, day) for clock, day in zip(clocks, days, strict=True) if day]
-        if 2 * len(read) <= len(cells):
-            continue
-        # Spreadsheets and data frames put a time of day on one of these days.
-        if role == "clock" or all(not day.dated or _is_dummy(day.by_order[0]) for _, day in read):
+    if 2 * len(read := times.parse_cells(cells)) > len(cells):
+        if all(days in _DUMMY_DAYS for _, days in read):
             return "clock"
         return "whole" if any(clock % DAY for clock, _ in read) else "date"
-    return ""
-
-
-def may_be_part(table: Table, column: int, time: Roles) -> bool:
-    """Whether an unused column may hold a time, or part of one.
-
-    Names may be in any language, so the cells and the place decide too: the less the time says, the more
-    kinds of column may complete it.
-    """
-    if role_of(table, column):
-        return True
-    used, cells = {role_of(table, at) for at in time.values()}, present_cells(table, column)
-    beside = [cell for at in time.values() for cell in present_cells(table, at)]
-    is_dated = bool(used & {"date", "whole"}) or used >= set(_DATE_PARTS) or _are_unix_times(beside)
-    is_count = are_numbers(beside) and not is_dated
-    if not cells or not are_numbers(cells):
-        zones = {*map(parse_zone, cells)} if all(map(_ZONE.fullmatch, cells)) else {None}
-        return (len(zones) > 1 and None not in zones) or bool(is_count and cells and _name_periods(cells))
-    if "whole" in used or _are_unix_times(beside):
-        return False
-    if used & {"year", "month"} and is_count and all(c.isdecimal() and 1 <= int(c) <= 53 for c in cells):
-        return True
-    words = columns.words(table.names[column])
-    if not _AMOUNT.fullmatch(columns.key(table.names[column])) and all(map(str.isdecimal, cells)):
-        is_next = column in (min(time.values()) - 1, max(time.values()) + 1)
-        # A 0 or 1 alone is a flag, and a column with no name is likelier a rating.
-        is_small = bool(words) and 1 < max(map(int, cells)) < 60 and (is_count or "clock" not in used)
-        if (is_next and is_small) or (is_count and all(map(_PERIOD_DIGITS.fullmatch, cells))):
-            return True
-    if ("date" in used or all(len(cell) == 8 for cell in beside)) and not used & {"clock", "hour"}:
-        is_padded = all(map(_CLOCK_DIGITS.fullmatch, cells)) and min(cells).startswith("0")
-        if is_padded:
-            return True
-    if not used & {"clock", "second"} and words[-1:] in (["seconds"], ["secs"], ["minutes"], ["hours"]):
-        return True
-    return _are_unix_times(cells) and words[-1:] != ["id"]
-
-
-def _name_periods(cells: Sequence[str]) -> bool:
-    """Whether the cells name months, days of the week or quarters."""
-    return all(
-        re.fullmatch(r"[QH][1-4]", cell)
-        or (cell.isalpha() and cell[2:] and (parse_day(f"{cell} 2000") or parse_day(f"{cell} 2000-01-01")))
-        for cell in cells
-    )
-
-
-def _are_unix_times(cells: Sequence[str]) -> bool:
-    return all(re.fullmatch(r"1\d{9}(\d{3}){0,3}(\.\d+)?", cell) for cell in cells)
-
-
-def unlike_a_count(table: Table, time: Roles) -> str | None:
-    """Return a number of the time that may be part of a date, as `0201` and `52.2023` may, or rounded."""
-    cells = present_cells(table, time["whole"]) if "whole" in time else []
-    if rounded := [cell for cell in cells if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", cell)]:
-        return rounded[0]
-    if not cells or not are_numbers(cells) or all(as_date(float(cell.replace(",", "."))) for cell in cells):
-        return None
-    if padded := [cell for cell in cells if re.fullmatch(r"0\d[.,]?\d{2,}", cell)]:
-        return padded[0]
-    end_in_years = all(re.fullmatch(r"\d\d?[.,]?20[0-4]\d", cell) for cell in cells)
-    is_named = _named(table, time["whole"])[0] == "date" and role_of(table, time["whole"]) != "day"
-    return cells[0] if end_in_years or is_named else None
-
-
-def is_doubtful_join(table: Table, time: Roles) -> bool:
-    """Whether a clock is named for something else than its date, as `delivery_time` is beside `date`."""
-    stems = {role: _named(table, column)[1] for role, column in time.items()}
-    return bool(own := stems.pop("clock", "")) and own not in stems.values()
-
-
-def _is_dummy(day: int | None) -> bool:
-    return day in (0, -25567, -25568, -25569)  # 1970-01-01, 1900-01-01, and the two days before that
+    # A clock needs a date before it to be known in all its spellings.
+    read = times.parse_cells([f"2000-01-01 {cell.removeprefix('0 days ')}" for cell in cells])
+    return "clock" if 2 * len(read) > len(cells) else ""
 
 
 def _is_whole(roles: Collection[str]) -> bool:
@@ -206,22 +96,21 @@ def _is_whole(roles: Collection[str]) -> bool:
 def given_roles(table: Table, chosen: Sequence[int]) -> Roles:
     """Return the roles of the columns that the user named. Those that show none fill the gaps."""
     if len(chosen) == 1:
+        _refuse_clock_without_date(table, chosen[0])
         return {"whole": chosen[0]}
     found = [role_of(table, column).replace("whole", "date") for column in chosen]
+    cells = [present_cells(table, column, _LOOKED_AT) for column in chosen]
+    found = ["zone" if _are_zones(each) else role for role, each in zip(found, cells, strict=True)]
     unknown = [at for at, role in enumerate(found) if not role]
-    turns: Sequence[str]
+    turns: Sequence[str] = _DATE_PARTS + _CLOCK_PARTS
     if len(chosen) == 2 and set(found) <= {"date", "clock", ""}:
         turns = ("date", "clock")
-    elif "year" in found and any(
-        re.search(r"\d\D", cell) for at in unknown for cell in present_cells(table, chosen[at])
-    ):
+    elif "year" in found and any(re.search(r"\d\D", cell) for at in unknown for cell in cells[at]):
         turns = ("date",)  # such as 31 Dec
     elif "date" in found:
         turns = _CLOCK_PARTS
     elif len(unknown) >= len(UNNAMED_PARTS):
         turns = UNNAMED_PARTS + (("clock",) if len(unknown) == len(UNNAMED_PARTS) + 1 else _CLOCK_PARTS)
-    else:
-        turns = _DATE_PARTS + _CLOCK_PARTS
     for at, role in zip(unknown, [role for role in turns if role not in found], strict=False):
         found[at] = role
     roles = dict(zip(found, chosen, strict=True))
@@ -233,78 +122,141 @@ def given_roles(table: Table, chosen: Sequence[int]) -> Roles:
     return roles
 
 
-class _Joiner:
-    """Gathers the columns that belong with one that holds part of the time."""
-
-    def __init__(self, table: Table, main: int, free: Sequence[int], preferred: Sequence[str]) -> None:
-        self._table, self._main, self._preferred = table, main, preferred
-        self._stem = _named(table, main)[1]
-        self._free = {column: role_of(table, column) for column in free}
-        self.roles = {role_of(table, main): main}
-
-    def _candidates(self, role: str) -> list[int]:
-        stems = {at: _named(self._table, at)[1] for at, its in self._free.items() if its == role}
-        if same := [at for at, stem in stems.items() if stem == self._stem]:
-            return same
-        if role in ("date", *_DATE_PARTS) and self.roles.keys() <= {"clock", "hour"}:
-            return list(stems)  # a clock is of no use without a date
-        # `Order Date` goes with `Time`, but `date` does not go with `birth_year`.
-        if role in ("date", "clock") and not self._stem:
-            return list(stems)
-        return [at for at, stem in stems.items() if not stem]
-
-    def add(self, role: str) -> bool:
-        """Return whether the time now has this part."""
-        if role in self.roles or not (found := self._candidates(role)):
-            return role in self.roles
-        names, main = {self._table.names[at]: at for at in found}, self._table.names[self._main]
-        ranked = [at for key in self._preferred for name, at in names.items() if columns.key(name) == key]
-        if len(found) > 1 and not ranked:
-            example = flag("time_column", f"{next(iter(names))},{main}")
+def _refuse_clock_without_date(table: Table, clock: int) -> None:
+    cells = present_cells(table, clock, _LOOKED_AT)
+    if _all_match(r"([01]?\d|2[0-3]):\d\d.*", cells) and role_of(table, clock) == "clock":
+        for date in (at for at in range(len(table.names)) if role_of(table, at) == "date"):
             raise InputError(
-                f"{self._table.name}: any of {columns.listed(list(names))} may belong with {main!r}. "
-                f"Name the columns of the time, as in {example}."
+                f"{table.name}: times such as {cells[0]!r} have no date, so all would count as of one day. "
+                f"Pass {_option(table, [date, clock])}."
             )
-        self.roles[role] = (ranked or found)[0]
-        self._stem = self._stem or _named(self._table, self.roles[role])[1]
+
+
+def _are_zones(cells: Sequence[str]) -> bool:
+    return _all_match(_ZONE, cells) and None not in map(times.parse_zone, cells)
+
+
+def _option(table: Table, chosen: Collection[int]) -> str:
+    return flag("time_column", ",".join(flag_value(table, column) for column in sorted(chosen)))
+
+
+def found_roles(table: Table, main: int, free: Sequence[int]) -> Roles:
+    """Add to the column that seems to be the time those that plainly belong with it.
+
+    Their names have the same stem, or one has none. If yet another column may be a part, the log is refused.
+    """
+    others = {at: role_of(table, at) for at in free if present_cells(table, at, 1)}
+    roles, stem = {role_of(table, main): main}, _named(table, main)[1]
+
+    def add(role: str) -> bool:
+        """Return whether the time now has this part."""
+        nonlocal stem
+        stems = {at: _named(table, at)[1] for at, its in others.items() if its == role}
+        events = [at for at in stems if columns.key(table.names[at]) in _EVENT_NAMES]
+        found = [at for at in stems if stems[at] == stem] or [at for at in stems if not stems[at]]
+        if not found and role in ("date", *_DATE_PARTS) and roles.keys() <= {"clock", "hour"}:
+            found = events or list(stems)  # a clock is of no use without a date
+        elif not found and not stem:  # `date` goes with `order_time`, but not with `watch_time`
+            found = events
+        if role in roles or not found:
+            return role in roles
+        if len(found) > 1:
+            raise InputError(
+                f"{table.name}: any of {columns.listed([table.names[at] for at in found])} may belong with "
+                f"{table.names[main]!r}. Name the time's columns, as in {_option(table, [found[0], main])}."
+            )
+        roles[role], stem = found[0], stem or stems[found[0]]
         return True
 
-    def drop(self, *roles: str) -> None:
-        self.roles = {role: column for role, column in self.roles.items() if role not in roles}
+    def drop(*parts: str) -> None:
+        for part in parts:
+            roles.pop(part, None)
+
+    if not roles.keys() & {"whole", "", "half", "zone", "quarter"}:
+        if add("date"):
+            drop(*_DATE_PARTS, "week")
+        else:
+            year, month, day = map(add, _DATE_PARTS)
+            if year and not (month and day) and add("week"):
+                drop("month", "day")
+            elif year and day and not month and not _counts_days_of_year(table, roles["day"]):
+                raise InputError(
+                    f"{table.name} has a year and a day, but no column is named month. Name the time's "
+                    f"columns, as in {flag('time_column', 'year,month,day')}. With no month, a day is of its "
+                    "year."
+                )
+        if roles.keys() & {"date", "day"} and (add("clock") or add("hour")):
+            if "clock" not in roles and add("minute"):
+                add("second")
+            add("half")
+            if add("zone") and not all(
+                times.parse_day(f"|{cell}") for cell in present_cells(table, roles["zone"])
+            ):
+                drop("zone")
+    if len(roles) > 1 and not _is_whole(roles):
+        roles = {role_of(table, main): main}
+    if (
+        "" in roles
+        and (own := present_cells(table, main, 1))
+        and re.fullmatch(r"\d\d?\W+\w+\.?|\w+\W+\d\d?", own[0])
+    ):
+        for year_column in (at for at in others if others[at] == "year" and not are_numbers(own)):
+            raise InputError(
+                f"{table.name}: the time {own[0]!r} is not a date without {table.names[year_column]!r}. "
+                f"Pass {_option(table, [main, year_column])}."
+            )
+    for column in (at for at in others if at not in roles.values()):
+        if _may_complete(table, column, others[column], roles):
+            chosen = [*roles.values()]
+            instead = [column] if others[column] in ("whole", "date") else [*chosen, column]
+            raise InputError(
+                f"{table.name}: the time may be {columns.listed([table.names[at] for at in chosen])} alone, "
+                f"or {table.names[column]!r} may hold it or a part of it. Pass {_option(table, chosen)} or "
+                f"{_option(table, instead)}."
+            )
+    return roles if len(roles) > 1 else {"whole": next(iter(roles.values()))}
 
 
 def _counts_days_of_year(table: Table, column: int) -> bool:
     named = columns.key(table.names[column]).endswith(("ofyear", "doy"))
-    return named or any(cell.isdecimal() and int(cell) > 31 for cell in sampled(table, column))
+    return named or any(cell.isdecimal() and int(cell) > 31 for cell in present_cells(table, column))
 
 
-def completed_roles(table: Table, main: int, free: Sequence[int], preferred: Sequence[str]) -> Roles:
-    """Add to the column that seems to be the time those that plainly belong with it.
-
-    Their names have the same stem, or one has none. `preferred` ranks the names of several dates.
-    """
-    if role_of(table, main) in ("whole", "", "half", "zone", "quarter"):
-        return {"whole": main}
-    time = _Joiner(table, main, free, preferred)
-    if time.add("date"):
-        time.drop(*_DATE_PARTS, "week")
-    else:
-        year, month, day = map(time.add, _DATE_PARTS)
-        if year and not (month and day) and time.add("week"):
-            time.drop("month", "day")
-        elif year and day and not month and not _counts_days_of_year(table, time.roles["day"]):
-            raise InputError(
-                f"{table.name} has a year and a day, but no column is named month. Name the columns of the "
-                f"time, as in {flag('time_column', 'year,month,day')}; with no month, a day is of its year."
-            )
-    if time.roles.keys() & {"date", "day"} and (time.add("clock") or time.add("hour")):
-        if "clock" not in time.roles and time.add("minute"):
-            time.add("second")
-        time.add("half")
-        if time.add("zone") and not all(
-            parse_day(f"|{cell}") for cell in present_cells(table, time.roles["zone"])
-        ):
-            time.drop("zone")
-    if len(time.roles) == 1:
-        return {"whole": time.roles.popitem()[1]}
-    return time.roles if _is_whole(time.roles) else {"whole": main}
+def _may_complete(table: Table, column: int, role: str, time: Roles) -> bool:
+    """Whether an unused column may put the rows in another order. The less the time says, the more may."""
+    cells, name = present_cells(table, column), columns.key(table.names[column])
+    main = next(iter(time.values()))
+    own, main_name = present_cells(table, main, _LOOKED_AT), columns.key(table.names[main])
+    if len(set(cells)) < 2 and role not in ("whole", "date"):
+        return False
+    if role == "zone" or _are_zones(cells):
+        is_local = not (
+            are_numbers(own) or any(re.search(r"(Z|UTC|:\d\d ?[+-][\d:]+)$", cell) for cell in own)
+        )
+        return is_local and bool(time.keys() & {"whole", "clock", "hour"})
+    if "whole" in time or _all_match(r"\d{9,}(\.\d+)?", own):
+        return False
+    if "date" in time or time.keys() >= {*_DATE_PARTS}:
+        is_named_apart = bool(
+            role and _named(table, column)[1] and _named(table, main)[1]
+        )  # as `ship_time` is
+        is_padded = (
+            _all_match(_CLOCK_DIGITS, cells) and min(cells).startswith("0") and not name.endswith("id")
+        )
+        is_clock = is_padded or name == "h" or (role == "clock" and not are_numbers(cells))
+        return is_clock and not is_named_apart and not time.keys() & {"clock", "hour"}
+    # The time is a count, a clock, or a period such as a year.
+    if role in ("whole", "date"):
+        return not re.search("birth|born|dob", name)
+    if name.endswith(LOG_AMOUNTS) or (role and _named(table, column)[1]):
+        return False
+    if main_name not in LOG_PERIODS and not time.keys() & {*_DATE_PARTS, "week"}:
+        return (
+            _all_match(_PERIOD, cells) and _all_match(r"\d\d?([:.]?\d\d){1,2}", own) and len(min(cells)) > 4
+        )
+    are_named = all(
+        time_words.month_number(cell.lower()) or time_words.is_weekday(cell.lower()) for cell in cells
+    )
+    follows_year = "year" in time and abs(column - main) == 1 and _all_match(r"0?[1-9]|1[0-2]", cells)
+    is_period = are_named or follows_year or _all_match(rf"{_PERIOD}|1\d{{9}}(\d{{3}})*", cells)
+    return bool(role) or name in LOG_PERIODS or is_period

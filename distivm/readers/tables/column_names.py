@@ -81,29 +81,103 @@ COST = _names("cost costs price fee fees")
 BENEFIT = _names("benefit benefits profit")
 GROUP = _names("group groups segment community cluster category class team region")
 
-# Logs
-_EVENTS = (
-    "adopted adoption event created purchased purchase order shared joined posted signup invoice transaction "
-    "create sale optin"
+# Logs. A role's names stand in ranks, and a column of a higher rank wins. A rank holds families of names for
+# one thing, such as `product_id` and `sku`. Columns of two families in the same rank compete.
+Ranks = tuple[tuple[tuple[str, ...], ...], ...]
+
+
+def _things(*families: str) -> tuple[tuple[str, ...], ...]:
+    return tuple(_with_endings(family, "id name title no nr nummer") for family in families)
+
+
+def _events(*families: str) -> tuple[tuple[str, ...], ...]:
+    return tuple(
+        (
+            *(
+                word + ending
+                for word in family.split()
+                for ending in ("at", "on", "time", "timestamp", "date")
+            ),
+            *("date" + word for word in family.split()),
+        )
+        for family in families
+    )
+
+
+LOG_EVENT_TIMES: Ranks = (
+    _events("adopted adoption"),
+    _events("purchased purchase", "order ordered", "sale", "event", "shared", "posted"),
+    _events("invoice", "transaction trans"),
+    _events("created create"),
+    _events("joined", "signup", "optin"),
 )
-LOG_TIME = (
-    *_names("time timestamp datetime date ts t when unixtime epoch"),
-    *(event + ending for event in _EVENTS.split() for ending in ("at", "on", "time", "timestamp", "date")),
-    *("date" + event for event in _EVENTS.split()),
-    *_names("created step timestep day week month year period round"),
+LOG_PERIODS = _names("step timestep day week month year period round wave season")
+LOG_TIME: Ranks = (
+    (_names("time timestamp datetime date ts t when unixtime epoch toa timeofadoption"),),
+    *LOG_EVENT_TIMES,
+    (("created", *LOG_PERIODS),),
 )
-LOG_NODE = (
-    *_with_endings("node user adopter customer person member account author actor", "id name"),
-    *_names("buyer who vertex handle screenname uid email customeremail"),
-    *_with_endings("client contact subscriber visitor reviewer kunde cliente usuario", "id name"),
-    *_names("buyerid distinctid userpseudoid kundennummer kundennr"),
+LOG_NODE: Ranks = (
+    _things("node adopter"),
+    _things("user", "customer", "person", "member"),
+    _things("account", "author", "actor", "buyer", "reviewer"),
+    (_names("who vertex handle screenname uid email customeremail"),),
+    _things("client cliente kunde kunden", "contact", "subscriber", "usuario"),
+    ((*_with_endings("visitor", "id name"), "distinctid", "userpseudoid"),),
 )
-LOG_ITEM = (
-    *_with_endings("item cascade product campaign action content topic story post", "id name"),
-    *_with_endings("hashtag tag url sku tweet article video movie meme app group", "id name"),
-    *_names("link what lineitemname lineitemsku producttitle itemtitle stockcode asin"),
-    *_names("artikel artikelnummer produkt produit producto produto itemno productno"),
+_LOOSE_ITEMS = _things("content", "action", "url link", "app", "group", "what")
+LOG_ITEM: Ranks = (
+    (_names("item cascade cascadeid"),),
+    (
+        *_things(
+            "product item sku lineitem lineitemsku stockcode asin artikel produkt produit producto produto"
+        ),
+        *_things("campaign", "topic", "story", "post", "hashtag tag", "tweet", "article", "video", "meme"),
+        *_things("movie film", "song track", "artist", "album", "book isbn", "game", "course", "venue"),
+    ),
+    _LOOSE_ITEMS,
 )
+# These often only describe what was adopted, so any other column of ids competes with them.
+LOG_DESCRIPTIONS = frozenset(
+    name for family in (*_things("tag hashtag topic"), *_LOOSE_ITEMS) for name in family
+)
+# Endings of names whose columns hold neither an item nor a part of the time: amounts, and details of the
+# person or of the order.
+LOG_AMOUNTS = _names(
+    "id no num number qty quantity count unit units items amount total price cost value revenue spend rating "
+    "stars score rank weight size age level group type status menge anzahl preis cantidad quantite quantité "
+    "quantità quantidade"
+)
+LOG_DETAILS = (
+    *(name for name in LOG_AMOUNTS if name not in ("id", "no", "num", "number", "group", "type", "items")),
+    *_with_endings(
+        "order transaction invoice session event row record payment receipt visit", "id no number"
+    ),
+    *_with_endings("store shop device browser platform channel source referrer currency country", "id code"),
+    *_names("city region state zip postcode address phone email firstname lastname fullname gender sex"),
+    *_names("note notes comment ip language method discount tax timezone tz"),
+)
+# The words that name each part of a time.
+TIME_PARTS = {
+    "year": _names("year yr yy yyyy jahr année annee año ano anno jaar rok år vuosi yıl год 年"),
+    "month": _names(
+        "month mm mo mon mth mnth monthname monthofyear monat mois mes mês mese maand månad måned miesiąc "
+        "kuukausi месяц 月"
+    ),
+    "week": _names("week wk weekofyear woche kw semaine semana"),
+    "quarter": _names("quarter qtr"),
+    "day": _names("day dd dom doy dayofmonth dayofyear jour día dia giorno dag dzień päivä gün день 日"),
+    "date": _names("date dt datum fecha dato tarih дата 日付 日期"),
+    "clock": _names(
+        "time tm clock tod timeofday zeit uhrzeit heure hora ora orario tijd tid klo czas godzina saat время "
+        "時刻 时间"
+    ),
+    "hour": _names("hour hr hh hourofday stunde uur timme час 時"),
+    "minute": _names("minute min mi minuto minuut minut minuta минута 分"),
+    "second": _names("second sec ss sekunde seconde segundo секунда 秒"),
+    "half": _names("ampm meridiem"),
+    "zone": _names("timezone tz utcoffset"),
+}
 
 # The first cell of a row that sums a table up
 TOTALS = _names("total totals grandtotal sum summe gesamt gesamtergebnis totale totaal итого 合计 合計")

@@ -1,18 +1,22 @@
-"""Numbers as people write them: decimal commas, thousands separators, percentages and currencies."""
+"""Numbers as people write them: decimal commas, thousands separators, percentages and prices.
+
+The price-parser package drops multiples in silence, reading `475.8m` as 475.8, and guesses the decimal mark
+cell by cell. Here the column decides. Only the few distinct surroundings of its digits are read in Python.
+"""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import Caution, Notice, notice
 from distivm.readers.tables.table import Rows, Table, plain, sampled
-from distivm.readers.values import prices
 from distivm.runtime import buffers
 
 _MISSING = r"^(?i)(#?n/?a|n\.a\.?|<na>|null|none|nil|unknown|tbd|\\N|[-–—?.]+)$"
@@ -32,6 +36,96 @@ def _form(mark: str, group: str) -> str:
 # By decimal mark. `1,234` and `1.234` fit both, with different values.
 _FORMS = {".": _form(".", ", '’"), ",": _form(",", ". '’")}
 
+# What comes first, the digits with their marks, and what follows. The point of `Rs.500` is no decimal mark.
+_PARTS = (
+    r"^(?P<before>(?:\D*[A-Za-zа-я/]\.)?\D*?)"
+    r"(?P<digits>[+-]?[.,]?\d(?:[\d.,'’ ]*\d)?[.,]?(?:[eE][+-]?\d+)?)(?P<after>\D*)$"
+)
+_FREE = r"^(?i:free|free of charge|no charge|gr[aá]tis|gratuit[eo]?|kostenlos|бесплатно|無料|免费)!?$"
+# Accounts write nothing as `$ -` or `- €`, and no cents as in `1.500,-`.
+_DASH_FOR_ZERO = r"^([^\d\s–—-]{1,4})\s*[-–—]+$|^[-–—]+\s*([^\d\s–—-]{1,4})$"
+_DASH_FOR_CENTS = r"(\d[.,])[-–—]+"
+
+# Each currency's code, its usual thousands separator (? if it is neither mark), and its other signs.
+_CURRENCIES = """
+USD , $ US$ $US dollar dollars; CAD , $ CA$ C$; AUD , $ AU$ A$; NZD , $ NZ$
+HKD , $ HK$; SGD , $ S$; TWD , $ NT$ 元; MXN , $ MX$ pesos
+ARS . $ pesos; CLP . $ pesos; COP . $ pesos; BRL . R$ reais
+PEN , S/; EUR . € euro euros; GBP , £ pounds; JPY , ¥ 円 yen
+CNY , ¥ 元 RMB yuan; KRW , ₩ 원 won; INR , ₹ Rs rupees; PKR , Rs ₨
+LKR , Rs; NPR , Rs; BDT , ৳ Tk; IDR . Rp
+VND . ₫ đ; MYR , RM; THB , ฿ บาท baht; PHP , ₱
+ILS , ₪ NIS; TRY . ₺ TL; NGN , ₦; KES , KSh
+SEK . kr; NOK . kr; DKK . kr; ISK . kr
+CHF ? Fr SFr; PLN ? zł; CZK ? Kč; HUF ? Ft
+RON . lei; BGN ? лв; RUB ? ₽ руб р; UAH ? ₴ грн
+KZT ? ₸; ZAR ? R; GHS , ₵ GH₵; EGP , E£
+AED , Dhs; SAR ?; QAR ?; MAD ?
+RSD ?; XOF ? CFA FCFA; XAF ? CFA FCFA
+"""
+_FINE = ("KWD", "BHD", "OMR", "JOD", "TND", "LYD", "BTC", "ETH")  # their prices often have three decimals
+_POWERS = {
+    **dict.fromkeys(("k", "thousand", "tsd", "rb", "тыс", "千"), 3),
+    **dict.fromkeys(("万", "萬", "만"), 4),
+    **dict.fromkeys(("lakh", "lakhs"), 5),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "jt", "млн", "million", "millions"), 6),
+    **dict.fromkeys(("cr", "crore", "crores"), 7),
+    **dict.fromkeys(("億", "亿", "억"), 8),
+    **dict.fromkeys(("b", "bn", "mrd", "billion"), 9),
+}
+
+
+def _signs() -> tuple[dict[str, set[str]], dict[str, str]]:
+    codes, separators = dict[str, set[str]](), dict[str, str]()
+    for code, separator, *signs in map(str.split, re.split(r"[;\n]", _CURRENCIES.strip())):
+        for sign in map(str.casefold, (code, *signs)):
+            codes.setdefault(sign, set()).add(code)
+            separators.setdefault(sign, separator)
+    return codes, separators
+
+
+_CODES, _SEPARATORS = _signs()
+
+
+class Unit(NamedTuple):
+    sign: str = ""  # the currency, as it is written
+    codes: frozenset[str] = frozenset()  # the currencies that it may be
+    separator: str = ""  # that currency's usual one for thousands
+    power: int = 0  # of ten
+    is_percent: bool = False
+
+
+def _looks_like_a_currency(sign: str) -> bool:
+    if sign.lower() in (*_POWERS, "mil", "bil", "ths"):  # `mil` is a thousand in Spain, a million in America
+        return False
+    return bool(re.fullmatch("[A-Z]{3}", sign)) or (len(sign) == 1 and unicodedata.category(sign) == "Sc")
+
+
+@lru_cache(maxsize=1024)
+def _unit_of(before: str, after: str) -> Unit | None:
+    """Return what the text around a number means, or None if it is anything else."""
+    after = after.strip().removeprefix("/-").removeprefix("/=").removeprefix(":-").strip()
+    before = re.sub(r"^([A-Z]{1,2}) \$", r"\1$", before)
+    if after == "%" and not before.strip():
+        return Unit(is_percent=True)
+    readings = [(0, after)]
+    readings += [
+        (power, after[len(word) :].lstrip("."))
+        for word, power in _POWERS.items()
+        if after.lower().startswith(word)
+    ]
+    for power, rest in readings:
+        written = [*before.split(), *rest.split()]
+        signs = [sign.casefold().removesuffix(".") for sign in written]
+        if not signs:
+            return Unit(power=power)
+        if len(signs) == 1 and signs[0] not in _CODES and _looks_like_a_currency(written[0]):
+            return Unit(written[0], frozenset(written), "" if written[0] in _FINE else "?", power)
+        if codes := frozenset.intersection(*(frozenset(_CODES.get(sign, ())) for sign in signs)):
+            most_exact = min(signs, key=lambda sign: len(_CODES[sign]))
+            return Unit(" ".join(written), codes, _SEPARATORS[most_exact], power)
+    return None
+
 
 @dataclass(frozen=True)
 class NumberColumn:
@@ -41,11 +135,11 @@ class NumberColumn:
     what: str  # for messages
     remedy: str
     decimal: str | None  # as the first rows show, or else as the user says
-    doubts_points: bool  # where semicolons divide the cells, `1.234` may well be a thousand and more
+    doubts_points: bool  # `1.234` may well be a thousand and more
     in_percent: bool  # the header says so
     may_be_missing: bool = False  # `n/a` and its like read as NaN
     assumed: dict[str, str] = field(default_factory=dict)  # an example of each assumption, as batches meet it
-    currencies: list[prices.Unit] = field(default_factory=list)  # those that batches have met
+    currencies: list[Unit] = field(default_factory=list)  # those that batches have met
 
     def read(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Return the values, and which cells are empty; those read as 0."""
@@ -121,8 +215,7 @@ class NumberColumn:
                     f"{flag('decimal', '.')} or {flag('decimal', ',')}"
                 )
             decimal = "." if commas.all() else ","
-            text = Notice(f"{cell} was read as thousands. If it has three decimals, pass {flag('decimal')}.")
-            self.assumed.setdefault("thousands", text)
+            self.assumed.setdefault("thousands", f"{cell} was read as thousands.")
         by_comma = comma if decimal == "," else comma & ~point
         with_points = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
         cells = pc.if_else(buffers.from_flags(by_comma), with_points, cells)
@@ -135,16 +228,16 @@ class NumberColumn:
 
     def _without_units(
         self, cells: pa.Array, rows: Rows, kept: np.ndarray
-    ) -> tuple[pa.Array, list[prices.Unit], np.ndarray]:
+    ) -> tuple[pa.Array, list[Unit], np.ndarray]:
         """Return the cells' digits, the distinct units around them, and which of those each cell has."""
         import pyarrow.compute as pc
 
         cells = pc.utf8_trim_whitespace(cells)
         if self.may_be_missing:
-            cells = pc.replace_substring_regex(cells, prices.FREE, "0")
-            cells = pc.replace_substring_regex(cells, prices.DASH_FOR_ZERO, r"0 \1\2")
-            cells = pc.replace_substring_regex(cells, prices.DASH_FOR_CENTS, r"\100")
-        before, digits, after = pc.extract_regex(cells, prices.PARTS).flatten()
+            cells = pc.replace_substring_regex(cells, _FREE, "0")
+            cells = pc.replace_substring_regex(cells, _DASH_FOR_ZERO, r"0 \1\2")
+            cells = pc.replace_substring_regex(cells, _DASH_FOR_CENTS, r"\100")
+        before, digits, after = pc.extract_regex(cells, _PARTS).flatten()
         empty, bar = buffers.from_strings(["", "|"]).cast(cells.type)
         around = pc.binary_join_element_wise(
             before.fill_null(empty), after.fill_null(empty), bar
@@ -152,7 +245,7 @@ class NumberColumn:
         which, units = buffers.to_numbers(around.indices), []
         for index, text in enumerate(around.dictionary):
             row = int(kept[(which == index).argmax()])
-            unit = prices.unit_of(*text.as_py().split("|", 1))
+            unit = _unit_of(*text.as_py().split("|", 1))
             if unit is None or (unit.power and not self.may_be_missing):
                 raise self.refusal(rows, row, "is not a number")
             if unit.codes and unit not in self.currencies:
@@ -161,8 +254,9 @@ class NumberColumn:
                     raise self.refusal(rows, row, f"is not in {other.sign}, as others are")
                 signs = {each.sign for each in self.currencies if "USD" not in each.codes}
                 if signs and any(each.sign == "$" for each in self.currencies):
-                    text = f"{rows.place(row)}: took $ and {min(signs)} as one currency. If not, convert one."
-                    self.assumed.setdefault("dollars", Caution(text))
+                    raise self.refusal(
+                        rows, row, f"leaves it open whether $ and {min(signs)} are one currency"
+                    )
             if unit.power:
                 cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
                 self.assumed.setdefault(f"e{unit.power}", f"{cell} was read in units of {10**unit.power:,}.")
@@ -191,39 +285,40 @@ def decimal_mark(table: Table, columns: Sequence[int], named: str | None) -> str
 
 
 def number_column(table: Table, column: int, what: str, remedy: str, decimal: str | None) -> NumberColumn:
-    """Return the column's reader, and say what its header and its first rows leave in doubt."""
+    """Return the column's reader, given what its header and its first rows show."""
     name, cells = table.names[column], sampled(table, column)
-    is_money = what in ("cost", "benefit")
     if (in_percent := bool(_IN_PERCENT.search(name))) and cells and not any("%" in cell for cell in cells):
-        small = all(re.match(r"0?[.,]|[01]$", cell) for cell in cells)
-        text = f"{table.name}: the column {name!r} is in percent, so {cells[0]!r} is divided by 100."
-        text += " If it is not, rename it."
-        table.notices.append(notice(text, caution=is_money or small))
-    doubtful = [cell for cell in cells if _THREE_DIGITS.fullmatch(cell)]
-    # Between commas, a point is nearly always the decimal mark, unless whole numbers are written without.
-    open_question = table.delimiter != ";" and (table.delimiter != "," or any(map(str.isdecimal, cells)))
-    if is_money and decimal is None and doubtful and open_question:
-        table.notices.append(
-            Caution(
-                f"{table.name}: the {what} {doubtful[0]!r} was read as {float(doubtful[0]):g}. If it is "
-                f"{doubtful[0].replace('.', '')}, pass {flag('decimal', ',')} (a comma); "
-                f"{flag('decimal', '.')} confirms it."
+        if table.is_sheet and all(re.match(r"0?[.,]|[01]$", cell) for cell in cells):
+            raise InputError(
+                f"{table.name}: the column {name!r} is in percent, but a workbook also stores 50% as 0.5, so "
+                f"{cells[0]!r} is ambiguous. Take the % out of the header, and format the cells as such."
             )
-        )
-    return NumberColumn(column, what, remedy, decimal, table.delimiter == ";", in_percent)
+        text = f"{table.name}: the column {name!r} is in percent, so {cells[0]!r} is divided by 100."
+        table.notices.append(text)
+    # Between commas, a point is nearly always the decimal mark. But whoever writes 950 would not write 1.2 as
+    # 1.200, and seldom has 1.234 beside it.
+    whole = [cell for cell in cells if cell.isdecimal()]
+    pointed = [cell for cell in cells if _THREE_DIGITS.fullmatch(cell)]
+    is_odd = bool(whole and pointed) and (
+        max(map(len, whole)) > 2 or any(cell[-1] == "0" for cell in pointed)
+    )
+    is_money = what in ("cost", "benefit")
+    doubts_points = table.delimiter == ";" or (is_money and (table.delimiter != "," or is_odd))
+    return NumberColumn(column, what, remedy, decimal, doubts_points, in_percent)
 
 
 def is_amount(cell: str) -> bool:
     """Whether a cell is a number in any of the ways that are read."""
     parts = _parts(cell)
-    if parts is None or (unit := prices.unit_of(parts["before"], parts["after"])) is None:
+    if parts is None or (unit := _unit_of(parts["before"], parts["after"])) is None:
         return False
-    return prices.is_sure_sign(unit.sign)
+    sign = unit.sign  # `R12` and `ABC12` may be ids
+    return not (sign.isascii() and sign.isalpha()) or (len(sign) > 1 and sign.casefold() in _CODES)
 
 
 def _parts(cell: str) -> re.Match[str] | None:
     cell = unicodedata.normalize("NFKC", cell[:100])
-    return re.match(prices.PARTS, re.sub(prices.DASH_FOR_CENTS, r"\g<1>00", cell))
+    return re.match(_PARTS, re.sub(_DASH_FOR_CENTS, r"\g<1>00", cell))
 
 
 def are_amounts(cells: Sequence[str]) -> bool:
