@@ -1,4 +1,4 @@
-"""Forward cascades within a run. They need the graph turned round, so they run on the driver's threads."""
+"""Forward cascades within a run. They need the graph by outgoing arcs, and so an executor of their own."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ def simulate(
     """Run cascades `first` .. count - 1 of a stream. `hits` counts those that reach each node."""
     context, key = run.context, int(stream_key(run.settings.random_seed, f"{run.name} {purpose}", number))
     with context.timing("cascades"):
-        executor = context.start_executor(context.spread, run.check, remote=False)
+        executor = run.cascade_executor
         context.heartbeat.begin(f"Simulating {count - first:,} cascades")
         batches = executor.run(Cascading(key, count), (np.sort(seeds),), hits, Span(first, count))
         return Simulated(*extended(Cascades(np.empty(0), np.empty(0, np.uint32)), count, batches))

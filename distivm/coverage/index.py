@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from distivm.coverage.storage import Shard, Storage, StorageFull
 from distivm.runtime.jit import kernel
-from distivm.runtime.node_ranges import Column
 from distivm.sampling.batches import Batch, concatenate, unwrap
 from distivm.sampling.tally import COUNT, Tally
 
@@ -53,9 +52,9 @@ class Index:
         self.storage.close()
 
     @property
-    def counts(self) -> Column:
+    def counts(self) -> np.ndarray:
         """The number of samples that each node touches."""
-        return self.tally.in_place(COUNT)
+        return self.tally.column(COUNT)
 
     @property
     def kept_members(self) -> int:

@@ -1,16 +1,15 @@
 """The few nodes near the margin, which are all that selection needs to know one by one.
 
-They are found range by range, where the tally is. Of all the others, only two figures are kept.
+They are found range by range. Of all the others, only two figures are kept.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
-from distivm.runtime.node_ranges import Column, over_nodes
 from distivm.runtime.threads import ThreadPool
 
 _DEVIATIONS = 2.5  # a good node that is left off a list shows no overlap, and so is picked in error
@@ -19,14 +18,17 @@ _DEVIATIONS = 2.5  # a good node that is left off a list shows no overlap, and s
 class Worths(NamedTuple):
     """A node alone is worth `known + unit * counts`, and is useful if that is over 0 and it is affordable."""
 
-    known: Column
-    counts: Column
+    known: np.ndarray
+    counts: np.ndarray
     cost: np.ndarray
     unit: float
     budget: float
 
+    def within(self, part: slice) -> "Worths":
+        return self._replace(known=self.known[part], counts=self.counts[part], cost=self.cost[part])
+
     def kernel_arguments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-        known, counts, cost = (read_only(np.asarray(column)) for column in self[:3])
+        known, counts, cost = (read_only(column) for column in self[:3])
         return known, counts, cost, float(self.unit), float(self.budget)
 
 
@@ -55,15 +57,15 @@ def _over_floor(
     return chosen[:count], cheapest, best
 
 
-def _margin_of_range(first: int, *inputs: Any) -> Margin:
-    worths, floor, wanted = Worths(*inputs[:5]), inputs[5], inputs[6:]
-    places, cheapest, best = _over_floor(*worths.kernel_arguments(), floor)
-    return Margin(places + np.int32(first), [column[places] for column in wanted], cheapest, best)
-
-
-def nodes_over_floor(worths: Worths, floor: float, wanted: Sequence[Column], pool: ThreadPool) -> Margin:
+def nodes_over_floor(worths: Worths, floor: float, wanted: Sequence[np.ndarray], pool: ThreadPool) -> Margin:
     """Return the useful nodes whose worth per cost is at or over the floor."""
-    ranges = over_nodes(_margin_of_range, [*worths, float(floor), *wanted], pool)
+
+    def margin_of(part: slice) -> Margin:
+        places, cheapest, best = _over_floor(*worths.within(part).kernel_arguments(), float(floor))
+        nodes = places + np.int32(part.start)
+        return Margin(nodes, [column[nodes] for column in wanted], cheapest, best)
+
+    ranges = pool.over_nodes(margin_of, len(worths.cost))
     nodes, values, cheapest, best = zip(*ranges, strict=True)
     values_by_column = [np.concatenate(column) for column in zip(*values, strict=True)]
     return Margin(np.concatenate(nodes), values_by_column, min(cheapest), max(best))
@@ -85,10 +87,10 @@ def worth_listing(worths: Worths, rate: float) -> np.ndarray:
     return _could_pass(*worths.kernel_arguments(), float(rate))
 
 
-def _listing_bits(_first: int, *inputs: Any) -> np.ndarray:
-    return np.packbits(worth_listing(Worths(*inputs[:5]), inputs[5]), bitorder="little")
-
-
 def listing_bitmap(worths: Worths, rate: float, pool: ThreadPool) -> np.ndarray:
     """Return `worth_listing` of all nodes, as bits."""
-    return np.concatenate(over_nodes(_listing_bits, [*worths, rate], pool))
+
+    def bits_of(part: slice) -> np.ndarray:
+        return np.packbits(worth_listing(worths.within(part), rate), bitorder="little")
+
+    return np.concatenate(pool.over_nodes(bits_of, len(worths.cost)))

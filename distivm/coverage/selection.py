@@ -11,7 +11,6 @@ from distivm.coverage.greedy import Candidates, greedy, take_in_order
 from distivm.coverage.index import Index
 from distivm.coverage.margin import Worths, nodes_over_floor
 from distivm.coverage.shortlist import Shortlist, build_shortlist
-from distivm.runtime.node_ranges import Column
 from distivm.runtime.threads import ThreadPool
 
 _IGA_RATIO = 0.405  # Tang et al., arXiv 2008.05391
@@ -35,7 +34,7 @@ class BudgetedCoverage:
 class Estimate(NamedTuple):
     """Each node's worth alone, in place of its count. Samples then say what share earlier picks leave it."""
 
-    worth: Column
+    worth: np.ndarray
     share_left: float  # a guess at that share,
     weight: float  # which counts as so many samples beside the node's own
 

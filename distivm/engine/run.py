@@ -1,6 +1,6 @@
 """A run, and the steps that every algorithm is made of: sample and select. Validation has its own file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,14 +16,12 @@ from distivm.engine.certificate import Answer, Certificate
 from distivm.engine.context import Context
 from distivm.engine.instance import cost_grain, out_of_reach, sampler_graph_of, spendable
 from distivm.engine.state import Plan, State
-from distivm.executors.executor import Executor, RowPass
+from distivm.executors.executor import Executor
 from distivm.runtime.arrays import read_only
-from distivm.runtime.node_ranges import Column
 from distivm.runtime.pages import release_pages
 from distivm.runtime.streams import stream_key
 from distivm.sampling.batches import Batch, Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of
-from distivm.sampling.sampler_graph import row_spans
 from distivm.sampling.tally import Tally
 
 
@@ -66,8 +64,9 @@ class Run:
         on_disk = settings.checkpoint if isinstance(settings.checkpoint, Path) else None
         self.index = Index(len(certain), Storage(context.memory_limit, settings.spill_dir or on_disk))
         self.largest_benefit = float(problem.benefit.max(initial=0.0))
-        self.memo: dict[str, Column] = {}  # what an algorithm works out from the instance alone
+        self.memo: dict[str, np.ndarray] = {}  # what an algorithm works out from the instance alone
         self._executor: Executor | None = None
+        self._cascade_executor: Executor | None = None
         self._remote, self._interruptible = bool(settings.ray), True
 
     @cached_property
@@ -94,15 +93,23 @@ class Run:
                 self.tables = self._executor.tables
         return self._executor
 
+    @property
+    def cascade_executor(self) -> Executor:
+        """The same back end, over the graph by outgoing arcs."""
+        if self._cascade_executor is None:
+            context = self.context
+            self._cascade_executor = context.start_executor(context.spread, self.check, remote=self._remote)
+        return self._cascade_executor
+
     def spare_the_cluster(self) -> None:
         """Do not start Ray for the little that is left."""
         self._remote &= self._executor is not None
 
     def _release_executor(self) -> None:
-        if executor := self._executor:
-            self._executor = None
+        for executor in filter(None, [self._cascade_executor, self._executor]):
             self.context.account_for(executor)
             executor.close()
+        self._executor = self._cascade_executor = None
 
     def work_alone(self) -> None:
         """From now on use this machine's threads and heed no stop: for the last steps of a cut run."""
@@ -154,14 +161,12 @@ class Run:
         draw, masks = self.make_draw(purpose, number, count), NodeMasks(self.bitmap(stops))
         return sum(batch.stopped for batch in self.perform(draw, masks, "to check the seeds"))
 
-    def over_rows(
-        self, work: RowPass, step: str, values: Sequence[Column] = (), sums: Tally | None = None
-    ) -> list[Any]:
-        """Make a pass over the arcs, on the machines that hold them."""
-        executor, heartbeat = self.executor, self.context.heartbeat
-        heartbeat.begin(step)
+    @contextmanager
+    def passing(self, step: str) -> Iterator[None]:
+        """Announce and time a pass over the arcs."""
+        self.context.heartbeat.begin(step)
         with self.context.timing("sharpening"):  # its name in results
-            return executor.over_rows(work, row_spans(self.tables), values, sums, heartbeat.advance)
+            yield
 
     def grow(self, size: int, masks: NodeMasks | None = None, **options: Any) -> None:
         """Bring the selection samples to `size`, by one whole draw of IBS. The options are a `Draw`'s."""

@@ -1,6 +1,5 @@
 """Start the back end that the settings name."""
 
-import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
@@ -12,8 +11,6 @@ from distivm.runtime.threads import ThreadPool
 from distivm.settings import Settings
 
 _TRANSIT_SHARE = 4  # batches under way may take a quarter of the memory limit
-
-log = logging.getLogger("distivm")
 
 
 def start_executor(
@@ -35,11 +32,11 @@ def start_executor(
     transit_bytes = (memory_limit or settings.memory_limit or default_memory_limit()) // _TRANSIT_SHARE
     if not (remote and settings.ray):
         return ThreadExecutor(tables, pool, transit_bytes, check)
-    from distivm.executors.on_cluster import ClusterExecutor
-    from distivm.executors.ray_cluster import RayCluster
     from distivm.executors.ray_connection import ray_connection
 
     resources.enter_context(ray_connection(settings.ray, settings.workers, tables.nbytes))
-    cluster = resources.enter_context(closing(RayCluster(tables.nbytes, check, log.info)))
-    executor = ClusterExecutor(cluster, tables, pool, settings.workers, transit_bytes, check, log.info)
+    from distivm.executors.on_ray import RayExecutor  # only now is Ray known to be installed
+
+    can_grow = settings.ray != "local"
+    executor = RayExecutor(tables, settings.workers, can_grow, transit_bytes, check)
     return resources.enter_context(closing(executor))

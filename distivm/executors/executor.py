@@ -1,21 +1,35 @@
-"""What a back end does for the solver: draw numbered samples, and pass over the graph's rows.
+"""What a back end does for the solver. Each method is one wait for the threads or for the cluster.
 
 A sample is a function of its number alone, so a task can be of any size, run anywhere, and run
 twice. All sums are of integers, so no result depends on how the work was shared out.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from distivm.runtime.node_ranges import Column
 from distivm.sampling.batches import Batch
 from distivm.sampling.tally import Tally
 
-Block = tuple[int, int]  # nodes first .. last - 1, or their rows
+Reply = TypeVar("Reply")
+Values = Mapping[str, np.ndarray]  # named columns, cut to one range of nodes: node v is at v - first
+Question = Callable[[Any, int, int, Values], Reply]  # given the tables, first, last and the values
+
+_RANGE_BYTES = 4 << 20  # of the tables: a millisecond or two of a pass, which is worth handing to a thread
+_MOST_RANGE_NODES = 1 << 17  # few enough that temporary arrays stay in cache
+
+
+class Columns(Protocol):
+    """A handle to named arrays with an entry for each node, which stay where the executor keeps them.
+
+    A plain `Tally` is one too. It lives on the driver, so a cluster moves it whole at every use.
+    """
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the whole arrays. Callers use `Executor.fetch`."""
 
 
 class Work(Protocol):
@@ -30,19 +44,17 @@ class Work(Protocol):
 
     def perform(
         self, tables: Any, masks: Any, first: int, last: int, room: int, tally: Tally | None
-    ) -> Batch: ...
+    ) -> Batch:
+        """Make at least one, starting at `first`. Stop at `last`, or after about `room` bytes."""
 
 
 class RowPass(Protocol):
-    """A pass over the arcs, any block of whose rows can be done by itself. It must be picklable."""
+    """A pass over the arcs, any range of whose rows can be done by itself."""
 
-    def perform(
-        self, tables: Any, first: int, last: int, values: Sequence[np.ndarray], sums: Tally | None
-    ) -> Any:
-        """Pass over the rows of nodes first .. last - 1, and return what the block gives, if anything.
+    def perform(self, tables: Any, first: int, last: int, values: Values, sums: Tally) -> None:
+        """Pass over the rows of nodes first .. last - 1, and add integers for any node to `sums`.
 
-        Each of `values` holds only these rows, so node v is at v - first. Sums for any node are
-        added to columns of `sums`, atomically if it is `shared`.
+        The additions must be atomic if `sums.shared`.
         """
 
 
@@ -52,9 +64,6 @@ class Span:
 
     first: int
     last: int
-    losses: int = 0  # times that a cluster has lost them
-    stalls: int = 0  # times that a cluster has given up waiting for them
-    delivered: bool = False  # their batch has been yielded, and only their tally is wanted again
 
     def __len__(self) -> int:
         return self.last - self.first
@@ -62,33 +71,19 @@ class Span:
     def without(self, done: Sequence[tuple[int, int]]) -> list["Span"]:
         """Return what is left after a task that did only these ranges, which are in order."""
         ends = [self.first, *(end for pair in done for end in pair), self.last]
-        gaps = zip(ends[::2], ends[1::2], strict=True)
-        return [replace(self, first=first, last=last) for first, last in gaps if first < last]
+        return [Span(first, last) for first, last in zip(ends[::2], ends[1::2], strict=True) if first < last]
 
 
-class Pace:
-    """How fast each kind of work has gone lately."""
-
-    def __init__(self) -> None:
-        self._recent: dict[Hashable, tuple[float, int]] = {}  # seconds of one core, and samples
-
-    def record(self, kind: Hashable, seconds: float, samples: int) -> None:
-        earlier_seconds, earlier_samples = self._recent.get(kind, (0.0, 0))
-        self._recent[kind] = earlier_seconds / 2 + seconds, earlier_samples // 2 + samples
-
-    def speed(self, kind: Hashable) -> float:
-        """Return the samples that a core makes in a second: by another kind if need be, or else 0."""
-        seconds, samples = self._recent.get(kind) or next(iter(self._recent.values()), (0.0, 0))
-        return samples / max(seconds, 1e-6)
-
-    @property
-    def most_timed(self) -> int:
-        """The most samples that any speed rests on."""
-        return max((samples for _, samples in self._recent.values()), default=0)
+def range_length(tables: Any) -> int:
+    """Return the number of nodes in a range. It is a multiple of 8, and depends on the graph alone."""
+    length = min(_RANGE_BYTES * tables.node_count // max(tables.nbytes, 1), _MOST_RANGE_NODES)
+    return int(length // 8 * 8 + 8)
 
 
 class Executor(ABC):
-    tables: Any  # what the work reads, where the tasks read it
+    """Work, masks, passes and questions must be picklable, and must not change their inputs."""
+
+    tables: Any  # the graph that the work reads. It has a `node_count` and `nbytes`
 
     def __init__(self, transit_bytes: int, check: Callable[[], None]) -> None:
         """`transit_bytes` bounds the batches under way. `check` raises when the run must stop."""
@@ -97,27 +92,32 @@ class Executor(ABC):
         self.task_cpu_seconds = 0.0  # of draws; passes are not counted
 
     @abstractmethod
-    def run(
-        self, work: Work, masks: Any, tally: Tally | None = None, span: Span | None = None
-    ) -> Iterator[Batch]:
-        """Yield batches that hold each sample exactly once, in any order. By the end, the tally has them too.
+    def store(self, arrays: Mapping[str, np.ndarray]) -> Columns:
+        """Take over arrays of any type, with an entry for each node. With none, this is an empty tally."""
 
-        With a `span`, draw only that.
+    def fetch(self, columns: Columns) -> dict[str, np.ndarray]:
+        """Return the whole arrays, to read. A tally can be fetched even after its executor is closed."""
+        return columns.arrays()
+
+    @abstractmethod
+    def run(
+        self, work: Work, masks: Any, tally: Columns | None = None, span: Span | None = None
+    ) -> Iterator[Batch]:
+        """Yield batches that hold each sample exactly once, in any order. With a `span`, draw only that.
+
+        By the end the tally holds their sums too. If the draw is abandoned, the tally is of no more use.
         """
 
     @abstractmethod
-    def over_rows(
-        self,
-        work: RowPass,
-        blocks: Sequence[Block],
-        values: Sequence[Column] = (),
-        sums: Tally | None = None,
-        advance: Callable[[float], None] = lambda share: None,
-    ) -> list[Any]:
-        """Do a pass over consecutive blocks, which may be cut further. Return what each gave, in order.
+    def pass_over(self, work: RowPass, *columns: Columns) -> Columns:
+        """Pass over every range of rows, with that range of all the columns. Return the sums."""
 
-        Each of `values` has an entry for every row of the blocks, and `sums` starts empty. `advance`
-        hears of each share that is done, on any thread.
+    @abstractmethod
+    def ask(self, question: Question[Reply], *columns: Columns) -> list[Reply]:
+        """Put a question to every range of nodes, with that range of all the columns.
+
+        The replies should be small. They come in order, and the ranges are the same on every back end.
+        A tally's column that nothing was added to is absent from the values.
         """
 
     def close(self) -> None:  # noqa: B027

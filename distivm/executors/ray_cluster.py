@@ -1,223 +1,293 @@
-"""The `Cluster` of cluster.py, on Ray."""
+"""The driver's view of a Ray cluster: its machines, which of them have the graph, and calls that can wait.
 
+A machine pulls an object from one holder, chosen at random, so machines that start together would all
+pull the graph from the driver's. Here only about as many machines fetch it at once as already have it, so
+the holders double in the time of one copy. Until all have it, tasks name a machine that does. That is only
+a preference: if the machine is gone or draining, Ray runs the task on another.
+"""
+
+import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
+import ray
+from ray import ObjectRef
+from ray.exceptions import ObjectStoreFullError, OutOfDiskError, RayError, RayTaskError, RuntimeEnvSetupError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
 from distivm.errors import DistivmError
-from distivm.executors import ray_internals, ray_worker
-from distivm.executors.cluster import Call, Offer, Reference, TaskLost
-from distivm.executors.ray_connection import import_ray
-from distivm.executors.ray_loss import (
-    MOST_SILENCES,
-    SILENT,
-    WATCH_SECONDS,
-    Outcome,
-    head_trouble,
-    in_background,
-    lost_head,
-    lost_node,
-    node_address,
-    watched,
-)
-from distivm.executors.roll_call import Address, RollCall
+from distivm.executors import ray_tasks
+from distivm.executors.executor import Span
+from distivm.executors.head_watch import HeadWatch
+from distivm.sampling.batches import Batch
 
+_WAIT_SECONDS = 0.1  # between two looks at the machines, and at whether the run must stop
 _SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
-_SURVEY_SECONDS = 1.0  # between two questions to the head
-_COMPLAINT_SECONDS = 30.0
-_UNKNOWN_BYTES = 1 << 40
+_ARRIVAL_SECONDS = 60.0  # a machine that takes longer over one step no longer holds up the others
+_RETRY_SECONDS = 5.0  # before a machine that failed to get ready is tried again
+_START_SECONDS = (
+    30.0  # more machines are asked for while each would have this much work: about their start-up
+)
+_MOST_PENDING = 1024
+_LEAST_USE = 0.9  # the share of all CPUs that tasks of one width must be able to fill
+
+log = logging.getLogger("distivm")
+_task = cache(ray_tasks.task)
 
 
-class RayCluster:
-    def __init__(self, graph_bytes: int, check: Callable[[], None], notify: Callable[[str], None]) -> None:
-        self._ray = ray = import_ray()
-        self._graph_bytes, self._check, self._notify = graph_bytes, check, notify
-        context = ray.get_runtime_context()
-        self._head, self._here = context.gcs_address, context.get_node_id()
-        self._own_address: str | None = None  # of the driver's node, once a survey has shown it
-        self._offers: dict[str, Offer] = {}
-        self._addresses: dict[str, Address] = {}
-        self._roll_call = RollCall()
-        self._cpus, self._silences, self._surveyed, self._complained = 0, 0, -math.inf, -math.inf
-        self._task = ray.remote(max_retries=0)(ray_worker.run_task)  # the executor does lost work again
-        self._placeholder = ray.remote(max_retries=0)(lambda: None)
-        self._exported: set[object] = set()  # which of these two the head has been sent
-        self._placeholders: list[Reference] = []
-        self._placeholder_shape: tuple[int, frozenset[str]] = 0, frozenset()
+@dataclass
+class _Machine:
+    cpus: int
+    is_head: bool
+    has_graph: bool = False
+    is_ready: bool = False  # it has loaded the kernels too
+    step: ObjectRef | None = None  # the task that is getting it ready
+    step_started: float = 0.0
+    failed: float = -math.inf  # when a step last did
 
-    now = staticmethod(time.monotonic)
+    @property
+    def is_arriving(self) -> bool:
+        """Say whether it should soon be ready. One that drains, or that other jobs fill, is not."""
+        is_stuck = self.step is not None and time.monotonic() - self.step_started > _ARRIVAL_SECONDS
+        return not (self.is_ready or is_stuck or self.failed > -math.inf)
 
-    def offers(self) -> dict[str, Offer]:
-        if self.now() - self._surveyed > _SURVEY_SECONDS:
-            answers, self._surveyed = self._check_connection(), self.now()
-            if answers:
-                self._survey()
-        silent = self._roll_call.silent(set(self._addresses.values()))
-        return {
-            name: offer for name, offer in self._offers.items() if self._addresses.get(name) not in silent
-        }
 
-    def put(self, value: Any) -> Reference:
-        errors = self._ray.exceptions
-        self._check_connection()  # with its object store gone, Ray would end the process
-        try:
-            reference: Reference = self._ray.put(value)
-        except (errors.ObjectStoreFullError, errors.OutOfDiskError) as error:
-            raise DistivmError(
-                f"Ray's object store has no room for {value.nbytes:,} bytes. "
-                "Start the nodes with a larger --object-store-memory."
-            ) from error
-        except Exception:
-            self._check_connection()
-            raise
-        return reference
+class Cluster:
+    """`check` raises when the run must stop. Without `can_grow`, no machine is ever asked for."""
 
-    def submit(self, machine: str, cpus: int, call: Call) -> Sequence[Reference]:
-        # Such a task is no demand to the autoscaler, since no new machine could run it.
-        pinned = self._ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(machine, soft=False)
-        options = {"num_cpus": cpus, "num_returns": call.results, "scheduling_strategy": pinned}
-        arguments = call.function, cpus, call.results, *call.arguments
-        results = self._start(self._task, arguments, name=call.function.__name__, **options)
-        return [results] if call.results == 1 else list(results)
-
-    def wait(self, references: Sequence[Reference], timeout: float) -> list[Reference]:
-        if not references:
-            time.sleep(timeout)
-            return []
-        try:
-            ended, pending = self._ray.wait(list(references), timeout=timeout)
-            if ended and pending:
-                ended += self._ray.wait(pending, num_returns=len(pending), timeout=0)[0]
-        except Exception:
-            self._check_connection()
-            raise
-        return list(ended)
-
-    def get(self, reference: Reference) -> Any:
-        errors = self._ray.exceptions
-        try:
-            value = self._fetch(reference)
-        except (errors.RayTaskError, errors.RuntimeEnvSetupError) as error:
-            # Our own faults come back as values, so this worker could not start, import or unpack.
-            cause = getattr(error, "cause", error)
-            last_line = (str(cause).strip().splitlines() or [""])[-1]
-            self._check_connection()
-            self._surveyed = -math.inf
-            raise TaskLost(f"{type(cause).__name__}: {last_line}") from error
-        except errors.RayError as error:
-            self._check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
-            self._check_connection()
-            self._surveyed = -math.inf  # the machine may be gone
-            raise TaskLost(type(error).__name__) from error
-        except OSError:
-            self._check_connection()
-            raise
-        if isinstance(value, ray_worker.Fault):
-            raise DistivmError(f"A sampling task failed: {value.description}")
-        return value
-
-    def cancel(self, reference: Reference) -> None:
-        self._ray.cancel(reference, recursive=False)
-
-    def ask_for(self, machines: int, cpus: int) -> None:
-        """Keep so many empty tasks pending, which no present machine may run.
-
-        Unlike a standing request to the autoscaler, they end with a driver that is killed.
-        """
-        shape = cpus, frozenset(self._offers)
-        kept = machines if shape == self._placeholder_shape else 0
-        while len(self._placeholders) > kept:
-            self.cancel(self._placeholders.pop())
-        self._placeholder_shape = shape
-        if len(self._placeholders) < machines:
-            elsewhere = {"ray.io/node-id": f"!in({','.join(sorted(self._offers))})"} if self._offers else None
-            options = {"name": "new_machine", "num_cpus": cpus, "label_selector": elsewhere}
-            while len(self._placeholders) < machines:
-                self._placeholders.append(self._start(self._placeholder, (), **options))
+    def __init__(self, tables: Any, most_cpus: int | None, can_grow: bool, check: Callable[[], None]) -> None:
+        self.shape = SimpleNamespace(node_count=tables.node_count, nbytes=tables.nbytes)
+        self._most_cpus, self._can_grow, self._check = most_cpus or math.inf, can_grow, check
+        self._machines: dict[str, _Machine] = {}
+        self._rehearsal: tuple[Any, ...] | None = None  # the arguments of the latest `try_out`
+        self._here, self._watch = ray.get_runtime_context().get_node_id(), HeadWatch(check)
+        self._listed: list[dict[str, Any]] | None = None
+        self.width = 1  # the CPUs of a draw's task
+        self._survey()
+        self.graph = self.put(tables)
 
     def close(self) -> None:
-        self._roll_call.close()
+        for machine in self._machines.values():
+            if machine.step:
+                self.cancel(machine.step)
+        self._watch.close()
+        self._machines, self._rehearsal, self.graph = {}, None, None
 
-    def _start(self, function: Any, arguments: tuple[Any, ...], **options: Any) -> Any:
-        """Start a task. Only a function's first task needs the head, which is then sent its code."""
-        start = partial(function.options(**options).remote, *arguments)
-        if function not in self._exported:
-            self._exported.add(function)
-            return self._watched(start)
+    # Calls to Ray
+
+    def put(self, value: Any) -> ObjectRef:
         try:
-            return start()
-        except Exception:
-            self._check_connection()
-            raise
+            return ray.put(value)
+        except (ObjectStoreFullError, OutOfDiskError) as error:
+            raise DistivmError(
+                "Ray's object store is full. Start the nodes with a larger --object-store-memory."
+            ) from error
 
-    def _fetch(self, reference: Reference) -> Any:
-        """Nearly every value is here already, and is not worth a thread."""
+    def submit(
+        self,
+        function: Callable[..., Any],
+        arguments: Sequence[Any],
+        machine: str | None,
+        cpus: int | None = None,
+        *,
+        results: int = 1,
+        sharing: int = 1,
+        soft: bool = True,
+    ) -> list[ObjectRef]:
+        """Start a task of ray_tasks.py, and return a reference to each result.
+
+        A task without `cpus` is short. It reserves one CPU, so that other jobs do not keep it waiting, but
+        has threads for a whole machine, or for a part if it is `sharing` that with others.
+        """
+        strategy = NodeAffinitySchedulingStrategy(machine, soft=soft) if machine else "SPREAD"
+        task = _task(function).options(num_cpus=cpus or 1, num_returns=results, scheduling_strategy=strategy)
+        started = task.remote(ray_tasks.source_digest(), cpus or max(1, self.width // sharing), *arguments)
+        return [started] if results == 1 else list(started)
+
+    def cancel(self, result: ObjectRef) -> None:
+        ray.cancel(result, recursive=False)
+
+    def wait(self, results: list[ObjectRef], *, fetch: bool = True) -> list[ObjectRef]:
+        """Wait a moment, and return the results that are ready. Meanwhile, get new machines ready."""
+        self._check()
+        self._survey()
+        steps = self._start_steps()
+        if not (awaited := [*results, *steps]):
+            time.sleep(_WAIT_SECONDS)
+            return []
+        ready = ray.wait(awaited, timeout=_WAIT_SECONDS, fetch_local=fetch)[0]
+        if ready:
+            ready = ray.wait(awaited, num_returns=len(awaited), timeout=0, fetch_local=fetch)[0]
+        for result in ready:
+            if result in steps:
+                self._end_step(steps[result], result)
+        return [result for result in ready if result not in steps]
+
+    def wait_for(self, results: list[ObjectRef], *, fetch: bool = True) -> None:
+        pending = set(results)
         try:
-            return self._ray.get(reference, timeout=WATCH_SECONDS)
-        except self._ray.exceptions.GetTimeoutError:
-            return self._watched(partial(self._ray.get, reference))
+            while pending:
+                pending -= set(self.wait(list(pending), fetch=fetch))
+        finally:
+            for result in pending:
+                self.cancel(result)
 
-    def _watched(self, call: Callable[[], Outcome]) -> Outcome:
-        """Make a call that would never return if the head died."""
-        future = in_background(call)
+    def have_arrived(self, results: list[ObjectRef]) -> bool:
+        return not ray.wait(results, num_returns=len(results), timeout=0)[1]
+
+    def get(self, results: list[ObjectRef]) -> list[Any]:
+        if not self.have_arrived(results):
+            self.wait_for(results)
         try:
-            return watched(future, self._check_connection)
-        except Exception:
-            if future.done():  # the call itself failed
-                self._check_connection()
-            raise
-
-    def _check_connection(self) -> bool:
-        """Raise if the head or the driver's own node is gone. Otherwise say whether the head answered."""
-        trouble = head_trouble(self._own_address) if self._own_address else None
-        answers = self._head_answers()  # asked last, and so reported, if the two die together
-        if trouble and trouble != SILENT:
-            self._check()
-            raise lost_node(trouble)
-        return answers
-
-    def _head_answers(self) -> bool:
-        trouble = head_trouble(self._head)
-        self._silences = self._silences + 1 if trouble == SILENT else 0
-        if 0 < self._silences < MOST_SILENCES:
-            self._notify("The Ray head is not answering; waiting for it.")
-        elif trouble:
+            return list(ray.get(results))
+        except RayError as error:
             self._check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
-            raise lost_head(self._head, trouble)
-        return not trouble
+            raise _explained(error) from error
+
+    # Where tasks go, and how many
+
+    @property
+    def ready(self) -> list[str]:
+        return [name for name, machine in self._machines.items() if machine.is_ready]
+
+    @property
+    def slots(self) -> int:
+        """How many of a draw's tasks can run at once."""
+        fitting = sum(self._machines[name].cpus // self.width for name in self.ready)
+        return max(1, int(min(fitting, self._most_cpus / self.width)))
+
+    def window(self, core_seconds: float) -> int:
+        """Choose the tasks' width, and return how many to keep pending with so much work left.
+
+        Tasks beyond the slots wait, and are the autoscaler's demand. Unlike a standing request to the
+        autoscaler, they end with a driver that is killed.
+        """
+        machines = self._machines.values()
+        wanted = min(core_seconds / _START_SECONDS, self._most_cpus)  # CPUs
+        grows = self._can_grow and wanted > sum(machine.cpus for machine in machines)
+        # A task that is wider than the workers buys none, and only a worker shows how wide they are.
+        if grows and all(machine.is_head for machine in machines):
+            self.width = 1
+        else:
+            self.width = _width([machine.cpus for machine in machines], self._most_cpus)
+        if not grows or any(machine.is_arriving for machine in machines):
+            return self.slots
+        return max(self.slots, min(int(wanted / self.width), _MOST_PENDING))
+
+    def machine_for(self, taken: list[str | None]) -> str | None:
+        """Return None, to let Ray place a task; or, while machines still lack the graph, one that has it."""
+        if not (self.ready and any(machine.is_arriving for machine in self._machines.values())):
+            return None
+        return max(self.ready, key=lambda name: self._machines[name].cpus - self.width * taken.count(name))
+
+    def homes(self, shards: int) -> dict[str | None, range]:
+        """Deal the shards out in order among ready machines. They stay there until machines come or go."""
+        self._await_machines()
+        machines: Sequence[str | None] = self.ready[: min(shards, self.slots)] or [None]
+        return {
+            name: range(shards * number // len(machines), shards * (number + 1) // len(machines))
+            for number, name in enumerate(machines)
+        }
+
+    def try_out(self, parcel: ObjectRef, span: Span, tallying: bool) -> list[Batch]:
+        """Return a few batches of a draw, to size its tasks by. New machines rehearse on it from now on."""
+        self._rehearsal = self.graph, parcel, span, tallying
+        (home,) = self.homes(1)
+        return list(self.get(self.submit(ray_tasks.try_out, self._rehearsal, home))[0])
+
+    def _await_machines(self) -> None:
+        while not self.ready and any(machine.is_arriving for machine in self._machines.values()):
+            self.wait([])
+
+    # Machines that come and go
 
     def _survey(self) -> None:
-        free, listed = self._watched(lambda: (ray_internals.free_cpus(), self._ray.nodes()))
-        nodes = {node["NodeID"]: node for node in listed if node["Alive"]}
-        if self._here not in nodes:
-            self._check()
-            raise lost_node("the head has given it up")
-        self._offers, self._addresses, self._own_address = {}, {}, node_address(nodes[self._here])
-        drivers_spare = self._spare_bytes(nodes[self._here])
-        for name, node in nodes.items():
-            if cpus := int(node["Resources"].get("CPU", 0)):
-                spare = min(self._spare_bytes(node), drivers_spare)
-                self._offers[name] = Offer(cpus, free.get(name), spare, name == self._here)
-                if name != self._here:
-                    self._addresses[name] = node["NodeManagerAddress"], node["NodeManagerPort"]
-        total = sum(offer.cpus for offer in self._offers.values())
-        if total and total != self._cpus:
-            self._notify(f"Sampling on Ray, with {total} CPU{'s' * (total != 1)}.")
-            self._complained = -math.inf
-        elif not total and self._surveyed - self._complained > _COMPLAINT_SECONDS:
-            self._notify("Waiting for a Ray node with CPUs. The autoscaler can see the pending tasks.")
-            self._complained = self._surveyed
-        self._cpus = total
+        listed = self._watch.nodes()
+        if listed is self._listed:
+            return
+        is_first, self._listed = self._listed is None, listed
+        machines = {}
+        for node in listed:
+            cpus = int(node["Resources"].get("CPU", 0))
+            if cpus or node["NodeID"] == self._here:
+                self._require_room(node)
+            if cpus:
+                machines[node["NodeID"]] = _Machine(cpus, "node:__internal_head__" in node["Resources"])
+        if machines.keys() == self._machines.keys() and not is_first:
+            return
+        if lost := len(self._machines.keys() - machines.keys()):
+            log.info(f"Lost {lost} of the Ray nodes; Ray does their work again.")
+        kept = {name: machine for name, machine in self._machines.items() if name in machines}
+        self._machines = kept | machines | kept  # in order of arrival, so that shards keep their homes
+        self.width = _width([machine.cpus for machine in machines.values()], self._most_cpus)
+        if total := sum(machine.cpus for machine in machines.values()):
+            log.info(f"Sampling on Ray, with {total} CPU{'s' * (total != 1)}.")
+        else:
+            log.info("Waiting for a Ray node with CPUs. The autoscaler can see the pending tasks.")
 
-    def _spare_bytes(self, node: dict[str, Any]) -> int:
+    def _require_room(self, node: dict[str, Any]) -> None:
         """Refuse a store too small: Ray would fall back on disk, and sample a hundred times slower."""
         store = int(node["Resources"].get("object_store_memory", 0))
-        if store and store < self._graph_bytes + _SPARE_STORE_BYTES:
+        if 0 < store < (needed := self.shape.nbytes + _SPARE_STORE_BYTES):
             raise DistivmError(
                 f"The object store on {node['NodeManagerAddress']} holds {store:,} bytes, but the graph "
-                f"needs {self._graph_bytes + _SPARE_STORE_BYTES:,}. Start the nodes with a larger "
-                "--object-store-memory."
+                f"needs {needed:,}. Start the nodes with a larger --object-store-memory."
             )
-        return store - self._graph_bytes if store else _UNKNOWN_BYTES
+
+    def _start_steps(self) -> dict[ObjectRef, _Machine]:
+        """Have machines fetch the graph in turn, and then load the kernels. Return the steps under way."""
+        now, machines = time.monotonic(), self._machines
+        others = [machine for name, machine in machines.items() if name != self._here]
+        copying = sum(bool(each.step) and each.is_arriving and not each.has_graph for each in others)
+        turns = 2 + sum(machine.has_graph for machine in others) - copying
+        for name, machine in machines.items():
+            if machine.is_ready or machine.step or now - machine.failed < _RETRY_SECONDS:
+                continue
+            if machine.has_graph and self._rehearsal:
+                (machine.step,) = self.submit(ray_tasks.try_out, self._rehearsal, name, soft=False)
+            elif turns > 0 or name == self._here:
+                (machine.step,) = self.submit(ray_tasks.receive, [self.graph], name, soft=False)
+                turns -= name != self._here
+            machine.step_started = now
+        return {machine.step: machine for machine in machines.values() if machine.step}
+
+    def _end_step(self, machine: _Machine, step: ObjectRef) -> None:
+        machine.step = None
+        try:
+            ray.get(step)
+        except (RayTaskError, RuntimeEnvSetupError) as error:
+            raise _explained(error) from error
+        except RayError:  # the machine is draining, or gone
+            machine.failed = time.monotonic()
+        else:
+            machine.is_ready, machine.has_graph = machine.has_graph or not self._rehearsal, True
+
+
+def _width(cpus: list[int], most_cpus: float) -> int:
+    """Return the most CPUs for a task that fits every machine, and leaves few CPUs idle.
+
+    A task's threads share one tally, so wide tasks save memory and traffic.
+    """
+    usable = min(sum(cpus), most_cpus)
+    for width in range(int(min([*cpus, usable])), 1, -1):
+        if width * min(sum(each // width for each in cpus), usable // width) >= _LEAST_USE * usable:
+            return width
+    return 1
+
+
+def _explained(error: RayError) -> DistivmError:
+    cause = getattr(error, "cause", error)
+    last_line = (str(cause).strip().splitlines() or [""])[-1]
+    if isinstance(cause, DistivmError):
+        return DistivmError(str(cause))
+    if isinstance(error, RayTaskError | RuntimeEnvSetupError):
+        return DistivmError(f"A task failed on the cluster, with {type(cause).__name__}: {last_line}")
+    return DistivmError(
+        f"Ray gave up on a task ({type(error).__name__}), though it tries {ray_tasks.MOST_RETRIES} more "
+        "times after a loss. Check the workers' memory and logs."
+    )

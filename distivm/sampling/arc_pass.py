@@ -5,7 +5,7 @@ Arcs are stored by target, so each row adds to its sources. The terms are rounde
 and so their sums are the same in any order, however the rows are shared out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +71,7 @@ def _add_rows(
 
 @dataclass(frozen=True)
 class ArcPass:
-    """A pass whose values are x, and then y if there are prices. Neither is negative, and y <= x."""
+    """A pass whose columns are x, and y if there are prices. Neither is negative, and y <= x."""
 
     scale: float  # the sums count in 1 / this
 
@@ -81,10 +81,9 @@ class ArcPass:
         return cls(2.0**61 / max(total, 1e-280))
 
     def perform(
-        self, tables: SamplerGraph, first: int, last: int, values: Sequence[np.ndarray], sums: Tally | None
+        self, tables: SamplerGraph, first: int, last: int, values: Mapping[str, np.ndarray], sums: Tally
     ) -> None:
-        assert sums is not None
-        plain, priced = read_only(values[0]), read_only(values[-1])
+        plain, priced = read_only(values["x"]), read_only(values.get("y", values["x"]))
         _add_rows(
             with_read_only_arrays(tables), first, plain, priced, self.scale, sums.column(SUMS), sums.shared
         )

@@ -6,7 +6,6 @@ sample, which varies far less than whether one did. docs/method.md has the proof
 Exposures are rounded down, and summed in integers.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,14 +63,14 @@ def _expose(
 
 @dataclass(frozen=True)
 class ExposurePass:
-    """A pass over the rows, which gives the exposed nodes of each block and their exposures."""
+    """A question for an executor, whose reply is the exposed nodes of a range and their exposures."""
 
     bitmap: np.ndarray
     seeds: np.ndarray  # ascending
     weights: np.ndarray  # the share of each seed that counts; empty for all of it
 
-    def perform(
-        self, tables: SamplerGraph, first: int, last: int, values: Sequence[np.ndarray], sums: object
+    def __call__(
+        self, tables: SamplerGraph, first: int, last: int, values: object
     ) -> tuple[np.ndarray, np.ndarray]:
         exposure = np.zeros(last - first)
         bitmap, seeds, weights = map(read_only, (self.bitmap, self.seeds, self.weights))

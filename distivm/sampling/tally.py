@@ -1,7 +1,7 @@
 """Sums for each node over the samples of a draw: all that is kept of members off the shortlist.
 
 While a task's tally has few entries it is a log, so that a short task does not pay for n. After that it
-has columns, with a row for each node. On a cluster, the columns of a large graph stay on the machines.
+has columns, with a row for each node.
 
 The sampler logs an int32 entry for each member of a sample:
 
@@ -12,8 +12,6 @@ The sampler logs an int32 entry for each member of a sample:
 """
 
 import threading
-from collections.abc import Collection
-from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +20,6 @@ from distivm.runtime.arrays import read_only
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.buffers import from_numbers, to_numbers
 from distivm.runtime.jit import bare_kernel, prefetch
-from distivm.runtime.node_ranges import Column, RemoteColumn
 
 COUNTED, DECLINED, DEEPEST = 1, 2, 4
 DISCOUNT_SHIFT, PRICE_ONE = 4, 1 << 12
@@ -81,44 +78,30 @@ def _apply(nodes: np.ndarray, entries: np.ndarray, column: np.ndarray, which: in
     _add_log(read_only(nodes), read_only(entries), column, which, shared, np.zeros(_CHUNK + _AHEAD, np.int64))
 
 
-class RemoteSums(Protocol):
-    """A tally's columns on a cluster."""
-
-    @property
-    def names(self) -> Collection[str]: ...
-
-    def column(self, name: str) -> RemoteColumn: ...
-
-    def add_to(self, tally: "Tally") -> None: ...
-
-
 class Tally:
     """If `lazy`, short logs are only collected. While `shared`, threads may add logs at once."""
 
     def __init__(self, node_count: int, *, lazy: bool = False) -> None:
         self.node_count, self.shared = node_count, False
         self.columns: dict[str, np.ndarray] = {}
-        self.remote: RemoteSums | None = None  # if there is one, it holds everything
         self._logs: list[tuple[np.ndarray, np.ndarray]] = []
         self._log_room = node_count // _NODES_AN_ENTRY * lazy
         self._lock = threading.Lock()
 
     def column(self, name: str) -> np.ndarray:
-        """Return a column to read or add to. That takes the tally off any cluster."""
-        if remote := self.remote:
-            self.remote = None
-            remote.add_to(self)
+        """Return a column to read or add to."""
         with self._lock:
-            if name not in self.columns:
+            column = self.columns.get(name)
+            if column is None:
                 self.columns[name] = np.zeros(self.node_count, np.int64)
+            elif column.dtype != np.int64 or not column.flags.writeable:  # as a checkpoint's may be
+                self.columns[name] = column.astype(np.int64)
             return self.columns[name]
 
-    def has(self, name: str) -> bool:
-        return name in (self.remote.names if self.remote else self.columns)
-
-    def in_place(self, name: str) -> Column:
-        """Return a column to read, and leave it where it is."""
-        return self.remote.column(name) if self.remote else self.column(name)
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the columns that have been added to."""
+        self.settle()
+        return dict(self.columns)
 
     def add_log(self, nodes: np.ndarray, entries: np.ndarray) -> None:
         with self._lock:
@@ -168,9 +151,6 @@ class Tally:
 
     def to_arrow(self) -> pa.RecordBatch | None:
         """Return all that was added, with a row for each node, or None for nothing."""
-        if self.remote:
-            self.remote.add_to(here := Tally(self.node_count))
-            return here.to_arrow()
         self.settle()
         names = sorted(self.columns)
         arrays = [from_numbers(narrowed(self.columns[name])) for name in names]

@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.executors import on_cluster, owners
-from distivm.executors.range_work import RangeWork
 from tests.executors.light_ray import QUIET, light_start
 from tests.executors.support import BUDGET, wait_until
 from tests.isolation import is_offline
@@ -128,18 +126,3 @@ def cluster(nodes):
     """The head, and one node with two CPUs."""
     nodes.keep_only(nodes.main or nodes.add(2))
     return nodes
-
-
-@pytest.fixture
-def sharded(monkeypatch):
-    """Have machines own the nodes of a small graph, and list the kinds of pass that they are sent."""
-
-    def noting(range_work, request, sums):
-        kinds.add(type(request.work).__name__)
-        return over_rows(range_work, request, sums)
-
-    kinds, over_rows = set(), RangeWork.over_rows
-    monkeypatch.setattr(on_cluster, "_LEAST_SHARDED_BYTES", 0)
-    monkeypatch.setattr(owners, "_LEAST_RANGE_NODES", 100)
-    monkeypatch.setattr(RangeWork, "over_rows", noting)
-    return kinds

@@ -9,7 +9,6 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from distivm.executors.backends import start_executor
@@ -25,7 +24,7 @@ from tests.executors.support import (
     live_processes,
     wait_until,
 )
-from tests.executors.task_models import Waiting
+from tests.executors.waiting import Tables, Waiting
 from tests.isolation import needs_offline
 
 AUTOSCALING = {
@@ -107,7 +106,7 @@ def grow_only_for_a_long_draw():
 
     deadline = time.monotonic() + PATIENCE
     with ExitStack() as resources:
-        executor = start_executor(np.zeros(1), Settings(1, ray="auto"), resources, remote=True, check=check)
+        executor = start_executor(Tables(8), Settings(1, ray="auto"), resources, remote=True, check=check)
         for _ in range(3):  # together, they last for several of the autoscaler's rounds
             list(executor.run(Waiting(1000, 1.5), ()))
         with pytest.raises(Crash):

@@ -7,7 +7,7 @@ import pytest
 
 import distivm
 from distivm.engine import bounds
-from distivm.executors import partial_sums
+from distivm.executors import packing
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of
@@ -44,7 +44,8 @@ def test_a_tally_is_the_same_however_it_travels(social, step):
     for first in range(0, draw.count, step):
         part = Tally(social.node_count, lazy=True)
         assert draw.perform(tables, NodeMasks(), first, first + step, 1 << 20, part).count == step
-        partial_sums.add_to(gathered, [partial_sums.part_of(part, pool)], pool)
+        for name, column in packing.cut(part, [0, social.node_count], pool)[0].items():
+            gathered.add_column(name, column[:])
         were_logs.append(not part.columns)
     assert any(were_logs) == (step == 2)
     assert len(direct.columns) == 2

@@ -4,13 +4,10 @@
 
 Under Independent Cascade a knapsack on these bounds every set's score. Under Linear Threshold it does
 not, and they only guide the choice. docs/method.md has the proof, and the counter-example.
-
-The functions that take a `first` node work on one range of nodes, on whichever machine has its tally.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -22,7 +19,6 @@ from distivm.coverage.selection import FLOOR_SHARE, Estimate, first_floor
 from distivm.engine.run import Run
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
-from distivm.runtime.node_ranges import Column, derived, within
 from distivm.sampling.exposure import CHANCE_ONE
 from distivm.sampling.tally import DISCOUNT, LEFT_OUT, LEFT_OUT_ONE, PASSING, PRICE_ONE
 
@@ -38,14 +34,13 @@ _FIRST_HOP_ARCS, _FIRST_HOP_ARCS_A_MEMBER = 1 << 22, 4  # a pass of its own is c
 @dataclass(frozen=True)
 class Smooth:
     base: float  # with the worths of a set's nodes, this bounds its score
-    worth: Column  # at the samples' prices; too high on average, if anything
-    alone: Column | None  # the same at price 1, unless no lists are used to choose
+    worth: np.ndarray  # at the samples' prices; too high on average, if anything
+    alone: np.ndarray | None  # the same at price 1, unless no lists are used to choose
     estimate: Estimate | None  # that and the count, each weighed by its precision
 
 
 def _at_price_one(
     given: np.ndarray,
-    first: int,
     unsampled: np.ndarray,
     certain: np.ndarray,
     counts: np.ndarray | int,
@@ -53,18 +48,17 @@ def _at_price_one(
     unit: float,
 ) -> np.ndarray:
     """Return what a link into each node brings, less the part of w(u) that every set has already."""
-    values, own = unsampled + unit * (counts + passing), within(given, first, len(unsampled))
-    values[own] -= certain[own]
+    values = unsampled + unit * (counts + passing)
+    values[given] -= certain[given]
     return values
 
 
-def _at_prices(_first: int, plain: np.ndarray, discount: np.ndarray, unit: float) -> np.ndarray:
+def _at_prices(plain: np.ndarray, discount: np.ndarray, unit: float) -> np.ndarray:
     return (plain - unit / PRICE_ONE * discount).clip(0)
 
 
 def _worth(
     worthless: np.ndarray,
-    first: int,
     sums: np.ndarray,
     scale: float,
     left_out: np.ndarray | None,
@@ -79,7 +73,7 @@ def _worth(
     np.maximum(worth, 0.0, out=worth)
     if acceptance is not None:
         worth *= acceptance
-    worth[within(worthless, first, len(worth))] = 0.0
+    worth[worthless] = 0.0
     return worth
 
 
@@ -94,7 +88,6 @@ def _blend(worth: np.ndarray, certain: np.ndarray, counts: np.ndarray, unit: flo
 
 
 def _estimate(
-    _first: int,
     worth: np.ndarray,
     lost: np.ndarray | None,
     certain: np.ndarray,
@@ -105,30 +98,23 @@ def _estimate(
     return _blend(read_only(worth), read_only(certain), read_only(counts), unit)
 
 
-def _greater(_first: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return np.maximum(one, other)
-
-
 def _worths(
-    run: Run, values: Sequence[Column], unit: float, left_out: Column | None, worthless: np.ndarray
-) -> Column:
+    run: Run, values: Sequence[np.ndarray], unit: float, left_out: np.ndarray | None, worthless: np.ndarray
+) -> np.ndarray:
     """Pass the values over the arcs, and add each node's own benefit. A sample's member adds `unit`."""
     total = run.unsampled_total + unit * run.index.members
     sums, scale = fixed_point_sums(run, total, *values)
     inputs = sums, scale, left_out, unit, run.instance.winnable, run.instance.acceptance
-    return derived(partial(_worth, worthless), inputs, run.context.pool)
+    return _worth(worthless, *inputs)
 
 
 def smooth_worth(run: Run, plan: IvmPlan) -> Smooth:
-    index, certain, pool, unit = run.index, run.coverage.certain, run.context.pool, run.mass / run.index.size
+    index, certain, unit = run.index, run.coverage.certain, run.mass / run.index.size
     given, counts = np.sort(run.coverage.given), index.counts
-    passing, discount, left_out = (
-        index.tally.in_place(name) if index.tally.has(name) else None
-        for name in (PASSING, DISCOUNT, LEFT_OUT)
-    )
+    passing, discount, left_out = (index.tally.columns.get(name) for name in (PASSING, DISCOUNT, LEFT_OUT))
     inputs = run.unsampled, certain, counts, 0 if passing is None else passing, unit
-    plain = derived(partial(_at_price_one, given), inputs, pool)
-    priced = [] if discount is None else [derived(_at_prices, (plain, discount, unit), pool)]
+    plain = _at_price_one(given, *inputs)
+    priced = [] if discount is None else [_at_prices(plain, discount, unit)]
     base = run.given_worth + unit * (index.cut + index.priced_out / CHANCE_ONE)
     worth = _worths(run, [plain, *priced], unit, left_out, given)
     if plan.fit and not plan.budget:
@@ -140,7 +126,7 @@ def smooth_worth(run: Run, plan: IvmPlan) -> Smooth:
     if plan.cut:  # a seed's own benefit counts only when the giant cascade would not have reached it
         acceptance = 1.0 if run.instance.acceptance is None else run.instance.acceptance
         lost = read_only(run.instance.winnable * plan.cut.chance_reached * acceptance)
-    estimate = derived(_estimate, (alone, lost, certain, counts, unit), pool)
+    estimate = _estimate(alone, lost, certain, counts, unit)
     return Smooth(base, worth, alone, Estimate(estimate, plan.share_left, _GUESS_WEIGHT))
 
 
@@ -150,12 +136,12 @@ def is_first_hop_cheap(run: Run) -> bool:
     )
 
 
-def first_hop(run: Run) -> Column:
+def first_hop(run: Run) -> np.ndarray:
     """Return the part of each node's smooth worth that needs no sample."""
     if "first hop" not in run.memo:
         given, plain = np.sort(run.coverage.given), run.unsampled
         if len(given):
-            plain = _at_price_one(given, 0, plain, run.coverage.certain, 0, 0, 0.0)
+            plain = _at_price_one(given, plain, run.coverage.certain, 0, 0, 0.0)
         run.memo["first hop"] = _worths(run, [plain], 0.0, None, given[:0])
     return run.memo["first hop"]
 
@@ -176,7 +162,9 @@ def misleads(run: Run, smooth: Smooth, rate: float) -> bool:
         return bool(excess > _MOST_ERROR**2 * (weight * np.square(expected)).sum())
 
 
-def knapsack_of(run: Run, base: float, worth: Column, rate: float, exact: Column | None = None) -> Knapsack:
+def knapsack_of(
+    run: Run, base: float, worth: np.ndarray, rate: float, exact: np.ndarray | None = None
+) -> Knapsack:
     """Return the knapsack of the nodes that may matter within the run's budget. `rate` is a guess, or 0.
 
     Of any other node, neither the worth nor its `exact` part is over the floor.
@@ -185,7 +173,7 @@ def knapsack_of(run: Run, base: float, worth: Column, rate: float, exact: Column
     worths = Worths(worth, run.index.counts, coverage.cost, 0.0, coverage.budget)
     floor = FLOOR_SHARE * rate or first_floor(worths)
     if exact is not None:
-        worths = worths._replace(known=derived(_greater, (worth, exact), pool))
+        worths = worths._replace(known=np.maximum(worth, exact))
     while True:
         nodes, (own,), cheapest, best_left = nodes_over_floor(worths, floor, [worth], pool)
         knapsack = Knapsack(base, nodes, own, coverage.cost[nodes], floor * (best_left > 0), cheapest)

@@ -8,7 +8,6 @@ from distivm.coverage.knapsack import Knapsack
 from distivm.engine import bounds
 from distivm.engine.instance import can_add
 from distivm.engine.run import Run
-from distivm.runtime.node_ranges import Column
 
 _TANGENTS, _STEEP = 3, 0.5  # at most so many are tried, where noise is over this share of the sampled part
 
@@ -20,7 +19,7 @@ class ScoreBound:
     value: float
     knapsacks: tuple[Knapsack, ...]  # the first is the tightest at the budget
     smooth: bool
-    first_hop: Column | None = None  # the part of each node's smooth worth that is not sampled, if known
+    first_hop: np.ndarray | None = None  # the part of each node's smooth worth that is not sampled, if known
 
 
 def log_inverse_delta(run: Run, bound: ScoreBound) -> float:
