@@ -55,6 +55,11 @@ DAYS = [date(2024, 1, 13) + timedelta(days) for days in range(10)]
         (survey({1: 11, 2: 9, 3: 13, 4: 4, 5: 2, 6: 1, 7: 16}), "time<7", 40),
         (survey({1990 + year: 20 for year in range(8)} | {1998: 300}), "time<1998", 160),
         (survey(STEADY | {99: 2}), "time<99", 220),
+        (survey(dict.fromkeys(range(1, 61), 2) | {99: 2}), "time<99", 120),
+        (survey({1: 20, 2: 30, 3: 25, 4: 20, 5: 20, 9: 12}), "time<9", 115),
+        (survey({1990 + year: 20 for year in range(8)} | {2099: 12}), "time<2099", 160),
+        ("node,action,time / a,view,1 / b,purchase,2", "action!=view", 1),
+        (timed("time", "1700000100", "1700000200", "4000000000"), "time<4000000000", 2),
         (survey(STEADY | {98: 1, 99: 2}), "time<98", 220),
         (survey({1990 + year: 20 for year in range(8)} | {9999: 3}), "time<9999", 160),
         (survey({0: 379} | STEADY), "time>0", 220),
@@ -92,9 +97,22 @@ def test_one_code_does_not_hide_another(read):
         STEADY | {11: 35},
         dict.fromkeys(range(1, 100), 2),
         dict.fromkeys(range(-5, 5), 2),
+        dict.fromkeys((3, 20, 45, 70, 99), 1),
+        dict.fromkeys((1700000000, 1700000100, 1720000000, 1720000100), 1),
         dict.fromkeys(("1850-03-01", "1871-01-01", "1920-05-01", "1999-01-01"), 1),
     ],
-    ids=["doubling", "tripling", "launch", "star", "steady", "to 99", "around 0", "history"],
+    ids=[
+        "doubling",
+        "tripling",
+        "launch",
+        "star",
+        "steady",
+        "to 99",
+        "around 0",
+        "sparse",
+        "two bursts",
+        "history",
+    ],
 )
 def test_ordinary_campaigns_are_not_taken_for_codes(read, counts):
     assert len(read(survey(counts)).times) == sum(counts.values())
@@ -235,6 +253,10 @@ def test_items_that_may_be_one_or_several(read, items):
     log = " / ".join(["product,node,time", *(f"{item},n{at},{at}" for at, item in enumerate(items))])
     assert advice(read, log) == [{"item_column": "product"}]
     assert len(set(read(log, item_column="product").items)) == len(items)
+
+
+def test_an_item_is_the_same_in_either_unicode_form(read):
+    assert read("item,node,time / caf\u00e9,ann,1 / cafe\u0301,bob,2").items.tolist() == [0, 0]
 
 
 def test_months_that_may_run_over_new_year_are_refused(read):

@@ -6,6 +6,7 @@ It takes the same steps as any table: bytes to a table, its kept rows, the roles
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -144,7 +145,7 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
 
     notices: list[str] = []
     batches: list[_Batch] = []
-    shape, is_sheet, item_column = None, False, ""
+    shape, count, is_sheet, item_column = None, 0, False, ""
     recognise, layout = partial(is_header, settings=settings), partial(lay_out, settings, reading)
     for table in open_tables(log, name, recognise, reading, lay_out=layout):
         if not (any(table.names) or table.sample):
@@ -158,10 +159,14 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
         roles = {"node": found.node} | ({} if found.item is None else {"item": found.item})
         item_column = "" if found.item is None else flag_value(table, found.item)
         kept = where.apply(table, roles | ({"time": found.time["whole"]} if "whole" in found.time else {}))
-        kept = statuses.watch(kept, [*roles.values(), *found.time.values()])
-        batches += _scan(kept, found, times.TimeReader(kept, found.time, settings, reading.decimal), notices)
-        if sum(len(batch.nodes) for batch in batches) > MOST_ROWS:
-            raise InputError(f"{name} has over {MOST_ROWS:,} rows. Learn from some of its items.")
+        # An `action` that was taken for the item by its name may still hold views beside purchases.
+        named_item = None if settings.item_column is None else found.item
+        kept = statuses.watch(kept, [found.node, named_item, *found.time.values()])
+        reader = times.TimeReader(kept, found.time, settings, reading.decimal)
+        for batch in _scan(kept, found, reader, notices):
+            batches.append(batch)
+            if (count := count + len(batch.nodes)) > MOST_ROWS:
+                raise InputError(f"{name} has over {MOST_ROWS:,} rows. Learn from some of its items.")
         notices += table.notices
     notices += where.finish(name) if shape else []
     statuses.finish()
@@ -221,7 +226,7 @@ def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: li
         if found.item is None:
             items = buffers.from_numbers(np.zeros(len(nodes), np.int64))
         else:
-            items = labels(rows, found.item, "item")
+            items = _composed(labels(rows, found.item, "item"))
         return _Batch(items, nodes, reader.read(rows)), len(blank) - len(nodes), example
 
     skipped, first = 0, ""
@@ -233,6 +238,15 @@ def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: li
         notices.append(
             Caution(f"Skipped {counted(skipped, 'row')} with no {' or no '.join(named)}: {first}.")
         )
+
+
+def _composed(items: pa.Array) -> pa.Array:
+    """An accent may be stored with its letter or after it. Either way the item is the same."""
+    if not buffers.is_text(items) or np.frombuffer(items.buffers()[2], np.uint8).max(initial=0) < 128:
+        return items
+    coded = items.dictionary_encode()
+    texts = (unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist())
+    return buffers.from_strings(texts).cast(items.type).take(coded.indices)
 
 
 def _without_gaps(log: AdoptionLog) -> AdoptionLog:

@@ -179,10 +179,10 @@ def _readings(dates: Sequence[str | None], formats: Formats = FORMATS) -> dict[s
     """Return each date's days since 1970 under each order; NaN where no format of that order fits it."""
     import pyarrow.compute as pc
 
-    column = buffers.from_strings(each or "" for each in dates)
+    column, lengths = buffers.from_strings(each or "" for each in dates), {len(each or "") for each in dates}
     readings = {order: np.array([np.nan if each else 0.0 for each in dates]) for order in ORDERS}
     for form, orders in formats.items():
-        if not any(np.isnan(readings[order]).any() for order in orders):
+        if len(form) + 2 * ("%Y" in form) + ("%b" in form) not in lengths:  # every field has a fixed width
             continue
         found = pc.extract_regex(column, "^" + re.sub("%.", lambda code: _FIELDS[code[0]], form) + "$")
         if found.null_count == len(found):
