@@ -19,10 +19,8 @@ from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.multiples import scaled
 from distivm.graph.node_values import NodeValues, ValueScheme, list_column, mapping_column, settle
 from distivm.graph.notices import (
-    MISSING_VALUES,
     UNUSED_COLUMN,
     as_notice,
-    kind_of,
     without,
     without_old_probabilities,
 )
@@ -148,8 +146,7 @@ def _check_columns(options: LoadOptions, attributes: object) -> None:
 def _with_table(contents: Contents, table: NodeTable, origin: str) -> Contents:
     values, notices = contents.values, [*contents.table_notices, *table.notices]
     if len(table.labels):
-        join, doubts = join_table(table, cast(NodeLabels, contents.graph.labels))
-        notices = [*doubts, *notices]
+        join = join_table(table, cast(NodeLabels, contents.graph.labels), contents.notices)
         columns: dict[str, Any] = {}
         for what, numbers in table.values.items():
             named = "" if table.titles[what].lower() == f"column {what!r}" else f", {table.titles[what]}"
@@ -162,11 +159,7 @@ def _without_replaced(contents: Contents, given: tuple[str, ...], options: LoadO
     """Forget what a store or a problem says of its node table, once none of that table's values is left."""
     stored = {what for what in _VALUES if not isinstance(getattr(contents.values, what), ValueScheme)}
     if stored - {*given} or not (stored or options.nodes is not None):
-        kept = [
-            text
-            for text in contents.table_notices
-            if not (kind_of(text) == MISSING_VALUES and as_notice(text).fields["what"] in given)
-        ]
+        kept = [text for text in contents.table_notices if as_notice(text).fields.get("what") not in given]
         return replace(contents, table_notices=kept)
     files = {name: place for name, place in contents.files.items() if name in ("graph", "log")}
     return replace(contents, table_notices=[], files=files)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distivm.api.group_column import read_groups
-from distivm.api.node_columns import node_column, with_column_used
+from distivm.api.node_columns import node_column, refuse_undecided_columns, with_column_used
 from distivm.api.node_mappings import known_labels, mapped_nodes
 from distivm.api.probability_changes import for_linear_threshold, with_probability
 from distivm.display import people
@@ -115,6 +115,7 @@ def plan_campaign(problem: Problem, settings: Settings) -> Instance:
     notices: list[str] = []
     columns = (settings.acceptance, settings.organic, settings.group)
     problem = with_column_used(problem, *(name for name in columns if isinstance(name, str)))
+    refuse_undecided_columns(problem)
     if settings.model == "lt" and problem.graph.provenance.multiple > 1:
         problem = for_linear_threshold(problem)
     if settings.scenarios:

@@ -67,7 +67,8 @@ def generate(
 
     Args:
         output: A file or an address, or `-` for standard output. Its name sets the form: `.parquet`, `.csv`
-            with a header, or else tab-separated lines. Text can end in `.gz`, `.bz2` or `.zst`.
+            with a header, or else tab-separated lines below a comment.
+            Text can end in `.gz`, `.bz2` or `.zst`.
         node_count: The ids run from 0 to one below this.
         edge_count: The exact number of distinct links.
         random_seed: Another seed gives another graph.
@@ -94,8 +95,7 @@ def generate(
         if suffix in (".parquet", ".pq"):
             _write_parquet(file, in_order(pool, graph.draw, graph.spans(SPAN_SIZE)))
             return
-        if suffix == ".csv":
-            file.write(b"source,target\n")
+        file.write(b"source,target\n" if suffix == ".csv" else b"# Directed graph\n")
         for text in in_order(pool, lines, graph.spans(SPAN_SIZE)):
             file.write(text.data)
 

@@ -8,6 +8,7 @@ from distivm.api.node_columns import node_texts
 from distivm.api.node_mappings import mapped_nodes
 from distivm.display import people
 from distivm.errors import InputError, flag
+from distivm.graph.invisible import visible
 from distivm.graph.notices import Caution, Notice, shown
 from distivm.problem import Problem
 from distivm.rules.groups import MOST_GROUPS, Groups
@@ -37,6 +38,19 @@ def _from_mapping(problem: Problem, mapping: Any, notices: list[str]) -> tuple[l
     return names, codes
 
 
+def _merge_spellings(names: list[str], codes: np.ndarray, notices: list[str]) -> tuple[list[str], np.ndarray]:
+    """Make one group of names that differ only in case, spaces or Unicode form, under the commonest."""
+    sizes = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
+    keys = ["".join(visible(name).casefold().split()) for name in names]
+    chosen = {keys[at]: visible(names[at]) for at in np.argsort(sizes, kind="stable")}
+    merged = sorted(chosen.values())
+    for name, key in zip(names, keys, strict=True):
+        if visible(name) != chosen[key]:
+            notices.append(Notice(f"The group {shown(name)} was taken to be {shown(chosen[key])}."))
+    places = np.array([*(merged.index(chosen[key]) for key in keys), -1], np.int32)
+    return merged, places[codes]
+
+
 def read_groups(problem: Problem, given: Any, notices: list[str]) -> Groups:
     if isinstance(given, str):
         texts, source = node_texts(problem, given), f"The column {shown(given)}"
@@ -51,17 +65,14 @@ def read_groups(problem: Problem, given: Any, notices: list[str]) -> Groups:
             f"{source} of {flag('group')} has {count:,} different values, such as {shown(names[0])} and "
             f"{shown(names[1])}. The limit is {MOST_GROUPS} groups: merge some, or name another column."
         )
+    names, codes = _merge_spellings(names, codes, notices)
     groups = Groups(tuple(names), read_only(codes), given if isinstance(given, str) else FROM_MAPPING)
     if len(outside := np.flatnonzero(codes < 0)):
         example = shown(problem.graph.labels.take(outside[:1])[0])
         notices.append(
             Notice(f"No group is given for {people(len(outside))}, such as {example}: they are in none.")
         )
-    firsts: dict[str, str] = {}
     for name, whole in zip(names, groups.sums(slice(None), problem.benefit), strict=True):
-        if (first := firsts.setdefault("".join(name.casefold().split()), name)) != name:
-            text = f"The groups {shown(first)} and {shown(name)} differ only in case or spaces."
-            notices.append(Caution(f"{text} They are kept apart: if they are one, spell them the same."))
         if not whole:
             text = f"The group {shown(name)} has no benefit left to reach, so its share counts as 100 %."
             notices.append(Caution(text))

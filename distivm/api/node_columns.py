@@ -14,7 +14,7 @@ from distivm.files.inputs import hold
 from distivm.files.locations import is_remote, local_path
 from distivm.graph.label_matches import Join
 from distivm.graph.labels import NodeLabels
-from distivm.graph.notices import NO_VALUES, UNUSED_COLUMN, Caution, Notice, as_notice, shown
+from distivm.graph.notices import NO_VALUES, UNUSED_COLUMN, Notice, as_notice, shown
 from distivm.problem import Problem
 from distivm.runtime import buffers
 
@@ -65,9 +65,9 @@ class NodeTexts:
         return [None if code < 0 else self.distinct[code].as_py() for code in self.codes[nodes].tolist()]
 
 
-def join_table(table: NodeTable, labels: NodeLabels) -> tuple[Join, list[str]]:
-    """Join a table, and say where another of its columns names the graph's nodes as well or better."""
-    remedy, notices = "", list[str]()
+def join_table(table: NodeTable, labels: NodeLabels, graph_notices: list[str]) -> Join:
+    """Join a table, unless another of its columns may hold the labels, or some of them look mistaken."""
+    remedy = ""
     if len(table.candidates) > 1:
         taken, *rivals = table.candidates
         own, *shares = (float(np.mean(labels.find(each.cells) >= 0)) for each in table.candidates)
@@ -80,21 +80,22 @@ def join_table(table: NodeTable, labels: NodeLabels) -> tuple[Join, list[str]]:
         ]
         if fitting:
             rival = max(fitting, key=lambda each: each[:2])[2]
-            remedy = (
-                f"Its {rival.title} holds labels of the graph, such as {shown(rival.cells[0])}. "
-                f"To join on that, pass {flag('node_column', rival.name)}."
+            raise InputError(
+                f"{table.name} would be joined on its {taken.title}, but its {rival.title} holds labels of "
+                f"the graph, such as {shown(rival.cells[0])}. Pass {flag('node_column', rival.name)} or "
+                f"{flag('node_column', taken.name)}."
             )
-            notices.append(Caution(f"{table.name} was joined on its {taken.title}. {remedy}"))
-        else:
-            remedy = f"Spell the labels the same way in both or, if the {taken.title} does not hold them, "
-            remedy += f"pass {flag('node_column')}."
-            if not settled and any(rival.likely for rival in rivals):
-                notices.append(
-                    Notice(
-                        f"{table.name} was joined on its {taken.title}; {flag('node_column')} names another."
-                    )
-                )
-    return Join(table.name, table.labels, labels, remedy), notices
+        remedy = f"Spell the labels the same way in both or, if the {taken.title} does not hold them, "
+        remedy += f"pass {flag('node_column')}."
+    join = Join(table.name, table.labels, labels, remedy, [*graph_notices, *table.notices])
+    join.refuse_misspellings()
+    for label, place in table.summaries.items():
+        if labels.in_graph.find([label])[0] < 0:
+            raise InputError(
+                f"{place}: {shown(label)} is no node of the graph, and seems to sum up other rows. "
+                "Delete the row."
+            )
+    return join
 
 
 def node_column(problem: Problem, name: str) -> np.ndarray:
@@ -154,3 +155,13 @@ def with_column_used(problem: Problem, *names: str) -> Problem:
         return tuple(text for text in notices if not (names and calls_unused(as_notice(text))))
 
     return replace(problem, notices=kept(problem.notices), warnings=kept(problem.warnings))
+
+
+def refuse_undecided_columns(problem: Problem) -> None:
+    """Refuse to plan while an unused column may hold the costs or the benefits.
+
+    Loading cannot refuse it: only now is it known that no option of the plan reads the column.
+    """
+    for text in map(as_notice, problem.notices):
+        if text.kind == UNUSED_COLUMN and text.fields.get("what"):
+            raise InputError(text.template)

@@ -12,7 +12,8 @@ import numpy as np
 from distivm.display import people
 from distivm.engine.instance import find_nodes
 from distivm.errors import InputError
-from distivm.graph.labels import NodeLabels
+from distivm.graph.label_matches import check_guessed_encoding
+from distivm.graph.labels import NodeLabels, Texts
 from distivm.graph.notices import Notice, shown
 from distivm.graph.similar_labels import respellings, spelt
 from distivm.problem import Problem
@@ -24,6 +25,8 @@ def _match(problem: Problem, labels: Sequence[Hashable], what: str, notices: lis
     unknown = [str(labels[at]) for at in np.flatnonzero(nodes < 0)]
     if not unknown:
         return nodes
+    in_graph = cast(NodeLabels, problem.graph.labels).in_graph
+    check_guessed_encoding(problem.notices, what, Texts.from_strings(unknown), in_graph.texts)
     if len(unknown) == len(labels):
         find_nodes(problem, labels, what)  # which refuses, and names them
     for label, twin in respellings(cast(NodeLabels, problem.graph.labels), unknown):

@@ -138,6 +138,9 @@ def build_graph(
     node_count = len(numbering.labels)
     if not node_count:
         raise InputError(f"{stream.name} has no nodes. Give a graph with at least one.")
+    if stream.direction_doubt and rules.undirected is None:
+        raise InputError(stream.direction_doubt)
+    label_notices = _label_notices(numbering, stream)
     undirected = stream.undirected if rules.undirected is None else rules.undirected
     two_way = 0 if undirected else sum(run.arcs.size for run in returns)
     runs += returns if two_way else []
@@ -185,8 +188,8 @@ def build_graph(
         probability_scheme=stream.probability_scheme if weighted else str(rules.scheme or NO_PROBABILITIES),
         provenance=_provenance(stream, rules),
     )
-    notices = [*stream.notices, *_label_notices(numbering, stream)]
-    notices += reciprocity.notices(stream.name) if reciprocity else []
+    notices = [*stream.notices, *label_notices]
+    notices += reciprocity.judge(stream) if reciprocity else []
     if self_loops:
         notices.append(f"Dropped {counted(self_loops // 2 if undirected else self_loops, 'self-loop')}.")
     if repeats:
@@ -214,13 +217,13 @@ def _label_notices(numbering: Numbering, stream: EdgeStream) -> list[str]:
     notices = []
     if merged := numbering.merged:
         notices.append(
-            f"{stream.name}: ignored invisible characters in {counted(len(merged), 'label')}, "
+            f"{stream.name}: ignored invisible differences in {counted(len(merged), 'label')}, "
             f"such as {merged[0][:60]!r}."
         )
     if numbering.labels.texts.size:
         from distivm.graph.similar_labels import doubtful_labels
 
-        notices += doubtful_labels(stream.name, numbering.labels, may_be_lists=not stream.exact_labels)
+        notices += doubtful_labels(stream, numbering.labels)
     return notices
 
 

@@ -1,6 +1,6 @@
 """What every reader hands to the graph builder: a stream of batches of edges."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,6 +44,10 @@ class EdgeStream:
     aliases: dict[str, str] = field(default_factory=dict)  # a node's label, by the file's other name for it
     exact_labels: bool = False  # the input lists its nodes, so two that look alike are still two
     declares_direction: bool = False
+    ends_are_alike: bool = False  # not even the columns' names say which way the links run
+    direction_doubt: str = ""  # the refusal to give, unless an option says which way they run
+    # Words the refusal of a label that seems to be no node. None where the user has vouched for every row.
+    refuse_label: Callable[[str, str], InputError] | None = None
     notices: list[str] = field(default_factory=list)
 
 

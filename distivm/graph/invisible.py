@@ -1,6 +1,10 @@
-"""Characters that cannot be seen, which come with text copied from a page. They never split a node."""
+"""Differences between labels that cannot be seen, and so never split a node.
+
+Text copied from a page brings invisible characters with it, and programs save an accent in two ways.
+"""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -11,12 +15,13 @@ _MARKS = re.compile("[\u00ad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\u
 _JOINERS = "\u200c\u200d"  # within a word they change how it is drawn
 _IN_UTF8 = re.compile(
     rb"\xc2[\xa0\xad]|\xd8\x9c|\xe2\x80[\x80-\x8f\xa8-\xaf]|\xe2\x81[\x9f-\xa9]|\xe3\x80\x80|\xef\xbb\xbf"
+    rb"|[\xcc\xcd][\x80-\xbf]|\xe1[\x85-\x87]|\xe3\x82[\x99\x9a]"  # accents apart from their letters
 )
 
 
 def visible(label: str) -> str:
     """Return a label as a reader of it would type it."""
-    plain = _SPACES.sub(" ", _MARKS.sub("", label))
+    plain = _SPACES.sub(" ", _MARKS.sub("", unicodedata.normalize("NFC", label)))
     return label if plain.strip(_JOINERS) == label else plain.strip(" " + _JOINERS) or label
 
 

@@ -1,16 +1,20 @@
 """Match the labels of a table, a mapping or a list to the nodes of a graph."""
 
-from collections.abc import Hashable
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import InputError
+from distivm.errors import InputError, flag
 from distivm.graph.interning import intern
 from distivm.graph.invisible import with_invisible
-from distivm.graph.labels import LabelSet, NodeLabels
-from distivm.graph.notices import shown
+from distivm.graph.labels import LabelSet, NodeLabels, Texts
+from distivm.graph.notices import as_notice, kind_of, shown
+
+GUESSED_ENCODING = "guessed_encoding"  # a kind of notice. Its fields are the `file` and its `encoding`
+_MOST_COMPARED = 5000  # unmatched labels of a table that are searched for a misspelling
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +30,14 @@ class Column:
 
 
 class Join:
-    """The rows of a table, matched by label to the nodes of a graph. `remedy` is for when none matches."""
+    """The rows of a table, matched by label to the nodes of a graph.
 
-    def __init__(self, name: str, labels: pa.Array, known: NodeLabels, remedy: str = "") -> None:
+    `remedy` is for when none matches. `notices` are those of reading the two.
+    """
+
+    def __init__(
+        self, name: str, labels: pa.Array, known: NodeLabels, remedy: str = "", notices: Sequence[str] = ()
+    ) -> None:
         self._name, in_graph = name, known.in_graph
         self._distinct, self._places = intern(name, labels)
         nodes = in_graph.places(self._distinct.integers, self._distinct.texts)
@@ -36,12 +45,31 @@ class Join:
         if (nodes < 0).any():
             self._match_respelled(nodes, in_graph)
             self._match_other_names(nodes, known)
-        if (unknown := nodes < 0).all():
+        self.table_only = self._distinct.select(unknown := nodes < 0)
+        self._graph_only = LabelSet.empty()  # needed only beside labels that the table alone has
+        if unknown.any():
+            lacking = np.ones(len(in_graph), bool)
+            lacking[nodes[~unknown]] = False
+            self._graph_only = in_graph.select(lacking)
+            check_guessed_encoding(notices, name, self.table_only.texts, self._graph_only.texts)
+        if unknown.all():
             raise InputError(self._mismatch(in_graph, remedy))
-        self.table_only = self._distinct.select(unknown)
         self._size = len(in_graph) + len(self.table_only)
         nodes[unknown] = np.arange(len(in_graph), self._size)
         self._nodes = nodes[self._places]
+
+    def refuse_misspellings(self) -> None:
+        """A row for `Ann`, while the node `ann` has none, would silently leave that node without values."""
+        if not len(self._graph_only) or not (self._graph_only.texts.size or self.table_only.texts.size):
+            return
+        from distivm.graph.similar_labels import some_labels, spelt, twin_among
+
+        if pair := twin_among(self._graph_only, some_labels(self.table_only, _MOST_COMPARED), slips=False):
+            ours, theirs = pair
+            raise InputError(
+                f"{self._name} has {spelt(ours, theirs)} where the graph has {spelt(theirs, ours)}. Spell "
+                "the labels the same way in both or, if they are two people, give each a row."
+            )
 
     def _mismatch(self, in_graph: LabelSet, remedy: str) -> str:
         from distivm.graph.similar_labels import some_labels, twin_among
@@ -68,7 +96,12 @@ class Join:
 
     def _match_other_names(self, nodes: np.ndarray, known: NodeLabels) -> None:
         """Match by a file's other name for a node, and without invisible characters on either side."""
-        ours, others = with_invisible(self._distinct.texts), list(known.other_names)
+        texts, others = self._distinct.texts, list(known.other_names)
+        ours = {  # a label that differs only in its accents has had its turn
+            at: form
+            for at, form in with_invisible(texts).items()
+            if form != unicodedata.normalize("NFC", texts.string(at))
+        }
         rows = np.array(
             [*self._distinct.find(others), *(len(self._distinct.integers) + at for at in ours)], int
         )
@@ -102,6 +135,28 @@ class Join:
 
     def _label(self, row: int) -> str:
         return str(self._distinct.label(int(self._places[row])))
+
+
+def _first_beyond_ascii(texts: Texts) -> str | None:
+    high = texts.data[: texts.offsets[-1]] >= 0x80
+    return (
+        texts.string(int(np.searchsorted(texts.offsets, high.argmax(), "right")) - 1) if high.any() else None
+    )
+
+
+def check_guessed_encoding(notices: Iterable[str], name: str, unknown: Texts, in_graph: Texts) -> None:
+    """Refuse labels that are `unknown` to the graph, if a wrong guess of a code page may be the cause.
+
+    Within one file a wrong guess only garbles labels. Between two files it splits people in two.
+    """
+    guess = next((as_notice(text) for text in notices if kind_of(text) == GUESSED_ENCODING), None)
+    if guess and (ours := _first_beyond_ascii(unknown)) and (theirs := _first_beyond_ascii(in_graph)):
+        raise InputError(
+            f"{name} has {shown(ours)}, which matches no node, and the graph has labels such as "
+            f"{shown(theirs)}. The code page of {guess.fields['file']} was guessed to be "
+            f"{guess.fields['encoding']}. Name the right one with {flag('encoding')}, such as cp1250 "
+            "(Central European), cp1251 (Cyrillic) or cp1252 (Western), or save the file as UTF-8."
+        )
 
 
 def bad_value(name: str, label: Hashable, what: str, value: object) -> str:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from distivm.errors import flag
+from distivm.errors import InputError, flag
+from distivm.graph.edges import EdgeStream
 from distivm.graph.notices import Notice
 from distivm.graph.rows import Rows, running_total
 
 _PROBES = 4096  # arcs whose reverse is looked for
+_FEWEST_TO_REFUSE = 100  # arcs. Among fewer, even a one-way network often has no pair that answers
 
 
 class Reciprocity:
@@ -35,13 +37,17 @@ class Reciprocity:
             self.found = bool((met == wanted).any())
             low, high = np.where(met < wanted, middle + 1, low), np.where(met < wanted, high, middle)
 
-    def notices(self, name: str) -> list[str]:
+    def judge(self, stream: EdgeStream) -> list[str]:
+        """Return a notice if no link stands both ways, or refuse if nothing else shows a direction."""
         if self.found or not self.arcs:
             return []
         among = "" if len(self._sources) == self.arcs else f" among {len(self._sources):,} tried"
-        return [
-            Notice(
-                f"{name}: no link{among} is listed both ways, and each was read as one-way. If they are "
-                f"mutual, as friendships are, pass {flag('undirected', True)}."
+        start = f"{stream.name}: no link{among} is listed both ways"
+        if stream.ends_are_alike and not stream.has_probabilities and self.arcs >= _FEWEST_TO_REFUSE:
+            raise InputError(
+                f"{start}, and nothing says which way they run. Pass {flag('undirected', True)} if they are "
+                f"mutual, as friendships are, or {flag('undirected', False)} if the first person of each "
+                "influences the second."
             )
-        ]
+        mutual = f"If they are mutual, as friendships are, pass {flag('undirected', True)}."
+        return [Notice(f"{start}, and each was read as one-way. {mutual}")]

@@ -10,10 +10,12 @@ from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
+from itertools import islice
 
 import numpy as np
 
-from distivm.errors import flag
+from distivm.errors import InputError, flag
+from distivm.graph.edges import EdgeStream
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
 from distivm.graph.notices import Caution, shown
 from distivm.problem import Problem
@@ -24,24 +26,16 @@ _FOLDED_WHOLE = 1 << 20  # labels searched in full for a list's misspellings: a 
 _HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
 _NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
 _LIST_SAMPLE = 500
+_ALSO_NAMES = (
+    "NA",
+    "nan",
+    "null",
+    "None",
+)  # these mark an empty cell only where all other labels are numbers
 FOR_EMPTY = (
-    *(
-        "NULL",
-        "null",
-        "NA",
-        "N/A",
-        "n/a",
-        "#N/A",
-        "#REF!",
-        "#VALUE!",
-        "<NA>",
-        "nan",
-        "NaN",
-        "None",
-        "\\N",
-        "-",
-    ),
-    *("---", "undefined", "(null)", "[NULL]", "(none)", "(blank)", "(not set)"),
+    *_ALSO_NAMES,
+    *("NULL", "N/A", "n/a", "#N/A", "#REF!", "#VALUE!", "<NA>", "NaN", "\\N", "-", "---", "undefined"),
+    *("(null)", "[NULL]", "(none)", "(blank)", "(not set)"),
 )
 _SPACE, _QUOTE, _APOSTROPHE, _AT, _STOP, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_E = b" \"'@.AZae"
 _HEADERS = (
@@ -125,19 +119,15 @@ def twins(labels: LabelSet) -> Iterator[tuple[str, str]]:
 def list_like(labels: LabelSet) -> str | None:
     """Return a label that is several joined, as far as the other labels bear that out."""
     step = -(-labels.texts.size // _LIST_SAMPLE)
-    lists = {}
     for label in map(labels.texts.string, range(0, labels.texts.size, step)):
-        if len(parts := list_items(label, r"[,;|]")) > 1 or (parts and label[0] + label[-1] == "[]"):
-            lists[label] = parts, any
-        elif len(parts := label.split()) > 1:
-            lists[label] = parts, all
-    items = [item for parts, _ in lists.values() for item in parts]
-    known = dict(zip(items, (labels.find(items) >= 0).tolist(), strict=True))
-    for label, (parts, enough) in lists.items():
-        if enough(known[item] for item in parts) or (
-            enough is any and re.fullmatch(r"(\w+[,;|]){2,}\w+", label)
-        ):
-            return label
+        parts = list_items(label, r"[,;|]")
+        is_bracketed = bool(parts) and label[0] + label[-1] == "[]"
+        if len(parts) > 1 or is_bracketed:
+            known = labels.find(parts) >= 0
+            # `Ray, Bob` is one name, even if somebody else is called Bob.
+            is_long = len(parts) > 2 and (known.any() or re.fullmatch(r"(\w+[,;|])+\w+", label))
+            if known.all() or is_long or (known.any() and ", " not in label):
+                return label
     return None
 
 
@@ -147,40 +137,39 @@ def list_items(cell: str, marks: str) -> list[str]:
     return [item for part in re.split(marks, inner) if (item := part.strip().strip("'\""))]
 
 
-def _no_nodes(name: str, labels: LabelSet) -> Iterator[Caution]:
-    """Warn of labels such as `NULL`, which would be a hub, and of the header of a second table."""
-    if (found := labels.find(list(FOR_EMPTY)) >= 0).any():
-        mark = shown(FOR_EMPTY[int(found.argmax())])
-        yield Caution(f"{name}: {mark} was read as a node. If it marks an empty cell, delete those rows.")
+def _refuse_no_nodes(stream: EdgeStream, labels: LabelSet) -> None:
+    """Refuse a label such as `NULL`, which would be a hub; the header of a second table; and a list."""
+    assert stream.refuse_label
+    marks = [mark for mark, place in zip(FOR_EMPTY, labels.find(list(FOR_EMPTY)), strict=True) if place >= 0]
+    for mark in marks:
+        if mark not in _ALSO_NAMES or len(marks) == labels.texts.size:
+            raise stream.refuse_label(mark, "seems to mark an empty cell, and would be read as a node.")
     for first, second in _HEADERS:
         if (labels.find([first, second]) >= 0).all():
-            yield Caution(
-                f"{name}: {first!r} and {second!r} were read as nodes. If they head another table, "
-                "move that to a file of its own."
+            raise stream.refuse_label(
+                first, f"and {second!r} seem to head a second table, and would be nodes."
             )
+    if label := list_like(labels):
+        raise InputError(
+            f"{stream.name}: cells such as {shown(label)} look like lists. If they are, put one link on each "
+            f"row or, for text, pass {flag('format', 'adjlist')}. If each is one node, pass "
+            f"{flag('where', 'all')}."
+        )
 
 
-def doubtful_labels(name: str, labels: LabelSet, *, may_be_lists: bool) -> list[str]:
-    """Return notices of the labels that are unlikely to be meant as nodes of their own."""
-    notices: list[str] = []
-    if pairs := list(dict.fromkeys(pair for pair, _ in zip(twins(labels), range(3), strict=False))):
-        named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
-        notices.append(
-            Caution(
-                f"{name}: labels that look alike are separate nodes, such as {named}. "
-                "If they mean the same node, spell it one way."
-            )
+def doubtful_labels(stream: EdgeStream, labels: LabelSet) -> list[str]:
+    """Refuse labels that seem to be no nodes, and return a warning of those that look alike."""
+    if stream.refuse_label and not (stream.exact_labels or stream.own_labels):
+        _refuse_no_nodes(stream, labels)
+    if not (pairs := list(dict.fromkeys(islice(twins(labels), 3)))):
+        return []
+    named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
+    return [
+        Caution(
+            f"{stream.name}: labels that look alike are separate nodes, such as {named}. "
+            "If they mean the same node, spell it one way."
         )
-    if may_be_lists:
-        notices += _no_nodes(name, labels)
-    if may_be_lists and (label := list_like(labels)):
-        notices.append(
-            Caution(
-                f"{name}: cells such as {shown(label)} look like lists, but each was read as one node. If "
-                f"they are lists, put one link on each row or, for text, pass {flag('format', 'adjlist')}."
-            )
-        )
-    return notices
+    ]
 
 
 def spelt(label: str, other: str) -> str:
@@ -203,8 +192,8 @@ def _candidates(labels: LabelSet, label: str) -> Iterable[str]:
         )
 
 
-def some_labels(labels: LabelSet) -> list[str]:
-    return [str(labels.label(at)) for at in range(0, len(labels), -(-len(labels) // _NEIGHBOURS) or 1)]
+def some_labels(labels: LabelSet, most: int = _NEIGHBOURS) -> list[str]:
+    return [str(labels.label(at)) for at in range(0, len(labels), -(-len(labels) // most) or 1)]
 
 
 def twin_among(labels: LabelSet, wanted: Iterable[str], *, slips: bool = True) -> tuple[str, str] | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from distivm.display import counted
 from distivm.graph.labels import LabelSet, NodeLabels
-from distivm.graph.notices import MISSING_VALUES, TABLE_ONLY_NODES, Caution, notice, shown
+from distivm.graph.notices import MISSING_VALUES, TABLE_ONLY_NODES, Caution, Notice, shown
 
 _OUTCOMES = {"cost": "barred from being a seed", "benefit": "taken as 0"}
 
@@ -15,9 +15,7 @@ def unmatched_notices(labels: NodeLabels, missing: dict[str, np.ndarray]) -> lis
     if len(extra):
         lacking = np.any([marks[: len(labels.in_graph)] for marks in missing.values()], axis=0)
         added = f"Added {counted(len(extra), 'isolated node')}, such as {shown(extra.label(0))},"
-        notices.append(
-            notice(f"{added} that only the node table names.", TABLE_ONLY_NODES, caution=bool(lacking.any()))
-        )
+        notices.append(Notice(f"{added} that only the node table names.", TABLE_ONLY_NODES))
         notices[:0] = _twin_notices(labels.in_graph, extra, lacking)
     for what, marks in missing.items():
         example = shown(labels.take(np.array([marks.argmax()]))[0])
@@ -44,8 +42,9 @@ def _twin_notices(in_graph: LabelSet, extra: LabelSet, lacking: np.ndarray) -> l
         return []
     ours, theirs = pair
     return [
-        Caution(
-            f"The node table has {spelt(ours, theirs)} where the graph has {spelt(theirs, ours)}, and they "
-            "were taken as two nodes. If they are one, spell the labels the same way in both."
+        Notice(
+            f"The node table's {spelt(ours, theirs)} resembles the graph's {spelt(theirs, ours)}. They are "
+            "two nodes, since labels must match exactly.",
+            TABLE_ONLY_NODES,
         )
     ]

@@ -70,4 +70,4 @@ def open_edges(
 
 def _finishing(batches: Iterator[EdgeBatch], reader: EdgeReader) -> Iterator[EdgeBatch]:
     yield from batches
-    reader.finish()
+    yield from reader.finish()

@@ -44,7 +44,7 @@ CYCLE = "4 4 / 2 4 / 1 3 / 2 4 / 1 3"
     ("content", "advice", "expected"),
     [
         ("ann,bob,cy / bob,cy,di", "--format adjlist", LISTS),
-        ("ann,bob,cy / bob,cy,di", "--probability weighted-cascade", "ann>bob bob>cy"),
+        ("ann,bob,cy / bob,cy,di", "--source-column=1 --target-column=2", "ann>bob bob>cy"),
         ("ann bob cy / bob cy di / cy", "--format adjlist", LISTS),
         ("ann,bob / bob,cy,di / di,ann", "--format adjlist", "ann>bob bob>cy bob>di di>ann"),
         ("ann: bob, cy / bob: cy, di", "--format adjlist", LISTS),
@@ -81,7 +81,7 @@ CYCLE = "4 4 / 2 4 / 1 3 / 2 4 / 1 3"
         (",x,y,z,w / a,0,1,0,0 / b,1,0,0,1", "--format matrix", "a>y b>w b>x"),
         ("0,2,3 / 4,0,0 / 0,5,0", "--format matrix", "0>1 0>2 1>0 2>1"),
         ("0 1 1 / 1 0 1 / 1 1 0", "--format text", "0>1 1>0"),
-        ("Source,Target,Type / a,b,Suuntaamaton", "--undirected", "a>b b>a"),
+        ("Source,Target,Direction / a,b,in", "--undirected", "a>b b>a"),
         ("a,b", "--undirected", "a>b b>a"),
         ("source,target\nPaweł,b\n".encode("cp1250"), "--encoding=cp1250", "Paweł>b"),
     ],
@@ -107,7 +107,7 @@ def test_advice_on_probabilities(load, content, advice, chance):
 @pytest.mark.parametrize(
     ("table", "advice"),
     [
-        ("node,fee / ann,1200 / bob,950", "--cost fee"),
+        ("node,rate / ann,1200 / bob,950", "--cost rate"),
         ("Fees for May /  / node,Price per post / ann,1200 / bob,950", "--cost 'Price per post'"),
         ("node,2024,benefit / ann,1200,1 / bob,950,1", "--cost 2024"),
         ("node,cots / ann,1200 / bob,950", "--cost=cots"),

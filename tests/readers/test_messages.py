@@ -42,10 +42,10 @@ def test_kinds_survive_a_pickle_and_a_store(load, save, tmp_path):
             "some",
             {"column": "fee"},
         )
-    stored = distivm.prepare(load(nodes="node,fee / ann,5"), tmp_path / "g.store")
+    stored = distivm.prepare(load(nodes="node,rate / ann,5"), tmp_path / "g.store")
     (unused,) = (notice for notice in stored.warnings if notice.kind == UNUSED_COLUMN)
-    assert unused.fields["column"] == "fee"
-    assert "pass --cost fee" in unused
+    assert unused.fields["column"] == "rate"
+    assert "pass --cost rate" in unused
 
 
 @pytest.mark.parametrize("function", [distivm.load, distivm.prepare, distivm.generate])

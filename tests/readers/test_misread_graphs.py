@@ -117,7 +117,8 @@ MATRIX = "A>B A>D B>A C>B C>D"
         (",a,b,c,Total / a,0,1,1,2 / b,0,0,1,1 / c,0,0,0,0 / Total,0,1,2,3", "a>b a>c b>c", "totals"),
         (",a,b,All / a,0,1,0 / b,0,0,1 / All,1,0,0", "All>a a>b b>All", "matrix"),
         ("user,friend,from_app,to_app / a,b,x,y / c,d,y,x", "a>b c>d", "'to_app' is not used"),
-        (",0,1 / 0,5,6 / 1,6,7", "5>6 6>7", "--format matrix"),
+        ("source,target / Zoë,bob / bob,Zoe\u0308", "Zoë>bob bob>Zoë", "invisible"),
+        ("Source,Target,Type / a,b,Suuntaamaton", "a>b b>a", ""),
         ('"from" "to" / "1" 5 6 / "2" 6 7', "5>6 6>7", "number the rows"),
         ('"V1" "V2" / "1" "a" "b" / "2" "b" "c"', "a>b b>c", "number the rows"),
         ("from_1,to_1 / from_2,to_2", "from_1>to_1 from_2>to_2", ""),
@@ -159,18 +160,11 @@ def test_what_has_one_meaning_is_read_that_way(load, content, expected, said):
     [
         ("source,target,weight,activation_prob / a,b,3,0.1 / b,c,5,0.2", ["--probability activation_prob"]),
         ("source,target,Chance to share / a,b,10% / b,c,20%", ["--probability 'Chance to share'"]),
-        ('source,target / ann,"bob,cy,di" / bob,cy', ["'bob,cy,di'", "look like lists"]),
-        ("source,target / ann,bob;cy / bob,cy", ["'bob;cy'", "look like lists"]),
         ("source,target / Ann,Bob / bob,Cy / Cy\u00a0,Di", ["'Bob'", "'bob'"]),
         ("1,2.0 / 2,3.0", ["'2.0'", "'2'"]),
         ("1,1e+05 / 100000,2", ["'1e+05'", "'100000'"]),
         ("source,target / @ann,bob / bob,ann", ["'@ann'", "'ann'"]),
-        ("source,target / Zoë,bob / bob,Zoe\u0308", ["'Zo\\xeb'", "'Zoe\\u0308'"]),
         ("source,target / MÃ¼ller,b / Müller,c", ["'MÃ¼ller'", "'Müller'"]),
-        ("source,target / a,NULL / b,NULL", ["'NULL'", "empty cell"]),
-        ("source,target / a,b /  / node,cost / a,1", ["'node' and 'cost'", "another table"]),
-        ("source,target,is_deleted / a,b,true / b,c,false", ["'is_deleted' is not used"]),
-        ("Source,Target,Type / a,b,Suuntaamaton", ["'Suuntaamaton'", "--undirected"]),
     ],
 )
 def test_what_may_change_the_answer_is_a_warning(load, content, parts):

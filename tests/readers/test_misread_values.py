@@ -18,7 +18,7 @@ def costs(problem):
     return by_label(problem, problem.cost)
 
 
-@pytest.mark.parametrize("name", ["fee", "value", "revenue", "Price per post", "Honorar (€)"])
+@pytest.mark.parametrize("name", ["rate", "value", "revenue", "Price per post", "Honorar (€)"])
 def test_an_unused_column_is_named_with_its_flag(load, name):
     table = f"node,{name},benefit / ann,900,1 / bob,2,1 / cy,2,1"
     flag = f"--cost {name}" if name.isalpha() else f"--cost '{name}'"
@@ -41,7 +41,7 @@ def test_an_unused_acceptance_is_not_offered_as_a_cost(load):
         ("node,cost (incl. 20% VAT) / ann,120 / bob,960 / cy,360", [120, 960, 360], ""),
         ("node,cost (after 5 % off) / ann,120 / bob,960 / cy,360", [120, 960, 360], ""),
         ("node,cost (VAT % included) / ann,120 / bob,960 / cy,360", [120, 960, 360], ""),
-        ("node,cost,currency / ann,1,USD / bob,2,JPY / cy,3,USD", [1, 2, 3], "one currency"),
+        ("node,cost,currency / ann,1,USD / bob,2,usd / cy,3,USD", [1, 2, 3], "'currency' is not used"),
         ('node,cost / ann,"$1,200" / bob,$950 / cy,$30', [1200, 950, 30], ""),
         ("node;cost / ann;1.200 € / bob;950 € / cy;30 €", [1200, 950, 30], ""),
         ("node,cost / ann,n/a / bob,NaN / cy,2", [math.inf, math.inf, 2], "'n/a'"),
@@ -74,7 +74,7 @@ def test_a_table_joins_a_label_that_has_invisible_characters(load):
 
 def test_a_rival_column_of_labels_is_named(load):
     edges, table = "1,2 / 1,3", "id,user_id,cost / 1,3,1 / 2,2,9 / 3,1,9"
-    assert says(load(edges, table).warnings, "'id'", "--node-column user_id")
+    assert says([refusal(load, edges, table)], "'id'", "--node-column user_id")
     for column in ("user_id", 2):
         problem = load(edges, table, node_column=column)
         assert (costs(problem), doubts(problem)) == ({"1": 9, "2": 9, "3": 1}, ())
@@ -85,25 +85,28 @@ def test_a_rival_column_of_labels_is_named(load):
     [
         ("ann,bob / bob,cy", "Ann,1 / bob,1 / cy,1", ["'Ann'", "'ann'"]),
         ("ann,bob / bob,cy", "@ann,1 / bob,1 / cy,1", ["'@ann'", "'ann'"]),
-        ("annabel,bob", "anabel,1 / bob,1", ["'anabel'", "'annabel'"]),
         ("José,bob", "Jose,1 / bob,1", ["'Jose'", "'José'"]),
         ("1,2 / 2,3", "1.0,1 / 2,1 / 3,1", ["'1.0'", "'1'"]),
         ("007,8", "7,1 / 8,1", ["'7'", "'007'"]),
     ],
 )
-def test_an_unmatched_label_is_named_with_its_twin(load, edges, table, pair):
-    problem = load(f"source,target / {edges}", f"node,cost / {table}")
-    assert says(doubts(problem), *pair)
-    assert says(doubts(problem), "No cost is given for 1 node", pair[1])
+def test_a_label_that_is_spelt_another_way_is_refused(load, edges, table, pair):
+    assert says([refusal(load, f"source,target / {edges}", f"node,cost / {table}")], *pair)
 
 
-def test_a_twin_is_named_above_the_plan(save, tmp_path):
+def test_an_unmatched_label_is_named_with_a_near_one(load):
+    problem = load("source,target / annabel,bob", "node,cost / anabel,1 / bob,1")
+    assert says(problem.notices, "'anabel'", "'annabel'")
+    assert says(doubts(problem), "No cost is given for 1 node", "'annabel'")
+
+
+def test_a_node_without_a_cost_is_named_above_the_plan(save, tmp_path):
     edges = save("source,target,p\nann,bob,1\nbob,cy,1\n", "e.csv")
-    table, report = save("node,cost\nAnn,1\nbob,1\ncy,1\n", "n.csv"), tmp_path / "plan.html"
+    table, report = save("node,cost\nbob,1\ncy,1\n", "n.csv"), tmp_path / "plan.html"
     command = [sys.executable, "-m", "distivm", "solve", edges, "--nodes", table, "--budget", "1"]
     summary = subprocess.check_output([*command, "--report", report], text=True)
     for text in (summary, html.unescape(report.read_text().partition("<body")[2])):
-        assert text.index("has 'Ann' where the graph has 'ann'") < text.index("Recruit")
+        assert text.index("No cost is given for 1 node") < text.index("Recruit")
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,4 @@
-"""Files of which only a part could be read: each is read whole, refused, or warned of."""
-
-import io
-import zipfile
+"""Files of which only a part could be read: each is read whole, or refused."""
 
 import openpyxl
 import pytest
@@ -10,17 +7,15 @@ from odf import opendocument, table, text
 from scipy import sparse
 
 import distivm
-from distivm.graph.notices import cautions
-from distivm.readers.tables.sheet_faults import void_cells
-from tests.readers.reading import doubts, links, refusal, says
+from tests.readers.reading import chances, doubts, links, refusal, says
 
 
 def test_pajek_relations_are_named(load):
     start = '*Vertices 3 / *Arcs :1 "likes" / 1 2 / '
     for rest in ('*Arcs :2 "dislikes" / 2 3', '*Edges:2 "dislikes" / *Arcs / 2: 2 3'):
-        problem = load(start + rest)
-        assert links(problem) == "1>2 2>3"
-        assert says(doubts(problem), "'likes', 'dislikes'")
+        assert "--where 'relation!=dislikes'" in refusal(load, start + rest)
+        assert links(load(start + rest, where="relation=likes")) == "1>2"
+        assert links(load(start + rest, where="all")) == "1>2 2>3"
     assert not doubts(load(start + "*Arcs :1 / 2 3"))
 
 
@@ -66,8 +61,7 @@ def test_void_cells_are_named(tmp_path, row, named):
     for cells in (["source", "target", "p"], ["a", "b", 0.5], row):
         sheet.append(cells)
     book.save(path := tmp_path / "g.xlsx")
-    said = [refusal(distivm.load, path)] if row[2] else doubts(distivm.load(path))
-    assert says(said, named)
+    assert named in refusal(distivm.load, path)
 
 
 @pytest.mark.parametrize("saved", [0, 0.25])
@@ -77,17 +71,11 @@ def test_a_formula_saved_as_zero(tmp_path, saved):
         sheet.write_row(0, 0, ["source", "target", "p"])
         sheet.write_row(1, 0, ["a", "b"])
         sheet.write_formula(1, 2, "=1/4", None, saved)
-    assert says(doubts(distivm.load(path)), "C2 holds a formula") == (not saved)
-
-
-@pytest.mark.parametrize("last", [["b", "c"], ["", ""]])
-def test_an_empty_cell_of_a_binary_workbook_may_be_an_error(last):
-    file, rows = io.BytesIO(), [["Links", ""], ["source", "target"], ["a", "b"], last]
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("xl/workbook.bin", b"")
-    for book in (file, io.BytesIO(b"\xd0\xcf\x11\xe0")):  # .xlsb and .xls
-        found = cautions(void_cells("book", book, "links", set(), rows, 1))
-        assert says(found, "row 4 has an empty cell") if not last[0] else not found
+    if saved:
+        assert chances(distivm.load(path)) == {("a", "b"): 0.25}
+    else:
+        assert "C2 holds a formula" in refusal(distivm.load, path)
+        assert links(distivm.load(path, probability=0.1)) == "a>b"  # the column is then not used
 
 
 def test_a_formula_of_an_open_document(tmp_path):
@@ -102,7 +90,7 @@ def test_a_formula_of_an_open_document(tmp_path):
                 filled.addElement(text.P(text=cell))
     book.spreadsheet.addElement(sheet)
     book.save(path := tmp_path / "g.ods")
-    assert says(doubts(distivm.load(path)), "row 3, column 1 holds a formula")
+    assert "row 3, column 1 holds a formula" in refusal(distivm.load, path)
 
 
 def test_a_far_cell_of_an_open_document_is_refused(tmp_path):

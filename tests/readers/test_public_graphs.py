@@ -38,6 +38,12 @@ def test_public_graph(entry):
     if path.name == "netscience.mtx":
         assert "--probability weighted-cascade" in refusal(distivm.load, path)
         options, nodes = {"probability": "weighted-cascade"}, 1589
+    if "soc-sign" in path.name:
+        assert "--where 'weight>0'" in refusal(distivm.load, path)
+        assert distivm.load(path, where="weight>0").arc_count == sum(
+            int(row.split(b",")[2]) > 0 for row in gzip.decompress(path.read_bytes()).splitlines()
+        )
+        options = {"where": "all"}
     edges = int(entry["edge lines"]) - quirks.get("loops", 0)
     if path.parent.name == "groups":  # their loops and repeats are not in the catalogue
         rows = gzip.decompress((path / "edges.csv.gz").read_bytes()).splitlines()[1:]

@@ -46,6 +46,22 @@ WIDE = "id,email,referral_code,{} / 1,a@x,AA,{} / 2,b@x,BB,{} / 3,c@x,CC,{}"
         ("user,liked_by / 2,1 / 3,1", "2>1 3>1", 3),
         ("source,target,referrer / a,b,https://x.org", "a>b", 2),
         ("ann,parent / parent,bob", "ann>parent parent>bob", 3),
+        ("id,user_id,referrer_id / 1,2,1 / 2,3,2", "1>2 2>3", 3),
+        ("customer_id,ref_id / 2,1 / 3,1", "1>2 1>3", 3),
+        ("employee,manager / a, / b,a", "a>b", 2),
+        ("user_id,affiliate / bo,al / cy,al", "al>bo al>cy", 3),
+        ("id,age,users.referrer_id / 2,30,1 / 3,40,2", "1>2 2>3", 3),
+        ("referrer_id,referred_id / 1,2 / 3,", "1>2", 2),
+        ("source,target,invited_by / a,b,c", "a>b", 2),
+        *(
+            (f"user,referred_by / ann,{word} / bob,ann / cy,{word}", "ann>bob", 3)
+            for word in ("organic", "direct", "Facebook", "Google Ads", "No referrer", "walk-in", "t.co/x")
+        ),
+        ("user_id,referrer_id / 1,-99 / 2,1", "1>2", 2),
+        ("user_id,referrer_id / 1,organic / 2,1", "1>2", 2),
+        ("user,referrer / bob,direct / direct,organic", "direct>bob", 2),
+        ("user_id,referrer_id / 1,0 / 0,", "0>1", 2),
+        ("referrer,referred / 0,1 / 1,2", "0>1 1>2", 3),
     ],
 )
 def test_influence_runs_from_the_referrer(load, content, expected, nodes):
@@ -73,49 +89,26 @@ def test_a_frame_with_gaps(small_blocks, load):
     assert (links(many), many.node_count) == ("1>99", 99)
 
 
-@pytest.mark.parametrize(
-    ("content", "nodes", "warning"),
-    [
-        ("user_id,referrer_id / 1,0 / 2,1", None, "'0' in 'referrer_id' was read as a node"),
-        ("user_id,referrer_id / 1, / 2,", None, "no links"),
-        ("id,user_id,referrer_id / 1,2,1 / 2,3,2", None, "from 'referrer_id' to 'user_id'"),
-        ("customer_id,ref_id / 2,1 / 3,1", None, "from 'ref_id' to 'customer_id'"),
-        ("employee,manager / a, / b,a", None, "from 'manager' to 'employee'"),
-        ("user_id,referral_id / 1,2 / 1,3", None, "from 'user_id' to 'referral_id'"),
-        ("user_id,referrer / 1,google.com", None, "from 'referrer' to 'user_id'"),
-        ("id,age,users.referrer_id / 2,3,1 / 3,4,2", None, "from 'users.referrer_id' to 'id'"),
-        ("email,referrer_id / a@x, / b@x,1", None, "'1' in 'referrer_id' was read as a node"),
-        ("user,referrer / ann,Facebook / bob,ann", None, "'Facebook' in 'referrer' was read as a node"),
-        ("user,referred_by / ann,No referrer / bob,ann", None, "'No referrer' in 'referred_by'"),
-        ("user_id,referrer_id / 1,999999 / 2,1", None, "'999999' in 'referrer_id'"),
-        ("user_id,affiliate / bo,al / cy,al", None, "from 'affiliate' to 'user_id'"),
-        ("user,in_reply_to_user_id / 2,1 / 2,3", None, "from 'user' to 'in_reply_to_user_id'"),
-        ("source,target / a,b / from,to / b,c", None, "'from' and 'to' were read as nodes"),
-        ("user_id,referrer_id / 1,-99 / 2,1", None, "'-99' in 'referrer_id' was read as a node"),
-        ("referrer_id,referred_id / 1,2 / 3,", None, "skipped 1 row(s) that name nobody in 'referred_id'"),
-        ("referrer_id,referred_id,status / 1,2,paid / 1,3,rejected", None, "'rejected'"),
-        ("user_id,movie_id,rating,timestamp / 1,2,5,17 / 2,1,4,18", None, "from 'user_id' to 'movie_id'"),
-        ("source,target,invited_by / a,b,c", None, "looks like an end"),
-        ("source,target,cc / a,b,b / b,c,a", None, "looks like an end"),
-        ("source,target,manager_id / 1,2,2 / 2,3,1", None, "looks like an end"),
-        ("source,target,relation / a,b,likes / b,c,hates", None, "'hates', 'likes'"),
-        ("source,target / 1,2", "id,cost,referrer_id / 1,5, / 2,6,1", "gives no links"),
-    ],
-)
-def test_doubts_are_warnings(load, content, nodes, warning):
-    assert says(doubts(load(content, nodes)), warning)
+def test_nobody_referred_anybody(load):
+    assert says(doubts(load("user_id,referrer_id / 1, / 2,google.com")), "no links")
 
 
-def test_a_late_word_for_nobody_is_a_warning(load):
-    content = "user_id,referrer_id / " + "".join(f"{user}, / " for user in range(1, 250)) + "250,0"
-    assert says(doubts(load(content)), "'0' in 'referrer_id'")
+def test_a_late_word_is_judged_by_all_the_people(small_blocks, load):
+    content = "user_id,referrer_id / 300,0 / " + "".join(f"{user}, / " for user in range(1, 250))
+    assert "line 2: '0' in 'referrer_id'" in refusal(load, content)
+    assert links(load(content + "0,")) == "0>300"
 
 
-def test_the_shape_of_referrals_under_unknown_names(load):
-    content = "guest,host / 2,1 / 3,1 / 4,2"
-    assert says(doubts(load(content)), "their referrers", "reverse")
-    turned = load(content, reverse=True)
-    assert (links(turned), doubts(turned)) == ("1>2 1>3 2>4", ())
+def test_a_node_table_gives_no_links(load):
+    assert says(load("source,target / 1,2", "id,cost,referrer_id / 1,5, / 2,6,1").notices, "gives no links")
+
+
+@pytest.mark.parametrize("names", ["guest,host", "user,in_reply_to_user_id"])
+def test_a_second_column_that_may_hold_the_referrers(load, names):
+    content = f"{names} / 2,1 / 3,1 / 4,2" + " / 2,4" * ("reply" in names)
+    assert says([refusal(load, content)], "their referrers", "--reverse", "--directed")
+    assert links(load(content, reverse=True)).startswith("1>2 1>3 2>4")
+    assert "3>1" in links(load(content, undirected=False))
 
 
 def test_gaps_under_unknown_names_are_refused_and_the_advice_works(load):
@@ -129,6 +122,7 @@ def test_gaps_under_unknown_names_are_refused_and_the_advice_works(load):
     "log",
     [
         "item,node,time / x,ann,1",
+        "user_id,movie_id,rating,timestamp / 1,2,5,17 / 2,1,4,18",
         "Name,Email,Created at,Lineitem name / #1,a@x,May,Mug / #2,b@x,May,Mug",
         "Customer,Product,Order Date / ann,mug,May / bo,cup,May",
     ],

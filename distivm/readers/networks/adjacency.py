@@ -16,18 +16,11 @@ from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text
 from distivm.readers.text.delimiters import split
+from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
-_NEIGHBOURS = (
-    "neighbors",
-    "neighbours",
-    "friends",
-    "targets",
-    "adjacent",
-    "connections",
-    "contacts",
-    "links",
-)
+_NEIGHBOURS = ("adjacent", "links", *(word + end for word in column_names.NOMINATION for end in ("", "s")))
+_NOBODY = re.compile(rf"(?i){NO_VALUE}|-\d+|")
 _METIS_HEADER = re.compile(r"\s*([0-9]{1,10})\s+([0-9]{1,19})(?:\s+([01]{1,3})(?:\s+([0-9]{1,3}))?)?\s*")
 
 
@@ -57,9 +50,7 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
     has_arrows = delimiter != ":" and all(arrow.fullmatch(line.text) for line in rows)
     first = split(rows[0].text, delimiter) if rows else []
     keys = [columns.key(cell) for cell in first]
-    named = is_edge_header(first, options) or (
-        len(keys) > 1 and keys[1].rstrip("1") in (*_NEIGHBOURS, "friend", "target")
-    )
+    named = is_edge_header(first, options) or (len(keys) > 1 and keys[1].rstrip("1") in _NEIGHBOURS)
     has_header = bool(rows) and (named if options.header is None else options.header)
     if has_header and len(keys) > 2 and {*keys} & {*column_names.PROBABILITY, *column_names.WEIGHT}:
         raise InputError(
@@ -78,19 +69,22 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
             raise InputError(f"{text.place(line.number)}: the node is empty. Fill it in or delete the row.")
         if in_one_cell and marks:
             others = [item for cell in others for item in list_items(cell, marks)]
-        return [node, *filter(None, others)]
+        # Only a survey's table, which has a header, pads its rows with words for nobody.
+        return [
+            node,
+            *(cell for cell in others if cell.strip(".") and not (has_header and _NOBODY.fullmatch(cell))),
+        ]
 
     lines = (line for line in text.lines() if not line.is_comment and not line.is_blank)
     lines, nodes = (line for line in islice(lines, has_header, None)), []
     while batch := [cells_of(line) for line in islice(lines, BATCH_ROWS >> 4)]:
         nodes += [row[0] for row in batch if len(row) == 1]
         if targets := [target for row in batch for target in row[1:]]:
-            reader.edges += len(targets)
             yield EdgeBatch(
                 buffers.from_strings(row[0] for row in batch for _ in row[1:]), buffers.from_strings(targets)
             )
     reader.refuse_probability_column(text.name)
-    reader.stream.declared_nodes = buffers.from_strings(nodes)
+    reader.stream.declared_nodes, reader.stream.ends_are_alike = buffers.from_strings(nodes), not has_header
     reader.stream.notices += [
         *text.notices,
         f"{text.name} was read as an adjacency list: a node, then those it influences.",
@@ -159,10 +153,10 @@ def read_metis(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
                 text.name, ["source", "target", "weight"][: len(values)], values, lambda _: text.name
             )
             yield from reader.read(table, own_columns=True)
-    if reader.edges != 2 * int(header[2]) or count > node + HEAD_ROWS:
+    if reader.rows != 2 * int(header[2]) or count > node + HEAD_ROWS:
         raise InputError(
             f"{text.name} declares {count:,} nodes and {int(header[2]):,} links, which METIS lists twice, "
-            f"but {node:,} lines list {reader.edges:,} neighbours. Check that the file is whole."
+            f"but {node:,} lines list {reader.rows:,} neighbours. Check that the file is whole."
         )
     skipped = " Its nodes' weights are not used." if "1" in (header[3] or "")[:-1] else ""
     reader.stream.notices.append(f"{text.name} was read as a METIS graph, with nodes from 1.{skipped}")

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import flag
-from distivm.graph.notices import notice, shown
+from distivm.graph.notices import shown
 from distivm.graph.similar_labels import fold
 from distivm.readers.tables import columns
 from distivm.readers.tables.table import Rows, Table, cell_text, plain, sampled
@@ -20,17 +20,21 @@ def _words(text: str) -> set[str]:
 # As Gephi writes them in each of its languages, without spaces or hyphens.
 _ONE_WAY = _words(
     "directed dirigé dirigée orienté orientée dirigida dirigido gerichtet diretto orientato direcionado "
-    "direcionada gericht skierowana řízené ориентированное ориентированный направленное 有向 有向的 oneway"
+    "direcionada gericht skierowana řízené ориентированное ориентированный направленное "
+    "suunnattu 有向 有向的 oneway"
 )
 _BOTH_WAYS = {
     prefix + word for word in _ONE_WAY for prefix in ("un", "non", "no", "nao", "on", "nie", "ne", "не")
 }
-_BOTH_WAYS |= _words("mutual bidirectional both twoway symmetric reciprocal 无向 无向的 無向")
+_BOTH_WAYS |= _words("mutual bidirectional both twoway symmetric reciprocal suuntaamaton 无向 无向的 無向")
 _YES, _NO = {"true", "yes", "1", "y"}, {"false", "no", "0", "n"}
+_MUTUAL = ("undirected", "mutual", "reciprocal", "reciprocated", "bidirectional", "symmetric")
 # By the column's name: the cells that mean one way, and those that mean both.
 _MEANINGS = {
     **dict.fromkeys(("directed", "isdirected"), (_YES | _ONE_WAY, _NO | _BOTH_WAYS)),
-    **dict.fromkeys(("undirected", "isundirected"), (_NO | _ONE_WAY, _YES | _BOTH_WAYS)),
+    **dict.fromkeys(
+        (start + word for start in ("", "is") for word in _MUTUAL), (_NO | _ONE_WAY, _YES | _BOTH_WAYS)
+    ),
     **dict.fromkeys(("type", "edgetype", "direction", "typ", "tipo", "тип"), (_ONE_WAY, _BOTH_WAYS)),
 }
 
@@ -43,7 +47,6 @@ class DirectionColumn:
     def __init__(self, table: Table, column: int) -> None:
         self.table, self.column = table, column
         self.one_way, self.both_ways = _MEANINGS[columns.key(table.names[column])]
-        self.known = False  # some cell was understood
         self.unknown: set[str] = set()
 
     @classmethod
@@ -52,12 +55,15 @@ class DirectionColumn:
         found = [
             cls(table, keys.index(key)) for key in _MEANINGS if key in keys and keys.index(key) not in ends
         ]
-        understood = (
-            each
-            for each in found
-            if {*map(_word, sampled(table, each.column))} & (each.one_way | each.both_ways)
-        )
-        return next(understood, found[0] if found else None)
+        for each in found:
+            words = {*map(_word, sampled(table, each.column))}
+            # A `type` is more often the kind of link, and `mutual` may count friends in common.
+            is_understood = keys[each.column] in ("directed", "direction") or words & (
+                each.one_way | each.both_ways
+            )
+            if is_understood and words.isdisjoint(map(str, range(2, 10))):
+                return each
+        return None
 
     def read(self, rows: Rows) -> np.ndarray | None:
         """Return which edges run both ways, or None if none does."""
@@ -79,25 +85,19 @@ class DirectionColumn:
             for text, both in zip(texts, marked, strict=True)
             if not both and _word(text) not in self.one_way
         }
-        self.known |= len(unknown) < len(texts)
         if len(self.unknown) < _MOST_WORDS:
             self.unknown |= unknown - {""}
         if not marked.any():
             return None
         return buffers.to_flags(pc.is_in(cells, distinct.filter(buffers.from_flags(marked))))
 
-    def notices(self) -> list[str]:
+    def doubt(self) -> str:
+        """Return the refusal to give unless an option says which way the links run, or nothing."""
         if not self.unknown:
-            return []
-        name = self.table.names[self.column]
-        text = (
-            f"{self.table.name}: {columns.listed(sorted(self.unknown)[:3])} in the column {shown(name)} is "
-            "no known direction, so those links are one-way. If all run both ways, pass "
-            f"{flag('undirected', True)}."
+            return ""
+        name = shown(self.table.names[self.column])
+        return (
+            f"{self.table.name}: {columns.listed(sorted(self.unknown)[:3])} in the column {name} is no known "
+            f"direction. Pass {flag('undirected', False)} if every link runs from its source to its target, "
+            f"or {flag('undirected', True)} if all run both ways."
         )
-        return [
-            notice(
-                text,
-                caution=self.known or len(self.unknown) > 1 or name == "Type" or columns.key(name) != "type",
-            )
-        ]

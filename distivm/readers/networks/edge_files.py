@@ -12,9 +12,9 @@ from distivm.graph.notices import ABOUT_PROBABILITIES, Caution
 from distivm.problem import Learning
 from distivm.readers.networks import adjacency
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.edge_text import read_edge_list
+from distivm.readers.networks.edge_text import header_among, read_edge_list
 from distivm.readers.networks.endpoint_columns import FLAGS, is_edge_header
-from distivm.readers.networks.matrices import matrix_shape, mention_matrix, read_matrix
+from distivm.readers.networks.matrices import matrix_shape, read_matrix, square_doubt
 from distivm.readers.networks.matrix_market import read_matrix_market
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import ArrowTable
@@ -139,7 +139,7 @@ def _read_lines(text: Text, format: str | None, reader: EdgeReader) -> Iterator[
             placed = ((text.place(line.number), split(line.text, delimiter)) for line in body)
             return read_matrix(text.name, shape, islice(placed, bool(shape.header), None), reader)
         if shape:
-            mention_matrix(text.name, reader)
+            raise square_doubt(text.name, flag("format", "text"))
     if format == "metis":
         return adjacency.read_metis(text, reader)
     if format == "adjlist":
@@ -166,7 +166,7 @@ def read_whole_table(table: ArrowTable, reader: EdgeReader) -> Iterator[EdgeBatc
                 table.name, shape, islice(placed, bool(shape.header) and not any(table.names), None), reader
             )
         if shape:
-            mention_matrix(table.name, reader)
+            raise square_doubt(table.name, FLAGS)
     return reader.read(table)
 
 
@@ -207,7 +207,7 @@ def read_location(location: Location, reader: EdgeReader) -> Iterator[EdgeBatch]
         _take_learning(*beside, reader.stream)
 
     def fits(head: Head) -> bool:
-        return any(is_edge_header(row, options) for row in head)
+        return any(is_edge_header(row, options) for row in head) or bool(header_among(head))
 
     for part, opened in open_parts(parts, options, fits, []):
         all_empty = False

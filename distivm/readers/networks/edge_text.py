@@ -9,18 +9,25 @@ import pyarrow as pa
 
 from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice, notice
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, notice
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.endpoint_columns import end_columns, is_edge_header, is_log_header
+from distivm.readers.networks.endpoint_columns import (
+    FLAGS,
+    end_columns,
+    is_edge_header,
+    is_log_header,
+    nominations,
+)
 from distivm.readers.networks.referrals import is_referrer, names_people
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.parts import Part, with_partition
 from distivm.readers.text.decoding import Line, Text, shown
-from distivm.readers.text.delimiters import is_number
+from distivm.readers.text.delimiters import delimiter_of, is_number, split
 from distivm.readers.text.dialect import WHITESPACE
 from distivm.readers.text.sniffing import Layout, sniff
-from distivm.readers.text.text_table import TextTable
+from distivm.readers.text.text_table import ADJACENCY, TextTable
+from distivm.readers.values.numbers import are_chances
 from distivm.runtime import buffers
 
 _COUNTS = re.compile(r"\s*([0-9]{1,30})[ \t]+([0-9]{1,30})\s*")
@@ -35,16 +42,14 @@ _EITHER_FLAG = (
 
 @dataclass
 class _Tally:
-    """How many edges there were, and whether their ids are those of so many `nodes`, counted from 0 or 1."""
+    """Whether the ids of the edges are those of so many `nodes`, counted from 0 or 1."""
 
     nodes: int
-    edges: int = 0
     low: float = np.inf
     high: float = -np.inf
     ids_fit: bool = True  # once they do not, their range is no longer followed
 
     def add(self, batch: EdgeBatch) -> EdgeBatch:
-        self.edges += len(batch.source)
         for ends in (batch.source, batch.target):
             self.ids_fit &= ends.type == pa.int64()
             if self.ids_fit:
@@ -95,9 +100,14 @@ def read_edge_list(
     if counts and counts[1] == "0" and not options.count_header:
         counts = None
 
+    delimiter = "\t" if text.is_sheet else options.delimiter or delimiter_of([line.text for line in rows])
+    cells = [split(line.text, delimiter) for line in rows]
+    unusual = None if any(is_edge_header(row, options) for row in cells[:30]) else header_among(cells)
+
     def is_header(row: Sequence[str]) -> bool:
-        return is_edge_header([*row, *part.partition], options) and not any(
-            map(is_number, row[:2] if part.partition else ())
+        return row == unusual or (
+            is_edge_header([*row, *part.partition], options)
+            and not any(map(is_number, row[:2] if part.partition else ()))
         )
 
     def layout_of(lines: Sequence[Line], header: bool | None) -> Layout:
@@ -115,14 +125,9 @@ def read_edge_list(
         bool(part.partition and rows) and rows[0].text.strip('"').isidentifier() and is_header([rows[0].text])
     )
     layout = layout_of(head, lone_name or options.header)
-    if options.header is None and not any(layout.names) and _begins_with_header(layout.sample):
-        text.notices.append(
-            Notice(
-                f"{text.place(layout.first_line)} was taken as the header. If it is a link, pass "
-                f"{flag('header', False)}."
-            )
-        )
-        layout = layout_of(head, True)
+    if options.header is None and unusual and any(layout.names):
+        took = f"{text.name}: took {shown(delimiter.join(unusual))} as the header."
+        text.notices.append(Notice(f"{took} If it is a link, pass {flag('header', False)}."))
     elif options.header is None and not any(layout.names) and _numbers_its_columns(layout.sample):
         text.notices.append(
             Notice(
@@ -139,14 +144,47 @@ def read_edge_list(
             layout = replace(layout, names=list(names))
     if options.header is None and not any(layout.names):
         _mention_possible_header(text, layout)
+    if layout.sample and not any(layout.names) and options.format is None and options.target_column is None:
+        _refuse_lists_of_neighbours(text, layout.sample)
+    reader.stream.ends_are_alike |= layout.has_dictionary  # networkx writes an undirected graph so too
     if layout.sample or any(layout.names):
         yield from reader.read(with_partition(TextTable(text, layout, options.workers), part))
 
 
+def _refuse_lists_of_neighbours(text: Text, sample: list[list[str]]) -> None:
+    """In an adjacency list no id repeats within a row, and no first id repeats. Counts and ratings do."""
+    if any(len({*row}) < len(row) for row in sample) or len({row[0] for row in sample}) < len(sample):
+        return
+    nodes, beyond = {cell for row in sample for cell in row[:2]}, [cell for row in sample for cell in row[2:]]
+    is_sentence = len(sample[0]) == 3 and len({row[1] for row in sample if row[1:]}) == 1  # as `a -> b` is
+    are_nodes = 2 * len(nodes.intersection(beyond)) >= len(beyond) > 0 and not (
+        are_chances(beyond) or is_sentence
+    )
+    if are_nodes or all(re.match(r"[^:]+:( |$)", row[0]) for row in sample):
+        raise InputError(
+            f"{text.name} can be read in two ways.{ADJACENCY} If each is one link, pass {FLAGS}."
+        )
+
+
+def header_among(rows: list[list[str]]) -> list[str] | None:
+    """Return a header that only the rows below show to be one. Titles above it lack one of two cells."""
+    start = next((at for at, row in enumerate(rows) if sum(map(bool, row[:3])) > 1), len(rows))
+    if start == len(rows) or any(map(is_number, (header := rows[start])[:2])):
+        return None
+    repeats = (header, ["\ufeff" + header[0], *header[1:]])  # in files that were joined end to end
+    return (
+        header
+        if _begins_with_header([header, *(row for row in rows[start:] if row not in repeats)])
+        else None
+    )
+
+
 def _begins_with_header(sample: list[list[str]]) -> bool:
     """`person_1,person_2` and `u,v` are headers, unless the labels below are of the same kind."""
-    if sample and is_log_header(sample[0]):
+    if is_log_header(sample[0]):
         return True
+    if len(sample) > 1 and not any(map(is_number, sample[0])) and (stem := nominations(sample[0])[0]):
+        return not any(columns.key(cell).startswith(stem) for row in sample[1:] for cell in row)
     if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
         return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
     referrers = {*filter(is_referrer, sample[0])} if sample else set()
@@ -158,8 +196,8 @@ def _begins_with_header(sample: list[list[str]]) -> bool:
         return all(len(key) > 1 for key in below)
     if first in column_names.PAIRS:
         return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
-    stem = columns.shared_stem(*sample[0][:2]) if len(first) == 2 else None
-    return stem is not None and not any(re.match(rf"{stem}(\d|.$)|.*\d{stem}", key) for key in below)
+    shared = columns.shared_stem(*sample[0][:2]) if len(first) == 2 else None
+    return shared is not None and not any(re.match(rf"{shared}(\d|.$)|.*\d{shared}", key) for key in below)
 
 
 def _numbers_its_columns(sample: list[list[str]]) -> bool:
@@ -188,7 +226,7 @@ def _mention_possible_header(text: Text, layout: Layout) -> None:
         return
     if not {*first} & {cell for row in layout.sample[1:] for cell in row}:
         text.notices.append(
-            Caution(
+            Notice(
                 f"{text.place(layout.first_line)}: read {' and '.join(map(shown, first))} as a link. If "
                 f"they name the columns, pass {flag('header', True)}."
             )
@@ -210,10 +248,10 @@ def _read_counted(
     yield from map(tally.add, reader.read(table))
 
     notices = reader.stream.notices
-    edges_fit = tally.edges == edges
+    edges_fit = reader.rows == edges
     seen = len({cell for row in table.sample for cell in row[:2]})
     if forced or (edges_fit and (tally.ids_fit or wider)):
-        differs = "" if edges_fit else f" But {tally.edges:,} links follow."
+        differs = "" if edges_fit else f" But {reader.rows:,} links follow."
         undo = "" if forced or wider else f" If it is a link, pass {flag('count_header', False)}."
         text = f"{start} was taken as the counts of nodes and links.{differs}{undo}"
         notices.append(notice(text, caution=not edges_fit))
@@ -221,7 +259,7 @@ def _read_counted(
     if wider:
         raise InputError(
             f"{start} has fewer cells than the lines below. As counts `n m` it promises {edges:,} links, but "
-            f"{tally.edges:,} follow. Mend the line, check that the file is whole, or pass "
+            f"{reader.rows:,} follow. Mend the line, check that the file is whole, or pass "
             f"{flag('count_header', True)}."
         )
     doubt = None
@@ -230,19 +268,19 @@ def _read_counted(
     elif (
         tally.ids_fit
         and tally.high >= nodes - 1
-        and (edges > nodes + 1 or edges in (tally.edges / 2, tally.edges * 2))
+        and (edges > nodes + 1 or edges in (reader.rows / 2, reader.rows * 2))
     ):
-        doubt = f"the ids fit {nodes:,} nodes, but {tally.edges:,} links follow, not {edges:,}"
-    if doubt and tally.edges >= _FEWEST_TO_REFUSE:
+        doubt = f"the ids fit {nodes:,} nodes, but {reader.rows:,} links follow, not {edges:,}"
+    if doubt and reader.rows >= _FEWEST_TO_REFUSE:
         raise InputError(f"{start} may be the counts `n m` or a link: {doubt}. {_EITHER_FLAG}")
     if doubt:
         notices.append(
-            Caution(
+            Notice(
                 f"{start} was read as a link. If it holds the counts `n m`, pass "
                 f"{flag('count_header', True)}."
             )
         )
-    source, target = end_columns(table, reader.options)
+    source, target, *_ = end_columns(table, reader.options)
     yield EdgeBatch(_label(counts[source + 1]), _label(counts[target + 1]))
 
 

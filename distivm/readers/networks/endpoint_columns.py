@@ -2,13 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import Caution, Notice, notice, shown
-from distivm.readers.networks.referrals import has_one_each, is_referral_header, referral_ends
+from distivm.graph.notices import Notice, shown
+from distivm.readers.networks.referrals import (
+    has_one_each,
+    is_person,
+    is_referral_header,
+    may_be_referrer,
+    referral_ends,
+)
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.table import Table, sampled
-from distivm.readers.tables.unused_columns import is_row_number
+from distivm.readers.tables.table import Table, sampled, share_labels
+from distivm.readers.tables.unused_columns import flag_value, is_row_number
 from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.text_table import ADJACENCY
@@ -24,7 +32,32 @@ _LOG_COLUMNS = (  # what, who and when
     r"(node|user|customer|person|member|adopter|buyer|voter|kunde)(id|name|email)?|email(address)?",
     r".*(time|date|timestamp|datum|dat)|date.*|when|day",
 )
+_NAMES_PEOPLE = f"{column_names.PERSON_WORDS}|author|handle|screen|name|mail|address|phone|number|id$"
+_MUTUAL = "friend|contact|neighbou?r|partner|peer|connection|colleague|alter|other|with"
+_KINDS = {
+    "time": r"1\d{9}(\d{3})?$|\d{4}-\d\d-|\d\d?[./]\d\d?[./]\d{4}",
+    "address": r"https?://|www\.",
+    "number": r"-?[\d.]+$",
+}
 _ROW_NAMES = ("id", "edgeid", "index", "unnamed0", "row", "edge")
+
+
+class Ends(NamedTuple):
+    source: int
+    target: int
+    further: tuple[int, ...] = ()  # targets, where each row of a survey names several people
+    are_alike: bool = False  # their names do not say which way the links run
+    doubt: str = ""  # the refusal to give, unless an option says which way they run
+
+
+def nominations(names: Sequence[str]) -> tuple[str, list[int]]:
+    """Return the stem and the places of columns such as `friend1` and `friend2`, right of a person's own."""
+    numbered: dict[str, dict[int, int]] = {}
+    for column, name in enumerate(names):
+        if column and (parts := re.fullmatch(r"(\D.*) (\d{1,2})( id| name)?", " ".join(columns.words(name)))):
+            numbered.setdefault(columns.key(parts[1]), {}).setdefault(int(parts[2]), column)
+    runs = [(stem, [*found.values()]) for stem, found in numbered.items() if {1, 2} <= found.keys()]
+    return min(runs, key=lambda run: not run[0].endswith(column_names.NOMINATION), default=("", []))
 
 
 def is_edge_header(cells: Sequence[str], options: Options) -> bool:
@@ -37,7 +70,10 @@ def is_edge_header(cells: Sequence[str], options: Options) -> bool:
         return True
     if (keys & {*column_names.SOURCE} and keys & {*column_names.TARGET}) or {"startid", "endid"} <= keys:
         return True
-    if is_referral_header(cells) and not any(map(is_number, cells)):
+    if {"_start", "_end"} <= {*cells}:  # as Neo4j exports them
+        return True
+    is_survey = nominations(cells)[0].endswith(column_names.NOMINATION) and not cells[0][-1:].isdigit()
+    if (is_survey or is_referral_header(cells)) and not any(map(is_number, cells)):
         return True
     follows = keys & {*column_names.FOLLOWER, *column_names.FOLLOWED}
     if len(follows) > 1 or (follows and keys & {*column_names.NODE, *column_names.SOURCE}):
@@ -49,7 +85,7 @@ def is_edge_header(cells: Sequence[str], options: Options) -> bool:
     return bool((has_ends or follows) and keys & {*column_names.PROBABILITY, *column_names.WEIGHT})
 
 
-def end_columns(table: Table, options: Options) -> tuple[int, int]:
+def end_columns(table: Table, options: Options) -> Ends:
     """Return the columns of the sources and of the targets, before any `--reverse`."""
     names = table.names
     if len(names) < 2:
@@ -71,7 +107,10 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
             raise InputError(f"{FLAGS} both name column {source + 1} of {table.name}. Name two columns.")
         source, target = (None, target) if options.source_column is None else (source, None)
     if source is not None and target is not None:
-        return source, target
+        is_counted = columns.shared_stem(names[source], names[target]) is not None
+        return Ends(source, target, are_alike=is_counted or not any(names))
+    if options.target_column is None and target is None and (survey := _survey(table, source)):
+        return survey
 
     keys = [columns.key(name) for name in names]
     values = (*column_names.PROBABILITY, *column_names.WEIGHT, columns.key(options.probability or "p"))
@@ -83,7 +122,7 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
     free = _index_first(table, free)
     if source is None and target is None:
         found = _following(table, keys, free, options) or _by_roles(table, free, options)
-        if found := found or _referred(table, free, options) or _unnamed(table, keys, free, options.reverse):
+        if found := found or _referred(table, free, options) or _unnamed(table, keys, free, options):
             return found
     elif options.source_column is options.target_column is None and (
         found := _by_roles(table, [*free, source or target or 0], options)
@@ -91,11 +130,11 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
     ):
         return found
     elif follower := [column for column in free if keys[column] in column_names.FOLLOWER and target is None]:
-        return source or 0, follower[0]
+        return Ends(source or 0, follower[0])
     elif len(free) == 1 or (free and not any(keys)):
-        ends = free[0] if source is None else source, free[0] if target is None else target
+        ends = Ends(free[0] if source is None else source, free[0] if target is None else target)
         if any(keys) and options.source_column is None and options.target_column is None:
-            _mention(table, ends, doubt=not _share_labels(table, *ends))
+            _mention(table, ends)
         return ends
     raise InputError(
         f"{table.name}: cannot tell the source and the target among the columns {columns.listed(names)}. "
@@ -103,14 +142,61 @@ def end_columns(table: Table, options: Options) -> tuple[int, int]:
     )
 
 
-def _mention(table: Table, ends: tuple[int, int], *, doubt: bool) -> None:
-    source, target = (shown(table.names[end]) if table.names[end] else f"column {end + 1}" for end in ends)
-    text = f"{table.name}: links run from {source} to {target}. To change that, pass {FLAGS}."
-    table.notices.append(notice(text, caution=doubt))
+def _titles(table: Table, *chosen: int) -> list[str]:
+    return [shown(table.names[at]) if table.names[at] else f"column {at + 1}" for at in chosen]
 
 
-def _share_labels(table: Table, first: int, second: int) -> bool:
-    return bool({*sampled(table, first)} & {*sampled(table, second)})
+def _flags_for(table: Table, source: int, target: int) -> str:
+    ends = (("source_column", source), ("target_column", target))
+    return " ".join(flag(option, flag_value(table, column)) for option, column in ends)
+
+
+def _mention(table: Table, ends: Ends) -> Ends:
+    source, target = _titles(table, ends.source, ends.target)
+    table.notices.append(
+        Notice(f"{table.name}: links run from {source} to {target}. To change that, pass {FLAGS}.")
+    )
+    return ends
+
+
+def _either_way(table: Table, first: int, second: int, options: Options) -> Ends:
+    """The first two columns are the ends, but the second may say who brought in the first."""
+    ours, theirs = _titles(table, first, second)
+    doubt = (
+        f"{table.name}: links may run from {ours} to {theirs}, or back, as in a list of people and their "
+        f"referrers. Pass {flag('undirected', False)} if {ours} influences {theirs}, {flag('reverse', True)} "
+        f"if it is the other way round, or {flag('undirected', True)} for both."
+    )
+    return Ends(first, second, doubt="" if options.reverse else doubt)
+
+
+def _survey(table: Table, given: int | None) -> Ends | None:
+    """Each row has a respondent and the people whom they named: `id,friend1,friend2`."""
+    stem, named = nominations(table.names)
+    before = range(named[0]) if named else ()
+    linked = [at for at in before if any(share_labels(table, at, other) for other in named)]
+    people = [at for at in before if is_person(table.names[at])]
+    likely = [at for at in linked if at in people] or linked or people
+    if not named or not (likely or given is not None):
+        return None
+    person = likely[0] if given is None else given
+    has_gaps = any(not any(map(str.isalnum, "".join(row[named[-1] :][:1]))) for row in table.sample)
+    are_numbered = [all(map(str.isdecimal, sampled(table, at)[:1])) for at in (person, named[0])]
+    if stem.endswith(column_names.NOMINATION):
+        # In `id,friend1,friend2 / 1,ann,bob` the id only numbers the friendships.
+        is_survey = len(named) > 2 or has_gaps or bool(linked) or are_numbered[0] == are_numbered[1]
+    else:
+        is_survey = bool(linked) and named[0] == person + 1 and (has_gaps or not are_numbered[0])
+    if not is_survey or person in named:
+        return None
+    table.notices.append(
+        Notice(
+            f"{table.name}: links run from {_titles(table, person)[0]} to each of "
+            f"{columns.listed([table.names[at] for at in named])}, as with {flag('format', 'adjlist')}. If "
+            f"those who are named are the ones who influence, pass {flag('reverse', True)}."
+        )
+    )
+    return Ends(person, named[0], tuple(named[1:]))
 
 
 def _index_first(table: Table, free: list[int]) -> list[int]:
@@ -124,7 +210,7 @@ def _index_first(table: Table, free: list[int]) -> list[int]:
     if len(index) > 1:
         return (
             others + index
-            if _share_labels(table, *others[:2]) and not _share_labels(table, *index[:2])
+            if share_labels(table, *others[:2]) and not share_labels(table, *index[:2])
             else index + others
         )
     cells, beside = sampled(table, index[0]), sampled(table, others[0])
@@ -132,12 +218,12 @@ def _index_first(table: Table, free: list[int]) -> list[int]:
         r"\d{4}-\d\d", "".join(cells[:1])
     )
     leads = alike and columns.key(table.names[index[0]]) not in _ROW_NAMES
-    if leads and (_share_labels(table, index[0], others[0]) or not _share_labels(table, *others[:2])):
+    if leads and (share_labels(table, index[0], others[0]) or not share_labels(table, *others[:2])):
         return index + others
     return others + index
 
 
-def _following(table: Table, keys: list[str], free: list[int], options: Options) -> tuple[int, int] | None:
+def _following(table: Table, keys: list[str], free: list[int], options: Options) -> Ends | None:
     """Influence flows to the follower, in whatever order the columns stand."""
     follower, followed = (
         next((column for column in free if keys[column] in names), None)
@@ -151,30 +237,26 @@ def _following(table: Table, keys: list[str], free: list[int], options: Options)
     return _as_named(table, followed, follower, options)
 
 
-def _by_roles(table: Table, free: list[int], options: Options) -> tuple[int, int] | None:
+def _by_roles(table: Table, free: list[int], options: Options) -> Ends | None:
     ends = columns.by_roles([name if at in free else "" for at, name in enumerate(table.names)])
-    if ends is None or {*ends}.isdisjoint(sorted(free)[:2]):
+    if ends is None:
+        return None
+    first, second = sorted(free)[:2]
+    if {*ends}.isdisjoint((first, second)) and not re.search(_NAMES_PEOPLE, table.names[ends[0]].lower()):
         return None  # `from_campaign` and `to_campaign` may describe an edge whose ends come first
     if ends[0] > ends[1] or "follow" in table.names[ends[1]].lower():
         return _as_named(table, *ends, options)
-    _mention(table, ends, doubt=False)
-    return ends
+    return _mention(table, Ends(*ends))
 
 
-def _referred(table: Table, free: list[int], options: Options) -> tuple[int, int] | None:
+def _referred(table: Table, free: list[int], options: Options) -> Ends | None:
     if (found := referral_ends(table, free)) is None:
         return None
-    referrer, person, is_certain = found
-    if not is_certain:
-        _mention(table, (referrer, person), doubt=True)
-    if referrer > person:
-        return _as_named(table, referrer, person, options)
-    if is_certain:
-        _mention(table, (referrer, person), doubt=False)
-    return referrer, person
+    referrer, person = found
+    return _as_named(table, referrer, person, options) if referrer > person else _mention(table, Ends(*found))
 
 
-def _as_named(table: Table, followed: int, follower: int, options: Options) -> tuple[int, int]:
+def _as_named(table: Table, followed: int, follower: int, options: Options) -> Ends:
     """A `--reverse` that makes up for the order of the columns must not turn the arcs round again."""
     needless = f" So {flag('reverse', True)} is not needed, and changes nothing." if options.reverse else ""
     table.notices.append(
@@ -183,11 +265,31 @@ def _as_named(table: Table, followed: int, follower: int, options: Options) -> t
             f"{shown(table.names[follower])}, as the names say.{needless} To change that, pass {FLAGS}."
         )
     )
-    return (follower, followed) if options.reverse else (followed, follower)
+    return Ends(follower, followed) if options.reverse else Ends(followed, follower)
 
 
-def _are_times(table: Table, column: int) -> bool:
-    return all(re.fullmatch(r"1\d{9}(\d{3})?|\d{4}-\d\d-.*", cell) for cell in sampled(table, column))
+def _kind_of_cells(table: Table, column: int) -> str:
+    """Return what most of a column's first cells look like."""
+    cells = sampled(table, column)
+    shares = {kind: sum(bool(re.match(pattern, cell)) for cell in cells) for kind, pattern in _KINDS.items()}
+    return next((kind for kind, count in shares.items() if 2 * count > len(cells)), "text")
+
+
+def _refuse_unlike_columns(table: Table, free: list[int]) -> None:
+    """Among several columns the first two are the ends, unless the cells speak for another pair."""
+    are_people = [is_person(table.names[column]) for column in free[:2]]
+    if len(free) < 3 or all(are_people) or share_labels(table, *free[:2]):
+        return
+    kinds = {column: _kind_of_cells(table, column) for column in free[:20]}
+    texts = [column for column, kind in kinds.items() if kind == "text"]  # numbers meet by chance
+    rival = next((pair for pair in combinations(texts, 2) if share_labels(table, *pair)), None)
+    first, second = kinds[free[0]], kinds[free[1]]
+    is_named_apart = any(are_people) and first != second
+    if rival or is_named_apart or (first != second and {first, second} & {"time", "address"}):
+        raise InputError(
+            f"{table.name}: {' and '.join(_titles(table, *free[:2]))} come first, but do not look like "
+            f"the ends of links. Name the ends with {_flags_for(table, *rival) if rival else FLAGS}."
+        )
 
 
 def _refuse_punctuation(table: Table, free: list[int]) -> None:
@@ -209,7 +311,9 @@ def is_log_header(cells: Sequence[str]) -> bool:
 
 
 def _refuse_log(table: Table, keys: list[str]) -> None:
-    if (is_log_header(keys) and not _share_labels(table, 0, 1)) or is_log_header(keys[:3]):
+    names_items = any(re.fullmatch(_LOG_COLUMNS[0], key) for key in keys[:2])
+    is_log = is_log_header(keys) and (names_items or not share_labels(table, 0, 1))
+    if is_log or (names_items and any(re.fullmatch(_LOG_COLUMNS[1], key) for key in keys[:2])):
         raise InputError(
             f"{table.name} has the columns {columns.listed(table.names)}, like a log of who adopted what. "
             f"Learn a graph's probabilities from it with `distivm learn GRAPH {flag('log', table.name)}`. If "
@@ -217,12 +321,13 @@ def _refuse_log(table: Table, keys: list[str]) -> None:
         )
 
 
-def _unnamed(table: Table, keys: list[str], free: list[int], reverse: bool) -> tuple[int, int] | None:
+def _unnamed(table: Table, keys: list[str], free: list[int], options: Options) -> Ends | None:
     for first, second in column_names.PAIRS:
         if first in keys and second in keys:
-            if (ends := (keys.index(first), keys.index(second))) != (0, 1):
-                _mention(table, ends, doubt=False)
-            return ends
+            ends = Ends(keys.index(first), keys.index(second), are_alike=first[:5] not in ("paren", "start"))
+            if first == "start" and ends.source > 1 and table.names[ends.source] != "_start":
+                continue  # when a link began and ended
+            return ends if ends[:2] == (0, 1) else _mention(table, ends)
     _refuse_log(table, keys)
     if any(keys[column] in (*column_names.COST, *column_names.BENEFIT) for column in free[:2]):
         raise InputError(
@@ -232,17 +337,16 @@ def _unnamed(table: Table, keys: list[str], free: list[int], reverse: bool) -> t
     if len(free) < 2 or (len(free) > 2 and keys[free[0]] in _ROW_NAMES[:4]):
         return None
     _refuse_punctuation(table, free)
-    apart = len(free) > 2 and not _share_labels(table, *free[:2])
-    first, second = (table.names[column] for column in free[:2])
-    are_alike = columns.shared_stem(first, second) is not None
-    if any(keys) and not (apart or are_alike or reverse) and has_one_each(table, *free[:2]):
-        table.notices.append(
-            Caution(
-                f"{table.name}: links run from {shown(first)} to {shown(second)}. But no label repeats in "
-                f"the first, as in a list of people and their referrers. If it is one, pass "
-                f"{flag('reverse', True)}."
-            )
-        )
-    elif any(keys) or (apart and _are_times(table, free[0]) and not _are_times(table, free[1])):
-        _mention(table, (free[0], free[1]), doubt=apart or is_log_header(keys))
-    return free[0], free[1]
+    _refuse_unlike_columns(table, free)
+    first, second = free[:2]
+    if not any(keys):
+        return Ends(first, second, are_alike=True)
+    is_mutual = columns.shared_stem(table.names[first], table.names[second]) or re.search(
+        _MUTUAL, keys[second]
+    )
+    if may_be_referrer(table.names[second]) or (has_one_each(table, first, second) and not is_mutual):
+        return _either_way(table, first, second, options)
+    is_agent = may_be_referrer(table.names[first]) or keys[second].endswith(
+        "by"
+    )  # `manager,employee`, `liked_by`
+    return _mention(table, Ends(first, second, are_alike=not is_agent))

@@ -9,7 +9,7 @@ import numpy as np
 
 from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import Caution, Notice, shown
+from distivm.graph.notices import Notice, shown
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import from_columns
@@ -102,12 +102,10 @@ def _refuse_oblong(name: str, rows: Sequence[Row]) -> None:
         )
 
 
-def mention_matrix(name: str, reader: EdgeReader) -> None:
-    reader.stream.notices.append(
-        Caution(
-            f"{name} is square, and was read as a list of links. If it is a matrix, pass "
-            f"{flag('format', 'matrix')}."
-        )
+def square_doubt(name: str, as_links: str) -> InputError:
+    return InputError(
+        f"{name} is square, so it may be a matrix or a list of links. Pass {flag('format', 'matrix')} or, "
+        f"for links, {as_links}."
     )
 
 
@@ -133,7 +131,9 @@ def read_matrix(
             else:
                 sources.append(len(places))
                 targets.append(at)
-                values.append("1" if cell.lower() in _AN_ARC else cell)
+                is_loop = header[at] == row[0] if shape.header and shape.has_row_labels else at == len(places)
+                # The diagonal often holds a code. It gives only self-loops, which are dropped later.
+                values.append("1" if is_loop or cell.lower() in _AN_ARC else cell)
         places.append(place)
         row_labels += row[: shape.has_row_labels]
     if header is None or (not (shape.header and shape.has_row_labels) and len(places) != len(header)):
@@ -161,7 +161,7 @@ def read_matrix(
         )
     )
     reader.stream.declared_nodes = buffers.from_strings(chain(row_labels, header))
-    reader.stream.declares_direction = True
+    reader.stream.declares_direction = reader.format.is_matrix = True
     ends = [
         buffers.from_strings(labels).take(buffers.from_numbers(np.array(at, np.int64)))
         for labels, at in ((row_labels, sources), (header, targets))

@@ -42,11 +42,11 @@ def read_matrix_market(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
     sample = [line.text.split() for line in rows[1:]]
     names = [""] * (len(sample[0]) if sample else 2)
     table = TextTable(text, Layout(WHITESPACE, names, rows[0].number + 1, sample), reader.options.workers)
-    reader.id_limit = nodes
+    reader.format.id_limit = nodes
     yield from reader.read(table)
-    if reader.edges != entries:
+    if reader.rows != entries:
         raise InputError(
-            f"{place} declares {entries:,} entries, but {reader.edges:,} follow. "
+            f"{place} declares {entries:,} entries, but {reader.rows:,} follow. "
             "Check that the file is whole, or correct the count."
         )
     check_declared_nodes(nodes, entries, place)

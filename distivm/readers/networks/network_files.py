@@ -12,10 +12,9 @@ from xml.etree import ElementTree
 
 from distivm.errors import InputError, flag, import_extra
 from distivm.graph.edges import EdgeBatch, check_declared_nodes
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice, shown
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, shown
 from distivm.readers.networks.attributed_graphs import Network, from_networkx, read_named_network
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.tables.columns import listed
 from distivm.readers.text.decoding import Text
 
 _TITLES = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML", "pajek": "Pajek"}
@@ -24,6 +23,10 @@ _GML_TOKEN = re.compile(
     r'"[^"]*"|#.*|[\[\]]|\b(directed|multigraph)\s+(\d+)'
     r'|\b(Creator)[ \t]+(?:[^"\[\]\r\n]+(?=[\r\n])(?<!directed [01])|[^\s"]+)'
 )
+_IS_DIRECTED = {
+    **dict.fromkeys(("directed", "true", "1"), True),
+    **dict.fromkeys(("undirected", "mutual", "false", "0"), False),
+}
 _PAJEK_VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
@@ -52,6 +55,7 @@ def read_network_file(text: Text, format: str, reader: EdgeReader) -> Iterator[E
             f"{text.name} is not valid {_TITLES[format]}: {error}. Export it again, or name its "
             f"{flag('format')}."
         ) from error
+    reader.format.keeps_relations_apart = format == "pajek"
     if format in ("gexf", "pajek") and any("weight" in data for *_, data in network.edges):
         network.edge_defaults = {**network.edge_defaults, "weight": 1.0}  # as both formats define it
     reader.stream.notices += text.notices
@@ -69,13 +73,16 @@ def _parse_xml(nx: Any, content: str, format: str) -> Network:
     if len(graphs := root.findall(f"{space}graph")) != 1:
         raise ValueError(f"it holds {len(graphs)} graphs, and one is needed")
     default, mark = ("edgedefault", "directed") if format == "graphml" else ("defaultedgetype", "type")
-    directed = graphs[0].get(default) == "directed"
+    directed = _IS_DIRECTED.get(graphs[0].get(default, "").lower(), False)
     for graph in root.iter(f"{space}graph"):
         graph.set(default, "directed")
-    marks = []
+    marks, kinds = [], []
     for number, edge in enumerate(root.iter(f"{space}edge")):
-        given = edge.attrib.pop(mark, None)
-        marks.append(directed if given is None else given in ("true", "1", "directed"))
+        given = edge.attrib.pop(mark, "")
+        marks.append(_IS_DIRECTED.get(given.lower(), directed))
+        # Some programs write the kind of link, such as `retweet`, where GEXF has its direction.
+        kinds.append({"type": given} if given and given.lower() not in _IS_DIRECTED else {})
+        kinds[-1] |= {"kind": edge.attrib["kind"]} if "kind" in edge.attrib else {}
         edge.set("id", str(number))
     file = io.BytesIO(ElementTree.tostring(root))
     if format == "graphml":
@@ -89,9 +96,11 @@ def _parse_xml(nx: Any, content: str, format: str) -> Network:
             f"only {len(numbers):,} of its {len(marks):,} links can be read, as some are in nested graphs"
         )
     network = from_networkx(graph)
-    if len(set(marks)) > 1:
-        for number, (*_, data) in zip(numbers, network.edges, strict=True):
-            data["directed"] = marks[number]  # type: ignore[index]
+    is_mixed = len(set(marks)) > 1
+    network.edges = [
+        (source, target, {**kinds[number], **data, **({"directed": marks[number]} if is_mixed else {})})
+        for number, (source, target, data) in zip(numbers, network.edges, strict=True)
+    ]
     network.directed = marks[0] if marks else directed
     return network
 
@@ -118,27 +127,22 @@ def _parse_gml(nx: Any, content: str) -> Network:
 
 def _parse_pajek(nx: Any, content: str, text: Text) -> Network:
     """Hand networkx one section at a time: given *Arcs and *Edges together, it reads both as one kind."""
-    sections: list[tuple[list[str], list[str]]] = []
+    sections: list[tuple[list[str], list[str], str]] = []  # each with its relation's number, if it has one
     relations: dict[str, str] = {}  # their names, by their numbers
     for line in map(str.strip, re.split(r"[\r\n]+", content)):
         if line.startswith("*"):
-            sections.append((line.lower().replace(":", " :").split(), []))
-            if relation := re.match(r'(?i)\*(?:arcs|edges|matrix)\w*\s*:\s*(\d+)\s*"?([^"]*)', line):
-                relations[relation[1]] = relation[2].strip() or relations.get(relation[1], relation[1])
+            relation = re.match(r'(?i)\*(?:arcs|edges|matrix)\w*\s*:\s*(\d+)\s*"?([^"]*)', line)
+            sections.append((line.lower().replace(":", " :").split(), [], relation[1] if relation else ""))
+            if relation and relation[2].strip():
+                relations[relation[1]] = relation[2].strip()
         elif line and not line.startswith("%") and sections:
-            if relation := re.match(r"(\d+):\s+", line):  # a link may name its own relation
-                relations.setdefault(relation[1], relation[1])
-                line = line[relation.end() :]
+            if own := re.match(r"(\d+):\s+", line):  # a link may name its own relation
+                line = line[own.end() :]
+                if own[1] != sections[-1][2]:
+                    sections.append((sections[-1][0], [], own[1]))
             sections[-1][1].append(line)
-    if len(relations) > 1:
-        text.notices.append(
-            Caution(
-                f"{text.name} has the relations {listed(list(relations.values()))}, and all were merged as "
-                "influence. Delete the sections of those that carry none."
-            )
-        )
     network, before = Network({}, [], True), ""
-    for (kind, *arguments), lines in sections:
+    for (kind, *arguments), lines, layer in sections:
         if kind in _PAJEK_VALUES:
             text.notices.append(
                 Notice(
@@ -150,8 +154,8 @@ def _parse_pajek(nx: Any, content: str, text: Text) -> Network:
             if network.nodes:
                 raise ValueError("it holds several networks, and one is needed")
             # Each vertex is a Python object here, so the limit is lower than for other formats.
-            named = sum(len(line.split()) for _, rows in sections for line in rows)
-            check_declared_nodes(int(arguments[0]), named // 2, text.name, most_unlinked=1_000_000)
+            words = sum(len(line.split()) for _, rows, _ in sections for line in rows)
+            check_declared_nodes(int(arguments[0]), words // 2, text.name, most_unlinked=1_000_000)
             network.nodes = {str(number): {} for number in range(1, int(arguments[0]) + 1)}
             for line in lines:
                 number, quoted, bare = re.findall(r'(\S+)\s*(?:"((?:\\"(?=.*")|[^"])*)"|(\S*))', line)[0]
@@ -164,7 +168,9 @@ def _parse_pajek(nx: Any, content: str, text: Text) -> Network:
                 if source not in network.nodes or target not in network.nodes:
                     raise ValueError(f"the line `{source} {target}` names a vertex that is not declared")
                 weight = {"weight": data["weight"]} if "weight" in data else {}
-                network.edges.append((source, target, {"directed": not kind.startswith("*edges"), **weight}))
+                named = {"relation": relations.get(layer, layer)} if layer else {}
+                attributes = {"directed": not kind.startswith("*edges"), **weight, **named}
+                network.edges.append((source, target, attributes))
         before = kind
     return network
 

@@ -69,6 +69,7 @@ def read_object(graph: Any, reader: EdgeReader) -> Iterator[EdgeBatch]:
 def _noting_integers(table: ArrowTable, reader: EdgeReader) -> Iterator[EdgeBatch]:
     reader.stream.name = table.name
     yield from reader.read(table) if reader.stream.declares_direction else read_whole_table(table, reader)
+    reader.stream.ends_are_alike &= any(table.names)  # in Python, a pair is (source, target)
     reader.stream.integer_labels = reader.stream.own_labels is None and not reader.has_text_labels
 
 
@@ -138,7 +139,7 @@ def _from_dense(matrix: np.ndarray, reader: EdgeReader, labels: list[str] | None
     reader.stream.notices.append(
         "The matrix was read as an adjacency matrix, with links from each row to its columns."
     )
-    ends = matrix.nonzero()
+    ends, reader.format.is_matrix = matrix.nonzero(), True
     nodes = (
         buffers.from_strings(labels)
         if labels

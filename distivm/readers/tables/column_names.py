@@ -38,7 +38,14 @@ ROLE_WORDS = {
     *product(["referrer"], ["referred", "referee"]),
     *product(["inviter"], ["invited", "invitee"]),
     *product(["author", "retweeted"], ["retweeter"]),
-    *[("parent", "child"), ("caller", "callee"), ("mentor", "mentee"), ("quelle", "ziel"), ("von", "nach")],
+    *[
+        ("parent", "child"),
+        ("caller", "callee"),
+        ("mentor", "mentee"),
+        ("ego", "alter"),
+        ("quelle", "ziel"),
+        ("von", "nach"),
+    ],
     *[("source", "cible"), ("origen", "destino"), ("origem", "destino"), ("bron", "doel")],
 }
 # The same, where the word only counts the ends, as in `person_1` and `person_2`.
@@ -155,7 +162,7 @@ LOG_DETAILS = (
     ),
     *_with_endings("store shop device browser platform channel source referrer currency country", "id code"),
     *_names("city region state zip postcode address phone email firstname lastname fullname gender sex"),
-    *_names("note notes comment ip language method discount tax timezone tz"),
+    *_names("note notes comment ip language method duration length discount tax timezone tz"),
 )
 # The words that name each part of a time.
 TIME_PARTS = {

@@ -22,19 +22,16 @@ def key(name: str) -> str:
 
 def by_roles(names: Sequence[str]) -> tuple[int, int] | None:
     """Return the columns from which and to which influence flows, if one word tells their names apart."""
+    found = []
     for (source, ours), (target, theirs) in permutations(enumerate(map(words, names[:40])), 2):
         differing = [pair for pair in zip(ours, theirs, strict=False) if pair[0] != pair[1]]
-        if (
-            len(ours) == len(theirs)
-            and len(differing) == 1
-            and not column_names.NO_NODE_WORDS.intersection(ours)
-        ):
+        if len(ours) == len(theirs) and len(differing) == 1 and column_names.NO_NODE_WORDS.isdisjoint(ours):
             first, second = differing[0]
-            if (first, second) in column_names.ROLE_WORDS or (
-                first in column_names.FOLLOWED and second in column_names.FOLLOWER
-            ):
-                return (source, target) if not any(map(str.isdecimal, ours)) else None
-    return None
+            follows = first in column_names.FOLLOWED and second in column_names.FOLLOWER
+            if (follows or (first, second) in column_names.ROLE_WORDS) and not any(map(str.isdecimal, ours)):
+                found.append((source, target))
+    # Two people may share a name, but not an id.
+    return min(found, key=lambda ends: "id" not in words(names[ends[0]]), default=None)
 
 
 def shared_stem(first: str, second: str) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import NO_VALUES, Caution, notice, shown
+from distivm.graph.notices import NO_VALUES, Caution, Notice, shown
 from distivm.readers.networks.endpoint_columns import is_edge_header
 from distivm.readers.networks.referrals import is_referral_header, is_referrer
 from distivm.readers.tables import column_names, columns
@@ -13,10 +13,14 @@ from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import Advice, flag_value, is_row_number, title, unused_columns
 from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import Options
-from distivm.readers.values.numbers import are_amounts, are_chances
+from distivm.readers.values.numbers import are_amounts
 
 SYNONYMS = {"cost": column_names.COST, "benefit": column_names.BENEFIT}
-_SOUNDS_LIKE = "cost|price|fee|charge|pay|spend|benefit|value|revenue|worth|profit|ltv|margin|sales"
+_SOUNDS_LIKE = {
+    "cost": "cost|price|fee|charge|pay|spend",
+    "benefit": "benefit|value|revenue|worth|profit|ltv|clv|margin|sales",
+}
+_LABELS = (*column_names.NODE, *column_names.PERSON_WORDS.split("|"), "influencer", "email")
 _SCHEMES = ("unit", "degree")
 
 
@@ -76,6 +80,9 @@ def value_columns(table: Table, request: Request) -> dict[str, int]:
         column = columns.find(table.names, [what], table.name)
         if column is None and not request.attributes:
             column = columns.find(names, synonyms, table.name)
+            if len(rivals := [name for name in names if columns.key(name) in synonyms]) > 1:
+                choices = " or ".join(flag(what, name) for name in rivals)
+                raise InputError(f"{table.name} has several columns that may be the {what}. Pass {choices}.")
         if column is None:
             remedy = f"Rename it, name it with {flag(what)}, or pass {flag(what, 'unit')} to ignore it."
             columns.refuse_misspelling(names, what, table.name, remedy)
@@ -108,14 +115,14 @@ def _check_valueless(table: Table, request: Request) -> None:
 
 
 def _is_text(table: Table, column: int) -> bool:
+    """Whether a column holds text that could be labels, since few of its cells repeat."""
     cells = sampled(table, column)
-    return bool(cells) and not are_amounts(cells) and 2 * len(set(cells)) > len(table.sample)
+    is_group = columns.key(table.names[column]) in column_names.GROUP
+    return bool(cells) and not (is_group or are_amounts(cells)) and 2 * len(set(cells)) > len(table.sample)
 
 
-def _sounds_like_labels(name: str) -> bool:
-    return columns.key(name) in column_names.NODE or bool(
-        re.search(r"(?i:[\W_](id|no|nr)|^uid)$|[a-z]I[Dd]$", name)
-    )
+def sounds_like_labels(name: str) -> bool:
+    return columns.key(name) in _LABELS or bool(re.search(r"(?i:[\W_](id|no|nr)|^uid)$|[a-z]I[Dd]$", name))
 
 
 def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
@@ -127,19 +134,24 @@ def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
     others = [column for column in range(len(names)) if column not in values]
     index = [column for column in others if column in table.index or is_row_number(table, column)]
     deliberate = [column for column in index if _is_text(table, column) or not is_row_number(table, column)]
-    by_name = [column for column in others if _sounds_like_labels(names[column])]
+    by_name = [column for column in others if sounds_like_labels(names[column])]
     texts = [column for column in others if _is_text(table, column)]
-    likely = deliberate or by_name or texts or index or (others if len(others) == 1 else [])
+    is_lone = others == [0] and columns.key(names[0]) not in column_names.GROUP
+    likely = deliberate or by_name or texts or index or (others if is_lone else [])
     if not likely:
-        raise InputError(
-            f"{table.name} has no column named node; its header reads {columns.listed(table.names)}. Name "
-            f"the column of labels node, or pass {flag('node_column')}."
-        )
+        raise InputError(no_labels(table.name, table.names))
     column = likely[0]
     taken = "index" if column in table.index else title(table, column)
     text = f"{table.name}: took the {taken} as the nodes' labels. To change that, pass {flag('node_column')}."
-    table.notices.append(notice(text, caution=not (deliberate or by_name or texts or others == index)))
+    table.notices.append(Notice(text))
     return column
+
+
+def no_labels(name: str, header: Sequence[str]) -> str:
+    return (
+        f"{name} has no column named node; its header reads {columns.listed(header)}. Add the nodes' labels "
+        f"in a column node or, if one of these holds them, name it with {flag('node_column')}."
+    )
 
 
 @dataclass(frozen=True)
@@ -158,31 +170,44 @@ def candidates(table: Table, label: int, values: Sequence[int]) -> list[Candidat
     for column in [label, *(column for column in range(len(table.names)) if column not in (label, *values))]:
         cells, name = sampled(table, column), table.names[column]
         if column == label or (cells and 10 * len(set(cells)) >= 9 * len(table.sample)):
-            likely = _sounds_like_labels(name) or _is_text(table, column)
+            likely = sounds_like_labels(name) or _is_text(table, column)
             found.append(Candidate(title(table, column), flag_value(table, column), cells, likely))
     return found
+
+
+def _may_hold(what: str, name: str, request: Request) -> bool:
+    """Whether an unused column of numbers may be the cost or the benefit that no other column gives."""
+    if re.search(_SOUNDS_LIKE[what], name.lower()):
+        return True
+    # A graph's own attributes are mostly for drawing. But a budget means little without the table's costs.
+    return what == "cost" and not request.attributes and columns.key(name) not in column_names.GROUP
 
 
 def mention_unused(table: Table, request: Request, label: int, found: Mapping[str, int]) -> None:
     lacking = [what for what in SYNONYMS if what not in found and what not in request.elsewhere]
 
     def advise(name: str, cells: list[str]) -> Advice:
-        if re.search("(?i)currenc|währung|devise", name) and len({*cells}) > 1:
-            return Advice("Amounts are not converted, so give them all in one currency.", True)
-        if is_referrer(name) and not (request.attributes or request.is_the_graph):
-            return Advice("A node table gives no links. To use these, give the table as the graph too.", True)
-        if not are_amounts(cells) or _sounds_like_labels(name):
+        if found and re.search("(?i)currenc|währung|devise", name) and len({*map(str.upper, cells)}) > 1:
+            raise InputError(
+                f"{table.name}: the column {shown(name)} holds {columns.listed(sorted({*cells}))}, and "
+                "amounts are not converted. Give them all in one currency."
+            )
+        if is_referrer(name):
+            is_read = request.attributes or request.is_the_graph
+            return Advice("" if is_read else "A node table gives no links. Give it as the graph for those.")
+        if not are_amounts(cells) or sounds_like_labels(name):
             return Advice()
         if columns.key(name) in request.elsewhere or columns.key(name) in request.named:
             return Advice(f"The {columns.key(name)}s come from elsewhere.")
-        if re.search("(?i)accept", name) and are_chances(cells):
-            return Advice(f"To plan for refusals, pass {flag('acceptance', name)}.")
-        sounds = bool(re.search(_SOUNDS_LIKE, name.lower()))
-        likely = bool(lacking) and (sounds or not (request.attributes or are_chances(cells)))
+        for option, pattern in (("acceptance", "accept"), ("organic", "organic")):
+            if pattern in name.lower():
+                return Advice(f"To plan with it, pass {flag(option, name)}.")
         if name.lower() in _SCHEMES or (name.isdecimal() and name not in table.names):
-            return Advice(f"To use it, name it {' or '.join(lacking or SYNONYMS)}.", likely)
-        return Advice(
-            f"To use it, pass {' or '.join(flag(what, name) for what in lacking or SYNONYMS)}.", likely
-        )
+            remedy = f"To use it, name it {' or '.join(lacking or SYNONYMS)}."
+        else:
+            remedy = f"To use it, pass {' or '.join(flag(what, name) for what in lacking or SYNONYMS)}."
+        if what := next((what for what in lacking if _may_hold(what, name, request)), ""):
+            return Advice(f"{remedy} If everyone's {what} is 1, pass {flag(what, 'unit')}.", True, what=what)
+        return Advice(remedy)
 
     table.notices += unused_columns(table, [label, *found.values()], advise)

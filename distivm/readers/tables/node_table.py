@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,11 @@ from distivm.display import counted
 from distivm.errors import InputError, flag
 from distivm.files.inputs import Held
 from distivm.files.locations import display_name
-from distivm.graph.notices import Caution, shown
+from distivm.graph.notices import shown
 from distivm.readers.tables import column_names, columns, node_header
 from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.tables.node_header import Candidate, Request
-from distivm.readers.tables.table import Rows, Table, labels, plain
+from distivm.readers.tables.table import Rows, Table, as_text, labels
 from distivm.readers.tables.table_sources import open_tables
 from distivm.readers.tables.unused_columns import title
 from distivm.readers.text.dialect import Options
@@ -41,6 +41,8 @@ class NodeTable:
     candidates: list[Candidate]  # the column of labels and its rivals, unless the user chose
     notices: list[str]
     texts: pa.Array | None = None  # the distinct cells of a column of text, which values["text"] indexes
+    summaries: dict[str, str] = field(default_factory=dict)  # the places of labels such as `Average`
+    header: list[str] = field(default_factory=list)  # if nothing in it names a column of labels
 
 
 class _Batch(NamedTuple):
@@ -88,7 +90,7 @@ def checked_values(numbers: NumberColumn, rows: Rows) -> np.ndarray:
     if numbers.may_be_missing and (missing := faults.pop("is not a number")).any():
         row = int(missing.argmax())
         cell = f"{rows.place(row)}: the {numbers.what} {rows.cell(numbers.column, row)}"
-        numbers.assumed.setdefault("missing", Caution(f"{cell}, and any like it, was read as an empty cell."))
+        numbers.assumed.setdefault("missing", f"{cell}, and any like it, was read as an empty cell.")
     if numbers.what in _MISSING:
         faults["is negative"] = values < 0
     if numbers.what == "benefit":
@@ -114,7 +116,7 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
 
     def convert(rows: Rows) -> _Batch:
         values = [checked_values(column, rows) for column in numbers]
-        texts = _as_text(rows, text[0]) if text else None
+        texts = as_text(rows, text[0]) if text else None
         return _Batch(labels(rows, label, "node"), values, rows.place, texts)
 
     if found or text or not request.attributes:
@@ -126,17 +128,8 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
         {what: title(table, column) for what, column in found.items()},
         [] if request.label or request.attributes else node_header.candidates(table, label, at),
         [*table.notices, *(text for column in numbers for text in column.assumed.values())],
+        header=[] if request.label or node_header.sounds_like_labels(table.names[label]) else table.names,
     )
-
-
-def _as_text(rows: Rows, column: int) -> pa.Array:
-    try:
-        return plain(rows.columns[column]).cast(pa.large_string())
-    except pa.ArrowException:
-        kind = rows.columns[column].type
-        raise InputError(
-            f"{rows.place(0)}: a cell of type {kind} is no text. Give one word or number."
-        ) from None
 
 
 def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> NodeTable:
@@ -169,17 +162,15 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
     if has_footer and _ends_with_totals(nodes, values[: len(table.titles)]):
         notices.append(f"{place(len(nodes) - 1)}: skipped this row of totals.")
         nodes, values = nodes[:-1], [column[:-1] for column in values]
-    for row in sorted({0, *range(len(nodes))[-3:]}) if has_footer else ():
-        if columns.key(label := str(nodes[row].as_py())) in _SUMMARIES:
-            notices.append(
-                Caution(f"{place(row)}: {shown(label)} was read as a node. If it is none, delete the row.")
-            )
+    outer = {str(nodes[row].as_py()): row for row in (0, *range(len(nodes))[-3:]) if has_footer}
+    summaries = {label: place(row) for label, row in outer.items() if columns.key(label) in _SUMMARIES}
     if (first := _first_listings(nodes)) is not None:
         for what, column in zip(kinds, values, strict=True):
             if (differs := (column != column[first]) & ~(np.isnan(column) & np.isnan(column[first]))).any():
                 row = int(differs.argmax())
+                lead = f"{node_header.no_labels(name, table.header)} " if table.header else ""
                 raise InputError(
-                    f"{place(row)}: the node {shown(nodes[row].as_py())} has the {what} "
+                    f"{lead}{place(row)}: the node {shown(nodes[row].as_py())} has the {what} "
                     f"{worded(what, column[row])} here, but {worded(what, column[first[row]])} earlier "
                     f"({place(int(first[row]))}). Keep one row for each node or, if another column holds the "
                     f"labels, pass {flag('node_column')}."
@@ -195,7 +186,7 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
             notices.append(
                 f"{name}: {int(blank.sum()):,} node(s), such as {example}, have no {what}, and so {effect}."
             )
-    return replace(table, labels=nodes, values=by_kind, notices=notices, texts=distinct)
+    return replace(table, labels=nodes, values=by_kind, notices=notices, texts=distinct, summaries=summaries)
 
 
 def _ends_with_totals(nodes: pa.Array, values: list[np.ndarray]) -> bool:

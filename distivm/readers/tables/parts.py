@@ -12,7 +12,7 @@ import pyarrow as pa
 from distivm.errors import InputError, flag
 from distivm.files.inputs import Held, is_hidden, list_folder
 from distivm.files.locations import Location, display_name
-from distivm.graph.notices import notice
+from distivm.graph.notices import Notice
 from distivm.readers.tables import column_names, columns, delta
 from distivm.readers.tables.table import Converted, Rows, Table
 from distivm.runtime import buffers
@@ -52,7 +52,7 @@ def data_files(name: str, paths: Sequence[str], role: str, notices: list[str]) -
     if kept and (left := [names[path] for path in sorted(names.keys() - kept)]):
         has_nodes = role == "graph" and any(re.search(r"(?i)nodes\.(csv|tsv|parq)", file) for file in left)
         hint = f" A node table is read only from {flag('nodes')}." if has_nodes else ""
-        notices.append(notice(f"{name}: did not read {columns.listed(left)}.{hint}", caution=has_nodes))
+        notices.append(Notice(f"{name}: did not read {columns.listed(left)}.{hint}"))
     return kept
 
 

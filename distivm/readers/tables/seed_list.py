@@ -10,7 +10,6 @@ import numpy as np
 from distivm.errors import InputError
 from distivm.files import spreadsheet
 from distivm.files.locations import Location, display_name
-from distivm.graph.notices import notice
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.parts import find_parts
 from distivm.readers.tables.sheets import Head
@@ -108,14 +107,18 @@ def _label_column(table: Table, known: Known | None) -> int:
     cells = {at: sampled(table, at) for at in named}
     fitting = [at for at in named if known and known(cells[at]).all()]
     column = named[0] if keys[named[0]] == "node" else (fitting or named)[0]
+    rivals = [table.names[at] for at in fitting if cells[at] != cells[column]]
+    if rivals and keys[column] != "node":
+        raise InputError(
+            f"{table.name}: the columns {columns.listed([table.names[column], *rivals])} all hold labels of "
+            "the graph. Name the one that is meant node."
+        )
     others = [name for at, name in enumerate(table.names) if at != column and name]
     if others and "gain" not in keys:  # all the columns of a result are known
-        text = (
+        table.notices.append(
             f"{table.name}: took every row of the {title(table, column)}, and did not use "
             f"{columns.listed(others)}. If another column holds the labels, name it node."
         )
-        rivals = any(cells[at] != cells[column] for at in fitting) and keys[column] != "node"
-        table.notices.append(notice(text, caution=rivals))
     return column
 
 

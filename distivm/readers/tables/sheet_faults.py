@@ -3,18 +3,27 @@
 import re
 import zipfile
 from collections.abc import Iterator
-from itertools import islice
-from typing import IO, Any
+from typing import IO, NamedTuple
 from xml.etree import ElementTree
 
 from distivm.errors import InputError
-from distivm.graph.notices import VOID_CELLS, Caution
 
 MOST_CELLS = 50_000_000  # calamine holds 32 bytes for each cell between the first and the last, even if empty
-_NAMED = 3  # cells in a warning
 
 # A cell of an .xlsx that holds an error or a formula: its attributes, any formula, and any value.
 _CELL = re.compile(rb'<c ((?=[^>]*(?:t="e"|><f[ >]))[^>]*)>(<f[^>]*/>|<f[^>]*>[^<]*</f>)?(?:<v>([^<]*)</v>)?')
+
+
+class VoidCell(NamedTuple):
+    """An error, or a formula that no spreadsheet has worked out. It reads as empty or 0."""
+
+    row: int  # counted from 0, as the column is
+    column: int
+    description: str
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(26**at * (code - ord("A") + 1) for at, code in enumerate(letters[::-1]))
 
 
 def check_extent(name: str, file: IO[bytes]) -> set[str]:
@@ -37,7 +46,7 @@ def check_extent(name: str, file: IO[bytes]) -> set[str]:
                         with_formulas.add(path)
                     height = max([height, *map(int, re.findall(rb' r="[A-Z]*(\d{4,9})"', piece[-4096:]))])
                     for letters in set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', piece)):
-                        width = max(width, sum(26**at * (code - 64) for at, code in enumerate(letters[::-1])))
+                        width = max(width, _column_number(letters))
                     if width > 26:
                         height = max([height, *map(int, re.findall(rb' r="[A-Z]+(\d{1,9})"', piece))])
             if width * height > MOST_CELLS:
@@ -48,46 +57,19 @@ def check_extent(name: str, file: IO[bytes]) -> set[str]:
     return with_formulas
 
 
-def _gaps(name: str, sheet: str, rows: list[list[Any]], first_row: int) -> list[str]:
-    """In .xls and .xlsb, which are no XML, such a cell cannot be told from an empty one below the header."""
-    counts = [len(row) - row.count("") for row in rows]
-    header = counts.index(most := max(counts))
-    if (gap := next((at for at in range(header, len(rows)) if counts[at] < most), None)) is None:
-        return []
-    text = (
-        f"{name}, sheet {sheet!r}: row {first_row + gap} has an empty cell. In this format, an error or "
-        "a formula with no saved value reads as one too. To have those named, save the workbook as .xlsx."
-    )
-    return [Caution(text, VOID_CELLS)]
-
-
-def void_cells(
-    name: str, file: IO[bytes], sheet: str, with_formulas: set[str], rows: list[list[Any]], first_row: int
-) -> list[str]:
-    """Warn of errors, and of formulas that a program wrote and no spreadsheet has worked out."""
+def void_cells(file: IO[bytes], sheet: str, with_formulas: set[str]) -> Iterator[VoidCell]:
+    """In .xls and .xlsb, which are no XML, such a cell cannot be told from an empty one."""
     file.seek(0)
     if file.read(2) != b"PK":  # an .xls may hold a zip archive, such as its theme, but begins otherwise
-        return _gaps(name, sheet, rows, first_row)
+        return
     with zipfile.ZipFile(file) as archive:
-        if "xl/workbook.bin" in archive.namelist():
-            return _gaps(name, sheet, rows, first_row)
         if "content.xml" in archive.namelist():
-            found = list(islice(_in_open_document(archive.read("content.xml"), sheet), _NAMED + 1))
-        else:
-            found = (
-                list(islice(_in_excel(archive, sheet, with_formulas), _NAMED + 1)) if with_formulas else []
-            )
-    if not found:
-        return []
-    text = (
-        f"{name}, sheet {sheet!r}: {'; '.join(found[:_NAMED])}{'; and more' * (len(found) > _NAMED)}. Such a "
-        "cell reads as empty or as 0. Mend any errors, and let a spreadsheet work out the formulas and save "
-        "the workbook."
-    )
-    return [Caution(text, VOID_CELLS)]
+            yield from _in_open_document(archive.read("content.xml"), sheet)
+        elif with_formulas:
+            yield from _in_excel(archive, sheet, with_formulas)
 
 
-def _in_excel(archive: zipfile.ZipFile, sheet: str, with_formulas: set[str]) -> Iterator[str]:
+def _in_excel(archive: zipfile.ZipFile, sheet: str, with_formulas: set[str]) -> Iterator[VoidCell]:
     book = archive.read("xl/workbook.xml")
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     files = {link.get("Id"): link.get("Target", "").rpartition("/")[2] for link in links}
@@ -101,14 +83,16 @@ def _in_excel(archive: zipfile.ZipFile, sheet: str, with_formulas: set[str]) -> 
     is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', book))
     for cell in _CELL.finditer(archive.read(path)):
         attributes, value = cell[1].decode(), (cell[3] or b"").decode()
-        place = "".join(re.findall(r'\br="(\w+)"', attributes)) or "a cell"
+        if not (place := re.search(r'\br="([A-Z]+)(\d+)"', attributes)):
+            continue
+        at = int(place[2]) - 1, _column_number(place[1].encode()) - 1
         if 't="e"' in attributes:
-            yield f"{place} holds the error {value}"
+            yield VoidCell(*at, f"{place[1]}{place[2]} holds the error {value}")
         elif value in ("", "0") if is_stale else not value and 't="str"' not in attributes:
-            yield f"{place} holds a formula with no saved value"
+            yield VoidCell(*at, f"{place[1]}{place[2]} holds a formula with no saved value")
 
 
-def _in_open_document(content: bytes, sheet: str) -> Iterator[str]:
+def _in_open_document(content: bytes, sheet: str) -> Iterator[VoidCell]:
     if b":formula=" not in content:
         return
 
@@ -124,8 +108,10 @@ def _in_open_document(content: bytes, sheet: str) -> Iterator[str]:
         for cell in row:
             known, place = attributes(cell), f"row {row_number}, column {column}"
             if "formula" in known and known.get("value-type") == "error":
-                yield f"{place} holds the error {''.join(cell.itertext())}"
+                yield VoidCell(
+                    row_number - 1, column - 1, f"{place} holds the error {''.join(cell.itertext())}"
+                )
             elif "formula" in known and "value-type" not in known and not len(cell):
-                yield f"{place} holds a formula with no saved value"
+                yield VoidCell(row_number - 1, column - 1, f"{place} holds a formula with no saved value")
             column += int(known.get("number-columns-repeated", 1))
         row_number += int(attributes(row).get("number-rows-repeated", 1))

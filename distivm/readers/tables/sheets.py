@@ -6,10 +6,10 @@ from typing import Any
 
 from distivm.errors import InputError, flag
 from distivm.files.inputs import Held
-from distivm.graph.notices import Caution, notice
+from distivm.graph.notices import Notice
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import cell_text
-from distivm.readers.text.decoding import Text
+from distivm.readers.text.decoding import Fault, Text
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.source import Source
 
@@ -34,9 +34,9 @@ def _decoding(name: str) -> Iterator[None]:
 def _serves_any(head: Head) -> bool:
     """Whether a sheet is plainly a graph, a node table or a list."""
     named = {columns.key(cell) for row in head for cell in row}
-    return len(head[0]) == 1 or bool(
-        named & {*column_names.SOURCE, *column_names.NODE, *column_names.COST, *column_names.BENEFIT}
-    )
+    leading = {columns.key(row[0]) for row in head}  # further right, `ID` and `Label` may be a link's
+    telling = {*column_names.SOURCE, *column_names.COST, *column_names.BENEFIT}
+    return len(head[0]) == 1 or bool(named & telling or leading & {*column_names.NODE})
 
 
 def _named(name: str, sheets: list[str], given: str, notices: list[str]) -> list[str]:
@@ -52,7 +52,7 @@ def _named(name: str, sheets: list[str], given: str, notices: list[str]) -> list
             f"{columns.listed(sheets)}.{columns.nearest(given, sheets)} For several workbooks, list a sheet "
             f"of each: {flag('sheet', 'A,B')}."
         )
-    notices.append(Caution(f"{name} has no sheet {given!r}, so its only one was read."))
+    notices.append(f"{name} has no sheet {given!r}, so its only one was read.")
     return sheets
 
 
@@ -93,9 +93,7 @@ def _choose(
             f"{name}: read the sheet {pool[0]!r}, not {columns.listed(others)}. To change that, pass "
             f"{flag('sheet')}."
         )
-        notices.append(
-            notice(text, caution=any(sheet in unknown and len(heads[sheet]) > 2 for sheet in others))
-        )
+        notices.append(Notice(text))
     return pool[0]
 
 
@@ -129,9 +127,15 @@ def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -
         hidden = {each.name for each in listed if each.visible != SheetVisibleEnum.Visible}
         chosen = _choose(source.name, heads, hidden, options, fits, source.notices)
         sheet = sheet if sheet.name == chosen else book.get_sheet_by_name(chosen)
-        rows, above = sheet.to_python(), (sheet.start or (0,))[0]
+        rows, (above, left) = sheet.to_python(), sheet.start or (0, 0)
         content = "\n" * above + "\n".join(map(_line, rows))
-        source.notices += void_cells(source.name, file, chosen, with_formulas, rows, above + 1)
-    held = Source(Held(f"{source.name}, sheet {chosen!r}", content.encode("utf-8-sig", "replace")))
+        # A row of totals is skipped, so its formulas do not matter.
+        totals = {above + len(rows) - 1} if columns.key(cell_text(rows[-1][0])) in column_names.TOTALS else ()
+        faults = [
+            Fault(cell.row + 1, cell.column - left, cell.description)
+            for cell in void_cells(file, chosen, with_formulas)
+            if cell.row not in totals
+        ]
+    held = Source(Held(f"{source.name}, sheet {chosen!r}", content.encode("utf-8", "replace")))
     held.notices += source.notices
-    return Text(held, None, is_sheet=True)
+    return Text(held, None, is_sheet=True, faults=faults)

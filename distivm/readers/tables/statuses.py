@@ -8,17 +8,19 @@ import re
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-import pyarrow as pa
+import numpy as np
 
 from distivm.errors import InputError
 from distivm.graph.notices import shown
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Rows, Table, TableView, as_text
+from distivm.readers.tables.table import Rows, Table, TableView, as_text, sampled
+from distivm.readers.tables.unused_columns import title
 from distivm.readers.tables.where import RowFilter, written_test
 from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
 _MOST_VALUES = 1000  # distinct cells that are remembered of a column
+_MOST_STATUSES = 8  # distinct cells among the first rows of a column whose name says nothing
 _STATUS = (
     r".*(status|statut|estado|stato|state|stage|type|kind|event|eventname|action|activity|behaviou?r|outcome"
     r"|result|decision|disposition|verdict)(code|name)?"
@@ -34,9 +36,12 @@ _DONE = (
     "converted|purchased|bought|adopted|accepted|approved|confirmed|verified|completed?|paid|valid"
     "|success(ful)?"
 )
-_LOOKING = r"impressions?|(page|product|item)?view(ed|s|item)?|pv|(add(ed)?to)?(cart|wishlist)|click(ed|s)?"
+_LOOKING = (
+    r"impressions?|(page|product|item)?view(ed|s|item)?|pv|(add(ed)?to)?(cart|wishlist)|click(ed|s)?|fav"
+)
 _CAME_TO_NOTHING = re.compile(rf"(wc|partially|order|payment|auto)?({_UNDONE})\w*|not({_DONE})|{_LOOKING}")
-_YES, _NO = r"(?i)true|yes|[ty1]|1\.0", r"(?i)false|no|[fn0]|0\.0"
+_PLAINLY_UNDONE = re.compile("refunded|cancell?ed|rejected|declined|fraud(ulent)?|chargeback|storniert")
+YES, NO = r"(?i)true|yes|[ty1]|1\.0", r"(?i)false|no|[fn0]|0\.0"
 
 
 class Doubt(NamedTuple):
@@ -74,18 +79,32 @@ def _some_are_negative(cells: list[str]) -> Doubt | None:
     return Doubt(found[0], ">", ["0"]) if 0 < len(found) < len(cells) else None
 
 
-def status_judge(name: str) -> Judge | None:
-    """Return what to ask of a column with this name, or None if it is no kind of status."""
-    key = columns.key(name)
+def _some_are_refunded(cells: list[str]) -> Doubt | None:
+    nothing = [cell for cell in cells if not re.search("[1-9]", cell)]
+    found = [cell for cell in cells if cell not in nothing]
+    return Doubt(found[0], "=", nothing) if found and nothing else None
+
+
+def status_judge(table: Table, column: int) -> Judge | None:
+    """Return what to ask of a column, or None if it is no kind of status."""
+    key = columns.key(table.names[column])
     if re.fullmatch(rf"(is|was|has)?({_UNDONE})(ed|led|d|ulent)?(flag)?", key):
-        return some_but_not_all(re.compile(_YES).fullmatch)
+        return some_but_not_all(re.compile(YES).fullmatch)
     if re.fullmatch(rf"(is|was|has)?({_DONE})(flag)?", key):
-        return some_but_not_all(re.compile(_NO).fullmatch)
+        return some_but_not_all(re.compile(NO).fullmatch)
     if re.fullmatch(r"(refund|cancel|delet|reject|revok|return|remov)\w*(at|on|date|time)", key):
         return _some_are_dated
-    if key.endswith(("quantity", "qty")):  # a return
+    if (
+        key.endswith(("quantity", "qty", "amount", "total", "price", "revenue")) and "refund" not in key
+    ):  # a return
         return _some_are_negative
-    if re.fullmatch(_STATUS, key):
+    if re.fullmatch(r"(total)?refund(ed)?(amount|total|value)", key):
+        return _some_are_refunded
+    # Under any name or none, a few words that repeat are a status if one of them is plainly such.
+    cells = sampled(table, column)
+    words = {columns.key(cell) for cell in cells}
+    is_plain = any(map(_PLAINLY_UNDONE.fullmatch, words)) or {"buy", "purchase"} & words
+    if re.fullmatch(_STATUS, key) or (is_plain and len(words) <= _MOST_STATUSES):
         return some_but_not_all(lambda cell: _CAME_TO_NOTHING.fullmatch(columns.key(cell)))
     return None
 
@@ -100,20 +119,23 @@ class _Watched(NamedTuple):
 class Statuses:
     """Watches the unused columns of every part of one input. `rows_are` is "a link" or "an adoption"."""
 
-    def __init__(
-        self, where: RowFilter, rows_are: str, judge_of: Callable[[str], Judge | None] = status_judge
-    ) -> None:
-        self._where, self._rows_are, self._judge_of = where, rows_are, judge_of
-        self._watched: dict[str, _Watched] = {}
+    def __init__(self, where: RowFilter, rows_are: str) -> None:
+        self._where, self._rows_are = where, rows_are
+        self._watched: dict[str | int, _Watched] = {}  # by name, or else by position
 
-    def watch(self, table: Table, used: Collection[int | None]) -> Table:
+    def watch(
+        self,
+        table: Table,
+        used: Collection[int | None],
+        judge_of: Callable[[Table, int], Judge | None] = status_judge,
+    ) -> Table:
         """Return the table to scan in place of this one, which `RowFilter.apply` gave."""
         watched = {
-            column: self._watched.setdefault(name, _Watched(table, column, judge, {}))
+            column: self._watched.setdefault(name or column, _Watched(table, column, judge, {}))
             for column, name in enumerate(table.names)
             if column not in used
             and not self._where.settles(table, column)
-            and (judge := self._judge_of(name))
+            and (judge := judge_of(table, column))
         }
 
         def step(rows: Rows) -> tuple[Rows, dict[int, dict[str, str]]]:
@@ -130,23 +152,21 @@ class Statuses:
 
     def finish(self) -> None:
         """Refuse the input if some of its rows are in doubt. Call this once every part has been scanned."""
-        for name, (table, column, judge, places) in self._watched.items():
+        for table, column, judge, places in self._watched.values():
             if doubt := judge(list(places)):
                 raise self._where.refusal(
-                    f"{places[doubt.example]}: the column {shown(name)} says {shown(doubt.example)}, so this "
-                    f"row and others like it may not be {self._rows_are}.",
+                    f"{places[doubt.example]}: the {title(table, column)} says {shown(doubt.example)}, so "
+                    f"this row and others like it may not be {self._rows_are}.",
                     written_test(table, column, doubt.sign, doubt.values),
                 )
 
 
 def _first_places(rows: Rows, column: int) -> dict[str, str]:
-    import pyarrow.compute as pc
-
     try:
-        cells = as_text(rows, column)
+        coded = as_text(rows, column).dictionary_encode()
     except InputError:  # a column that is not used may hold anything
         return {}
-    distinct = cells.unique()
-    blank = distinct.filter(buffers.from_flags(buffers.is_blank(distinct)))
-    distinct = pa.concat_arrays([distinct[:_MOST_VALUES], blank])
-    return {cell.as_py(): rows.place(pc.index(cells, cell).as_py()) for cell in distinct}
+    # Codes are handed out in the order of first appearance.
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(buffers.to_numbers(coded.indices)), prepend=-1))
+    codes = [*range(min(len(firsts), _MOST_VALUES)), *np.flatnonzero(buffers.is_blank(coded.dictionary))]
+    return {coded.dictionary[code].as_py(): rows.place(int(firsts[code])) for code in codes}

@@ -106,6 +106,12 @@ def sampled(table: Table, column: int) -> list[str]:
     return [row[column] for row in table.sample if column < len(row) and row[column]]
 
 
+def share_labels(table: Table, first: int, second: int) -> bool:
+    """Whether two columns' first rows have a label in common. pandas writes 7.0 in a column with gaps."""
+    ours, theirs = ({cell.removesuffix(".0") for cell in sampled(table, at)} for at in (first, second))
+    return not ours.isdisjoint(theirs)
+
+
 def plain(array: pa.Array) -> pa.Array:
     """Undo the encodings that data frames give their columns."""
     if pa.types.is_dictionary(array.type):

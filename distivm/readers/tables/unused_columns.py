@@ -5,19 +5,9 @@ from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from distivm.graph.notices import UNUSED_COLUMN, notice, shown
-from distivm.readers.tables.columns import key
 from distivm.readers.tables.table import Table, sampled
 
 _NAMED_APART = 8  # further columns that are not likely meant share one notice
-_STATUS = re.compile(r"(?i).*(status|state|type|event|event.?name|action|behaviou?r|outcome|result)")
-_UNDONE = re.compile(
-    r"(?i)(wc-|partially.)?(refund|cancel|reject|declin|fail|void|pending|expir|fraud|return|bounc|abandon"
-    r"|unpaid|chargeback|disput|unsubscrib|impression|(page.?)?view|(add.?to.?)?cart)\w*"
-)
-_OUTCOME = re.compile(
-    r"(is|was|has)?(refunded|cancell?ed|returned|converted|purchased|adopted|accepted|paid)"
-)
-_YES_OR_NO = re.compile(r"(?i)true|false|yes|no|[tfyn01]")
 
 
 class Advice(NamedTuple):
@@ -26,6 +16,7 @@ class Advice(NamedTuple):
     remedy: str = ""
     is_likely_meant: bool = False
     kind: str = UNUSED_COLUMN
+    what: str = ""  # "cost" or "benefit", if the column may hold those, and nothing else gives them
 
 
 def is_row_number(table: Table, column: int) -> bool:
@@ -35,17 +26,6 @@ def is_row_number(table: Table, column: int) -> bool:
         re.fullmatch(r"__index_level_\d+__|Unnamed: 0", name)
         or (not column and not name and any(table.names))
     )
-
-
-def undone_status(name: str, cells: list[str]) -> str | None:
-    """Return a status such as 'refunded', which says that some rows, but not all, came to nothing."""
-    undone = [cell for cell in cells if _UNDONE.fullmatch(cell)] if _STATUS.fullmatch(name) else []
-    if outcome := _OUTCOME.fullmatch(key(name)):
-        marks = "ty1" if _UNDONE.fullmatch(outcome[2]) else "fn0"
-        undone = [cell for cell in cells if _YES_OR_NO.fullmatch(cell) and cell[0].lower() in marks]
-    elif key(name).endswith(("quantity", "qty")):  # a return
-        undone = [cell for cell in cells if re.match(r"-\d", cell)]
-    return shown(undone[0]) if 0 < len(undone) < len(cells) else None
 
 
 def flag_value(table: Table, column: int) -> str:
@@ -67,7 +47,7 @@ def unused_columns(
         if column in used or is_row_number(table, column):
             continue
         cells = sampled(table, column)
-        remedy, likely, kind = advise(flag_value(table, column), cells)
+        remedy, likely, kind, what = advise(flag_value(table, column), cells)
         if not (cells or name):
             continue
         if (named := named + 1) > _NAMED_APART * (3 if likely else 1):
@@ -75,6 +55,6 @@ def unused_columns(
             continue
         example = f" It holds values such as {shown(cells[0], 30)}." if cells else ""
         bare = f"{table.name}: the {title(table, column)} is not used.{example}"
-        yield notice(f"{bare} {remedy}".rstrip(), kind, caution=likely, column=name, bare=bare)
+        yield notice(f"{bare} {remedy}".rstrip(), kind, caution=likely, column=name, bare=bare, what=what)
     if rest:
         yield f"{table.name}: nor are the columns {', '.join(rest)}."

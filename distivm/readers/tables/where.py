@@ -166,6 +166,10 @@ class RowFilter:
             return roles[wanted]
         return columns.choose(table.names, test.column, self.option, table.name)
 
+    @property
+    def left_out(self) -> int:
+        return self._rows - self._kept
+
     def tests_column(self, table: Table, column: int) -> bool:
         return (table.names[column] or column) in self._tested
 

@@ -2,28 +2,29 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import shown
-from distivm.readers.text import code_pages
+from distivm.graph.label_matches import GUESSED_ENCODING
+from distivm.graph.notices import Notice, shown
 from distivm.readers.text.source import Source
 from distivm.readers.text.splitting import MAX_LINE_BYTES, count_lines
 
 BLOCK_BYTES = 1 << 21
 HEAD_ROWS = 200
 
-_MARKS = (  # UTF-32's mark begins with UTF-16's, so it goes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_WIDE_UNICODE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+# What spreadsheets save, the commonest first. Left to choose among all, the detector names rarities.
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1254", "cp1253",
+               "cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850", "koi8_r", "euc_jp"]  # fmt: skip
+# In the detector's measure of disorder. On a few short names, many code pages come this close to the best.
+_AS_LIKELY = 0.05
+_SAMPLE_BYTES = 1 << 15
+_LINE_BEYOND_ASCII = re.compile(rb"(?<![^\r\n])[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*")
 _MOST_MARKED = 5000  # lines of the head. Every row below a header may begin with #
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n)")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
@@ -51,6 +52,14 @@ class Line(NamedTuple):
         return cls(number, text, is_comment, is_comment and start[1:2] > " ", not text.strip(' \t,;|"\x1a'))
 
 
+class Fault(NamedTuple):
+    """A cell of a workbook that only looks empty, or like 0."""
+
+    line: int
+    column: int
+    description: str
+
+
 def too_long(place: str) -> InputError:
     return InputError(
         f"{place} is longer than the limit of {MAX_LINE_BYTES:,} bytes. "
@@ -66,44 +75,37 @@ def not_utf8(place: str, data: bytes) -> InputError:
     )
 
 
-def _is_accented_utf8(head: bytes) -> bool:
-    try:
-        return not codecs.getincrementaldecoder("utf-8")().decode(head).isascii()
-    except UnicodeDecodeError:
-        return False
+def _detect(sample: bytes, encodings: list[str]) -> str | None:
+    """Return the first of these encodings in which the sample reads about as well as in any."""
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(sample, cp_isolation=encodings, preemptive_behaviour=False)
+    disorder = {name: match.chaos for match in matches for name in match.could_be_from_charset}
+    enough = min(disorder.values(), default=0) + _AS_LIKELY
+    return next((name for name in encodings if name in disorder and disorder[name] <= enough), None)
 
 
-def _encoding(source: Source, named: str | None, notices: list[str]) -> str | None:
-    """Return None where nothing says: the first bytes beyond ASCII will then decide."""
-    head = source.head
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if named in (None, "utf-16") and high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20:
-            return encoding
-    if named is None:
-        declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", head)
-        with suppress(LookupError, ValueError):
-            if declared and "<".encode(declared[1].decode()) == b"<":
-                return codecs.lookup(declared[1].decode()).name
-        return None
-    if named in ("utf-8", "utf-8-sig"):
-        return "utf-8"
-    # One flag serves all the files of a run, and text in a code page is hardly ever valid UTF-8.
-    if b"\0" not in head and _is_accented_utf8(head):
-        notices.append(f"{source.name} is valid UTF-8, and was read as that rather than as {named}.")
-        return "utf-8"
-    return str(named)
+def _is_wide(head: bytes) -> bool:
+    """Whether text has two or four bytes to a character, by its mark or by its many zero bytes."""
+    return head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or 4 * head.count(0) > len(head)
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Text in a code page is hardly ever valid UTF-8, so a few bad bytes among good ones are damage."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
+    bad = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - bad >= bad
 
 
 class Text:
     """A text file, read once: look at `head`, then take `blocks` or `whole`."""
 
-    def __init__(self, source: Source, encoding: str | None, *, is_sheet: bool = False) -> None:
+    def __init__(
+        self, source: Source, encoding: str | None, *, is_sheet: bool = False, faults: Sequence[Fault] = ()
+    ) -> None:
         self.name, self.source, self.notices = source.name, source, source.notices
         self.is_sheet = is_sheet  # a workbook's rows, with tabs between the cells
-        self.encoding = _encoding(source, encoding, self.notices)
+        self._named, self._faults = encoding, faults
         self._lines_cut = 1
         self._pieces = self._decoded()
         self.start = next(self._pieces, b"").removeprefix(codecs.BOM_UTF8)
@@ -148,6 +150,7 @@ class Text:
 
     def lines(self) -> Iterator[Line]:
         """Yield every line of a small file. Unlike `head`, it refuses what is not text."""
+        self.refuse_faults()
         for block in self.blocks():
             for number, data in enumerate(block.data.splitlines(), block.first_line):
                 try:
@@ -164,6 +167,19 @@ class Text:
             number = len(data[: error.start + 1].splitlines())
             raise not_utf8(self.place(number), data.splitlines()[number - 1]) from error
 
+    def refuse_faults(self, first_line: int = 1, columns: Collection[int] | None = None) -> None:
+        """Refuse a workbook's errors and formulas with no saved value, among the cells that are used."""
+        used = [
+            fault.description
+            for fault in self._faults
+            if fault.line >= first_line and (columns is None or fault.column in columns)
+        ]
+        if used:
+            raise InputError(
+                f"{self.name}: {'; '.join(used[:3])}{'; and more' if used[3:] else ''}. Mend any errors, "
+                "and let a spreadsheet work out the formulas and save the workbook."
+            )
+
     def _refuse_binary(self) -> None:
         start = self.start[:4096]
         if len(_CONTROL.findall(start)) > max(1, len(start) // 50):
@@ -172,46 +188,54 @@ class Text:
                 f"CSV; if it is text, name its {flag('encoding')}."
             )
 
-    def _settle_encoding(self, data: bytes) -> bytes:
-        """Decide by the first piece that is not ASCII. Return it, read on to the end of a character."""
-        if data[-1] >= 0x80:
-            data += self.source.read(1024)
-        # Line ends are the same in every code page, so no character is cut there.
-        lines = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
-        lines = data if lines.isascii() else lines
-        is_utf8 = _CONTROL.search(lines, 0, 4096) or code_pages.is_mostly_utf8(lines)
-        self.encoding = (None if is_utf8 else code_pages.guess(self.name, lines, self.notices)) or "utf-8"
-        return data
+    def _encoding_of(self, data: bytes) -> str:
+        """Decide by the first piece of the file that is not plain ASCII."""
+        if _is_wide(self.source.head):
+            return _detect(data[:_SAMPLE_BYTES], _WIDE_UNICODE) or self._named or "utf-8"
+        # One flag serves all the files of a run, so it gives way where a file is plainly UTF-8.
+        if _is_utf8(data) or _CONTROL.search(data, 0, 4096):
+            return "utf-8"
+        if self._named:
+            return self._named.removesuffix("-sig")
+        with suppress(LookupError):
+            if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", self.source.head):
+                return codecs.lookup(declared[1].decode()).name
+        lines = _LINE_BEYOND_ASCII.findall(data)
+        sample = b"\n".join(lines[: max(1, _SAMPLE_BYTES * len(lines) // sum(map(len, lines)))])
+        if (page := _detect(sample, _CODE_PAGES)) is None:
+            return "utf-8"  # which is refused at its first bad byte
+        text = (
+            f"{self.name} is not UTF-8. It was read as {page}, in which it has "
+            f"{shown(lines[0].decode(page, errors='replace'))}. If that looks garbled, pass "
+            f"{flag('encoding')}."
+        )
+        self.notices.append(Notice(text, GUESSED_ENCODING, file=self.name, encoding=page))
+        return page
 
     def _decoded(self) -> Iterator[bytes]:
         # The first piece decides the format, so it is never short.
         data = self.source.read(max(BLOCK_BYTES, 4096))
-        while data and self.encoding is None and data.isascii():
+        is_wide = _is_wide(self.source.head)
+        while data and data.isascii() and not is_wide:
             yield data
             data = self.source.read(BLOCK_BYTES)
-        if data and self.encoding is None:
-            data = self._settle_encoding(data)
-        encoding = self.encoding or "utf-8"
-        decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)()
-        line = self._lines_cut
-        while data or decoder:
-            if decoder is None:
-                yield data
-            else:
+        data += self.source.read(4096)  # so that the piece does not end within its one accent
+        encoding = self._encoding_of(data)
+        decoder, line = codecs.getincrementaldecoder(encoding)(), self._lines_cut
+        while data:
+            following = self.source.read(BLOCK_BYTES)
+            if encoding != "utf-8":
                 try:
-                    text = decoder.decode(data, final=not data)
+                    text = decoder.decode(data, final=not following)
                 except UnicodeError as error:
-                    before = data[: getattr(error, "start", 0)].decode(encoding, errors="replace")
-                    line += before.count("\n")
+                    line += data[: getattr(error, "start", 0)].decode(encoding, errors="replace").count("\n")
                     raise InputError(
-                        f"{self.place(line)} is not valid {self.encoding}. Name the right "
-                        f"{flag('encoding')}, or save the file as UTF-8."
+                        f"{self.place(line)} is not valid {encoding}. Name the right {flag('encoding')}, or "
+                        "save the file as UTF-8."
                     ) from error
-                if not data:
-                    return
-                line += text.count("\n")
-                yield text.encode()
-            data = self.source.read(BLOCK_BYTES)
+                data, line = text.encode(), line + text.count("\n")
+            yield data
+            data = following
 
     def _cut(self) -> Iterator[Block]:
         line, rest = 1, b""

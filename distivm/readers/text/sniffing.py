@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Caution, Notice
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice
+from distivm.readers.tables.columns import key
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, shown
 from distivm.readers.text.delimiters import DELIMITERS, delimiter_of, is_number, split, trimmed
 from distivm.readers.text.dialect import WHITESPACE, Options
@@ -15,6 +16,10 @@ Recognizer = Callable[[Sequence[str]], bool]  # whether these cells are a header
 
 _MOST_TITLE_LINES = 30
 RULE = re.compile(r"(?=.*(--|==))[-+=|:,; \t]+")  # as database clients draw under a header
+_DAY = re.compile(r"\d{4}-\d\d-\d\d\b")
+_QUESTION = re.compile(
+    r"(?i)\S+ .*\?( [-(].*)?|(please|name|list|select|enter) \S+ .+|(open-ended )?response"
+)
 _UNIT = re.compile(
     r"(?i)[(\[](?![$€£ ]*[\d.,]+\)).*[)\]]|(in )?[km]?"
     r"([$€£¥₹%]|us\$|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|euros?|dollars?"
@@ -34,6 +39,7 @@ class Layout:
     has_marked_rows: bool = False  # a line such as `#1001,ann` is a row, if it has the table's width
     doubts_marked_lines: bool = False  # such lines could be rows or comments
     doubts_comments: bool = False  # a line such as `# 1001,ann` is a comment, though it has that width
+    marked_above: int = 0  # lines such as `#ann bob` before the first row, which no header shows to be rows
     is_ragged: bool = False  # the user has named the columns, so a row may have any number of others
 
 
@@ -72,12 +78,15 @@ def has_header(head: Sequence[Line], is_header: Recognizer) -> bool:
 
 
 def _is_text_above_numbers(first: list[str], rows: list[list[str]]) -> bool:
-    """Whether a row of unknown words is a header: it has text above a column of numbers."""
+    """Whether a row of unknown words is a header: it has text above a column of numbers or dates."""
     if first[0] == "" and len(first) > 2 and all(first[1:]):
         return True  # pandas leaves its index column unnamed
     if not rows or any(map(is_number, first)) or {*first[:2]} & {cell for row in rows for cell in row}:
         return False
     numeric = [all(len(row) > at and is_number(row[at]) for row in rows) for at in range(len(first))]
+    for at, name in enumerate(first):
+        if name and not _DAY.match(name) and all(len(row) > at and _DAY.match(row[at]) for row in rows):
+            return True
     seconds = [row[1] for row in rows if row[1:] and row[1]]  # one who came unreferred has none
     are_ids = numeric[0] and (len(first) == 1 or (bool(seconds) and all(map(is_number, seconds))))
     return are_ids or any(numeric[2:])
@@ -102,6 +111,20 @@ def _are_units(cells: list[str], rows: list[list[str]]) -> bool:
         and not any(re.search(r"\d", cell) for cell in cells)
         and all(row[0] for row in rows[:5])
     )
+
+
+def _survey_rows(names: list[str], rows: list[list[str]]) -> int:
+    """Count the rows of a survey tool's header below its names: the questions' wording, and their ids."""
+    for count, row in enumerate(rows[:_MOST_TITLE_LINES], 1):  # a question may run over several lines
+        if any(cell.startswith('{"ImportId"') for cell in row):
+            return count
+    if len(rows) < 2 or any(map(is_number, rows[0])):
+        return 0
+    filled = [cell for cell in rows[0] if cell]
+    asked = [cell for cell in filled if _QUESTION.fullmatch(cell)]
+    spelt_out = [cell for cell, name in zip(rows[0], names, strict=False) if cell and key(cell) == key(name)]
+    is_alone = not any(_QUESTION.fullmatch(cell) for row in rows[1:] for cell in row[: len(asked) + 1])
+    return int(len(spelt_out) > 1 or (is_alone and 2 * len(asked + spelt_out) >= len(filled) > 0))
 
 
 def _skip_titles(text: Text, titles: list[Line], header: Line, delimiter: str, certain: bool) -> None:
@@ -175,7 +198,12 @@ def sniff(text: Text, head: Sequence[Line], options: Options, is_header: Recogni
     marked = [line for line in below if line.is_comment]
     has_names = bool(layout.header_line) and layout.delimiter != WHITESPACE
     if not (is_log or (has_names and not _are_commented_out(marked, layout))):
-        return replace(layout, doubts_marked_lines=bool(marked))
+        above = _as_wide(
+            [line for line in possible if line.is_marked and line.number < layout.first_line], *shape
+        )
+        return replace(
+            layout, doubts_marked_lines=bool(marked), marked_above=0 if any(layout.names) else len(above)
+        )
     rows = (split(line.text, layout.delimiter) for line in below if line.text != layout.header_line)
     return replace(
         layout,
@@ -226,9 +254,7 @@ def _layout(
     ):
         first = names = ["", *first]
         text.notices.append(
-            Caution(
-                f"{text.name}: the header lacks a cell, so the first column was taken to number the rows."
-            )
+            f"{text.name}: the header lacks a cell, so the first column was taken to number the rows."
         )
     if not names and (options.header or (options.header is None and _is_text_above_numbers(first, rows[1:]))):
         names = rows[0]
@@ -243,6 +269,10 @@ def _layout(
         if rows[1:] and RULE.fullmatch(lines[1].text):
             lines, rows = lines[1:], rows[1:]
         width = max(len(first), min(len(names), len(trimmed(rows[1]))) if rows[1:] else 0)
+        if (count := _survey_rows(names, rows[1:])) > 0:
+            skipped = f"skipped {shown(lines[1].text)} as part of a survey's header"
+            text.notices.append(Notice(f"{text.place(lines[1].number)}: {skipped}.", SKIPPED_OR_GUESSED))
+            lines, rows = lines[count:], rows[count:]
         is_whole_row = len(rows) > 2 and lines[1].text.count('"') % 2 == 0  # or a quoted cell runs on
         if is_whole_row and _are_units(rows[1], rows[2:]):
             text.notices.append(

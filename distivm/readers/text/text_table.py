@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from distivm.display import counted
 from distivm.errors import InputError, flag
-from distivm.graph.notices import SKIPPED_OR_GUESSED, VOID_CELLS, Caution, Notice, kind_of, notice
+from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, notice
 from distivm.readers.tables.table import Converted, Rows
 from distivm.readers.text import splitting
 from distivm.readers.text.decoding import Block, Text, not_utf8, shown, too_long
@@ -66,15 +66,8 @@ class TextTable:
     def scan(
         self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
     ) -> Iterator[Converted]:
-        try:
-            yield from self._scan(partial(self._parse, columns=columns, optional=optional, convert=convert))
-        except InputError as error:  # an empty cell may be one that only looks filled in a spreadsheet
-            causes = [text for text in self.notices if kind_of(text) == VOID_CELLS]
-            if causes:
-                raise InputError(" ".join([error.template, *causes])) from None
-            raise
-
-    def _scan(self, parse: Callable[[Block], _Parsed[Converted]]) -> Iterator[Converted]:
+        self.text.refuse_faults(self.layout.first_line, [*columns, *optional])
+        parse = partial(self._parse, columns=columns, optional=optional, convert=convert)
         blocks = self._without_footer(self.text.blocks(self.layout.first_line))
         waiting: deque[tuple[Block, Future[_Parsed[Converted]] | None]] = deque()
         unfinished, counts, first_uneven = None, Counter[int](), 0
@@ -105,15 +98,17 @@ class TextTable:
 
     def _remarks(self, counts: Counter[int], first_uneven: int) -> Iterator[str]:
         layout = self.layout
-        if comments := counts[splitting.COMMENTS]:
+        if comments := counts[splitting.COMMENTS] + layout.marked_above:
             text = (
                 f"{self.name}: skipped {comments:,} comment line(s) among the rows. "
                 "A first label that begins with # or % needs quotes."
             )
-            may_be_rows = layout.doubts_marked_lines and not layout.has_marked_rows
+            may_be_rows = layout.marked_above > 0 or (
+                layout.doubts_marked_lines and not layout.has_marked_rows
+            )
             yield notice(text, SKIPPED_OR_GUESSED, caution=may_be_rows or layout.doubts_comments)
         if (marked := counts[splitting.MARKED_ROWS]) and layout.doubts_marked_lines:
-            yield Caution(
+            yield Notice(
                 f"{self.name}: read {counted(marked, 'line')} with a leading # or % as data, since the width "
                 "fits the header. To make a line a comment, put a space after its mark.",
                 SKIPPED_OR_GUESSED,
@@ -124,7 +119,7 @@ class TextTable:
                 f"({counted(uneven, 'such row')} in all). The columns that are used were counted from the "
                 "left."
             )
-            yield notice(text, SKIPPED_OR_GUESSED, caution=any(layout.names))
+            yield Notice(text, SKIPPED_OR_GUESSED)
 
     def _without_footer(self, blocks: Iterator[Block]) -> Iterator[Block]:
         if (last := next(blocks, None)) is None:

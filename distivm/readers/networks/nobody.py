@@ -1,0 +1,135 @@
+"""Cells that name nobody, in a table of people with their referrers or with the friends whom they named.
+
+Such a cell gives a node but no link. Some words are plain, such as `NULL`. Others, such as `organic` and `0`,
+could be somebody, so their rows wait until the whole table has shown who its people are.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from distivm.errors import InputError, flag
+from distivm.graph.notices import shown
+from distivm.readers.networks.endpoint_columns import FLAGS, Ends
+from distivm.readers.networks.referrals import has_unreferred, is_referred, is_referrer, may_be_referrer
+from distivm.readers.tables.table import Rows, Table, as_text, plain, sampled
+from distivm.readers.tables.where import ALL, RowFilter, written_test
+from distivm.readers.values.missing import NO_VALUE
+from distivm.runtime import buffers
+
+_NOBODY = rf"(?i)^(?:{NO_VALUE}|nobody|no one|\(direct\)|-\d+|0{{8}}-[0-]+)$"
+_CHANNEL_WORD = (
+    "direct|organic|self|other|false|web|website|site|online|internet|e-?mail|newsletter|ads?|advert[a-z]*|search"
+    "|engine|paid|seo|sem|ppc|cpc|social|media|friends?|family|colleague|referral|campaign|promo|blog|podcast"
+    "|tv|radio|press|print|flyer|billboard|event|store|app|signup|sign|up|traffic|google|bing|facebook|fb"
+    "|instagram|twitter|tiktok|youtube|linkedin|reddit|pinterest|snapchat|whatsapp|telegram"
+)
+# How a person came, where nobody brought them in.
+_CHANNEL = (
+    rf"(?:(?:{_CHANNEL_WORD})[ _/-]*)+|(?:no|not|none|walk|word)(?:[ _-].*)?|https?:.*"
+    r"|[\w.-]+\.(?:com|org|net|co|io)(?:/.*)?"
+)
+_FIRM = "admin|system|company|root"
+_CODES = [0, *(10**digits - 1 for digits in range(4, 11))]
+_SURVEY_CODES = [*_CODES, 88, 98, 99, 888, 998, 999]
+_MOST_NAMED = 5  # doubtful labels in a test. More of them mean that the columns name people in two ways
+
+
+class Split(NamedTuple):
+    links: np.ndarray  # these three mark rows
+    alone: np.ndarray  # the row names a person and nobody else
+    waiting: np.ndarray
+    listed: set[str]  # people of these rows whose labels look like words for nobody
+
+
+class NamedPeople:
+    """A column that lists people, and those in which each of them names somebody or nobody."""
+
+    def __init__(self, table: Table, person: int, others: tuple[int, ...]) -> None:
+        self.table, self.person, self.others = table, person, others
+        people = sampled(table, person)
+        self._has_whole_ids = all(map(str.isdecimal, people))
+        # A list of referrals alone has no row for the unreferred, so there 0 is somebody who came first.
+        self._codes = [] if is_referred(table.names[person]) else _SURVEY_CODES if others[1:] else _CODES
+        doubtful = [_CHANNEL, _FIRM, *map(str, self._codes)]
+        if people and self._has_whole_ids:
+            doubtful.append(r".*\D.*")
+        elif people and all("@" in label[1:] for label in people):
+            doubtful.append("[^@]*")
+        self._doubtful = f"(?i)^(?:{'|'.join(doubtful)})$"
+        self._are_addresses = doubtful[-1] == "[^@]*"
+
+    @classmethod
+    def of(cls, table: Table, ends: Ends) -> "NamedPeople | None":
+        if ends.further:
+            return cls(table, ends.source, (ends.target, *ends.further))
+        pairs = [(ends.source, ends.target), (ends.target, ends.source)]
+        found = [
+            pair for test in (is_referrer, may_be_referrer) for pair in pairs if test(table.names[pair[0]])
+        ]
+        found += pairs[:1] if has_unreferred(table, ends.source, ends.target) else []
+        return cls(table, found[0][1], (found[0][0],)) if found else None
+
+    def with_whole_ids(self, rows: Rows) -> Rows:
+        """pandas writes 7.0 in a column of ids that has gaps."""
+        texts = {at: cells for at in self.others if buffers.is_text(cells := plain(rows.columns[at]))}
+        if not (texts and self._has_whole_ids):
+            return rows
+        import pyarrow.compute as pc
+
+        mended = {
+            at: pc.replace_substring_regex(cells, r"^(-?\d{1,15})\.0$", r"\1") for at, cells in texts.items()
+        }
+        return Rows(rows.columns | mended, rows.place)
+
+    def _marks(self, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+        """Return which cells plainly name nobody, and which others may."""
+        nobody, doubtful = buffers.is_blank(cells), np.zeros(len(cells), bool)
+        if buffers.is_text(cells):
+            import pyarrow.compute as pc
+
+            nobody = nobody | buffers.to_flags(pc.match_substring_regex(cells, _NOBODY))
+            doubtful = buffers.to_flags(pc.match_substring_regex(cells, self._doubtful))
+        elif pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+            numbers = buffers.to_numbers(cells)
+            nobody = nobody | np.isin(numbers, (-1, -9, -99, -999, -9999)) | (numbers != numbers)
+            doubtful = np.isin(numbers, self._codes) | self._are_addresses
+        return nobody, doubtful & ~nobody
+
+    def split(self, rows: Rows, other: int) -> Split:
+        people = plain(rows.columns[self.person])
+        named, (nobody, doubtful) = ~buffers.is_blank(people), self._marks(plain(rows.columns[other]))
+        odd = rows.kept(self._marks(people)[1])
+        listed = {*as_text(odd, self.person).to_pylist()} if len(odd) else set()
+        return Split(named & ~nobody & ~doubtful, named & nobody, named & doubtful, listed)
+
+    def settle(self, rows: Rows, other: int, listed: set[str], where: RowFilter) -> np.ndarray:
+        """Return which of the waiting rows are links, now that all the people are `listed`."""
+        coded = as_text(rows, other).dictionary_encode()
+        cells, which = coded.dictionary.to_pylist(), buffers.to_numbers(coded.indices)
+        is_link = [cell in listed or not re.fullmatch(_CHANNEL, cell, re.IGNORECASE) for cell in cells]
+        unknown = [cell for cell, counts in zip(cells, is_link, strict=True) if counts and cell not in listed]
+        if self.others[1:]:  # a survey's code for no answer, which no test could take out of one cell alone
+            is_link = [
+                counts and not (cell in unknown and cell.isdecimal())
+                for cell, counts in zip(cells, is_link, strict=True)
+            ]
+        elif unknown and not where.settles(self.table, other):
+            raise self._refusal(
+                rows.place(int(np.argmax(which == cells.index(unknown[0])))), other, unknown, where
+            )
+        return np.array(is_link)[which]
+
+    def _refusal(self, place: str, other: int, unknown: list[str], where: RowFilter) -> InputError:
+        theirs, ours = (shown(self.table.names[column]) for column in (other, self.person))
+        problem = f"{place}: {shown(unknown[0])} in {theirs} is not among the people in {ours}"
+        if len(unknown) > _MOST_NAMED:
+            return InputError(
+                f"{problem}, and is written unlike them. Name two columns that write people the same way, "
+                f"with {FLAGS}; or pass {flag('where', ALL)} to read them as they are."
+            )
+        return where.refusal(
+            f"{problem}, and may stand for nobody.", written_test(self.table, other, "!=", unknown)
+        )
