@@ -8,7 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from distivm.errors import DistivmError, InputError
+from distivm.errors import DistivmError, DistivmWarning, InputError, WarningError
 from distivm.version import __version__
 
 if TYPE_CHECKING:
@@ -42,11 +42,13 @@ _HOMES = {
 __all__ = [
     "Comparison",
     "DistivmError",
+    "DistivmWarning",
     "Evaluation",
     "InputError",
     "LearnedProblem",
     "Problem",
     "Result",
+    "WarningError",
     "__version__",
     "compare",
     "evaluate",

@@ -1,20 +1,30 @@
-"""The errors that users see, each as one message, and how a message names an option.
+"""The errors, warnings and notices that users see, and how a message names an option.
 
 One option is `--merge max` on the command line and `merge='max'` in Python. A message is a template, in which
 `flag` has put both spellings between marks; whoever shows the message picks one. Nothing else is rewritten.
 """
 
 import difflib
+import functools
 import re
 import shlex
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, ParamSpec, Self, TypeVar
+
+from distivm.display import printable
+
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
 
 # The marks are Unicode noncharacters, which are reserved for a program's own use, and which `repr` escapes.
 _OPTION = re.compile("\ufdd0(?P<flag>[^\ufdd0-\ufdd2]*)\ufdd1(?P<keyword>[^\ufdd0-\ufdd2]*)\ufdd2")
 _OPPOSITES = {"undirected": "--directed"}  # any other switch is turned off by --no-NAME
+_is_inner_call = ContextVar("is_inner_call", default=False)
 
 
 def flag(name: str, value: object = None) -> str:
@@ -64,6 +74,79 @@ class DistivmError(Exception):
 
 class InputError(DistivmError, ValueError):
     """Bad input or usage. The message names the place, the value and the remedy. Exit status 2."""
+
+
+class WarningError(DistivmError):
+    """Under `strict`, the work was done but has warnings. `result` is what would have been returned."""
+
+    result: Any
+
+
+class DistivmWarning(UserWarning):
+    """Something may make an answer wrong, or a run fell short of its target."""
+
+
+class Notice(str):
+    """A sentence for the user, with a `kind` and `fields` for code. Its options are spelt as flags.
+
+    A plain `str` serves as a notice of no kind.
+    """
+
+    template: str  # see `flag`
+    kind: str
+    fields: dict[str, Any]  # values that JSON can hold, since a store keeps them
+
+    def __new__(cls, template: str, kind: str = "", **fields: Any) -> Self:
+        self = super().__new__(cls, with_flags(template))
+        self.template, self.kind, self.fields = str(template), kind, fields
+        return self
+
+
+class Caution(Notice):
+    """A notice that may change the answer. It travels among the others, and ends among the `warnings`."""
+
+
+def awaits_the_run(text: str) -> bool:
+    """Whether a notice calls a node table's column unused, which a run may yet name as its `group`, say."""
+    return isinstance(text, Notice) and text.kind in ("unused_column", "no_values")
+
+
+@contextmanager
+def keeping_flags() -> Iterator[None]:
+    """Leave messages to the caller, as written: for the command line, and within a public function."""
+    token = _is_inner_call.set(True)
+    try:
+        yield
+    finally:
+        _is_inner_call.reset(token)
+
+
+def public(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
+    """Make a function speak Python: its errors name keywords, and its outcome's `warnings` are issued."""
+
+    @functools.wraps(function)
+    def called(*arguments: Arguments.args, **options: Arguments.kwargs) -> Outcome:
+        if _is_inner_call.get():
+            return function(*arguments, **options)
+        try:
+            with keeping_flags():
+                outcome = function(*arguments, **options)
+        except DistivmError as error:
+            error.args = (with_keywords(error.template),)
+            raise
+        found = getattr(outcome, "warnings", ())
+        if function.__name__ == "load":
+            found = [text for text in found if not awaits_the_run(text)]
+        texts = [with_keywords(text.template) if isinstance(text, Notice) else text for text in found]
+        for text in texts:
+            warnings.warn(printable(text), DistivmWarning, stacklevel=2)
+        if texts and options.get("strict"):
+            refusal = WarningError(f"`strict` allows no warning, but: {printable(' '.join(texts))}")
+            refusal.result = outcome
+            raise refusal
+        return outcome
+
+    return called
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

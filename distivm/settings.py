@@ -4,6 +4,7 @@
 """
 
 import math
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from distivm.options.checks import (
     chances,
     choice,
     duration,
+    items,
     node_list,
     number,
     positive,
@@ -136,6 +138,10 @@ class Settings:
 OPTIONS = declared_in(Settings)
 
 
+def default_target(algorithm: str) -> float:
+    return 0.99 if algorithm == "tiptop" else Settings.target
+
+
 def check_settings(**given: Any) -> Settings:
     """Return the settings, with defaults for those that are None. Other names are passed over."""
     values = check_values(OPTIONS, given)
@@ -150,8 +156,7 @@ def check_settings(**given: Any) -> Settings:
             f"Give {flag('budget')}, the most that the seeds may cost together; or {flag('goal')}, the "
             "benefit to reach."
         )
-    if values.get("algorithm") == "tiptop":
-        values.setdefault("target", 0.99)
+    values.setdefault("target", default_target(values.get("algorithm", "ivm")))
     settings = Settings(**values)
     _refuse_clashes(settings)
     return settings
@@ -178,3 +183,17 @@ def _refuse_clashes(settings: Settings) -> None:
         )
     if settings.robust and not settings.scenarios:
         raise InputError(f"{flag('robust', True)} needs {flag('scenarios')}, such as 0.5x,2x.")
+
+
+def budget_list(name: str, given: Any) -> list[float]:
+    """Return the budgets of `compare` in rising order, each once."""
+    if isinstance(given, str) and re.search(r"\d,0\d\d", given):
+        raise InputError(f"{name} is {given!r}, but a comma separates budgets, so write 1000 and not 1,000.")
+    return sorted({number(f"Each of {name}", item, 0, math.inf) for item in items(name, given)})
+
+
+def algorithm_list(name: str, given: Any) -> list[str]:
+    return list(dict.fromkeys(choice(f"Each of {name}", item, ALGORITHMS) for item in items(name, given)))
+
+
+repeat_count = partial(whole_number, low=1, high=1000)

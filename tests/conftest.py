@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import pytest
 
 import distivm
-from distivm.api.keywords import keeping_flags
+from distivm.errors import keeping_flags
 
 
 @pytest.fixture(scope="session")

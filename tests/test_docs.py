@@ -16,6 +16,7 @@ import pytest
 
 from distivm.cli.flags import KNOWN
 from tests.isolation import needs_offline
+from tests.shared_data import DATA, needs_shared
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,10 +44,30 @@ def test_examples_run(page, tmp_path):
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
         for language, code in blocks(page):
+            if code.startswith("curl "):  # the next test has a copy of the download
+                continue
             script = "\n".join(line for line in code.splitlines() if not line.startswith(SETUP))
             command = ["sh", "-ec", script] if language == "sh" else [sys.executable, "-c", script]
             done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+@needs_shared
+def test_the_example_with_no_log_runs_on_a_public_graph(tmp_path):
+    (example,) = (code for page in PAGES for _, code in blocks(page) if code.startswith("curl "))
+    download, command = example.splitlines()
+    shutil.copy(DATA / "graphs" / download.rpartition("/")[2], tmp_path)
+    environment = os.environ | {
+        "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    }
+    done = subprocess.run(
+        ["sh", "-ec", command], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "warning:" not in done.stderr
+    assert "Recruit 20 people" in done.stdout
+    assert f"{0.2 * 1005 / 24929:.3g} on every arc" in done.stdout  # SNAP's counts, less 642 self-loops
+    assert len((tmp_path / "seeds.csv").read_text().splitlines()) == 21
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

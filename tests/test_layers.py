@@ -14,6 +14,7 @@ LAYERS = [
     "api",
     "report",
     "analysis",
+    "assembly",
     "rules",
     "algorithms",
     "engine",
@@ -24,7 +25,8 @@ LAYERS = [
     "problem result",
     "runtime settings",
     "options",
-    "errors display version",
+    "errors",
+    "display version",
 ]
 HEIGHT = {name: -depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

@@ -1,6 +1,7 @@
 """What a sensible person would do with the same money and no solver, and what that would bring."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from distivm.algorithms.heuristics import fill_budget
 from distivm.analysis.effort import Simulator, percentiles_of
 from distivm.analysis.findings import Baseline
 from distivm.analysis.simulation import Simulation
-from distivm.engine.instance import Instance, total_cost
+from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
+from distivm.errors import flag
 from distivm.rules.seed_limits import SeedLimits, seed_limits
 
 
@@ -125,3 +127,13 @@ def baselines(
             )
         )
     return sorted(found, key=lambda baseline: -baseline.benefit)
+
+
+def own_lists(instance: Instance, lists: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Return the nodes of each list of `compare_with`."""
+    found = {}
+    for name, labels in lists.items():
+        what = f"{flag('compare_with')} {name!r}"
+        found[name] = find_nodes(instance.problem, labels, what)
+        refuse_adopters(instance.problem, found[name], instance.adopted, what)
+    return found

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from distivm.api.assembly import Assembly, read_contents
-from distivm.api.keywords import naming_keywords
 from distivm.api.load_options import LoadOptions, ValueOption, check_options
+from distivm.errors import public
 from distivm.files.locations import Location, display_name
 from distivm.graph.builder import MemorySink
 from distivm.graph.node_values import (
@@ -22,7 +22,7 @@ from distivm.runtime.compile_clock import working_clock
 from distivm.runtime.threads import ThreadPool
 
 
-@naming_keywords
+@public
 def load(
     graph: Any,
     *,
@@ -48,8 +48,9 @@ def load(
     format: str | None = None,
     sheet: str | None = None,
     workers: int | None = None,
+    strict: bool = False,
 ) -> Problem:
-    """Read a graph with its costs and benefits. Nothing is printed: see the problem's `notices`.
+    """Read a graph with its costs and benefits. The problem's `notices` say what was assumed.
 
     Args:
         graph: A file, folder, URL or store; a networkx or igraph graph, a matrix, arrays or a table; or a
@@ -81,6 +82,7 @@ def load(
             `parquet` or `arrow`.
         sheet: A workbook's sheet, by name or by number from 1; or several, as `"A,B"`, for several inputs.
         workers: Threads; by default, all usable cores.
+        strict: Raise `WarningError` in place of returning a problem that has warnings.
 
     Raises:
         InputError: With the place, the value and the remedy.
@@ -91,7 +93,7 @@ def load(
         return _problem(read_contents(graph, options, MemorySink(), pool), options, started)
 
 
-@naming_keywords
+@public
 def prepare(
     graph: Any,
     output: Location,
@@ -118,6 +120,7 @@ def prepare(
     format: str | None = None,
     sheet: str | None = None,
     workers: int | None = None,
+    strict: bool = False,
 ) -> Problem:
     """Convert a graph to a store, and return the store, opened. The links need not fit in memory.
 

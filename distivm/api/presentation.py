@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import numpy as np
-
 from distivm.analysis.effort import STUDY, Effort
 from distivm.analysis.reach import simulate_reach
+from distivm.analysis.rivals import own_lists
 from distivm.analysis.simulation import Simulation
 from distivm.analysis.study import study
 from distivm.api.campaign import variant_of
 from distivm.api.node_columns import node_texts, with_column_used
-from distivm.engine.instance import Instance, find_nodes, refuse_adopters
+from distivm.assembly.digest import problem_digest
+from distivm.engine.instance import Instance, find_nodes
 from distivm.errors import InputError, flag
 from distivm.options.declaration import check_values
 from distivm.options.presenting import PRESENTING
@@ -39,7 +39,9 @@ class Presentation:
         """`dataclasses.asdict` leaves the graph behind, as copies do."""
 
     def attach(self, answer: Presented) -> Presented:
-        answer = replace(answer, explainer=self, currency=self.currency)
+        answer = replace(
+            answer, explainer=self, currency=self.currency, problem_digest=problem_digest(self.instance)
+        )
         if self.columns and isinstance(answer, Result):
             answer = self._with_columns(answer)
         return replace(answer, explanation=self.explain(answer)) if self.explains_at_once else answer
@@ -68,16 +70,6 @@ class Presentation:
 
 def _in_scenario(instance: Instance, how: str) -> Instance:
     return scenario_instance(instance, variant_of(instance.original, how, instance.settings))
-
-
-def own_lists(instance: Instance, lists: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Return the nodes of each list of `compare_with`."""
-    found = {}
-    for name, labels in lists.items():
-        what = f"{flag('compare_with')} {name!r}"
-        found[name] = find_nodes(instance.problem, labels, what)
-        refuse_adopters(instance.problem, found[name], instance.adopted, what)
-    return found
 
 
 def plan_presentation(instance: Instance, options: Mapping[str, Any]) -> Presentation:

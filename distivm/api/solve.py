@@ -6,17 +6,17 @@ from typing import Any
 
 from distivm.analysis.reach import UNWRITTEN, check_reach, wrote_reach
 from distivm.api.campaign import plan_campaign
-from distivm.api.keywords import naming_keywords
 from distivm.api.presentation import plan_presentation
 from distivm.engine.descriptions import require_problem
 from distivm.engine.limits import Limits
+from distivm.errors import public
 from distivm.problem import Problem
 from distivm.result import Result, Round
 from distivm.rules.judgement import solve_and_judge
 from distivm.settings import check_settings
 
 
-@naming_keywords
+@public
 def solve(
     problem: Problem,
     budget: float | None = None,
@@ -55,11 +55,12 @@ def solve(
     solver_time_limit: float | str | None = None,
     reach: str | os.PathLike[str] | None = None,
     on_round: Callable[[Round], None] | None = None,
+    strict: bool = False,
 ) -> Result:
     """Choose seeds that cost at most `budget`, and prove how near the best possible they are.
 
-    Ctrl-C and SIGTERM end the search and return the best answer so far. Notices go to the logger "distivm",
-    at level INFO. A share may be given as 0.2 or "20%".
+    Ctrl-C and SIGTERM end the search and return the best answer so far. Progress goes to the logger
+    "distivm", at level INFO. Warnings are issued as `DistivmWarning`. A share may be 0.2 or "20%".
 
     Args:
         problem: What `distivm.load` returned.
@@ -101,6 +102,8 @@ def solve(
         solver_time_limit: For "tiptop": the time that HiGHS has each round. Default: 30 seconds.
         reach: A file in which to write each node's chance of being reached.
         on_round: Called with a `Round` after each round.
+        strict: Raise `WarningError`, with the answer as its `result`, if the target is not proven or there is
+            any other warning.
     """
     given = dict(locals())
     settings = check_settings(**given)

@@ -1,8 +1,7 @@
 """`distivm.write_report`: any answer as one HTML page."""
 
 from distivm.analysis.study import study_copy
-from distivm.api.keywords import naming_keywords
-from distivm.errors import InputError
+from distivm.errors import InputError, public
 from distivm.files.atomic import check_writable
 from distivm.files.locations import Location
 from distivm.learning.learned import LearnedProblem
@@ -13,7 +12,7 @@ from distivm.report.shell import write_page
 from distivm.result import Comparison, Evaluation, Result
 
 
-@naming_keywords
+@public
 def write_report(result: Result | Evaluation | Comparison | LearnedProblem, location: Location) -> None:
     """Write an answer as one HTML page.
 

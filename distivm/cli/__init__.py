@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 
+from distivm.cli.messages import telling
 from distivm.display import printable
 from distivm.errors import DistivmError, InputError
 
@@ -22,7 +23,8 @@ def main() -> None:
     from distivm.cli.commands import app
 
     try:
-        app(prog_name="distivm")
+        with telling():
+            app(prog_name="distivm")
     except DistivmError as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except MemoryError:

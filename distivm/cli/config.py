@@ -1,12 +1,11 @@
 """`--config`: a TOML file whose keys are the flags' names."""
 
 import codecs
-import sys
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from distivm.display import printable
+from distivm.cli.messages import tell
 from distivm.errors import InputError, flag, suggestion
 from distivm.options.declaration import Options
 
@@ -44,9 +43,7 @@ def read_config(path: str, taken: Options, known: Collection[str]) -> dict[str, 
             hint = suggestion(key, (option.replace("_", "-") for option in taken))
             raise InputError(f"{path} has the unknown key {key!r}.{hint or ' Keys are the names of flags.'}")
         if name not in taken:  # so that one file can serve both `solve` and `evaluate`
-            print(
-                printable(f"note: {key} in {path} is for another command, and is ignored."), file=sys.stderr
-            )
+            tell([f"{key} in {path} is for another command, and is ignored."])
             continue
         if name in options:
             raise InputError(f"{path} sets {key} twice, in two spellings. Remove one.")

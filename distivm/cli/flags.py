@@ -2,35 +2,46 @@
 
 import inspect
 import math
-import sys
+import os
 from collections.abc import Callable
+from itertools import chain
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from distivm.api.keywords import keeping_flags
 from distivm.cli.config import read_config
 from distivm.cli.help import grouped_help
-from distivm.display import printable
-from distivm.errors import InputError, flag, with_flags
+from distivm.cli.messages import has_warned, warn
+from distivm.errors import InputError, flag, keeping_flags, with_flags
 from distivm.options.checks import number, typed_number
-from distivm.options.declaration import Option, Options, in_groups, switch
+from distivm.options.declaration import Option, Options, check_values, in_groups, switch
 from distivm.settings import OPTIONS
 
 Flags = dict[str, Any]
 
 GRAPH = {
     "graph": Option(
-        str, "GRAPH", "A file, folder, store, s3:// or gs:// address, or - for stdin.", role="input"
+        str,
+        "GRAPH",
+        "A file, folder, store, s3:// or gs:// address, or - for stdin.",
+        role="input",
+        required="a graph: a file, a folder or a store",
     )
 }
 SOLVING, PROVING, SEARCHING = (in_groups(OPTIONS, group) for group in ("solving", "proving", "searching"))
 WORKERS = {"workers": OPTIONS["workers"]}
 JSON = {"json": switch("--json", "Print the result as JSON.")}
 QUIET = {"quiet": switch("--quiet -q", "Show no progress.")}
+STRICT = {
+    "strict": switch(
+        "--strict",
+        "Write everything, then exit with 3 if there is a warning, as when the target is not proven.",
+    )
+}
 _CONFIG = {"config": Option(str, "FILE", "A TOML file of these options. Flags win.", role="input")}
 
+WARNED = 3  # the exit status under --strict
 _EITHER = {"budget", "goal"}  # a flag for one of them wins over a file's value for the other too
 _BY_GROUP = {"quota", "min_reach"}  # these take `group=value`, several with commas between
 _SECOND_FILES = {"log": "the log of adoptions", "seeds": "the list of seeds"}  # that some commands need
@@ -38,8 +49,25 @@ _SECOND_FILES = {"log": "the log of adoptions", "seeds": "the list of seeds"}  #
 KNOWN: dict[str, Option] = {}  # the options of all commands
 
 
-def output(help: str) -> Options:
-    return {"output": Option(str, "FILE", help, spellings=("--output", "-o"), role="output")}
+def writable(*formats: str) -> Callable[[str, str], str]:
+    """Make the check of a file to write, in one of these formats; by default, those of a table."""
+
+    def check(_name: str, place: str) -> str:
+        from distivm.files.results import FORMATS, output_format
+
+        return output_format(place, formats or FORMATS)
+
+    return check
+
+
+def output(help: str, check: Callable[[str, str], str] | None = None, required: str = "") -> Options:
+    spellings = ("--output", "-o")
+    return {"output": Option(str, "FILE", help, check, spellings=spellings, role="output", required=required)}
+
+
+REPORT = {
+    "report": Option(str, "FILE", "Write a one-page .html report.", writable(".html", ".htm"), role="output")
+}
 
 
 def only(flags: Flags, *groups: Options) -> Flags:
@@ -63,8 +91,8 @@ def _annotation(name: str, option: Option) -> Any:
 
 
 def _note_overridden(earlier: str, last: str) -> None:
-    """A script may rely on a later flag overriding an earlier one, so this is no error."""
-    print(printable(f"warning: {earlier} and {last} are both given. The last one counts."), file=sys.stderr)
+    """A later flag may be meant to override one in a shell alias, so this is no error."""
+    warn([f"{earlier} and {last} are both given. The last one counts."])
 
 
 def _one_value(name: str, option: Option, values: Any) -> Any:
@@ -85,10 +113,10 @@ def _one_value(name: str, option: Option, values: Any) -> Any:
     return values[-1]
 
 
-def _strict(base: type[TyperCommand]) -> type[TyperCommand]:
+def _careful(base: type[TyperCommand]) -> type[TyperCommand]:
     """Warn of a switch that is both on and off, and say what a second file may have been meant as."""
 
-    class Strict(base):  # type: ignore[valid-type, misc]
+    class Careful(base):  # type: ignore[valid-type, misc]
         def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
             for each in self.params:
                 on, off = ({*args} & {*spellings} for spellings in (each.opts, each.secondary_opts))
@@ -105,7 +133,7 @@ def _strict(base: type[TyperCommand]) -> type[TyperCommand]:
                 )
             return extra
 
-    return Strict
+    return Careful
 
 
 def _as_kind(name: str, option: Option, value: Any) -> Any:
@@ -127,6 +155,41 @@ def _as_kind(name: str, option: Option, value: Any) -> Any:
     return int(found)
 
 
+def _refuse_clashes(flags: Flags) -> None:
+    """No output may replace an input or another output, and only one input can be piped in."""
+    inputs = list(chain(*in_role(flags, "input", "nodes").values()))
+    if inputs.count("-") > 1:
+        raise InputError("Only one input can be - (standard input).")
+    taken = {os.path.realpath(os.path.expanduser(place)) for place in inputs}
+    for place in (place for place in chain(*in_role(flags, "output").values()) if place != "-"):
+        if (path := os.path.realpath(os.path.expanduser(place))) in taken:
+            raise InputError(
+                f"Writing {place} would replace another file of this command. Choose another name."
+            )
+        taken.add(path)
+
+
+def _checked_flags(options: Options, typed: dict[str, Any]) -> Flags:
+    """Join what was typed to the configuration file, and refuse what can be refused before any long work."""
+    flags = {
+        name: _one_value(name, options[name], values)
+        for name, values in typed.items()
+        if values not in (None, [])
+    }
+    if path := flags.get("config"):
+        from_file = read_config(path, options, KNOWN)
+        if flags.keys() & _EITHER:
+            from_file = {name: value for name, value in from_file.items() if name not in _EITHER}
+        flags = from_file | flags
+    flags = {name: _as_kind(name, options[name], value) for name, value in flags.items()}
+    for name, option in options.items():
+        if option.required and name not in flags:
+            raise InputError(f"Give {option.required}.")
+    _refuse_clashes(flags)
+    check_values(options, flags)
+    return flags
+
+
 def command(
     app: typer.Typer, *groups: Options, example: str = ""
 ) -> Callable[[Callable[[Flags], None]], None]:
@@ -137,18 +200,11 @@ def command(
 
     def register(function: Callable[[Flags], None]) -> None:
         def run(**given: Any) -> None:
-            flags = {
-                name: _one_value(name, options[name], values)
-                for name, values in given.items()
-                if values not in (None, [])
-            }
-            if path := flags.get("config"):
-                from_file = read_config(path, options, KNOWN)
-                if flags.keys() & _EITHER:
-                    from_file = {name: value for name, value in from_file.items() if name not in _EITHER}
-                flags = from_file | flags
             with keeping_flags():
-                function({name: _as_kind(name, options[name], value) for name, value in flags.items()})
+                flags = _checked_flags(options, given)
+                function(flags)
+            if flags.get("strict") and has_warned():
+                raise typer.Exit(WARNED)
 
         parameters = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
@@ -156,6 +212,6 @@ def command(
         ]
         run.__doc__, run.__annotations__ = function.__doc__, annotations
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        app.command(function.__name__, cls=_strict(grouped_help(options, example)))(run)
+        app.command(function.__name__, cls=_careful(grouped_help(options, example)))(run)
 
     return register

@@ -23,7 +23,7 @@ _PLACED = {
     **dict.fromkeys(
         ["epsilon", "delta", "algorithm", "random_seed", "sentinels", "solver_time_limit"], _PROOF
     ),
-    **dict.fromkeys(["quiet", "config", "help"], _OTHER),
+    **dict.fromkeys(["strict", "quiet", "config", "help"], _OTHER),
     "graph": "Arguments",
 }
 

@@ -1,28 +1,49 @@
 """What follows a run: its files, and the lines to print. Neither a failure nor Ctrl-C loses the answer."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+
+import typer
 
 from distivm.analysis.effort import GLANCE, STUDY
 from distivm.analysis.reach import UNWRITTEN, wrote_reach
 from distivm.api.presentation import Presentation
+from distivm.api.write_report import write_report
 from distivm.cli.flags import Flags
+from distivm.cli.messages import show, tell, warn
 from distivm.cli.progress import Progress
 from distivm.display import printable
 from distivm.errors import DistivmError
 from distivm.files.locations import display_name
-from distivm.files.results import to_json, write_json, write_result
+from distivm.files.results import to_json, write_json, write_result, write_rows
+from distivm.report.comparison_text import summarise_comparison
 from distivm.report.explanation import Explanation
 from distivm.report.page import render_report
+from distivm.report.plots import write_plots
 from distivm.report.shell import write_page
 from distivm.report.summary_text import summarise
-from distivm.result import Evaluation, Result
+from distivm.result import Comparison, Evaluation, Result
+
+INTERRUPTED = 130
 
 
 @dataclass(frozen=True)
 class Delivery:
-    lines: list[str]
+    """What is left to do once the display of progress has gone."""
+
+    answer: Result | Evaluation | Comparison
+    lines: Iterable[str]
     interrupted: bool = False
     failure: DistivmError | MemoryError | None = None
+
+    def finish(self) -> None:
+        tell(self.answer.graph["notices"])
+        warn(self.answer.warnings)
+        show(self.lines)
+        if self.failure:
+            raise self.failure
+        if self.interrupted:
+            raise typer.Exit(INTERRUPTED)
 
 
 def _stop_reason(answer: Result | Evaluation) -> str:
@@ -67,13 +88,26 @@ def deliver(answer: Result | Evaluation, flags: Flags, progress: Progress) -> De
         if explanation and "report" in flags:
             write_page(render_report(answer, explanation), flags["report"])
     except (DistivmError, MemoryError) as error:
-        return Delivery([to_json(answer.to_dict()).rstrip()], failure=error)
+        return Delivery(answer, [to_json(answer.to_dict()).rstrip()], failure=error)
     if explanation is None or flags.get("json"):
-        return Delivery([to_json(answer.to_dict()).rstrip()], interrupted)
+        return Delivery(answer, [to_json(answer.to_dict()).rstrip()], interrupted)
     whole_list = "For all of them, add -o seeds.csv or --json."
     if "output" in flags:
         whole_list = f"All of them are in {printable(display_name(flags['output']))}."
     more_time = "" if thorough or interrupted else "With --report plan.html, more time is spent on these."
     return Delivery(
-        list(summarise(answer, explanation, whole_list=whole_list, more_time=more_time)), interrupted
+        answer, list(summarise(answer, explanation, whole_list=whole_list, more_time=more_time)), interrupted
     )
+
+
+def deliver_comparison(comparison: Comparison, flags: Flags) -> Delivery:
+    lines = (
+        [to_json(comparison.to_dict()).rstrip()] if flags.get("json") else summarise_comparison(comparison)
+    )
+    try:
+        for name, write in (("output", write_rows), ("report", write_report), ("plot", write_plots)):
+            if name in flags and comparison.rows:  # an early Ctrl-C must not replace older files with nothing
+                write(comparison, flags[name])
+    except (DistivmError, MemoryError) as error:
+        return Delivery(comparison, lines, failure=error)
+    return Delivery(comparison, lines, comparison.interrupted)

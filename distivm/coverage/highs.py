@@ -7,6 +7,8 @@ later solve that asks for another size. So every solve here runs on a thread of 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from distivm.errors import Caution
+
 _CHECK_SECONDS = 0.05  # between two looks for Ctrl-C or the time limit
 
 
@@ -36,10 +38,11 @@ class Solver:
         else:
             reason = self.highs.modelStatusToString(self.highs.getModelStatus()).lower()
             self.highs.clearSolver()  # the next solve must not start from where this one broke down
-        self._warn(
+        text = (
             f"The HiGHS solver failed on a programme ({reason}). The bounds do not rest on it and still "
             "hold, but the plan and its proven ratio may be poorer than they could be."
         )
+        self._warn(Caution(text))
         return False
 
     def _run(self) -> bool:

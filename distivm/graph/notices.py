@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
-from distivm.errors import with_flags
+from distivm.errors import Caution, Notice
 from distivm.problem import Problem
 
 # The kinds of notice that code acts on.
@@ -16,26 +16,6 @@ MISSING_VALUES = "missing_values"  # some nodes have no `what`: "cost" or "benef
 VOID_CELLS = "void_cells"  # a workbook has errors, or formulas that were never worked out
 TABLE_ONLY_NODES = "table_only_nodes"  # made anew whenever a problem is put together
 SKIPPED_OR_GUESSED = "skipped_or_guessed"  # of a file's own rows, so each part of a folder may have its own
-
-
-class Notice(str):
-    """A sentence for the user, with a `kind` and `fields` for code. Its options are spelt as flags.
-
-    A plain `str` serves as a notice of no kind.
-    """
-
-    template: str  # see `errors.flag`
-    kind: str
-    fields: dict[str, Any]  # values that JSON can hold, since a store keeps them
-
-    def __new__(cls, template: str, kind: str = "", **fields: Any) -> Self:
-        self = super().__new__(cls, with_flags(template))
-        self.template, self.kind, self.fields = str(template), kind, fields
-        return self
-
-
-class Caution(Notice):
-    """A notice that may change the answer. It travels among the others, and ends in `Problem.warnings`."""
 
 
 def notice(template: str, kind: str = "", *, caution: bool, **fields: Any) -> Notice:

@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import is_dataclass
 from decimal import Decimal
 from typing import Any
@@ -132,3 +132,14 @@ def boolean(name: str, value: Any) -> bool:
     if type(value).__name__ not in ("bool", "bool_"):  # numpy's too
         raise InputError(f"{name} is {value!r}. Give true or false.")
     return bool(value)
+
+
+def items(name: str, given: Any) -> list[Any]:
+    """Return the items of a list, of a text with commas or spaces between them, or one item by itself."""
+    if isinstance(given, str):
+        found = given.replace(",", " ").split()
+    else:
+        found = list(given) if isinstance(given, Iterable) else [given]
+    if not found:
+        raise InputError(f"{name} is empty. Give one or more, separated by commas.")
+    return found

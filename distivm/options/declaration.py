@@ -17,6 +17,7 @@ class Option:
     spellings: tuple[str, ...] = ()  # of the flag, where it is not just the name
     also: tuple[type, ...] = ()  # further types that a configuration file may give
     role: str = ""  # "input" or "output" for a file, "nodes" for a list of nodes or a file of them
+    required: str = ""  # if the command cannot do without it: what to ask for, after "Give"
     repeatable: bool = False  # given several times, its flag yields a tuple; others are refused
     group: str = ""  # commands take options by their groups
     recorded: bool = False  # in a result's `parameters`

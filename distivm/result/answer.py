@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Protocol
 
+from distivm.display import percent
 from distivm.errors import InputError, import_extra
 from distivm.result.breakdowns import Group, LeastShare, PlainPlan, Scenario
 from distivm.result.estimates import SimulatedBenefit
@@ -15,6 +17,16 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _PRINTED_SEEDS = 100
+_ENDINGS = {
+    "gap": "ended",
+    "time_limit": "reached its time limit",
+    "memory_limit": "reached its memory limit",
+    "interrupted": "was interrupted",
+}
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def data_frame(columns: Any) -> pd.DataFrame:
@@ -32,8 +44,9 @@ class Explainer(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """Each of these fields is empty unless an option asks for it."""
-
+    created: str = field(default_factory=now, repr=False, compare=False)
+    problem_digest: str = field(default="", repr=False)
+    # Each of the following is empty unless an option asks for it.
     scenarios: Sequence[Scenario] = field(default=(), repr=False)
     groups: Sequence[Group] = field(default=(), repr=False)
     least_share: LeastShare | None = field(default=None, repr=False)
@@ -82,3 +95,16 @@ def brief_repr(answer: Any) -> str:
     if (more := len(answer.seeds) - _PRINTED_SEEDS) > 0:
         shown["seeds"] = f"{repr(answer.seeds[:_PRINTED_SEEDS])[:-1]}, ... and {more:,} more]"
     return f"{type(answer).__name__}({', '.join(f'{name}={text}' for name, text in shown.items())})"
+
+
+def shortfall(stop_reason: str, ratio: float | None = None, target: float = 0.0) -> list[str]:
+    """Return the warning of a run that did not finish, or whose proven `ratio` is under its target."""
+    is_short = ratio is not None and ratio < target
+    if stop_reason == "target" or (stop_reason == "gap" and not is_short):
+        return []
+    if ratio is None or not is_short:
+        return [f"The run {_ENDINGS[stop_reason]}, so its figures are rough. Its bounds still hold."]
+    return [
+        f"The run {_ENDINGS[stop_reason]} with a proven ratio of {percent(ratio)}, short of the target of "
+        f"{100 * target:g} %."
+    ]

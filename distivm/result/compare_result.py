@@ -10,9 +10,10 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
 from distivm.display import amount, counted, estimate, notebook_card, percent
-from distivm.result.answer import FORMAT_VERSION, data_frame
+from distivm.result.answer import FORMAT_VERSION, data_frame, now, shortfall
 from distivm.result.caveats import is_convention, warnings_of
 from distivm.result.estimates import SimulatedBenefit
+from distivm.settings import default_target
 from distivm.version import __version__
 
 if TYPE_CHECKING:
@@ -89,6 +90,19 @@ class Comparison:
     currency: str | None = field(default=None, repr=False)
     counts_recruits: bool = field(default=False, repr=False)  # every cost is 1
     counts_people: bool = field(default=True, repr=False)  # every benefit is 1 or 0
+    created: str = field(default_factory=now, repr=False, compare=False)
+    problem_digest: str = field(default="", repr=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What may make the rows wrong, and which runs fell short. A baseline is not held to the target."""
+        found = warnings_of(self.graph) + shortfall("interrupted") * self.interrupted
+        for row in self.rows:
+            target = self.parameters["target"] or default_target(row["algorithm"])
+            ratio = row["certified_ratio"] if row["algorithm"] in ("ivm", "tiptop") else None
+            run = f"{row.get('list') or row['algorithm']}, budget {amount(row['budget'])}"
+            found += [f"{run}: {text}" for text in shortfall(row["stop_reason"], ratio, target)]
+        return list(dict.fromkeys(found))
 
     def means(self) -> list[Mean]:
         """Return the rows with their repeats taken together."""
@@ -135,6 +149,9 @@ class Comparison:
             "interrupted": self.interrupted,
             "graph": self.graph,
             "parameters": self.parameters,
+            "warnings": self.warnings,
+            "created": self.created,
+            "problem_digest": self.problem_digest,
             "version": __version__,
         }
 

@@ -7,7 +7,8 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from distivm.display import Units, counted, head_count, notebook_card, percent
-from distivm.result.answer import FORMAT_VERSION, Answer, brief_repr, data_frame
+from distivm.errors import Caution
+from distivm.result.answer import FORMAT_VERSION, Answer, brief_repr, data_frame, shortfall
 from distivm.result.breakdowns import json_cost
 from distivm.result.caveats import premise, warnings_of
 from distivm.result.estimates import SimulatedBenefit
@@ -50,6 +51,15 @@ class Evaluation(Answer):
 
     __repr__ = brief_repr
 
+    @property
+    def warnings(self) -> list[str]:
+        """What may make the answer wrong, and how its proof fell short."""
+        return [
+            *warnings_of(self.graph),
+            *(shortfall(self.certificate.stop_reason) if self.certificate else ()),
+            *(remark for remark in self.remarks if isinstance(remark, Caution)),
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         """Return the fields of the JSON."""
         return {
@@ -66,6 +76,9 @@ class Evaluation(Answer):
             "parameters": self.parameters,
             **self._optional_parts(),
             "remarks": self.remarks,
+            "warnings": self.warnings,
+            "created": self.created,
+            "problem_digest": self.problem_digest,
             "version": __version__,
         }
 

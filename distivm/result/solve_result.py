@@ -8,7 +8,8 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from distivm.display import Units, amount, notebook_card, people, percent
-from distivm.result.answer import FORMAT_VERSION, Answer, brief_repr, data_frame
+from distivm.errors import Caution
+from distivm.result.answer import FORMAT_VERSION, Answer, brief_repr, data_frame, shortfall
 from distivm.result.caveats import premise, warnings_of
 from distivm.result.estimates import Benefit
 from distivm.version import __version__
@@ -62,6 +63,15 @@ class Result(Answer):
 
     __repr__ = brief_repr
 
+    @property
+    def warnings(self) -> list[str]:
+        """What may make the answer wrong, and how the run fell short."""
+        return [
+            *warnings_of(self.graph),
+            *shortfall(self.stop_reason, self.certified_ratio, self.parameters["target"]),
+            *(remark for remark in self.remarks if isinstance(remark, Caution)),
+        ]
+
     def _seed_table(self, nodes: Sequence[Hashable]) -> dict[str, Sequence[Any]]:
         return {"node": nodes, "cost": self.seed_costs, "gain": self.seed_gains, **(self.seed_columns or {})}
 
@@ -88,6 +98,9 @@ class Result(Answer):
             "claims": self.claims,
             **self._optional_parts(),
             "remarks": self.remarks,
+            "warnings": self.warnings,
+            "created": self.created,
+            "problem_digest": self.problem_digest,
             "version": __version__,
         }
 

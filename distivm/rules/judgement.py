@@ -12,6 +12,7 @@ import numpy as np
 
 from distivm.engine.instance import Instance, with_settings
 from distivm.engine.limits import Limits
+from distivm.errors import Caution
 from distivm.result import Group, Result, Round, Scenario
 from distivm.rules.group_reach import measure_groups
 from distivm.rules.plain_runs import share_of
@@ -54,7 +55,7 @@ def _judge(
             instance = with_settings(instance, replace(settings, goal=None, budget=budget))
             judged, cut_short = judge_scenarios(instance, seeds, variants, delta / 2, share_of(limits))
             why = "an interruption" if cut_short == "interrupted" else "the time limit"
-            remark = f"The scenarios were cut short by {why}. Their bounds hold, but may be loose."
+            remark = Caution(f"The scenarios were cut short by {why}. Their bounds hold, but may be loose.")
             judgement = judgement._replace(scenarios=judged, remarks=[remark] * bool(cut_short))
     return judgement
 

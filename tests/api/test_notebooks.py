@@ -37,7 +37,7 @@ def test_frames(problem):
 
 
 def test_a_frame_or_a_result_is_a_list_of_nodes():
-    problem = distivm.load([(0, 1, 1.0), (2, 3, 1.0), (2, 4, 1.0)])
+    problem = distivm.load([(0, 1, 1.0), (2, 3, 1.0), (2, 4, 1.0)], probability="column")
     first = distivm.solve(problem, 1)
     for given in (first, first.to_pandas(), first.to_arrow(), pd.DataFrame([2]), pa.table({"id": [2]})):
         assert distivm.evaluate(problem, given, cascades=2).seeds == first.seeds

@@ -11,11 +11,12 @@ import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
 import distivm
-from distivm.api import compare as comparing
-from distivm.cli.comparison import summarise_comparison
+from distivm.analysis import comparison as comparing
 from distivm.files.results import write_rows
 from distivm.report.compared import render_comparison
+from distivm.report.comparison_text import summarise_comparison
 from distivm.report.plots import draw_plots, write_plots
+from distivm.rules.judgement import solve_and_judge
 from tests.isolation import needs_offline
 from tests.naive import make_problem
 from tests.reading_figures import assert_in_order
@@ -67,7 +68,7 @@ def test_an_iterator_of_nodes_binds_every_run(demo, plan):
     ],
 )
 def test_mistakes_are_found_before_any_run(demo, monkeypatch, budgets, options, message):
-    monkeypatch.setattr(comparing, "solve", lambda *_, **__: pytest.fail("a run began"))
+    monkeypatch.setattr(comparing, "solve_and_judge", lambda *_, **__: pytest.fail("a run began"))
     with pytest.raises(distivm.InputError, match=message):
         distivm.compare(demo, budgets, **options)
 
@@ -131,15 +132,15 @@ def test_plots_of_one_row_without_samples(comparison, tmp_path, suffix, start):
 
 @pytest.mark.parametrize("signals", [1, 2])
 def test_ctrl_c_keeps_the_rows_so_far(command, monkeypatch, tmp_path, signals):
-    def solve(problem, budget, **options):
+    def solve(instance, limits, _on_round):
         def press(_):
             for _ in range(signals):
                 signal.raise_signal(signal.SIGINT)
 
         # The run reaches its target in this same round, so its result does not tell of the signal.
-        return distivm.solve(problem, budget, **options | {"on_round": press if budget == 600 else None})
+        return solve_and_judge(instance, limits, press if instance.settings.budget == 600 else None)
 
-    monkeypatch.setattr(comparing, "solve", solve)
+    monkeypatch.setattr(comparing, "solve_and_judge", solve)
     before, rows = signal.getsignal(signal.SIGINT), tmp_path / "rows.json"
     flags = "--budgets", "500,600,700", "--algorithms", "ivm", "--target", "0", "-o", rows
     status, out, _ = command("compare", *DEMO, *flags)
@@ -166,7 +167,7 @@ def test_a_short_run_that_loaded_a_kernel_is_timed_again(demo, plan, monkeypatch
         with global_compiler_lock if loads else nullcontext():
             return replace(plan, seconds={"choose": seconds, "solve": seconds})
 
-    monkeypatch.setattr(comparing, "solve", solve)
+    monkeypatch.setattr(comparing, "solve_and_judge", solve)
     assert [row["seconds"] for row in distivm.compare(demo, [1, 2, 3], "ivm").rows] == [0.1, 0.2, 60]
 
 

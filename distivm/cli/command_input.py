@@ -1,4 +1,4 @@
-"""Lists of nodes on the command line."""
+"""What a command reads: the problem, and its lists of nodes."""
 
 from __future__ import annotations
 
@@ -7,15 +7,31 @@ from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from distivm.cli.flags import KNOWN, Flags, in_role
-from distivm.errors import InputError, flag
+import distivm
+from distivm.cli.flags import KNOWN, WORKERS, Flags, in_role, only
+from distivm.cli.messages import tell
+from distivm.cli.progress import Progress
+from distivm.errors import InputError, awaits_the_run, flag
 from distivm.options.declaration import flag_of
+from distivm.options.loading import LOADING
 
 if TYPE_CHECKING:
     from distivm.problem import Problem
 
 
-def with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
+def load_problem(flags: Flags, progress: Progress) -> tuple[Problem, Flags]:
+    """Return the problem, and the flags with each list of nodes read."""
+    progress.status("reading the graph")
+    problem = distivm.load(flags["graph"], **only(flags, LOADING, WORKERS))
+    try:
+        flags, problem = _with_lists(flags, problem)
+    finally:  # they may explain why a list does not fit
+        tell(text for text in problem.notices if not awaits_the_run(text))
+    progress.status("sampling")
+    return problem, flags
+
+
+def _with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
     """Return the flags with each list's file replaced by its labels, and the problem with their notices.
 
     The lists of a `repeatable` option stay apart, in a dict by their names. Those of any other are joined.

@@ -1,0 +1,159 @@
+"""Score any seed list by forward simulation, and certify it against a budget."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from distivm.algorithms.certify import certify
+from distivm.analysis.reach import knows_reach, write_reach
+from distivm.analysis.simulation import Simulation, simulate, spread_of
+from distivm.engine.bounds import ratio_of
+from distivm.engine.context import open_context
+from distivm.engine.descriptions import describe_campaign, describe_graph
+from distivm.engine.instance import Instance, total_cost
+from distivm.engine.limits import Limits
+from distivm.engine.organic import organic_benefit
+from distivm.errors import InputError
+from distivm.files.locations import Location
+from distivm.result import Certificate, Evaluation, Round
+from distivm.rules.judgement import judge_plan
+from distivm.rules.plain_runs import share_of
+from distivm.runtime.compile_clock import working_clock
+from distivm.sampling.forward import BYTES_PER_ARC
+
+_BYTES_PER_NODE = 52  # at most, in the tables that workers share
+_PRECISION = 0.001  # by default, cascades run until the standard error is this share of the mean,
+_DEFAULT_CASCADES = 256, 16384  # and their number lies between these
+
+
+def evaluate_seeds(
+    instance: Instance,
+    nodes: np.ndarray,
+    *,
+    has_budget: bool,
+    cascades: int | None = None,
+    reach: Location | None = None,
+    on_round: Callable[[Round], None] | None = None,
+) -> Evaluation:
+    """Without `has_budget`, the budget of the settings means nothing, and no share of the best is proven."""
+    problem, settings = instance.problem, instance.settings
+    bounding = bool(settings.scenarios) or settings.group is not None
+    failure_chance = settings.failure_chance(problem.node_count)
+    started = working_clock()
+
+    def enough(so_far: Simulation) -> bool:
+        return cascades is not None or (_is_precise(so_far) and (reach is None or knows_reach(so_far)))
+
+    cost, remarks, certificate = total_cost(problem.cost, nodes, settings.budget), [], None
+    if math.isinf(cost):
+        remarks.append("Some seeds have no finite cost, so `solve` could not choose them.")
+    least, counting, remote = cascades or _DEFAULT_CASCADES[0], reach is not None, bool(settings.ray)
+    with _connection(instance):
+        simulation = simulate(
+            spread_of(instance), nodes, settings, least, enough, counting=counting, remote=remote
+        )
+        if reach is not None:
+            write_reach(problem, simulation, reach)
+        limits = Limits(settings.time_limit)
+        if has_budget:
+            allowed = total_cost(instance.cost, nodes, settings.budget) <= settings.budget
+            allowed = allowed and bool(np.isin(instance.included, nodes).all())
+            if not allowed:
+                remarks.append(
+                    "These seeds break the budget or the constraints, "
+                    "so they may beat the best that keeps them."
+                )
+            time_share, own_delta = (
+                1 / (1 + len(settings.scenarios or ()) + bounding / 4),
+                failure_chance / (1 + bounding),
+            )
+            with limits:
+                certificate = _certificate(
+                    instance, nodes, allowed, own_delta, share_of(limits, time_share), on_round
+                )
+        judged = judge_plan(
+            instance, nodes, settings.budget if has_budget else cost, failure_chance / 2, limits
+        )
+    with open_context(instance, Limits(None), None) as context:
+        organic = organic_benefit(context)
+    return Evaluation(
+        seeds=problem.graph.labels.take(nodes),
+        cost=cost,
+        benefit=simulation.benefit,
+        cascades=simulation.count,
+        certificate=certificate,
+        seconds={"load": problem.load_seconds, "evaluate": working_clock() - started},
+        graph=describe_graph(problem),
+        parameters={
+            "model": settings.model,
+            "random_seed": settings.random_seed,
+            **describe_campaign(instance),
+            **({"delta": failure_chance} if bounding else {}),
+        },
+        remarks=[*remarks, *judged.remarks],
+        percentiles=simulation.percentiles,
+        people=simulation.people,
+        organic_benefit=organic,
+        groups=judged.groups,
+        scenarios=judged.scenarios,
+    )
+
+
+def _connection(instance: Instance) -> AbstractContextManager[None]:
+    """One connection serves the cascades and then the proof, so a local Ray has room for the larger graph."""
+    problem, settings = instance.problem, instance.settings
+    if not settings.ray:
+        return nullcontext()
+    from distivm.executors.ray_connection import ray_connection
+
+    arcs = max(
+        BYTES_PER_ARC * problem.arc_count, 4 * problem.arc_count + 8 * len(problem.graph.mixed_probability)
+    )
+    graphs = 1 + bool(settings.scenarios or settings.group is not None)
+    return ray_connection(
+        settings.ray, settings.workers, graphs * (arcs + _BYTES_PER_NODE * problem.node_count)
+    )
+
+
+def _is_precise(simulation: Simulation) -> bool:
+    benefit = simulation.benefit  # no spread yet may only mean that cascades are rare
+    return simulation.count >= _DEFAULT_CASCADES[1] or 0 < benefit.standard_error <= _PRECISION * benefit
+
+
+def _certificate(
+    instance: Instance,
+    nodes: np.ndarray,
+    allowed: bool,
+    delta: float,
+    limits: Limits,
+    on_round: Callable[[Round], None] | None,
+) -> Certificate:
+    settings = instance.settings
+    with open_context(instance, limits, on_round) as context:
+        bounds = certify(context, nodes, delta, with_gains=False)
+    reference, lower, upper = bounds.reference, bounds.answer.lower, bounds.benefit_upper
+    assert reference.certificate.best is not None
+    assert reference.stop_reason is not None
+    optimum_lower = max(reference.certificate.best.lower, lower * allowed)
+    optimum_upper = max(reference.certificate.upper, optimum_lower)
+    if allowed:
+        ratios = ratio_of(lower, optimum_upper), ratio_of(upper, optimum_lower)
+    elif optimum_lower:
+        ratios = lower / optimum_upper, upper / optimum_lower
+    else:
+        raise InputError(
+            f"Nothing of any benefit fits a budget of {settings.budget:g}, so there is no best choice."
+        )
+    whole_delta = settings.failure_chance(len(instance.cost))  # within which every bound of the answer holds
+    return Certificate(
+        settings.budget,
+        lower,
+        upper,
+        optimum_lower,
+        optimum_upper,
+        *ratios,
+        whole_delta,
+        reference.stop_reason,
+    )
