@@ -1,12 +1,13 @@
-"""What if the probabilities are wrong: the range of the benefit, and whether the choice holds up."""
+"""What if the probabilities are wrong: the range of the benefit, and whether the choice and advice hold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_of
-from distivm.analysis.findings import Doubt, Reason
+from distivm.analysis.findings import CautiousSpending, Doubt, Pick, Reason, Spending
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
 from distivm.analysis.simulation import Simulation
 from distivm.engine.instance import Instance, find_nodes
@@ -18,6 +19,7 @@ ScenarioMaker = Callable[[Instance, str], Instance]  # the same campaign under w
 
 _CASCADES_OF_A_SOLVE = 32  # where the effort allows fewer, samples are giants, and a solve is slow
 _TARGETS = (0.85,)  # the plans found are far nearer the best than is proven, and only they are used
+_CURVE_POINTS = 8  # at which the spending curve is simulated again; each costs as much as a rival does
 
 
 def asked_doubts(answer: Result | Evaluation) -> list[Doubt]:
@@ -56,6 +58,37 @@ class Doubter:
         if why_not:  # a verdict from only some scenarios would flatter the plan
             doubts = [replace(doubt, share_of_best=None) for doubt in doubts]
         return doubts, why_not
+
+    def cautious_spending(
+        self, spending: Spending, further: Sequence[Pick], multiple: float
+    ) -> CautiousSpending:
+        """Simulate the advice again, under this multiple of the probabilities."""
+        result, more = self.answer, spending.more
+        assert isinstance(result, Result)
+        picks = further[: more.count] if more else []
+        labels = [*result.seeds, *(pick.node for pick in picks)]
+        nodes = find_nodes(self.instance.problem, labels, "The advice")
+        simulator = Simulator(self.scenario(self.instance, f"{multiple:.6g}x"), self.effort, self.limits)
+
+        @cache
+        def benefit(count: int) -> float:
+            return float(simulator.run(nodes[:count]).benefit) if count else 0.0
+
+        planned = len(result.seeds)
+        more_gain = max(benefit(len(nodes)) - benefit(planned), 0.0) if more else None
+        if spending.stops_paying_at is None:
+            return CautiousSpending(multiple, more_gain, None, None)
+        spent = np.cumsum([0.0, *result.seed_costs, *(pick.cost for pick in picks)])
+        if spending.stops_paying_at > result.cost:
+            advised = len(nodes)
+        else:
+            advised = planned - (spending.tail.count if spending.tail else 0)
+        required = min(len(result.parameters.get("include", ())), advised)
+        # Gains fall fastest at the start of the curve, so the points lie closest there.
+        steps = np.geomspace(1, advised - required + 1, _CURVE_POINTS).round().astype(int) - 1
+        counts = sorted({*(required + steps).tolist(), min(planned, advised)}, reverse=True)
+        best = max(counts, key=lambda count: benefit(count) - spent[count])
+        return CautiousSpending(multiple, more_gain, float(spent[best]), best == advised)
 
     def _share_of_best(self, simulator: Simulator, ours: Simulation, as_given: Simulation) -> float:
         result, scenario = self.answer, simulator.instance

@@ -87,6 +87,16 @@ class Step:
 
 
 @dataclass(frozen=True)
+class CautiousSpending:
+    """The same picks in the same order, if only a part of the learned probabilities is influence."""
+
+    multiple: float
+    more_gain: float | None  # what `Spending.more` would add
+    stops_paying_at: float | None  # the best of several points on the curve; None unless both may be money
+    holds: bool | None  # whether spending pays as far as was advised; None unless both may be money
+
+
+@dataclass(frozen=True)
 class Spending:
     """Advice on the budget. All of it is read off one curve: the plan's picks, and then the further ones."""
 
@@ -94,6 +104,7 @@ class Spending:
     tail: Step | None  # the plan's last picks: those that do not pay, or else bring the last tenth
     stops_paying_at: float | None  # where benefit less cost peaks; None unless both may be money
     open_ended: bool  # the curve ends while it still pays, so the peak may lie further on
+    cautious: CautiousSpending | None = None  # if the probabilities were learned, and the effort allowed
 
 
 @dataclass(kw_only=True)

@@ -1,7 +1,7 @@
 """Gather the findings about an answer. Whatever would pass the effort is left out, with the reason."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from distivm.display import Units
 from distivm.engine.instance import Instance, find_nodes, total_cost, with_settings
 from distivm.engine.limits import Limits
 from distivm.result import Evaluation, Result, SimulatedBenefit
-from distivm.result.caveats import is_convention
+from distivm.result.caveats import cautious_multiple, is_convention
 
 _PLAN_SCALE = 4  # the plan gets this many times a rival's cascades, for the sake of its percentiles
 
@@ -92,6 +92,8 @@ def study(
             if isinstance(answer, Result) and answer.seeds:
                 with _unless_too_much(findings, "advice"):
                     _advise(findings, answer, instance, seeds, effort)
+                with suppress(TooMuchWork):  # the advice then says that it was not checked
+                    _check_advice(findings, Doubter(answer, instance, scenario, effort, limits))
         findings.interrupted = limits.interrupted
     except KeyboardInterrupt:
         findings.interrupted = True
@@ -176,3 +178,10 @@ def _advise(
     if result.gains_measured and not is_convention(result.graph):
         findings.spending = advice.spending(result, further, both_money=both_money, complete=complete)
     findings.further, findings.reserves = further, advice.reserves(further, findings.refusal)
+
+
+def _check_advice(findings: Findings, doubter: Doubter) -> None:
+    multiple = cautious_multiple(doubter.answer.graph)
+    if findings.spending and multiple is not None:
+        cautious = doubter.cautious_spending(findings.spending, findings.further or [], multiple)
+        findings.spending = replace(findings.spending, cautious=cautious)

@@ -2,38 +2,29 @@
 
 import inspect
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from datetime import timedelta
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
 from distivm.display import counted
 from distivm.errors import InputError, flag, suggestion
-from distivm.graph.labels import NodeLabels
-from distivm.graph.notices import Caution, notice, with_notices, without, without_old_probabilities
-from distivm.graph.rows import fold_probabilities, mixed_offsets
-from distivm.graph.similar_labels import twin_among
-from distivm.learning.history import History, make_history
-from distivm.learning.learned import VERDICT, LearnedProblem
+from distivm.graph.notices import Caution, with_notices, without, without_old_probabilities
+from distivm.learning.learned import VERDICT, LearnedProblem, with_probabilities
 from distivm.learning.learner import Learner
+from distivm.learning.matching import match_log
 from distivm.options.declaration import check_values
 from distivm.options.learning import LEARNING, REPLACED, LogSettings
-from distivm.problem import Graph, Learning, Problem, Provenance
-from distivm.readers.logs.adoption_log import AdoptionLog, read_log
+from distivm.problem import Learning, Problem
+from distivm.readers.logs.adoption_log import read_log
 from distivm.readers.text import dialect
-from distivm.runtime.arrays import read_only
 from distivm.runtime.compile_clock import working_clock
 from distivm.runtime.threads import ThreadPool
 from distivm.settings import OPTIONS
 
 _FOR_THE_LOG_TOO = ("header", "delimiter", "encoding", "decimal", "sheet")
-_MANY_UNMATCHED = 0.1  # of the rows: more than a log of a wider population is likely to explain
-_TWINS_TRIED = 1000
 
 
 @naming_keywords
@@ -109,7 +100,7 @@ def learn(
     if not problem.arc_count:
         raise InputError("The graph has no links, so there is nothing to learn. Give one that has.")
     name, as_read, loaded = adoptions.name, adoptions.as_read, working_clock()
-    history = _history(adoptions, problem.graph, notices)
+    history = match_log(adoptions, problem.graph, notices)
     del adoptions
     with ThreadPool(workers) as pool:
         probabilities, found = Learner(problem.graph, history, length, random_seed, pool, step).learn()
@@ -130,7 +121,7 @@ def learn(
     )
     problem = replace(
         with_notices(problem, [*without(without_old_probabilities(problem.notices), VERDICT), *notices]),
-        graph=_with_probabilities(problem.graph, probabilities, learning),
+        graph=with_probabilities(problem.graph, probabilities, learning),
         files=problem.files | ({"log": name} if isinstance(log, str | os.PathLike) else {}),
         load_seconds=loaded - started + problem.load_seconds * (problem is graph),
     )
@@ -152,61 +143,3 @@ def _check_loading(loading: dict[str, Any], loaded: bool) -> None:
             raise InputError(
                 f"The problem is already loaded, so {flag(name)} cannot apply. Give it to distivm.load."
             )
-
-
-def _history(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
-    """Match the log to the graph, and say what that drops."""
-    known, named = cast(NodeLabels, graph.labels).in_graph, log.labels
-    places, split = known.places(named.integers, named.texts), len(named.integers)
-    which, respelled = known.respelled(named.texts, places[split:] < 0)
-    places[split + which] = respelled
-    first = named.texts.string(0) if named.texts.size else ""
-    if re.fullmatch(r"\d+\.0", first) and (places[split:] < 0).all():
-        # pandas writes 7.0 in a column of ids that has gaps.
-        places[split:] = known.find(
-            [named.texts.string(at).removesuffix(".0") for at in range(named.texts.size)]
-        )
-        notices.append(f"{log.name}: took nodes such as {first!r} as the graph's whole numbers.")
-    items, nodes, times = log.items, places.astype(np.int32)[log.nodes], log.times
-    if not (inside := nodes >= 0).all():
-        unknown = np.unique(log.nodes[~inside])
-        some = [str(named.label(place)) for place in unknown[:_TWINS_TRIED].tolist()]
-        twin = twin_among(known, some)
-        hint = f" The log has {twin[0]!r} where the graph has {twin[1]!r}." if twin else ""
-        if not inside.any():
-            raise InputError(
-                f"{log.name} matches no node of the graph: it has labels such as {some[0]!r}, and the graph "
-                f"has labels such as {str(known.label(0))!r}.{hint} Spell the labels the same way in both, "
-                f"or name the right column with {flag('log_node_column')}."
-            )
-        if (misspelt := twin_among(known, some, slips=False)) and not log.keeps_all:
-            raise InputError(
-                f"{log.name} has {misspelt[0]!r} where the graph has {misspelt[1]!r}. If they are one "
-                f"person, spell the labels the same way in both. If not, pass {flag('log_where', 'all')}."
-            )
-        items, nodes, times = items[inside], nodes[inside], times[inside]
-        dropped = len(inside) - len(nodes)
-        text = (
-            f"{log.name}: skipped {dropped:,} of {counted(len(inside), 'row')}, for "
-            f"{counted(len(unknown), 'node')} outside the graph, such as {some[0]!r}.{hint}"
-        )
-        notices.append(notice(text, caution=dropped > _MANY_UNMATCHED * len(inside)))
-    history = make_history(items, nodes, times, graph.node_count)
-    if repeats := len(nodes) - len(history.items):
-        notices.append(
-            f"{log.name}: dropped {counted(repeats, 'repeat')}; a node's first adoption of an item counts."
-        )
-    return history
-
-
-def _with_probabilities(graph: Graph, probabilities: np.ndarray, learning: Learning) -> Graph:
-    degree = np.diff(graph.offsets).astype(np.int32)
-    shared, mixed = fold_probabilities(degree, probabilities)
-    return replace(
-        graph,
-        row_probability=read_only(shared),
-        mixed_offsets=mixed_offsets(degree, shared),
-        mixed_probability=read_only(mixed),
-        probability_scheme=f"learned from {learning.log}",
-        provenance=Provenance("learned", learning),
-    )

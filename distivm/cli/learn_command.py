@@ -1,10 +1,6 @@
-"""`distivm learn`, and its summary."""
-
-from __future__ import annotations
+"""`distivm learn`."""
 
 import sys
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import distivm
 from distivm.cli.commands import app
@@ -16,9 +12,6 @@ from distivm.options.declaration import Option
 from distivm.options.learning import LEARNING, REPLACED
 from distivm.options.loading import LOADING
 from distivm.settings import OPTIONS
-
-if TYPE_CHECKING:
-    from distivm.learning.learned import LearnedProblem
 
 _FILES = {
     "log": Option(str, "FILE", "A table of item, node and time. Required.", role="input"),
@@ -51,6 +44,7 @@ def learn(flags: Flags) -> None:
     from distivm.files.locations import display_name
     from distivm.files.results import output_format, to_json
     from distivm.learning.learned import check_output
+    from distivm.report.learning_summary import summarise_learning
     from distivm.report.shell import PAGE_FORMATS
 
     is_table = check_output(place) != ".store"
@@ -76,30 +70,6 @@ def learn(flags: Flags) -> None:
         )
     links = counted(learned.arc_count, "link")
     done = f"Wrote the probabilities of {links} to {printable(display_name(place))}."
-    show([to_json(learned.to_dict()).rstrip()] if flags.get("json") else _summary(learned, done))
+    show([to_json(learned.to_dict()).rstrip()] if flags.get("json") else summarise_learning(learned, done))
     if "report" in flags:
         distivm.write_report(learned, flags["report"])
-
-
-def _summary(learned: LearnedProblem, done: str) -> Iterator[str]:
-    from distivm.learning.diagnostics import LIKENESS
-    from distivm.report import terminal
-    from distivm.report.learning_page import described, learning_facts
-
-    found, checks = learned.diagnostics, []
-    if held_out := found.held_out:
-        losses = [(name, f"{loss:.4g}") for name, loss in held_out.log_loss.named().items()]
-        title = f"{counted(held_out.forecasts, 'forecast')} for held-out {found.held_out_by}:"
-        checks = [
-            [title, *terminal.table(("Probabilities", "Log loss (lower is better)"), losses)],
-            list(terminal.table(*held_out.calibration_table())),
-        ]
-    if backtest := found.backtest:
-        checks.append([backtest.sentences, *terminal.table(*backtest.table())])
-    return terminal.blocks(
-        terminal.warnings(described(learned)),
-        [done, f"{found.headline}. {found.grounds}", *found.remarks()],
-        *checks,
-        terminal.assumptions(learning_facts(learned)),
-        [LIKENESS],
-    )

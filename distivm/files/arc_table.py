@@ -1,7 +1,10 @@
-"""The table of links that `learn` writes, and the record of the learning that goes with it.
+"""The table of links that `learn` writes, and the record of the learning that travels in it.
 
-Parquet holds the record as metadata. CSV has no place for it that every reader would pass over, so there it
-goes in a side file, with the table's checksum. The table is for programs, so it has no byte-order mark.
+Parquet holds the record as metadata. CSV has no such place, so there it is the name of a fourth, empty
+column. Unlike a comment, that is an ordinary table to every reader. Unlike a cell, it survives sorting and
+filtering. The table is for programs, so it has no byte-order mark.
+
+Version 0.1.0 kept a CSV file's record in a side file, with the table's checksum. Those are still read.
 """
 
 import json
@@ -11,7 +14,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
-from urllib.parse import unquote_plus
+from typing import IO
+from urllib.parse import quote_plus, unquote_plus
 
 import numpy as np
 import pyarrow as pa
@@ -31,31 +35,46 @@ _FORMAT = 1
 _UNSAFE = "[" + "".join(f"\\x{ord(start):02x}" for start in UNSAFE_STARTS) + "]"
 
 
+def learning_record(learning: Learning) -> str:
+    return json.dumps({"format_version": _FORMAT, **asdict(learning)}, separators=(",", ":"))
+
+
 def write_arcs(
     batches: Iterator[pa.RecordBatch], location: Location, suffix: str, learning: Learning | None = None
 ) -> None:
     """There must be at least one batch."""
     first = next(batches)
-    record = learning and {"format_version": _FORMAT, **asdict(learning)}
+    write = _write_parquet if suffix == ".parquet" else _write_csv
     with atomic_output(location) as file:
-        if suffix == ".parquet":
-            import pyarrow.parquet as pq
+        write(chain([first], batches), first.schema, file, learning)
+    if suffix != ".parquet" and (path := _plain_file(location)):
+        Path(f"{path}{SIDE_SUFFIX}").unlink(missing_ok=True)  # it spoke of the table that was replaced
 
-            writer = pq.ParquetWriter(
-                file, first.schema.with_metadata({METADATA_KEY: json.dumps(record)} if record else {})
-            )
-        else:
-            from pyarrow import csv
 
-            file.write(",".join(first.schema.names).encode() + b"\n")  # Arrow would quote the names
-            writer = csv.CSVWriter(file, first.schema, write_options=csv.WriteOptions(include_header=False))
-        with writer:
-            for batch in chain([first], batches):
-                cells = batch.columns if suffix == ".parquet" else list(map(_protected, batch.columns))
-                writer.write_batch(pa.record_batch(cells, schema=first.schema))
-    if record and suffix != ".parquet" and (path := _plain_file(location)):
-        with atomic_output(f"{path}{SIDE_SUFFIX}") as file:
-            file.write(json.dumps(record | {"crc32": _checksum(path)}, indent=2).encode() + b"\n")
+def _write_parquet(
+    batches: Iterator[pa.RecordBatch], schema: pa.Schema, file: IO[bytes], learning: Learning | None
+) -> None:
+    import pyarrow.parquet as pq
+
+    metadata = {METADATA_KEY: learning_record(learning)} if learning else {}
+    with pq.ParquetWriter(file, schema.with_metadata(metadata)) as writer:
+        for batch in batches:
+            writer.write_batch(batch)
+
+
+def _write_csv(
+    batches: Iterator[pa.RecordBatch], schema: pa.Schema, file: IO[bytes], learning: Learning | None
+) -> None:
+    from pyarrow import csv
+
+    if learning:  # encoded as in a URL, the name has no quote, space or delimiter to trip a reader
+        schema = schema.append(pa.field(_RECORD_PREFIX + quote_plus(learning_record(learning)), pa.null()))
+    file.write(",".join(schema.names).encode() + b"\n")  # Arrow would quote the names
+    with csv.CSVWriter(file, schema, write_options=csv.WriteOptions(include_header=False)) as writer:
+        for batch in batches:
+            cells = list(map(_protected, batch.columns))
+            empty = [pa.nulls(len(batch))] if learning else []
+            writer.write_batch(pa.record_batch(cells + empty, schema=schema))
 
 
 def _plain_file(location: Location) -> Path | None:

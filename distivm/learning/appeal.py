@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distivm.learning.history import owners
-from distivm.learning.item_model import ItemModel, Timelines
+from distivm.learning.history import Timelines, owners
+from distivm.learning.item_model import ItemModel
 from distivm.runtime.jit import bare_kernel
 
 _ROUNDS = 20  # the mean has settled to about a percent by then

@@ -12,7 +12,8 @@ import numpy as np
 from distivm.learning.appeal import measure_appeals
 from distivm.learning.diagnostics import Backtest, SizeGroup
 from distivm.learning.evidence import per_thread
-from distivm.learning.item_model import ItemModel, Timelines, simulate_sizes
+from distivm.learning.history import Timelines
+from distivm.learning.item_model import ItemModel, simulate_sizes
 from distivm.runtime.threads import ThreadPool
 
 _FIRST_ADOPTERS = 5

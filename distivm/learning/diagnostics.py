@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from distivm.display import counted
+from distivm.result.caveats import CAUTIOUS
 
-_SIGNIFICANT = 3.0  # standard errors; chance alone goes so far in about one log of 700
-_NEGLIGIBLE = 0.1  # of the adoptions that chance leaves unexplained: "none" must rule out this much
+SIGNIFICANT = 3.0  # standard errors; chance alone goes so far in about one log of 700
+_MOSTLY_INFLUENCE = 0.5  # a cautious scenario below this multiple is a doubt
 _FEW_ADOPTIONS = 30  # held out; with fewer, a log loss is off by a fifth or more
 _FEW_ITEMS = 30  # in a backtest; with fewer, a miss may well be chance
 _MEAN_TOLERANCE, _LEAST_INSIDE = 0.2, 0.83  # a backtest that misses either is remarked on
@@ -134,14 +135,21 @@ class ShuffleTest:
         return max(1 - self.followed_by_chance / self.followed, 0.0) if self.followed else 0.0
 
     @property
-    def verdict(self) -> str:
-        excess = self.followed - self.followed_by_chance
-        if excess >= _SIGNIFICANT * self.standard_error:
-            return "influence"
-        most = max(excess, 0) + 2 * self.standard_error
-        return (
-            "no_influence" if most < _NEGLIGIBLE * (self.adoptions - self.followed_by_chance) else "too_small"
-        )
+    def standard_score(self) -> float:
+        return (self.followed - self.followed_by_chance) / self.standard_error
+
+
+@dataclass(frozen=True)
+class TimingTest:
+    adoptions: int  # that could have come sooner or later after a contact's adoption of the same item
+    soon: float  # of them: came in the sooner half of their possible moments. A tie counts in part
+    soon_by_chance: float
+    standard_error: float
+    unexplained: float  # the least share of the adoptions after a contact's that would bring this excess
+
+    @property
+    def standard_score(self) -> float:
+        return (self.soon - self.soon_by_chance) / self.standard_error
 
 
 @dataclass(frozen=True)
@@ -158,13 +166,23 @@ class Diagnostics:
     followed_share: float
     shrinkage: dict[str, float]
     shuffle_test: ShuffleTest
+    timing_test: TimingTest | None
     held_out_by: str
     held_out: HeldOut | None
     backtest: Backtest | None = None
     scenarios: tuple[Scenario, ...] = ()
 
     @property
+    def other_cause(self) -> str | None:
+        """What else may be why more adoptions follow a contact's than by chance, if it is not ruled out."""
+        if self.verdict != "too_small" or self.shuffle_test.standard_score < SIGNIFICANT:
+            return None
+        return "likeness" if self.timing_test else "being active at the same time"
+
+    @property
     def headline(self) -> str:
+        if self.other_cause:
+            return f"The log cannot tell influence from {self.other_cause}"
         return {
             "influence": "The log shows influence",
             "no_influence": "The log shows no influence",
@@ -173,10 +191,17 @@ class Diagnostics:
 
     @property
     def grounds(self) -> str:
-        test = self.shuffle_test
-        return (
+        test, timing = self.shuffle_test, self.timing_test
+        followed = (
             f"Of {counted(test.adoptions, 'adoption')} tested, {test.followed:,} came after a contact's. "
             f"Chance would give {test.followed_by_chance:,.0f}, give or take {test.standard_error:,.0f}."
+        )
+        if not timing or not timing.adoptions:
+            return followed
+        return (
+            f"{followed} Of {timing.adoptions:,} that could have come sooner or later, "
+            f"{timing.soon:,.0f} came soon after the contact's. Likeness alone would give "
+            f"{timing.soon_by_chance:,.0f}, give or take {timing.standard_error:,.0f}."
         )
 
     def remarks(self) -> Iterator[str]:
@@ -187,7 +212,14 @@ class Diagnostics:
                 "(--reverse, --undirected), and that times are fine enough to order the adoptions."
             )
             return
-        if self.verdict == "too_small":
+        if self.other_cause:
+            why = (
+                "Contacts adopt the same items, but were not seen to follow sooner than by chance."
+                if self.timing_test
+                else "Telling them apart takes several items that are on offer together."
+            )
+            yield f"{why} Take the probabilities as the most that influence could be."
+        elif self.verdict == "too_small":
             yield "The probabilities are little more than guesses. Use a longer log, or try several values."
         if self.held_out is None:
             yield "Nobody was exposed in the held-out part of the log, so no forecast could be checked."
@@ -204,12 +236,16 @@ class Diagnostics:
 
     def doubts(self) -> tuple[str, ...]:
         """Return what a plan that is made with these probabilities should repeat."""
-        share = self.shuffle_test.unexplained
+        if self.verdict != "influence":
+            return (f"{self.headline}.", *self.remarks())
+        share = next(each.multiple for each in self.scenarios if each.name == CAUTIOUS)
+        if share >= _MOSTLY_INFLUENCE:
+            return tuple(self.remarks())
         chance = (
-            f"Chance explains {100 * (1 - share):.0f} % of the log's adoptions that came after a contact's, "
-            f"so as little as {100 * share:.0f} % of what was learned may be influence."
+            f"Chance and likeness could explain {100 * (1 - share):.0f} % of the log's adoptions that came "
+            f"after a contact's, so as little as {100 * share:.0f} % of what was learned may be influence."
         )
-        return (chance if self.verdict == "influence" else f"{self.headline}.", *self.remarks())
+        return (chance, *self.remarks())
 
     def facts(self) -> dict[str, str]:
         scenarios = "; ".join(f"{each.name}, {each.multiple:g}x" for each in self.scenarios)

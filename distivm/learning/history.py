@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,10 +33,6 @@ class History:
             self.starts[places],
             int(np.count_nonzero(kept)),
         )
-
-    def by_item(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return offsets for the items, and the node and the time of each adoption in that order."""
-        return grouped(self.items, self.item_count, owners(self.offsets), self.times)
 
 
 @bare_kernel
@@ -86,3 +83,31 @@ def make_history(items: np.ndarray, nodes: np.ndarray, times: np.ndarray, node_c
         items, times = items[places], np.minimum.reduceat(times, places)
         offsets = np.searchsorted(places, offsets)
     return History(offsets, items, times, times == earliest[items], len(earliest))
+
+
+class Timelines(NamedTuple):
+    """Item i's adoptions are offsets[i]:offsets[i + 1], earliest first."""
+
+    offsets: np.ndarray
+    nodes: np.ndarray
+    times: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.offsets)
+
+    def openings(self, count: int) -> np.ndarray:
+        """Return how many had adopted each item by the time that `count` had. Ties make it more."""
+        last = self.times[np.minimum(self.offsets[:-1] + count, self.offsets[1:]) - 1]
+        items = owners(self.offsets)
+        return np.bincount(items[self.times <= last[items]], minlength=len(last))
+
+
+def timelines(history: History, items: np.ndarray) -> Timelines:
+    """Return the adoptions of these items, by ascending item."""
+    kept = np.zeros(history.item_count, bool)
+    kept[items] = True
+    part = history.of_items(kept)
+    offsets, nodes, times = grouped(part.items, part.item_count, owners(part.offsets), part.times)
+    order = np.lexsort((times, owners(offsets)))
+    return Timelines(offsets, nodes[order], times[order])

@@ -10,7 +10,7 @@ import numpy as np
 
 from distivm.learning.evidence import Evidence
 from distivm.learning.factors import fit_factors, groups_by
-from distivm.learning.history import History, grouped, owners
+from distivm.learning.history import grouped, owners
 from distivm.problem import Graph
 from distivm.runtime.jit import bare_kernel, inline
 from distivm.runtime.streams import logarithm, random_bits, uniform
@@ -26,33 +26,6 @@ class ItemModel(NamedTuple):
     targets: np.ndarray  # int32[m]
     arc_totals: np.ndarray  # float64[m + 1]
     unprompted_totals: np.ndarray  # float64[n + 1]
-
-
-class Timelines(NamedTuple):
-    """Item i's adoptions are offsets[i]:offsets[i + 1], earliest first."""
-
-    offsets: np.ndarray
-    nodes: np.ndarray
-    times: np.ndarray
-
-    @property
-    def sizes(self) -> np.ndarray:
-        return np.diff(self.offsets)
-
-    def openings(self, count: int) -> np.ndarray:
-        """Return how many had adopted each item by the time that `count` had. Ties make it more."""
-        last = self.times[np.minimum(self.offsets[:-1] + count, self.offsets[1:]) - 1]
-        items = owners(self.offsets)
-        return np.bincount(items[self.times <= last[items]], minlength=len(last))
-
-
-def timelines(history: History, items: np.ndarray) -> Timelines:
-    """Return the adoptions of these items, by ascending item."""
-    kept = np.zeros(history.item_count, bool)
-    kept[items] = True
-    offsets, nodes, times = history.of_items(kept).by_item()
-    order = np.lexsort((times, owners(offsets)))
-    return Timelines(offsets, nodes[order], times[order])
 
 
 def item_model(graph: Graph, probabilities: np.ndarray, evidence: Evidence) -> ItemModel:

@@ -1,25 +1,27 @@
 """A problem whose probabilities were learned, and the tables and the store that it is saved as."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.display import notebook_card
-from distivm.files.arc_table import write_arcs
+from distivm.files.arc_table import METADATA_KEY, learning_record, write_arcs
 from distivm.files.locations import Location
 from distivm.files.results import output_format
 from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.notices import without
+from distivm.graph.rows import fold_probabilities, mixed_offsets
 from distivm.graph.store.layout import contents_of
 from distivm.graph.store.writing import check_destination, writing_store
 from distivm.learning.diagnostics import LIKENESS, Diagnostics
-from distivm.problem import MIXED, Problem
+from distivm.problem import MIXED, Graph, Learning, Problem, Provenance
 from distivm.readers.logs.adoption_log import AsRead
 from distivm.result import data_frame
 from distivm.runtime import buffers
+from distivm.runtime.arrays import read_only
 from distivm.version import __version__
 
 if TYPE_CHECKING:
@@ -69,8 +71,9 @@ class LearnedProblem(Problem):
         }
 
     def to_arrow(self) -> pa.Table:
-        """Return `source`, `target` and `probability` for every link."""
-        return pa.Table.from_batches(self._batches())
+        """Return `source`, `target` and `probability` for every link, as a .parquet file holds them."""
+        table, learning = pa.Table.from_batches(self._batches()), self.graph.provenance.learning
+        return table.replace_schema_metadata(learning and {METADATA_KEY: learning_record(learning)})
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return the rows of `to_arrow`."""
@@ -118,6 +121,20 @@ class LearnedProblem(Problem):
             yield pa.record_batch(
                 [*ends, buffers.from_numbers(chances)], names=["source", "target", "probability"]
             )
+
+
+def with_probabilities(graph: Graph, probabilities: np.ndarray, learning: Learning) -> Graph:
+    """`probabilities` has one for each arc, in the graph's order."""
+    degree = np.diff(graph.offsets).astype(np.int32)
+    shared, mixed = fold_probabilities(degree, probabilities)
+    return replace(
+        graph,
+        row_probability=read_only(shared),
+        mixed_offsets=mixed_offsets(degree, shared),
+        mixed_probability=read_only(mixed),
+        probability_scheme=f"learned from {learning.log}",
+        provenance=Provenance("learned", learning),
+    )
 
 
 def _label_array(labels: LabelSet) -> pa.Array:

@@ -1,6 +1,6 @@
 """From a history to probabilities and their diagnostics.
 
-1. Test for influence, against shuffles.
+1. Test for influence.
 2. Set a fifth of the log aside. Tune the shrinkage on the other four, each held out in turn.
 3. Fit on those four, and score the fifth, which nothing has seen.
 4. Backtest on that fifth. A small log holds out each other fifth too, from a fresh fit with no tuning.
@@ -18,15 +18,16 @@ from distivm.learning.appeal import measure_appeals
 from distivm.learning.background import with_background
 from distivm.learning.backtest import SizeForecasts, first_adopter_count, forecast_sizes, summarise
 from distivm.learning.credit import Prior
-from distivm.learning.diagnostics import Backtest, Diagnostics, HeldOut, Scenario, ShuffleTest
+from distivm.learning.diagnostics import Backtest, Diagnostics, HeldOut, Scenario
 from distivm.learning.evidence import Evidence, gather
 from distivm.learning.fitting import Fit, Strengths, constant_probability, fit
 from distivm.learning.forecasts import score
-from distivm.learning.history import History
-from distivm.learning.item_model import ItemModel, Timelines, item_model, timelines
-from distivm.learning.shuffles import shuffle_test
+from distivm.learning.history import History, Timelines, timelines
+from distivm.learning.item_model import ItemModel, item_model
 from distivm.learning.tuning import Validation, tune
+from distivm.learning.verdict import judge
 from distivm.problem import Graph
+from distivm.result.caveats import CAUTIOUS
 from distivm.runtime.streams import stream_key
 from distivm.runtime.threads import ThreadPool
 
@@ -77,19 +78,19 @@ class Learner:
         """Return each arc's probability, in the graph's order."""
         graph, history = self._graph, self._history
         self._on_step("testing for influence")
-        test = shuffle_test(graph, history, self._item_order, self._window, self._random_seed, self._pool)
-        influence = test.verdict != "no_influence"
+        verdict = judge(graph, history, self._item_order, self._window, self._random_seed, self._pool)
+        influence = verdict.name != "no_influence"
         strengths = self._tune() if influence else Strengths()
         held_out, model = self._check(strengths if influence else None)
         backtest = None if model is None else self._backtest(model, influence)
-        scenarios = self._scenarios(model, test) if influence else ()
+        scenarios = self._scenarios(model, verdict.cautious) if influence else ()
         del model  # it is as large as the graph
 
         evidence, background_rate = self._known("final fit", history, np.ones(graph.node_count, bool))
         fitted = self._fit("final fit", evidence, strengths, self._latest) if influence else None
         probabilities = self._probabilities(fitted)
         return probabilities, Diagnostics(
-            verdict=test.verdict,
+            verdict=verdict.name,
             items=history.item_count,
             adoptions=len(history.items),
             ties=evidence.ties,
@@ -98,7 +99,8 @@ class Learner:
             tried_share=int(np.count_nonzero(evidence.trials)) / graph.arc_count,
             followed_share=sum(len(causes.arcs) for causes in evidence.causes) / graph.arc_count,
             shrinkage=strengths._asdict(),
-            shuffle_test=test,
+            shuffle_test=verdict.shuffles,
+            timing_test=verdict.timing,
             held_out_by="items" if self._by_items else "nodes",
             held_out=held_out,
             backtest=backtest,
@@ -195,7 +197,7 @@ class Learner:
         """The legacy generator's stream is the same in every numpy release."""
         return np.random.RandomState(int(stream_key(self._random_seed, purpose, number)) >> 32)
 
-    def _scenarios(self, model: ItemModel | None, test: ShuffleTest) -> tuple[Scenario, ...]:
+    def _scenarios(self, model: ItemModel | None, cautious: float) -> tuple[Scenario, ...]:
         """A few items cannot show how items differ, so half and double stand in for that."""
         weak, strong = 0.5, 2.0
         if model is not None:
@@ -204,9 +206,5 @@ class Learner:
             appeals = measure_appeals(model, log, log.openings(1), self._window)
             drawn = appeals.draw(np.arange(_APPEAL_DRAWS) % len(log.sizes), self._stream("scenarios"))[:, 0]
             weak, strong = np.quantile(drawn / drawn.mean(), [_WEAK, _STRONG])
-        multiples = {
-            "a weak item": weak,
-            "a strong item": strong,
-            "only what chance does not explain": test.unexplained,
-        }
+        multiples = {"a weak item": weak, "a strong item": strong, CAUTIOUS: cautious}
         return tuple(Scenario(name, float(f"{multiple:.2g}")) for name, multiple in multiples.items())

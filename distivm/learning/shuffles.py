@@ -1,70 +1,79 @@
-"""Test for influence: do more adoptions follow a contact's than in the same log, shuffled?
+"""Do more adoptions follow a contact's than in the same log, shuffled?
 
-A shuffle keeps each item's number of adopters and their times, and each node's number of items. So
-neither a popular item nor a keen adopter passes for influence. Pairs of items trade the adopters that
-they do not share (Curveball), and then each item deals its times anew.
+A shuffle lets adoptions of the same period (see `periods`) trade their people. So it keeps each item's
+times, and how many items each person adopted in each period. Neither a popular item, nor a keen
+adopter, nor a referrer who joined first passes for influence.
 """
 
 import numpy as np
 
 from distivm.learning.diagnostics import ShuffleTest
-from distivm.learning.history import History
+from distivm.learning.history import Timelines, owners
 from distivm.problem import Graph
 from distivm.runtime.jit import bare_kernel, inline
-from distivm.runtime.streams import random_bits, stream_key
+from distivm.runtime.streams import random_bits, stream_key, uniform
 from distivm.runtime.threads import ThreadPool
 
-_SHUFFLES = 16
-_TRADES = 8  # for each item, in a shuffle. Too few leave some of the real log, and hide weak influence
-_LEAST_TESTED = 50_000  # adoptions; a larger log is tested on whole items that make up this many,
-_TESTED_SHARE = 1 / 32  # or this share, which costs about as much as one scan of it
+SHUFFLES = 16
+_TRADES = 6  # offered by each adoption. Too few leave some of the real log, and hide weak influence
+_CELLS_AN_ADOPTION = 16  # in the hash table of who has what; a collision only turns down a trade
 
 
 @inline
-def _shuffle(values: np.ndarray, first: int, stop: int, key: np.uint64) -> None:
-    for at in range(first + 1, stop):
-        draw = (random_bits(key, at) >> np.uint64(32)) * np.uint64(at - first + 1)
-        other = first + np.int64(draw >> np.uint64(32))
-        values[at], values[other] = values[other], values[at]
+def _cell(node: int, item: int, cells: int) -> int:
+    return np.int64(random_bits(np.uint64(node) << np.uint64(32), item) % np.uint64(cells))
 
 
 @bare_kernel
 def _trade(
-    offsets: np.ndarray, nodes: np.ndarray, key: np.uint64, scratch: tuple[np.ndarray, np.ndarray, np.ndarray]
+    nodes: np.ndarray,
+    items: np.ndarray,
+    order: np.ndarray,
+    partners: tuple[np.ndarray, np.ndarray],
+    key: np.uint64,
+    held: np.ndarray,
 ) -> None:
-    order, pot, holders = scratch
-    for turn in range(_TRADES):
-        turn_key = random_bits(key, turn + 1)
-        _shuffle(order, 0, len(order), turn_key)
-        for pair in range(len(order) // 2):
-            both = (order[2 * pair], order[2 * pair + 1])
-            for item in both:
-                for at in range(offsets[item], offsets[item + 1]):
-                    holders[nodes[at]] += 1
-            size = 0
-            for item in both:
-                for at in range(offsets[item], offsets[item + 1]):
-                    pot[size] = nodes[at]
-                    size += holders[nodes[at]] == 1
-            _shuffle(pot, 0, size, random_bits(turn_key, len(order) + pair))
-            for item in both:
-                for at in range(offsets[item], offsets[item + 1]):
-                    if holders[nodes[at]] == 1:
-                        holders[nodes[at]] = 0
-                        size -= 1
-                        nodes[at] = pot[size]
-            for at in range(offsets[both[0]], offsets[both[0] + 1]):
-                holders[nodes[at]] = 0
-    for item in range(len(order)):
-        _shuffle(nodes, offsets[item], offsets[item + 1], random_bits(key, 0))
+    """The adoption order[at] trades with one of order[first[at]:stop[at]], unless someone gets an item twice.
+
+    `held` starts as zeros, and counts the adoptions that hash to each cell.
+    """
+    first, stop = partners
+    cells = len(held)
+    for at in range(len(nodes)):
+        held[_cell(nodes[at], items[at], cells)] += 1
+    for turn in range(_TRADES * len(order)):
+        at = turn % len(order)
+        one = order[at]
+        other = order[first[at] + np.int64(uniform(random_bits(key, turn)) * (stop[at] - first[at]))]
+        if items[one] != items[other]:
+            gained = _cell(nodes[one], items[other], cells), _cell(nodes[other], items[one], cells)
+            if held[gained[0]] or held[gained[1]]:
+                continue
+            held[_cell(nodes[one], items[one], cells)] -= 1
+            held[_cell(nodes[other], items[other], cells)] -= 1
+            held[gained[0]] += 1
+            held[gained[1]] += 1
+        nodes[one], nodes[other] = nodes[other], nodes[one]
+
+
+class Shuffler:
+    """Deals the people of a log anew, among the adoptions that have the same number in `groups`."""
+
+    def __init__(self, log: Timelines, groups: np.ndarray) -> None:
+        self._nodes, self._items = log.nodes, owners(log.offsets)
+        self._order = np.argsort(groups, kind="stable")
+        ordered = groups[self._order]
+        self._partners = ordered.searchsorted(ordered), ordered.searchsorted(ordered, "right")
+
+    def nodes(self, key: np.uint64) -> np.ndarray:
+        dealt, held = self._nodes.copy(), np.zeros(_CELLS_AN_ADOPTION * len(self._nodes), np.uint8)
+        _trade(dealt, self._items, self._order, self._partners, key, held)
+        return dealt
 
 
 @bare_kernel
 def _count_followers(
-    graph: tuple[np.ndarray, np.ndarray],
-    log: tuple[np.ndarray, np.ndarray, np.ndarray],
-    window: float,
-    places: np.ndarray,
+    graph: tuple[np.ndarray, np.ndarray], log: Timelines, window: float, places: np.ndarray
 ) -> int:
     """`places` starts as -1, and gives each node's latest place in the log so far."""
     rows, sources = graph
@@ -74,7 +83,6 @@ def _count_followers(
         first = offsets[item]
         for at in range(first, offsets[item + 1]):
             places[nodes[at]] = at
-        for at in range(first, offsets[item + 1]):
             for arc in range(rows[nodes[at]], rows[nodes[at] + 1]):
                 theirs = places[np.uint32(sources[arc])]
                 if theirs >= first and 0 < times[at] - times[theirs] <= window:
@@ -84,28 +92,19 @@ def _count_followers(
 
 
 def shuffle_test(
-    graph: Graph, history: History, order: np.ndarray, window: float, random_seed: int, pool: ThreadPool
+    graph: Graph, log: Timelines, groups: np.ndarray, window: float, random_seed: int, pool: ThreadPool
 ) -> ShuffleTest:
-    """`order` lists the items at random."""
-    wanted = max(_LEAST_TESTED, _TESTED_SHARE * len(history.items))
-    totals = np.cumsum(np.bincount(history.items)[order])
-    kept = np.zeros(history.item_count, bool)
-    kept[order[: np.searchsorted(totals, wanted) + 1]] = True
-    tested = history.of_items(kept)
-    offsets, nodes, times = tested.by_item()
+    """Adoptions trade people only within their `groups`: periods, or else items."""
+    shuffler = Shuffler(log, groups)
 
     def followers(shuffle: int) -> int:
-        dealt = nodes.copy()
-        if shuffle:
-            items, pot = np.arange(tested.item_count, dtype=np.int32), np.empty(len(nodes) + 1, np.int32)
-            key = stream_key(random_seed, "shuffle", shuffle)
-            _trade(offsets, dealt, key, (items, pot, np.zeros(graph.node_count, np.uint8)))
+        nodes = shuffler.nodes(stream_key(random_seed, "shuffle", shuffle)) if shuffle else log.nodes
         places = np.full(graph.node_count, -1, np.int32)
-        return _count_followers((graph.offsets, graph.sources), (offsets, dealt, times), window, places)
+        return _count_followers((graph.offsets, graph.sources), log._replace(nodes=nodes), window, places)
 
-    real, *shuffled = pool.map(followers, range(_SHUFFLES + 1))
-    count, mean = int(np.count_nonzero(~tested.starts)), float(np.mean(shuffled))
+    real, *shuffled = pool.map(followers, range(SHUFFLES + 1))
+    count, mean = len(log.nodes) - int(log.openings(1).sum()), float(np.mean(shuffled))
     # So few shuffles can agree by luck; the binomial variance is a floor under theirs.
     pooled = (real + mean) / 2
     variance = max(float(np.var(shuffled, ddof=1)), pooled * (1 - pooled / max(count, 1)), 1.0)
-    return ShuffleTest(count, int(real), mean, (variance * (1 + 1 / _SHUFFLES)) ** 0.5)
+    return ShuffleTest(count, int(real), mean, (variance * (1 + 1 / SHUFFLES)) ** 0.5)

@@ -9,6 +9,7 @@ from distivm.display import counted, people, share
 from distivm.report.answers import Answers, listed
 from distivm.report.assumed import rules_of
 from distivm.result import Result
+from distivm.result.caveats import cautious_multiple
 
 
 class PlanAnswers(Answers[Result]):
@@ -57,6 +58,28 @@ class PlanAnswers(Answers[Result]):
             yield self._more(more)
         elif self.findings.further is not None:
             yield f"More money was not seen to buy any more {self.measure}."
+        if (multiple := cautious_multiple(result.graph)) is not None:
+            yield from self._cautious(spending, f"the cautious scenario ({multiple:g}x)")
+
+    def _cautious(self, spending: Spending, scenario: str) -> Iterator[str]:
+        """Learned probabilities include likeness, which no money buys. Say what is left without it."""
+        units, cautious, more = self.units, spending.cautious, spending.more
+        if cautious is None:
+            yield f"This advice was not checked in {scenario}, and may not hold there."
+            return
+        if cautious.holds:
+            yield f"This advice holds in {scenario} too."
+        elif peak := cautious.stops_paying_at:
+            yield (
+                f"This advice does not hold in {scenario}: there, spending on these people stops paying at "
+                f"about {units.cost(peak)}."
+            )
+        elif peak is not None:
+            yield f"This advice does not hold in {scenario}: there, none of this spending pays."
+        if more and cautious.more_gain is not None:
+            where = f"In {scenario}" if cautious.holds is None else "There"
+            gain = units.benefit(cautious.more_gain)
+            yield f"{where}, another {self._outlay(more)} would add about {gain}."
 
     def _break_even(self, spending: Spending, peak: float) -> Iterator[str]:
         units, tail = self.units, spending.tail

@@ -4,6 +4,7 @@ from typing import Any
 
 _PREMISES = {"learned": "if the learned probabilities hold"}
 _HALF_AND_DOUBLE = {"0.5x": "at half", "2x": "at double"}
+CAUTIOUS = "only what chance does not explain"  # names a learned scenario, in released files too
 
 
 def is_convention(graph: dict[str, Any]) -> bool:
@@ -22,6 +23,12 @@ def warnings_of(graph: dict[str, Any]) -> list[str]:
     """Return the warnings from reading, and then the doubts of whoever learned the probabilities."""
     doubts = (graph.get("learning") or {}).get("doubts", ())
     return list(dict.fromkeys([*graph.get("warnings", []), *doubts]))
+
+
+def cautious_multiple(graph: dict[str, Any]) -> float | None:
+    """Return the share of learned probabilities that the log shows to be influence, if it is not all."""
+    multiple = dict((graph.get("learning") or {}).get("scenarios", ())).get(CAUTIOUS, 1)
+    return multiple if multiple < 1 else None
 
 
 def usual_scenarios(graph: dict[str, Any]) -> dict[str, str]:

@@ -54,8 +54,9 @@ def test_the_backtest_is_calibrated_where_the_links_alone_are_not(varied):
 def test_the_scenarios_follow_the_spread_of_appeal(varied):
     weak, strong, unexplained = (each.multiple for each in varied[1].scenarios)
     assert (weak, strong) == pytest.approx((0.27, 1.94), abs=0.25)
-    test = varied[1].shuffle_test
-    assert unexplained == pytest.approx(1 - test.followed_by_chance / test.followed, abs=0.005)
+    test, timing = varied[1].shuffle_test, varied[1].timing_test
+    least = min(1 - test.followed_by_chance / test.followed, timing.unexplained)
+    assert unexplained == pytest.approx(least, abs=0.005)
 
     alike = simulate(CHANCES, 150, np.random.RandomState(0), background=0.03, starters=10)
     weak, strong, _ = (each.multiple for each in distivm.learn(ARCS, as_table(alike)).diagnostics.scenarios)

@@ -55,8 +55,7 @@ def test_solve_takes_each_output_as_it_is(run, learned, name, tmp_path):
     record, figures = package.load(tmp_path / name).graph.provenance.learning, learned.to_dict()
     assert (record.log, record.background_rate) == ("log.csv", figures["background_rate"])
     assert record.scenarios == tuple((each["name"], each["multiple"]) for each in figures["scenarios"])
-    test = figures["shuffle_test"]
-    assert f"Chance explains {100 * test['followed_by_chance'] / test['followed']:.0f} %" in record.doubts[0]
+    assert f"as little as {100 * figures['timing_test']['unexplained']:.0f} %" in record.doubts[0]
 
 
 def test_awkward_labels_survive_each_output(tmp_path):
@@ -83,6 +82,7 @@ def test_the_summary_and_the_page_show_the_figures_of_the_json(run, tmp_path):
     summary = run(f"{LEARN} -o p.csv --report p.html --window 7d").out
     page = html.unescape(re.sub("<[^>]*>", " ", (tmp_path / "p.html").read_text(encoding="utf-8")))
     test, held_out, backtest = found["shuffle_test"], found["held_out"], found["backtest"]
+    timing = found["timing_test"]
     rows = [line.split(",") for line in (DEMO / "log.csv").read_text().splitlines()[1:]]
     names = ("Learned", "One constant", "Weighted cascade", "No influence")
     losses = (
@@ -92,6 +92,8 @@ def test_the_summary_and_the_page_show_the_figures_of_the_json(run, tmp_path):
         "The log shows influence",
         f"Of {test['adoptions']:,} adoptions tested, {test['followed']:,} came after",
         f"give {round(test['followed_by_chance'])}, give or take {round(test['standard_error'])}.",
+        f"Of {timing['adoptions']:,} that could have come sooner or later, {timing['soon']:,.0f} came soon",
+        f"give {timing['soon_by_chance']:,.0f}, give or take {round(timing['standard_error'])}.",
         f" {held_out['forecasts']:,} ",
         *(f"{name} {loss:.4g}" for name, loss in zip(names, losses, strict=True)),
         *(

@@ -190,6 +190,7 @@ def test_public_logs_by_an_outside_judge(name, most, tmp_path):
     folder = DATA / "logs" / name
     learned = distivm.learn(folder / "edges.csv.gz", folder / "train.csv.gz", undirected=True)
     learned.save(tmp_path / "p.csv")
+    assert learned.diagnostics.verdict == "influence"
     backtest = learned.to_dict()["backtest"]
     assert backtest["forecast"] == pytest.approx(backtest["actual"], rel=0.2)
     assert 0.83 <= backtest["inside"] <= 0.97

@@ -12,7 +12,8 @@ from distivm.learning import evidence, shuffles
 from distivm.learning.credit import MOST_PRIOR, Prior
 from distivm.learning.fitting import Strengths, constant_probability, fit
 from distivm.learning.forecasts import score
-from distivm.learning.history import make_history
+from distivm.learning.history import Timelines, make_history, timelines
+from distivm.learning.timing import timing_test
 from distivm.learning.tuning import Validation
 from distivm.runtime.threads import ThreadPool
 from tests.learning import naive
@@ -155,19 +156,33 @@ def test_tuning_scores_the_held_out_likelihood(case):
 
 
 def test_followers_are_counted(case):
-    found = shuffles.shuffle_test(case.graph, case.history, np.arange(ITEMS), case.window, 0, case.pool)
+    log = timelines(case.history, np.arange(ITEMS))
+    found = shuffles.shuffle_test(case.graph, log, np.zeros(len(log.nodes)), case.window, 0, case.pool)
     assert found.followed == naive.followers(case.arcs, case.log, case.window)
     assert found.adoptions == sum(
         time > min(each.values()) for each in case.log.values() for time in each.values()
     )
 
 
-def test_a_shuffle_keeps_the_sizes_of_items_and_of_nodes(case):
-    offsets, nodes, _ = case.history.by_item()
-    dealt = nodes.copy()
-    scratch = np.arange(ITEMS, dtype=np.int32), np.empty(len(nodes) + 1, np.int32), np.zeros(NODES, np.uint8)
-    shuffles._trade(offsets, dealt, np.uint64(5), scratch)
-    assert sorted(dealt) == sorted(nodes)
-    for before, after in zip(np.split(nodes, offsets[1:-1]), np.split(dealt, offsets[1:-1]), strict=True):
+def test_a_shuffle_keeps_the_sizes_of_items_and_when_each_node_was_active(case):
+    log = timelines(case.history, np.arange(ITEMS))
+    periods = log.times // 2
+    dealt = shuffles.Shuffler(log, periods).nodes(np.uint64(5))
+    assert sorted(zip(dealt, periods, strict=True)) == sorted(zip(log.nodes, periods, strict=True))
+    for before, after in zip(
+        *(np.split(each, log.offsets[1:-1]) for each in (log.nodes, dealt)), strict=True
+    ):
         assert len(set(after)) == len(before)
         assert set(after) != set(before)
+
+
+@pytest.mark.parametrize(("moment", "soon"), [(0, 1), (9, 0)])
+def test_an_adoption_is_soon_or_late_among_those_of_its_item(moment, soon):
+    """In each of 300 items, node 0 adopts first. Its one contact is the first or the last of ten others."""
+    graph = distivm.load([(0, 1), *((node, 12) for node in range(2, 12))]).graph
+    nodes = [0, *range(2, 2 + moment), 1, *range(2 + moment, 11)]
+    log = Timelines(11 * np.arange(301), np.tile(np.int32(nodes), 300), np.tile(np.arange(11.0), 300))
+    found = timing_test(graph, log, np.zeros(3300, np.int64), math.inf, 0)
+    assert (found.adoptions, found.soon_by_chance) == (300, 150)
+    assert (found.soon / 300, found.unexplained) == pytest.approx((soon, soon), abs=0.01)
+    assert found.standard_error == pytest.approx(300**0.5 / 2, rel=0.1)  # that of fair coins, but for ties
