@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from distivm.analysis.comparison import compare_runs
-from distivm.api.campaign import plan_campaign
-from distivm.engine.descriptions import require_problem
+from distivm.assembly.campaign import plan_campaign
 from distivm.errors import InputError, flag, public, suggestion
 from distivm.options.declaration import check_values, in_groups
 from distivm.options.presenting import PRESENTING
@@ -39,7 +38,6 @@ def compare(
     options: those of `solve` for the campaign, the proof and the resources, but for `checkpoint`; and
         `strict`. `time_limit` is for each run. Ctrl-C and SIGTERM return the rows so far.
     """
-    require_problem(problem)
     if unknown := sorted(options.keys() - _OPTIONS):
         raise InputError(f"compare has no option {unknown[0]!r}.{suggestion(unknown[0], _OPTIONS)}")
     budgets, algorithms = (

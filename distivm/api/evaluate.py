@@ -6,13 +6,12 @@ from typing import Any
 
 from distivm.analysis.evaluation import evaluate_seeds
 from distivm.analysis.reach import check_reach
-from distivm.api.campaign import plan_campaign
-from distivm.api.presentation import plan_presentation
-from distivm.engine.descriptions import require_problem
+from distivm.assembly.campaign import plan_campaign
 from distivm.engine.instance import find_nodes, refuse_adopters
 from distivm.errors import InputError, flag, public
 from distivm.options.checks import node_list, whole_number
 from distivm.problem import Problem
+from distivm.report.presentation import plan_presentation
 from distivm.result import Evaluation, Result, Round
 from distivm.settings import check_settings
 
@@ -69,7 +68,6 @@ def evaluate(
     """
     given = dict(locals())
     settings = check_settings(**given | {"budget": 0 if budget is None else budget})
-    require_problem(problem)
     bounding = bool(settings.scenarios) or settings.group is not None
     for name in ("include", "exclude", *("target", "delta", "time_limit") * (not bounding)):
         if budget is None and given[name] is not None:

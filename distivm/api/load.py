@@ -3,23 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from distivm.api.assembly import Assembly, read_contents
-from distivm.api.load_options import LoadOptions, ValueOption, check_options
+from distivm.assembly.load_options import ValueOption, check_options
+from distivm.assembly.problem_parts import assemble_problem, assemble_store
 from distivm.errors import public
-from distivm.files.locations import Location, display_name
-from distivm.graph.builder import MemorySink
-from distivm.graph.node_values import (
-    check_total_benefit,
-    make_problem,
-)
-from distivm.graph.store.reading import read_store
-from distivm.graph.store.writing import check_destination, writing_store
+from distivm.files.locations import Location
 from distivm.problem import Problem
-from distivm.runtime.compile_clock import working_clock
-from distivm.runtime.threads import ThreadPool
 
 
 @public
@@ -87,10 +77,7 @@ def load(
     Raises:
         InputError: With the place, the value and the remedy.
     """
-    options = check_options(locals())
-    started = working_clock()
-    with ThreadPool(options.workers) as pool:
-        return _problem(read_contents(graph, options, MemorySink(), pool), options, started)
+    return assemble_problem(check_options(locals()))
 
 
 @public
@@ -129,33 +116,8 @@ def prepare(
     Args:
         output: Where to write the store: a file, or an address in s3:// or gs://.
     """
-    options = check_options(locals())
-    started = working_clock()
-    check_destination(output, [graph, nodes, cost_file, benefit_file])
-    with ThreadPool(options.workers) as pool:
-        with writing_store(output) as writer:
-            built, tables, source = read_contents(graph, options, writer, pool, writer.scratch)
-            check_total_benefit(built.values.benefit)
-            writer.finish(built)
-            given = built.graph.labels  # with the caller's own objects, which a store cannot hold
-            del built
-        with writer.reopen() as file:
-            contents = read_store(file, display_name(output), pool)
-    contents = replace(contents, graph=replace(contents.graph, labels=given))
-    return _problem(Assembly(contents, tables, source), options, started)
+    return assemble_store(check_options(locals()), output)
 
 
 # Its other parameters are those of `load`.
 prepare.__doc__ = (prepare.__doc__ or "").rstrip() + (load.__doc__ or "").partition("Args:")[2]
-
-
-def _problem(assembly: Assembly, options: LoadOptions, started: float) -> Problem:
-    contents = assembly.contents
-    return replace(
-        make_problem(contents.graph, contents.values, contents.notices, contents.table_notices),
-        load_seconds=working_clock() - started,
-        files=contents.files,
-        node_tables=tuple(assembly.node_tables),
-        instance_seed=options.instance_seed,
-        graph_source=assembly.graph_source,
-    )

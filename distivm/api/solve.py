@@ -5,12 +5,11 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 from distivm.analysis.reach import UNWRITTEN, check_reach, wrote_reach
-from distivm.api.campaign import plan_campaign
-from distivm.api.presentation import plan_presentation
-from distivm.engine.descriptions import require_problem
+from distivm.assembly.campaign import plan_campaign
 from distivm.engine.limits import Limits
 from distivm.errors import public
 from distivm.problem import Problem
+from distivm.report.presentation import plan_presentation
 from distivm.result import Result, Round
 from distivm.rules.judgement import solve_and_judge
 from distivm.settings import check_settings
@@ -107,7 +106,6 @@ def solve(
     """
     given = dict(locals())
     settings = check_settings(**given)
-    require_problem(problem)
     check_reach(reach)
     limits = Limits(settings.time_limit)
     instance = plan_campaign(problem, settings)

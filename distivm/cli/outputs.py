@@ -7,7 +7,6 @@ import typer
 
 from distivm.analysis.effort import GLANCE, STUDY
 from distivm.analysis.reach import UNWRITTEN, wrote_reach
-from distivm.api.presentation import Presentation
 from distivm.api.write_report import write_report
 from distivm.cli.flags import Flags
 from distivm.cli.messages import show, tell, warn
@@ -20,6 +19,7 @@ from distivm.report.comparison_text import summarise_comparison
 from distivm.report.explanation import Explanation
 from distivm.report.page import render_report
 from distivm.report.plots import write_plots
+from distivm.report.presentation import Presentation
 from distivm.report.shell import write_page
 from distivm.report.summary_text import summarise
 from distivm.result import Comparison, Evaluation, Result

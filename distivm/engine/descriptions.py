@@ -6,16 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from distivm.engine.instance import Instance
-from distivm.errors import InputError
 from distivm.problem import Problem
 from distivm.settings import FROM_MAPPING, OPTIONS
-
-
-def require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, not a {type(problem).__name__}. Pass the graph to distivm.load first."
-        )
 
 
 def describe_graph(problem: Problem) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from distivm import InputError, generate, load
-from distivm.api import generate as generating
+from distivm.graph import generated_file as generating
 from distivm.graph.power_law import PowerLawGraph
 from distivm.problem import MAX_NODES
 from tests.graph.naive import assert_same

@@ -71,7 +71,7 @@ def test_evaluate_gives_a_bad_and_a_good_campaign(distivm):
 
 
 def test_json_pays_for_no_findings(distivm, monkeypatch):
-    monkeypatch.delattr("distivm.api.presentation.study")
+    monkeypatch.delattr("distivm.report.presentation.study")
     assert distivm("solve edges.csv --budget 1 --json -o seeds.csv").json["cost"] == 1
 
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 
 import distivm
-from distivm.api.node_columns import node_texts, with_column_used
-from distivm.api.probability_changes import for_linear_threshold, with_probability
+from distivm.assembly.node_columns import node_texts, with_column_used
+from distivm.assembly.probability_changes import for_linear_threshold, with_probability
 from distivm.files.arc_table import write_arcs
 from distivm.problem import Learning, Provenance
 from tests.readers.reading import by_label, chances, refusal, says

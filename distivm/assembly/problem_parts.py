@@ -8,26 +8,37 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from distivm.api.graph_source import GraphSource
-from distivm.api.load_options import PROBABILITY_SCHEMES, LoadOptions, unknown_value
-from distivm.api.node_columns import TableSource, join_table, with_column_used
-from distivm.api.probability_changes import with_probability
+from distivm.assembly.graph_source import GraphSource
+from distivm.assembly.load_options import LoadOptions, unknown_value
+from distivm.assembly.node_columns import TableSource, join_table, with_column_used
+from distivm.assembly.probability_changes import with_probability
 from distivm.errors import InputError, flag, suggestion
-from distivm.files.locations import display_name
-from distivm.graph.builder import ArcSink
+from distivm.files.locations import Location, display_name
+from distivm.graph.builder import ArcSink, MemorySink
 from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.multiples import scaled
-from distivm.graph.node_values import NodeValues, ValueScheme, list_column, mapping_column, settle
+from distivm.graph.node_values import (
+    NodeValues,
+    ValueScheme,
+    check_total_benefit,
+    list_column,
+    make_problem,
+    mapping_column,
+    settle,
+)
 from distivm.graph.notices import (
     UNUSED_COLUMN,
     as_notice,
     without,
     without_old_probabilities,
 )
+from distivm.graph.schemes import CONVENTIONS
 from distivm.graph.spool import Scratch
 from distivm.graph.store.layout import Contents, contents_of
 from distivm.graph.store.reading import find_store, read_store
+from distivm.graph.store.writing import check_destination, writing_store
 from distivm.problem import Problem
+from distivm.runtime.compile_clock import working_clock
 from distivm.runtime.threads import ThreadPool
 
 if TYPE_CHECKING:
@@ -36,16 +47,50 @@ if TYPE_CHECKING:
 _VALUES = ("cost", "benefit")
 
 
-class Assembly(NamedTuple):
+def assemble_problem(options: LoadOptions) -> Problem:
+    """Read the graph, which may be a store or a loaded problem, and join its values to it."""
+    started = working_clock()
+    with ThreadPool(options.workers) as pool:
+        return _problem(_read(options, MemorySink(), pool), options, started)
+
+
+def assemble_store(options: LoadOptions, output: Location) -> Problem:
+    """Do the same into a store, so that the links need not fit in memory, and open it."""
+    started = working_clock()
+    check_destination(output, [options.graph, options.nodes, *options.value_files.values()])
+    with ThreadPool(options.workers) as pool:
+        with writing_store(output) as writer:
+            built, tables, source = _read(options, writer, pool, writer.scratch)
+            check_total_benefit(built.values.benefit)
+            writer.finish(built)
+            labels = built.graph.labels  # with the caller's own objects, which a store cannot hold
+            del built
+        with writer.reopen() as file:
+            contents = read_store(file, display_name(output), pool)
+    contents = replace(contents, graph=replace(contents.graph, labels=labels))
+    return _problem(_Parts(contents, tables, source), options, started)
+
+
+class _Parts(NamedTuple):
     contents: Contents
     node_tables: list[TableSource]  # the user's first
     graph_source: GraphSource | None
 
 
-def read_contents(
-    graph: Any, options: LoadOptions, sink: ArcSink, pool: ThreadPool, scratch: Scratch | None = None
-) -> Assembly:
-    """Read the graph, and settle its costs and benefits. The graph may be a store, or a loaded problem."""
+def _problem(parts: _Parts, options: LoadOptions, started: float) -> Problem:
+    contents = parts.contents
+    return replace(
+        make_problem(contents.graph, contents.values, contents.notices, contents.table_notices),
+        load_seconds=working_clock() - started,
+        files=contents.files,
+        node_tables=tuple(parts.node_tables),
+        instance_seed=options.instance_seed,
+        graph_source=parts.graph_source,
+    )
+
+
+def _read(options: LoadOptions, sink: ArcSink, pool: ThreadPool, scratch: Scratch | None = None) -> _Parts:
+    graph = options.graph
     # The small inputs come first, so that a slip in one does not wait for a long read.
     given = (*options.values, *options.value_files)
     sources = [] if options.nodes is None else [_table_source(options.nodes, options, given)]
@@ -101,7 +146,7 @@ def read_contents(
     if contents.scheme and contents.scheme.rule == "k":  # only now is it known how many people there are
         people = len(labels.in_graph) + len(settled.table_only)
         contents = replace(contents, graph=contents.scheme.with_coefficient(contents.graph, people))
-    return Assembly(replace(contents, values=settled, files=contents.files | files), sources, graph_source)
+    return _Parts(replace(contents, values=settled, files=contents.files | files), sources, graph_source)
 
 
 def _are_one(graph: Any, nodes: Any) -> bool:
@@ -194,7 +239,7 @@ def _open_store(file: IO[bytes], name: str, options: LoadOptions, pool: ThreadPo
         raise InputError(
             f"{name} is a prepared store, so it has no columns for {flag('probability', options.column)}. "
             "Leave the option out to use the stored probabilities, or give weighted-cascade, trivalency or "
-            f"a number.{suggestion(options.column, PROBABILITY_SCHEMES)}"
+            f"a number.{suggestion(options.column, CONVENTIONS)}"
         )
     contents = read_store(file, name, pool)
     if rules.undirected is not None and rules.undirected == contents.graph.directed:

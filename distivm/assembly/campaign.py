@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from distivm.api.group_column import read_groups
-from distivm.api.node_columns import node_column, refuse_undecided_columns, with_column_used
-from distivm.api.node_mappings import known_labels, mapped_nodes
-from distivm.api.probability_changes import for_linear_threshold, with_probability
+from distivm.assembly.group_column import read_groups
+from distivm.assembly.node_columns import node_column, refuse_undecided_columns, with_column_used
+from distivm.assembly.node_lists import known_labels, mapped_nodes
+from distivm.assembly.probability_changes import for_linear_threshold, with_probability
 from distivm.display import people
 from distivm.engine.instance import Instance, make_instance
 from distivm.errors import InputError, flag
@@ -111,6 +111,11 @@ def _require_probabilities(problem: Problem) -> None:
 
 
 def plan_campaign(problem: Problem, settings: Settings) -> Instance:
+    """The one way from what `load` returned, and a run's options, to what the solver takes."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a Problem, not a {type(problem).__name__}. Pass the graph to distivm.load first."
+        )
     _require_probabilities(problem)
     notices: list[str] = []
     columns = (settings.acceptance, settings.organic, settings.group)

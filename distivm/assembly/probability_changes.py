@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from distivm.api.load_options import PROBABILITY_SCHEMES, read_probability
+from distivm.assembly.load_options import read_probability
 from distivm.display import counted
 from distivm.errors import InputError, flag, suggestion
 from distivm.graph.builder import MemorySink
 from distivm.graph.multiples import scaled, with_weights_capped
 from distivm.graph.node_values import with_graph
 from distivm.graph.notices import ABOUT_PROBABILITIES, Caution, with_notices, without_old_probabilities
-from distivm.graph.schemes import ProbabilityScheme
+from distivm.graph.schemes import CONVENTIONS, ProbabilityScheme
 from distivm.problem import Graph, Problem
 from distivm.runtime.threads import ThreadPool
 
@@ -59,7 +59,7 @@ def _from_column(problem: Problem, column: str, option: str, pool: ThreadPool) -
         raise InputError(
             f"{flag(option, column)}: the graph came from a store or a stream, so it has no columns to read. "
             "Give a multiple such as 0.5x, a number, weighted-cascade or trivalency."
-            f"{suggestion(column, PROBABILITY_SCHEMES)}"
+            f"{suggestion(column, CONVENTIONS)}"
         )
     rules = replace(source.rules, scheme=None, multiple=1.0)
     try:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from distivm.api.node_columns import node_texts
-from distivm.api.node_mappings import mapped_nodes
+from distivm.assembly.node_columns import node_texts
+from distivm.assembly.node_lists import mapped_nodes
 from distivm.display import people
 from distivm.errors import InputError, flag
 from distivm.graph.invisible import visible

@@ -9,9 +9,9 @@ from distivm.analysis.reach import simulate_reach
 from distivm.analysis.rivals import own_lists
 from distivm.analysis.simulation import Simulation
 from distivm.analysis.study import study
-from distivm.api.campaign import variant_of
-from distivm.api.node_columns import node_texts, with_column_used
+from distivm.assembly.campaign import variant_of
 from distivm.assembly.digest import problem_digest
+from distivm.assembly.node_columns import node_texts, with_column_used
 from distivm.engine.instance import Instance, find_nodes
 from distivm.errors import InputError, flag
 from distivm.options.declaration import check_values

@@ -12,20 +12,20 @@ from distivm.errors import InputError, flag, suggestion
 from distivm.graph.builder import ArcRules
 from distivm.graph.node_values import ValueScheme
 from distivm.graph.rows import MERGES
-from distivm.graph.schemes import ProbabilityScheme
+from distivm.graph.schemes import CONVENTIONS, ProbabilityScheme
 from distivm.options.checks import typed_number
 from distivm.options.declaration import check_values, in_groups
 from distivm.options.loading import LOADING
 from distivm.problem import Problem
 from distivm.settings import OPTIONS
 
-PROBABILITY_SCHEMES = ("weighted-cascade", "trivalency")
 _VALUE_SCHEMES = {"cost": ("unit", "degree"), "benefit": ("unit", "random:0.2")}
 ValueOption = str | Mapping[Hashable, float] | None
 
 
 @dataclass(frozen=True)
 class LoadOptions:
+    graph: Any
     rules: ArcRules
     probability: object  # as it was given
     column: str | None  # of probabilities: "column", or its name
@@ -73,6 +73,7 @@ def check_options(options: dict[str, Any]) -> LoadOptions:
     scheme = probability if isinstance(probability, ProbabilityScheme) else None
     multiple = probability if isinstance(probability, float) else 1.0
     return LoadOptions(
+        graph=graph,
         rules=ArcRules(options["undirected"], bool(options["reverse"]), merge, scheme, multiple),
         probability=options["probability"],
         column=probability if isinstance(probability, str) else None,
@@ -95,7 +96,7 @@ def read_probability(
         return None
     if isinstance(given, str) and (text := given.strip()):
         spelling = text.lower().replace("_", "-").replace(" ", "-")
-        if spelling in PROBABILITY_SCHEMES:
+        if spelling in CONVENTIONS:
             return ProbabilityScheme(spelling, instance_seed)
         if coefficient := re.fullmatch(r"[kK]\s*=(.*)", text):
             if not 0 <= (wins := float(typed_number(coefficient[1], is_share=True))) < math.inf:

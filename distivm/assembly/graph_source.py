@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from distivm.api.load_options import PROBABILITY_SCHEMES, LoadOptions
+from distivm.assembly.load_options import LoadOptions
 from distivm.errors import InputError, suggestion
 from distivm.files.locations import STANDARD_INPUT, is_remote, local_path
 from distivm.graph.builder import ArcRules, ArcSink, build_graph
 from distivm.graph.edges import EdgeBatch, EdgeStream
+from distivm.graph.schemes import CONVENTIONS
 from distivm.graph.spool import Scratch
 from distivm.problem import Graph
 from distivm.runtime.threads import ThreadPool
@@ -63,5 +64,5 @@ class GraphSource:
         except InputError as error:
             # A misspelt scheme is taken for the name of a column, which the reader then misses.
             if column and error.fields.get("column") == column and not error.fields.get("has_suggestion"):
-                raise InputError(error.template + suggestion(column, PROBABILITY_SCHEMES)) from None
+                raise InputError(error.template + suggestion(column, CONVENTIONS)) from None
             raise
