@@ -91,6 +91,8 @@ class Settings:
         "expected benefit is proven to be at least this.", positive, group="solving")
     adopted: Any = _nodes("A list of people already won. They cannot be seeds, bring no more benefit and "
         "pass nothing on.")
+    customers: Any = _nodes("A list of people already won who can still be recruited. They bring no benefit "
+        "themselves, and pass the word on only if recruited.")
     acceptance: Any = _resource(str, "HOW", "The chance that an invited person says yes: a number such as "
         "60%, or a column of --nodes. The invitation is paid for either way. Default: 1.", chances,
         also=(int, float))

@@ -32,6 +32,7 @@ def evaluate(
     include: Iterable[Hashable] | None = None,
     exclude: Iterable[Hashable] | None = None,
     adopted: Iterable[Hashable] | None = None,
+    customers: Iterable[Hashable] | None = None,
     acceptance: float | str | Mapping[Any, float] | None = None,
     steps: int | None = None,
     organic: float | str | Mapping[Any, float] | None = None,
@@ -62,9 +63,9 @@ def evaluate(
             they are compared with the best plan for their own cost.
         time_limit: End the proofs after so many seconds, or after a time such as "2h".
 
-    These are as in `solve`: `model`, `delta`, `random_seed`, `adopted`, `acceptance`, `steps`, `organic`,
-    `group`, `explain`, `compare_with`, `currency`, `workers`, `ray`, `memory_limit`, `reach`, `on_round` and
-    `strict`.
+    These are as in `solve`: `model`, `delta`, `random_seed`, `adopted`, `customers`, `acceptance`, `steps`,
+    `organic`, `group`, `explain`, `compare_with`, `currency`, `workers`, `ray`, `memory_limit`, `reach`,
+    `on_round` and `strict`.
     """
     given = dict(locals())
     settings = check_settings(**given | {"budget": 0 if budget is None else budget})

@@ -30,6 +30,7 @@ def solve(
     include: Iterable[Hashable] | None = None,
     exclude: Iterable[Hashable] | None = None,
     adopted: Iterable[Hashable] | None = None,
+    customers: Iterable[Hashable] | None = None,
     acceptance: float | str | Mapping[Any, float] | None = None,
     steps: int | None = None,
     organic: float | str | Mapping[Any, float] | None = None,
@@ -74,6 +75,8 @@ def solve(
         include: The labels of nodes that must be seeds.
         exclude: The labels of nodes that must not be seeds.
         adopted: The labels of people already won. They bring no more benefit and pass nothing on.
+        customers: The labels of people already won who can still be recruited. They bring no benefit
+            themselves, and pass the word on only if recruited.
         acceptance: The chance that an invited person says yes: a number, a column of the node table, or a
             mapping from labels.
         steps: Count only those reached within so many steps of the seeds.

@@ -110,6 +110,23 @@ def _require_probabilities(problem: Problem) -> None:
     )
 
 
+def _check_someone_is_left(instance: Instance, notices: list[str]) -> None:
+    """A table of referrals lists only customers, so with `--customers` it leaves nobody to win."""
+    if not len(instance.customers):
+        return
+    advice = (
+        "A table of referrals holds only people who were already won. To plan the launch of something new to "
+        f"them, leave out {flag('customers')}. Winning new people needs links to those who are not customers "
+        "yet."
+    )
+    if len(instance.customers) + len(instance.adopted) == instance.problem.node_count:
+        raise InputError(f"Everyone in the graph is a customer already, so nobody is left to win. {advice}")
+    if not instance.problem.graph.row_probability.any() and instance.original.graph.row_probability.any():
+        notices.append(
+            notice(f"Every link leads to someone who is a customer already. {advice}", caution=True)
+        )
+
+
 def plan_campaign(problem: Problem, settings: Settings) -> Instance:
     """The one way from what `load` returned, and a run's options, to what the solver takes."""
     if not isinstance(problem, Problem):
@@ -130,9 +147,11 @@ def plan_campaign(problem: Problem, settings: Settings) -> Instance:
         settings,
         exclude=known_labels(problem, settings.exclude, flag("exclude"), notices),
         adopted=known_labels(problem, settings.adopted, flag("adopted"), notices),
+        customers=known_labels(problem, settings.customers, flag("customers"), notices),
     )
     acceptance = _chances(problem, "acceptance", settings.acceptance, notices)
     instance = make_instance(problem, settings, acceptance, _organic(problem, settings.organic, notices))
+    _check_someone_is_left(instance, notices)
     if settings.group is not None:
         settings = replace(settings, group=read_groups(instance.problem, settings.group, notices))
     notices += [

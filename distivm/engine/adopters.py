@@ -1,8 +1,10 @@
-"""The problem that is left once some people have adopted, and their word has run its course.
+"""The problem that is left once some people have been won. It has the same nodes and arcs.
 
-It has the same nodes and arcs. An adopter has no benefit, cannot be a seed, and is never reached, so it
-passes nothing on. Under Linear Threshold a node that withstood the adopters' weight a has a threshold
-that is uniform above a, which is the same as dividing its other weights by 1 - a.
+A customer brings no benefit and is never reached, so it passes the word on only if it is a seed.
+
+An adopter is a customer who has already told its contacts, so it cannot be a seed either. Under Linear
+Threshold a node that withstood the adopters' weight a has a threshold that is uniform above a, which is
+the same as dividing its other weights by 1 - a.
 """
 
 from dataclasses import replace
@@ -73,16 +75,19 @@ def _with_thresholds_raised(problem: Problem, adopted: np.ndarray) -> Graph:
     )
 
 
-def after_adoption(problem: Problem, adopted: np.ndarray, model: str) -> Problem:
-    def setting(values: np.ndarray, value: float) -> np.ndarray:
-        values = np.array(values)
-        values[adopted] = value
-        return read_only(values)
+def with_value(values: np.ndarray, nodes: np.ndarray, value: float) -> np.ndarray:
+    """Return a copy in which these nodes have the value."""
+    values = np.array(values)
+    values[nodes] = value
+    return read_only(values)
 
+
+def with_customers(problem: Problem, customers: np.ndarray) -> Problem:
+    graph = replace(problem.graph, row_probability=with_value(problem.graph.row_probability, customers, 0.0))
+    return replace(problem, graph=graph, benefit=with_value(problem.benefit, customers, 0.0))
+
+
+def after_adoption(problem: Problem, adopted: np.ndarray, model: str) -> Problem:
     if model == "lt":
-        graph = _with_thresholds_raised(problem, adopted)
-    else:
-        graph = replace(problem.graph, row_probability=setting(problem.graph.row_probability, 0.0))
-    return replace(
-        problem, graph=graph, cost=setting(problem.cost, np.inf), benefit=setting(problem.benefit, 0.0)
-    )
+        problem = replace(problem, graph=_with_thresholds_raised(problem, adopted))
+    return replace(with_customers(problem, adopted), cost=with_value(problem.cost, adopted, np.inf))

@@ -46,6 +46,7 @@ def describe_campaign(instance: Instance) -> dict[str, Any]:
     settings = instance.settings
     return {
         "adopted": [str(label) for label in instance.problem.graph.labels.take(instance.adopted)],
+        "customers": len(instance.customers),  # a count, since they may be most of the graph
         "acceptance": _as_recorded(settings.acceptance),
         "steps": settings.steps,
         "organic": _as_recorded(settings.organic),

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distivm.engine.adopters import after_adoption
+from distivm.engine.adopters import after_adoption, with_customers, with_value
 from distivm.errors import InputError, flag
 from distivm.problem import Problem
 from distivm.runtime.arrays import read_only
@@ -24,7 +24,7 @@ _MOST_RATIO = 1e305  # of benefit to cost, which floating point must hold
 
 @dataclass(frozen=True)
 class Instance:
-    problem: Problem  # as the adopters left it
+    problem: Problem  # as the adopters and the customers left it
     settings: Settings
     cost: np.ndarray  # inf for excluded nodes too
     included: np.ndarray
@@ -32,8 +32,9 @@ class Instance:
     given: np.ndarray  # the included nodes, then the free ones with a benefit: some optimum has them all
     spare: float  # the budget left after those, with its allowance for rounding; inf under a goal
     adopted: np.ndarray
+    customers: np.ndarray  # those of them who are not among the adopted
     acceptance: np.ndarray | None  # float64[n]: the chance that an invited node says yes; None if all are 1
-    original: Problem  # before the adopters left it
+    original: Problem  # before anyone was won
     organic: np.ndarray | None  # float64[n]: the chance that a node adopts unprompted; None if all are 0
 
     @cached_property
@@ -166,15 +167,28 @@ def make_instance(
     if organic is None and isinstance(settings.organic, float):
         organic = np.full(problem.node_count, settings.organic)
     original, adopted = problem, find_nodes(problem, settings.adopted, flag("adopted"))
+    customers = find_nodes(problem, settings.customers, flag("customers"))
+    customers = customers[~np.isin(customers, adopted)]
     if len(adopted):
         problem = after_adoption(problem, adopted, settings.model)
-        if organic is not None:
-            organic = np.array(organic)
-            organic[adopted] = 0.0
-    organic = None if organic is None or not organic.any() else read_only(organic)
+    if len(customers):
+        problem = with_customers(problem, customers)
+    if organic is not None:
+        organic = with_value(organic, np.append(adopted, customers), 0.0)
     nobody = adopted[:0]
     campaign = Instance(
-        problem, settings, problem.cost, nobody, nobody, nobody, 0.0, adopted, acceptance, original, organic
+        problem,
+        settings,
+        cost=problem.cost,
+        included=nobody,
+        excluded=nobody,
+        given=nobody,
+        spare=0.0,
+        adopted=adopted,
+        customers=customers,
+        acceptance=acceptance,
+        original=original,
+        organic=organic if organic is not None and organic.any() else None,
     )
     return with_settings(campaign, settings)
 

@@ -40,6 +40,8 @@ def _campaign(parameters: dict[str, Any]) -> dict[str, str]:
     facts = {}
     if adopted := parameters.get("adopted"):
         facts["Already won"] = f"{people(len(adopted))}, with no more to bring or pass on: {some(adopted, 3)}"
+    if customers := parameters.get("customers"):
+        facts["Customers"] = f"{people(customers)}, who bring nothing themselves but can be recruited"
     if (given := parameters.get("acceptance")) is not None:
         facts["Acceptance"] = (
             f"an invited person says yes with the chance {_chance(given)}, and is paid either way"
