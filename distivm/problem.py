@@ -7,10 +7,10 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from distivm.display import counted, printable
+from distivm.runtime.arrays import MAX_NODES as MAX_NODES
+from distivm.runtime.arrays import MIXED as MIXED
 
-MIXED = -1.0  # in `Graph.row_probability`: the row's arcs differ in probability
 NO_PROBABILITIES = "none given"  # the `Graph.probability_scheme` of a graph that cannot be solved yet
-MAX_NODES = 2**31 - 2  # nodes are numbered in 32 bits
 
 
 class Labels(Protocol):

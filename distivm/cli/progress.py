@@ -6,16 +6,17 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from distivm.display import bound, percent, printable
-from distivm.runtime.compile_clock import compile_seconds, reporting_compiles
+from distivm.runtime.compile_clock import compile_seconds, is_compiling, reporting_compiles
 
 if TYPE_CHECKING:
     from distivm.result import Round
 
-_NOTICEABLE_SECONDS = 2  # of compiling, in a command that is not the first on this machine
+NOTICEABLE_SECONDS = 1  # of compiling: a command that needs only a kernel or two says nothing
+SECONDS_BETWEEN_LINES = 5  # of compiling, where there is no live display
 
 
 def describe_round(entry: Round, *, goal: bool = False) -> str:
@@ -36,8 +37,8 @@ class Progress(logging.Handler):
     def __init__(self, quiet: bool) -> None:
         super().__init__()
         self._quiet, self._started, self._status = quiet, time.monotonic(), ""
-        self._compiled_before, self._told_of_compiling = compile_seconds(), False
-        self.resources = ExitStack()
+        self._kernels, self._told_of_compiling = 0, False
+        self._next_compile_line = compile_seconds() + NOTICEABLE_SECONDS
         self._live: Any = None
         if sys.stderr.isatty() and not quiet:
             from rich.console import Console
@@ -55,7 +56,8 @@ class Progress(logging.Handler):
     def _frame(self) -> Any:
         from rich.text import Text
 
-        self._spinner.update(text=Text(f"{time.monotonic() - self._started:.0f} s  {self._status}"))
+        status = f"compiling kernel {self._kernels}" if is_compiling() else self._status
+        self._spinner.update(text=Text(f"{time.monotonic() - self._started:.0f} s  {status}"))
         return self._spinner
 
     def say(self, line: str) -> None:
@@ -81,34 +83,32 @@ class Progress(logging.Handler):
             self.say(f"{line} ({entry.seconds:.2f} s)")
 
     def on_compile(self) -> None:
-        """Tell of the first run's long wait, and shorten it. Later commands add a few kernels each."""
-        from distivm.cli.compile_helpers import Helpers, is_first_run
-        from distivm.runtime.jit import skip_blas_probe
+        """Say why there is a wait, and from then on that it is moving."""
         from distivm.runtime.kernel_cache import cache_folder
 
-        skip_blas_probe()
-        if self._told_of_compiling:
+        self._kernels += 1
+        if compile_seconds() < self._next_compile_line:
             return
-        if cache_folder() is None:
-            notice = "Compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to a writable folder."
-        elif is_first_run():
-            notice = (
+        self._next_compile_line = compile_seconds() + SECONDS_BETWEEN_LINES
+        if self._told_of_compiling:
+            if not self._live:
+                self.say(f"compiling kernel {self._kernels} ({time.monotonic() - self._started:.0f} s)")
+        elif cache_folder():
+            self.say(
                 "Compiling kernels for this machine. Later runs reuse them, and no time limit counts this."
             )
-            self.resources.enter_context(Helpers()).start_in_background()
-        elif compile_seconds() - self._compiled_before > _NOTICEABLE_SECONDS:
-            notice = "Compiling some steps that no earlier command needed. No time limit counts this."
         else:
-            return
+            self.say(
+                "Compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to a writable folder."
+            )
         self._told_of_compiling = True
-        self.say(notice)
 
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Progress]:
-    from distivm.runtime.jit import outlive_working_directory
+    from distivm.runtime.jit import skip_unused_imports
 
-    outlive_working_directory()
+    skip_unused_imports()
     progress, log = Progress(quiet), logging.getLogger("distivm")
     log.addHandler(progress)
     log.setLevel(logging.INFO)
@@ -116,7 +116,7 @@ def showing_progress(quiet: bool) -> Iterator[Progress]:
     try:
         if progress._live:
             progress._live.start()
-        with progress.resources, reporting_compiles(progress.on_compile):
+        with reporting_compiles(progress.on_compile):
             yield progress
     finally:
         log.removeHandler(progress)

@@ -17,8 +17,7 @@ from distivm.engine.context import Context
 from distivm.engine.instance import cost_grain, out_of_reach, sampler_graph_of, spendable
 from distivm.engine.state import Plan, State
 from distivm.executors.executor import Executor
-from distivm.runtime.arrays import read_only
-from distivm.runtime.pages import release_pages
+from distivm.runtime.arrays import read_only, release_pages
 from distivm.runtime.streams import stream_key
 from distivm.sampling.batches import Batch, Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of

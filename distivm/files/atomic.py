@@ -14,9 +14,9 @@ from typing import Any, BinaryIO, cast
 
 from distivm.errors import DistivmError, InputError
 from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
+from distivm.files.scratch import scratch_file
 from distivm.files.uploads import probe, upload
 from distivm.options.places import refuse_if_lost_with_job
-from distivm.runtime.scratch import scratch_file
 
 OUTPUT_RETRY_SECONDS = 60  # an output may hold a long run's answer, so it waits out a short outage
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}

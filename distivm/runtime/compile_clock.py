@@ -7,11 +7,12 @@ from contextlib import contextmanager
 # The seconds of the spells that have ended, and the start of the one under way. It is replaced whole,
 # so a reader needs no lock. numba lets one thread compile at a time, so there is one writer.
 _state: tuple[float, float | None] = (0.0, None)
+_depth = 0  # a kernel that another one calls is compiled in the middle of its caller
 _listeners: list[Callable[[], None]] = []
 
 
 def compile_seconds() -> float:
-    """Return the seconds spent compiling so far, or waiting for another process to. Loads do not count."""
+    """Return the seconds spent compiling so far. Loading from the cache does not count."""
     ended, since = _state
     return ended if since is None else ended + time.perf_counter() - since
 
@@ -22,19 +23,23 @@ def working_clock() -> float:
     return (time.perf_counter() if since is None else since) - ended
 
 
-@contextmanager
-def compiling() -> Iterator[None]:
-    global _state
-    ended, since = _state
-    if since is not None:  # a kernel that another one calls
-        yield
-        return
-    _state = ended, time.perf_counter()
-    try:
-        for notify in _listeners:
-            notify()
-        yield
-    finally:
+def is_compiling() -> bool:
+    return _depth > 0
+
+
+def start() -> None:
+    global _state, _depth
+    _depth += 1
+    if _depth == 1:
+        _state = _state[0], time.perf_counter()
+    for notify in _listeners:
+        notify()
+
+
+def stop() -> None:
+    global _state, _depth
+    _depth -= 1
+    if _depth == 0:
         _state = compile_seconds(), None
 
 

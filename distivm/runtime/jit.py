@@ -1,4 +1,4 @@
-"""How every kernel is compiled: without the GIL, with IEEE arithmetic, and cached on disk.
+"""How every kernel is compiled: by numba, without the GIL, with IEEE arithmetic, and cached on disk.
 
 There is no fastmath, so a kernel gives the same bits on every processor of a cluster.
 """
@@ -6,48 +6,27 @@ There is no fastmath, so a kernel gives the same bits on every processor of a cl
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.ir import Loc
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
-from distivm.runtime.compiler import Inlined, Kernel
-from distivm.runtime.wish_list import noting_calls
+from distivm.runtime.kernel_cache import cached_kernel
+from distivm.runtime.kernel_cache import outlive_working_directory as outlive_working_directory
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ALWAYS = {"nogil": True, "error_model": "numpy"}
-
-
-@cache
-def outlive_working_directory() -> None:
-    """Let numba compile where the working directory is gone.
-
-    It words messages with paths relative to that folder, even when all goes well. Ray replaces a
-    running job's folder when another node starts on the same machine. This changes numba itself, so
-    only processes that are wholly ours call it: our Ray workers, and the command line.
-    """
-    if relative_path := getattr(Loc, "_get_path", None):
-
-        def path(place: Loc) -> str:
-            try:
-                return relative_path(place)
-            except FileNotFoundError:
-                return place.filename
-
-        Loc._get_path = path
+_ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls."""
     if numba.config.DISABLE_JIT:
-        return cast(Function, noting_calls(function))
-    return cast(Function, Kernel(function, **_ALWAYS, **options))
+        return function
+    return cast(Function, cached_kernel(function, **_ALWAYS, **options))
 
 
 def bare_kernel(function: Function) -> Function:
@@ -57,9 +36,7 @@ def bare_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a small function, which makes no array, into each kernel that calls it."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(Function, Inlined(function, **_ALWAYS, no_cpython_wrapper=True, forceinline=True, _nrt=False))
+    return cast(Function, register_jitable(**_ALWAYS, forceinline=True, _nrt=False)(function))
 
 
 def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
@@ -81,16 +58,17 @@ prefetch: Callable[[Any, Any], None] = (
 )
 
 
-def skip_blas_probe() -> None:
-    """Keep numba from importing scipy's BLAS, which no kernel uses and which is slow to import.
+def skip_unused_imports() -> None:
+    """Keep numba from importing scipy's BLAS and cffi, which no kernel uses and which are slow to import.
 
-    Other code's kernels would lose a fast path, so only the command line calls this.
+    Other code's kernels would lose those features, so only the command line calls this.
     """
-    probed = "scipy.linalg.cython_blas"
-    if probed not in sys.modules:
-        sys.modules[probed] = None  # type: ignore[assignment]
-        try:
-            with suppress(ImportError):
-                import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[probed]
+    hidden = [name for name in ("scipy.linalg.cython_blas", "cffi") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None makes an import fail
+    try:
+        with suppress(ImportError):
+            import_module("numba.np.arraymath")
+            import_module("numba.core.typing.cffi_utils")
+    finally:
+        for name in hidden:
+            del sys.modules[name]

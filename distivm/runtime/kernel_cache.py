@@ -1,151 +1,201 @@
-"""Compiled kernels on disk: a file for each specialisation, so that processes can compile side by side.
+"""Where numba keeps compiled kernels: in a folder that is the user's alone, under a digest of their sources.
 
-The cache only saves time, so a full disk or a damaged file never ends a run.
+Left to itself, numba looks only at a kernel's own file and path. It would serve stale code after an edit to
+a function that the kernel calls, and would compile anew for each copy of the package that Ray uploads.
+The cache only saves time, so a full disk or a file that was cut short never ends a run.
 """
 
+import hashlib
 import logging
 import os
-import secrets
+import pickle
+import re
+import stat
 import sys
 import tempfile
-import time
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import NullCache
+from numba.core import event
 
-from distivm.runtime.fingerprints import specialisation_digest
-from distivm.runtime.kernel_image import from_image, to_image
-from distivm.runtime.scratch import scratch_file
+from distivm.runtime import compile_clock
 
-_PACKAGE = Path(__file__).parents[1]
-_FORMAT = 3  # raise it when compiler.py or kernel_image.py changes what a file holds
-TOOLCHAIN = (_FORMAT, sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__)
-SUFFIX = ".kernel"
-_MOST_WAIT_SECONDS = 60  # for another process to compile a kernel: it may have been suspended
+_PACKAGE_PARENT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^ *from (distivm[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_HAS_KERNELS = re.compile(r"^(from distivm\.runtime\.jit import|import numba)", re.MULTILINE)
+# For a function of the caller's that another thread defines while one of ours is being defined.
+_USUAL_LOCATORS = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator,IPythonCacheLocator"
+_LOCK_SECONDS = 10  # a save takes milliseconds, so a longer holder has been suspended
+
+log = logging.getLogger("distivm")
+_locators: dict[Callable[..., Any], "Locator | None"] = {}  # of every kernel, by its Python function
+_configuring = threading.Lock()
 
 
-def _cache_homes() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen)
-    yield _PACKAGE / "__pycache__"
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "distivm"
-    if hasattr(os, "getuid"):
-        # Cached code is executed, so a folder in a shared place must be ours alone.
-        private = Path(tempfile.gettempdir()) / f"distivm-kernels-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            yield private
+@cache
+def _text(path: Path) -> str:
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+@cache
+def _imported_kernel_modules(path: Path) -> list[Path]:
+    modules = []
+    for parent, names in _IMPORT.findall(_text(path)):
+        modules += [parent, *(f"{parent}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
+    files = (_PACKAGE_PARENT / f"{module.replace('.', '/')}.py" for module in modules)
+    return [file for file in files if _HAS_KERNELS.search(_text(file))]
+
+
+def sources_of(path: Path) -> list[Path]:
+    """Return a module, the constants that all kernels share, and every module of kernels that it imports.
+
+    A kernel may use no function, constant or named tuple from any other file. A test checks that.
+    """
+    found = [path, Path(__file__).with_name("arrays.py")]
+    for source in found:  # the list grows as it is read
+        found += [file for file in dict.fromkeys(_imported_kernel_modules(source)) if file not in found]
+    return found
+
+
+@cache
+def _digest(path: Path) -> str:
+    toolchain = sys.version_info[:2], numba.__version__, np.__version__
+    switches = str(numba.config.OPT), numba.config.BOUNDSCHECK
+    key = repr([toolchain, switches, *map(_text, sources_of(path))])
+    return hashlib.sha256(key.encode()).hexdigest()[:16]
+
+
+def _is_private(folder: Path) -> bool:
+    """Cached code is executed, so nobody else may write to the folder, or put another in its place."""
+    if not hasattr(os, "getuid"):  # on Windows, a user's folders are private from the start
+        return True
+    own = folder.lstat()
+    if own.st_uid != os.getuid() or own.st_mode & (stat.S_IRWXG | stat.S_IRWXO):
+        return False
+    for parent in map(os.stat, folder.resolve().parents):
+        others = stat.S_IWOTH if parent.st_gid == os.getgid() else stat.S_IWOTH | stat.S_IWGRP
+        if parent.st_mode & others and not parent.st_mode & stat.S_ISVTX:  # as in /tmp, that bars renaming
+            return False
+    return True
+
+
+def _homes() -> Iterator[str]:
+    if chosen := numba.config.CACHE_DIR:
+        yield chosen
+        log.warning(f"Kernels are not kept in {chosen}: it cannot be written, or others can write to it.")
+    if os.path.isabs(home := os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")):
+        yield home
+    with suppress(OSError):
+        yield tempfile.gettempdir()
 
 
 @cache
 def cache_folder() -> Path | None:
-    """Return the first writable home for compiled kernels; with none, each process compiles."""
-    try:
-        for home in _cache_homes():
-            folder = home / "kernels"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                scratch_file(folder).close()
-            except OSError:
-                continue
-            return folder
-    except OSError:
-        pass
+    """Return the first private place for compiled kernels. With none, each process compiles its own."""
+    name = f"distivm-kernels-{os.getuid()}" if hasattr(os, "getuid") else "distivm-kernels"
+    for home in _homes():
+        with suppress(OSError):
+            (folder := Path(home, name).absolute()).mkdir(mode=0o700, parents=True, exist_ok=True)
+            if _is_private(folder):
+                return folder
     return None
+
+
+class Locator:
+    """Tells numba where one kernel's files are. numba documents these methods, for its cache locators."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        source = Path(function.__code__.co_filename)
+        self._name, self._folder = function.__name__, folder / f"{source.stem}-{_digest(source)}"
+        self.saving = ExitStack()  # holds the lock, until whoever asked for the kernel closes it
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _: str) -> "Locator | None":
+        return _locators.get(function)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return "kernel"
+
+    def ensure_cache_path(self) -> None:
+        """numba calls this before it saves. Of two saves at once, one's code could get the other's types."""
+        from filelock import FileLock
+
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self.saving.enter_context(FileLock(self._folder / "lock", _LOCK_SECONDS, thread_local=False))
+
+    def discard(self) -> None:
+        for file in self._folder.glob(f"*.{self._name}-*"):
+            file.unlink(missing_ok=True)
 
 
 @cache
 def _say_not_kept(reason: str) -> None:
-    logging.getLogger("distivm").warning(
+    log.warning(
         f"Cannot keep compiled kernels in {cache_folder()}: {reason}. Every run will compile them again, "
-        "until there is room or NUMBA_CACHE_DIR names another folder."
+        "until that is mended or NUMBA_CACHE_DIR names another folder."
     )
 
 
-@cache
-def _processor(codegen: Any) -> Any:
-    return codegen.magic_tuple()
-
-
-class KernelCache(NullCache):
-    """What numba asks for a kernel's machine code before it compiles, and hands the code to afterwards."""
-
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = kernel
-        self._names: dict[tuple[Any, ...], str] = {}
-
-    def path(self, argument_types: Sequence[Any]) -> Path | None:
-        if (key := tuple(argument_types)) not in self._names:
-            processor = _processor(self._kernel.targetctx.codegen())
-            settings = str(numba.config.OPT), numba.config.BOUNDSCHECK
-            digest = specialisation_digest(self._kernel, key, processor, settings, TOOLCHAIN)
-            self._names[key] = f"{self._kernel.__name__}-{digest}{SUFFIX}"
-        return (folder := cache_folder()) and folder / self._names[key]
-
-    def holds(self, argument_types: Sequence[Any]) -> bool:
-        return bool((path := self.path(argument_types)) and os.path.exists(path))
-
-    @contextmanager
-    def claiming(self, argument_types: Sequence[Any], *, wait: bool) -> Iterator[bool]:
-        """Tell other processes that this one compiles it. Give False if another has said so, and still does.
-
-        The system drops a claim when its process dies. Where files cannot be locked, each process compiles.
-        """
-        with ExitStack() as undo:
-            ours, deadline = True, time.monotonic() + _MOST_WAIT_SECONDS * wait
-            if path := self.path(argument_types):
-                with suppress(ImportError, OSError):
-                    claim = undo.enter_context(open(path.with_suffix(".claim"), "wb"))
-                    while not (ours := _try_to_lock(claim)) and time.monotonic() < deadline:
-                        time.sleep(0.02)
-                    if ours:
-                        undo.callback(_remove, claim.name)
-            yield ours
-
-    def load_overload(self, argument_types: Sequence[Any], context: Any) -> Any:
-        try:
-            image = path.read_bytes() if (path := self.path(argument_types)) else b""
-        except OSError:
-            return None
-        if not image or image[:4] != _checksum(image[4:]):
-            return None
-        return from_image(image[4:], context)
-
-    def save_overload(self, argument_types: Sequence[Any], compiled: Any) -> None:
-        if not (path := self.path(argument_types)) or compiled.library.has_dynamic_globals:
-            return
-        image, partial = to_image(compiled), path.with_suffix(f".{secrets.token_hex(4)}")
-        try:
-            partial.write_bytes(_checksum(image) + image)
-            partial.replace(path)
-        except OSError as error:
-            _remove(partial)
-            _say_not_kept(error.strerror)
-
-
-def _try_to_lock(file: BinaryIO) -> bool:
-    import fcntl  # Windows has none
-
+def outlive_working_directory() -> None:
+    """numba fails without a working directory, and Ray deletes a job's when another node starts beside it."""
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+        os.getcwd()
+    except FileNotFoundError:
+        os.chdir(os.sep)
 
 
-def _remove(path: Path | str) -> None:
-    with suppress(OSError):
-        os.unlink(path)
+def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Return `numba.njit(function, cache=True)`, with our locator. The caller's own caching is untouched."""
+    folder = cache_folder()
+    locator = _locators[function] = Locator(function, folder) if folder else None
+    with _configuring:
+        theirs = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator,{theirs or _USUAL_LOCATORS}"
+        try:
+            kernel = numba.njit(function, cache=locator is not None, **options)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = theirs
+    kernel.compile = partial(_load_or_compile, kernel.compile, locator)
+    return kernel
 
 
-def _checksum(image: bytes) -> bytes:
-    return zlib.crc32(image).to_bytes(4, "little")
+def _load_or_compile(compile: Callable[[Any], Any], locator: Locator | None, signature: Any) -> Any:
+    """Call a kernel's own `compile`, which passes every failure of its cache on to the caller."""
+    outlive_working_directory()
+    if locator is None:
+        return compile(signature)
+    with locator.saving:
+        try:
+            return compile(signature)
+        except (EOFError, pickle.UnpicklingError):
+            locator.discard()
+        except OSError as error:  # the kernel is compiled by now, and only the saving failed
+            _say_not_kept(error.strerror or str(error))
+        return compile(signature)
+
+
+class _CompileListener(event.Listener):
+    """numba sends these events when it compiles, and not when it loads from the cache."""
+
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"].py_func in _locators:
+            compile_clock.start()
+
+    def on_end(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"].py_func in _locators:
+            compile_clock.stop()
+
+
+event.register("numba:compile", _CompileListener())

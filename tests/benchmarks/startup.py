@@ -38,16 +38,20 @@ def _in_a_fresh_process(graph, size, turn):
 
 
 def startup(options):
+    """The first run should take at most 55 times as long as the imports, and later runs at most 3.2 times."""
     seconds, _ = in_turns(
         options.repeats,
         imports=lambda _: python("-c", "import numba, pyarrow.csv"),
         demo=lambda _: python(*DEMO),
     )
     header("Command", "Seconds", "Over the imports")
-    row('`python -c "import numba, pyarrow.csv"`', seconds["imports"], "")
-    row("The demo, warm", seconds["demo"], seconds["demo"] / seconds["imports"])
-    row("The demo, with an empty cache", _with_an_empty_cache(*DEMO), "")
-    row("`distivm compile`, with an empty cache", _with_an_empty_cache("-m", "distivm", "compile"), "")
+    for name, taken in {
+        '`python -c "import numba, pyarrow.csv"`': seconds["imports"],
+        "The demo, warm": seconds["demo"],
+        "The demo, with an empty cache": _with_an_empty_cache(*DEMO),
+        "`distivm compile`, with an empty cache": _with_an_empty_cache("-m", "distivm", "compile"),
+    }.items():
+        row(name, taken, taken / seconds["imports"])
 
 
 def fresh(options):

@@ -119,11 +119,13 @@ def test_an_empty_output(bucket):
     assert stored(bucket[0]) == {"empty.txt": b""}
 
 
-def test_a_refused_part_is_an_error_and_spares_the_older_object(bucket, rules):
+@pytest.mark.parametrize("parts", [2, 3], ids=["the last", "one in the middle"])
+def test_a_refused_part_is_an_error_and_spares_the_older_object(bucket, rules, monkeypatch, parts):
+    monkeypatch.setattr(uploads, "BYTES_IN_FLIGHT", CHUNK)
     write("s3://graphs/graph.store", b"older")
     rules.append(lambda request: request.args.get("partNumber") == "2")
     with pytest.raises(distivm.DistivmError, match=r"Cannot write s3://graphs/graph.store: .*ACCESS_DENIED"):
-        write("s3://graphs/graph.store", bytes(CHUNK + 1))
+        write("s3://graphs/graph.store", bytes((parts - 1) * CHUNK + 1))
     gc.collect()
     assert stored(bucket[0]) == {"graph.store": b"older"}
 

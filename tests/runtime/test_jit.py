@@ -1,21 +1,21 @@
-"""Compiling kernels in awkward places."""
+"""Compiling kernels, and keeping them, in awkward places."""
 
 import errno
-import importlib
-import itertools
 import os
+import re
+import shutil
 import subprocess
 import sys
-import threading
-import tracemalloc
+import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pytest
 
-from distivm.runtime import compile_clock, jit, kernel_cache
+import distivm
+from distivm.runtime import compile_clock, jit
+from distivm.runtime.kernel_cache import cache_folder
 
 
 def double(number):
@@ -30,149 +30,183 @@ def was_loaded():
 
 
 @pytest.fixture
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: tmp_path)
-    kernel_cache._say_not_kept.cache_clear()
-    return tmp_path
+def homes(tmp_path, monkeypatch):
+    """The three places for kernels, in the order in which they are tried."""
+    places = [tmp_path / name for name in ("chosen", "home", "temporary")]
+    for place in places:
+        place.mkdir()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(places[0]))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(places[1]))
+    monkeypatch.setattr("tempfile.tempdir", str(places[2]))
+    cache_folder.cache_clear()
+    yield places
+    cache_folder.cache_clear()
 
 
-@pytest.mark.parametrize("step", ["write_bytes", "replace"])
-def test_a_full_quota_costs_only_time(cache, monkeypatch, caplog, step):
+def test_a_full_quota_costs_only_time(homes, monkeypatch, caplog):
     def full(*_):
         raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, step, full)
+        patch.setattr(os, "replace", full)
         assert [was_loaded(), was_loaded()] == [False, False]
-    assert not list(cache.iterdir())
     (message,) = caplog.messages
-    assert f"Cannot keep compiled kernels in {cache}: {os.strerror(errno.EDQUOT)}" in message
+    assert f"Cannot keep compiled kernels in {cache_folder()}: {os.strerror(errno.EDQUOT)}" in message
     assert [was_loaded(), was_loaded()] == [False, True]
 
 
 @pytest.mark.parametrize("kept", [0, 40])
-def test_a_cached_file_that_was_cut_short_is_made_again(cache, kept):
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"], ids=["index", "code"])
+def test_a_cached_file_that_was_cut_short_is_made_again(homes, suffix, kept):
     was_loaded()
-    (path,) = cache.iterdir()
+    (path,) = homes[0].rglob(f"*.{suffix}")
     os.truncate(path, kept)
     assert [was_loaded(), was_loaded()] == [False, True]
 
 
-def test_kernels_compile_after_the_working_directory_is_removed(tmp_path, monkeypatch):
+def test_a_save_keeps_other_processes_from_saving(homes, monkeypatch):
+    from filelock import FileLock, Timeout
+
+    def replace(draft, path, real=os.replace):
+        with pytest.raises(Timeout):
+            FileLock(Path(path).with_name("lock")).acquire(blocking=False)
+        real(draft, path)
+
+    monkeypatch.setattr(os, "replace", replace)
+    assert [was_loaded(), was_loaded()] == [False, True]
+    (path,) = homes[0].rglob("*.nbc")
+    FileLock(path.with_name("lock"), blocking=False).acquire().lock.release()
+
+
+@pytest.mark.parametrize("fault", ["open folder", "open parent", "link"])
+def test_a_folder_that_others_can_write_is_never_used(homes, tmp_path, caplog, fault):
+    was_loaded()
+    folder = cache_folder()
+    assert (folder.parent, folder.stat().st_mode & 0o777) == (homes[0], 0o700)
+    if fault == "link":
+        folder.symlink_to(folder.rename(tmp_path / "elsewhere"))
+    else:
+        (folder if fault == "open folder" else homes[0]).chmod(0o777)
+    cache_folder.cache_clear()
+    assert not was_loaded()
+    assert cache_folder().parent == homes[1]
+    assert f"Kernels are not kept in {homes[0]}" in caplog.text
+
+
+def test_a_folder_of_another_user_is_never_used(homes, monkeypatch):
+    stranger = os.getuid() + 1
+    monkeypatch.setattr(os, "getuid", lambda: stranger)  # so whatever we make is not ours
+    assert cache_folder() is None
+
+
+@pytest.mark.parametrize("blocked", [2, 3], ids=["but a temporary folder", "or anything else"])
+def test_with_no_writable_home(homes, blocked):
+    homes[2].chmod(0o1777)
+    for place in homes[:blocked]:  # permissions do not stop root, but a file in a folder's place does
+        place.rmdir()
+        place.touch()
+    assert [was_loaded(), was_loaded()] == [False, blocked == 2]
+
+
+def test_kernels_compile_after_the_working_directory_is_removed(homes, tmp_path, monkeypatch):
     """Ray does that to a running job when another node starts on the same machine."""
 
     def pick(values, index):
         return values[index]
 
-    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: None)
-    jit.outlive_working_directory()
-    monkeypatch.chdir(tmp_path)
-    tmp_path.rmdir()
+    (folder := tmp_path / "job").mkdir()
+    monkeypatch.chdir(folder)
+    folder.rmdir()
     assert jit.kernel(pick)(np.array([3, 5]), 1) == 5
 
 
-def test_solving_leaves_numba_as_it_was():
-    script = (
-        "import numba; from numba.core.ir import Loc; before = dict(vars(Loc)), numba.config.CACHE_DIR\n"
-        "import distivm; distivm.solve(distivm.load([('a', 'b', 0.5)]), 1)\n"
-        "assert (dict(vars(Loc)), numba.config.CACHE_DIR) == before"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)
+def test_the_callers_own_caching_is_left_alone(homes):
+    def theirs(number):
+        return number + 1
+
+    before = dict(vars(numba.config))
+    was_loaded()
+    assert vars(numba.config) == before
+    spent, compiled = compile_clock.compile_seconds(), numba.njit(theirs, cache=True)
+    assert compiled(1) == 2
+    assert Path(compiled.stats.cache_path).parent == homes[0]
+    assert not list(cache_folder().rglob("*theirs*"))
+    assert compile_clock.compile_seconds() == spent
 
 
-def test_a_change_in_another_file_is_compiled_in(cache, tmp_path, monkeypatch):
-    """Of a constant, of an inlined function, and of the order of a named tuple's fields."""
-    (tmp_path / "user.py").write_text(
-        "from distivm.runtime.jit import kernel\nfrom parts import FACTOR, shift\n"
-        "@kernel\ndef f(pair): return shift(pair.a * FACTOR)"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+def test_a_copy_of_the_package_elsewhere_shares_kernels_until_one_of_their_sources_changes(tmp_path):
+    """An image compiles the installed package, and a Ray job brings a copy with other paths and times."""
 
-    def answer(factor, offset, fields):
-        (tmp_path / "parts.py").write_text(
+    def answer(copy):
+        program = "from distivm.user import *; print(f(Pair(a=1, b=2)), len(f.stats.cache_hits))"
+        variables = {"PYTHONPATH": str(copy), "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+        command = [sys.executable, "-B", "-c", program]
+        return subprocess.check_output(command, env=os.environ | variables, cwd=copy, text=True).strip()
+
+    def write_parts(copy, offset, fields):
+        (copy / "distivm/parts.py").write_text(
             "from collections import namedtuple\nfrom distivm.runtime.jit import inline\n"
-            f"Pair, FACTOR = namedtuple('Pair', '{fields}'), {factor}\n"
-            f"@inline\ndef shift(x): return x + {offset}"
+            f"Pair = namedtuple('Pair', '{fields}')\n@inline\ndef shift(x): return x + {offset}"
         )
-        for name in ("parts", "user"):
-            monkeypatch.delitem(sys.modules, name, raising=False)
-        importlib.invalidate_caches()
-        f = importlib.import_module("user").f
-        return f(sys.modules["parts"].Pair(a=1, b=2)), bool(f.stats.cache_hits)
 
-    assert answer(10, 1, "a b") == (11, False)
-    assert answer(20, 1, "a b") == (21, False)
-    assert answer(20, 2, "a b") == (22, False)
-    assert answer(20, 2, "b a") == (22, False)
-    assert answer(10, 1, "a b") == (11, True)
+    image, job = tmp_path / "image", tmp_path / "job"
+    shutil.copytree(Path(distivm.__file__).parent, image / "distivm", ignore=shutil.ignore_patterns("*.pyc"))
+    (image / "distivm/user.py").write_text(
+        "from distivm.runtime.jit import kernel\nfrom distivm.parts import Pair, shift\n"
+        "from distivm import display\n@kernel\ndef f(pair): return shift(10 * pair.a)"
+    )
+    write_parts(image, 1, "a b")
+    assert answer(image) == "11 0"
 
+    shutil.copytree(image, job)
+    for path in job.rglob("*.py"):
+        os.utime(path, (1, 1))
+    for name in ("display.py", "sampling/forward.py"):  # one has no kernels, and the other none that f calls
+        with open(job / "distivm" / name, "a") as file:
+            file.write("# edited\n")
+    assert answer(job) == "11 1"
 
-def test_a_constant_does_not_make_a_specialisation_of_its_own(cache):
-    plus = jit.inline(lambda number, more: number + more)
-    assert jit.kernel(lambda number: plus(plus(number, 1), 20) + plus(300, number))(4000) == 8321
-    assert len(plus.signatures) == 1
-    with pytest.raises(TypeError, match="only a kernel can call it"):
-        plus(1, 2)
-
-
-def copies(count):
-    kept = np.zeros(1)
-    for size in range(count):
-        made = np.empty(size + 1)
-        made[0] = kept[0] + 1
-        kept = made
-    return kept
+    write_parts(job, 2, "b a")
+    assert answer(job) == "12 0"
 
 
-def test_arrays_that_a_kernel_makes_are_freed(cache):
-    kernel = jit.kernel(copies)
-    kernel(1)
-    tracemalloc.start()
-    try:
-        assert kernel(1000)[0] == 1000
-        held, most = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert held < 8000 < most < 80_000  # the last array has 8,000 bytes, and all of them 4 million
+@pytest.mark.parametrize("compiled", [jit.kernel, jit.bare_kernel])
+def test_an_inline_function_leaves_no_call_and_counts_no_references(homes, compiled):
+    @jit.inline
+    def element_plus(values, index, more):
+        return values[index:][0] + more
+
+    def total(values):
+        found = 0
+        for index in range(len(values)):
+            found += element_plus(values, index, 1) + element_plus(values, index, 20)
+        return found
+
+    kernel = compiled(total)
+    assert kernel(np.arange(4)) == total(np.arange(4)) == 96
+    (module,) = kernel.inspect_llvm().values()
+    body = re.search(r"^define [^\n]*@_ZN5tests[^\n]*total.*?^}", module, re.MULTILINE | re.DOTALL)[0]
+    assert not re.findall(r"call [^\n]*@(?!llvm\.)", body)
 
 
-def test_the_working_clock_stands_still_while_a_kernel_compiles_but_not_while_one_loads(cache, monkeypatch):
-    ticks, readings = itertools.count(), []
-    monkeypatch.setattr(compile_clock, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
-    monkeypatch.setattr(compile_clock, "_state", (0, None))
+def test_the_working_clock_stands_still_while_a_kernel_compiles_but_not_while_one_loads(homes):
+    def is_standing():
+        before = compile_clock.working_clock()
+        time.sleep(0.001)
+        readings.append(compile_clock.working_clock() == before)
 
-    def read_twice():
-        readings.append(compile_clock.working_clock() - compile_clock.working_clock())
-
-    with compile_clock.reporting_compiles(read_twice):
-        assert not was_loaded()
+    readings, inner, at_first = [], jit.kernel(double), compile_clock.compile_seconds()
+    with compile_clock.reporting_compiles(is_standing):
+        assert jit.kernel(lambda number: inner(number) + 1)(21) == 43
         spent = compile_clock.compile_seconds()
         assert was_loaded()
-    read_twice()
-    assert readings == [0, -1]
-    assert compile_clock.compile_seconds() == spent > 0
+    is_standing()
+    assert readings == [True, True, False]
+    assert compile_clock.compile_seconds() == spent > at_first
 
 
-def test_what_another_is_compiling_is_waited_for_and_not_compiled_twice(cache):
-    first, second, types = jit.kernel(double), jit.kernel(double), (numba.int64,)
-    first.compile(types)
-    (path,) = cache.iterdir()
-    path.rename(aside := cache / "aside")
-    with first._cache.claiming(types, wait=False) as claimed:
-        second.compile_if_unclaimed(types)
-        assert claimed and not second.signatures
-        waiting = threading.Event()
-        with compile_clock.reporting_compiles(waiting.set):
-            (caller := threading.Thread(target=second, args=[21])).start()
-            assert waiting.wait(60)
-        aside.rename(path)
-    caller.join()
-    assert (second(21), len(second.stats.cache_hits), len(second.stats.cache_misses)) == (42, 1, 0)
-
-
-def test_a_loaded_kernel_can_be_compiled_into_a_new_one(cache):
-    jit.kernel(copies)(1)
-    loaded = jit.kernel(copies)
-    assert jit.kernel(lambda count: loaded(count)[0] + 0.5)(3) == 3.5
+def test_a_loaded_kernel_can_be_compiled_into_a_new_one(homes):
+    was_loaded()
+    loaded = jit.kernel(double)
+    assert jit.kernel(lambda number: loaded(number) + 0.5)(3) == 6.5
     assert loaded.stats.cache_hits

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from distivm.errors import InputError
+from distivm.files import scratch
 from distivm.files.atomic import check_writable
-from distivm.runtime import kernel_cache, scratch
 
 
 def test_a_folder_that_cannot_be_written_is_tried_once(tmp_path, monkeypatch):
@@ -20,11 +20,9 @@ def test_a_folder_that_cannot_be_written_is_tried_once(tmp_path, monkeypatch):
 
     tried = []
     monkeypatch.setattr(scratch, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(kernel_cache, "_cache_homes", lambda: [tmp_path])
     monkeypatch.setattr(os, "O_TEMPORARY", 1 << 29, raising=False)
     with monkeypatch.context() as patch:
         patch.setattr(os, "open", refuse)
         with pytest.raises(InputError, match="Permission denied"):
             check_writable(tmp_path / "seeds.csv")
-        assert kernel_cache.cache_folder.__wrapped__() is None
-    assert len(tried) == 2
+    assert len(tried) == 1
