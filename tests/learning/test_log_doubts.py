@@ -49,6 +49,7 @@ DAYS = [date(2024, 1, 13) + timedelta(days) for days in range(10)]
         (timed("time,status", *["1,paid"] * 3000, "2,refunded"), "status!=refunded", 3000),
         (timed("time,event", "1,view", "2,purchase", "3,addtocart"), "event!=view,addtocart", 1),
         (timed("time,is_refunded", "1,false", "2,true"), "is_refunded!=true", 1),
+        (timed("time,Payment", "1,paid", "2,refunded"), "Payment!=refunded", 1),
         (timed("time,converted", "1,1", "2,0"), "converted!=0", 1),
         (timed("time,Quantity", "1,6", "2,-1"), "Quantity>0", 1),
         (survey(STEADY | {11: 379}), "time<11", 220),
@@ -143,6 +144,8 @@ def test_columns_that_compete(read, header, option, rivals):
         ("step,year", "1,2023", "2,2024", None),
         ("season,round", "1,3", "2,4", None),
         ("week,on", "1,Mon", "2,Tue", None),
+        ("year,quarter", "2023,4", "2024,1", None),
+        ("signup_date,redeemed", f"2020-01-01,{ANN}", f"2020-01-02,{BOB}", (ANN, BOB)),
         ("year,part", "2023,Q4", "2024,Q1", None),
         ("day,ym", "1,202402", "31,202312", None),
         ("time,d", "900,45297", "1800,45296", None),
@@ -156,10 +159,10 @@ def test_columns_that_compete(read, header, option, rivals):
 )
 def test_a_column_that_may_complete_the_time(read, header, first, second, whole):
     log = timed(header, first, second)
-    alone, together = advice(read, log)
-    assert len(read(log, **alone).times) == 2
+    readings = [read(log, **options).times.tolist() for options in advice(read, log)]
+    assert len(readings[0]) == 2
     if whole:
-        assert read(log, **together).times.tolist() == seconds(*whole)
+        assert readings[1] == seconds(*whole)
 
 
 @pytest.mark.parametrize(
@@ -172,6 +175,10 @@ def test_a_column_that_may_complete_the_time(read, header, first, second, whole)
             "'x' at 2024-01-05",
         ),
         ("user,item,date,watch_time", "a,x,2024-01-05,35", "b,x,2024-01-06,12", "'x' at 2024-01-05"),
+        ("user,item,date,zip", "a,x,2024-01-05,0212", "b,x,2024-01-06,1010", "'x' at 2024-01-05"),
+        ("user,item,date,duration", "a,x,2024-01-05,03:50", "b,x,2024-01-06,12:30", "'x' at 2024-01-05"),
+        ("user,item,date,time", "a,x,2024-01-05,", "b,x,2024-01-06,", "'x' at 2024-01-05"),
+        ("user,item,t,release_date", "a,x,1,2020-01-05", "b,y,2,2020-01-06", "'x' at 1"),
         ("user,item,date,plays", "a,x,2024-01-05,3", "b,x,2024-01-06,12", "'x' at 2024-01-05"),
         ("user,item,created_at,updated_at", f"a,x,{ANN},{BOB}", f"b,x,{BOB},{BOB}", f"'x' at {ANN}:00"),
         (
@@ -255,6 +262,13 @@ def test_items_that_may_be_one_or_several(read, items):
     assert len(set(read(log, item_column="product").items)) == len(items)
 
 
+def test_a_single_campaign_of_mostly_repeats_may_lack_its_items(read):
+    assert len(read("node,time / 1,1 / 2,2 / 1,3").times) == 3
+    log = "node,time / 1,1 / 2,2 / 1,3 / 2,4 / 1,5"
+    assert advice(read, log) == [{"item_column": "none"}]
+    assert len(read(log, item_column="none").times) == 5
+
+
 def test_an_item_is_the_same_in_either_unicode_form(read):
     assert read("item,node,time / caf\u00e9,ann,1 / cafe\u0301,bob,2").items.tolist() == [0, 0]
 
@@ -286,6 +300,7 @@ def test_a_window_never_guesses_the_unit(times, words):
         ("time<2024-02-01", 1),
         ("time<=2024-02-01", 2),
         ("time>2024-02", 1),
+        ("time<=2024-02-01 09:00", 2),
         (["time>=2024-02", "node!=n2"], 1),
     ],
 )

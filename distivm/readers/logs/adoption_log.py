@@ -8,6 +8,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -199,6 +200,11 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
         read = _passing(read, test)
     if settings.item_column is None and item_labels.texts.size:
         _refuse_doubtful_items(name, item_labels, item_column)
+    if settings.item_column is None and is_single and 1 < len(known) < count / 2:
+        raise InputError(
+            f"{name} has no item column, but most of its rows repeat a node. If they are of several "
+            f"campaigns, add one. If only each node's first counts, pass {flag('item_column', 'none')}."
+        )
     if not where.keeps_all:
         _refuse_stray_times(read, where)
     return read
@@ -270,13 +276,15 @@ def _without_gaps(log: AdoptionLog) -> AdoptionLog:
 
 def _passing(log: AdoptionLog, test: RowTest) -> AdoptionLog:
     """Apply a test such as `time<=2024-03`, where a month or a day stands for all of its times."""
-    try:
-        limit = np.datetime64(test.values[0]) + (test.sign in ("<=", ">"))
-    except ValueError:
-        raise InputError(f"{flag('log_where', test.text)}: there is no such date.") from None
+    limit, given = test.values[0], flag("log_where", test.text)
+    is_inclusive = test.sign in ("<=", ">")  # the limit itself belongs with the times before it
+    if is_inclusive and ":" not in limit:
+        with suppress(ValueError):  # no such date, which `typed_time` reports
+            limit, is_inclusive = str(np.datetime64(limit) + 1), False
     settings = replace(log.settings, timezone=log.settings.timezone or "UTC")  # as the log's times are shown
-    is_before = log.times < times.typed_time(limit, "log_where", log.times, log.scale, settings)
-    passes, given = is_before if "<" in test.sign else ~is_before, flag("log_where", test.text)
+    time = times.typed_time(limit, "log_where", log.times, log.scale, settings)
+    is_before = log.times <= time if is_inclusive else log.times < time
+    passes = is_before if "<" in test.sign else ~is_before
     if not passes.any():
         raise InputError(f"None of the {counted(len(passes), 'row')} of {log.name} passes {given}.")
     log.notices.append(Notice(f"{log.name}: {given} kept {passes.sum():,} of {counted(len(passes), 'row')}."))

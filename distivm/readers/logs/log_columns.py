@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from distivm.errors import InputError, flag, suggestion
 from distivm.options.learning import LogSettings
-from distivm.readers.logs.time_columns import found_roles, given_roles, role_of
+from distivm.readers.logs.time_columns import OTHER_DATES, found_roles, given_roles, role_of
 from distivm.readers.tables import columns
 from distivm.readers.tables.column_names import (
     LOG_DESCRIPTIONS,
     LOG_DETAILS,
+    LOG_EVENT_TIMES,
     LOG_ITEM,
     LOG_NODE,
+    LOG_PERIODS,
     LOG_TIME,
     Ranks,
 )
@@ -109,9 +111,9 @@ def _by_name(table: Table, what: str, free: Sequence[str]) -> int | None:
 
 def _may_be_item(table: Table, column: int) -> bool:
     """Whether a column of an unknown name is no amount, time, status or detail of the person."""
-    key, cells = columns.key(name := table.names[column]), sampled(table, column)
+    key, cells = columns.key(table.names[column]), sampled(table, column)
     people = _usual_names("node", table.names)
-    if key in people or key.endswith(LOG_DETAILS) or status_judge(name) or role_of(table, column):
+    if key in people or key.endswith(LOG_DETAILS) or status_judge(table, column) or role_of(table, column):
         return False
     return bool(cells) and not all(
         re.fullmatch(r"-?\d*[.,]\d+|(?i:true|false|yes|no)", cell) for cell in cells
@@ -184,9 +186,17 @@ def choose_columns(table: Table, settings: LogSettings, notices: list[str]) -> L
 
 def _main_time(table: Table, free: Sequence[int], free_names: Sequence[str]) -> int:
     """Return the column with a usual name for the time; or else the only one of dates, or of years."""
-    if (main := _by_name(table, "time", free_names)) is not None:
+    main = _by_name(table, "time", free_names)
+    # When someone signed up is the time of an adoption only if the log has no other.
+    if main is not None and not any(columns.key(table.names[main]) in names for names in LOG_EVENT_TIMES[-1]):
         return main
     roles = {at: role_of(table, at) for at in free if table.names[at]}
+    if main is not None:
+        keys = {at: columns.key(table.names[at]) for at in roles if at != main}
+        timed = [at for at in keys if roles[at] in ("whole", "date") or keys[at] in LOG_PERIODS]
+        if rivals := [at for at in timed if not re.search(OTHER_DATES, keys[at])]:
+            raise _competing(table, "time", sorted([main, *rivals]))
+        return main
     pools = ([at for at in roles if roles[at] in kinds] for kinds in (("whole", "date"), ("year",)))
     if not (pool := next(filter(None, pools), [])):
         raise _missing(table, "time", free_names)

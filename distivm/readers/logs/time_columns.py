@@ -5,10 +5,17 @@ A column's role comes from its first cells where they show it, and else from its
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 from distivm.errors import InputError, flag
 from distivm.readers.tables import columns
-from distivm.readers.tables.column_names import LOG_AMOUNTS, LOG_EVENT_TIMES, LOG_PERIODS, TIME_PARTS
+from distivm.readers.tables.column_names import (
+    LOG_AMOUNTS,
+    LOG_DETAILS,
+    LOG_EVENT_TIMES,
+    LOG_PERIODS,
+    TIME_PARTS,
+)
 from distivm.readers.tables.table import Table
 from distivm.readers.tables.unused_columns import flag_value
 from distivm.readers.values import time_words, times
@@ -24,6 +31,8 @@ _EVENT_NAMES = {name for rank in LOG_EVENT_TIMES for family in rank for name in 
 _DUMMY_DAYS = (0, -25567, -25568, -25569)  # on which spreadsheets and data frames put a time of day
 _LOOKED_AT = 40  # cells of a column: enough to tell its kind, and few enough for a table of many columns
 
+OTHER_DATES = "birth|born|dob|signup|join|regist|release|publish|updat|modif|last"  # than the adoption's
+_UNIX_TIME = r"\d{9,}(\.\d+)?"
 _CLOCK_DIGITS = r"([01]\d|2[0-3])([.,]?[0-5]\d){1,2}"
 # 2024, 202401, 20240105, a day as a spreadsheet counts them, or a quarter.
 _PERIOD = r"(19[7-9]|20[0-4])\d([01]\d([0-3]\d)?)?|4[0-7]\d{3}|[QH][1-4]"
@@ -189,32 +198,38 @@ def found_roles(table: Table, main: int, free: Sequence[int]) -> Roles:
             if "clock" not in roles and add("minute"):
                 add("second")
             add("half")
-            if add("zone") and not all(
-                times.parse_day(f"|{cell}") for cell in present_cells(table, roles["zone"])
-            ):
+            zones = present_cells(table, roles["zone"]) if add("zone") else []
+            if not all(times.parse_day(f"|{cell}") for cell in zones):
                 drop("zone")
-    if len(roles) > 1 and not _is_whole(roles):
+    if "date" in roles and not present_cells(table, main, 1):  # a column of clocks that was never filled
+        roles = {"date": roles["date"]}
+    elif len(roles) > 1 and not _is_whole(roles):
         roles = {role_of(table, main): main}
-    if (
-        "" in roles
-        and (own := present_cells(table, main, 1))
-        and re.fullmatch(r"\d\d?\W+\w+\.?|\w+\W+\d\d?", own[0])
-    ):
-        for year_column in (at for at in others if others[at] == "year" and not are_numbers(own)):
-            raise InputError(
-                f"{table.name}: the time {own[0]!r} is not a date without {table.names[year_column]!r}. "
-                f"Pass {_option(table, [main, year_column])}."
-            )
-    for column in (at for at in others if at not in roles.values()):
-        if _may_complete(table, column, others[column], roles):
-            chosen = [*roles.values()]
-            instead = [column] if others[column] in ("whole", "date") else [*chosen, column]
-            raise InputError(
-                f"{table.name}: the time may be {columns.listed([table.names[at] for at in chosen])} alone, "
-                f"or {table.names[column]!r} may hold it or a part of it. Pass {_option(table, chosen)} or "
-                f"{_option(table, instead)}."
-            )
+    for column, role in others.items():
+        if column not in roles.values():
+            _refuse_unused_part(table, column, role, roles)
     return roles if len(roles) > 1 else {"whole": next(iter(roles.values()))}
+
+
+def _refuse_unused_part(table: Table, column: int, role: str, time: Roles) -> None:
+    chosen, name = [*time.values()], table.names[column]
+    first = "".join(present_cells(table, chosen[0], 1))
+    if "" in time and role == "year" and re.fullmatch(r"\d\d?[ /-]\w+\.?|\w+[ /-]\d\d?", first):
+        together = _option(table, [*chosen, column])
+        raise InputError(f"{table.name}: the time {first!r} is not a date without {name!r}. Pass {together}.")
+    if not _may_complete(table, column, role, time):
+        return
+    otherwise = "write the time in one column"
+    instead = [column] if role in ("whole", "date") else [*chosen, column]
+    # A weekday, Q4 or 202402 cannot be joined to a year, a week or a day.
+    if role or not time.keys() & {*_DATE_PARTS, "week"} or _all_match(r"\d\d?", present_cells(table, column)):
+        with suppress(InputError):
+            given_roles(table, instead)  # to see that they make a time
+            otherwise = _option(table, instead)
+    raise InputError(
+        f"{table.name}: the time may be {columns.listed([table.names[at] for at in chosen])} alone, or "
+        f"{name!r} may hold it or a part of it. Pass {_option(table, chosen)}, or {otherwise}."
+    )
 
 
 def _counts_days_of_year(table: Table, column: int) -> bool:
@@ -227,35 +242,28 @@ def _may_complete(table: Table, column: int, role: str, time: Roles) -> bool:
     cells, name = present_cells(table, column), columns.key(table.names[column])
     main = next(iter(time.values()))
     own, main_name = present_cells(table, main, _LOOKED_AT), columns.key(table.names[main])
-    if len(set(cells)) < 2 and role not in ("whole", "date"):
+    stem = _named(table, column)[1] if role else ""  # `ship_time` is the time of something else
+    if role in ("whole", "date"):
+        is_coarse = not time.keys() & {"whole", "date"} and not time.keys() >= {*_DATE_PARTS}
+        return is_coarse and not _all_match(_UNIX_TIME, own) and not re.search(OTHER_DATES, name)
+    if len(set(cells)) < 2:
         return False
     if role == "zone" or _are_zones(cells):
-        is_local = not (
-            are_numbers(own) or any(re.search(r"(Z|UTC|:\d\d ?[+-][\d:]+)$", cell) for cell in own)
-        )
-        return is_local and bool(time.keys() & {"whole", "clock", "hour"})
-    if "whole" in time or _all_match(r"\d{9,}(\.\d+)?", own):
+        is_zoned = are_numbers(own) or any(re.search(r"(Z|UTC|:\d\d ?[+-][\d:]+)$", cell) for cell in own)
+        return not is_zoned and bool(time.keys() & {"whole", "clock", "hour"})
+    if "whole" in time or _all_match(_UNIX_TIME, own) or name.endswith((*LOG_AMOUNTS, *LOG_DETAILS)):
         return False
     if "date" in time or time.keys() >= {*_DATE_PARTS}:
-        is_named_apart = bool(
-            role and _named(table, column)[1] and _named(table, main)[1]
-        )  # as `ship_time` is
-        is_padded = (
-            _all_match(_CLOCK_DIGITS, cells) and min(cells).startswith("0") and not name.endswith("id")
-        )
+        is_padded = _all_match(_CLOCK_DIGITS, cells) and min(cells).startswith("0")
         is_clock = is_padded or name == "h" or (role == "clock" and not are_numbers(cells))
-        return is_clock and not is_named_apart and not time.keys() & {"clock", "hour"}
-    # The time is a count, a clock, or a period such as a year.
-    if role in ("whole", "date"):
-        return not re.search("birth|born|dob", name)
-    if name.endswith(LOG_AMOUNTS) or (role and _named(table, column)[1]):
+        return is_clock and not (stem and _named(table, main)[1]) and not time.keys() & {"clock", "hour"}
+    if stem:
         return False
-    if main_name not in LOG_PERIODS and not time.keys() & {*_DATE_PARTS, "week"}:
-        return (
-            _all_match(_PERIOD, cells) and _all_match(r"\d\d?([:.]?\d\d){1,2}", own) and len(min(cells)) > 4
-        )
+    if main_name not in LOG_PERIODS and not time.keys() & {*_DATE_PARTS, "week"}:  # a count, or a clock
+        are_days = _all_match(_PERIOD, cells) and len(min(cells)) > len("2024")
+        return are_days and _all_match(r"\d\d?([:.]?\d\d){1,2}", own)
     are_named = all(
-        time_words.month_number(cell.lower()) or time_words.is_weekday(cell.lower()) for cell in cells
+        time_words.month_number(cell) or time_words.is_weekday(cell) for cell in map(str.lower, cells)
     )
     follows_year = "year" in time and abs(column - main) == 1 and _all_match(r"0?[1-9]|1[0-2]", cells)
     is_period = are_named or follows_year or _all_match(rf"{_PERIOD}|1\d{{9}}(\d{{3}})*", cells)

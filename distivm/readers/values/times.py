@@ -388,7 +388,9 @@ class TimeReader:
         elif {"year", "day"} <= roles.keys() and "month" not in roles:  # the day of the year
             values += DAY * (self._number(rows, "day") - 1)
         if role := next((role for role in ("clock", "hour") if role in roles), None):
-            absent = buffers.is_null(clock) if is_text else np.isnan(added.get(role, clocks))
+            absent = (
+                buffers.is_null(clock) if is_text else np.isnan(added[role] if clocks is None else clocks)
+            )
             if (absent := absent & ~np.isnan(values)).any():
                 raise InputError(
                     f"{rows.place(int(absent.argmax()))} has a date but no time of day, so its turn in that "
@@ -505,17 +507,7 @@ def settle(
     if not examples:
         return _settle_numbers(np.concatenate([batch.values for batch in batches]), name, settings, notices)
 
-    kinds = {
-        "a time with no date" if day.date == "" else "a date": examples[day] for day in [*examples][::-1]
-    }
-    for batch in batches:
-        if not batch.days and (number := np.fmax.reduce(batch.values)) > 0:
-            kinds["a plain number"] = Cell(f"{number:.15g}", name)
-        elif not batch.days:  # only zeros, which stand for no date
-            batch.values[:] = np.nan
-    if len(kinds) > 1:
-        first, second, *_ = (f"{example} is {kind}" for kind, example in kinds.items())
-        raise InputError(f"The log's times are of two kinds: {first}, but {second}. Use one kind.")
+    is_dated = _are_dates(examples, batches, name)
     days, places = list(examples), {day: place for place, day in enumerate(examples)}
     which = np.concatenate(
         [np.array([places[day] for day in each.days] or [0], np.int32)[each.which] for each in batches]
@@ -528,36 +520,45 @@ def settle(
         is_am, is_pm = (np.array([day.half == half for day in days])[which] for half in ("am", "pm"))
         is_past_noon = values % DAY >= DAY / 2
         values += DAY / 2 * (is_pm & ~is_past_noon) - DAY / 2 * (is_am & is_past_noon)
-    if "a date" not in kinds:
+    if not is_dated:
         return values, Scale("span")
 
     order, counts = _choose_order(examples, settings.date_order, notices)
     values += DAY * counts[which]
-    if (
-        "month" in roles
-        and "year" not in roles
-        and np.fmax.reduce(values) - np.fmin.reduce(values) > YEAR / 2
-    ):
+    lacks_year = "month" in roles and "year" not in roles
+    if lacks_year and np.fmax.reduce(values) - np.fmin.reduce(values) > YEAR / 2:
         raise InputError(f"{name} has months and days, which may run over New Year. Add a column of years.")
     if is_sheet:
         _mend_swapped_cells(values, days, which, order, settings.date_order is not None, notices)
-    zone = named_zone(settings)
-    real = [
-        day for day, count in zip(days, counts, strict=True) if not day.date or count not in _PLACEHOLDER_DAYS
-    ]
-    zoned, local = (
-        next((day for day in real if (day.zone is None) == lacks), None) for lacks in (False, True)
-    )
-    if zoned and local and zone is None:
+    # Placeholders are seldom written as the other dates are.
+    is_placeholder = np.isin(counts, _PLACEHOLDER_DAYS)
+    real = [day for day, is_none in zip(days, is_placeholder, strict=True) if not (day.date and is_none)]
+    zoned, local = [day for day in real if day.zone is not None], [day for day in real if day.zone is None]
+    if (zone := named_zone(settings)) is None and zoned and local:
         raise InputError(
-            f"The time {examples[zoned]} names its zone, but {examples[local]} names none that is clear. "
-            f"Give that zone, as in {flag('timezone', 'Europe/Paris')} or {flag('timezone', 'UTC')}."
+            f"The time {examples[zoned[0]]} names its zone, but {examples[local[0]]} names none that is "
+            f"clear. Give that zone, as in {flag('timezone', 'Europe/Paris')} or {flag('timezone', 'UTC')}."
         )
     zones = [zone if day.zone is None else day.zone for day in days]
     for each in set(filter(None, zones)):
         there = np.array([other == each for other in zones])[which]
         values[there] -= _offsets(values[there], each)
     return _without_placeholders(values), Scale("date", bool(zoned) or zone is not None, order)
+
+
+def _are_dates(examples: dict[Day, Cell], batches: Sequence[Batch], name: str) -> bool:
+    """Tell dates from times that have none. A column of both, or with plain numbers too, is refused."""
+    kinds: dict[str, Cell] = {}
+    for day, example in examples.items():
+        kinds.setdefault("a time with no date" if day.date == "" else "a date", example)
+    for batch in (batch for batch in batches if not batch.days):
+        if (number := np.fmax.reduce(batch.values)) > 0:
+            kinds["a plain number"] = Cell(f"{number:.15g}", name)
+        batch.values[:] = np.nan  # 0 and -1 stand for no date
+    if len(kinds) > 1:
+        first, second, *_ = (f"{example} is {kind}" for kind, example in kinds.items())
+        raise InputError(f"The log's times are of two kinds: {first}, but {second}. Use one kind.")
+    return "a date" in kinds
 
 
 def _choose_order(
