@@ -8,13 +8,13 @@ import pyarrow as pa
 
 from distivm.analysis.simulation import GROWTH, Simulation, simulate, spread_of
 from distivm.engine.instance import Instance, find_nodes
-from distivm.errors import InputError, flag
+from distivm.errors import Caution, InputError, flag
 from distivm.files.locations import Location
 from distivm.files.results import output_format, write_table
 from distivm.problem import Problem
 from distivm.result import Result
 
-UNWRITTEN = "The reach file was not written, because of the interruption."
+UNWRITTEN = Caution("The reach file was not written, because of the interruption.")
 _LEAST_CASCADES, _MOST_CASCADES = 1024, 65536  # a chance's standard error is then at most 0.016, or 0.002
 _MOST_WORK = 1 << 31  # nodes and arcs visited, past the least cascades: a few seconds
 _LABELS_AT_ONCE = 1 << 16  # each is a Python string for a moment

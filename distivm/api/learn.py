@@ -7,10 +7,9 @@ from dataclasses import fields, replace
 from datetime import timedelta
 from typing import Any
 
-from distivm.api.keywords import naming_keywords
 from distivm.api.load import load
 from distivm.display import counted
-from distivm.errors import InputError, flag, suggestion
+from distivm.errors import InputError, flag, public, suggestion
 from distivm.graph.notices import Caution, with_notices, without, without_old_probabilities
 from distivm.learning.learned import VERDICT, LearnedProblem, with_probabilities
 from distivm.learning.learner import Learner
@@ -27,7 +26,7 @@ from distivm.settings import OPTIONS
 _FOR_THE_LOG_TOO = ("header", "delimiter", "encoding", "decimal", "sheet")
 
 
-@naming_keywords
+@public
 def learn(
     graph: Any,
     log: Any,
@@ -47,9 +46,10 @@ def learn(
     random_seed: int = 0,
     workers: int | None = None,
     on_step: Callable[[str], None] | None = None,
+    strict: bool = False,
     **loading: Any,
 ) -> LearnedProblem:
-    """Learn an Independent Cascade probability for every link. Nothing is printed: see `diagnostics`.
+    """Learn an Independent Cascade probability for every link. Its `diagnostics` say how well.
 
     Args:
         graph: A loaded problem, whose costs and benefits are kept; or anything that `load` takes.
@@ -71,6 +71,7 @@ def learn(
         random_seed: What the held-out part, the shuffles and the backtest are drawn from.
         workers: Threads, which change no result; by default, all usable cores.
         on_step: Called with a few words as each step begins.
+        strict: Raise `WarningError` in place of returning a problem that has warnings.
         loading: The keywords of `load`, but for `probability` and `merge`. Of them, `header`, `delimiter`,
             `encoding`, `decimal` and `sheet` also serve the log, where they fit it.
 

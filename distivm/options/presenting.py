@@ -8,6 +8,7 @@ from distivm.options.checks import boolean, node_list
 from distivm.options.declaration import Option, switch
 
 _LONGEST_CURRENCY = 40  # characters
+_OWN_COLUMNS = ("node", "cost", "gain", "format_version")  # of a list of seeds
 _MOST_LISTS = 100  # each is simulated
 
 
@@ -22,6 +23,8 @@ def _column_names(name: str, given: Any) -> list[str]:
     names = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else []
     if not names or not all(isinstance(each, str) and each.strip() for each in names):
         raise InputError(f"{name} must name columns of the node table, such as 'email,name', not {given!r}.")
+    if taken := [each for each in names if each.strip().lower() in _OWN_COLUMNS]:
+        raise InputError(f"{name} names {taken[0]!r}, which the list of seeds has already. Leave it out.")
     return list(dict.fromkeys(each.strip() for each in names))
 
 

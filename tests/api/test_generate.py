@@ -42,7 +42,8 @@ def test_only_the_seed_changes_the_bytes(tmp_path, monkeypatch):
         return (tmp_path / "edges.txt").read_bytes()
 
     expected = content(workers=1)
-    assert expected.decode() == "".join(f"{source}\t{target}\n" for source, target in drawn(1000, 9000))
+    lines = (f"{source}\t{target}\n" for source, target in drawn(1000, 9000))
+    assert expected.decode() == "# Directed graph\n" + "".join(lines)
     monkeypatch.setattr(generating, "SPAN_SIZE", 100)
     assert content(workers=3) == expected
     assert len({expected, content(random_seed=2**32), content(random_seed=2**63 + 1)}) == 3
@@ -57,7 +58,7 @@ def test_every_form_holds_the_same_graph(tmp_path, name):
 
 def test_standard_output_and_the_largest_ids(capfd):
     generate("-", node_count=MAX_NODES, edge_count=50)
-    ids = np.array(capfd.readouterr().out.split(), np.int64)
+    ids = np.array(capfd.readouterr().out.partition("\n")[2].split(), np.int64)
     assert len(ids) == 100
     assert 10**9 < ids.max() < MAX_NODES
 

@@ -1,1 +1,0 @@
-from distivm.errors import public as naming_keywords  # noqa: F401
