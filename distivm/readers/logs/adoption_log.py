@@ -248,7 +248,9 @@ def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: li
 
 def _composed(items: pa.Array) -> pa.Array:
     """An accent may be stored with its letter or after it. Either way the item is the same."""
-    if not buffers.is_text(items) or np.frombuffer(items.buffers()[2], np.uint8).max(initial=0) < 128:
+    import pyarrow.compute as pc
+
+    if not buffers.is_text(items) or buffers.to_flags(pc.string_is_ascii(items)).all():
         return items
     coded = items.dictionary_encode()
     texts = (unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist())
