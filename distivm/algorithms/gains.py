@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distivm.algorithms.cascades import ignition_shares
+from distivm.algorithms.giant_gains import GiantShares, giant_shares
 from distivm.algorithms.given_gains import credit_earlier_seeds
 from distivm.algorithms.truncation import HUGE_GIANT
 from distivm.engine.certificate import Answer
@@ -24,6 +24,7 @@ from distivm.sampling.requests import NodeMasks
 _PRECISION = 0.01  # the standard error aimed at, for the sum of any first seeds, as a share of the total
 _POOR_PRECISION = 0.05  # past this, the gains are reported as not measured
 _GIANTS_PRECISION = 0.025  # is enough, where more would take more members than the run itself
+_GIANTS_MEMBERS = 1 << 24  # and more than these
 _MISPLACED = 0.15  # of selection's bias: by about so much, a guess at how it lies along the order is wrong
 _FIRST_COUNT, _MOST_COUNT = 64, 1 << 16  # the most is also a tenth of the run's samples, if that is more
 _UNAIDED_MEMBERS = 1 << 22  # what may be drawn in any case, where selection has no gains to offer
@@ -37,7 +38,12 @@ class _Fresh:
     uncut: np.ndarray  # those of them that selection would not have cut
     count: int = 0
     members: int = 0
-    ignition: np.ndarray | None = None  # each seed's share of the giants, where cascades have shown it
+    giant: GiantShares | None = None  # where short cascades share out the samples that were cut
+
+
+def _marks(run: Run, answer: Answer) -> np.ndarray:
+    """Return the nodes at which selection cut giant samples."""
+    return answer.stops[~np.isin(answer.stops, run.coverage.given)]
 
 
 def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
@@ -50,17 +56,9 @@ def _draw(run: Run, answer: Answer, fresh: _Fresh, count: int) -> None:
         lists = (batch.samples for batch in batches if batch.samples is not None)
         return run.index.by_first_seed(seeds, lists)[:-1], sum(batch.stopped for batch in batches)
 
-    if (
-        answer.giant >= HUGE_GIANT and run.settings.steps is None
-    ):  # too dear to follow to the first seed in each
-        sure_nodes = answer.stops[~np.isin(answer.stops, run.coverage.given)]
-        fresh.ignition = (
-            ignition_shares(run, seeds, sure_nodes, answer.giant)
-            if fresh.ignition is None
-            else fresh.ignition
-        )
-        every, stopped = hits(sure_nodes)
-        every = every + stopped * fresh.ignition
+    if fresh.giant:
+        small, giants = hits(_marks(run, answer))
+        every = fresh.giant.credit(small, giants, run.coverage.certain[seeds], run.mass / count)
     else:  # a sample that holds the first seed is its own, and can stop there
         first = np.flatnonzero(~np.isin(seeds, run.inert))[:1]
         every, stopped = hits(seeds[first])
@@ -92,13 +90,15 @@ def _measure(run: Run, answer: Answer, fresh: _Fresh, sampled: float, *, hurried
     # No gain need be surer than the total. The two sources' precisions add.
     aim = min(max(_PRECISION, answer.standard_error / (answer.estimate or 1.0)), _POOR_PRECISION / 2)
     lacking = aim**-2 - max(_selection_error(answer, sampled), 1e-9) ** -2
+    if answer.giant >= HUGE_GIANT and run.settings.steps is None and not fresh.count:
+        fresh.giant = giant_shares(run, answer.seeds, _marks(run, answer))
     while count > 0 and lacking > 0:
         _draw(run, answer, fresh, count)
         wanted = 1.1 * fresh.count * _error(answer, fresh, sampled) ** 2 * lacking
         if not answer.unit and fresh.members < _UNAIDED_MEMBERS:
             wanted = max(wanted, min(drawn, fresh.count * _UNAIDED_MEMBERS / (fresh.members + fresh.count)))
         needed = 1.1 * fresh.count * (_error(answer, fresh, sampled) / _GIANTS_PRECISION) ** 2
-        affordable = fresh.count * max(_UNAIDED_MEMBERS, run.index.members / 4) / (fresh.members or 1)
+        affordable = fresh.count * max(_GIANTS_MEMBERS, run.index.members / 4) / (fresh.members or 1)
         wanted = min(wanted, max(needed, affordable))
         if wanted <= 1.2 * fresh.count or (hurried and not has_time_to_finish(started)):
             return

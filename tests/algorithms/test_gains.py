@@ -73,3 +73,65 @@ def test_the_check_fails_for_the_gains_of_selection(supercritical, monkeypatch):
     monkeypatch.setattr(gains, "_combine", rescaled)
     with pytest.raises(AssertionError):
         assert_prefixes_agree(distivm.solve(supercritical, 60), simulated(supercritical))
+
+
+def core(name="core", size=5000):
+    """Whoever reaches the hub reaches everyone, and everyone reaches the hub."""
+    return [
+        arc
+        for at in range(1, size)
+        for arc in ((f"{name}0", f"{name}{at}", 1), (f"{name}{at}", f"{name}0", 1))
+    ]
+
+
+def solve_for_seeds(arcs, count, how="exclude", **options):
+    """Only the nodes s0, s1, ... are chosen: the others are barred, or these are required."""
+    seeds = [f"s{at}" for at in range(count)]
+    nodes = seeds if how == "include" else sorted({node for arc in arcs for node in arc[:2]} - set(seeds))
+    return distivm.solve(naive.make_problem(arcs), count, workers=1, **{how: nodes}, **options)
+
+
+@pytest.mark.parametrize("random_seed", range(3))
+def test_each_seed_halves_the_chance_of_missing_a_giant(random_seed):
+    result = solve_for_seeds(
+        [(f"s{at}", "core0", 0.5) for at in range(8)] + core(), 8, random_seed=random_seed
+    )
+    assert result.seed_gains == pytest.approx([2501, 1251, 626, 314, 157, 79, 40, 21], rel=0.1)
+
+
+def test_and_so_do_required_seeds():
+    result = solve_for_seeds([(f"s{at}", "core0", 0.5) for at in range(8)] + core(), 8, "include")
+    assert np.cumsum(result.seed_gains) == pytest.approx(np.cumsum(1 + 2500 / 2 ** np.arange(8)), abs=150)
+
+
+GIANTS = {
+    "some seeds share a gate": [
+        *((f"s{at}", "gate", 1) for at in range(3)),
+        ("gate", "core0", 0.5),
+        *((f"s{at}", "core0", 0.7) for at in range(3, 8)),
+        *core(),
+    ],
+    "two giants": [(f"s{at}", "ab"[at % 2] + "0", 0.9) for at in range(8)]
+    + core("a", 3000)
+    + core("b", 3000),
+    "the seeds' friends are in the giant": [
+        *((f"s{at}", "core0", 0.5) for at in range(8)),
+        *(
+            (source, f"friend{at}", 1)
+            for at in range(2000)
+            for source in ("core0", *(f"s{k}" for k in range(8)))
+        ),
+        *core(size=3000),
+    ],
+}
+
+
+@pytest.mark.parametrize("shape", GIANTS)
+@pytest.mark.parametrize("campaign", [{}, {"acceptance": 0.9}])
+def test_giants_of_other_shapes(shape, campaign):
+    result = solve_for_seeds(GIANTS[shape], 8, **campaign)
+    assert result.statistics["cut_samples"]
+    score = simulated(naive.make_problem(GIANTS[shape]), **campaign)
+    for count in (1, 2, 3, 5):
+        worth, error = score(result.seeds[:count])
+        assert sum(result.seed_gains[:count]) == pytest.approx(worth, abs=0.03 * result.benefit + 3 * error)
