@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from distivm.analysis.rare_outcomes import largest_surprise
+from distivm.analysis.rare_outcomes import influences, within_reach
 from distivm.engine.instance import Instance
 from distivm.executors.backends import start_executor
 from distivm.executors.executor import Span
@@ -16,13 +16,12 @@ from distivm.result import SimulatedBenefit
 from distivm.runtime.machine import usable_cores
 from distivm.runtime.streams import stream_key
 from distivm.sampling.cascade_task import Cascading, extended
-from distivm.sampling.forward import Cascades, Spread, build_spread
+from distivm.sampling.forward import Cascades, build_spread
 from distivm.sampling.tally import COUNT, Tally
 from distivm.settings import Settings
 
 GROWTH = 4  # of the number of cascades, from one stage to the next
 _PERCENTILES = (5, 50, 95)
-_NEGLIGIBLE = 0.5  # of the root of the sum of squares: a smaller surprise would widen the error by under 12 %
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Simulation:
     outcomes: Cascades
     work: int  # nodes and arcs visited
     hits: np.ndarray  # how many cascades reached each node; empty unless they were counted
-    surprise: float = 0.0  # a benefit that the cascades may have missed
+    surprises: tuple[float, float] = (0.0, 0.0)  # a benefit and a number of people that they may have missed
 
     @property
     def count(self) -> int:
@@ -40,11 +39,11 @@ class Simulation:
 
     @property
     def benefit(self) -> SimulatedBenefit:
-        return _mean(self.outcomes.benefit, self.surprise)
+        return _mean(self.outcomes.benefit, self.surprises[0])
 
     @property
     def people(self) -> SimulatedBenefit:
-        return _mean(self.outcomes.people)
+        return _mean(self.outcomes.people, self.surprises[1])
 
     @property
     def percentiles(self) -> dict[int, float]:
@@ -53,16 +52,40 @@ class Simulation:
         return dict(zip(_PERCENTILES, values.tolist(), strict=True))
 
 
-def _mean(values: np.ndarray, surprise: float = 0.0) -> SimulatedBenefit:
-    """The error counts one more outcome, `surprise` from the mean. Else a rare prize would leave it 0."""
+def _mean(values: np.ndarray, surprise: float) -> SimulatedBenefit:
+    """The error counts one more outcome, `surprise` from the mean. Else a rare cascade would leave it 0."""
     scale, count = max(float(values.max()), surprise) or 1.0, len(values)  # large squares would overflow
     variance = float((values / scale).var(ddof=1)) + (surprise / scale) ** 2 / count
     error = scale * math.sqrt(variance / count)
     return SimulatedBenefit(float(values.mean()), error)
 
 
-def spread_of(instance: Instance) -> Spread:
-    return build_spread(instance.problem, instance.settings, instance.acceptance, instance.organic)
+class CascadeModel:
+    """An instance, made ready to simulate any seeds on."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.spread = build_spread(instance.problem, instance.settings, instance.acceptance, instance.organic)
+
+    @cached_property
+    def _influences(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each node: in benefit, and in people."""
+        benefit = self.spread.benefit
+        people = influences(self.instance, np.ones(len(benefit)))
+        is_uniform = benefit.min() == benefit.max()
+        return benefit * people if is_uniform else influences(self.instance, benefit), people
+
+    def surprises(self, seeds: np.ndarray) -> tuple[float, float]:
+        """Return the benefit, and the people, that one rare event may bring these seeds or cost them."""
+        possible, unsure = within_reach(self.spread, seeds)
+        if not unsure.any():
+            return 0.0, 0.0
+        benefit, people = (float(each[possible].max()) for each in self._influences)
+        return min(benefit, float(self.spread.benefit[unsure].sum())), min(people, float(unsure.sum()))
+
+
+def spread_of(instance: Instance) -> CascadeModel:
+    return CascadeModel(instance)
 
 
 def local_workers(settings: Settings) -> int:
@@ -70,7 +93,7 @@ def local_workers(settings: Settings) -> int:
 
 
 def simulate(
-    spread: Spread,
+    model: CascadeModel,
     seeds: np.ndarray,
     settings: Settings,
     least: int,
@@ -83,20 +106,17 @@ def simulate(
 
     If `remote`, they run on the Ray that the caller has connected to.
     """
+    spread, surprises = model.spread, model.surprises(seeds)
     key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
     tally = Tally(spread.node_count) if counting else None
     outcomes, wanted, work = Cascades(np.empty(0), np.empty(0, np.uint32)), least, 0
-    largest = float(spread.benefit.max(initial=0))
-    surprise = cache(partial(largest_surprise, spread, seeds, organic=settings.organic is not None))
     with ExitStack() as resources:
         executor = start_executor(spread, settings, resources, remote=remote)
         while True:
             batches = executor.run(Cascading(key, wanted), marks, tally, Span(len(outcomes.people), wanted))
             outcomes, visited = extended(outcomes, wanted, batches)
             hits = np.empty(0, np.int64) if tally is None else tally.column(COUNT)
-            simulation = Simulation(outcomes, work := work + visited, hits)
-            if largest > _NEGLIGIBLE * wanted * simulation.benefit.standard_error:
-                simulation = replace(simulation, surprise=surprise())
+            simulation = Simulation(outcomes, work := work + visited, hits, surprises)
             if enough(simulation):
                 return simulation
             wanted *= GROWTH
