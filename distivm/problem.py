@@ -105,10 +105,10 @@ class Problem:
     load_seconds: float = 0.0
     warnings: tuple[str, ...] = ()  # those of the notices that may change the answer
     files: dict[str, str] = field(default_factory=dict)  # the names of the files read, by option
-    node_tables: tuple[Any, ...] = ()  # which `api.node_columns` can read again
+    node_tables: tuple[Any, ...] = ()  # which `assembly.node_columns` can read again
     instance_seed: int = 0  # what its random schemes drew from
     table_notices: tuple[str, ...] = ()  # those of the notices that go when costs and benefits are replaced
-    graph_source: Any = None  # from which `api.probability_changes` can read another column
+    graph_source: Any = None  # from which `assembly.probability_changes` can read another column
 
     @property
     def node_count(self) -> int:

@@ -1,6 +1,6 @@
 """What if the probabilities are wrong: the range of the benefit, and whether the choice and advice hold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -10,12 +10,11 @@ from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_
 from distivm.analysis.findings import CautiousSpending, Doubt, Pick, Reason, Spending
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
 from distivm.analysis.simulation import Simulation
+from distivm.assembly.campaign import in_scenario
 from distivm.engine.instance import Instance, find_nodes
 from distivm.engine.limits import Limits
 from distivm.result import Evaluation, Result
 from distivm.result.caveats import usual_scenarios
-
-ScenarioMaker = Callable[[Instance, str], Instance]  # the same campaign under what --probability takes
 
 _CASCADES_OF_A_SOLVE = 32  # where the effort allows fewer, samples are giants, and a solve is slow
 _TARGETS = (0.85,)  # the plans found are far nearer the best than is proven, and only they are used
@@ -36,7 +35,6 @@ class Doubter:
 
     answer: Result | Evaluation
     instance: Instance
-    scenario: ScenarioMaker
     effort: Effort
     limits: Limits
 
@@ -47,7 +45,7 @@ class Doubter:
         """
         doubts, why_not = [], None
         for name, meaning in usual_scenarios(self.answer.graph).items():
-            simulator = Simulator(self.scenario(self.instance, name), self.effort, self.limits)
+            simulator = Simulator(in_scenario(self.instance, name), self.effort, self.limits)
             ours, share = simulator.run(seeds), None
             if as_given and not why_not:
                 try:
@@ -68,7 +66,7 @@ class Doubter:
         picks = further[: more.count] if more else []
         labels = [*result.seeds, *(pick.node for pick in picks)]
         nodes = find_nodes(self.instance.problem, labels, "The advice")
-        simulator = Simulator(self.scenario(self.instance, f"{multiple:.6g}x"), self.effort, self.limits)
+        simulator = Simulator(in_scenario(self.instance, f"{multiple:.6g}x"), self.effort, self.limits)
 
         @cache
         def benefit(count: int) -> float:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from distivm.analysis import advice, follow_ups
-from distivm.analysis.doubts import Doubter, ScenarioMaker, asked_doubts
+from distivm.analysis.doubts import Doubter, asked_doubts
 from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_of
 from distivm.analysis.findings import Findings, Part, Reason
 from distivm.analysis.further_solves import FurtherSolver
@@ -70,7 +70,6 @@ def study(
     answer: Result | Evaluation,
     instance: Instance,
     own_lists: Mapping[str, np.ndarray],
-    scenario: ScenarioMaker,
     effort: Effort | None,
 ) -> Findings:
     """Return as much as the effort allows; with none, the run was cut short. Ctrl-C returns what there is."""
@@ -88,12 +87,12 @@ def study(
             with _unless_too_much(findings, "outcomes", "baselines", "scenarios"):
                 plan = _simulate(findings, answer, Simulator(instance, effort, limits), seeds, own_lists)
                 if instance.settings.scenarios is None and len(seeds):
-                    _add_doubts(findings, Doubter(answer, instance, scenario, effort, limits), seeds, plan)
+                    _add_doubts(findings, Doubter(answer, instance, effort, limits), seeds, plan)
             if isinstance(answer, Result) and answer.seeds:
                 with _unless_too_much(findings, "advice"):
                     _advise(findings, answer, instance, seeds, effort)
                 with suppress(TooMuchWork):  # the advice then says that it was not checked
-                    _check_advice(findings, Doubter(answer, instance, scenario, effort, limits))
+                    _check_advice(findings, Doubter(answer, instance, effort, limits))
         findings.interrupted = limits.interrupted
     except KeyboardInterrupt:
         findings.interrupted = True

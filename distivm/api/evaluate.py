@@ -10,8 +10,10 @@ from distivm.assembly.campaign import plan_campaign
 from distivm.engine.instance import find_nodes, refuse_adopters
 from distivm.errors import InputError, flag, public
 from distivm.options.checks import node_list, whole_number
+from distivm.options.declaration import check_values
+from distivm.options.presenting import PRESENTING
 from distivm.problem import Problem
-from distivm.report.presentation import plan_presentation
+from distivm.report.presentation import Presentation
 from distivm.result import Evaluation, Result, Round
 from distivm.settings import check_settings
 
@@ -55,17 +57,34 @@ def evaluate(
         problem: What `distivm.load` returned.
         seeds: A list of labels, or a `Result`.
         budget: Also prove what share of the best possible within this budget the seeds reach.
+        model: "ic" (Independent Cascade) or "lt" (Linear Threshold).
         cascades: How many campaigns to simulate. Default: to an error of 0.1 %, or 16,384.
-        target: How closely to bound the best possible. Default: 0.9.
+        target: How closely to bound the best possible, as in `solve`. Default: 0.9.
+        delta: The chance that any bound of the result is wrong. Default: 1 / the nodes, at most 0.01.
+        random_seed: Any integer in [0, 2^64).
         include: The labels of nodes that the best possible plan must have.
         exclude: The labels of nodes that the best possible plan must not have.
+        adopted: The labels of people already won. They bring no more benefit and pass nothing on.
+        customers: The labels of people already won who can still be recruited. They bring no benefit
+            themselves, and pass the word on only if recruited.
+        acceptance: The chance that an invited person says yes: a number, a column of the node table, or a
+            mapping from labels.
+        steps: Count only those reached within so many steps of the seeds.
+        organic: The chance that a person adopts anyway, and passes it on: a number, a column, a mapping, or
+            "learned". The benefit is then the lift: what the seeds add.
         scenarios: Other probabilities to judge the seeds under, such as ["0.5x", "2x"]. Without a `budget`,
             they are compared with the best plan for their own cost.
+        group: A column of the node table, or a mapping from labels: the share reached of each group.
+        explain: Also put the figures of `explain()` in the result's `explanation`, and so in its JSON.
+        compare_with: A seed list of your own, or a dict of them by name, to score beside it.
+        currency: Labels the costs, such as "$" or "EUR".
+        workers: Threads, or the most Ray tasks at work. Default: all usable cores.
+        ray: Simulate on Ray: "local", "auto" or "HOST:PORT".
         time_limit: End the proofs after so many seconds, or after a time such as "2h".
-
-    These are as in `solve`: `model`, `delta`, `random_seed`, `adopted`, `customers`, `acceptance`, `steps`,
-    `organic`, `group`, `explain`, `compare_with`, `currency`, `workers`, `ray`, `memory_limit`, `reach`,
-    `on_round` and `strict`.
+        memory_limit: Spill samples to disk past so many bytes, or a size such as "8GB".
+        reach: A file in which to write each node's chance of being reached.
+        on_round: Called with a `Round` after each round of the proof.
+        strict: Raise `WarningError`, with the answer as its `result`, if there is any warning.
     """
     given = dict(locals())
     settings = check_settings(**given | {"budget": 0 if budget is None else budget})
@@ -79,7 +98,7 @@ def evaluate(
     instance = plan_campaign(problem, settings)
     nodes = find_nodes(problem, node_list("The seed list", seeds), "The seed list")
     refuse_adopters(problem, nodes, instance.adopted, "The seed list")
-    presentation = plan_presentation(instance, given)
+    presentation = Presentation(instance, check_values(PRESENTING, given))
     evaluation = evaluate_seeds(
         instance, nodes, has_budget=budget is not None, cascades=cascades, reach=reach, on_round=on_round
     )

@@ -8,8 +8,10 @@ from distivm.analysis.reach import UNWRITTEN, check_reach, wrote_reach
 from distivm.assembly.campaign import plan_campaign
 from distivm.engine.limits import Limits
 from distivm.errors import public
+from distivm.options.declaration import check_values
+from distivm.options.presenting import PRESENTING
 from distivm.problem import Problem
-from distivm.report.presentation import plan_presentation
+from distivm.report.presentation import Presentation
 from distivm.result import Result, Round
 from distivm.rules.judgement import solve_and_judge
 from distivm.settings import check_settings
@@ -109,10 +111,11 @@ def solve(
     """
     given = dict(locals())
     settings = check_settings(**given)
+    shown = check_values(PRESENTING, given)
     check_reach(reach)
     limits = Limits(settings.time_limit)
-    instance = plan_campaign(problem, settings)
-    presentation = plan_presentation(instance, given)
+    instance = plan_campaign(problem, settings, shown.get("keep", ()))
+    presentation = Presentation(instance, shown)
     result = presentation.attach(solve_and_judge(instance, limits, on_round))
     if reach is not None and not wrote_reach(result, reach):
         result.remarks.append(UNWRITTEN)

@@ -1,6 +1,7 @@
 """From a problem and its settings to an instance: the options that name a column or a scenario are read."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ from distivm.graph.notices import (
     with_notices,
 )
 from distivm.problem import Problem
-from distivm.rules.scenarios import Variant
+from distivm.rules.scenarios import Variant, scenario_instance
 from distivm.settings import Settings
 
 _LEARNED = "learned"
@@ -87,10 +88,15 @@ def _organic(problem: Problem, given: Any, notices: list[str]) -> np.ndarray | N
     return _chances(problem, "organic", given, notices)
 
 
-def variant_of(problem: Problem, how: str | float, settings: Settings, name: str | None = None) -> Variant:
+def _variant_of(problem: Problem, how: str | float, settings: Settings) -> Variant:
     """Return the problem, as it was before anyone adopted, under anything that `--probability` takes."""
     changed = with_probability(problem, how, option="scenarios", workers=settings.workers)
-    return Variant(name or str(how), for_linear_threshold(changed) if settings.model == "lt" else changed)
+    return Variant(str(how), for_linear_threshold(changed) if settings.model == "lt" else changed)
+
+
+def in_scenario(instance: Instance, how: str) -> Instance:
+    """Return the same campaign under anything that `--probability` takes."""
+    return scenario_instance(instance, _variant_of(instance.original, how, instance.settings))
 
 
 def _require_probabilities(problem: Problem) -> None:
@@ -127,21 +133,24 @@ def _check_someone_is_left(instance: Instance, notices: list[str]) -> None:
         )
 
 
-def plan_campaign(problem: Problem, settings: Settings) -> Instance:
-    """The one way from what `load` returned, and a run's options, to what the solver takes."""
+def plan_campaign(problem: Problem, settings: Settings, keep: Sequence[str] = ()) -> Instance:
+    """The one way from what `load` returned, and a run's options, to what the solver takes.
+
+    `keep` names the columns of the node table that only the list of seeds will use.
+    """
     if not isinstance(problem, Problem):
         raise InputError(
             f"Expected a Problem, not a {type(problem).__name__}. Pass the graph to distivm.load first."
         )
     _require_probabilities(problem)
     notices: list[str] = []
-    columns = (settings.acceptance, settings.organic, settings.group)
+    columns = (settings.acceptance, settings.organic, settings.group, *keep)
     problem = with_column_used(problem, *(name for name in columns if isinstance(name, str)))
     refuse_undecided_columns(problem)
     if settings.model == "lt" and problem.graph.provenance.multiple > 1:
         problem = for_linear_threshold(problem)
     if settings.scenarios:
-        variants = tuple(variant_of(problem, how, settings) for how in settings.scenarios)
+        variants = tuple(_variant_of(problem, how, settings) for how in settings.scenarios)
         settings = replace(settings, scenarios=variants)
     settings = replace(
         settings,

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from distivm.cli.commands import app
 from distivm.cli.flags import QUIET, Flags, command
+from distivm.cli.messages import show
 from distivm.cli.progress import showing_progress
-from distivm.cli.steps import show
 from distivm.errors import DistivmError
 
 _PEOPLE = 3000  # enough for the solver to take the paths that it takes on a large graph

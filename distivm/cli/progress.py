@@ -73,7 +73,8 @@ class Progress(logging.Handler):
         self._status = printable(line)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.say(record.getMessage())
+        if record.levelno < logging.WARNING:  # `messages` shows the others
+            self.say(record.getMessage())
 
     def on_round(self, entry: Round, *, goal: bool = False) -> None:
         line = describe_round(entry, goal=goal)

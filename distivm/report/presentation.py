@@ -9,27 +9,21 @@ from distivm.analysis.reach import simulate_reach
 from distivm.analysis.rivals import own_lists
 from distivm.analysis.simulation import Simulation
 from distivm.analysis.study import study
-from distivm.assembly.campaign import variant_of
 from distivm.assembly.digest import problem_digest
-from distivm.assembly.node_columns import node_texts, with_column_used
+from distivm.assembly.node_columns import node_texts
 from distivm.engine.instance import Instance, find_nodes
-from distivm.errors import InputError, flag
-from distivm.options.declaration import check_values
-from distivm.options.presenting import PRESENTING
 from distivm.problem import Problem
 from distivm.report.explanation import Explanation
 from distivm.result import Evaluation, Result
-from distivm.rules.scenarios import scenario_instance
 
 Presented = TypeVar("Presented", Result, Evaluation)
-
-_OWN_COLUMNS = ("node", "cost", "gain", "format_version")  # of a list of seeds
 
 
 class Presentation:
     """An answer's `explainer`. It is made before the long work, so that a wrong option is refused at once."""
 
     def __init__(self, instance: Instance, given: Mapping[str, Any]) -> None:
+        """`given` has the options of `PRESENTING`, as their checks left them."""
         self.instance, self.currency = instance, given.get("currency")
         self.explains_at_once = given.get("explain", False)
         self.own_lists = own_lists(instance, given.get("compare_with", {}))
@@ -43,40 +37,18 @@ class Presentation:
             answer, explainer=self, currency=self.currency, problem_digest=problem_digest(self.instance)
         )
         if self.columns and isinstance(answer, Result):
-            answer = self._with_columns(answer)
+            seeds = find_nodes(self.instance.problem, answer.seeds, "The result")
+            answer = replace(
+                answer, seed_columns={name: texts.take(seeds) for name, texts in self.columns.items()}
+            )
         return replace(answer, explanation=self.explain(answer)) if self.explains_at_once else answer
-
-    def _with_columns(self, result: Result) -> Result:
-        problem = self.instance.problem
-        seeds = find_nodes(problem, result.seeds, "The result")
-        used = with_column_used(problem, *self.columns)
-        graph = result.graph | {
-            kind: [text for text in result.graph[kind] if text in used.notices or text not in problem.notices]
-            for kind in ("notices", "warnings")
-        }
-        cells = {name: texts.take(seeds) for name, texts in self.columns.items()}
-        return replace(result, graph=graph, seed_columns=cells)
 
     def explain(self, answer: Result | Evaluation, effort: Effort | None = STUDY) -> Explanation:
         """With no `effort`, or after an interrupted run, nothing is simulated or solved."""
         if isinstance(answer, Result) and answer.stop_reason == "interrupted":
             effort = None
-        findings = study(answer, self.instance, self.own_lists, _in_scenario, effort)
+        findings = study(answer, self.instance, self.own_lists, effort)
         return Explanation(answer=answer, **vars(findings))
 
     def reach(self, answer: Result | Evaluation) -> tuple[Problem, Simulation]:
         return self.instance.problem, simulate_reach(self.instance, answer.seeds)
-
-
-def _in_scenario(instance: Instance, how: str) -> Instance:
-    return scenario_instance(instance, variant_of(instance.original, how, instance.settings))
-
-
-def plan_presentation(instance: Instance, options: Mapping[str, Any]) -> Presentation:
-    given = check_values(PRESENTING, options)
-    for name in given.get("keep", ()):
-        if name.lower() in _OWN_COLUMNS:
-            raise InputError(
-                f"{flag('keep')} names {name!r}, which the list of seeds has already. Leave it out."
-            )
-    return Presentation(instance, given)

@@ -66,9 +66,11 @@ def test_a_warning_from_the_campaign_is_told_once(distivm, line):
     assert ["no value for 3 people" in line for line in warning_lines(outcome)] == [True]
 
 
-def test_a_warning_from_writing_is_told_under_quiet(distivm):
+@pytest.mark.parametrize("mode", ["", "-q"])
+def test_a_warning_from_writing_is_told_once(distivm, mode):
     Path("odd.csv").write_text("source,target,p\n@rio,a,1\n")
-    outcome = distivm("solve odd.csv --budget 1 -q -o seeds.csv")
+    outcome = distivm(f"solve odd.csv --budget 1 {mode} -o seeds.csv")
+    assert outcome.err.count("apostrophe") == 1
     assert ["apostrophe" in line for line in warning_lines(outcome)] == [True]
 
 

@@ -1,1 +1,0 @@
-from distivm.cli.messages import show  # noqa: F401
