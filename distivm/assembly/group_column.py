@@ -42,7 +42,7 @@ def _merge_spellings(names: list[str], codes: np.ndarray, notices: list[str]) ->
     """Make one group of names that differ only in case, spaces or Unicode form, under the commonest."""
     sizes = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
     keys = ["".join(visible(name).casefold().split()) for name in names]
-    chosen = {keys[at]: visible(names[at]) for at in np.argsort(sizes, kind="stable")}
+    chosen = {keys[at]: visible(names[at]) for at in np.argsort(-sizes, kind="stable")[::-1]}
     merged = sorted(chosen.values())
     for name, key in zip(names, keys, strict=True):
         if visible(name) != chosen[key]:

@@ -67,7 +67,7 @@ class NodeTexts:
 
 def join_table(table: NodeTable, labels: NodeLabels, graph_notices: list[str]) -> Join:
     """Join a table, unless another of its columns may hold the labels, or some of them look mistaken."""
-    remedy = ""
+    remedy = table.no_labels
     if len(table.candidates) > 1:
         taken, *rivals = table.candidates
         own, *shares = (float(np.mean(labels.find(each.cells) >= 0)) for each in table.candidates)
@@ -85,8 +85,10 @@ def join_table(table: NodeTable, labels: NodeLabels, graph_notices: list[str]) -
                 f"the graph, such as {shown(rival.cells[0])}. Pass {flag('node_column', rival.name)} or "
                 f"{flag('node_column', taken.name)}."
             )
-        remedy = f"Spell the labels the same way in both or, if the {taken.title} does not hold them, "
-        remedy += f"pass {flag('node_column')}."
+        remedy = remedy or (
+            f"Spell the labels the same way in both or, if the {taken.title} does not hold them, pass "
+            f"{flag('node_column')}."
+        )
     join = Join(table.name, table.labels, labels, remedy, [*graph_notices, *table.notices])
     join.refuse_misspellings()
     for label, place in table.summaries.items():

@@ -11,9 +11,8 @@ from distivm.errors import InputError, flag
 from distivm.graph.interning import intern
 from distivm.graph.invisible import with_invisible
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
-from distivm.graph.notices import as_notice, kind_of, shown
+from distivm.graph.notices import GUESSED_ENCODING, as_notice, kind_of, shown
 
-GUESSED_ENCODING = "guessed_encoding"  # a kind of notice. Its fields are the `file` and its `encoding`
 _MOST_COMPARED = 5000  # unmatched labels of a table that are searched for a misspelling
 
 

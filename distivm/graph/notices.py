@@ -8,12 +8,14 @@ from distivm.errors import Caution, Notice
 from distivm.problem import Problem
 
 # The kinds of notice that code acts on.
-UNUSED_COLUMN = "unused_column"  # fields: its name, `column`; and `bare`, the notice without any advice
+# Fields: its name, `column`; `bare`, the notice without any advice; and `what`, if it may be the missing
+# "cost" or "benefit".
+UNUSED_COLUMN = "unused_column"
 UNUSED_PROBABILITIES = "unused_probabilities"  # the same, of a column that may hold the links' probabilities
 ABOUT_PROBABILITIES = "about_probabilities"  # how the probabilities were read
 NO_VALUES = "no_values"  # a node table gives neither costs nor benefits
 MISSING_VALUES = "missing_values"  # some nodes have no `what`: "cost" or "benefit"
-VOID_CELLS = "void_cells"  # a workbook has errors, or formulas that were never worked out
+GUESSED_ENCODING = "guessed_encoding"  # nothing named the code page of a `file`, so its `encoding` is a guess
 TABLE_ONLY_NODES = "table_only_nodes"  # made anew whenever a problem is put together
 SKIPPED_OR_GUESSED = "skipped_or_guessed"  # of a file's own rows, so each part of a folder may have its own
 

@@ -15,7 +15,7 @@ LABELS = ("dense", "sparse", "text")
 def read_csv(path):
     return pyarrow.csv.read_csv(
         path,
-        pyarrow.csv.ReadOptions(column_names=["source", "target"]),
+        pyarrow.csv.ReadOptions(column_names=["source", "target"], skip_rows=1),
         pyarrow.csv.ParseOptions(delimiter="\t"),
     )
 
@@ -33,7 +33,9 @@ def write_graph(path, edges, labels):
     table = read_csv(path)
     table = pa.table([relabel(column) for column in table.columns], names=table.column_names)
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-    pyarrow.csv.write_csv(table, path, options)
+    with open(path, "wb") as file:
+        file.write(b"# Directed graph\n")
+        pyarrow.csv.write_csv(table, file, options)
 
 
 def loading(options):

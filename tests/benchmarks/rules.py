@@ -158,7 +158,7 @@ def scale(options):
         "ten": rng.choice(10, count, p=sizes / sizes.sum()),
         "fifty": rng.integers(50, size=count),
     }
-    problem = distivm.load(path, nodes=nodes, probability="weighted-cascade")
+    problem = distivm.load(path, nodes=nodes, cost="unit", probability="weighted-cascade")
     header("B", "Options", "s", "Times the plain solve", "Least proven", "Arrays at their peak, MiB")
     for budget in (copies, 10 * copies):
         solve = partial(timed, distivm.solve, problem, budget)

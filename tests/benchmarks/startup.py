@@ -62,7 +62,7 @@ def fresh(options):
     ratios = []
     header("Graph", "k", "PyNetIM, s", "`seconds.solve`", "Ratio")
     for name in options.graph or NAMES:
-        np.savetxt(graph := SCRATCH / f"{name}.txt", arcs_of(name)[1], fmt="%d")
+        np.savetxt(graph := SCRATCH / f"{name}.txt", arcs_of(name)[1], fmt="%d", header="Directed graph")
         theirs = pynetim(name)
         _in_a_fresh_process(graph, 50, 0)  # to fill the cache
         for size in (50, 1000):

@@ -9,7 +9,12 @@ from tests.readers.reading import by_label, doubts, links, refusal, says, seeds_
 from tests.readers.test_containers import workbook
 
 IMPORT_IDS = '"{""ImportId"":""QID1""}","{""ImportId"":""QID2""}"'
-NODEXL = [[None, None, "Visual Properties"], ["Vertex 1", "Vertex 2", "Color", "ID"], ["a", "b"], ["b", "c"]]
+NODEXL = [
+    [None, None, "Visual Properties", None],
+    ["Vertex 1", "Vertex 2", "Color", "ID"],
+    ["a", "b", None, 3],
+    ["b", "c", None, 4],
+]
 
 
 @pytest.mark.parametrize(
@@ -33,6 +38,13 @@ NODEXL = [[None, None, "Visual Properties"], ["Vertex 1", "Vertex 2", "Color", "
             "1>2 2>3",
         ),
         ("subject,day,sender_email,recipient_email / hi,1,a@x,b@x / re,2,b@x,c@x", "a@x>b@x b@x>c@x"),
+        ("date,subject,from_address,to_address / Mon,hi,a@x,b@x", "a@x>b@x"),
+        ("Student,First choice,Second choice / Ann,Bob,Cy / Bob,Cy, / Cy,,", "Ann>Bob Ann>Cy Bob>Cy"),
+        ("Who are you?,Whom do you ask? / Ann,Bob / Bob,Cy", "Ann>Bob Bob>Cy"),
+        ("respondent,alter,knows / a,b,TRUE / b,a,FALSE", "a>b"),
+        ("Bobby,Shelby / Ann,Cy", "Ann>Cy Bobby>Shelby"),
+        ("ann,bob,friend,contact / cy,di,friend,contact", "ann>bob cy>di"),
+        (",a,b,c / a,0,1,0 / b,0,0,1 / c,?,?,?", "a>b b>c"),
         ("_id,name,_start,_end / 0,Ann,, / 1,Bob,, / ,,0,1", "0>1"),
         ("id,label,source,target / 0,Ann,, / 1,Bob,, / ,,0,1", "0>1"),
         ("user,friend,start,end / a,b,2020,2021 / b,c,2021,2022", "a>b b>c"),
@@ -42,7 +54,7 @@ def test_links(load, content, expected):
     if expected is None:  # the id numbers the rows, and names nobody
         assert "--source-column" in refusal(load, content)
         return
-    problem = load(content)
+    problem = load(content, probability=0.1)
     assert (links(problem), doubts(problem)) == (expected, ())
     assert problem.node_count == len({*expected.replace(">", " ").split()})
 
@@ -165,6 +177,7 @@ def test_a_column_that_the_plan_reads_is_no_cost(load):
     [
         ("cost,benefit,group / 1,2,hike / 3,4,hike / 5,6,foto", "no column named node"),
         ("cost,benefit,hobby / 1,2,hike / 3,4,hike / 5,6,foto", "no column named node"),
+        ("cost,benefit,city / 1,2,Rome / 3,4,Oslo", "no column named node"),
         ("node,price,fee / ann,1,2", "--cost price or --cost fee"),
         ("node,cost,currency / ann,1,USD / bob,2,JPY", "one currency"),
         ("node,benefit / ann,1 / bob,3 / Average,2", "line 4: 'Average' is no node"),

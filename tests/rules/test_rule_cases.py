@@ -135,10 +135,10 @@ def test_groups_come_from_a_column_with_notices(tmp_path):
     problem = distivm.load((list("abc"), list("bcd")), nodes=tmp_path / "nodes.csv", probability=0.5)
     answer = distivm.evaluate(problem, ["a"], group="club")
     shares = {group.name: group.share.estimate for group in answer.groups}
-    assert shares == pytest.approx({"Jazz": 1, "jazz": 0.5, "idle": 1}, abs=0.02)
+    assert shares == pytest.approx({"Jazz": 0.75, "idle": 1}, abs=0.02)
     notices, warnings = (" ".join(answer.graph[kind]) for kind in ("notices", "warnings"))
     assert "No group is given for 1 person, such as 'c'" in notices
-    assert "'Jazz' and 'jazz' differ only in case" in warnings
+    assert "The group 'jazz' was taken to be 'Jazz'" in notices
     assert "'idle' has no benefit" in warnings
     assert "No group" not in warnings
     assert answer.parameters["group"] == "club"

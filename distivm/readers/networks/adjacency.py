@@ -11,7 +11,7 @@ from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import shown
 from distivm.graph.similar_labels import list_items
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.endpoint_columns import is_edge_header
+from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text
@@ -50,7 +50,8 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
     has_arrows = delimiter != ":" and all(arrow.fullmatch(line.text) for line in rows)
     first = split(rows[0].text, delimiter) if rows else []
     keys = [columns.key(cell) for cell in first]
-    named = is_edge_header(first, options) or (len(keys) > 1 and keys[1].rstrip("1") in _NEIGHBOURS)
+    named = is_edge_header(first, options) or (len(keys) > 1 and keys[1] in _NEIGHBOURS)
+    named |= columns.numbered_run(first)[0].endswith(column_names.NOMINATION) and not keys[0][-1:].isdigit()
     has_header = bool(rows) and (named if options.header is None else options.header)
     if has_header and len(keys) > 2 and {*keys} & {*column_names.PROBABILITY, *column_names.WEIGHT}:
         raise InputError(

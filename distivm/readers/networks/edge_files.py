@@ -12,8 +12,9 @@ from distivm.graph.notices import ABOUT_PROBABILITIES, Caution
 from distivm.problem import Learning
 from distivm.readers.networks import adjacency
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.edge_text import header_among, read_edge_list
-from distivm.readers.networks.endpoint_columns import FLAGS, is_edge_header
+from distivm.readers.networks.edge_text import read_edge_list
+from distivm.readers.networks.endpoint_columns import FLAGS
+from distivm.readers.networks.link_header import header_among, is_edge_header
 from distivm.readers.networks.matrices import matrix_shape, read_matrix, square_doubt
 from distivm.readers.networks.matrix_market import read_matrix_market
 from distivm.readers.tables import column_names, columns

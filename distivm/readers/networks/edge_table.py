@@ -11,8 +11,8 @@ import pyarrow as pa
 from distivm.errors import InputError, flag
 from distivm.files import arc_table
 from distivm.graph.edges import EdgeBatch, EdgeStream
-from distivm.graph.label_matches import GUESSED_ENCODING
 from distivm.graph.notices import (
+    GUESSED_ENCODING,
     SKIPPED_OR_GUESSED,
     UNUSED_PROBABILITIES,
     kind_of,
@@ -21,7 +21,7 @@ from distivm.graph.notices import (
 from distivm.readers.networks.endpoint_columns import Ends, end_columns
 from distivm.readers.networks.link_columns import Format, LinkColumns, Piece
 from distivm.readers.networks.probabilities import ValueEvidence
-from distivm.readers.networks.ties import WeightColumn, link_judge
+from distivm.readers.networks.ties import WeightColumn, Weights, answer_columns, link_judge
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.statuses import Statuses
 from distivm.readers.tables.table import Rows, Table, sampled
@@ -74,7 +74,7 @@ class EdgeReader:
         self._waiting: list[tuple[LinkColumns, Rows, int]] = []
         self._listed: set[str] = set()
         self._weight: WeightColumn | None = None
-        self._negative, self._levels = "", dict[float, str]()
+        self._weights = Weights()
 
     @property
     def rows(self) -> int:
@@ -89,9 +89,10 @@ class EdgeReader:
         )
         if isinstance(table, TextTable):
             table.is_footer, table.holds_links = partial(_is_totals, table=table, ends=ends[:2]), True
+        answers = answer_columns(table, ends)
         roles = {"source": ends.source, "target": ends.target}
         table = self.where.apply(table, roles | ({"weight": 2} if table.names[2:3] == [""] else {}))
-        found = LinkColumns(table, ends, options, self.format, self.where.keeps_all)
+        found = LinkColumns(table, ends, options, self.format, self.where, answers)
         used = [*found.needed, *found.optional, arc_table.record_column(table.names)]
         if used[-1] is not None and found.value and table.names[found.value.numbers.column] == "probability":
             stream.learning = arc_table.learning_in(table.names[used[-1]], table.name)
@@ -100,7 +101,11 @@ class EdgeReader:
             self._check_labels(table, ends)
             tested = [at for at in range(len(table.names)) if self.where.tests_column(table, at)]
             self._mention_unused(table, [*used, *tested], bool(found.value and found.value.certain))
-        judge_of = partial(link_judge, ends=ends, keeps_relations_apart=self.format.keeps_relations_apart)
+        if any(self.where.tests_column(table, column) for column in answers):
+            answers = []
+        judge_of = partial(
+            link_judge, answers=answers, keeps_relations_apart=self.format.keeps_relations_apart
+        )
         for count, pieces in self._statuses.watch(table, used, judge_of).scan(
             found.needed, found.convert, found.optional
         ):
@@ -129,9 +134,11 @@ class EdgeReader:
         if piece.waiting and len(piece.waiting[0]):
             self._waiting.append((found, *piece.waiting))
         if piece.weights and found.weight and not self.where.settles(found.table, found.weight.column):
-            self._weight, self._negative = found.weight, self._negative or piece.weights.negative
-            self._levels = piece.weights.levels | self._levels
-        if (batch := piece.batch) is None or self._negative:  # which is refused once its test is known
+            self._weight = found.weight
+            self._weights.add(piece.weights)
+        if (
+            batch := piece.batch
+        ) is None or self._weights.negative:  # which is refused once its test is known
             return
         if self._first is None:
             self._first, self._evidence = found, ValueEvidence(found.value) if found.value else None
@@ -204,8 +211,8 @@ class EdgeReader:
                     f"{stream.name}: {word} in the {title(found.table, other)} names nobody."
                 )
             yield from self._take(found.of_named(rows, other, links, ~links), found)
-        if self._weight and (refusal := self._weight.refusal(self._negative, self._levels, self.where)):
-            raise refusal
+        if self._weight:
+            self._weight.check(self._weights, self.where)
         if self._weight and not self._edges:
             column = title(self._weight.table, self._weight.column)
             raise InputError(

@@ -12,15 +12,8 @@ from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, notice
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.endpoint_columns import (
-    FLAGS,
-    end_columns,
-    is_edge_header,
-    is_log_header,
-    nominations,
-)
-from distivm.readers.networks.referrals import is_referrer, names_people
-from distivm.readers.tables import column_names, columns
+from distivm.readers.networks.endpoint_columns import FLAGS, end_columns
+from distivm.readers.networks.link_header import header_among, is_edge_header, numbers_its_columns
 from distivm.readers.tables.parts import Part, with_partition
 from distivm.readers.text.decoding import Line, Text, shown
 from distivm.readers.text.delimiters import delimiter_of, is_number, split
@@ -128,7 +121,7 @@ def read_edge_list(
     if options.header is None and unusual and any(layout.names):
         took = f"{text.name}: took {shown(delimiter.join(unusual))} as the header."
         text.notices.append(Notice(f"{took} If it is a link, pass {flag('header', False)}."))
-    elif options.header is None and not any(layout.names) and _numbers_its_columns(layout.sample):
+    elif options.header is None and not any(layout.names) and numbers_its_columns(layout.sample):
         text.notices.append(
             Notice(
                 f"{text.place(layout.first_line)} numbers the columns, and was skipped. If it is a link, "
@@ -164,53 +157,6 @@ def _refuse_lists_of_neighbours(text: Text, sample: list[list[str]]) -> None:
         raise InputError(
             f"{text.name} can be read in two ways.{ADJACENCY} If each is one link, pass {FLAGS}."
         )
-
-
-def header_among(rows: list[list[str]]) -> list[str] | None:
-    """Return a header that only the rows below show to be one. Titles above it lack one of two cells."""
-    start = next((at for at, row in enumerate(rows) if sum(map(bool, row[:3])) > 1), len(rows))
-    if start == len(rows) or any(map(is_number, (header := rows[start])[:2])):
-        return None
-    repeats = (header, ["\ufeff" + header[0], *header[1:]])  # in files that were joined end to end
-    return (
-        header
-        if _begins_with_header([header, *(row for row in rows[start:] if row not in repeats)])
-        else None
-    )
-
-
-def _begins_with_header(sample: list[list[str]]) -> bool:
-    """`person_1,person_2` and `u,v` are headers, unless the labels below are of the same kind."""
-    if is_log_header(sample[0]):
-        return True
-    if len(sample) > 1 and not any(map(is_number, sample[0])) and (stem := nominations(sample[0])[0]):
-        return not any(columns.key(cell).startswith(stem) for row in sample[1:] for cell in row)
-    if len(sample) > 1 and (ends := columns.by_roles(sample[0])):
-        return {sample[0][end] for end in ends}.isdisjoint(cell for row in sample[1:] for cell in row)
-    referrers = {*filter(is_referrer, sample[0])} if sample else set()
-    if len(sample) > 1 and (referrers or names_people(sample[0])):
-        return {*referrers, *sample[0][:2]}.isdisjoint(cell for row in sample[1:] for cell in row)
-    first = tuple(columns.key(cell) for cell in sample[0][:2]) if len(sample) > 1 else ()
-    below = {columns.key(cell) for row in sample[1:] for cell in row[:2]}
-    if first in column_names.PAIRS and len(first[0]) == 1:
-        return all(len(key) > 1 for key in below)
-    if first in column_names.PAIRS:
-        return not any(key.startswith((first[0][:-1], first[1][:-1])) for key in below)
-    shared = columns.shared_stem(*sample[0][:2]) if len(first) == 2 else None
-    return shared is not None and not any(re.match(rf"{shared}(\d|.$)|.*\d{shared}", key) for key in below)
-
-
-def _numbers_its_columns(sample: list[list[str]]) -> bool:
-    """pandas heads three unnamed columns with `0,1,2`. Above probabilities, that 2 cannot be one."""
-    return (
-        len(sample) > 1
-        and sample[0] == ["0", "1", "2"]
-        and all(
-            len(row) == 3 and re.fullmatch(r"0?[.,]\d+|[01]([.,]0+)?|[\d.,]+e-\d+", row[2])
-            for row in sample[1:]
-        )
-        and not all(row[2].isdecimal() for row in sample[1:])
-    )
 
 
 def _mention_possible_header(text: Text, layout: Layout) -> None:

@@ -10,7 +10,6 @@ from distivm.graph.notices import Notice, shown
 from distivm.readers.networks.referrals import (
     has_one_each,
     is_person,
-    is_referral_header,
     may_be_referrer,
     referral_ends,
 )
@@ -45,44 +44,13 @@ _ROW_NAMES = ("id", "edgeid", "index", "unnamed0", "row", "edge")
 class Ends(NamedTuple):
     source: int
     target: int
-    further: tuple[int, ...] = ()  # targets, where each row of a survey names several people
+    named: tuple[int, ...] = ()  # all the columns of targets, if each row is a survey's and names several
     are_alike: bool = False  # their names do not say which way the links run
     doubt: str = ""  # the refusal to give, unless an option says which way they run
 
-
-def nominations(names: Sequence[str]) -> tuple[str, list[int]]:
-    """Return the stem and the places of columns such as `friend1` and `friend2`, right of a person's own."""
-    numbered: dict[str, dict[int, int]] = {}
-    for column, name in enumerate(names):
-        if column and (parts := re.fullmatch(r"(\D.*) (\d{1,2})( id| name)?", " ".join(columns.words(name)))):
-            numbered.setdefault(columns.key(parts[1]), {}).setdefault(int(parts[2]), column)
-    runs = [(stem, [*found.values()]) for stem, found in numbered.items() if {1, 2} <= found.keys()]
-    return min(runs, key=lambda run: not run[0].endswith(column_names.NOMINATION), default=("", []))
-
-
-def is_edge_header(cells: Sequence[str], options: Options) -> bool:
-    if len(cells) == 3 and is_number(cells[2]):
-        return False  # an edge between nodes that happen to be called `source` and `target`
-    keys = {columns.key(cell) for cell in cells}
-    given = (options.source_column, options.target_column)
-    named = {columns.key(name) for name in given if isinstance(name, str) and not name.isdecimal()}
-    if named and named <= keys:
-        return True
-    if (keys & {*column_names.SOURCE} and keys & {*column_names.TARGET}) or {"startid", "endid"} <= keys:
-        return True
-    if {"_start", "_end"} <= {*cells}:  # as Neo4j exports them
-        return True
-    is_survey = nominations(cells)[0].endswith(column_names.NOMINATION) and not cells[0][-1:].isdigit()
-    if (is_survey or is_referral_header(cells)) and not any(map(is_number, cells)):
-        return True
-    follows = keys & {*column_names.FOLLOWER, *column_names.FOLLOWED}
-    if len(follows) > 1 or (follows and keys & {*column_names.NODE, *column_names.SOURCE}):
-        return True
-    # `u v` and `node1 node2` could as well be an edge, unless a value's name stands beside them.
-    has_ends = keys & {*column_names.SOURCE, *column_names.TARGET} or any(
-        {*pair} <= keys for pair in column_names.PAIRS
-    )
-    return bool((has_ends or follows) and keys & {*column_names.PROBABILITY, *column_names.WEIGHT})
+    @property
+    def columns(self) -> list[int]:
+        return [self.source, *(self.named or [self.target])]
 
 
 def end_columns(table: Table, options: Options) -> Ends:
@@ -172,7 +140,7 @@ def _either_way(table: Table, first: int, second: int, options: Options) -> Ends
 
 def _survey(table: Table, given: int | None) -> Ends | None:
     """Each row has a respondent and the people whom they named: `id,friend1,friend2`."""
-    stem, named = nominations(table.names)
+    stem, named = columns.numbered_run(table.names)
     before = range(named[0]) if named else ()
     linked = [at for at in before if any(share_labels(table, at, other) for other in named)]
     people = [at for at in before if is_person(table.names[at])]
@@ -184,7 +152,8 @@ def _survey(table: Table, given: int | None) -> Ends | None:
     are_numbered = [all(map(str.isdecimal, sampled(table, at)[:1])) for at in (person, named[0])]
     if stem.endswith(column_names.NOMINATION):
         # In `id,friend1,friend2 / 1,ann,bob` the id only numbers the friendships.
-        is_survey = len(named) > 2 or has_gaps or bool(linked) or are_numbered[0] == are_numbered[1]
+        is_alike = len(named) == 2 and (bool(linked) or are_numbered[0] == are_numbered[1])
+        is_survey = len(named) > 2 or has_gaps or is_alike
     else:
         is_survey = bool(linked) and named[0] == person + 1 and (has_gaps or not are_numbered[0])
     if not is_survey or person in named:
@@ -196,7 +165,7 @@ def _survey(table: Table, given: int | None) -> Ends | None:
             f"those who are named are the ones who influence, pass {flag('reverse', True)}."
         )
     )
-    return Ends(person, named[0], tuple(named[1:]))
+    return Ends(person, named[0], tuple(named))
 
 
 def _index_first(table: Table, free: list[int]) -> list[int]:
@@ -305,14 +274,14 @@ def _refuse_punctuation(table: Table, free: list[int]) -> None:
         )
 
 
-def is_log_header(cells: Sequence[str]) -> bool:
+def _is_log_header(cells: Sequence[str]) -> bool:
     keys = [columns.key(cell) for cell in cells]
     return all(any(re.fullmatch(pattern, key) for key in keys) for pattern in _LOG_COLUMNS)
 
 
 def _refuse_log(table: Table, keys: list[str]) -> None:
     names_items = any(re.fullmatch(_LOG_COLUMNS[0], key) for key in keys[:2])
-    is_log = is_log_header(keys) and (names_items or not share_labels(table, 0, 1))
+    is_log = _is_log_header(keys) and (names_items or not share_labels(table, 0, 1))
     if is_log or (names_items and any(re.fullmatch(_LOG_COLUMNS[1], key) for key in keys[:2])):
         raise InputError(
             f"{table.name} has the columns {columns.listed(table.names)}, like a log of who adopted what. "

@@ -18,6 +18,7 @@ from distivm.readers.networks.probabilities import Values, value_column
 from distivm.readers.networks.ties import WeightColumn, Weights
 from distivm.readers.tables.table import Rows, Table, labels, plain
 from distivm.readers.tables.unused_columns import title
+from distivm.readers.tables.where import RowFilter
 from distivm.readers.text.dialect import Options
 from distivm.runtime import buffers
 
@@ -69,21 +70,32 @@ class Piece:
 class LinkColumns:
     """The roles of one table's columns, and the way from a batch of its rows to links."""
 
-    def __init__(self, table: Table, ends: Ends, options: Options, format: Format, keeps_zeros: bool) -> None:
-        self.table, self.ends, self._id_limit, self._keeps_zeros = table, ends, format.id_limit, keeps_zeros
-        self.value = value_column(table, [*ends[:2], *ends.further], options)
+    def __init__(
+        self, table: Table, ends: Ends, options: Options, format: Format, where: RowFilter, answers: list[int]
+    ) -> None:
+        """`answers` are columns that may say whether there is a link, so that none of them is the weight."""
+        self.table, self.ends, self._id_limit, self._keeps_zeros = (
+            table,
+            ends,
+            format.id_limit,
+            where.keeps_all,
+        )
+        self.value = value_column(table, ends.columns, options)
         self.direction = DirectionColumn.of(table, ends[:2])
         self.people = NamedPeople.of(table, ends)
-        self.weight = WeightColumn.of(table, ends, options.probability == "", format.is_matrix)
-        self._shares_value = bool(
-            self.weight and self.value and self.weight.column == self.value.numbers.column
+        values = [self.value.numbers.column] if self.value else []
+        self.weight = WeightColumn.of(
+            table, [*ends.columns, *answers], options.probability == "", format.is_matrix
         )
-        if self._shares_value and self.value and self.value.certain:
+        self._weight_is_value = self.weight is not None and self.weight.column in values
+        if self._weight_is_value and self.value and self.value.certain:
             self.weight = None
-        self.needed = [ends.source] if ends.further else [*ends[:2]]
-        self.needed += [each.column for each in (self.direction, self.value and self.value.numbers) if each]
-        self.optional = [ends.target, *ends.further] if ends.further else []
-        self.optional += [self.weight.column] if self.weight else []
+        self.needed = [
+            *({*ends[:2]} - {*ends.named}),
+            *values,
+            *([self.direction.column] if self.direction else []),
+        ]
+        self.optional = [*ends.named, *([self.weight.column] if self.weight else [])]
 
     def convert(self, rows: Rows) -> tuple[int, list[Piece]]:
         """Return the number of rows, and a piece for each column of targets."""
@@ -104,10 +116,8 @@ class LinkColumns:
         piece = self.of_named(rows, other, split.links, split.alone)
         piece.listed, piece.waiting = split.listed, (rows.kept(split.waiting), other)
         if other == self.people.others[0]:
-            unnamed = ~(split.links | split.alone | split.waiting)
-            piece.skipped[f"name nobody in the {title(self.table, self.people.person)}, and were skipped"] = (
-                int(unnamed.sum())
-            )
+            note = f"name nobody in the {title(self.table, self.people.person)}, and were skipped"
+            piece.skipped[note] = int(np.count_nonzero(~(split.links | split.alone | split.waiting)))
         return piece
 
     def of_named(self, rows: Rows, other: int, links: np.ndarray, alone: np.ndarray) -> Piece:
@@ -117,11 +127,10 @@ class LinkColumns:
             unlinked = rows.kept(alone)
             piece.nodes.append(labels(unlinked, self.people.person, "person"))
             piece.has_text_labels = buffers.is_text(piece.nodes[0])
-            if not self.ends.further:
-                piece.skipped[
-                    f"name nobody in the {title(self.table, other)}, and give a node but no link"
-                ] = len(unlinked)
-        return self._add_links(piece, rows.kept(links), other if self.ends.further else self.ends.target)
+            if not self.ends.named:
+                note = f"name nobody in the {title(self.table, other)}, and give a node but no link"
+                piece.skipped[note] = len(unlinked)
+        return self._add_links(piece, rows.kept(links), other if self.ends.named else self.ends.target)
 
     def _add_links(self, piece: Piece, rows: Rows, target: int) -> Piece:
         if not len(rows):
@@ -136,14 +145,14 @@ class LinkColumns:
         both_ways = self.direction.read(rows) if self.direction else None
         values = piece.values = self.value.read(rows) if self.value else None
         if self.weight:
-            piece.weights = self.weight.read(rows, values.numbers if values and self._shares_value else None)
-        if self.weight and piece.weights and not self._keeps_zeros and (zero := piece.weights.is_zero).any():
-            piece.nodes += [end.filter(buffers.from_flags(zero)).unique() for end in ends]
-            piece.skipped[f"say 0 or no in the {title(self.table, self.weight.column)}, and give no link"] = (
-                int(zero.sum())
-            )
-            ends = [end.filter(buffers.from_flags(~zero)) for end in ends]
-            both_ways = None if both_ways is None else both_ways[~zero]
-            piece.values = values and replace(values, numbers=values.numbers[~zero])
+            parsed = values.numbers if values and self._weight_is_value else None
+            is_zero, piece.weights = self.weight.read(rows, parsed)
+            if is_zero.any() and not self._keeps_zeros:
+                note = f"say 0 or no in the {title(self.table, self.weight.column)}, and give no link"
+                piece.skipped[note] = int(is_zero.sum())
+                piece.nodes += [end.filter(buffers.from_flags(is_zero)).unique() for end in ends]
+                ends = [end.filter(buffers.from_flags(~is_zero)) for end in ends]
+                both_ways = None if both_ways is None else both_ways[~is_zero]
+                piece.values = values and replace(values, numbers=values.numbers[~is_zero])
         piece.batch = EdgeBatch(*ends, both_ways=both_ways) if len(ends[0]) else None
         return piece

@@ -14,11 +14,13 @@ from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.text.delimiters import is_number
+from distivm.readers.values.missing import NO_VALUE
+from distivm.readers.values.numbers import is_amount
 from distivm.runtime import buffers
 
 Row = list[str]
 
-_NO_ARC = re.compile(r"(?i)[+-]?0*[.,]?0*(e[+-]?\d+)?%?|false|no|nan?|n/a|–")
+_NO_ARC = re.compile(r"(?i)[+-]?0*[.,]?0*(e[+-]?\d+)?%?|false|no|nan?|n/a|[–?]")
 _MARGINS = (*column_names.TOTALS, "all")  # the last is that of pandas
 _AN_ARC = ("x", "true", "yes", "✓")
 _A_CHANCE = re.compile(r"(?i)0?[.,]\d+|1([.,]0*)?(e\+?0+)?|\d[.,]?\d*e-\d+")
@@ -70,7 +72,14 @@ def matrix_shape(name: str, rows: Sequence[Row], whole: bool, *, forced: bool = 
     distinct = len(set(header)) == len(header) and len(set(row_labels)) == len(body)
     # `a,b,c / b,0,1 / c,1,0` has a corner, but `1,2,3 / 2,4,1 / 3,1,1` is three edges.
     wide = len(header) > (3 if corner_is_number else not forced)
-    if wide and fits and distinct and all(_is_value(cell) for row in body for cell in row[1:]):
+    are_values = [_is_value(cell) for row in body for cell in row[1:]]
+    # Under an empty corner, a few odd cells are faults of a matrix, which reading it will name.
+    if (
+        wide
+        and fits
+        and distinct
+        and (all(are_values) or (not first[0] and 2 * sum(are_values) > len(are_values)))
+    ):
         # pandas writes a table of two or three edges, without names, under the same numbers as its rows.
         counted = len(header) < 4 and header == [*map(str, range(len(header)))] and whole
         cells = [row[1:] for row in body]
@@ -126,8 +135,10 @@ def read_matrix(
         for at, cell in enumerate(cells):
             if cell in zeros:
                 continue
-            if _NO_ARC.fullmatch(cell):
+            if _NO_ARC.fullmatch(cell) or re.fullmatch(NO_VALUE, cell, re.IGNORECASE):
                 zeros.add(cell)
+            elif not (_is_value(cell) or is_amount(cell)):
+                raise InputError(f"{place}: {shown(cell)} is no number. Write 0 where there is no link.")
             else:
                 sources.append(len(places))
                 targets.append(at)

@@ -47,24 +47,28 @@ class Split(NamedTuple):
 class NamedPeople:
     """A column that lists people, and those in which each of them names somebody or nobody."""
 
-    def __init__(self, table: Table, person: int, others: tuple[int, ...]) -> None:
+    def __init__(self, table: Table, person: int, others: tuple[int, ...], is_survey: bool = False) -> None:
+        self._is_survey = is_survey
         self.table, self.person, self.others = table, person, others
         people = sampled(table, person)
         self._has_whole_ids = all(map(str.isdecimal, people))
         # A list of referrals alone has no row for the unreferred, so there 0 is somebody who came first.
-        self._codes = [] if is_referred(table.names[person]) else _SURVEY_CODES if others[1:] else _CODES
+        self._codes = [] if is_referred(table.names[person]) else _SURVEY_CODES if is_survey else _CODES
         doubtful = [_CHANNEL, _FIRM, *map(str, self._codes)]
+        # So is a cell that is written unlike all the people.
+        self._are_addresses = bool(people) and all("@" in label[1:] for label in people)
         if people and self._has_whole_ids:
             doubtful.append(r".*\D.*")
-        elif people and all("@" in label[1:] for label in people):
+        elif self._are_addresses:
             doubtful.append("[^@]*")
+        elif people and not any(re.search("[ =]", label) for label in people):
+            doubtful.append(".*[ =].*")
         self._doubtful = f"(?i)^(?:{'|'.join(doubtful)})$"
-        self._are_addresses = doubtful[-1] == "[^@]*"
 
     @classmethod
     def of(cls, table: Table, ends: Ends) -> "NamedPeople | None":
-        if ends.further:
-            return cls(table, ends.source, (ends.target, *ends.further))
+        if ends.named:
+            return cls(table, ends.source, ends.named, is_survey=True)
         pairs = [(ends.source, ends.target), (ends.target, ends.source)]
         found = [
             pair for test in (is_referrer, may_be_referrer) for pair in pairs if test(table.names[pair[0]])
@@ -109,18 +113,15 @@ class NamedPeople:
         """Return which of the waiting rows are links, now that all the people are `listed`."""
         coded = as_text(rows, other).dictionary_encode()
         cells, which = coded.dictionary.to_pylist(), buffers.to_numbers(coded.indices)
-        is_link = [cell in listed or not re.fullmatch(_CHANNEL, cell, re.IGNORECASE) for cell in cells]
-        unknown = [cell for cell, counts in zip(cells, is_link, strict=True) if counts and cell not in listed]
-        if self.others[1:]:  # a survey's code for no answer, which no test could take out of one cell alone
-            is_link = [
-                counts and not (cell in unknown and cell.isdecimal())
-                for cell, counts in zip(cells, is_link, strict=True)
-            ]
+        unlisted = [cell for cell in cells if cell not in listed]
+        nobody = {cell for cell in unlisted if re.fullmatch(_CHANNEL, cell, re.IGNORECASE)}
+        unknown = [cell for cell in unlisted if cell not in nobody]
+        if self._is_survey:  # a code for no answer, which no test could take out of one cell alone
+            nobody.update(filter(str.isdecimal, unknown))
         elif unknown and not where.settles(self.table, other):
-            raise self._refusal(
-                rows.place(int(np.argmax(which == cells.index(unknown[0])))), other, unknown, where
-            )
-        return np.array(is_link)[which]
+            place = rows.place(int(np.argmax(which == cells.index(unknown[0]))))
+            raise self._refusal(place, other, unknown, where)
+        return np.array([cell not in nobody for cell in cells])[which]
 
     def _refusal(self, place: str, other: int, unknown: list[str], where: RowFilter) -> InputError:
         theirs, ours = (shown(self.table.names[column]) for column in (other, self.person))

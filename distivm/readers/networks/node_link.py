@@ -8,7 +8,7 @@ from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import shown
 from distivm.readers.networks.attributed_graphs import Network, read_named_network
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.endpoint_columns import is_edge_header
+from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.tables.arrow_table import ArrowTable
 from distivm.readers.tables.json_tables import all_are, json_table, parse_json
 from distivm.readers.tables.table import cell_text

@@ -12,7 +12,7 @@ from distivm.graph.edges import EdgeBatch, check_declared_nodes
 from distivm.readers.networks.attributed_graphs import from_igraph, from_networkx, label_texts, read_network
 from distivm.readers.networks.edge_files import read_whole_table
 from distivm.readers.networks.edge_table import EdgeReader
-from distivm.readers.networks.endpoint_columns import is_edge_header
+from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.networks.matrices import matrix_shape
 from distivm.readers.networks.node_link import from_neighbours
 from distivm.readers.tables.arrow_table import ArrowTable, from_columns

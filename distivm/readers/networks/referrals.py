@@ -77,21 +77,6 @@ def may_be_referrer(name: str) -> bool:
     return bool(is_vague) or _has_referrer_word(name)
 
 
-def names_people(row: Sequence[str]) -> bool:
-    """Whether a row reads as a header: it begins as `employee,manager`, or is `user_id` and one more."""
-    cells = row[:2]
-    if len(row) == 2 and any(
-        is_person(cell) and _is_id(cell) and columns.key(cell) != "id" for cell in cells
-    ):
-        return not any(map(str.isdecimal, cells))
-    return any(map(is_person, cells)) and all(is_person(cell) or may_be_referrer(cell) for cell in cells)
-
-
-def is_referral_header(cells: Sequence[str]) -> bool:
-    others = [cell for cell in cells if not (is_referrer(cell) or _has_referrer_word(cell))]
-    return len(others) < len(cells) and any(is_person(cell) or _is_id(cell) for cell in others)
-
-
 def _cells(table: Table, column: int) -> set[str]:
     return {cell.removesuffix(".0") for cell in sampled(table, column)}
 

@@ -6,12 +6,12 @@ that leaves them out.
 
 import re
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from distivm.errors import InputError
 from distivm.readers.networks.endpoint_columns import Ends
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.statuses import NO, YES, Doubt, Judge, some_but_not_all, status_judge
@@ -23,34 +23,91 @@ from distivm.readers.values.numbers import are_chances
 from distivm.runtime import buffers
 
 _HOSTILE = re.compile(
-    r"(?i)-1?|neg(ative)?|no(ne| tie)?|(dis(like|trust|agree|approv)|mistrust|hat(e|ing|red)|enem|foe|rival"
+    r"(?i)-\d*|neg(ative)?|no(ne| tie)?|(dis(like|trust|agree|approv)|mistrust|hat(e|ing|red)|enem|foe|rival"
     r"|hostil|conflict|oppos|avoid|block|mute|unfriend|unfollow|downvot|bull[yi]|stranger)\w*"
 )
 _FRIENDLY = re.compile(
     r"(?i)((best|close|good).)?(friend|family|relative|kin|sibling|spouse|partner|parent|child|colleague"
-    r"|co.?worker|work|school|classmate|neighbou?r|acquaintance|follow|know|like|trust)\w*|"
+    r"|co.?worker|work|school|classmate|neighbou?r|acquaintance|follow|know|like|trust)\w*"
+)
+_KIND = ("type", "kind", "label", "edgetype", "linktype", "interaction", "action")
+# Numbers under these names are no strengths of links, so 0 is as good as any.
+_NO_STRENGTH = (
+    r".*(id|key|index|cost|benefit|time|timestamp|date|day|year|step|round|wave|period|distance|hops?)|ts?"
 )
 _CODES = (7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)
 _MOST_LEVELS = 30  # distinct weights. With more, they are no scale with codes beside it
 
 
-def _as_number(cell: str, is_tie: bool) -> float:
+def _as_number(cell: str, gaps_are_zero: bool) -> float:
     """Return NaN for a cell that says nothing of the link's strength."""
-    if re.fullmatch(NO, cell) or (is_tie and re.fullmatch(f"(?i){NO_VALUE}|", cell)):
+    if re.fullmatch(NO, cell) or (gaps_are_zero and re.fullmatch(f"(?i){NO_VALUE}|", cell)):
         return 0.0
-    if _HOSTILE.fullmatch(cell):
-        return -1.0
     with suppress(ValueError):
         return float(cell.replace(",", ".").replace("−", "-").removesuffix("%"))
-    return np.nan
+    if re.fullmatch(YES + "|x", cell):
+        return 1.0
+    return -1.0 if _HOSTILE.fullmatch(cell) else np.nan
 
 
-class Weights(NamedTuple):
-    """What a batch's weights show."""
+def _are_times(cells: list[str]) -> bool:
+    """Whether an unnamed column counts seconds or steps, which may well start at 0."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
+    return bool(numbers) and (min(numbers) > 10**8 or (numbers == sorted(numbers) and len({*numbers}) > 10))
 
-    is_zero: np.ndarray
-    negative: str  # the place and the cell of the first negative one, or nothing
-    levels: dict[float, str]  # the place of the first row with each positive weight, if they are few
+
+def answer_columns(table: Table, ends: Ends) -> list[int]:
+    """Return the columns of which any one may say whether there is a link, where no name shows which does."""
+    others = [
+        column
+        for column, name in enumerate(table.names)
+        if name
+        and column not in ends.columns
+        and column not in table.index
+        and not is_row_number(table, column)
+    ]
+    keys = {column: columns.key(table.names[column]) for column in others}
+    numbers = {
+        column: {_as_number(cell, False) for cell in {*sampled(table, column)}}
+        for column in others
+        if keys[column] not in column_names.PROBABILITY and not re.fullmatch(_NO_STRENGTH, keys[column])
+    }
+    whole = [column for column, found in numbers.items() if all(each.is_integer() for each in found)]
+    unsure = [column for column in whole if min(numbers[column], default=1) <= 0 < max(numbers[column])]
+    sources, targets = ({*sampled(table, end)} for end in ends[:2])
+    # In a roster, everybody is asked about everybody.
+    pairs = (len(sources) - 1) * (len(targets) - 1)
+    is_roster = len(table.sample) >= max(0.9 * pairs, 2 * len(targets)) and pairs > 5
+    named = [column for column in unsure if keys[column] in column_names.STRENGTH]
+    if len(others) == 1 or is_roster or any(keys[column] in column_names.TIE for column in named):
+        return [] if len(named) == len(unsure) == 1 else unsure
+    return [
+        column
+        for column in unsure
+        if numbers[column] <= {-1, 0, 1} and -1 in numbers[column] and column not in named
+    ]
+
+
+@dataclass
+class Weights:
+    """What the weights of some rows show."""
+
+    negative: tuple[str, str] | None = None  # the place and the cell of the first negative one
+    levels: dict[float, str] = field(
+        default_factory=dict
+    )  # the first place of each positive one, if they are few
+
+    def add(self, later: "Weights") -> None:
+        self.negative, self.levels = self.negative or later.negative, later.levels | self.levels
+
+    def codes(self) -> list[float]:
+        """Return the weights that stand well apart from a scale: 9 beside 1 to 5, but not beside 6 and 7."""
+        scale = self.levels.keys() - _CODES
+        top = max(scale, default=1)
+        if len(self.levels) > _MOST_LEVELS or top > 10 or not all(level.is_integer() for level in scale):
+            return []
+        is_short = top == 1 or (top <= 5 and 7 not in self.levels)
+        return sorted(level for level in self.levels.keys() - scale if level > 10 or is_short)
 
 
 class WeightColumn:
@@ -58,27 +115,24 @@ class WeightColumn:
 
     def __init__(self, table: Table, column: int, drops_zeros: bool, is_matrix: bool) -> None:
         self.table, self.column, self._drops_zeros = table, column, drops_zeros
-        self._is_tie = columns.key(table.names[column]) in column_names.TIE
         # Only a table that lists the pairs without a link has a code for those without an answer.
         self._lists_all_pairs = is_matrix or "0" in sampled(table, column)
+        self._gaps_are_zero = self._lists_all_pairs or columns.key(table.names[column]) in column_names.TIE
 
     @classmethod
-    def of(cls, table: Table, ends: Ends, is_scheme: bool, is_matrix: bool) -> "WeightColumn | None":
-        """`is_scheme` says that no column is to give the probabilities."""
-        keys = ["" if at in ends[:2] else columns.key(name) for at, name in enumerate(table.names)]
+    def of(cls, table: Table, taken: list[int], is_scheme: bool, is_matrix: bool) -> "WeightColumn | None":
+        """`taken` are the columns that have another role. With `is_scheme`, none gives the probabilities."""
+        keys = ["" if column in taken else columns.key(name) for column, name in enumerate(table.names)]
         found = [keys.index(key) for key in column_names.STRENGTH if key in keys]
-        if not any(table.names) and len(keys) > 2 and max(ends[:2]) < 2 and not _are_times(sampled(table, 2)):
+        if not any(table.names) and len(keys) > 2 and max(taken) < 2 and not _are_times(sampled(table, 2)):
             found = [2]
         for column in found:
             cells = sampled(table, column)
-            if not cells or any(
-                not np.isnan(_as_number(cell, False)) or re.fullmatch(YES + "|x", cell) for cell in cells[:20]
-            ):
+            if not cells or not all(np.isnan(_as_number(cell, False)) for cell in cells):
                 # A probability of 0 belongs to a link, and so does any row that has a probability.
-                has_chances = not {*keys}.isdisjoint(column_names.PROBABILITY) or (
-                    are_chances(cells) and not is_scheme
-                )
-                return cls(table, column, not has_chances, is_matrix)
+                has_chances = any(key in column_names.PROBABILITY for key in keys)
+                keeps_zeros = has_chances or (are_chances(cells) and not is_scheme)
+                return cls(table, column, not keeps_zeros, is_matrix)
         return None
 
     def _numbers(self, rows: Rows) -> np.ndarray:
@@ -90,65 +144,38 @@ class WeightColumn:
                 cells[:16].cast(pa.float64())  # a cast that fails is slow, so try a little first
                 return buffers.to_numbers(cells.cast(pa.float64(), safe=False))
         coded = as_text(rows, self.column).dictionary_encode()
-        numbers = np.array([_as_number(cell, self._is_tie) for cell in coded.dictionary.to_pylist()])
+        numbers = np.array([_as_number(cell, self._gaps_are_zero) for cell in coded.dictionary.to_pylist()])
         return numbers[buffers.to_numbers(coded.indices)]
 
-    def read(self, rows: Rows, numbers: np.ndarray | None) -> Weights:
-        """`numbers` are the column's, if they have been read as probabilities or counts."""
-        numbers = self._numbers(rows) if numbers is None else numbers
-        negative, levels = "", {}
-        if (below := numbers < 0).any():
-            row = int(below.argmax())
-            negative = (
-                f"{rows.place(row)}: the {title(self.table, self.column)} says {rows.cell(self.column, row)}"
-            )
+    def read(self, rows: Rows, numbers: np.ndarray | None) -> tuple[np.ndarray, Weights]:
+        """Return which rows are no links. `numbers` are the column's, if they have been read already."""
+        numbers, found = self._numbers(rows) if numbers is None else numbers, Weights()
+        if (is_negative := numbers < 0).any():
+            row = int(is_negative.argmax())
+            found.negative = rows.place(row), str(rows.columns[self.column][row].as_py())
         if self._lists_all_pairs:
-            distinct, firsts = (each[: _MOST_LEVELS + 2] for each in np.unique(numbers, return_index=True))
-            levels = {
-                float(level): rows.place(int(at))
-                for level, at in zip(distinct, firsts, strict=True)
-                if level > 0
-            }
-        return Weights((numbers == 0) & self._drops_zeros, negative, levels)
+            linked = np.flatnonzero(numbers > 0)
+            levels, firsts = np.unique(numbers[linked], return_index=True)
+            for level, first in zip(levels[: _MOST_LEVELS + 1], linked[firsts], strict=False):
+                found.levels[float(level)] = rows.place(int(first))
+        return (numbers == 0) & self._drops_zeros, found
 
-    def refusal(self, negative: str, levels: dict[float, str], where: RowFilter) -> InputError | None:
-        """Judge what all the batches have shown."""
-        scale = sorted(level for level in levels if level not in _CODES)
-        top = scale[-1] if scale else 1
-        is_scale = len(levels) <= _MOST_LEVELS and top <= 10 and all(level.is_integer() for level in scale)
-        # A code stands well apart from the scale: 9 beside answers up to 5, but not beside 6 and 7.
-        codes = sorted(
-            level
-            for level in levels
-            if level in _CODES and (level > 10 or (top <= 5 and 7 not in levels) or top == 1)
-        )
-        sign, values = ">", ["0"]
-        if is_scale and codes and (scale or not negative):
-            kept = sorted(levels.keys() - codes) or [1]
-            sign, values = "=", [f"{level:g}" for level in (0, *kept)]
-            code = f"{codes[0]:g} looks like a code for no answer"
-            problem = f"{levels[codes[0]]}: beside weights up to {kept[-1]:g}, {code}."
-        elif negative:
-            problem = f"{negative}, which may mean distrust, or be a code for no answer."
-            if not any(map(str.isdigit, negative.rpartition(" says ")[2])):
-                sign, values = (
-                    "!=",
-                    [*dict.fromkeys(filter(_HOSTILE.fullmatch, sampled(self.table, self.column)))],
-                )
+    def check(self, found: Weights, where: RowFilter) -> None:
+        """Refuse codes and negative weights, once all the rows have been read."""
+        if codes := found.codes():
+            scale = [f"{level:g}" for level in sorted(found.levels.keys() - codes) or [1]]
+            problem = f"beside weights up to {scale[-1]}, {codes[0]:g} looks like a code for no answer"
+            place, test = found.levels[codes[0]], ("=", ["0", *scale])
+        elif found.negative:
+            place, cell = found.negative
+            problem = (
+                f"the {title(self.table, self.column)} says {cell!r}, which may mean distrust, or no answer"
+            )
+            test = (">", ["0"]) if any(map(str.isdigit, cell)) else ("!=", [cell])
         else:
-            return None
-        test = written_test(self.table, self.column, sign, values)
-        return where.refusal(
-            problem,
-            test if any(self.table.names) else test.replace("3", "weight", 1),
-            "to leave such rows out",
-        )
-
-
-def _are_times(cells: list[str]) -> bool:
-    """Whether an unnamed column counts seconds or steps, which may well start at 0."""
-    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
-    return bool(numbers) and (min(numbers) > 10**8 or (numbers == sorted(numbers) and len({*numbers}) > 10))
+            return
+        text = written_test(self.table, self.column, *test, unnamed="weight")
+        raise where.refusal(f"{place}: {problem}.", text, "to leave such rows out")
 
 
 def _judge_relations(cells: list[str], *, keeps_apart: bool) -> Doubt | None:
@@ -160,27 +187,16 @@ def _judge_relations(cells: list[str], *, keeps_apart: bool) -> Doubt | None:
     return None
 
 
-def _lists_every_pair(table: Table, ends: Ends) -> bool:
-    """Whether the first rows are those of a roster, in which everybody is asked about everybody."""
-    sources, targets = ({*sampled(table, end)} for end in ends[:2])
-    return len(sources) > 2 and len(table.sample) >= 0.9 * (len(sources) - 1) * (len(targets) - 1) > 5
+def _judge_answers(cells: list[str]) -> Doubt | None:
+    doubt = some_but_not_all(lambda cell: _as_number(cell, False) <= 0)(cells)
+    return Doubt(doubt.example, ">", ["0"]) if doubt and any(map(str.isdigit, doubt.example)) else doubt
 
 
-def link_judge(table: Table, column: int, ends: Ends, keeps_relations_apart: bool) -> Judge | None:
+def link_judge(table: Table, column: int, answers: list[int], keeps_relations_apart: bool) -> Judge | None:
     """Return what to ask of an unused column of a table of links, as `Statuses` takes it."""
-    key, cells = columns.key(table.names[column]), {*sampled(table, column)}
+    key, status = columns.key(table.names[column]), status_judge(table, column)
     if key in column_names.RELATION:
-        return lambda cells: _judge_relations(cells, keeps_apart=keeps_relations_apart)
-    status, hostile = status_judge(table, column), some_but_not_all(_HOSTILE.fullmatch)
-    if key in ("type", "kind", "label", "edgetype", "linktype", "interaction", "action"):
-        return lambda cells: (status and status(cells)) or hostile(cells)
-    if status or not (key and cells) or key in column_names.PROBABILITY or is_row_number(table, column):
-        return status
-    # Under any name, the one answer of a table, or that of a roster, may say whether there is a link.
-    is_yes_or_no = all(re.fullmatch(YES, cell) or re.fullmatch(NO, cell) for cell in cells)
-    is_only = sum(not is_row_number(table, at) for at in range(len(table.names))) == 3
-    if (is_yes_or_no and is_only) or (
-        all(len(cell) == 1 or is_yes_or_no for cell in cells) and _lists_every_pair(table, ends)
-    ):
-        return some_but_not_all(re.compile(NO).fullmatch)
-    return None
+        return partial(_judge_relations, keeps_apart=keeps_relations_apart)
+    if key in _KIND:
+        return lambda cells: (status and status(cells)) or some_but_not_all(_HOSTILE.fullmatch)(cells)
+    return status or (_judge_answers if column in answers else None)

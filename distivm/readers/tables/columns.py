@@ -11,6 +11,8 @@ from distivm.graph.notices import shown
 from distivm.readers.tables import column_names
 from distivm.readers.tables.column_names import TOTALS as TOTALS
 
+_COUNT = r"\d\d?|[a-h]|first|second|third|fourth|fifth"
+
 
 @lru_cache(maxsize=4096)  # every rule asks it of the same few cells
 def key(name: str) -> str:
@@ -41,6 +43,24 @@ def shared_stem(first: str, second: str) -> str | None:
     if len(ours) != len(theirs) or len(differing) != 1 or differing[0] not in column_names.COUNTING_WORDS:
         return None
     return max((word for word in ours if word in theirs and not word.isdecimal()), key=len, default=None)
+
+
+def numbered_run(names: Sequence[str]) -> tuple[str, list[int]]:
+    """Return the stem and the places of columns such as `friend1` and `friend2`, after the first."""
+    runs: dict[str, list[int]] = {}
+    for column, name in enumerate(names[1:], 1):
+        parts = [word for word in words(name) if word not in ("id", "name")]
+        for at in (-1, 0) if len(parts) > 1 else ():
+            if re.fullmatch(_COUNT, parts[at]):
+                del parts[at]
+                runs.setdefault("".join(parts), []).append(column)
+                break
+    known = [run for run in runs.items() if run[0].endswith(column_names.NOMINATION)]
+    return max(
+        known or [run for run in runs.items() if len(run[1]) > 1],
+        key=lambda run: len(run[1]),
+        default=("", []),
+    )
 
 
 def words(name: str) -> list[str]:

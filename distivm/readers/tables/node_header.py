@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from distivm.errors import InputError, flag
 from distivm.graph.notices import NO_VALUES, Caution, Notice, shown
-from distivm.readers.networks.endpoint_columns import is_edge_header
-from distivm.readers.networks.referrals import is_referral_header, is_referrer
+from distivm.readers.networks.link_header import is_edge_header
+from distivm.readers.networks.referrals import is_referrer
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Table, sampled
 from distivm.readers.tables.unused_columns import Advice, flag_value, is_row_number, title, unused_columns
@@ -51,7 +51,7 @@ class Request:
 
 def _lists_links(names: Sequence[str]) -> bool:
     """A table of people with their referrers may serve as both the graph and the node table."""
-    return is_edge_header(names, Options()) and not is_referral_header(names)
+    return is_edge_header(names, Options()) and not any(map(is_referrer, names))
 
 
 class NoSuchColumnError(InputError):
@@ -195,7 +195,8 @@ def mention_unused(table: Table, request: Request, label: int, found: Mapping[st
         if is_referrer(name):
             is_read = request.attributes or request.is_the_graph
             return Advice("" if is_read else "A node table gives no links. Give it as the graph for those.")
-        if not are_amounts(cells) or sounds_like_labels(name):
+        is_code = re.search("(?i)zip|post.*code|phone", name) or any(re.match(r"0\d", cell) for cell in cells)
+        if not are_amounts(cells) or is_code or sounds_like_labels(name):
             return Advice()
         if columns.key(name) in request.elsewhere or columns.key(name) in request.named:
             return Advice(f"The {columns.key(name)}s come from elsewhere.")

@@ -42,7 +42,7 @@ class NodeTable:
     notices: list[str]
     texts: pa.Array | None = None  # the distinct cells of a column of text, which values["text"] indexes
     summaries: dict[str, str] = field(default_factory=dict)  # the places of labels such as `Average`
-    header: list[str] = field(default_factory=list)  # if nothing in it names a column of labels
+    no_labels: str = ""  # what to add to a refusal, if the header names no column of labels
 
 
 class _Batch(NamedTuple):
@@ -121,6 +121,7 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
 
     if found or text or not request.attributes:
         batches += table.scan(list(dict.fromkeys([label, *at, *text])), convert)
+    is_named = request.label is not None or node_header.sounds_like_labels(table.names[label])
     return NodeTable(
         table.name,
         buffers.from_strings([]),
@@ -128,7 +129,7 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
         {what: title(table, column) for what, column in found.items()},
         [] if request.label or request.attributes else node_header.candidates(table, label, at),
         [*table.notices, *(text for column in numbers for text in column.assumed.values())],
-        header=[] if request.label or node_header.sounds_like_labels(table.names[label]) else table.names,
+        no_labels="" if is_named else node_header.no_labels(table.name, table.names),
     )
 
 
@@ -168,7 +169,7 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
         for what, column in zip(kinds, values, strict=True):
             if (differs := (column != column[first]) & ~(np.isnan(column) & np.isnan(column[first]))).any():
                 row = int(differs.argmax())
-                lead = f"{node_header.no_labels(name, table.header)} " if table.header else ""
+                lead = f"{table.no_labels} " if table.no_labels else ""
                 raise InputError(
                     f"{lead}{place(row)}: the node {shown(nodes[row].as_py())} has the {what} "
                     f"{worded(what, column[row])} here, but {worded(what, column[first[row]])} earlier "

@@ -6,24 +6,29 @@ Every row is looked at, since the first refund may stand far down.
 
 import re
 from collections.abc import Callable, Collection
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.graph.notices import shown
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Rows, Table, TableView, as_text, sampled
+from distivm.readers.tables.table import Rows, Table, TableView, as_text, plain, sampled
 from distivm.readers.tables.unused_columns import title
 from distivm.readers.tables.where import RowFilter, written_test
 from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
-_MOST_VALUES = 1000  # distinct cells that are remembered of a column
+_MOST_VALUES = 200  # distinct cells that are remembered of a column
 _MOST_STATUSES = 8  # distinct cells among the first rows of a column whose name says nothing
 _STATUS = (
     r".*(status|statut|estado|stato|state|stage|type|kind|event|eventname|action|activity|behaviou?r|outcome"
     r"|result|decision|disposition|verdict)(code|name)?"
+)
+_OWN_STATUS = (
+    "(order|payment|financial|referral|invite|invitation|request|transaction|link|friendship)?status"
 )
 _UNDONE = (
     "refund|cancel|reject|declin|denied|fail|void|pending|expir|fraud|return(?!ing)|revers|revok|bounc|abandon"
@@ -40,6 +45,11 @@ _LOOKING = (
     r"impressions?|(page|product|item)?view(ed|s|item)?|pv|(add(ed)?to)?(cart|wishlist)|click(ed|s)?|fav"
 )
 _CAME_TO_NOTHING = re.compile(rf"(wc|partially|order|payment|auto)?({_UNDONE})\w*|not({_DONE})|{_LOOKING}")
+_WENT_WELL = re.compile(
+    rf"(wc|partially)?({_DONE}|succeeded|ok|done|active|rewarded|credited|qualified|redeemed|signedup|joined"
+    r"|processing|processed|authori[sz]ed|captured|settled|sent|shipped|dispatched|delivered|fulfilled|closed"
+    r"|won|invoiced|true|yes|1)"
+)
 _PLAINLY_UNDONE = re.compile("refunded|cancell?ed|rejected|declined|fraud(ulent)?|chargeback|storniert")
 YES, NO = r"(?i)true|yes|[ty1]|1\.0", r"(?i)false|no|[fn0]|0\.0"
 
@@ -65,13 +75,14 @@ def some_but_not_all(is_doubtful: Callable[[str], object]) -> Judge:
     return judge
 
 
-def _some_are_dated(cells: list[str]) -> Doubt | None:
-    empty = [cell for cell in cells if not cell or re.fullmatch(f"(?i){NO_VALUE}|nat|0", cell)]
-    return (
-        Doubt(next(cell for cell in cells if cell not in empty), "=", empty)
-        if 0 < len(empty) < len(cells)
-        else None
-    )
+def _only(is_empty: Callable[[str], object]) -> Judge:
+    """For a column that is filled in just where a row was undone, such as the date of its refund."""
+
+    def judge(cells: list[str]) -> Doubt | None:
+        empty, filled = [*filter(is_empty, cells)], [*filterfalse(is_empty, cells)]
+        return Doubt(filled[0], "=", empty) if empty and filled else None
+
+    return judge
 
 
 def _some_are_negative(cells: list[str]) -> Doubt | None:
@@ -79,10 +90,23 @@ def _some_are_negative(cells: list[str]) -> Doubt | None:
     return Doubt(found[0], ">", ["0"]) if 0 < len(found) < len(cells) else None
 
 
-def _some_are_refunded(cells: list[str]) -> Doubt | None:
-    nothing = [cell for cell in cells if not re.search("[1-9]", cell)]
-    found = [cell for cell in cells if cell not in nothing]
-    return Doubt(found[0], "=", nothing) if found and nothing else None
+_some_came_to_nothing = some_but_not_all(lambda cell: _CAME_TO_NOTHING.fullmatch(columns.key(cell)))
+
+
+def _judge_statuses(cells: list[str]) -> Doubt | None:
+    """Under the very name `status`, a word is in doubt unless it is known to mean success."""
+    good = [cell for cell in cells if _WENT_WELL.fullmatch(columns.key(cell))]
+    others = [cell for cell in cells if cell and cell not in good]
+    if (doubt := _some_came_to_nothing(cells)) and len(doubt.values) == len(others):
+        return doubt
+    if not others or len(good) + len(others) == 1:
+        return None
+    kept = (
+        good
+        or [cell for cell in others if not _CAME_TO_NOTHING.fullmatch(columns.key(cell))][:1]
+        or others[:1]
+    )
+    return Doubt(doubt.example if doubt else others[-1], "=", kept)
 
 
 def status_judge(table: Table, column: int) -> Judge | None:
@@ -93,19 +117,19 @@ def status_judge(table: Table, column: int) -> Judge | None:
     if re.fullmatch(rf"(is|was|has)?({_DONE})(flag)?", key):
         return some_but_not_all(re.compile(NO).fullmatch)
     if re.fullmatch(r"(refund|cancel|delet|reject|revok|return|remov)\w*(at|on|date|time)", key):
-        return _some_are_dated
-    if (
-        key.endswith(("quantity", "qty", "amount", "total", "price", "revenue")) and "refund" not in key
-    ):  # a return
-        return _some_are_negative
+        return _only(re.compile(f"(?i){NO_VALUE}|nat|0|").fullmatch)
     if re.fullmatch(r"(total)?refund(ed)?(amount|total|value)", key):
-        return _some_are_refunded
+        return _only(re.compile("[^1-9]*").fullmatch)
+    if key.endswith(("quantity", "qty", "amount", "total", "price", "revenue")):
+        return _some_are_negative  # a return
+    if re.fullmatch(_OWN_STATUS, key):
+        return _judge_statuses
     # Under any name or none, a few words that repeat are a status if one of them is plainly such.
     cells = sampled(table, column)
     words = {columns.key(cell) for cell in cells}
     is_plain = any(map(_PLAINLY_UNDONE.fullmatch, words)) or {"buy", "purchase"} & words
     if re.fullmatch(_STATUS, key) or (is_plain and len(words) <= _MOST_STATUSES):
-        return some_but_not_all(lambda cell: _CAME_TO_NOTHING.fullmatch(columns.key(cell)))
+        return _some_came_to_nothing
     return None
 
 
@@ -139,13 +163,13 @@ class Statuses:
         }
 
         def step(rows: Rows) -> tuple[Rows, dict[int, dict[str, str]]]:
-            return rows, {column: _first_places(rows, column) for column in watched}
+            return rows, {column: _first_places(rows, column, each.judge) for column, each in watched.items()}
 
         def record(found: dict[int, dict[str, str]]) -> None:
             for column, places in found.items():
                 known = watched[column].places
                 for cell, place in places.items():
-                    if len(known) < _MOST_VALUES or not cell:
+                    if len(known) < _MOST_VALUES or cell[:1] in ("", "-"):
                         known.setdefault(cell, place)
 
         return TableView(table, list(watched), step, record) if watched else table
@@ -161,8 +185,22 @@ class Statuses:
                 )
 
 
-def _first_places(rows: Rows, column: int) -> dict[str, str]:
+def _first_and_negative(rows: Rows, column: int) -> Rows:
+    """A column of amounts has too many distinct cells to remember, and only these matter."""
+    import pyarrow.compute as pc
+
+    cells = plain(rows.columns[column])
+    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+        marks = buffers.to_numbers(cells) < 0
+    else:
+        marks = buffers.to_flags(pc.starts_with(as_text(rows, column), "-"))
+    marks[marks.argmin()] = True
+    return Rows({column: cells}, rows.place).kept(marks)
+
+
+def _first_places(rows: Rows, column: int, judge: Judge) -> dict[str, str]:
     try:
+        rows = _first_and_negative(rows, column) if judge is _some_are_negative else rows
         coded = as_text(rows, column).dictionary_encode()
     except InputError:  # a column that is not used may hold anything
         return {}

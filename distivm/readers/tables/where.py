@@ -52,10 +52,10 @@ class RowTest:
         return cls(text, (parts["quoted"] or parts["bare"]).strip(), sign, tuple(listed))
 
 
-def written_test(table: Table, column: int, sign: str, values: Iterable[object]) -> str:
-    """Write a test as the user would type it, for a refusal to name."""
-    name = table.names[column]
-    if not name or not name.isprintable() or re.search('[<>=!"]', name) or table.names.index(name) != column:
+def written_test(table: Table, column: int, sign: str, values: Iterable[object], unnamed: str = "") -> str:
+    """Write a test as the user would type it. `unnamed` is the role of a column that may have no name."""
+    name = table.names[column] or unnamed
+    if not name or not name.isprintable() or re.search('[<>=!"]', name) or name in table.names[:column]:
         name = str(column + 1)
     cells = (str(value) for value in values)
     quoted = ('"' + cell.replace('"', '""') + '"' if re.search('[,"]', cell) else cell for cell in cells)

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distivm.errors import InputError, flag
-from distivm.graph.label_matches import GUESSED_ENCODING
-from distivm.graph.notices import Notice, shown
+from distivm.graph.notices import GUESSED_ENCODING, Notice, shown
 from distivm.readers.text.source import Source
 from distivm.readers.text.splitting import MAX_LINE_BYTES, count_lines
 

@@ -16,7 +16,7 @@ Recognizer = Callable[[Sequence[str]], bool]  # whether these cells are a header
 
 _MOST_TITLE_LINES = 30
 RULE = re.compile(r"(?=.*(--|==))[-+=|:,; \t]+")  # as database clients draw under a header
-_DAY = re.compile(r"\d{4}-\d\d-\d\d\b")
+_DAY_OR_FLAG = re.compile(r"(?i)\d{4}[-/]\d\d[-/]\d\d|(true|false)$")
 _QUESTION = re.compile(
     r"(?i)\S+ .*\?( [-(].*)?|(please|name|list|select|enter) \S+ .+|(open-ended )?response"
 )
@@ -78,14 +78,18 @@ def has_header(head: Sequence[Line], is_header: Recognizer) -> bool:
 
 
 def _is_text_above_numbers(first: list[str], rows: list[list[str]]) -> bool:
-    """Whether a row of unknown words is a header: it has text above a column of numbers or dates."""
+    """Whether a row of unknown words is a header: it has text above a column of numbers, dates or flags."""
     if first[0] == "" and len(first) > 2 and all(first[1:]):
         return True  # pandas leaves its index column unnamed
     if not rows or any(map(is_number, first)) or {*first[:2]} & {cell for row in rows for cell in row}:
         return False
     numeric = [all(len(row) > at and is_number(row[at]) for row in rows) for at in range(len(first))]
     for at, name in enumerate(first):
-        if name and not _DAY.match(name) and all(len(row) > at and _DAY.match(row[at]) for row in rows):
+        if (
+            name
+            and not _DAY_OR_FLAG.match(name)
+            and all(len(row) > at and _DAY_OR_FLAG.match(row[at]) for row in rows)
+        ):
             return True
     seconds = [row[1] for row in rows if row[1:] and row[1]]  # one who came unreferred has none
     are_ids = numeric[0] and (len(first) == 1 or (bool(seconds) and all(map(is_number, seconds))))
