@@ -98,7 +98,9 @@ def header_among(rows: list[list[str]]) -> list[str] | None:
     first = rows[start]
     repeats = (first, ["\ufeff" + first[0], *first[1:]])  # in files that were joined end to end
     below = [row for row in rows[start:] if row not in repeats]
-    return first if (below or first[2:]) and _heads(first, below) else None
+    return (
+        first if (below or (first[2:] and not any(map(is_number, first)))) and _heads(first, below) else None
+    )
 
 
 def numbers_its_columns(sample: list[list[str]]) -> bool:
