@@ -65,7 +65,7 @@ def test_a_cheaper_node_of_the_same_rounded_cost_is_not_forgotten(tmp_path):
 
     rows = (f"{node},{price},{value}\n" for node, (price, value) in enumerate(zip(cost, worth, strict=True)))
     (tmp_path / "nodes.csv").write_text("node,cost,benefit\n" + "".join(rows))
-    problem = distivm.load([(0, 1, 0.0)], nodes=tmp_path / "nodes.csv")
+    problem = distivm.load([(0, 1)], probability=0, nodes=tmp_path / "nodes.csv")
     result = distivm.solve(problem, 2048, workers=1)
     assert result.optimum_upper >= 63.838 - 1e-9
     assert result.certified_ratio <= result.benefit / 63.838 + 1e-9
