@@ -22,7 +22,7 @@ from distivm.problem import Problem
 def _match(problem: Problem, labels: Sequence[Hashable], what: str, notices: list[str]) -> np.ndarray:
     """Return the node of each label, or -1. Refuse what looks like a mistake, and not like a stranger."""
     nodes = problem.graph.labels.find(labels)
-    unknown = [str(labels[at]) for at in np.flatnonzero(nodes < 0)]
+    unknown = [str(labels[at]) for at in np.flatnonzero(nodes < 0).tolist()]
     if not unknown:
         return nodes
     in_graph = cast(NodeLabels, problem.graph.labels).in_graph
