@@ -16,9 +16,9 @@ look-up waits for memory only once.
 import numpy as np
 
 from distivm.graph.labels import Texts
+from distivm.graph.words import word_at
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel, inline, kernel, prefetch
-from distivm.runtime.words import word_at
 
 _AHEAD = 16  # look-ups in flight, to hide the latency of memory
 _MINUS, _ZERO = b"-0"
