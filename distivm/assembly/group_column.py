@@ -1,5 +1,6 @@
 """`--group`: read each node's group from a column or a mapping, and say what is odd about them."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,10 @@ def _from_mapping(problem: Problem, mapping: Any, notices: list[str]) -> tuple[l
 
 
 def _merge_spellings(names: list[str], codes: np.ndarray, notices: list[str]) -> tuple[list[str], np.ndarray]:
-    """Make one group of names that differ only in case, spaces or Unicode form, under the commonest."""
+    """Make one group of names that differ only in case, spaces, a final stop or Unicode form."""
     sizes = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
-    keys = ["".join(visible(name).casefold().split()) for name in names]
+    folded = (unicodedata.normalize("NFKC", visible(name)).casefold() for name in names)
+    keys = ["".join(name.split()).removesuffix(".") for name in folded]
     chosen = {keys[at]: visible(names[at]) for at in np.argsort(-sizes, kind="stable")[::-1]}
     merged = sorted(chosen.values())
     for name, key in zip(names, keys, strict=True):

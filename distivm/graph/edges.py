@@ -48,6 +48,7 @@ class EdgeStream:
     direction_doubt: str = ""  # the refusal to give, unless an option says which way they run
     # Words the refusal of a label that seems to be no node. None where the user has vouched for every row.
     refuse_label: Callable[[str, str], InputError] | None = None
+    may_hold_headers: bool = True  # unless the user has said that every line is a link
     notices: list[str] = field(default_factory=list)
 
 

@@ -26,14 +26,14 @@ _FOLDED_WHOLE = 1 << 20  # labels searched in full for a list's misspellings: a 
 _HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
 _NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
 _LIST_SAMPLE = 500
-_ALSO_NAMES = (
+ALSO_NAMES = (
     "NA",
     "nan",
     "null",
     "None",
 )  # these mark an empty cell only where all other labels are numbers
 FOR_EMPTY = (
-    *_ALSO_NAMES,
+    *ALSO_NAMES,
     *("NULL", "N/A", "n/a", "#N/A", "#REF!", "#VALUE!", "<NA>", "NaN", "\\N", "-", "---", "undefined"),
     *("(null)", "[NULL]", "(none)", "(blank)", "(not set)"),
 )
@@ -142,9 +142,9 @@ def _refuse_no_nodes(stream: EdgeStream, labels: LabelSet) -> None:
     assert stream.refuse_label
     marks = [mark for mark, place in zip(FOR_EMPTY, labels.find(list(FOR_EMPTY)), strict=True) if place >= 0]
     for mark in marks:
-        if mark not in _ALSO_NAMES or len(marks) == labels.texts.size:
+        if mark not in ALSO_NAMES or len(marks) == labels.texts.size:
             raise stream.refuse_label(mark, "seems to mark an empty cell, and would be read as a node.")
-    for first, second in _HEADERS:
+    for first, second in _HEADERS if stream.may_hold_headers else ():
         if (labels.find([first, second]) >= 0).all():
             raise stream.refuse_label(
                 first, f"and {second!r} seem to head a second table, and would be nodes."

@@ -118,6 +118,11 @@ def test_two_meanings_are_refused(load, content, remedy):
     assert remedy in refusal(load, content)
 
 
+def test_an_empty_cell_is_no_node_without_a_header_either(load):
+    assert "--where '2!=NULL'" in refusal(load, "a,NULL / b,c", header=False)
+    assert links(load("a,b,NULL / b,NA", format="adjlist")) == "a>b b>NA"
+
+
 def test_marked_lines_without_a_header_are_counted(load):
     problem = load("#ann bob / #ann cy / bob di")
     assert links(problem) == "bob>di"
@@ -197,7 +202,7 @@ def test_only_formulas_that_are_used_need_a_saved_value(load, tmp_path):
     assert problem.cost.tolist() == [2]
 
 
-@pytest.mark.parametrize("other", ["Cafe\u0301", "café", "Café\u200b"])
+@pytest.mark.parametrize("other", ["Cafe\u0301", "café", "Café.", "Ｃａｆé", "Café\u200b"])
 def test_a_group_in_two_spellings_is_one(load, other):
     problem = load(nodes=f"node,group / ann,Café / bob,{other} / cy,Café", probability=1)
     for group in ("group", {"ann": "Café", "bob": other, "cy": "Café"}):

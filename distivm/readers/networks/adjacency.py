@@ -9,7 +9,7 @@ import numpy as np
 from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
 from distivm.graph.notices import shown
-from distivm.graph.similar_labels import list_items
+from distivm.graph.similar_labels import ALSO_NAMES, FOR_EMPTY, list_items
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.tables import column_names, columns
@@ -62,6 +62,11 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
     listed = any(re.search("[,;|[]", "".join(split(line.text, delimiter)[1:])) for line in rows)
     marks = "[,;|]" if listed else r"\s+" if has_header else None
 
+    def is_somebody(cell: str) -> bool:
+        """Only a survey's table, which has a header, pads its rows with codes and with words such as NA."""
+        is_padding = _NOBODY.fullmatch(cell) if has_header else cell in FOR_EMPTY and cell not in ALSO_NAMES
+        return bool(cell.strip(".")) and not is_padding
+
     def cells_of(line: Line) -> list[str]:
         if has_arrows and (parts := arrow.fullmatch(line.text)):
             return [parts[1], *list_items(parts[2].strip(), "[,;|]" if delimiter != " " else r"\s+")]
@@ -70,11 +75,7 @@ def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) ->
             raise InputError(f"{text.place(line.number)}: the node is empty. Fill it in or delete the row.")
         if in_one_cell and marks:
             others = [item for cell in others for item in list_items(cell, marks)]
-        # Only a survey's table, which has a header, pads its rows with words for nobody.
-        return [
-            node,
-            *(cell for cell in others if cell.strip(".") and not (has_header and _NOBODY.fullmatch(cell))),
-        ]
+        return [node, *filter(is_somebody, others)]
 
     lines = (line for line in text.lines() if not line.is_comment and not line.is_blank)
     lines, nodes = (line for line in islice(lines, has_header, None)), []

@@ -83,48 +83,52 @@ class EdgeReader:
 
     def read(self, table: Table, *, own_columns: bool = False) -> Iterator[EdgeBatch]:
         """With `own_columns`, a reader made the table, so the user's names for its ends do not apply."""
-        options, stream = self.options, self.stream
-        ends = end_columns(
-            table, replace(options, source_column=None, target_column=None) if own_columns else options
-        )
+        unnamed = replace(self.options, source_column=None, target_column=None)
+        ends = end_columns(table, unnamed if own_columns else self.options)
         if isinstance(table, TextTable):
             table.is_footer, table.holds_links = partial(_is_totals, table=table, ends=ends[:2]), True
-        answers = answer_columns(table, ends)
+        answers = answer_columns(table, ends)  # before any test has made them all say yes
         roles = {"source": ends.source, "target": ends.target}
         table = self.where.apply(table, roles | ({"weight": 2} if table.names[2:3] == [""] else {}))
-        found = LinkColumns(table, ends, options, self.format, self.where, answers)
-        used = [*found.needed, *found.optional, arc_table.record_column(table.names)]
-        if used[-1] is not None and found.value and table.names[found.value.numbers.column] == "probability":
-            stream.learning = arc_table.learning_in(table.names[used[-1]], table.name)
+        found = LinkColumns(table, ends, self.options, self.format, self.where, answers)
+        tested = [at for at in range(len(table.names)) if self.where.tests_column(table, at)]
+        used = [*found.needed, *found.optional, *tested, self._take_learning(found)]
         if is_new := table.names not in self._headers:  # a thousand parts need not repeat what is said of one
             self._headers.append(table.names)
             self._check_labels(table, ends)
-            tested = [at for at in range(len(table.names)) if self.where.tests_column(table, at)]
-            self._mention_unused(table, [*used, *tested], bool(found.value and found.value.certain))
-        if any(self.where.tests_column(table, column) for column in answers):
-            answers = []
+            self._mention_unused(table, used, bool(found.value and found.value.certain))
+
+        unsettled = answers if {*answers}.isdisjoint(tested) else []
         judge_of = partial(
-            link_judge, answers=answers, keeps_relations_apart=self.format.keeps_relations_apart
+            link_judge, answers=unsettled, keeps_relations_apart=self.format.keeps_relations_apart
         )
-        for count, pieces in self._statuses.watch(table, used, judge_of).scan(
-            found.needed, found.convert, found.optional
-        ):
+        watched = self._statuses.watch(table, used, judge_of)
+        for count, pieces in watched.scan(found.needed, found.convert, found.optional):
             self._rows += count
             for piece in pieces:
                 yield from self._take(piece, found)
 
-        follows = any(
-            columns.key(table.names[end]) in column_names.FOLLOWER + column_names.FOLLOWED for end in ends[:2]
-        )
-        stream.declares_direction |= follows or bool(found.people or found.direction)
-        stream.ends_are_alike |= ends.are_alike
-        stream.direction_doubt = (
-            stream.direction_doubt or ends.doubt or (found.direction.doubt() if found.direction else "")
-        )
+        self._note_direction(found)
         if is_new:
-            stream.notices += table.notices
+            self.stream.notices += table.notices
         else:
             self._later_notices += [text for text in table.notices if kind_of(text) in _OF_EACH_PART]
+
+    def _take_learning(self, found: LinkColumns) -> int | None:
+        """Return the column whose name is the learner's record, if the table has one."""
+        names = found.table.names
+        column = arc_table.record_column(names)
+        if column is not None and found.value and names[found.value.numbers.column] == "probability":
+            self.stream.learning = arc_table.learning_in(names[column], found.table.name)
+        return column
+
+    def _note_direction(self, found: LinkColumns) -> None:
+        stream, keys = self.stream, {columns.key(found.table.names[end]) for end in found.ends[:2]}
+        follows = not keys.isdisjoint(column_names.FOLLOWER + column_names.FOLLOWED)
+        stream.declares_direction |= follows or bool(found.people or found.direction)
+        stream.ends_are_alike |= found.ends.are_alike
+        unknown_words = found.direction.doubt() if found.direction else ""
+        stream.direction_doubt = stream.direction_doubt or found.ends.doubt or unknown_words
 
     def _take(self, piece: Piece, found: LinkColumns) -> Iterator[EdgeBatch]:
         self._nodes += piece.nodes
@@ -136,9 +140,8 @@ class EdgeReader:
         if piece.weights and found.weight and not self.where.settles(found.table, found.weight.column):
             self._weight = found.weight
             self._weights.add(piece.weights)
-        if (
-            batch := piece.batch
-        ) is None or self._weights.negative:  # which is refused once its test is known
+        batch = piece.batch
+        if batch is None or self._weights.negative:  # `finish` will refuse it, once the whole scale is known
             return
         if self._first is None:
             self._first, self._evidence = found, ValueEvidence(found.value) if found.value else None
@@ -149,15 +152,13 @@ class EdgeReader:
             )
         self._edges += len(batch.source)
         self._undirected_edges += 0 if batch.both_ways is None else int(batch.both_ways.sum())
-        yield (
-            replace(batch, probability=self._evidence.add(piece.values))
-            if self._evidence and piece.values
-            else batch
-        )
+        if self._evidence and piece.values:
+            batch = replace(batch, probability=self._evidence.add(piece.values))
+        yield batch
 
     def _check_labels(self, table: Table, ends: Ends) -> None:
         """Refuse ids that have lost their last digits, and prepare the refusal of other odd labels."""
-        if self.where.keeps_all or self.options.header is False:
+        if self.where.keeps_all:
             return
         for cell in filter(_ROUNDED_ID.fullmatch, (cell for end in ends[:2] for cell in sampled(table, end))):
             raise InputError(
@@ -174,6 +175,7 @@ class EdgeReader:
             )
 
         self.stream.refuse_label = refuse_label
+        self.stream.may_hold_headers = self.options.header is not False
 
     def _mention_unused(self, table: Table, used: list[int | None], has_probabilities: bool) -> None:
         is_open = not has_probabilities and self.options.probability is None

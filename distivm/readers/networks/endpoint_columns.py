@@ -291,10 +291,12 @@ def _refuse_log(table: Table, keys: list[str]) -> None:
 
 
 def _unnamed(table: Table, keys: list[str], free: list[int], options: Options) -> Ends | None:
-    for first, second in column_names.PAIRS:
-        if first in keys and second in keys:
-            ends = Ends(keys.index(first), keys.index(second), are_alike=first[:5] not in ("paren", "start"))
-            if first == "start" and ends.source > 1 and table.names[ends.source] != "_start":
+    for ours, theirs in column_names.PAIRS:
+        if ours in keys and theirs in keys:
+            ends = Ends(
+                keys.index(ours), keys.index(theirs), are_alike=not ours.startswith(("parent", "start"))
+            )
+            if ours == "start" and ends.source > 1 and table.names[ends.source] != "_start":
                 continue  # when a link began and ended
             return ends if ends[:2] == (0, 1) else _mention(table, ends)
     _refuse_log(table, keys)

@@ -154,5 +154,5 @@ class LinkColumns:
                 ends = [end.filter(buffers.from_flags(~is_zero)) for end in ends]
                 both_ways = None if both_ways is None else both_ways[~is_zero]
                 piece.values = values and replace(values, numbers=values.numbers[~is_zero])
-        piece.batch = EdgeBatch(*ends, both_ways=both_ways) if len(ends[0]) else None
+        piece.batch = EdgeBatch(ends[0], ends[1], both_ways=both_ways) if len(ends[0]) else None
         return piece

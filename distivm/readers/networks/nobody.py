@@ -19,7 +19,9 @@ from distivm.readers.tables.where import ALL, RowFilter, written_test
 from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
-_NOBODY = rf"(?i)^(?:{NO_VALUE}|nobody|no one|\(direct\)|-\d+|0{{8}}-[0-]+)$"
+_NEGATIVE_CODES = (*range(-9, 0), -77, -88, -98, -99, -999, -9999)  # other negative numbers may be ids
+_NEGATIVE = "|".join(map(str, _NEGATIVE_CODES))
+_NOBODY = rf"(?i)^(?:{NO_VALUE}|nobody|no one|\(direct\)|{_NEGATIVE}|0{{8}}-[0-]+)$"
 _CHANNEL_WORD = (
     "direct|organic|self|other|false|web|website|site|online|internet|e-?mail|newsletter|ads?|advert[a-z]*|search"
     "|engine|paid|seo|sem|ppc|cpc|social|media|friends?|family|colleague|referral|campaign|promo|blog|podcast"
@@ -35,6 +37,26 @@ _FIRM = "admin|system|company|root"
 _CODES = [0, *(10**digits - 1 for digits in range(4, 11))]
 _SURVEY_CODES = [*_CODES, 88, 98, 99, 888, 998, 999]
 _MOST_NAMED = 5  # doubtful labels in a test. More of them mean that the columns name people in two ways
+
+
+def _matching(cells: pa.Array, pattern: str) -> np.ndarray:
+    import pyarrow.compute as pc
+
+    return buffers.to_flags(pc.match_substring_regex(cells, pattern))
+
+
+def _are_numbers(cells: pa.Array) -> bool:
+    return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type))
+
+
+def _are_nobody(cells: pa.Array) -> np.ndarray:
+    nobody = buffers.is_blank(cells)
+    if buffers.is_text(cells):
+        return nobody | _matching(cells, _NOBODY)
+    if _are_numbers(cells):
+        numbers = buffers.to_numbers(cells)
+        return nobody | np.isin(numbers, _NEGATIVE_CODES) | np.isnan(numbers)
+    return nobody
 
 
 class Split(NamedTuple):
@@ -88,25 +110,19 @@ class NamedPeople:
         }
         return Rows(rows.columns | mended, rows.place)
 
-    def _marks(self, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-        """Return which cells plainly name nobody, and which others may."""
-        nobody, doubtful = buffers.is_blank(cells), np.zeros(len(cells), bool)
+    def _are_doubtful(self, cells: pa.Array) -> np.ndarray:
         if buffers.is_text(cells):
-            import pyarrow.compute as pc
-
-            nobody = nobody | buffers.to_flags(pc.match_substring_regex(cells, _NOBODY))
-            doubtful = buffers.to_flags(pc.match_substring_regex(cells, self._doubtful))
-        elif pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-            numbers = buffers.to_numbers(cells)
-            nobody = nobody | np.isin(numbers, (-1, -9, -99, -999, -9999)) | (numbers != numbers)
-            doubtful = np.isin(numbers, self._codes) | self._are_addresses
-        return nobody, doubtful & ~nobody
+            return _matching(cells, self._doubtful)
+        if _are_numbers(cells):
+            return np.isin(buffers.to_numbers(cells), self._codes) | self._are_addresses
+        return np.zeros(len(cells), bool)
 
     def split(self, rows: Rows, other: int) -> Split:
-        people = plain(rows.columns[self.person])
-        named, (nobody, doubtful) = ~buffers.is_blank(people), self._marks(plain(rows.columns[other]))
-        odd = rows.kept(self._marks(people)[1])
-        listed = {*as_text(odd, self.person).to_pylist()} if len(odd) else set()
+        people, cells = plain(rows.columns[self.person]), plain(rows.columns[other])
+        named, nobody = ~buffers.is_blank(people), _are_nobody(cells)
+        doubtful = self._are_doubtful(cells) & ~nobody
+        odd = Rows({self.person: people}, rows.place).kept(self._are_doubtful(people))
+        listed = {*as_text(odd, self.person).to_pylist()}
         return Split(named & ~nobody & ~doubtful, named & nobody, named & doubtful, listed)
 
     def settle(self, rows: Rows, other: int, listed: set[str], where: RowFilter) -> np.ndarray:

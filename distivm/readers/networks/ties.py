@@ -36,7 +36,7 @@ _NO_STRENGTH = (
     r".*(id|key|index|cost|benefit|time|timestamp|date|day|year|step|round|wave|period|distance|hops?)|ts?"
 )
 _CODES = (7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)
-_MOST_LEVELS = 30  # distinct weights. With more, they are no scale with codes beside it
+_MOST_LEVELS = 30  # of a batch's highest weights, which are enough to show a scale and its codes
 
 
 def _as_number(cell: str, gaps_are_zero: bool) -> float:
@@ -93,9 +93,7 @@ class Weights:
     """What the weights of some rows show."""
 
     negative: tuple[str, str] | None = None  # the place and the cell of the first negative one
-    levels: dict[float, str] = field(
-        default_factory=dict
-    )  # the first place of each positive one, if they are few
+    levels: dict[float, str] = field(default_factory=dict)  # the first places of the highest ones
 
     def add(self, later: "Weights") -> None:
         self.negative, self.levels = self.negative or later.negative, later.levels | self.levels
@@ -104,9 +102,9 @@ class Weights:
         """Return the weights that stand well apart from a scale: 9 beside 1 to 5, but not beside 6 and 7."""
         scale = self.levels.keys() - _CODES
         top = max(scale, default=1)
-        if len(self.levels) > _MOST_LEVELS or top > 10 or not all(level.is_integer() for level in scale):
+        if top > 10 or (top > 1 and not all(level.is_integer() for level in scale)):
             return []
-        is_short = top == 1 or (top <= 5 and 7 not in self.levels)
+        is_short = top <= 1 or (top <= 5 and 7 not in self.levels)
         return sorted(level for level in self.levels.keys() - scale if level > 10 or is_short)
 
 
@@ -156,7 +154,7 @@ class WeightColumn:
         if self._lists_all_pairs:
             linked = np.flatnonzero(numbers > 0)
             levels, firsts = np.unique(numbers[linked], return_index=True)
-            for level, first in zip(levels[: _MOST_LEVELS + 1], linked[firsts], strict=False):
+            for level, first in zip(levels[-_MOST_LEVELS:], linked[firsts[-_MOST_LEVELS:]], strict=True):
                 found.levels[float(level)] = rows.place(int(first))
         return (numbers == 0) & self._drops_zeros, found
 
@@ -165,7 +163,9 @@ class WeightColumn:
         if codes := found.codes():
             scale = [f"{level:g}" for level in sorted(found.levels.keys() - codes) or [1]]
             problem = f"beside weights up to {scale[-1]}, {codes[0]:g} looks like a code for no answer"
-            place, test = found.levels[codes[0]], ("=", ["0", *scale])
+            place = found.levels[codes[0]]
+            is_listed = found.negative and len(scale) <= 10  # so that one test leaves out both kinds of code
+            test = ("=", ["0", *scale]) if is_listed else ("<", [f"{codes[0]:g}"])
         elif found.negative:
             place, cell = found.negative
             problem = (

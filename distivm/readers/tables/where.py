@@ -216,7 +216,7 @@ def _passing(table: Table, checks: Sequence[_Check]) -> list[list[str]]:
     for check in checks:
         cells = buffers.from_strings(row[check.column] if check.column < len(row) else "" for row in sample)
         try:
-            passes = check.run(Rows({check.column: cells}, str))[0] if sample else []
+            passes = check.run(Rows({check.column: cells}, str))[0] if sample else np.empty(0, bool)
         except InputError:
             return table.sample  # the scan will meet the same cell, and can say where it is
         sample = [row for row, is_kept in zip(sample, passes, strict=True) if is_kept]

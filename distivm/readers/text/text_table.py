@@ -30,7 +30,7 @@ ADJACENCY = (
     f" If each line is a node and its neighbours, an adjacency list, pass {flag('format', 'adjlist')}."
 )
 _RAGGED = f" If only unused columns vary, pass {flag('source_column')} and {flag('target_column')}."
-_ROW_COUNT = re.compile(r"\(\d+ rows?( affected)?\)|\d+ rows? selected\.")  # how database clients end a table
+_ROW_COUNT = re.compile(r"\(\d+ rows?( affected)?\)|\d+ rows? selected\.|```")  # how a pasted table ends
 _DICTIONARY = 2  # the cell that holds a networkx edge's attributes
 
 
