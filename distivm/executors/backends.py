@@ -2,15 +2,36 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from distivm.executors.executor import Executor
+import numpy as np
+
+from distivm.executors.executor import Executor, Recipe
 from distivm.executors.on_threads import ThreadExecutor
+from distivm.problem import Problem
 from distivm.runtime.machine import default_memory_limit, usable_cores
 from distivm.runtime.threads import ThreadPool
+from distivm.sampling.forward import BYTES_PER_ARC, build_spread
 from distivm.settings import Settings
 
 _TRANSIT_SHARE = 4  # batches under way may take a quarter of the memory limit
+_SPREAD_BYTES_A_NODE = 32
+
+
+def spread_recipe(
+    problem: Problem, settings: Settings, acceptance: np.ndarray | None, organic: np.ndarray | None
+) -> Recipe:
+    """Return what stands for the graph by outgoing arcs, on which cascades run.
+
+    Only arrays travel, and no labels. So the caller has already refused weights that do not suit the model.
+    """
+    graph = replace(problem.graph, labels=None)  # type: ignore[arg-type]
+    arrays = Problem(graph, np.empty(0), problem.benefit, "", "")
+    model = Settings(0, model=settings.model, steps=settings.steps)
+    size = BYTES_PER_ARC * problem.arc_count + _SPREAD_BYTES_A_NODE * problem.node_count
+    return Recipe(partial(build_spread, arrays, model, acceptance, organic), problem.node_count, size)
 
 
 def start_executor(
@@ -31,7 +52,9 @@ def start_executor(
     pool = pool or resources.enter_context(ThreadPool(min(settings.workers or cores, cores)))
     transit_bytes = (memory_limit or settings.memory_limit or default_memory_limit()) // _TRANSIT_SHARE
     if not (remote and settings.ray):
-        return ThreadExecutor(tables, pool, transit_bytes, check)
+        return ThreadExecutor(
+            tables.build() if isinstance(tables, Recipe) else tables, pool, transit_bytes, check
+        )
     from distivm.executors.ray_connection import ray_connection
 
     resources.enter_context(ray_connection(settings.ray, settings.workers, tables.nbytes))

@@ -74,6 +74,15 @@ class Span:
         return [Span(first, last) for first, last in zip(ends[::2], ends[1::2], strict=True) if first < last]
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """Stands for tables that are not built yet. A cluster builds them in a task, and spares the driver."""
+
+    build: Callable[[], Any]  # picklable
+    node_count: int
+    nbytes: int  # about
+
+
 def range_length(tables: Any) -> int:
     """Return the number of nodes in a range. It is a multiple of 8, and depends on the graph alone."""
     length = min(_RANGE_BYTES * tables.node_count // max(tables.nbytes, 1), _MOST_RANGE_NODES)
@@ -83,13 +92,18 @@ def range_length(tables: Any) -> int:
 class Executor(ABC):
     """Work, masks, passes and questions must be picklable, and must not change their inputs."""
 
-    tables: Any  # the graph that the work reads. It has a `node_count` and `nbytes`
+    tables: Any  # the graph that the work reads. It has a `node_count` and `nbytes`, and may be a `Recipe`
 
     def __init__(self, transit_bytes: int, check: Callable[[], None]) -> None:
         """`transit_bytes` bounds the batches under way. `check` raises when the run must stop."""
         self.transit_bytes, self.check = transit_bytes, check
-        self.tasks = self.lost_tasks = self.stalled_tasks = 0
+        self.tasks = self.stalled_tasks = 0
         self.task_cpu_seconds = 0.0  # of draws; passes are not counted
+
+    @property
+    def lost_tasks(self) -> int:
+        """How many times a task has had to start again."""
+        return 0
 
     @abstractmethod
     def store(self, arrays: Mapping[str, np.ndarray]) -> Columns:

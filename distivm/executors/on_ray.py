@@ -2,14 +2,12 @@
 
 The graph is put in the object store once. The nodes are cut into shards, and columns stay in the object
 store too, as one object for each shard. Ray retries lost tasks, and makes lost objects again from their
-lineage. The driver decides only how large a task is, how many are pending, and when one is worth a copy.
+lineage. The driver decides only how a draw is cut into tasks, which is in ray_draws.py.
 """
 
 import math
-import os
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -17,57 +15,52 @@ import numpy as np
 from ray import ObjectRef
 
 from distivm.executors import ray_tasks
-from distivm.executors.executor import Columns, Executor, Question, Reply, RowPass, Span, Work, range_length
+from distivm.executors.executor import (
+    Columns,
+    Executor,
+    Question,
+    Recipe,
+    Reply,
+    RowPass,
+    Span,
+    Work,
+    range_length,
+)
 from distivm.executors.packing import Shard
-from distivm.executors.ray_cluster import Cluster, log
+from distivm.executors.ray_cluster import Cluster
+from distivm.executors.ray_draws import ClusterDraw
 from distivm.executors.ray_tasks import Parcel
-from distivm.executors.task_sizes import TaskSizes
-from distivm.options.checks import duration
 from distivm.sampling.batches import Batch, concatenate
 from distivm.sampling.tally import Tally
 
 # More shards spread the traffic, but the driver keeps track of a piece for every task and shard.
 _MOST_SHARDS = 16
 _LEAST_SHARD_NODES = 1 << 16  # Ray would send the pieces of a much smaller shard by way of the driver
-_LATE_SECONDS = 3  # past twice its expected time, a task gets a second copy
 
 
 @dataclass
 class Sharded:
     """Columns in the object store."""
 
-    shards: list[ObjectRef]
     cluster: Cluster
+    lengths: list[int]  # the nodes of each shard
+    shards: list[ObjectRef]
     # The driver holds a view of each shard of a tally. If a machine is lost, Ray then uses the driver's
     # copy of its shard, and does not draw all the samples again.
     views: list[Shard] | None = None
-    inputs: Any = None  # of a pass. Ray can make the pass again only while these are kept
+    inputs: Any = None  # until there are views: what Ray needs in order to make the shards again
 
     def arrays(self) -> dict[str, np.ndarray]:
-        shards = self.views or self.cluster.get(self.shards)
-        names = set().union(*shards)
-        lengths = np.diff(shard_cuts(self.cluster.shape))
-        return {
-            name: np.concatenate(
-                [
-                    shard[name][:] if name in shard else np.zeros(length, np.int64)
-                    for shard, length in zip(shards, lengths, strict=True)
-                ]
-            )
-            for name in names
-        }
+        shards = list(zip(self.views or self.cluster.get(self.shards), self.lengths, strict=True))
 
+        def whole(name: str) -> np.ndarray:
+            parts = [shard[name][:] if name in shard else np.zeros(size, np.int64) for shard, size in shards]
+            return np.concatenate(parts)
 
-@dataclass
-class _Drawing:
-    """A task of a draw, which is under way."""
+        return {name: whole(name) for name in {name for shard, _ in shards for name in shard}}
 
-    span: Span
-    pieces: list[ObjectRef]
-    machine: str | None  # that it was sent to; None if Ray chose
-    patience: float  # seconds
-    copies: int = 0  # that were started before it
-    started: float = field(default_factory=time.monotonic)
+    def take_views(self) -> None:
+        self.views, self.inputs = self.cluster.get(self.shards), None
 
 
 def shard_cuts(tables: Any) -> list[int]:
@@ -89,11 +82,15 @@ class RayExecutor(Executor):
     ) -> None:
         super().__init__(transit_bytes, check)
         self._cluster = Cluster(tables, most_cpus, can_grow, check)
-        self.tables = self._cluster.get([self._cluster.graph])[0]  # a view: the caller can drop its own
+        # The caller may drop its own copy of the graph, and use this view of the object store's.
+        self.tables = tables if isinstance(tables, Recipe) else self._cluster.get([self._cluster.graph])[0]
         self._cuts = shard_cuts(tables)
         self._ends = list(pairwise(self._cuts))
-        late = os.environ.get("DISTIVM_STALL_SECONDS") or _LATE_SECONDS
-        self._late_seconds = duration("DISTIVM_STALL_SECONDS", late)
+        self._lengths = [last - first for first, last in self._ends]
+
+    @property
+    def lost_tasks(self) -> int:
+        return self._cluster.repeats()
 
     def close(self) -> None:
         self._cluster.close()
@@ -104,7 +101,7 @@ class RayExecutor(Executor):
             self._cluster.put({name: array[first:last] for name, array in arrays.items()})
             for first, last in self._ends
         ]
-        return Sharded(shards, self._cluster, views=self._cluster.get(shards))
+        return Sharded(self._cluster, self._lengths, shards, views=self._cluster.get(shards))
 
     def run(
         self, work: Work, masks: Any, tally: Columns | None = None, span: Span | None = None
@@ -114,19 +111,26 @@ class RayExecutor(Executor):
             return
         total = tally if tally is None or isinstance(tally, Sharded) else self.store({})
         parcel = self._cluster.put(Parcel.of((work, masks)))
-        pieces: list[list[ObjectRef]] = []  # of each task whose tally is not yet in the total
-        for batch, task in self._draw(parcel, span, tallying=total is not None):
-            self.task_cpu_seconds += batch.seconds
-            if total is not None:
-                pieces.append(task.pieces)
-                if len(pieces) >= max(2, self._cluster.slots) and self._take_views(total, wait=False):
-                    total.shards, total.views, pieces = self._add([total.shards, *pieces]), None, []
-            # A copy frees the object store for the graph, and outlives the connection.
-            yield batch if batch.samples is None else replace(batch, samples=concatenate([batch.samples]))
-        if total is not None:
-            if pieces:
-                total.shards, total.views = self._add([total.shards, *pieces]), None
-            self._take_views(total, wait=True)
+        draw = ClusterDraw(self._cluster, parcel, span, self._cuts if total else [], self.transit_bytes)
+        unadded: list[list[ObjectRef]] = []  # the pieces of each task whose tally is not yet in the total
+        try:
+            for batch, pieces in draw.results():
+                self.task_cpu_seconds += batch.seconds
+                if total:
+                    unadded.append(pieces)
+                    if not total.views and self._cluster.have_arrived(total.shards):
+                        total.take_views()
+                    # Adding after each wave of tasks bounds the work that a lost machine takes with it.
+                    if total.views and len(unadded) >= max(2, self._cluster.slots):
+                        self._add_to(total, unadded)
+                # A copy frees the object store for the graph, and outlives the connection.
+                yield batch if batch.samples is None else replace(batch, samples=concatenate([batch.samples]))
+        finally:
+            self.tasks += draw.tasks
+            self.stalled_tasks += draw.second_copies
+        if total:
+            self._add_to(total, unadded)
+            total.take_views()
             if isinstance(tally, Tally):
                 for name, sums in total.arrays().items():
                     tally.add_column(name, sums)
@@ -134,7 +138,8 @@ class RayExecutor(Executor):
     def pass_over(self, work: RowPass, *columns: Columns) -> Sharded:
         parcel, inputs = self._cluster.put(Parcel.of(work)), self._sharded(columns)
         pieces = self._at_homes(ray_tasks.pass_over, inputs, parcel, self._cuts, results=len(self._ends))
-        sums = Sharded(self._add(pieces), self._cluster, inputs=(parcel, [replace(each) for each in inputs]))
+        sums = Sharded(self._cluster, self._lengths, self._add(pieces))
+        sums.inputs = parcel, [replace(each) for each in inputs]
         self._cluster.wait_for(sums.shards, fetch=False)
         return sums
 
@@ -165,67 +170,14 @@ class RayExecutor(Executor):
         totals = []
         for machine, numbers in self._cluster.homes(len(self._ends)).items():
             for number in numbers:
-                first, last = self._ends[number]
-                given = last - first, *(each[number] for each in pieces)
+                given = self._lengths[number], *(each[number] for each in pieces)
                 totals += self._cluster.submit(ray_tasks.add, given, machine, sharing=len(numbers))
         self.tasks += len(totals)
         return totals
 
-    def _take_views(self, total: Sharded, *, wait: bool) -> bool:
-        """Hold a copy of a tally on the driver, once it is ready. Say whether it is held."""
-        if total.views is None and (wait or self._cluster.have_arrived(total.shards)):
-            total.views = total.inputs = self._cluster.get(total.shards)  # `inputs` outlasts the next `add`
-        return total.views is not None
-
-    def _draw(self, parcel: ObjectRef, span: Span, *, tallying: bool) -> Iterator[tuple[Batch, _Drawing]]:
-        """Keep every CPU busy with a part of the span. Yield each part's batch once, with its task."""
-        cluster, cuts = self._cluster, self._cuts if tallying else []
-        sizes = TaskSizes(self.tables.node_count if tallying else 0, self.transit_bytes)
-        sizes.record(cluster.try_out(parcel, span, tallying))
-        running: dict[ObjectRef, _Drawing] = {}
-
-        def start(part: Span, copies: int = 0) -> None:
-            cpus = max(1, cluster.width >> copies)  # other jobs may hold some CPUs of every machine
-            machine = cluster.machine_for([task.machine for task in running.values()])
-            given = cluster.graph, parcel, part, cuts
-            batch, *pieces = cluster.submit(ray_tasks.draw, given, machine, cpus, results=len(cuts) or 1)
-            patience = (2 * sizes.core_seconds(len(part)) / cpus + self._late_seconds) * 2**copies
-            running[batch] = _Drawing(part, pieces, machine, patience, copies)
-            self.tasks += 1
-
-        try:
-            while len(span) or running:
-                window = cluster.window(sizes.core_seconds(len(span)))
-                while len(span) and len(running) < window:
-                    under_way = sum(len(task.span) for task in running.values())
-                    count = sizes.next_count(len(span), under_way, cluster.slots, cluster.width)
-                    start(Span(span.first, span.first + count))
-                    span = Span(span.first + count, span.last)
-                for task in self._late(list(running.values())):
-                    self.stalled_tasks += 1
-                    log.info("A task is late; starting a second copy of it.")
-                    start(task.span, task.copies + 1)
-                for result in cluster.wait(list(running)):
-                    if done := running.get(result):
-                        (batch,) = cluster.get([result])
-                        sizes.record([batch])
-                        for twin in [each for each, task in running.items() if task.span == done.span]:
-                            del running[twin]
-                            if twin != result:
-                                cluster.cancel(twin)
-                        yield batch, done
-        finally:
-            for result in running:
-                cluster.cancel(result)
-
-    def _late(self, running: list[_Drawing]) -> list[_Drawing]:
-        """Return the tasks that are worth a copy. While some must be queueing for CPUs, none is."""
-        now, late = time.monotonic(), []
-        is_queueing = len({task.span for task in running}) > self._cluster.slots or not self._cluster.ready
-        for task in running:
-            if is_queueing:
-                task.started = now
-            elif now - task.started > task.patience:
-                task.patience = math.inf  # from now on its copy is watched
-                late.append(task)
-        return late
+    def _add_to(self, total: Sharded, unadded: list[list[ObjectRef]]) -> None:
+        """Start adding tasks' pieces to a tally, and empty their list."""
+        if unadded:
+            total.inputs, total.views = replace(total), None
+            total.shards = self._add([total.shards, *unadded])
+            unadded.clear()

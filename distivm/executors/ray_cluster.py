@@ -8,11 +8,12 @@ a preference: if the machine is gone or draining, Ray runs the task on another.
 
 import logging
 import math
+import secrets
 import time
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
 import ray
@@ -22,11 +23,13 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from distivm.errors import DistivmError
 from distivm.executors import ray_tasks
-from distivm.executors.executor import Span
+from distivm.executors.executor import Recipe, Span
 from distivm.executors.head_watch import HeadWatch
+from distivm.executors.ledger import ledger
 from distivm.sampling.batches import Batch
 
 _WAIT_SECONDS = 0.1  # between two looks at the machines, and at whether the run must stop
+_LEDGER_SECONDS = 5.0  # that its answer is waited for
 _SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
 _ARRIVAL_SECONDS = 60.0  # a machine that takes longer over one step no longer holds up the others
 _RETRY_SECONDS = 5.0  # before a machine that failed to get ready is tried again
@@ -37,7 +40,6 @@ _MOST_PENDING = 1024
 _LEAST_USE = 0.9  # the share of all CPUs that tasks of one width must be able to fill
 
 log = logging.getLogger("distivm")
-_task = cache(ray_tasks.task)
 
 
 @dataclass
@@ -61,22 +63,31 @@ class Cluster:
     """`check` raises when the run must stop. Without `can_grow`, no machine is ever asked for."""
 
     def __init__(self, tables: Any, most_cpus: int | None, can_grow: bool, check: Callable[[], None]) -> None:
-        self.shape = SimpleNamespace(node_count=tables.node_count, nbytes=tables.nbytes)
+        self._graph_bytes = tables.nbytes
         self._most_cpus, self._can_grow, self._check = most_cpus or math.inf, can_grow, check
         self._machines: dict[str, _Machine] = {}
         self._rehearsal: tuple[Any, ...] | None = None  # the arguments of the latest `try_out`
         self._here, self._watch = ray.get_runtime_context().get_node_id(), HeadWatch(check)
         self._listed: list[dict[str, Any]] | None = None
-        self.width = 1  # the CPUs of a draw's task
-        self._survey()
-        self.graph = self.put(tables)
+        self.width, self._widest = 1, math.inf  # the CPUs of a draw's task, and what other jobs leave it
+        try:
+            self._survey()
+            self._ledger, self._account, self._repeats = ledger(), secrets.token_hex(8), 0
+            self.graph = self._stored = self.put(tables)  # Ray needs a recipe for as long as what it builds
+        except BaseException:
+            self._watch.close()
+            raise
+        if isinstance(tables, Recipe):
+            (self.graph,) = self.submit(ray_tasks.build, [self._stored], None)
 
     def close(self) -> None:
-        for machine in self._machines.values():
-            if machine.step:
-                self.cancel(machine.step)
-        self._watch.close()
-        self._machines, self._rehearsal, self.graph = {}, None, None
+        if self.graph:
+            for result in filter(None, [machine.step for machine in self._machines.values()]):
+                self.cancel(result)
+            self._watch.close()
+            self._ledger.forget.remote(self._account)
+        self._machines = {}
+        self._rehearsal = self.graph = self._stored = None
 
     # Calls to Ray
 
@@ -105,8 +116,12 @@ class Cluster:
         has threads for a whole machine, or for a part if it is `sharing` that with others.
         """
         strategy = NodeAffinitySchedulingStrategy(machine, soft=soft) if machine else "SPREAD"
-        task = _task(function).options(num_cpus=cpus or 1, num_returns=results, scheduling_strategy=strategy)
-        started = task.remote(ray_tasks.source_digest(), cpus or max(1, self.width // sharing), *arguments)
+        task = ray_tasks.run_task.options(
+            name=function.__name__, num_cpus=cpus or 1, num_returns=results, scheduling_strategy=strategy
+        )
+        threads = cpus or max(1, self.width // sharing)
+        order = ray_tasks.Order(ray_tasks.source_digest(), threads, self._ledger, self._account)
+        started = task.remote(function, order, *arguments)
         return [started] if results == 1 else list(started)
 
     def cancel(self, result: ObjectRef) -> None:
@@ -149,6 +164,21 @@ class Cluster:
             self._check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
             raise _explained(error) from error
 
+    def repeats(self) -> int:
+        """Return how many times a task has started again. If the ledger is silent, go by its last answer."""
+        if self.graph:
+            with suppress(RayError):
+                self._repeats = ray.get(self._ledger.repeats.remote(self._account), timeout=_LEDGER_SECONDS)
+        return self._repeats
+
+    def has_started(self, results: list[ObjectRef]) -> bool:
+        """Say whether any of these results' tasks has started, or may have."""
+        asked = self._ledger.has_started.remote(self._account, [each.task_id().hex() for each in results])
+        try:
+            return bool(ray.get(asked, timeout=_LEDGER_SECONDS))
+        except RayError:
+            return True
+
     # Where tasks go, and how many
 
     @property
@@ -174,16 +204,21 @@ class Cluster:
         if grows and all(machine.is_head for machine in machines):
             self.width = 1
         else:
-            self.width = _width([machine.cpus for machine in machines], self._most_cpus)
+            self.width = _width([machine.cpus for machine in machines], self._most_cpus, self._widest)
         if not grows or any(machine.is_arriving for machine in machines):
             return self.slots
         return max(self.slots, min(int(wanted / self.width), _MOST_PENDING))
 
-    def machine_for(self, taken: list[str | None]) -> str | None:
+    def narrow(self) -> None:
+        """Make tasks narrower until machines come or go, because other jobs hold some of their CPUs."""
+        self._widest = self.width = max(1, self.width // 2)
+
+    def machine_for(self, taken: Iterable[str | None]) -> str | None:
         """Return None, to let Ray place a task; or, while machines still lack the graph, one that has it."""
         if not (self.ready and any(machine.is_arriving for machine in self._machines.values())):
             return None
-        return max(self.ready, key=lambda name: self._machines[name].cpus - self.width * taken.count(name))
+        tasks = Counter(taken)
+        return max(self.ready, key=lambda name: self._machines[name].cpus - self.width * tasks[name])
 
     def homes(self, shards: int) -> dict[str | None, range]:
         """Deal the shards out in order among ready machines. They stay there until machines come or go."""
@@ -224,7 +259,8 @@ class Cluster:
             log.info(f"Lost {lost} of the Ray nodes; Ray does their work again.")
         kept = {name: machine for name, machine in self._machines.items() if name in machines}
         self._machines = kept | machines | kept  # in order of arrival, so that shards keep their homes
-        self.width = _width([machine.cpus for machine in machines.values()], self._most_cpus)
+        self._widest = math.inf
+        self.width = _width([machine.cpus for machine in machines.values()], self._most_cpus, self._widest)
         if total := sum(machine.cpus for machine in machines.values()):
             log.info(f"Sampling on Ray, with {total} CPU{'s' * (total != 1)}.")
         else:
@@ -233,7 +269,7 @@ class Cluster:
     def _require_room(self, node: dict[str, Any]) -> None:
         """Refuse a store too small: Ray would fall back on disk, and sample a hundred times slower."""
         store = int(node["Resources"].get("object_store_memory", 0))
-        if 0 < store < (needed := self.shape.nbytes + _SPARE_STORE_BYTES):
+        if 0 < store < (needed := self._graph_bytes + _SPARE_STORE_BYTES):
             raise DistivmError(
                 f"The object store on {node['NodeManagerAddress']} holds {store:,} bytes, but the graph "
                 f"needs {needed:,}. Start the nodes with a larger --object-store-memory."
@@ -268,13 +304,13 @@ class Cluster:
             machine.is_ready, machine.has_graph = machine.has_graph or not self._rehearsal, True
 
 
-def _width(cpus: list[int], most_cpus: float) -> int:
+def _width(cpus: list[int], most_cpus: float, widest: float) -> int:
     """Return the most CPUs for a task that fits every machine, and leaves few CPUs idle.
 
     A task's threads share one tally, so wide tasks save memory and traffic.
     """
     usable = min(sum(cpus), most_cpus)
-    for width in range(int(min([*cpus, usable])), 1, -1):
+    for width in range(int(min([*cpus, usable, widest])), 1, -1):
         if width * min(sum(each // width for each in cpus), usable // width) >= _LEAST_USE * usable:
             return width
     return 1

@@ -1,19 +1,10 @@
 """Keep Ray off standard output, which is for results alone."""
 
 import io
-import logging
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
-
-log = logging.getLogger("distivm")
-
-
-def log_ray_message(message: dict[str, Any], *_: object, **__: object) -> None:
-    """Take the place of the function with which Ray prints news such as a node's death."""
-    log.info("Ray: " + " ".join(" ".join(message.get("lines", ())).split()))
 
 
 @contextmanager

@@ -15,7 +15,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache, wraps
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,10 +24,9 @@ import ray
 
 from distivm.errors import DistivmError
 from distivm.executors import packing
-from distivm.executors.executor import Span
+from distivm.executors.executor import Recipe, Span
 from distivm.executors.on_threads import Rows, ThreadExecutor
 from distivm.executors.packing import Shard
-from distivm.runtime.jit import outlive_working_directory
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Batch, combine
 from distivm.sampling.tally import Tally
@@ -38,8 +37,6 @@ _TRIAL_SECONDS = 0.02
 _TRIAL_ROOM = 1 << 20
 _TRIAL_PLACES = 8  # in the span, since the samples of a stratified draw differ from one end to the other
 _CODEC = "zstd"
-
-_work_thread = ThreadPoolExecutor(1, thread_name_prefix="distivm-task")
 
 
 class Parcel(NamedTuple):
@@ -58,6 +55,15 @@ class Parcel(NamedTuple):
     def opened(self) -> Any:
         buffers = [memoryview(pa.decompress(packed, size, _CODEC)) for size, packed in self.arrays]
         return pickle.loads(self.outline, buffers=buffers)
+
+
+class Order(NamedTuple):
+    """What every task is told, beside its arguments."""
+
+    digest: str  # of the driver's code
+    threads: int
+    ledger: Any
+    account: str
 
 
 class Host(NamedTuple):
@@ -79,17 +85,24 @@ def source_digest() -> str:
     return digest.hexdigest()[:12]
 
 
-def hosted(function: Callable[..., Any], digest: str, threads: int, *arguments: Any) -> Any:
-    """Call a task's function with its `Host`, if this worker has the driver's code.
+@ray.remote(max_retries=MOST_RETRIES, retry_exceptions=[MemoryError])
+def run_task(function: Callable[..., Any], order: Order, *arguments: Any) -> Any:
+    """The one remote function. `function` is one of those below."""
+    return _hosted(function, order, arguments)
+
+
+def _hosted(function: Callable[..., Any], order: Order, arguments: Sequence[Any]) -> Any:
+    """Call a function with its `Host`, if this worker has the driver's code.
 
     Ray cancels a task by raising in the main thread, which could leave numba half loaded for all later
     tasks. So the work is done on another thread, which is asked to stop instead.
     """
-    if digest != source_digest():
+    if order.digest != source_digest():
         raise DistivmError(
             f"A worker runs other distivm code than the driver: its source has the digest {source_digest()}, "
-            f"not {digest}. Install the same distivm on every node, or send it with the job."
+            f"not {order.digest}. Install the same distivm on every node, or send it with the job."
         )
+    order.ledger.note.remote(order.account, ray.get_runtime_context().get_task_id())
     cancelled = threading.Event()
 
     def check() -> None:
@@ -97,31 +110,18 @@ def hosted(function: Callable[..., Any], digest: str, threads: int, *arguments: 
             raise InterruptedError
 
     def work() -> Any:
-        with ThreadPool(threads) as pool:
+        with ThreadPool(order.threads) as pool:
             return function(Host(pool, check), *arguments)
 
-    outlive_working_directory()
+    aside = ThreadPoolExecutor(1, thread_name_prefix="distivm-task")
     try:
-        future = _work_thread.submit(work)
+        future = aside.submit(work)
         while not wait([future], 0.1).done:  # a cancellation is only raised between two waits
             pass
         return future.result()
     finally:
         cancelled.set()
-
-
-def task(function: Callable[..., Any]) -> Any:
-    """Return the Ray task for a function of this module. It takes a digest and threads in place of a host."""
-    name = function.__name__
-
-    @wraps(function, assigned=("__name__", "__qualname__"), updated=())
-    def remote(digest: str, threads: int, *arguments: Any) -> Any:
-        from distivm.executors import ray_tasks  # the worker's own copy
-
-        return ray_tasks.hosted(getattr(ray_tasks, name), digest, threads, *arguments)
-
-    del remote.__wrapped__  # or Ray would check the arguments against the function's
-    return ray.remote(max_retries=MOST_RETRIES, retry_exceptions=[MemoryError])(remote)
+        aside.shutdown(wait=False)
 
 
 def draw(host: Host, tables: Any, parcel: Parcel, span: Span, cuts: Sequence[int]) -> Any:
@@ -156,6 +156,10 @@ def _rows(ends: list[tuple[int, int]], shards: Sequence[Shard]) -> list[Rows]:
     ]
 
 
+def build(_host: Host, recipe: Recipe) -> Any:
+    return recipe.build()
+
+
 def receive(_host: Host, _tables: Any) -> None:
     """Do nothing: Ray starts a task only when its arguments are on its machine."""
 
@@ -163,11 +167,11 @@ def receive(_host: Host, _tables: Any) -> None:
 def try_out(_host: Host, tables: Any, parcel: Parcel, span: Span, tallying: bool) -> list[Batch]:
     """Draw for a moment, to load the kernels and to show what samples cost. These samples are not used."""
     work, masks = parcel.opened()
-    tally = Tally(tables.node_count, lazy=True) if tallying else None
-    work.perform(tables, masks, span.first, span.first + 1, _TRIAL_ROOM, Tally(tables.node_count))
+    tally = Tally(tables.node_count) if tallying else None
+    work.perform(tables, masks, span.first, span.first + 1, _TRIAL_ROOM, tally)  # untimed: it may compile
     batches: list[Batch] = []
     size, started = 1, time.monotonic()
-    while size <= len(span) and time.monotonic() - started < _TRIAL_SECONDS:
+    while not batches or (size <= len(span) and time.monotonic() - started < _TRIAL_SECONDS):
         first = span.first + (len(span) - size) * (3 * len(batches) % _TRIAL_PLACES) // _TRIAL_PLACES
         batches.append(work.perform(tables, masks, first, first + size, _TRIAL_ROOM, tally))
         size *= 2

@@ -4,23 +4,18 @@ python -m tests.executors.light_ray start ...      as `ray start ...`
 """
 
 from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
 
-from distivm.executors.ray_internals import override
-
-QUIET = {
-    "task_events_report_interval_ms": 0,
-    "enable_metrics_collection": False,
-}  # for a head's system config
+QUIET = {"task_events_report_interval_ms": 0, "enable_metrics_collection": False}  # a head's system config
 
 
 @contextmanager
 def light_start():
     with ExitStack() as undo:
         for starter in ("start_api_server", "start_monitor", "start_log_monitor"):
-            override(undo, f"_private.node.Node.{starter}", lambda *_, **__: None)
-        override(
-            undo, "_private.utils.get_dashboard_dependency_error", ImportError
-        )  # a node's agent is minimal
+            undo.enter_context(patch(f"ray._private.node.Node.{starter}"))
+        # A node's agent is then minimal.
+        undo.enter_context(patch("ray._private.utils.get_dashboard_dependency_error", ImportError))
         yield
 
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from distivm.executors import local_store
+from distivm.executors import local_ray
 
 MIB = 1 << 20
 ON_DISK, LARGE = "RAY_OBJECT_STORE_ALLOW_SLOW_STORAGE", "RAY_ENABLE_MAC_LARGE_OBJECT_STORE"
@@ -24,9 +24,9 @@ ON_DISK, LARGE = "RAY_OBJECT_STORE_ALLOW_SLOW_STORAGE", "RAY_ENABLE_MAC_LARGE_OB
 )
 def test_the_plan(monkeypatch, caplog, tmp_path, platform, shared, free, graph, store, waiver, advice):
     disks = SimpleNamespace(disk_usage=lambda _: SimpleNamespace(free=shared * MIB))
-    monkeypatch.setattr(local_store, "sys", SimpleNamespace(platform=platform))
-    monkeypatch.setattr(local_store, "shutil", disks)
-    monkeypatch.setattr(local_store, "_SHARED_MEMORY", tmp_path)
-    monkeypatch.setattr(local_store, "free_memory", lambda: free * MIB)
-    assert local_store.plan_store(graph * MIB) == (store * MIB, {waiver: "1"} if waiver else {})
+    monkeypatch.setattr(local_ray, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(local_ray, "shutil", disks)
+    monkeypatch.setattr(local_ray, "_SHARED_MEMORY", tmp_path)
+    monkeypatch.setattr(local_ray, "free_memory", lambda: free * MIB)
+    assert local_ray.plan_store(graph * MIB) == (store * MIB, {waiver: "1"} if waiver else {})
     assert advice in caplog.text if advice else not caplog.text
