@@ -1,7 +1,13 @@
 """Readers for edge lists, node tables and seed lists, as people really have them.
 
-Bytes pass through `source` (unpacking), `text` (decoding), `sniffing` (delimiter and header) and
-`text_table` (cells). From there on a text file is a `table.Table` like any Parquet file or data frame.
+Every table takes one way in:
+
+1. Bytes: `text/source.py` unpacks them, and `text/decoding.py` makes them UTF-8.
+2. A table: `text/sniffing.py` finds the layout, and `text/text_table.py` the cells. Parquet files, workbooks
+   and data frames join here, as a `tables.table.Table`.
+3. Kept rows: `tables/where.py` applies the user's tests, and `tables/statuses.py` asks for one where needed.
+4. Roles: `tables/column_names.py` holds the names, which `networks/`, `tables/` and `logs/` look for.
+5. Values: `values/` reads numbers and times.
 """
 
 import os

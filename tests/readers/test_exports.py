@@ -107,6 +107,7 @@ def test_probabilities_pairs_and_generated_files_have_a_direction(load, tmp_path
     [
         ("url,date,who,whom / http://x/1,2024-01-01,a,b / http://x/2,2024-01-02,b,c", "--source-column who"),
         ("1 2 3 / 2 3 4", "--format adjlist"),
+        ("Chef,Gehilfe / " + " / ".join(f"p{at % 9},p{at % 7}" for at in range(60)), "--no-header"),
         (",0,1 / 0,5,6 / 1,6,7", "--format matrix"),
         ('source,target / ann,"bob,cy,di" / bob,cy', "--format adjlist"),
         ("source,target / 1.23457E+17,5", "as text"),

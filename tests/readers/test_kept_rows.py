@@ -203,6 +203,8 @@ def test_a_status_far_down_is_found(small_blocks, load):
         ("source,target,status / a,b,paid / b,c,shipped", "a>b b>c"),
         ("source,target,state / a,b,Ohio / b,c,Iowa", "a>b b>c"),
         ("source,target,relationship / a,b,friend / b,c,colleague", "a>b b>c"),
+        ("source,target,community / a,b,0 / b,c,1", "a>b b>c"),
+        ("source,target,is_verified / a,b,0 / b,c,1", "a>b b>c"),
         ("source,target,key / a,b,0 / b,c,1", "a>b b>c"),
         ("source,target,weight / a,b,1 / b,c,9", "a>b b>c"),
         ("source,target,mutual / a,b,yes / b,c,no", "a>b b>a b>c"),

@@ -1,6 +1,7 @@
 """Edge lists in text, and what their first lines declare: SNAP, KONECT and the counts `n m`."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -25,7 +26,7 @@ from distivm.runtime import buffers
 
 _COUNTS = re.compile(r"\s*([0-9]{1,30})[ \t]+([0-9]{1,30})\s*")
 _COUNTS_IN_ANY_TABLE = re.compile(r"\s*([0-9]{1,30})[ \t,;|]+([0-9]{1,30})[\s,;|]*")
-# In a file of fewer links, a first link often matches one of the two counts by chance, so that is no refusal.
+# In a file of fewer links, a first link often looks like counts or a header by chance.
 _FEWEST_TO_REFUSE = 50
 _EITHER_FLAG = (
     f"Pass {flag('count_header', True)} to skip the line, or {flag('count_header', False)} to read it as an "
@@ -135,8 +136,8 @@ def read_edge_list(
             names[:] = layout.names
         elif len(names) == len(layout.names):
             layout = replace(layout, names=list(names))
-    if options.header is None and not any(layout.names):
-        _mention_possible_header(text, layout)
+    if options.header is None and layout.sample and not any(layout.names):
+        _question_first_row(text, layout)
     if layout.sample and not any(layout.names) and options.format is None and options.target_column is None:
         _refuse_lists_of_neighbours(text, layout.sample)
     reader.stream.ends_are_alike |= layout.has_dictionary  # networkx writes an undirected graph so too
@@ -159,24 +160,28 @@ def _refuse_lists_of_neighbours(text: Text, sample: list[list[str]]) -> None:
         )
 
 
-def _mention_possible_header(text: Text, layout: Layout) -> None:
-    if len(layout.sample) < 2:
-        return
-    first = layout.sample[0][:2]
-    # pandas numbers the columns that have no names.
-    numbered = first == ["0", "1"] and (
-        (layout.delimiter != WHITESPACE and layout.sample[0][2:] in ([], ["2"]))
-        or not any(is_number(cell) for row in layout.sample[1:] for cell in row[:2])
+def _question_first_row(text: Text, layout: Layout) -> None:
+    """A first row of unknown words, or pandas' `0,1`, may be a header if its labels stand nowhere else."""
+    first, below = layout.sample[0], layout.sample[1:]
+    is_numbering = first[:3] in (["0", "1"], ["0", "1", "2"]) and (
+        layout.delimiter != WHITESPACE or not any(is_number(cell) for row in below for cell in row[:2])
     )
-    if any(map(is_number, layout.sample[0])) and not numbered:
+    counts = Counter(cell for row in below for cell in row[:2])
+    if (
+        not below
+        or (any(map(is_number, first)) and not is_numbering)
+        or any(cell in counts for cell in first[:2])
+    ):
         return
-    if not {*first} & {cell for row in layout.sample[1:] for cell in row}:
-        text.notices.append(
-            Notice(
-                f"{text.place(layout.first_line)}: read {' and '.join(map(shown, first))} as a link. If "
-                f"they name the columns, pass {flag('header', True)}."
-            )
+    row = f"{text.place(layout.first_line)}: {' and '.join(map(shown, first[:2]))}"
+    if len(below) >= _FEWEST_TO_REFUSE and all(any(counts[cell] > 1 for cell in row[:2]) for row in below):
+        raise InputError(
+            f"{row} have no other link, unlike all the labels below. Pass {flag('header', True)} if they "
+            f"name the columns, or {flag('header', False)} if they are a link."
         )
+    text.notices.append(
+        Notice(f"{row} were read as a link. If they name the columns, pass {flag('header', True)}.")
+    )
 
 
 def _read_counted(

@@ -33,7 +33,8 @@ _FRIENDLY = re.compile(
 _KIND = ("type", "kind", "label", "edgetype", "linktype", "interaction", "action")
 # Numbers under these names are no strengths of links, so 0 is as good as any.
 _NO_STRENGTH = (
-    r".*(id|key|index|cost|benefit|time|timestamp|date|day|year|step|round|wave|period|distance|hops?)|ts?"
+    r".*(id|key|index|cost|benefit|time|timestamp|date|day|year|step|round|wave|period|duration|distance|hop"
+    rf"|length|depth|level|colou?r|verified|{'|'.join(column_names.GROUP)})s?|ts?"
 )
 _CODES = (7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)
 _MOST_LEVELS = 30  # of a batch's highest weights, which are enough to show a scale and its codes

@@ -9,7 +9,6 @@ from itertools import permutations
 from distivm.errors import InputError, flag, suggestion
 from distivm.graph.notices import shown
 from distivm.readers.tables import column_names
-from distivm.readers.tables.column_names import TOTALS as TOTALS
 
 _COUNT = r"\d\d?|[a-h]|first|second|third|fourth|fifth"
 

@@ -114,7 +114,7 @@ def status_judge(table: Table, column: int) -> Judge | None:
     key = columns.key(table.names[column])
     if re.fullmatch(rf"(is|was|has)?({_UNDONE})(ed|led|d|ulent)?(flag)?", key):
         return some_but_not_all(re.compile(YES).fullmatch)
-    if re.fullmatch(rf"(is|was|has)?({_DONE})(flag)?", key):
+    if re.fullmatch(rf"(is|was|has)?({_DONE})(flag)?", key) and "verified" not in key:  # as accounts are
         return some_but_not_all(re.compile(NO).fullmatch)
     if re.fullmatch(r"(refund|cancel|delet|reject|revok|return|remov)\w*(at|on|date|time)", key):
         return _only(re.compile(f"(?i){NO_VALUE}|nat|0|").fullmatch)
