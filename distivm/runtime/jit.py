@@ -15,7 +15,6 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, register_jitable
 
 from distivm.runtime.kernel_cache import cached_kernel
-from distivm.runtime.kernel_cache import outlive_working_directory as outlive_working_directory
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -148,7 +148,7 @@ def _say_not_kept(reason: str) -> None:
     )
 
 
-def outlive_working_directory() -> None:
+def _leave_a_deleted_folder() -> None:
     """numba fails without a working directory, and Ray deletes a job's when another node starts beside it."""
     try:
         os.getcwd()
@@ -173,7 +173,7 @@ def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def _load_or_compile(compile: Callable[[Any], Any], locator: Locator | None, signature: Any) -> Any:
     """Call a kernel's own `compile`, which passes every failure of its cache on to the caller."""
-    outlive_working_directory()
+    _leave_a_deleted_folder()
     if locator is None:
         return compile(signature)
     with locator.saving:
