@@ -8,6 +8,7 @@ compare, so a log with no such pattern stays whole.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,14 @@ from distivm.runtime.streams import stream_key
 from distivm.runtime.threads import ThreadPool
 
 _STEP = 4  # each try makes the periods this many times shorter
+_FIRST_STEP = 16  # a few long periods can pass the control, and yet not keep who joined first
 _SHORTEST = 4  # adoptions in a period
 _SUSPICIOUS = 2.0  # standard deviations. It is low, as a needless cut costs only some of the tests' power
+_HARMLESS = 0.15  # in ln(gap), on average. Influence itself orders contacts by about as much
 # With fewer pairs of different items than this, and few beside the pairs of one item, the control is blind.
 _FEWEST_PAIRS, _LEAST_PAIR_SHARE = 30, 1 / 3
+_MOST_ALIKE = 0.75  # of the pairs of adoptions in a period; two items on offer together make a half
+_MOST_PAIRS = 8  # for an adoption and a source; a keen source has thousands of adoptions
 _CLUSTERED = 3.0  # standard deviations
 
 
@@ -40,28 +45,67 @@ def _closeness(
     graph: tuple[np.ndarray, np.ndarray],
     log: tuple[np.ndarray, np.ndarray, np.ndarray],
     length: int,
-    latest: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray],
 ) -> tuple[float, int, int]:
-    """Pair each adoption with each source's latest adoption of another item in the same period.
+    """Pair each adoption with its sources' earlier adoptions in the same period.
 
-    Return the sum of ln(length / gap) over those pairs, their number, and that of pairs of the same item.
-    The log is in the order of its ranks. `latest` starts as -1, and gives each node's last two places.
+    Return the sum of ln(length / gap) over the pairs of different items, their number, and that of the
+    other pairs. The log is in the order of its clock, and a gap is counted in adoptions. `latest` starts
+    as -1, and with `previous` it chains each node's adoptions so far.
     """
     rows, sources = graph
-    nodes, items, ranks = log
+    nodes, items, periods = log
+    latest, previous = scratch
     total, different, same = 0.0, 0, 0
     for at in range(len(nodes)):
-        node, start = nodes[at], ranks[at] - ranks[at] % length
-        for arc in range(rows[node], rows[node + 1]):
-            theirs = latest[sources[arc], 0]
-            if theirs >= 0 and items[theirs] == items[at]:
-                same += start <= ranks[theirs] < ranks[at]
-                theirs = latest[sources[arc], 1]
-            if theirs >= 0 and start <= ranks[theirs] < ranks[at]:
-                total += math.log(length / (ranks[at] - ranks[theirs]))
-                different += 1
-        latest[node, 0], latest[node, 1] = at, latest[node, 0]
+        for arc in range(rows[nodes[at]], rows[nodes[at] + 1]):
+            theirs = latest[sources[arc]]
+            for _ in range(_MOST_PAIRS):
+                if theirs < 0 or periods[theirs] != periods[at]:
+                    break
+                if items[theirs] == items[at]:
+                    same += 1
+                else:
+                    different += 1
+                    total += math.log(length / (at - theirs))
+                theirs = previous[theirs]
+        previous[at], latest[nodes[at]] = latest[nodes[at]], at
     return total, different, same
+
+
+class _Control(NamedTuple):
+    passes: bool  # contacts adopt different items no closer together than by chance, or hardly
+    is_blind: bool  # there are too few pairs of different items to say
+
+
+def _control(
+    graph: Graph,
+    log: Timelines,
+    order: np.ndarray,
+    periods: np.ndarray,
+    length: int,
+    random_seed: int,
+    pool: ThreadPool,
+) -> _Control:
+    """Chance deals each item's times anew within a period. `order` sorts the log by its clock."""
+    items = owners(log.offsets)
+    shuffler = Shuffler(log, items.astype(np.int64) * len(items) + periods)
+
+    def measure(shuffle: int) -> tuple[float, int, int]:
+        nodes = shuffler.nodes(stream_key(random_seed, "periods", shuffle)) if shuffle else log.nodes
+        scratch = np.full(graph.node_count, -1, np.int32), np.empty(len(nodes), np.int32)
+        ordered = nodes[order], items[order], periods[order]
+        return _closeness((graph.offsets, graph.sources), ordered, length, scratch)
+
+    found = np.array(pool.map(measure, range(SHUFFLES + 1)))
+    excess, variance = found[0, 0] - found[1:, 0].mean(), found[1:, 0].var(ddof=1)
+    _, different, same = found.mean(axis=0)
+    # A pair that a shuffle can move adds about 1 to the variance. Those that it cannot must not dilute it.
+    movable = min(different, variance)
+    return _Control(
+        passes=bool(excess <= max(_SUSPICIOUS * math.sqrt(variance), _HARMLESS * movable)),
+        is_blind=bool(different < min(_FEWEST_PAIRS, _LEAST_PAIR_SHARE * same)),
+    )
 
 
 def _needs_no_control(graph: Graph, log: Timelines) -> bool:
@@ -70,8 +114,8 @@ def _needs_no_control(graph: Graph, log: Timelines) -> bool:
     Being active together orders the adopters, but does not link them, so they must be linked more than
     their degrees explain. A tree never passes: it records referrals, and so who joined after whom.
     """
-    in_degree, links = np.diff(graph.offsets), graph.arc_count // (1 if graph.directed else 2)
-    if links < np.count_nonzero(in_degree + graph.out_degree):
+    in_degree = np.diff(graph.offsets)
+    if graph.arc_count < 2 * np.count_nonzero(in_degree + graph.out_degree):  # a tree, even linked both ways
         return False
     largest = int(log.sizes.argmax())
     adopted = np.zeros(graph.node_count, bool)
@@ -83,6 +127,13 @@ def _needs_no_control(graph: Graph, log: Timelines) -> bool:
     return bool(among - expected > _CLUSTERED * math.sqrt(variance))
 
 
+def _mix_items(log: Timelines, periods: np.ndarray) -> bool:
+    """Whether two adoptions of a period are often of different items. If not, the control is blind."""
+    cells = owners(log.offsets).astype(np.int64) * len(periods) + periods
+    alike, sizes = np.unique(cells, return_counts=True)[1], np.bincount(periods)
+    return bool(alike @ (alike - 1) <= _MOST_ALIKE * (sizes @ (sizes - 1)))
+
+
 def cut_periods(
     graph: Graph, log: Timelines, clock: np.ndarray, random_seed: int, pool: ThreadPool
 ) -> np.ndarray | None:
@@ -90,28 +141,15 @@ def cut_periods(
 
     Periods hold about equally many adoptions, and never part a tie.
     """
-    items, order = owners(log.offsets), np.argsort(clock, kind="stable")
+    order = np.argsort(clock, kind="stable")
     ranks = clock[order].searchsorted(clock)
-    length = whole = len(clock)
+    whole = length = len(clock)
     while length >= _SHORTEST:
-        shuffler = Shuffler(log, items.astype(np.int64) * whole + ranks // length)  # only the times change
-
-        def measure(shuffle: int, shuffler: Shuffler = shuffler, length: int = length) -> tuple[float, ...]:
-            nodes = shuffler.nodes(stream_key(random_seed, "periods", shuffle)) if shuffle else log.nodes
-            latest = np.full((graph.node_count, 2), -1, np.int32)
-            ordered = nodes[order], items[order], ranks[order]
-            return _closeness((graph.offsets, graph.sources), ordered, length, latest)
-
-        found = np.array(pool.map(measure, range(SHUFFLES + 1)))
-        closeness, by_chance = found[0, 0], found[1:, 0]
-        _, different, same = found.mean(axis=0)
-        if closeness - by_chance.mean() <= _SUSPICIOUS * by_chance.std(ddof=1):
-            is_blind = different < min(_FEWEST_PAIRS, _LEAST_PAIR_SHARE * same)
-            if length == whole and is_blind and not _needs_no_control(graph, log):
-                return None
-            if length == whole:
-                return ranks // whole
-            if not is_blind:  # one step more, for a pattern just too faint to see
-                return ranks // max(length // _STEP, _SHORTEST)
-        length //= _STEP
+        periods = ranks // length
+        control = _control(graph, log, order, periods, length, random_seed, pool)
+        if control.passes and length == whole:
+            return periods if not control.is_blind or _needs_no_control(graph, log) else None
+        if control.passes:
+            return periods if _mix_items(log, periods) else None
+        length //= _FIRST_STEP if length == whole else _STEP
     return None

@@ -25,7 +25,7 @@ _LIKELY = 2.0  # standard errors; about one log of 40
 _NEGLIGIBLE = 0.1  # of the adoptions that chance leaves unexplained: "none" must rule out this much
 # Of the adoptions after a contact's. Periods keep activity only roughly, and in a large log what they miss
 # can be significant. So a sign of influence must be at least this large, too.
-_LEAST_SOON, _LEAST_IN_ORDER = 0.05, 0.1
+_LEAST_SOON, _LEAST_IN_ORDER, _LEAST_SHARED = 0.05, 0.1, 0.1
 
 
 class Verdict(NamedTuple):
@@ -79,7 +79,7 @@ def _is_in_order(times_dealt: ShuffleTest, items_dealt: ShuffleTest) -> bool:
     return (
         times_dealt.standard_score >= SIGNIFICANT
         and times_dealt.unexplained >= _LEAST_IN_ORDER
-        and shared >= max(SIGNIFICANT * items_dealt.standard_error, _LEAST_IN_ORDER * times_dealt.followed)
+        and shared >= max(SIGNIFICANT * items_dealt.standard_error, _LEAST_SHARED * times_dealt.followed)
     )
 
 
