@@ -101,7 +101,7 @@ def learn(
     if not problem.arc_count:
         raise InputError("The graph has no links, so there is nothing to learn. Give one that has.")
     name, as_read, loaded = adoptions.name, adoptions.as_read, working_clock()
-    history = match_log(adoptions, problem.graph, notices)
+    history = match_log(adoptions, problem, notices)
     del adoptions
     with ThreadPool(workers) as pool:
         probabilities, found = Learner(problem.graph, history, length, random_seed, pool, step).learn()

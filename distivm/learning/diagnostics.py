@@ -196,13 +196,16 @@ class Diagnostics:
             f"Of {counted(test.adoptions, 'adoption')} tested, {test.followed:,} came after a contact's. "
             f"Chance would give {test.followed_by_chance:,.0f}, give or take {test.standard_error:,.0f}."
         )
-        if not timing or not timing.adoptions:
-            return followed
-        return (
-            f"{followed} Of {timing.adoptions:,} that could have come sooner or later, "
-            f"{timing.soon:,.0f} came soon after the contact's. Likeness alone would give "
-            f"{timing.soon_by_chance:,.0f}, give or take {timing.standard_error:,.0f}."
-        )
+        sentences = [followed]
+        if timing and timing.adoptions:
+            sentences.append(
+                f"Of {timing.adoptions:,} that could have come sooner or later, {timing.soon:,.0f} came soon "
+                f"after the contact's. Likeness alone would give {timing.soon_by_chance:,.0f}, give or take "
+                f"{timing.standard_error:,.0f}."
+            )
+        if timing and self.verdict == "influence" and timing.standard_score < SIGNIFICANT:
+            sentences.append("So the verdict rests on the order: items pass along links more than by chance.")
+        return " ".join(sentences)
 
     def remarks(self) -> Iterator[str]:
         """Yield each reason for doubt that is particular to this log."""

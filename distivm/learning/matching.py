@@ -7,11 +7,12 @@ import numpy as np
 
 from distivm.display import counted
 from distivm.errors import InputError, flag
-from distivm.graph.labels import NodeLabels
+from distivm.graph.label_matches import check_guessed_encoding
+from distivm.graph.labels import NodeLabels, Texts
 from distivm.graph.notices import notice
 from distivm.graph.similar_labels import twin_among
 from distivm.learning.history import History, make_history
-from distivm.problem import Graph
+from distivm.problem import Graph, Problem
 from distivm.readers.logs.adoption_log import AdoptionLog
 
 _MANY_UNMATCHED = 0.1  # of the rows: more than a log of a wider population is likely to explain
@@ -20,8 +21,9 @@ _NEARLY_ALL = 0.9  # of the people with a contact. Beyond it, a log is more like
 _FEWEST_PEOPLE = 50  # a smaller group may well all adopt, and its log is too small for a verdict anyway
 
 
-def match_log(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
+def match_log(log: AdoptionLog, problem: Problem, notices: list[str]) -> History:
     """Return the adoptions by nodes of the graph, and add to `notices` what that drops."""
+    graph = problem.graph
     known, named = cast(NodeLabels, graph.labels).in_graph, log.labels
     places, split = known.places(named.integers, named.texts), len(named.integers)
     which, respelled = known.respelled(named.texts, places[split:] < 0)
@@ -37,6 +39,7 @@ def match_log(log: AdoptionLog, graph: Graph, notices: list[str]) -> History:
     if not (inside := nodes >= 0).all():
         unknown = np.unique(log.nodes[~inside])
         some = [str(named.label(place)) for place in unknown[:_TWINS_TRIED].tolist()]
+        check_guessed_encoding([*problem.notices, *notices], log.name, Texts.from_strings(some), known.texts)
         twin = twin_among(known, some)
         hint = f" The log has {twin[0]!r} where the graph has {twin[1]!r}." if twin else ""
         if not inside.any():

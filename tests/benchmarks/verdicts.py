@@ -6,6 +6,7 @@ It times nothing. The worlds are those of tests/learning/worlds.py.
 """
 
 import argparse
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -42,4 +43,5 @@ if __name__ == "__main__":
     parser.add_argument("--logs", type=int, default=20, help="of each world, for each sway")
     parser.add_argument("--people", type=int, default=PEOPLE)
     parser.add_argument("--sway", type=float, default=0.25)
+    warnings.simplefilter("ignore")  # most of these logs earn one
     verdicts(parser.parse_args())

@@ -116,9 +116,7 @@ def test_learning_and_odd_labels_travel_with_a_table(tmp_path, suffix):
         cells = [row["source"] for row in csv.DictReader(path.read_text().splitlines())]
         assert cells == ["'=1+1", "-5", "''=x", "'@ann", "''plain", "'-a"]
         path.write_text(path.read_text().replace("0.1", "0.2"))
-        edited = distivm.load(path)
-        assert edited.graph.provenance == Provenance("given")
-        assert says(edited.warnings, "has changed since it was learned")
+        assert distivm.load(path).graph.provenance == Provenance("learned", LEARNING)  # doubts outlive edits
 
 
 def test_a_column_of_text_by_node(problem, save):

@@ -195,3 +195,9 @@ def test_public_logs_by_an_outside_judge(name, most, tmp_path):
     assert backtest["forecast"] == pytest.approx(backtest["actual"], rel=0.2)
     assert 0.83 <= backtest["inside"] <= 0.97
     assert runpy.run_path(SHARED / "tools/forecast.py")["log_loss"](folder, tmp_path / "p.csv") <= most
+
+
+def test_a_guessed_code_page_may_not_lose_a_person(tmp_path):
+    (tmp_path / "log.csv").write_text("node,time\nann,1\nPaweł,2\n", encoding="cp1250")
+    with pytest.raises(distivm.InputError, match="code page"):
+        distivm.learn([("ann", "Paweł")], tmp_path / "log.csv")

@@ -95,6 +95,14 @@ def test_a_released_side_file_opens_whole():
     assert json.loads(json.dumps(vars(record))) == stored
 
 
+def test_a_released_side_file_does_not_speak_for_another_table(tmp_path):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "learned.csv").write_text("source,target,probability\na,b,0.5\n")
+    problem = distivm.load(tmp_path / "learned.csv")
+    assert problem.graph.provenance.learning is None
+    assert "has changed since it was learned" in problem.warnings[0]
+
+
 def test_a_new_table_leaves_no_stale_side_file(learned, tmp_path):
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
     learned.save(tmp_path / "learned.csv")

@@ -23,7 +23,7 @@ def cautious(learned):
 
 
 def test_logs_without_influence_seldom_show_any():
-    """About 1 such log in 100 shows some. At that rate, over 2 of these 26 would once in 400 runs."""
+    """Under 1 such log in 100 shows some. At 1, over 2 of these 30 would do so once in 300 sets of seeds."""
     found = [learn(world, 0, seed).diagnostics.verdict for world in worlds.WORLDS for seed in (100, 101)]
     assert found.count("influence") <= 2
 
@@ -37,7 +37,9 @@ def test_a_referrer_who_joined_first_has_no_influence_for_that(seed, undirected)
     assert test.followed == pytest.approx(test.followed_by_chance, abs=3 * test.standard_error)
 
 
-@pytest.mark.parametrize("world", [worlds.families, worlds.quick_families, worlds.tastes, worlds.launches])
+@pytest.mark.parametrize(
+    "world", [worlds.families, worlds.mutual_families, worlds.quick_families, worlds.tastes, worlds.launches]
+)
 def test_likeness_is_not_counted_as_unexplained(world):
     learned = learn(world, 0)
     assert (learned.diagnostics.verdict, cautious(learned)) == ("too_small", 0)
@@ -49,6 +51,18 @@ def test_one_campaign_cannot_pass_the_order_of_joining_for_influence(world):
     learned = learn(world, 0)
     assert learned.diagnostics.verdict != "influence"
     assert learned.to_dict()["timing_test"] is None
+
+
+def test_coarse_times_do_not_hide_when_people_were_active():
+    links, rows = worlds.cohorts(np.random.RandomState(0), 0)
+    weekly = as_table([(item, person, 100 + time // 7) for item, person, time in rows])
+    assert distivm.learn(links, weekly, workers=1).diagnostics.verdict != "influence"
+
+
+def test_a_large_log_of_one_offer_at_a_time_shows_none():
+    """Only the few pairs that straddle two offers show that contacts are active together."""
+    links, rows = worlds.offer_of_the_month(np.random.RandomState(0), 0, 9000)
+    assert distivm.learn(links, as_table(rows), workers=1).diagnostics.verdict == "too_small"
 
 
 @pytest.mark.parametrize(
@@ -79,7 +93,8 @@ def test_a_log_in_which_everyone_adopts_is_refused(items):
     links, rows = worlds.referrals(np.random.RandomState(0), 0)
     log = as_table([row for row in rows if row[1] % 25 or items == "none"])  # nearly everyone, or everyone
     if items == "unnamed":
-        del log["item"]
+        first_orders = dict(zip(log["node"][::-1], log["time"][::-1], strict=True))
+        log = {"node": list(first_orders), "time": list(first_orders.values())}
     elif items == "one":
         log["item"] = ["order"] * len(log["node"])
     elif items == "the same three":

@@ -162,9 +162,22 @@ def keen_hubs(random, sway, people=PEOPLE):
     return spread(links, rows, random, sway / 3, 1)
 
 
+def mutual_families(random, sway, people=PEOPLE):
+    """Families whose links are listed both ways, so that nothing says who referred whom."""
+    links, rows = families(random, sway, people)
+    return links + [link[::-1] for link in links], rows
+
+
+def cohorts_by_day(random, sway, people=PEOPLE):
+    """Cohorts in a log that has dates, but no time of day."""
+    links, rows = cohorts(random, sway, people)
+    return links, [(item, person, 100 + time // 1) for item, person, time in rows]
+
+
 WORLDS = (
     referrals,
     families,
+    mutual_families,
     quick_families,
     one_purchase,
     offer_of_the_month,
@@ -172,6 +185,7 @@ WORLDS = (
     tastes,
     launches,
     cohorts,
+    cohorts_by_day,
     cohorts_and_launches,
     early_adopters,
     cohort_campaign,
