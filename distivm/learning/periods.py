@@ -28,6 +28,7 @@ _HARMLESS = 0.15  # in ln(gap), on average. Influence itself orders contacts by 
 _FEWEST_PAIRS, _LEAST_PAIR_SHARE = 30, 1 / 3
 _MOST_ALIKE = 0.75  # of the pairs of adoptions in a period; two items on offer together make a half
 _MOST_PAIRS = 8  # for an adoption and a source; a keen source has thousands of adoptions
+_MOST_VISITS = 1 << 19  # to arcs, in one measurement. That is plenty to see a harmful pattern
 _CLUSTERED = 3.0  # standard deviations
 
 
@@ -45,9 +46,10 @@ def _closeness(
     graph: tuple[np.ndarray, np.ndarray],
     log: tuple[np.ndarray, np.ndarray, np.ndarray],
     length: int,
+    stride: int,
     scratch: tuple[np.ndarray, np.ndarray],
 ) -> tuple[float, int, int]:
-    """Pair each adoption with its sources' earlier adoptions in the same period.
+    """Pair the adoptions of one node in `stride` with its sources' earlier adoptions in the same period.
 
     Return the sum of ln(length / gap) over the pairs of different items, their number, and that of the
     other pairs. The log is in the order of its clock, and a gap is counted in adoptions. `latest` starts
@@ -58,6 +60,9 @@ def _closeness(
     latest, previous = scratch
     total, different, same = 0.0, 0, 0
     for at in range(len(nodes)):
+        previous[at], latest[nodes[at]] = latest[nodes[at]], at
+        if nodes[at] % stride:
+            continue
         for arc in range(rows[nodes[at]], rows[nodes[at] + 1]):
             theirs = latest[sources[arc]]
             for _ in range(_MOST_PAIRS):
@@ -69,7 +74,6 @@ def _closeness(
                     different += 1
                     total += math.log(length / (at - theirs))
                 theirs = previous[theirs]
-        previous[at], latest[nodes[at]] = latest[nodes[at]], at
     return total, different, same
 
 
@@ -90,12 +94,14 @@ def _control(
     """Chance deals each item's times anew within a period. `order` sorts the log by its clock."""
     items = owners(log.offsets)
     shuffler = Shuffler(log, items.astype(np.int64) * len(items) + periods)
+    visits = int((graph.offsets[log.nodes + 1] - graph.offsets[log.nodes]).sum())
+    stride = 1 + visits // _MOST_VISITS
 
     def measure(shuffle: int) -> tuple[float, int, int]:
         nodes = shuffler.nodes(stream_key(random_seed, "periods", shuffle)) if shuffle else log.nodes
         scratch = np.full(graph.node_count, -1, np.int32), np.empty(len(nodes), np.int32)
         ordered = nodes[order], items[order], periods[order]
-        return _closeness((graph.offsets, graph.sources), ordered, length, scratch)
+        return _closeness((graph.offsets, graph.sources), ordered, length, stride, scratch)
 
     found = np.array(pool.map(measure, range(SHUFFLES + 1)))
     excess, variance = found[0, 0] - found[1:, 0].mean(), found[1:, 0].var(ddof=1)

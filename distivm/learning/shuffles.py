@@ -21,7 +21,7 @@ _CELLS_AN_ADOPTION = 16  # in the hash table of who has what; a collision only t
 
 @inline
 def _cell(node: int, item: int, cells: int) -> int:
-    return np.int64(random_bits(np.uint64(node) << np.uint64(32), item) % np.uint64(cells))
+    return int(np.int64(random_bits(np.uint64(node) << np.uint64(32), item) % np.uint64(cells)))
 
 
 @bare_kernel

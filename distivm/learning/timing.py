@@ -123,7 +123,7 @@ def _compare(
                 bits = random_bits(key, at * _MOMENTS + draw)
                 weight = uniform(bits) * choices[choice_count - 1, 0]
                 choice = _first_at_least(choices[:, 0], 0, choice_count - 1, weight)
-                moment = np.int64(choices[choice, 1] + uniform(random_bits(bits, 1)) * choices[choice, 2])
+                moment = int(choices[choice, 1] + uniform(random_bits(bits, 1)) * choices[choice, 2])
                 is_free = log.times[moment] > exposed
                 for taken in contacts:  # they keep their own moments
                     is_free &= moment != taken
