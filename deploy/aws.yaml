@@ -1,6 +1,9 @@
-# An on-demand head and 0 to 64 spot workers of 16 cores on AWS. From the clone's root:
+# An on-demand head and 0 to 64 spot workers of 16 cores on AWS.
+# First make the head's role and the security group with deploy/aws-access.yaml, and put the group's id in
+# place of sg-REPLACE below. Until then, Ray starts nothing. Then, from the clone's root:
 #   ray up deploy/aws.yaml
-# The security group that Ray makes admits SSH from outside, and all else only from the cluster.
+# Keep the role, the group and the image named here. Without them, Ray falls back on full access to EC2 and
+# S3, SSH from anywhere, and Ubuntu 18.04.
 cluster_name: distivm
 auth_mode: token
 max_workers: 64
@@ -20,14 +23,17 @@ docker:
     - --env NUMBA_CACHE_DIR=/data/kernels
 
 initialization_commands:
-  - sudo install -d -m 1777 /var/lib/distivm
+  - cloud-init status --wait || true # it holds the package lock at first
+  - which docker || (sudo apt-get update && sudo apt-get install -y docker.io rsync)
+  - sudo usermod -aG docker $USER
+  - sudo install -d -o 1000 -m 755 /var/lib/distivm # for the image's user
 
 # distivm itself arrives with each job. This copy fills the kernel cache, for jobs with the same code.
 file_mounts:
   /tmp/source/distivm: ./distivm
 rsync_exclude: ["**/__pycache__"]
 setup_commands:
-  - pip install "charset-normalizer>=3.3" "highspy>=1.8" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.6.2" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
+  - pip install "charset-normalizer>=3.3" "filelock>=3.30" "highspy>=1.8" "jinja2>=3.1" "numba>=0.62" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.6.2" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
   - cd /tmp/source && python -m distivm compile
 head_setup_commands:
   - pip install boto3
@@ -49,9 +55,13 @@ available_node_types:
     resources: { CPU: 0 } # its cores select the seeds, so Ray gets none of them
     node_config:
       InstanceType: r6i.4xlarge
+      ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      SecurityGroupIds: &groups [sg-REPLACE]
+      IamInstanceProfile: { Name: distivm-head } # workers have no role: only the driver reads the bucket
+      MetadataOptions: { HttpTokens: required }
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
-          Ebs: { VolumeSize: 500, VolumeType: gp3 }
+          Ebs: { VolumeSize: 500, VolumeType: gp3, Encrypted: true }
   # The cloud reclaims machines of one type together, so no type may be more than a quarter of the cluster.
   m6i: &spot
     min_workers: 0
@@ -59,10 +69,13 @@ available_node_types:
     resources: { CPU: 16 }
     node_config: &machine
       InstanceType: m6i.4xlarge
+      ImageId: *ubuntu
+      SecurityGroupIds: *groups
+      MetadataOptions: { HttpTokens: required }
       InstanceMarketOptions: { MarketType: spot }
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
-          Ebs: { VolumeSize: 256, VolumeType: gp3 }
+          Ebs: { VolumeSize: 256, VolumeType: gp3, Encrypted: true }
   m6a: { <<: *spot, node_config: { <<: *machine, InstanceType: m6a.4xlarge } }
   m7i: { <<: *spot, node_config: { <<: *machine, InstanceType: m7i.4xlarge } }
   m7a: { <<: *spot, node_config: { <<: *machine, InstanceType: m7a.4xlarge } }

@@ -1,7 +1,9 @@
-# An on-demand head and 0 to 64 spot workers of 16 cores on Google Cloud. Set project_id, at the end.
-# Then, from the clone's root:
+# An on-demand head and 0 to 64 spot workers of 16 cores on Google Cloud.
+# First make the head's service account and the network with deploy/gcp-access.sh, and put your project's id
+# in place of your-project, twice. Until then, Ray starts no machine. Then, from the clone's root:
 #   ray up deploy/gcp.yaml
-# This adds no firewall rule. The default network admits none of Ray's ports from outside.
+# Keep the account and the network named here. Without them, the head gets Ray's own account, which is
+# an administrator of all machines and buckets, and the default network, which admits SSH from anywhere.
 cluster_name: distivm
 auth_mode: token
 max_workers: 64
@@ -24,14 +26,14 @@ initialization_commands:
   - cloud-init status --wait || true # it holds the package lock at first
   - which docker || (sudo apt-get update && sudo apt-get install -y docker.io rsync)
   - sudo usermod -aG docker $USER
-  - sudo install -d -m 1777 /var/lib/distivm
+  - sudo install -d -o 1000 -m 755 /var/lib/distivm # for the image's user
 
 # distivm itself arrives with each job. This copy fills the kernel cache, for jobs with the same code.
 file_mounts:
   /tmp/source/distivm: ./distivm
 rsync_exclude: ["**/__pycache__"]
 setup_commands:
-  - pip install "charset-normalizer>=3.3" "highspy>=1.8" "numba>=0.61" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.6.2" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
+  - pip install "charset-normalizer>=3.3" "filelock>=3.30" "highspy>=1.8" "jinja2>=3.1" "numba>=0.62" "numpy>=2.0" "pyarrow>=18" "python-calamine>=0.6.2" "rich>=13.7" "typer>=0.16" "xlsxwriter>=3.1"
   - cd /tmp/source && python -m distivm compile
 head_setup_commands:
   - pip install google-api-python-client
@@ -53,6 +55,12 @@ available_node_types:
     resources: { CPU: 0 } # its cores select the seeds, so Ray gets none of them
     node_config:
       machineType: n2-highmem-16
+      serviceAccounts: # workers have none: only the driver reads the bucket
+        - email: distivm-head@your-project.iam.gserviceaccount.com
+          scopes: [https://www.googleapis.com/auth/cloud-platform]
+      networkInterfaces: &network
+        - subnetwork: regions/us-west1/subnetworks/distivm
+          accessConfigs: [{ name: External NAT, type: ONE_TO_ONE_NAT }]
       disks:
         - boot: true
           autoDelete: true
@@ -67,6 +75,7 @@ available_node_types:
     resources: { CPU: 16 }
     node_config: &machine
       machineType: n2-standard-16
+      networkInterfaces: *network
       scheduling:
         - preemptible: true
           provisioningModel: SPOT

@@ -20,6 +20,7 @@ spec:
       mode: token
     enableInTreeAutoscaling: true
     autoscalerOptions:
+      version: v2
       idleTimeoutSeconds: 300
     headGroupSpec:
       serviceType: ClusterIP
@@ -32,6 +33,7 @@ spec:
             cluster-autoscaler.kubernetes.io/safe-to-evict: "false"
             karpenter.sh/do-not-disrupt: "true"
         spec:
+          restartPolicy: Never # the autoscaler takes each pod for one Ray node, so a pod must not restart
           affinity: # never a spot node, by the labels of GKE, EKS, Karpenter and AKS
             nodeAffinity:
               requiredDuringSchedulingIgnoredDuringExecution:
@@ -64,6 +66,8 @@ spec:
         rayStartParams: {}
         template:
           spec:
+            restartPolicy: Never
+            automountServiceAccountToken: false
             securityContext:
               runAsNonRoot: true
             # To insist on spot machines, add your provider's label as a nodeSelector:

@@ -4,4 +4,16 @@
 #   ray job submit --runtime-env deploy/runtime-env.yaml -- \
 #       python -m distivm solve GRAPH --budget 100 --config configs/cluster.toml
 working_dir: .
-excludes: [/.git, /docs, /tests]
+# Only the package and the configs are sent, whatever else lies in the clone. A later line overrules an earlier.
+excludes:
+  - /*
+  - "!/." # the clone itself
+  - "!/distivm"
+  - /distivm/**/*.*
+  - "!/distivm/**/*.py"
+  - "!/distivm/report/templates/*"
+  - "!/distivm/py.typed"
+  - "!/configs"
+  - /configs/*
+  - "!/configs/*.toml"
+  - "!/configs/demo"

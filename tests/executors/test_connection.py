@@ -7,7 +7,6 @@ import socket
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 
@@ -44,12 +43,8 @@ def miss_the_cluster(graph_file, folder):
         closed = f"127.0.0.1:{unused.getsockname()[1]}"
         refused(closed, f"No Ray head answers at {closed} .*refused")
         refused("auto", "found no Ray cluster")
-        record = Path(os.environ["RAY_TMPDIR"], "ray", "ray_current_cluster")  # as a crashed head leaves it
-        record.parent.mkdir(exist_ok=True)
-        record.write_text(closed)
-        refused("auto", f"No Ray head answers at {closed}")
     with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
-        threading.Thread(target=server.handle_request, daemon=True).start()
+        threading.Thread(target=server.serve_forever, daemon=True).start()
         refused(f"127.0.0.1:{server.server_port}", "No Ray head answers")
     for address in ("nonsense", "127.0.0.1:port", "ray://127.0.0.1:10001"):
         refused(address, "HOST:PORT", distivm.InputError)

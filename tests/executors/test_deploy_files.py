@@ -8,7 +8,9 @@ import json
 import os
 import re
 import shlex
+import shutil
 import tomllib
+import zipfile
 from pathlib import Path
 
 import jsonschema
@@ -19,6 +21,7 @@ from typer.main import get_command
 import distivm
 from distivm.cli.commands import app
 from tests.executors.support import ROOT
+from tests.isolation import needs_offline
 
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
@@ -78,6 +81,90 @@ def test_the_runtime_environments_differ_only_in_the_dependencies():
     assert read("runtime-env-pip.yaml") == read("runtime-env.yaml") | {"pip": DEPENDENCIES}
 
 
+def test_a_job_sends_the_package_and_the_configs_alone(tmp_path):
+    from ray._private.runtime_env.packaging import create_package  # what `ray job submit` zips with
+
+    clone = tmp_path / "clone"
+    for name in ("distivm", "configs", "deploy"):
+        shutil.copytree(ROOT / name, clone / name, ignore=shutil.ignore_patterns("__pycache__"))
+    wanted = {
+        path.relative_to(clone).as_posix()
+        for name in ("distivm", "configs")
+        for path in (clone / name).rglob("*")
+        if path.is_file()
+    }
+    (clone / "data").mkdir()
+    for folder in (".", "data", "configs", "distivm", "distivm/api"):
+        for name in (".env", "key.pem", "customers.csv"):
+            (clone / folder / name).write_text("private")
+    (clone / "id_rsa").write_text("private")
+    excludes = read("runtime-env.yaml")["excludes"]
+    create_package(str(clone), tmp_path / "job.zip", include_gitignore=True, excludes=excludes)
+    with zipfile.ZipFile(tmp_path / "job.zip") as package:
+        assert {name for name in package.namelist() if not name.endswith("/")} == wanted
+
+
+@needs_offline
+def test_rays_launcher_adds_no_access_on_aws(tmp_path, monkeypatch):
+    """On moto's imitation of AWS, which checks the calls but does not enforce the role's policy."""
+    import boto3
+    from moto import mock_aws
+    from ray.autoscaler._private.aws.config import bootstrap_aws  # the first step of `ray up`
+
+    monkeypatch.setenv("HOME", str(tmp_path))  # for the SSH key
+    monkeypatch.setenv("MOTO_EC2_LOAD_DEFAULT_AMIS", "false")
+    text, given = (ROOT / "deploy/aws.yaml").read_text(), {"Bucket": "b", "YourAddress": "203.0.113.7/32"}
+    with mock_aws():
+        aws = boto3.Session(region_name=yaml.safe_load(text)["provider"]["region"])
+        with pytest.raises(AssertionError):  # as it stands, the file starts nothing
+            bootstrap_aws(yaml.safe_load(text))
+        stack = aws.resource("cloudformation").create_stack(
+            StackName="distivm",
+            TemplateBody=(ROOT / "deploy/aws-access.yaml").read_text(),
+            Parameters=[{"ParameterKey": key, "ParameterValue": value} for key, value in given.items()],
+            Capabilities=["CAPABILITY_NAMED_IAM"],
+        )
+        group = stack.outputs[0]["OutputValue"]
+        config = bootstrap_aws(yaml.safe_load(text.replace("sg-REPLACE", group)))
+        rules = [rule for each in aws.resource("ec2").security_groups.all() for rule in each.ip_permissions]
+        profiles = [profile.name for profile in aws.resource("iam").instance_profiles.all()]
+    assert [span["CidrIp"] for rule in rules for span in rule["IpRanges"]] == [given["YourAddress"]]
+    machines = {name: each["node_config"] for name, each in config["available_node_types"].items()}
+    roles = {
+        name: each["IamInstanceProfile"]["Name"]
+        for name, each in machines.items()
+        if "IamInstanceProfile" in each
+    }
+    assert roles == {"head": "distivm-head"}
+    assert profiles == ["distivm-head"]
+    assert all(
+        each["SecurityGroupIds"] == [group] and "24.04" in each["ImageId"] for each in machines.values()
+    )
+
+
+def test_the_aws_heads_rights_are_confined_to_its_cluster():
+    (policy,) = read("aws-access.yaml")["Resources"]["HeadRole"]["Properties"]["Policies"]
+    for statement in policy["PolicyDocument"]["Statement"]:
+        assert "*" not in str(statement["Action"])
+        if "instance/*" in str(statement["Resource"]):
+            (value,) = statement["Condition"]["StringEquals"].values()
+            assert value in (read("aws.yaml")["cluster_name"], "RunInstances")
+        elif statement["Resource"] == "*":
+            assert all(action.startswith("ec2:Describe") for action in statement["Action"])
+
+
+def test_no_machine_on_google_gets_rays_account_or_the_default_network():
+    config, script = read("gcp.yaml"), (ROOT / "deploy/gcp-access.sh").read_text()
+    for name, machine in config["available_node_types"].items():
+        (interface,) = machine["node_config"]["networkInterfaces"]
+        assert interface["subnetwork"] == f"regions/{config['provider']['region']}/subnetworks/distivm"
+        accounts = [each["email"] for each in machine["node_config"].get("serviceAccounts", [])]
+        expected = f"distivm-head@{config['provider']['project_id']}.iam.gserviceaccount.com"
+        assert accounts == ([expected] if name == config["head_node_type"] else [])
+    assert "networks create distivm " in script
+    assert "service-accounts create distivm-head" in script
+
+
 def test_the_dockerfile_copies_what_exists():
     sources = [name for line in re.findall(r"^COPY (.*)", DOCKERFILE, re.M) for name in line.split()[:-1]]
     assert {"pyproject.toml", "distivm", "configs"} <= set(sources)
@@ -91,6 +178,7 @@ def test_the_rayjob():
     assert (cluster["authOptions"], cluster["rayVersion"]) == ({"mode": "token"}, RAY_VERSION)
     assert (head["serviceType"], head["enableIngress"]) == ("ClusterIP", False)
     assert cluster["enableInTreeAutoscaling"]
+    assert [group["template"]["spec"]["restartPolicy"] for group in (head, workers)] == ["Never", "Never"]
     assert job["spec"]["shutdownAfterJobFinishes"]
     assert workers["minReplicas"] == 0
     assert (

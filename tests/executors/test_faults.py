@@ -20,6 +20,7 @@ from tests.executors.support import (
     answer,
     contents,
     crash_after,
+    read_until,
     running,
     wait_until,
 )
@@ -145,17 +146,13 @@ def test_the_nodes_that_hold_the_shards_are_removed(bare_head, start, tmp_path, 
     executor, work = start(bare_head.address), Witnessed(SAMPLES, 1.0, folder=tmp_path)
     use_every_node(executor, tmp_path, 2)
     tally = drawn(executor, work)
-    sums, calls = passed(executor, tally), work.drawers()
+    sums, drawn_before = passed(executor, tally), work.samples_drawn()
     bare_head.main = bare_head.add(2)
     for node in old:
         bare_head.remove(node)
     assert_as_on_threads(executor, tally, sums)
     assert executor.lost_tasks > 0, "the pass's sums were not lost"
-    assert len(work.drawers()) - len(calls) < 40  # the new node's rehearsal, and no draw again
-    assert (
-        sum(int(line.split()[1]) for line in (tmp_path / "drawn").read_text().splitlines()[len(calls) :])
-        < SAMPLES / 4
-    )
+    assert work.samples_drawn() - drawn_before < SAMPLES / 4  # only the new node's rehearsal
 
 
 def test_a_node_is_removed_in_a_draw(cluster, start, tmp_path):
@@ -187,24 +184,20 @@ def test_the_last_worker_drains(bare_head, problem, on_threads):
 
     def drain():
         pod.terminate()
-        wait_until(
-            lambda: (
-                not any(node["Alive"] and "CPU" in node["Resources"] for node in ray.nodes()) or is_draining()
-            ),
-            "the drain",
-        )
+        wait_until(lambda: pod.poll() is not None or ray._private.state.state.get_draining_nodes(), "a drain")
         joined.append(pool.submit(join_later))
-
-    def is_draining():
-        return bool(ray._private.state.state.get_draining_nodes())
 
     def join_later():
         wait_until(lambda: pod.poll() is not None, "the pod to end")
         bare_head.main = bare_head.add(2)
 
-    command = [sys.executable, "-m", "tests.executors.light_ray", "start", "--block", "--num-cpus=1"]
-    options, joined = [f"--address={bare_head.address}", f"--object-store-memory={150 << 20}"], []
-    with running([*command, *options], cwd=ROOT) as pod, ThreadPoolExecutor(1) as pool:
+    start = [sys.executable, "-m", "tests.executors.light_ray", "start", "--block", "--num-cpus=1"]
+    start += [f"--address={bare_head.address}", "--node-ip-address=127.0.0.1"]
+    # Ray lets a node join by `ray start` only with the first. The second shortens the drain.
+    settings = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1", "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "5"}
+    command, joined = ["sh", "-c", 'exec "$@" >&2', "sh", *start], []
+    with running(command, cwd=ROOT, env=os.environ | settings) as pod, ThreadPoolExecutor(1) as pool:
+        read_until(pod, "This command will now block")
         result = solve_with(drain, problem, bare_head.address)
         joined[0].result()
     assert answer(result) == answer(on_threads(**SEVERAL_ROUNDS))

@@ -1,15 +1,13 @@
-"""The submission of deploy/, on a cluster that Ray's real autoscaler grows from nothing and shrinks."""
+"""Ray's real autoscaler grows a cluster for a job submitted as deploy/ says, and for a long draw."""
 
 import json
 import os
 import re
 import shlex
 import subprocess
-import time
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
-
-import pytest
 
 from distivm.executors.backends import start_executor
 from distivm.runtime.kernel_cache import cache_folder
@@ -18,13 +16,12 @@ from tests.executors.support import (
     BUDGET,
     PATIENCE,
     ROOT,
-    Crash,
     answer,
     in_own_namespace,
     live_processes,
     wait_until,
 )
-from tests.executors.waiting import Tables, Waiting
+from tests.executors.waiting import Tables, Waiting, Witnessed
 from tests.isolation import needs_offline
 
 AUTOSCALING = {
@@ -69,48 +66,71 @@ def node_count():
     return sum(line.split()[0].endswith("/raylet") for line in live_processes().values() if line.strip())
 
 
-def submit_to_an_autoscaling_cluster(graph_file, folder):
+def start_head(folder, cpus):
     from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
 
-    folder = Path(folder)
     os.environ["NUMBA_CACHE_DIR"] = str(cache_folder().parent)
-    (folder / "cluster.yaml").write_text(json.dumps(AUTOSCALING))
+    AUTOSCALING["available_node_types"]["ray.head.default"]["resources"]["CPU"] = cpus
+    Path(folder, "cluster.yaml").write_text(json.dumps(AUTOSCALING))
     head = {
         "RAY_FAKE_CLUSTER": "1",
         "AUTOSCALER_UPDATE_INTERVAL_S": "1",
         "RAY_CLOUD_INSTANCE_ID": FAKE_HEAD_NODE_ID,
         "RAY_OVERRIDE_NODE_ID_FOR_TESTING": FAKE_HEAD_NODE_ID,
     }
-    start = ["ray", "start", "--head", "--num-cpus=0", f"--object-store-memory={150 << 20}"]
+    start = ["ray", "start", "--head", f"--num-cpus={cpus}", f"--object-store-memory={150 << 20}"]
     subprocess.run([*start, f"--autoscaling-config={folder}/cluster.yaml"], env=os.environ | head, check=True)
     assert node_count() == 1
 
+
+def submit_to_an_autoscaling_cluster(graph_file, folder):
+    start_head(folder, 0)
     comment = (ROOT / "deploy/runtime-env.yaml").read_text().replace("\\\n#", "")
     command = shlex.split(re.search(r"ray job submit .*", comment)[0])
     command[command.index("GRAPH")] = graph_file
     command[command.index("--budget") + 1] = BUDGET
     options = ["--time-limit", PATIENCE]
-    log = run(*command, *options, "-o", folder / "result.json", cwd=ROOT)
+    log = run(*command, *options, "-o", f"{folder}/result.json", cwd=ROOT)
 
     assert 0 <= log.find("Waiting for a Ray node") < log.find("Sampling on Ray, with 1 CPU"), log
     assert list(Path(os.environ["RAY_TMPDIR"]).glob("ray/*/runtime_resources/*/*/distivm/api/solve.py"))
-    grow_only_for_a_long_draw()
     wait_until(lambda: node_count() == 1, "the idle workers to be removed")
 
 
-def grow_only_for_a_long_draw():
-    def check():
-        if node_count() == 3:
-            raise Crash
-        assert time.monotonic() < deadline, "no machine was added"
+@dataclass(frozen=True)
+class SlowUntilGrown(Witnessed):
+    """Once three nodes have drawn, it only claims to take its time."""
 
-    deadline = time.monotonic() + PATIENCE
+    def perform(self, tables, masks, first, last, room, tally):
+        is_grown = (self.folder / "drawn").exists() and len(set(self.drawers())) == 3
+        work = Witnessed(self.count, 0.0 if is_grown else self.core_seconds, folder=self.folder)
+        batch = work.perform(tables, masks, first, last, room, tally)
+        return replace(batch, seconds=self.core_seconds * batch.count / self.count)
+
+
+def grow_beside_a_larger_head(folder):
+    def tally(executor, work):
+        sums = executor.store({})
+        assert sum(batch.count for batch in executor.run(work, (), sums)) == work.count
+        return executor.fetch(sums)["count"].tolist()
+
+    start_head(folder, 2)
     with ExitStack() as resources:
-        executor = start_executor(Tables(8), Settings(1, ray="auto"), resources, remote=True, check=check)
-        for _ in range(3):  # together, they last for several of the autoscaler's rounds
-            list(executor.run(Waiting(1000, 1.5), ()))
-        with pytest.raises(Crash):
-            list(executor.run(Waiting(1_000_000, 1500), ()))
+        cluster, threads = (
+            start_executor(Tables(1000), Settings(1, ray="auto"), resources, remote=remote)
+            for remote in (True, False)
+        )
+        for _ in range(3):  # together, these last for several of the autoscaler's rounds
+            tally(cluster, Waiting(1000, 2.0))
+        assert node_count() == 1
+        work = SlowUntilGrown(123_456, 400.0, folder=Path(folder))
+        assert tally(cluster, work) == tally(threads, Waiting(work.count, 0.01))
+    assert len(set(work.drawers())) == 3
+
+
+@needs_offline
+def test_only_a_long_draw_grows_a_cluster_whose_head_is_larger_than_its_workers(tmp_path):
+    in_own_namespace(grow_beside_a_larger_head, tmp_path)
 
 
 @needs_offline

@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import distivm
+from distivm.runtime.kernel_cache import cache_folder
 from tests.executors.support import (
     BUDGET,
     DISTIVM,
@@ -154,7 +155,10 @@ def solve_under_uv_in_a_container(graph_file, folder):
     with open(Path(folder, "graph.store"), "wb") as too_large_to_upload:
         too_large_to_upload.truncate(600 << 20)
     solve = [*DISTIVM, "solve", graph_file, f"--budget={BUDGET}", "--json", "--ray=local", "--workers=1"]
-    with running(["./uv", "run", *solve], cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}) as process:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_AUTH")}
+    environment |= {"PYTHONPATH": str(ROOT), "HOME": "/proc/no-home"}  # not even root can write there
+    environment.setdefault("NUMBA_CACHE_DIR", str(cache_folder().parent))
+    with running(["./uv", "run", *solve], cwd=folder, env=environment) as process:
         output, errors = process.communicate(timeout=PATIENCE)
     assert process.returncode == 0, errors
     assert "/dev/shm has 64 MiB free, so it may go to disk" in errors
@@ -162,5 +166,5 @@ def solve_under_uv_in_a_container(graph_file, folder):
 
 
 @needs_offline
-def test_under_uv_run_with_dockers_shared_memory(graph_file, tmp_path):
+def test_under_uv_run_with_dockers_shared_memory_and_no_home(graph_file, tmp_path):
     in_own_namespace(solve_under_uv_in_a_container, graph_file, tmp_path)

@@ -60,7 +60,10 @@ class Witnessed(Waiting):
 
     def drawers(self):
         """Return the node of every call so far."""
-        return [line.split()[0] for line in (self.folder / "drawn").read_text().splitlines()]
+        return (self.folder / "drawn").read_text().split()[::2]
+
+    def samples_drawn(self):
+        return sum(map(int, (self.folder / "drawn").read_text().split()[1::2]))
 
 
 class Mirroring:
