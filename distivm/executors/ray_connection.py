@@ -5,17 +5,18 @@ import logging
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import partial
 from types import ModuleType
 from urllib.parse import urlsplit
 
 from distivm.errors import DistivmError, InputError, flag, import_extra
 from distivm.executors.local_ray import prepare_local
-from distivm.executors.ray_output import native_output_diverted
+from distivm.executors.ray_output import NewsFilter, native_output_diverted
 
 _NOT_SHARED = "cannot share the graph through the object store"
 _ANSWER_SECONDS = 10.0
@@ -142,6 +143,8 @@ def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStac
     options = prepare_local(undo, workers, graph_bytes) if address == "local" else {}
     undo.enter_context(native_output_diverted())
     undo.enter_context(_handlers_restored())
+    news, threads = NewsFilter(sys.stdout), set(threading.enumerate())
+    undo.enter_context(redirect_stdout(news))
     init = partial(ray.init, address, logging_level=logging.ERROR, log_to_driver=False, **options)
     try:
         undo.enter_context(_connected(ray, init))
@@ -149,6 +152,7 @@ def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStac
         if type(error) is ConnectionError and address != "local":  # a refused token is a subclass
             raise _no_head(address, origin, str(error).strip()) from error
         raise DistivmError(f"Cannot use Ray at {address!r}: {str(error).strip()}") from error
+    news.ray_threads = set(threading.enumerate()) - threads
 
 
 @contextmanager

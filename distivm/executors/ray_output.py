@@ -1,10 +1,33 @@
 """Keep Ray off standard output, which is for results alone."""
 
 import io
+import logging
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TextIO
+
+log = logging.getLogger("distivm")
+
+
+class NewsFilter:
+    """Stands in for `sys.stdout`. What Ray's threads print, such as news of a lost node, goes to the log."""
+
+    def __init__(self, stdout: TextIO) -> None:
+        self._stdout = stdout
+        self.ray_threads: set[threading.Thread] = set()
+
+    def write(self, text: str) -> int:
+        if threading.current_thread() not in self.ray_threads:
+            return self._stdout.write(text)
+        if news := " ".join(text.split()):
+            log.info(f"Ray: {news}")
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stdout, name)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,15 +65,6 @@ class Host:
         return json.loads(self.run("ip", "-json", "-stats", "link", "show", "eth0"))[0]["stats64"]["rx"][
             "bytes"
         ]
-
-    def is_in_a_task(self):
-        """Ray puts the name of the task in hand in its worker's title."""
-        for process in Path(f"/proc/{self._holder.pid}/root/proc").glob("[0-9]*"):
-            with suppress(OSError):
-                title = (process / "cmdline").read_text()
-                if title.startswith("ray::") and "IDLE" not in title and "Agent" not in title:
-                    return True
-        return False
 
     def limit(self, megabits):
         """Limit the link each way. The queue holds about as much as a switch's port does."""
