@@ -10,7 +10,7 @@ import numpy as np
 
 from distivm.analysis.rare_outcomes import influences, within_reach
 from distivm.engine.instance import Instance
-from distivm.executors.backends import start_executor
+from distivm.executors.backends import join_cluster_again, start_executor
 from distivm.executors.executor import Span
 from distivm.result import SimulatedBenefit
 from distivm.runtime.machine import usable_cores
@@ -21,6 +21,7 @@ from distivm.sampling.tally import COUNT, Tally
 from distivm.settings import Settings
 
 GROWTH = 4  # of the number of cascades, from one stage to the next
+_HEAVY_WORK = 1 << 26  # nodes and arcs for each thread. Less is done before a cluster would have the graph
 _PERCENTILES = (5, 50, 95)
 
 
@@ -104,7 +105,8 @@ def simulate(
 ) -> Simulation:
     """Run `least` cascades, then ever more until they are `enough`. `counting` keeps each node's hits.
 
-    If `remote`, they run on the Ray that the caller has connected to.
+    If `remote`, they run on the Ray that the caller has connected to. Otherwise they start on threads, and
+    move to the cluster that the settings name once they are heavy.
     """
     spread, surprises = model.spread, model.surprises(seeds)
     key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
@@ -120,3 +122,5 @@ def simulate(
             if enough(simulation):
                 return simulation
             wanted *= GROWTH
+            if not remote and (GROWTH - 1) * work > _HEAVY_WORK * local_workers(settings):
+                executor, remote = join_cluster_again(spread, settings, resources) or executor, True

@@ -1,13 +1,14 @@
 """Start the back end that the settings name."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from distivm.errors import DistivmError
 from distivm.executors.executor import Executor, Recipe
 from distivm.executors.on_threads import ThreadExecutor
 from distivm.problem import Problem
@@ -63,3 +64,18 @@ def start_executor(
     can_grow = settings.ray != "local"
     executor = RayExecutor(tables, settings.workers, can_grow, transit_bytes, check)
     return resources.enter_context(closing(executor))
+
+
+def join_cluster_again(tables: Any, settings: Settings, resources: ExitStack) -> Executor | None:
+    """Start the cluster's back end for work after a run, unless the cluster is gone or has no CPUs.
+
+    A local Ray would have only the cores that threads have, and so is not started again.
+    """
+    if settings.ray not in (None, "local"):
+        from distivm.executors.ray_connection import import_ray, ray_connection
+
+        with suppress(DistivmError):
+            resources.enter_context(ray_connection(settings.ray, settings.workers, tables.nbytes))
+            if import_ray().cluster_resources().get("CPU"):
+                return start_executor(tables, settings, resources, remote=True)
+    return None

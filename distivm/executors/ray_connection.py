@@ -20,7 +20,7 @@ from distivm.executors.ray_output import NewsFilter, native_output_diverted
 
 _NOT_SHARED = "cannot share the graph through the object store"
 _ANSWER_SECONDS = 10.0
-_LEAVING_SECONDS = 30.0  # for `ray.shutdown`, which takes a few, unless it is stuck on a dead head
+_LEAVING_SECONDS = 20.0  # for `ray.shutdown`, which takes a few, unless it is stuck on a dead head
 # Ray reads these as it is imported, or as it connects. The user's own values come first.
 _RAY_SETTINGS = {
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # it would report SIGTERM as a crash
@@ -145,7 +145,7 @@ def _connect(address: str, workers: int | None, graph_bytes: int, undo: ExitStac
     undo.enter_context(_handlers_restored())
     news, threads = NewsFilter(sys.stdout), set(threading.enumerate())
     undo.enter_context(redirect_stdout(news))
-    init = partial(ray.init, address, logging_level=logging.ERROR, log_to_driver=False, **options)
+    init = partial(ray.init, address, logging_level=logging.CRITICAL, log_to_driver=False, **options)
     try:
         undo.enter_context(_connected(ray, init))
     except Exception as error:  # Ray raises many kinds, bare Exception among them

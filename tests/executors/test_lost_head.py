@@ -15,11 +15,12 @@ def lose_the_head(graph_file, folder):
     def kill_the_head(_):
         (started,) = head.all_processes["gcs_server"]
         started.process.kill()
+        worker.kill_raylet()  # or tasks would go on without the head, and a run might end by itself
 
     with light_start():
-        head = Cluster(shutdown_at_exit=False).add_node(
-            num_cpus=2, include_dashboard=False, _system_config=QUIET
-        )
+        cluster = Cluster(shutdown_at_exit=False)
+        head = cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=QUIET)
+        worker = cluster.add_node(num_cpus=2)
     command = [*DISTIVM, "solve", graph_file, *ENDLESS, "--checkpoint", folder]
     message = f"Lost the Ray head at {head.gcs_address}"
     with running([*command, "--workers=1", "--ray", head.gcs_address]) as process:

@@ -1,9 +1,14 @@
 """Ray gives the answer of threads."""
 
+from contextlib import ExitStack
+
+import numpy as np
 import pytest
 
 import distivm
-from distivm.settings import ALGORITHMS, MODELS
+from distivm.executors.backends import spread_recipe, start_executor
+from distivm.sampling.cascade_task import Cascading
+from distivm.settings import ALGORITHMS, MODELS, Settings
 from tests.executors.support import BUDGET, answer, crash_after
 from tests.isolation import needs_offline
 
@@ -61,6 +66,21 @@ def test_high_targets_and_campaigns(cluster, problem, options):
     )
 
 
+def test_heavy_cascades_for_a_report_go_to_the_cluster(cluster, notices):
+    def explained(result):
+        notices.clear()
+        return result.explain().percentiles
+
+    people = np.repeat(np.arange(2000), 100)  # a ring, on which a cascade visits nearly every arc
+    arcs = people, (people + np.tile(np.arange(1, 101), 2000)) % 2000
+    dense = distivm.load(arcs, probability=0.05)
+    on_ray, on_threads = (distivm.solve(dense, 1, workers=1, ray=ray) for ray in (cluster.address, None))
+    expected = explained(on_threads)
+    assert expected
+    assert explained(on_ray) == expected
+    assert "Sampling on Ray" in notices.text
+
+
 def test_cascades_on_the_cluster_are_those_of_threads(cluster, problem, tmp_path, notices):
     def evaluated(name, **options):
         path = tmp_path / name
@@ -71,3 +91,16 @@ def test_cascades_on_the_cluster_are_those_of_threads(cluster, problem, tmp_path
 
     assert evaluated("ray.csv", ray=cluster.address) == evaluated("threads.csv")
     assert "Sampling on Ray" in notices.text
+
+
+def test_the_graph_for_cascades_is_built_in_a_task(cluster, problem):
+    def hits(remote):
+        with ExitStack() as resources:
+            executor = start_executor(recipe, settings, resources, remote=remote)
+            tally = executor.store({})
+            list(executor.run(Cascading(7, 500), (np.arange(3),), tally))
+            return executor.tables is recipe, executor.fetch(tally)["count"].tolist()
+
+    settings = Settings(1, ray=cluster.address, steps=3)
+    recipe = spread_recipe(problem, settings, None, None)
+    assert hits(remote=True) == (True, hits(remote=False)[1])
