@@ -106,37 +106,32 @@ def test_a_job_sends_the_package_and_the_configs_alone(tmp_path):
 
 @needs_offline
 def test_rays_launcher_adds_no_access_on_aws(tmp_path, monkeypatch):
-    """On moto's imitation of AWS, which checks the calls but does not enforce the role's policy."""
+    """On moto's imitation of AWS, Ray makes no role and opens no port of its own."""
     import boto3
     from moto import mock_aws
     from ray.autoscaler._private.aws.config import bootstrap_aws  # the first step of `ray up`
 
     monkeypatch.setenv("HOME", str(tmp_path))  # for the SSH key
     monkeypatch.setenv("MOTO_EC2_LOAD_DEFAULT_AMIS", "false")
-    text, given = (ROOT / "deploy/aws.yaml").read_text(), {"Bucket": "b", "YourAddress": "203.0.113.7/32"}
+    text = (ROOT / "deploy/aws.yaml").read_text()
     with mock_aws():
         aws = boto3.Session(region_name=yaml.safe_load(text)["provider"]["region"])
         with pytest.raises(AssertionError):  # as it stands, the file starts nothing
             bootstrap_aws(yaml.safe_load(text))
-        stack = aws.resource("cloudformation").create_stack(
-            StackName="distivm",
-            TemplateBody=(ROOT / "deploy/aws-access.yaml").read_text(),
-            Parameters=[{"ParameterKey": key, "ParameterValue": value} for key, value in given.items()],
-            Capabilities=["CAPABILITY_NAMED_IAM"],
-        )
-        group = stack.outputs[0]["OutputValue"]
+        group = aws.client("ec2").create_security_group(GroupName="ours", Description="ours")["GroupId"]
         config = bootstrap_aws(yaml.safe_load(text.replace("sg-REPLACE", group)))
         rules = [rule for each in aws.resource("ec2").security_groups.all() for rule in each.ip_permissions]
         profiles = [profile.name for profile in aws.resource("iam").instance_profiles.all()]
-    assert [span["CidrIp"] for rule in rules for span in rule["IpRanges"]] == [given["YourAddress"]]
+    assert rules == profiles == []
     machines = {name: each["node_config"] for name, each in config["available_node_types"].items()}
     roles = {
         name: each["IamInstanceProfile"]["Name"]
         for name, each in machines.items()
         if "IamInstanceProfile" in each
     }
-    assert roles == {"head": "distivm-head"}
-    assert profiles == ["distivm-head"]
+    assert roles == {
+        "head": read("aws-access.yaml")["Resources"]["HeadProfile"]["Properties"]["InstanceProfileName"]
+    }
     assert all(
         each["SecurityGroupIds"] == [group] and "24.04" in each["ImageId"] for each in machines.values()
     )
