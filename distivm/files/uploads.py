@@ -2,7 +2,8 @@
 
 import logging
 import secrets
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import Future, wait
 from functools import cache
 from typing import Any
 
@@ -46,21 +47,32 @@ def probe(address: str) -> None:
 def upload(system: Any, path: str, content: Any) -> None:
     """Store a buffer as an object. An older object of that name stays until every byte has arrived.
 
-    pyarrow cannot abort an upload: a stream that is dropped half-way replaces the older object with the
-    half that it was given. So an upload that has begun is finished, on a thread that Ctrl-C does not
-    reach. If the store refuses a part, or the process is killed, the upload is never completed.
+    pyarrow cannot abort an upload: a stream that is closed or dropped half-way replaces the older object
+    with the half that it was given. So an upload that has begun is finished, on a thread that Ctrl-C does
+    not reach. If the store refuses a part, or the process is killed, the upload is never completed.
     """
-    data = memoryview(content)
+    data, outcome = memoryview(content), Future[None]()
 
     def send() -> None:
-        with system.open_output_stream(path, compression=None) as stream:
-            for start in range(0, len(data), BYTES_IN_FLIGHT):
-                stream.write(data[start : start + BYTES_IN_FLIGHT])
-                stream.flush()
-
-    with ThreadPoolExecutor(1, thread_name_prefix="distivm-upload") as sender:
         try:
-            sender.submit(send).result()
-        except KeyboardInterrupt:
-            log.warning(f"Finishing the upload of {path} before stopping, so that it is whole.")
-            raise
+            with system.open_output_stream(path, compression=None) as stream:
+                try:
+                    for start in range(0, len(data), BYTES_IN_FLIGHT):
+                        stream.write(data[start : start + BYTES_IN_FLIGHT])
+                        stream.flush()
+                except MemoryError as error:
+                    # The store knows of no failure, so the stream must never be closed. Python closes all
+                    # else as it exits, but not what a sleeping daemon thread holds.
+                    outcome.set_exception(error)
+                    threading.Event().wait()
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=send, name="distivm-upload", daemon=True).start()
+    try:
+        outcome.result()
+    except KeyboardInterrupt:
+        log.warning(f"Finishing the upload of {path} before stopping, so that it is whole.")
+        wait([outcome])
+        raise

@@ -114,6 +114,43 @@ def test_a_process_that_ends_in_mid_upload_leaves_a_whole_object(bucket, rules, 
     assert len(stored(bucket[0])["graph.store"]) in (len(b"older"), 2 * CHUNK + 1)
 
 
+OUT_OF_MEMORY = f"""
+import gc
+from distivm.files import locations, uploads
+
+class ShortOfMemory:
+    "A file system, and then its stream, whose second write finds no memory."
+    def open_output_stream(self, path, **options):
+        self.stream = system.open_output_stream(path, **options)
+        return self
+    def __enter__(self):
+        return self
+    def __exit__(self, *_):
+        self.stream.close()
+    def flush(self):
+        self.stream.flush()
+    def write(self, data):
+        if self.stream.tell():
+            raise MemoryError
+        self.stream.write(data)
+
+uploads.BYTES_IN_FLIGHT = {CHUNK}
+system, path = locations.resolve("s3://graphs/graph.store")
+try:
+    uploads.upload(ShortOfMemory(), path, bytes({CHUNK + 1}))
+except MemoryError:
+    print("reported")
+gc.collect()
+"""
+
+
+def test_a_lack_of_memory_in_mid_upload_spares_the_older_object_even_at_exit(bucket):
+    write("s3://graphs/graph.store", b"older")
+    done = subprocess.run([sys.executable, "-c", OUT_OF_MEMORY], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout) == (0, "reported\n")
+    assert len(stored(bucket[0])["graph.store"]) == len(b"older")
+
+
 def test_an_empty_output(bucket):
     write("s3://graphs/empty.txt", b"")
     assert stored(bucket[0]) == {"empty.txt": b""}
