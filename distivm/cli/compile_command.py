@@ -44,7 +44,7 @@ def _write_inputs(folder: Path) -> None:
             "node,cost,benefit,town",
             *(f"p{a},{1 + a % 2},{1 + a % 5},t{a % 3}" for a in range(_PEOPLE)),
         ],
-        "numbered.txt": [f"{a} {b}" for a, b in links],
+        "numbered.txt": [*(f"{a} {b}" for a, b in links), f"0 {10**12}"],  # a large id is kept by its hash
         "log.csv": ["item,node,time", *(f"i{i},p{a},2024-01-{1 + day:02} 09:00" for i, day, a in adoptions)],
     }
     for name, lines in files.items():
