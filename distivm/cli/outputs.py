@@ -14,7 +14,7 @@ from distivm.cli.progress import Progress
 from distivm.display import printable
 from distivm.errors import DistivmError
 from distivm.files.locations import display_name
-from distivm.files.results import to_json, write_json, write_result, write_rows
+from distivm.files.results import to_json, write_json, write_result
 from distivm.report.comparison_text import summarise_comparison
 from distivm.report.explanation import Explanation
 from distivm.report.page import render_report
@@ -105,7 +105,7 @@ def deliver_comparison(comparison: Comparison, flags: Flags) -> Delivery:
         [to_json(comparison.to_dict()).rstrip()] if flags.get("json") else summarise_comparison(comparison)
     )
     try:
-        for name, write in (("output", write_rows), ("report", write_report), ("plot", write_plots)):
+        for name, write in (("output", write_result), ("report", write_report), ("plot", write_plots)):
             if name in flags and comparison.rows:  # an early Ctrl-C must not replace older files with nothing
                 write(comparison, flags[name])
     except (DistivmError, MemoryError) as error:

@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import DistivmError, flag
-from distivm.files.scratch import scratch_file
+from distivm.files.atomic import scratch_file
 
 Shard = Callable[[], pa.RecordBatch]  # gives the samples; a spilled shard is mapped only while in use
 

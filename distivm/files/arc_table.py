@@ -17,22 +17,20 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import quote_plus, unquote_plus
 
-import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.files.atomic import atomic_output
 from distivm.files.locations import STANDARD_INPUT, Location, is_remote, local_path
-from distivm.files.spreadsheet import UNSAFE_STARTS
+from distivm.files.spreadsheet import protected
+from distivm.files.spreadsheet import restored as restored
 from distivm.problem import Learning
-from distivm.runtime import buffers
 
 COLUMNS = ["source", "target", "probability"]
 METADATA_KEY = b"distivm.learning"
 SIDE_SUFFIX = ".distivm"
 _RECORD_PREFIX = "distivm_learning_"
 _FORMAT = 1
-_UNSAFE = "[" + "".join(f"\\x{ord(start):02x}" for start in UNSAFE_STARTS) + "]"
 
 
 def learning_record(learning: Learning) -> str:
@@ -121,30 +119,10 @@ def learning_beside(location: Location) -> tuple[Learning, bool] | None:
     return parse_learning(record, side), json.loads(record).get("crc32") == _checksum(path)
 
 
-def _begins_with(labels: pa.Array, starts: str) -> bool:
-    """Whether any label may begin with one of these characters. Few do, and this is quick."""
-    if not buffers.is_text(labels) or not len(labels) or not labels.buffers()[2]:
-        return False
-    _, offsets, data = labels.buffers()
-    firsts: np.ndarray = np.frombuffer(offsets, np.int32 if labels.type == pa.string() else np.int64)
-    found = np.frombuffer(data, np.uint8).take(firsts[labels.offset :][: len(labels)], mode="clip")
-    return any((found == ord(start)).any() for start in starts)
-
-
 def _protected(labels: pa.Array) -> pa.Array:
-    """Do as `spreadsheet.protect` does, but leave a negative whole number as it is."""
-    if not _begins_with(labels, "".join(UNSAFE_STARTS)):
+    """Keep labels from running as formulas, but leave a negative whole number as it is, for programs."""
+    if (cells := protected(labels)) is labels:
         return labels
     import pyarrow.compute as pc
 
-    marked = pc.replace_substring_regex(labels, f"^({_UNSAFE})", r"'\1", max_replacements=1)
-    return pc.if_else(pc.match_substring_regex(labels, r"^-[1-9]\d*$"), labels, marked)
-
-
-def restored(labels: pa.Array) -> pa.Array:
-    """Return the labels that were protected in a CSV file of ours."""
-    if not _begins_with(labels, "'"):
-        return labels
-    import pyarrow.compute as pc
-
-    return pc.replace_substring_regex(labels, f"^'({_UNSAFE})", r"\1", max_replacements=1)
+    return pc.if_else(pc.match_substring_regex(labels, r"^-[1-9]\d*$"), labels, cells)

@@ -1,4 +1,4 @@
-"""Write a file so that it appears whole or not at all."""
+"""Write a file so that it appears whole or not at all. A scratch file never appears."""
 
 import errno
 import io
@@ -7,6 +7,7 @@ import os
 import secrets
 import stat
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,7 +15,6 @@ from typing import Any, BinaryIO, cast
 
 from distivm.errors import DistivmError, InputError
 from distivm.files.locations import STANDARD_INPUT, Location, display_name, is_remote, local_path, resolve
-from distivm.files.scratch import scratch_file
 from distivm.files.uploads import probe, upload
 from distivm.options.places import refuse_if_lost_with_job
 
@@ -22,6 +22,24 @@ OUTPUT_RETRY_SECONDS = 60  # an output may hold a long run's answer, so it waits
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 # The user can mend these by naming another place; any other is the machine's failure.
 _BAD_PLACE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)
+
+
+def scratch_file(folder: str | os.PathLike[str] | None = None) -> BinaryIO:
+    """Open an empty file that vanishes however the process ends, or raise an OSError at once.
+
+    On Windows `tempfile` takes a refusal for a clash of names, and tries two billion others.
+    """
+    if sys.platform == "win32":
+        path = os.path.join(folder or tempfile.gettempdir(), f".distivm-{secrets.token_hex(8)}")
+        return open(path, "x+b", opener=lambda name, flags: os.open(name, flags | os.O_TEMPORARY, 0o600))
+    return cast(BinaryIO, tempfile.TemporaryFile(dir=folder))
+
+
+def split_suffix(location: Location) -> tuple[str, str | None]:
+    """Return the suffix that names a file's format, and the compression that a further one asks for."""
+    path = Path(display_name(location).lower())
+    codec = _CODECS.get(path.suffix)
+    return Path(path.stem).suffix if codec else path.suffix, codec
 
 
 @contextmanager
@@ -124,7 +142,7 @@ def atomic_output(location: Location) -> Iterator[BinaryIO]:
         else:
             path = local_path(location)
             file = stack.enter_context(path.open("wb") if _is_device(path) else _replacing(path))
-        if codec := _CODECS.get(Path(display_name(location)).suffix.lower()):
+        if codec := split_suffix(location)[1]:
             import pyarrow as pa
 
             file = stack.enter_context(pa.CompressedOutputStream(_KeptOpen(file), codec))

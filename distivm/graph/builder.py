@@ -166,7 +166,7 @@ def build_graph(
         for rows, shared, mixed in in_order(pool, finish, partitions.blocks()):
             span = slice(rows.first, rows.first + len(shared))
             degree[span], row_probability[span] = rows.degree, shared
-            count_out_degrees(rows.sources, out_degree)
+            count_out_degrees(read_only(rows.sources), out_degree)
             sink.add(rows.sources, mixed)
             self_loops += rows.self_loops
             repeats += rows.repeats

@@ -1,36 +1,25 @@
 """Stream a generated graph to a text or Parquet file, a span of arcs at a time."""
 
 from collections.abc import Iterable
-from pathlib import PurePath
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
-from distivm.files.atomic import atomic_output
+from distivm.files.atomic import atomic_output, split_suffix
 from distivm.files.locations import Location, display_name
 from distivm.graph.builder import in_order
 from distivm.graph.power_law import PowerLawGraph
+from distivm.runtime.buffers import from_numbers
 from distivm.runtime.jit import kernel
 from distivm.runtime.threads import ThreadPool
 
 SPAN_SIZE = 1 << 20  # arcs drawn at a time
-_COMPRESSED = (".gz", ".bz2", ".zst")
+_PARQUET = (".parquet", ".pq")
 # Names that promise something other than lines of text.
-_REFUSED = (
-    ".zip",
-    ".xz",
-    ".lz4",
-    ".arrow",
-    ".feather",
-    ".mtx",
-    ".graphml",
-    ".gml",
-    ".net",
-    ".json",
-    ".store",
-)
+_OTHER_COMPRESSIONS = (".zip", ".xz", ".lz4")
+_OTHER_FORMATS = (".arrow", ".feather", ".mtx", ".graphml", ".gml", ".net", ".json", ".store")
 
 
 @kernel
@@ -55,7 +44,12 @@ def _format_lines(sources: np.ndarray, targets: np.ndarray, delimiter: int, text
 def write_generated(
     output: Location, node_count: int, edge_count: int, random_seed: int, workers: int | None
 ) -> None:
-    suffix = _form(display_name(output))
+    suffix, codec = split_suffix(output)
+    if suffix in _OTHER_COMPRESSIONS + _OTHER_FORMATS or (codec and suffix in _PARQUET):
+        raise InputError(
+            f"Cannot generate {display_name(output)} in the form that its name implies. "
+            "Use .parquet, or .txt or .csv with an optional .gz, .bz2 or .zst."
+        )
     graph = PowerLawGraph(node_count, edge_count, random_seed)
     longest_line = 2 * len(str(node_count)) + 2
 
@@ -65,7 +59,7 @@ def write_generated(
         return text[_format_lines(sources, targets, ord("," if suffix == ".csv" else "\t"), text) :]
 
     with ThreadPool(workers) as pool, atomic_output(output) as file:
-        if suffix in (".parquet", ".pq"):
+        if suffix in _PARQUET:
             _write_parquet(file, in_order(pool, graph.draw, graph.spans(SPAN_SIZE)))
             return
         file.write(b"source,target\n" if suffix == ".csv" else b"# Directed graph\n")
@@ -73,27 +67,11 @@ def write_generated(
             file.write(text.data)
 
 
-def _form(name: str) -> str:
-    """Return the suffix that says what the file holds."""
-    path = PurePath(name.lower())
-    compressed = path.suffix in _COMPRESSED
-    suffix = PurePath(path.stem).suffix if compressed else path.suffix
-    if suffix in _REFUSED or (compressed and suffix in (".parquet", ".pq")):
-        raise InputError(
-            f"Cannot generate {name} in the form that its name implies. "
-            "Use .parquet, or .txt or .csv with an optional .gz, .bz2 or .zst."
-        )
-    return suffix
-
-
 def _write_parquet(file: BinaryIO, pieces: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
     import pyarrow.parquet as pq
 
     schema = pa.schema([("source", pa.int64()), ("target", pa.int64())])
     with pq.ParquetWriter(file, schema, use_dictionary=False) as writer:
-        for piece in pieces:
-            columns = [
-                pa.Array.from_buffers(pa.int64(), len(ids), [None, pa.py_buffer(ids)]) for ids in piece
-            ]
-            if len(columns[0]):
-                writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=schema))
+        for sources, targets in pieces:
+            if len(sources):
+                writer.write_batch(pa.record_batch([from_numbers(sources), from_numbers(targets)], schema))

@@ -19,6 +19,7 @@ from distivm.graph.hashing import KeyTable, NameTable, text_keys, with_room
 from distivm.graph.invisible import with_invisible
 from distivm.graph.labels import LabelSet, Texts
 from distivm.problem import MAX_NODES
+from distivm.runtime import buffers
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline, kernel, prefetch
 
@@ -100,8 +101,7 @@ class KeyedLabels:
         if not len(labels):
             return cls(np.empty(0, np.int64), np.empty(0, bool), None)
         if pa.types.is_int64(labels.type):
-            integers = np.frombuffer(labels.buffers()[1], np.int64, len(labels), 8 * labels.offset)
-            return cls(integers, np.empty(0, bool), None)
+            return cls(buffers.to_numbers(labels), np.empty(0, bool), None)
         texts = Texts.from_arrow(labels)
         return cls(*text_keys(texts), texts)
 
@@ -170,7 +170,7 @@ class Interner:
         if not forms:
             return numbering
         merged, codes = tuple(map(self._texts.texts.string, forms)), np.empty(len(forms), np.int32)
-        self.encode(KeyedLabels.of(Texts.from_strings(forms.values()).to_arrow()), codes)
+        self.encode(KeyedLabels.of(buffers.from_strings(forms.values())), codes)
         numbering = self.finish()
         numbering.renumber(codes)
         # Texts come last, so dropping some moves no integer.

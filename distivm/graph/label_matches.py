@@ -1,6 +1,5 @@
 """Match the labels of a table, a mapping or a list to the nodes of a graph."""
 
-import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +8,6 @@ import pyarrow as pa
 
 from distivm.errors import InputError, flag
 from distivm.graph.interning import intern
-from distivm.graph.invisible import with_invisible
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
 from distivm.graph.notices import GUESSED_ENCODING, as_notice, kind_of, shown
 
@@ -39,11 +37,7 @@ class Join:
     ) -> None:
         self._name, in_graph = name, known.in_graph
         self._distinct, self._places = intern(name, labels)
-        nodes = in_graph.places(self._distinct.integers, self._distinct.texts)
-        self._shares_nodes = len(self._places) > len(self._distinct)
-        if (nodes < 0).any():
-            self._match_respelled(nodes, in_graph)
-            self._match_other_names(nodes, known)
+        nodes = in_graph.match(self._distinct, known.aliases)
         self.table_only = self._distinct.select(unknown := nodes < 0)
         self._graph_only = LabelSet.empty()  # needed only beside labels that the table alone has
         if unknown.any():
@@ -56,6 +50,7 @@ class Join:
         self._size = len(in_graph) + len(self.table_only)
         nodes[unknown] = np.arange(len(in_graph), self._size)
         self._nodes = nodes[self._places]
+        self._shares_nodes = np.bincount(self._nodes).max() > 1
 
     def refuse_misspellings(self) -> None:
         """A row for `Ann`, while the node `ann` has none, would silently leave that node without values."""
@@ -83,32 +78,6 @@ class Join:
             f"{self._name} matches no node of the graph: it has labels such as {shown(ours)}, and the graph "
             f"has labels such as {shown(theirs)}. {remedy or 'Spell the labels the same way in both.'}"
         )
-
-    def _match_respelled(self, nodes: np.ndarray, in_graph: LabelSet) -> None:
-        """Give a node that no label names exactly to one that differs only in how its accents are saved."""
-        split = len(self._distinct.integers)
-        which, places = in_graph.respelled(self._distinct.texts, nodes[split:] < 0)
-        if len(which):
-            places, first = np.unique(places, return_index=True)
-            free = ~np.isin(places, nodes)
-            nodes[split + which[first[free]]] = places[free]
-
-    def _match_other_names(self, nodes: np.ndarray, known: NodeLabels) -> None:
-        """Match by a file's other name for a node, and without invisible characters on either side."""
-        texts, others = self._distinct.texts, list(known.other_names)
-        ours = {  # a label that differs only in its accents has had its turn
-            at: form
-            for at, form in with_invisible(texts).items()
-            if form != unicodedata.normalize("NFC", texts.string(at))
-        }
-        rows = np.array(
-            [*self._distinct.find(others), *(len(self._distinct.integers) + at for at in ours)], int
-        )
-        forms = [*others, *ours.values()]
-        found = known.in_graph.find([known.other_names.get(form, form) for form in forms])
-        fresh = (rows >= 0) & (found >= 0) & (nodes[rows] < 0)
-        nodes[rows[fresh]] = found[fresh]
-        self._shares_nodes |= bool(fresh.any())
 
     def spread(self, what: str, values: np.ndarray) -> np.ndarray:
         """Return the rows' values by node, as in a `Column`."""

@@ -10,7 +10,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -88,11 +88,25 @@ class LabelSet:
         places[np.argsort(~np.array(whole, bool), kind="stable")] = self.places(integers, texts)
         return places
 
-    def find_respelled(self, strings: Sequence[str]) -> np.ndarray:
-        found = np.full(len(strings), -1, np.int64)
-        which, places = self.respelled(Texts.from_strings(strings), found < 0)
-        found[which] = places
-        return found
+    @cached_property
+    def _by_visible_form(self) -> dict[str, str]:
+        return {form: self.texts.string(at) for at, form in with_invisible(self.texts).items()}
+
+    def find_alike(self, strings: Sequence[str], aliases: Mapping[str, str]) -> np.ndarray:
+        """Like `find`, but a label may differ in ways that cannot be seen, or be one of the `aliases`."""
+        forms = map(visible, strings)
+        return self.find([aliases.get(form) or self._by_visible_form.get(form, form) for form in forms])
+
+    def match(self, named: LabelSet, aliases: Mapping[str, str]) -> np.ndarray:
+        """Return the place of each of the `named`, or -1: exactly if it can, or else as `find_alike` does."""
+        places = self.places(named.integers, named.texts)
+        if (places < 0).any():
+            # Millions may be unknown, so only those that could have another spelling become Python strings.
+            unusual = len(named.integers) + np.fromiter(with_invisible(named.texts), np.int64)
+            rows = np.append(unusual, named.find([*self._by_visible_form, *aliases]))
+            rows = rows[(rows >= 0) & (places[rows] < 0)]
+            places[rows] = self.find_alike([str(named.label(row)) for row in rows], aliases)
+        return places
 
     def respelled(self, texts: Texts, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return which wanted texts are here with their accents composed, or else decomposed; and where.
@@ -138,21 +152,12 @@ class NodeLabels:
     def find(self, labels: Sequence[Hashable]) -> np.ndarray:
         strings = [self.text(label) for label in labels]
         nodes = np.full(len(strings), -1, np.int64)
-        for search in (LabelSet.find, LabelSet.find_respelled):
+        for search in (LabelSet.find, partial(LabelSet.find_alike, aliases=self.aliases)):
             for first, known in ((0, self.in_graph), (len(self.in_graph), self.table_only)):
                 if len(known) and len(unknown := np.flatnonzero(nodes < 0)):
                     places = search(known, [strings[at] for at in unknown])
                     nodes[unknown] = np.where(places < 0, -1, first + places)
-        if len(unknown := np.flatnonzero(nodes < 0)):
-            forms = [visible(strings[at]) for at in unknown]
-            nodes[unknown] = self.in_graph.find([self.other_names.get(form, form) for form in forms])
         return nodes
-
-    @cached_property
-    def other_names(self) -> dict[str, str]:
-        """The label of a node of the graph, by its alias or by its form without invisible characters."""
-        texts = self.in_graph.texts
-        return {form: texts.string(at) for at, form in with_invisible(texts).items()} | dict(self.aliases)
 
     def text(self, label: Hashable) -> str:
         """Return the text that stands for one of the caller's labels."""

@@ -6,17 +6,17 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, cast
 
 import numpy as np
-import pyarrow as pa
 
 from distivm.display import counted
 from distivm.errors import InputError, flag
 from distivm.graph.interning import intern
 from distivm.graph.label_matches import Column, Join, bad_value
-from distivm.graph.labels import LabelSet, NodeLabels, Texts
+from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.notices import Caution, with_notices
 from distivm.graph.unmatched import unmatched_notices
 from distivm.problem import MAX_NODES, Graph, Problem
 from distivm.runtime.arrays import read_only
+from distivm.runtime.buffers import from_numbers, from_strings
 from distivm.runtime.jit import kernel
 from distivm.runtime.streams import random_bits, stream_key
 
@@ -74,7 +74,7 @@ def mapping_column(what: str, mapping: Mapping[Hashable, Any], labels: NodeLabel
             raise InputError(bad_value(name, label, what, value))
         texts.append(labels.text(label))
         values.append(number)
-    join = Join(name, Texts.from_strings(texts).to_arrow(), labels)
+    join = Join(name, from_strings(texts), labels)
     return join.column(what, np.array(values), "from a mapping")
 
 
@@ -96,24 +96,17 @@ def list_column(what: str, name: str, values: np.ndarray, labels: NodeLabels) ->
                 f"id, or a table to {flag('nodes')}."
             )
         ids = np.arange(base, base + len(values))
-    return Join(name, _integer_array(ids), labels).column(what, values, f"from {name}")
-
-
-def _integer_array(integers: np.ndarray) -> pa.Array:
-    return pa.Array.from_buffers(pa.int64(), len(integers), [None, pa.py_buffer(integers)])
+    return Join(name, from_numbers(ids), labels).column(what, values, f"from {name}")
 
 
 def settle(values: NodeValues, graph_nodes: int) -> NodeValues:
     """Give the columns the same table-only nodes: all that any source names."""
     columns = [source for source in (values.cost, values.benefit) if isinstance(source, Column)]
-    sets = list(
-        {
-            id(each): each for each in (values.table_only, *(c.table_only for c in columns)) if len(each)
-        }.values()
-    )
+    named = [values.table_only, *(column.table_only for column in columns)]
+    sets = list(dict.fromkeys(filter(len, named)))  # the columns of one table share a set
     union = sets[0] if sets else values.table_only
     if len(sets) > 1:
-        arrays = [array for each in sets for array in (_integer_array(each.integers), each.texts.to_arrow())]
+        arrays = [array for each in sets for array in (from_numbers(each.integers), each.texts.to_arrow())]
         union, _ = intern("The node table", *arrays)
     if graph_nodes + len(union) > MAX_NODES:
         raise InputError(f"The graph and its node table have over {MAX_NODES:,} nodes. Use a part of them.")

@@ -7,11 +7,7 @@ import numpy as np
 
 from distivm.graph.interning import Numbering
 from distivm.graph.radix import partition
-from distivm.graph.rows import (
-    Rows,
-    make_rows,
-    running_total,
-)
+from distivm.graph.rows import Rows, make_rows, running_total
 from distivm.graph.spool import ArcRun, Parked, Scratch
 from distivm.runtime.threads import ThreadPool
 

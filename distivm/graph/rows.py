@@ -97,7 +97,7 @@ def _shared_by_row(degree: np.ndarray, probability: np.ndarray, shared: np.ndarr
 
 
 @kernel
-def _count_sources(sources: np.ndarray, out_degree: np.ndarray) -> None:
+def count_out_degrees(sources: np.ndarray, out_degree: np.ndarray) -> None:
     for index in range(len(sources)):
         if index + 32 < len(sources):
             prefetch(out_degree, np.int64(sources[index + 32]))
@@ -130,10 +130,6 @@ def fold_probabilities(degree: np.ndarray, probability: np.ndarray) -> tuple[np.
     shared = np.empty(len(degree))
     count = _shared_by_row(degree, probability, shared)
     return shared, probability if count == len(probability) else probability[:count].copy()
-
-
-def count_out_degrees(sources: np.ndarray, out_degree: np.ndarray) -> None:
-    _count_sources(read_only(sources), out_degree)
 
 
 def running_total(counts: np.ndarray) -> np.ndarray:

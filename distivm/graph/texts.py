@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from distivm.runtime import buffers
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 
@@ -20,24 +21,15 @@ class Texts(NamedTuple):
 
     @classmethod
     def from_strings(cls, strings: Iterable[str]) -> Texts:
-        encoded = [string.encode(errors="backslashreplace") for string in strings]
-        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-        return cls(read_only(offsets), np.frombuffer(b"".join(encoded), np.uint8))
+        return cls.from_arrow(buffers.from_strings(strings))
 
     @classmethod
     def from_arrow(cls, array: pa.Array) -> Texts:
-        if not len(array):
-            return cls.from_strings([])
-        _, offsets, data = array.buffers()
-        width = np.int64 if pa.types.is_large_string(array.type) else np.int32
-        bounds = np.frombuffer(offsets, width, array.offset + len(array) + 1)[array.offset :]
-        return cls(
-            read_only(bounds.astype(np.int64, copy=False)), read_only(np.frombuffer(data or b"", np.uint8))
-        )
+        offsets, data = buffers.to_bytes(array) if len(array) else (np.zeros(1), np.empty(0, np.uint8))
+        return cls(read_only(offsets.astype(np.int64, copy=False)), read_only(data))
 
     def to_arrow(self) -> pa.Array:
-        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
-        return pa.Array.from_buffers(pa.large_string(), self.size, buffers)
+        return buffers.from_bytes(self.offsets, self.data)
 
     @property
     def size(self) -> int:
@@ -58,16 +50,11 @@ class Texts(NamedTuple):
             import pyarrow.compute as pc  # slow to import, and integer labels never need it
 
             among = pc.sort_indices(self.take(order[tied]).to_arrow())
-            order[tied] = order[tied][np.frombuffer(among.buffers()[1], np.int64, len(tied))]
+            order[tied] = order[tied][buffers.to_numbers(among, np.int64)]
         return order
 
     def take(self, indices: np.ndarray) -> Texts:
-        if not len(indices):
-            return Texts.from_strings([])
-        buffers = [None, pa.py_buffer(np.ascontiguousarray(indices, np.int64))]
-        return Texts.from_arrow(
-            self.to_arrow().take(pa.Array.from_buffers(pa.int64(), len(indices), buffers))
-        )
+        return Texts.from_arrow(self.to_arrow().take(buffers.from_numbers(np.asarray(indices, np.int64))))
 
 
 @kernel

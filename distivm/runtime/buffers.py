@@ -34,17 +34,19 @@ def from_strings(texts: Iterable[str]) -> pa.Array:
 def to_numbers(array: pa.Array, dtype: type | str | None = None) -> np.ndarray:
     """Return a view of the array, as its own type or as this one. Where it is null the value is arbitrary."""
     if dtype is None:
-        kind = (
-            "f"
-            if pa.types.is_floating(array.type)
-            else "i"
-            if pa.types.is_signed_integer(array.type)
-            else "u"
-        )
+        is_float, is_signed = pa.types.is_floating(array.type), pa.types.is_signed_integer(array.type)
+        kind = "f" if is_float else "i" if is_signed else "u"
         dtype = f"{kind}{array.type.bit_width // 8}"
     if not len(array):
         return np.empty(0, dtype)
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * np.dtype(dtype).itemsize)
+
+
+def to_bytes(array: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return views of the offsets and the data of one or more strings."""
+    _, offsets, data = array.buffers()
+    bounds = np.frombuffer(offsets, np.int32 if array.type == pa.string() else np.int64)
+    return bounds[array.offset : array.offset + len(array) + 1], np.frombuffer(data or b"", np.uint8)
 
 
 def _bits(buffer: pa.Buffer, array: pa.Array) -> np.ndarray:
@@ -71,6 +73,5 @@ def is_blank(array: pa.Array) -> np.ndarray:
     """Return which cells are null or empty."""
     if not is_text(array) or not len(array):
         return is_null(array)
-    offsets = np.frombuffer(array.buffers()[1], np.int32 if array.type == pa.string() else np.int64)
-    offsets = offsets[array.offset : array.offset + len(array) + 1]
+    offsets, _ = to_bytes(array)
     return is_null(array) | (offsets[1:] == offsets[:-1])

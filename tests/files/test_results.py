@@ -56,8 +56,10 @@ READERS = {
 @pytest.mark.parametrize("rows", [ROWS, []], ids=["rows", "empty"])
 def test_a_table_comes_back(tmp_path, monkeypatch, caplog, suffix, kind, rows):
     monkeypatch.setattr(results, "_BATCH_ROWS", 4)
+    if suffix == ".csv":  # the next test has the labels that it changes
+        rows = [row for row in rows if row["node"] not in UNSAFE]
     table = pa.Table.from_pylist(rows, pa.schema({"node": kind, "chance": pa.float64()}))
-    write_table(table, path := tmp_path / f"t{suffix}", apostrophes=False)
+    write_table(table, path := tmp_path / f"t{suffix}")
     assert READERS[suffix](path) == rows
     assert not caplog.text
 

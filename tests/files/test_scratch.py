@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from distivm.errors import InputError
-from distivm.files import scratch
+from distivm.files import atomic
 from distivm.files.atomic import check_writable
 
 
@@ -19,7 +19,7 @@ def test_a_folder_that_cannot_be_written_is_tried_once(tmp_path, monkeypatch):
         raise PermissionError(errno.EACCES, "Permission denied")
 
     tried = []
-    monkeypatch.setattr(scratch, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(atomic, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(os, "O_TEMPORARY", 1 << 29, raising=False)
     with monkeypatch.context() as patch:
         patch.setattr(os, "open", refuse)

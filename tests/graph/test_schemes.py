@@ -166,8 +166,16 @@ def test_accents_match_however_each_file_saves_them(write, in_graph, in_table):
         assert problem.graph.labels.find(names).tolist() == [2, 0, 3, -1, 1]
 
 
-def test_an_exact_spelling_keeps_its_node():
+def test_two_forms_of_an_accent_in_a_table_are_one_person():
     composed, decomposed = "Jos\u00e9", "Jose\u0301"
-    problem = load([("a", composed)], nodes={"node": ["a", decomposed, composed], "cost": [1, 2, 3]})
-    assert problem.cost[problem.graph.labels.find(["a", decomposed, composed])].tolist() == [1, 2, 3]
-    assert problem.node_count == 3
+    problem = load([("a", composed)], nodes={"node": ["a", decomposed, composed], "cost": [1, 2, 2]})
+    assert problem.node_count == 2
+    with pytest.raises(InputError, match="has two values of cost"):
+        load([("a", composed)], nodes={"node": ["a", decomposed, composed], "cost": [1, 2, 3]})
+
+
+@pytest.mark.parametrize("name", ["\u0622\u0631\u0634", "\u0929", "\ud55c", "\u0b94"], ids=ascii)
+def test_the_forms_of_any_script_make_one_node(name):
+    others = [(f"\u4e2d{number}", "a") for number in range(600)]
+    problem = load([*others, (name, "a"), (normalize("NFD", name), "b")], undirected=False)
+    assert problem.node_count == 603

@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import distivm
 from distivm.analysis import comparison as comparing
-from distivm.files.results import write_rows
+from distivm.files.results import write_result
 from distivm.report.compared import render_comparison
 from distivm.report.comparison_text import summarise_comparison
 from distivm.report.plots import draw_plots, write_plots
@@ -92,7 +92,7 @@ def test_the_command_checks_before_it_reads_the_graph(command, monkeypatch, flag
 
 def test_every_format_holds_the_same_rows(comparison, tmp_path):
     for suffix in ("json", "csv", "parquet"):
-        write_rows(comparison, tmp_path / f"rows.{suffix}")
+        write_result(comparison, tmp_path / f"rows.{suffix}")
     written = json.loads((tmp_path / "rows.json").read_text())
     table = pq.read_table(tmp_path / "rows.parquet")
     assert written["rows"] == table.to_pylist() == comparison.rows

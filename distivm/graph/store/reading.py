@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from distivm.errors import DistivmError, InputError
+from distivm.files.atomic import scratch_file
 from distivm.files.locations import display_name, is_remote, resolve
 from distivm.files.outages import blame_the_store, is_outage
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
@@ -62,7 +63,7 @@ def _fetch_store(name: str) -> IO[bytes] | None:
                 blame_the_store(display_name(name), error)
             return None
         try:
-            copy = on_error.enter_context(tempfile.TemporaryFile())
+            copy = on_error.enter_context(scratch_file())
             remote.seek(0)
             shutil.copyfileobj(remote, copy, 1 << 25)
             copy.flush()

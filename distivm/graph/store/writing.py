@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import struct
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
@@ -14,7 +13,7 @@ from typing import IO, Any, cast
 import numpy as np
 
 from distivm.errors import InputError
-from distivm.files.atomic import atomic_output, check_writable
+from distivm.files.atomic import atomic_output, check_writable, scratch_file
 from distivm.files.locations import display_name, is_remote
 from distivm.graph.labels import NodeLabels
 from distivm.graph.node_values import Column
@@ -150,13 +149,13 @@ def writing_store(output: str | os.PathLike[str]) -> Iterator[StoreWriter]:
     """Yield a writer. The store takes its name only if the block ends without an error."""
     if not is_remote(output):
         path = Path(output).expanduser().resolve()
-        with atomic_output(output) as file, tempfile.TemporaryFile(dir=path.parent) as scratch:
+        with atomic_output(output) as file, scratch_file(path.parent) as scratch:
             yield StoreWriter(file, Scratch(scratch), str(path))
         return
     with ExitStack() as on_error:  # a local copy stays open, to be mapped without a download
         with atomic_output(output) as file:
-            copy = on_error.enter_context(tempfile.TemporaryFile())
-            with tempfile.TemporaryFile() as scratch:
+            copy = on_error.enter_context(scratch_file())
+            with scratch_file() as scratch:
                 yield StoreWriter(copy, Scratch(scratch), copy)
             copy.seek(0)
             shutil.copyfileobj(copy, file, _BUFFER_SIZE)
