@@ -175,7 +175,7 @@ def test_two_forms_of_an_accent_in_a_table_are_one_person():
 
 
 @pytest.mark.parametrize("name", ["\u0622\u0631\u0634", "\u0929", "\ud55c", "\u0b94"], ids=ascii)
-def test_the_forms_of_any_script_make_one_node(name):
-    others = [(f"\u4e2d{number}", "a") for number in range(600)]
-    problem = load([*others, (name, "a"), (normalize("NFD", name), "b")], undirected=False)
-    assert problem.node_count == 603
+def test_the_forms_of_any_script_make_one_node(tmp_path, name):
+    lines = [*(f"\u4e2d{number},a" for number in range(600)), f"{name},a", f"{normalize('NFD', name)},b"]
+    (tmp_path / "edges.csv").write_text("\n".join(["source,target", *lines]), encoding="utf-8")
+    assert load(tmp_path / "edges.csv").node_count == 603
