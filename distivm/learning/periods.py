@@ -23,7 +23,9 @@ _STEP = 4  # each try makes the periods this many times shorter
 _FIRST_STEP = 16  # a few long periods can pass the control, and yet not keep who joined first
 _SHORTEST = 4  # adoptions in a period
 _SUSPICIOUS = 2.0  # standard deviations. It is low, as a needless cut costs only some of the tests' power
-_HARMLESS = 0.15  # in ln(gap), on average. Influence itself orders contacts by about as much
+# A pattern this small, in ln(gap) on average, needs no cut. Influence itself orders contacts by about the
+# first, so that holds for a whole log. Once activity has shown, what is left of it must be fainter.
+_HARMLESS_WHOLE, _HARMLESS_CUT = 0.15, 0.08
 # With fewer pairs of different items than this, and few beside the pairs of one item, the control is blind.
 _FEWEST_PAIRS, _LEAST_PAIR_SHARE = 30, 1 / 3
 _MOST_ALIKE = 0.75  # of the pairs of adoptions in a period; two items on offer together make a half
@@ -108,8 +110,9 @@ def _control(
     _, different, same = found.mean(axis=0)
     # A pair that a shuffle can move adds about 1 to the variance. Those that it cannot must not dilute it.
     movable = min(different, variance)
+    harmless = _HARMLESS_WHOLE if length == len(items) else _HARMLESS_CUT
     return _Control(
-        passes=bool(excess <= max(_SUSPICIOUS * math.sqrt(variance), _HARMLESS * movable)),
+        passes=bool(excess <= max(_SUSPICIOUS * math.sqrt(variance), harmless * movable)),
         is_blind=bool(different < min(_FEWEST_PAIRS, _LEAST_PAIR_SHARE * same)),
     )
 

@@ -15,7 +15,7 @@ import distivm
 from tests.learning.cascades import as_table
 from tests.learning.worlds import PEOPLE, WORLDS
 
-FIRST_SEED = 1000  # the method's thresholds were chosen on lower ones
+FIRST_SEED = 2000  # the method's thresholds were chosen on lower ones
 
 
 def count(world, sway, options):
