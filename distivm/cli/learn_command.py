@@ -50,7 +50,7 @@ def learn(flags: Flags) -> None:
     from distivm.files.locations import display_name
     from distivm.files.results import to_json
     from distivm.learning.learned import check_output
-    from distivm.report.learning_summary import summarise_learning
+    from distivm.report.learning_page import summarise_learning
 
     place = flags["output"]
     is_table = check_output(place) != ".store"

@@ -1,1 +1,1 @@
-"""Results for people: the one-page report of a run, and the rows and plots of a comparison."""
+"""Results for people: summaries for a terminal, pages, and plots."""

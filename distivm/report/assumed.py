@@ -23,17 +23,15 @@ _STOPS = {
 
 
 def some(labels: Sequence[object], most: int = _NAMED_NODES) -> str:
-    return ", ".join(map(printable, labels[:most])) + f" and {len(labels) - most:,} more" * (
-        len(labels) > most
-    )
+    named = ", ".join(map(printable, labels[:most]))
+    return f"{named} and {len(labels) - most:,} more" if len(labels) > most else named
 
 
 def _chance(given: float | str) -> str:
     if not isinstance(given, str):
         return f"{100 * given:g} %"
-    return {FROM_MAPPING: "in a mapping", "learned": "that was learned"}.get(
-        given, f"in the column {given!r}"
-    )
+    sources = {FROM_MAPPING: "in a mapping", "learned": "that was learned"}
+    return sources.get(given, f"in the column {given!r}")
 
 
 def _campaign(parameters: dict[str, Any]) -> dict[str, str]:
@@ -60,10 +58,10 @@ def _rules(parameters: dict[str, Any], name_option: Callable[[str], str]) -> Ite
     for name in rules_of(parameters):
         value = parameters[name]
         by_group = value.items() if isinstance(value, dict) else [("", value)]
-        parts = [
-            f"{group}{'=' * bool(group)}{f'{100 * each:g}%' if name == 'min_reach' else each}"
-            for group, each in by_group
-        ]
+        parts = []
+        for group, each in by_group:
+            figure = f"{100 * each:g}%" if name == "min_reach" else str(each)
+            parts.append(f"{group}={figure}" if group else figure)
         values = some(parts) if name_option is flag_of else f"({some(parts)})"
         yield name_option(name) if value is True else f"{name_option(name)} {values}"
 

@@ -1,6 +1,5 @@
 """A comparison as a table for the terminal."""
 
-import statistics
 from collections.abc import Iterator
 
 from distivm.display import amount, bound, confidence, estimate, printable
@@ -20,18 +19,16 @@ def _size(count: float) -> str:
 
 
 def _cells(mean: Mean) -> dict[str, str]:
-    claims = mean.rows[0]["claimed_estimate"] is not None
+    has_claims = all(row["claimed_estimate"] is not None for row in mean.rows)
     return {
-        "Algorithm": printable(mean.name) + " *" * is_cut_short(mean),
+        "Algorithm": printable(mean.name) + (" *" if is_cut_short(mean) else ""),
         "Budget": amount(mean.budget),
         "Seeds": amount(mean.of("seed_count")),
         "Cost": amount(mean.of("cost")),
         "Benefit": estimate(mean.benefit, mean.benefit.standard_error),
         "At least": bound(min(row["lower"] for row in mean.rows)),
         "Ratio": proven_ratio(mean),
-        "Claimed": amount(statistics.fmean(row["claimed_estimate"] or 0 for row in mean.rows))
-        if claims
-        else "-",
+        "Claimed": amount(mean.of("claimed_estimate")) if has_claims else "-",
         "Samples": f"{mean.of('samples'):,.0f}" if mean.of("samples") else "-",
         "Seconds": "-" if mean.is_list else f"{mean.of('seconds'):.3f}",
         "Memory": _size(mean.of("index_bytes")),

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import html
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from distivm.analysis.findings import Baseline, Doubt, Findings, Pick
+from distivm.analysis.findings import Findings
 from distivm.analysis.reach import reach_columns
 from distivm.errors import InputError
 from distivm.options.checks import choice
@@ -14,7 +14,7 @@ from distivm.report.answer_charts import charts_of
 from distivm.report.answers import Answers
 from distivm.report.summary_text import summarise
 from distivm.result import Evaluation, Result, data_frame
-from distivm.result.breakdowns import json_cost
+from distivm.result.answer import as_json
 from distivm.result.plotting import draw
 
 if TYPE_CHECKING:
@@ -68,43 +68,6 @@ class Explanation(Findings):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields of the JSON's `explanation`."""
-        refusal = self.refusal
-        return {
-            "people": None if self.people is None else self.people.to_dict(),
-            "percentiles": _ranks(self.percentiles),
-            "cascades": self.cascades,
-            "net": self.net,
-            "own_benefit": self.own_benefit,
-            "total_benefit": self.total_benefit,
-            "baselines": [_baseline(each) for each in self.baselines],
-            "scenarios": [_doubt(each) for each in self.scenarios],
-            "spending": self.spending and asdict(self.spending),
-            "further": self.further and _picks(self.further),
-            "refusal": refusal
-            and {"node": str(refusal.node), "rest": refusal.rest, "stand_ins": _picks(refusal.stand_ins)},
-            "reserves": _picks(self.reserves),
-            "left_out": {part: str(why) for part, why in self.left_out.items()},
-        }
-
-
-def _ranks(percentiles: dict[int, float] | None) -> dict[str, float] | None:
-    return {str(rank): value for rank, value in percentiles.items()} if percentiles else None
-
-
-def _picks(picks: list[Pick]) -> list[dict[str, Any]]:
-    return [vars(pick) | {"node": str(pick.node)} for pick in picks]
-
-
-def _doubt(doubt: Doubt) -> dict[str, Any]:
-    return vars(doubt) | {"benefit": doubt.benefit.to_dict(), "percentiles": _ranks(doubt.percentiles)}
-
-
-def _baseline(baseline: Baseline) -> dict[str, Any]:
-    return vars(baseline) | {
-        "seeds": [str(node) for node in baseline.seeds],
-        "cost": json_cost(baseline.cost),
-        "benefit": baseline.benefit.to_dict(),
-        "people": baseline.people.to_dict(),
-        "percentiles": _ranks(baseline.percentiles),
-        "breaks": list(baseline.breaks),
-    }
+        names = (each.name for each in fields(Findings) if each.name not in ("units", "interrupted"))
+        parts = {name: as_json(getattr(self, name), name) for name in names}
+        return parts | {"left_out": {part: str(why) for part, why in self.left_out.items()}}

@@ -1,11 +1,14 @@
-"""Whether to believe learned probabilities, as one page."""
+"""Whether to believe learned probabilities, as one page and as its summary for a terminal."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from distivm.display import counted
 from distivm.engine.descriptions import describe_graph
 from distivm.graph.notices import with_notices, without
 from distivm.learning.diagnostics import LIKENESS, Backtest, HeldOut
 from distivm.learning.learned import VERDICT, LearnedProblem
+from distivm.report import terminal
 from distivm.report.assumed import assumed
 from distivm.report.shell import render_page
 from distivm.result.chart import Bar, BarChart, Line, LineChart
@@ -13,17 +16,38 @@ from distivm.result.chart import Bar, BarChart, Line, LineChart
 _LONGEST_BAR = 2.5  # times the learned probabilities' loss; a longer bar would flatten the others
 
 
-def described(learned: LearnedProblem) -> dict[str, Any]:
+def _described(learned: LearnedProblem) -> dict[str, Any]:
     """Describe the graph, without the verdict's warning and the doubts: here they are the subject."""
     return describe_graph(with_notices(learned, without(learned.notices, VERDICT))) | {"learning": None}
 
 
-def learning_facts(learned: LearnedProblem) -> dict[str, str]:
+def _facts(learned: LearnedProblem) -> dict[str, str]:
     return {
         "Network": assumed(describe_graph(learned), {})["Network"],
         **learned.facts(),
         "Window": learned.parameters["window"] or "none: an adoption can cause another at any later time",
     }
+
+
+def summarise_learning(learned: LearnedProblem, done: str) -> Iterator[str]:
+    """`done` says what was written, and where."""
+    found, checks = learned.diagnostics, []
+    if held_out := found.held_out:
+        losses = [(name, f"{loss:.4g}") for name, loss in held_out.log_loss.named().items()]
+        title = f"{counted(held_out.forecasts, 'forecast')} for held-out {found.held_out_by}:"
+        checks = [
+            [title, *terminal.table(("Probabilities", "Log loss (lower is better)"), losses)],
+            list(terminal.table(*held_out.calibration_table())),
+        ]
+    if backtest := found.backtest:
+        checks.append([backtest.sentences, *terminal.table(*backtest.table())])
+    return terminal.blocks(
+        terminal.warnings(_described(learned)),
+        [done, f"{found.headline}. {found.grounds}", *found.remarks()],
+        *checks,
+        terminal.assumptions(_facts(learned)),
+        [LIKENESS],
+    )
 
 
 def render_learning(learned: LearnedProblem) -> str:
@@ -32,8 +56,8 @@ def render_learning(learned: LearnedProblem) -> str:
     return render_page(
         "learning.html",
         found=found,
-        graph=described(learned),
-        facts=learning_facts(learned),
+        graph=_described(learned),
+        facts=_facts(learned),
         likeness=LIKENESS,
         losses=losses,
         too_long=too_long,

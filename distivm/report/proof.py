@@ -32,7 +32,7 @@ def plan_proof(answers: PlanAnswers) -> Iterator[str]:
         least_cost = units.cost_bound(result.cost_lower)
         claim = f"{worth}, and no plan{within} that costs less than {least_cost} can expect {goal}"
     elif result.cost_lower is not None:
-        claim = worth + ". Nothing is proven of the least that the goal can cost" * bool(result.cost)
+        claim = f"{worth}. Nothing is proven of the least that the goal can cost" if result.cost else worth
     elif result.seeds:
         ratio = percent(result.certified_ratio)
         claim = f"{worth}, which is at least {ratio} of the best possible{within} (at most {upper})"

@@ -18,11 +18,9 @@ from distivm.version import __version__
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-PAGE_FORMATS = (".html", ".htm")
-
 _RIGHT_TO_LEFT = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff]+"
 _RIGHT_TO_LEFT_WORDS = re.compile(rf"{_RIGHT_TO_LEFT}(?:[ _.\d\u200c-]+{_RIGHT_TO_LEFT})*")
-_FORMATS = ("amount", "bound", "confidence", "counted", "people", "percent", "printable", "short")
+_FORMATS = ("confidence", "counted", "people", "short")
 
 
 def _as_html(value: object) -> object:

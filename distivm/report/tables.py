@@ -46,7 +46,9 @@ def reserves(answers: PlanAnswers) -> Table:
     picks = answers.findings.reserves
     return _table(
         {
-            "Next in line": [str(pick.node) + " (stand-in)" * pick.stands_in for pick in picks],
+            "Next in line": [
+                f"{pick.node} (stand-in)" if pick.stands_in else str(pick.node) for pick in picks
+            ],
             "Cost": _costs(answers, [pick.cost for pick in picks]),
             "Adds, about": [answers.units.benefit(pick.gain, 2) for pick in picks],
         }

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -32,6 +33,23 @@ def now() -> str:
 def data_frame(columns: Any) -> pd.DataFrame:
     frame: pd.DataFrame = import_extra("pandas", "all", "A data frame").DataFrame(columns)
     return frame
+
+
+def as_json(value: Any, name: str = "") -> Any:
+    """Return a part of an answer as JSON holds it. The `name` of its field says what kind of value it is."""
+    if is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {str(key): as_json(each, key) for key, each in value.items()}
+    if name == "node":  # a label, which may be any object
+        return str(value)
+    if isinstance(value, list | tuple):
+        return [as_json(each, "node" if name == "seeds" else "") for each in value]
+    if name in ("benefit", "people") and value is not None:  # an estimate, with its error
+        return value.to_dict()
+    if name == "cost" and math.isinf(value):  # of someone who cannot be a seed
+        return None
+    return value
 
 
 class Explainer(Protocol):
@@ -78,10 +96,10 @@ class Answer:
     def _optional_parts(self) -> dict[str, Any]:
         organic = self.organic_benefit
         return {
-            "scenarios": [scenario.to_dict() for scenario in self.scenarios],
-            "groups": [group.to_dict() for group in self.groups],
-            "least_share": self.least_share and asdict(self.least_share),
-            "plain_plan": self.plain_plan and self.plain_plan.to_dict(),
+            "scenarios": as_json(self.scenarios),
+            "groups": as_json(self.groups),
+            "least_share": as_json(self.least_share),
+            "plain_plan": as_json(self.plain_plan),
             "organic_benefit": None if organic is None else organic.estimate,
             "organic_standard_error": None if organic is None else organic.standard_error,
             "currency": self.currency,

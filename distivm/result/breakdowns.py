@@ -1,15 +1,8 @@
 """A plan's figures by scenario and by group, and what a rule for its choice costs."""
 
-import math
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 from distivm.result.estimates import Benefit, SimulatedBenefit
-
-
-def json_cost(cost: float) -> float | None:
-    """Someone who cannot be a seed costs infinity, which JSON cannot hold."""
-    return cost if math.isfinite(cost) else None
 
 
 @dataclass(frozen=True)
@@ -20,9 +13,6 @@ class Scenario:
     benefit: Benefit | SimulatedBenefit
     optimum_upper: float | None = None
     certified_ratio: float | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"benefit": self.benefit.to_dict()}
 
 
 @dataclass(frozen=True)
@@ -45,9 +35,6 @@ class Group:
     share: Share
     floor: float | None = None  # the share that --min-reach asks for
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"cost": json_cost(self.cost)}
-
 
 @dataclass(frozen=True)
 class LeastShare:
@@ -64,6 +51,3 @@ class PlainPlan:
 
     benefit: Benefit
     least_share: float | None = None  # an estimate
-
-    def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"benefit": self.benefit.to_dict()}

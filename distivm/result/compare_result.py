@@ -96,7 +96,7 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         """What may make the rows wrong, and which runs fell short. A baseline is not held to the target."""
-        found = warnings_of(self.graph) + shortfall("interrupted") * self.interrupted
+        found = warnings_of(self.graph) + (shortfall("interrupted") if self.interrupted else [])
         for row in self.rows:
             target = self.parameters["target"] or default_target(row["algorithm"])
             ratio = row["certified_ratio"] if row["algorithm"] in ("ivm", "tiptop") else None
@@ -188,7 +188,9 @@ class Comparison:
             for mean in self.means()
         )
         header = "algorithm", "budget", "seed_count", "cost", "estimate", "certified_ratio", "stop_reason"
-        lines = [f"{counted(len(self.rows), 'run')}{', and then an interruption' * self.interrupted}."]
+        lines = [
+            f"{counted(len(self.rows), 'run')}{', and then an interruption' if self.interrupted else ''}."
+        ]
         return notebook_card(warnings_of(self.graph), lines, header, rows)
 
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from distivm.display import Units, counted, head_count, notebook_card, percent
 from distivm.errors import Caution
-from distivm.result.answer import FORMAT_VERSION, Answer, brief_repr, data_frame, shortfall
-from distivm.result.breakdowns import json_cost
+from distivm.result.answer import FORMAT_VERSION, Answer, as_json, brief_repr, data_frame, shortfall
 from distivm.result.caveats import premise, warnings_of
 from distivm.result.estimates import SimulatedBenefit
 from distivm.version import __version__
@@ -65,12 +64,12 @@ class Evaluation(Answer):
         return {
             "format_version": FORMAT_VERSION,
             "seeds": [{"node": str(node)} for node in self.seeds],
-            "cost": json_cost(self.cost),
+            "cost": as_json(self.cost, "cost"),
             "benefit": self.benefit.to_dict(),
-            "percentiles": {str(rank): value for rank, value in self.percentiles.items()},
+            "percentiles": as_json(self.percentiles),
             "people": self.people.to_dict(),
             "cascades": self.cascades,
-            "certificate": asdict(self.certificate) if self.certificate else None,
+            "certificate": as_json(self.certificate),
             "seconds": self.seconds,
             "graph": self.graph,
             "parameters": self.parameters,

@@ -98,10 +98,9 @@ def test_every_format_holds_the_same_rows(comparison, tmp_path):
     assert written["rows"] == table.to_pylist() == comparison.rows
     assert written["format_version"] == json.loads(table.schema.metadata[b"distivm"])["format_version"] == 1
     lines = list(csv.DictReader((tmp_path / "rows.csv").read_text(encoding="utf-8-sig").splitlines()))
-    assert lines == [
-        {name: "" if value is None else str(value) for name, value in row.items()} | {"format_version": "1"}
-        for row in comparison.rows
-    ]
+    assert {line.pop("format_version") for line in lines} == {"1"}
+    for line, row in zip(lines, comparison.rows, strict=True):
+        assert {name: type(row[name])(cell) if cell else None for name, cell in line.items()} == row
 
 
 def test_runs_cut_short_are_marked(demo):
