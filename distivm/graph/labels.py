@@ -7,7 +7,6 @@ nothing but the set of labels, so a graph gives the same arrays however it was s
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -20,7 +19,6 @@ from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
-_RESPELLED = 1 << 16  # labels at a time, each a Python string
 
 
 @kernel
@@ -107,23 +105,6 @@ class LabelSet:
             rows = rows[(rows >= 0) & (places[rows] < 0)]
             places[rows] = self.find_alike([str(named.label(row)) for row in rows], aliases)
         return places
-
-    def respelled(self, texts: Texts, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return which wanted texts are here with their accents composed, or else decomposed; and where.
-
-        Programs differ in how they save an accent, and the two ways look the same.
-        """
-        picks = np.flatnonzero(wanted) if self.texts.size else np.empty(0, np.int64)
-        texts, found = texts.take(picks), np.full(len(picks), -1, np.int64)
-        beyond_ascii = np.flatnonzero(texts.data[: texts.offsets[-1]] >= 0xC0)
-        accented = np.unique(np.searchsorted(texts.offsets, beyond_ascii, side="right") - 1)
-        for start in range(0, len(accented), _RESPELLED):
-            some = accented[start : start + _RESPELLED]
-            for form in ("NFD", "NFC"):
-                spelled = Texts.from_strings(unicodedata.normalize(form, texts.string(at)) for at in some)
-                places = self.places(self.integers[:0], spelled)
-                found[some[places >= 0]] = places[places >= 0]
-        return picks[found >= 0], found[found >= 0]
 
     def select(self, keep: np.ndarray) -> LabelSet:
         split = len(self.integers)

@@ -25,9 +25,7 @@ def match_log(log: AdoptionLog, problem: Problem, notices: list[str]) -> History
     """Return the adoptions by nodes of the graph, and add to `notices` what that drops."""
     graph = problem.graph
     known, named = cast(NodeLabels, graph.labels).in_graph, log.labels
-    places, split = known.places(named.integers, named.texts), len(named.integers)
-    which, respelled = known.respelled(named.texts, places[split:] < 0)
-    places[split + which] = respelled
+    places, split = known.match(named, {}), len(named.integers)
     first = named.texts.string(0) if named.texts.size else ""
     if re.fullmatch(r"\d+\.0", first) and (places[split:] < 0).all():
         # pandas writes 7.0 in a column of ids that has gaps.
