@@ -298,4 +298,4 @@ def test_the_numbers_that_pandas_gives_to_three_columns_are_no_edge(load, ends):
     rows = [(first, second, 0.5), (second, third, 0.25), (third, first, 1.0)]
     problem = load(pd.DataFrame(rows).to_csv(index=False))
     assert chances(problem) == {(str(source), str(target)): chance for source, target, chance in rows}
-    assert says(problem.notices, "line 1 numbers the columns")
+    assert says(problem.notices, "took '0,1,2' as the header")

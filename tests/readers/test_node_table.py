@@ -59,7 +59,7 @@ def test_refusals(save, content, cause):
 def test_blanks_repeats_and_totals_are_reported(save):
     table = node_table(save("node,host,cost,benefit\n5,x,,2\n3,x,4,\nTotal,,4,2\n"))
     assert (table.labels.to_pylist(), table.values["cost"].tolist(), table.values["benefit"].tolist()) == (
-        ["5", "3"],
+        [5, 3],
         [np.inf, 4],
         [2, 0],
     )

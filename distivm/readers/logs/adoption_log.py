@@ -24,18 +24,14 @@ from distivm.graph.labels import LabelSet
 from distivm.graph.notices import Caution, Notice, shown
 from distivm.graph.similar_labels import FOR_EMPTY, list_items, list_like, spelt, twins
 from distivm.options.learning import UNITS, LogSettings
-from distivm.readers.logs.log_columns import LogColumns, choose_columns, is_header
-from distivm.readers.logs.log_layout import lay_out
+from distivm.readers.logs.log_columns import LogColumns, choose_columns, heads_the_log, is_header
 from distivm.readers.logs.stray_times import find_stray
-from distivm.readers.tables.column_names import TOTALS
-from distivm.readers.tables.columns import key
+from distivm.readers.tables.headers import HeaderRule
 from distivm.readers.tables.statuses import Statuses
-from distivm.readers.tables.table import Rows, Table, labels, plain
+from distivm.readers.tables.table import Rows, Table, flag_value, labels
 from distivm.readers.tables.table_sources import open_tables
-from distivm.readers.tables.unused_columns import flag_value
 from distivm.readers.tables.where import RowFilter, RowTest
-from distivm.readers.text.dialect import Options, checked_encoding
-from distivm.readers.text.text_table import TextTable
+from distivm.readers.text.dialect import Options, checked_delimiter, checked_encoding
 from distivm.readers.values import times
 from distivm.readers.values.times import Batch as TimeBatch
 from distivm.readers.values.times import Scale
@@ -129,8 +125,14 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
     """
     name = display_name(log) if isinstance(log, str | os.PathLike) else "the log"
     times.named_zone(settings)  # a slip in it should not wait for a long log
+    heads = partial(heads_the_log, settings=settings, graph_has_header=reading.header, name=name)
+    header = HeaderRule([partial(is_header, settings=settings)], heads)
+    # The two files often come from different places, so the graph's options serve only where they fit.
     reading = replace(
         reading,
+        header=settings.log_header,
+        delimiter=checked_delimiter(settings.log_delimiter),
+        likely_delimiter=reading.delimiter,
         encoding=checked_encoding(settings.log_encoding) or reading.encoding,
         sheet=reading.sheet if settings.log_sheet is None else str(settings.log_sheet),
         role="log",
@@ -147,16 +149,13 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
     notices: list[str] = []
     batches: list[_Batch] = []
     shape, count, is_sheet, item_column = None, 0, False, ""
-    recognise, layout = partial(is_header, settings=settings), partial(lay_out, settings, reading)
-    for table in open_tables(log, name, recognise, reading, lay_out=layout):
+    for table in open_tables(log, name, header, reading):
         if not (any(table.names) or table.sample):
             continue
         found = choose_columns(table, settings, [] if shape else notices)
         if (shape := shape or (found.item is None, {*found.time})) != (found.item is None, {*found.time}):
             raise InputError(f"{table.name} has other columns than the parts before it. Make them the same.")
         is_sheet |= table.is_sheet
-        if isinstance(table, TextTable):
-            table.is_footer = partial(_is_totals, found.time)
         roles = {"node": found.node} | ({} if found.item is None else {"item": found.item})
         item_column = "" if found.item is None else flag_value(table, found.item)
         kept = where.apply(table, roles | ({"time": found.time["whole"]} if "whole" in found.time else {}))
@@ -210,17 +209,12 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
     return read
 
 
-def _is_totals(time: times.Roles, cells: list[str]) -> bool:
-    is_named = key(next(filter(None, cells), "")) in TOTALS
-    return is_named and not any(times.is_time(cells[at]) for at in time.values() if at < len(cells))
-
-
 def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: list[str]) -> Iterator[_Batch]:
     """Skip the rows that lack a node or an item."""
     named = {"node": found.node} | ({} if found.item is None else {"item": found.item})
 
     def convert(rows: Rows) -> tuple[_Batch | None, int, str]:
-        blanks = {what: buffers.is_blank(plain(rows.columns[at])) for what, at in named.items()}
+        blanks = {what: buffers.is_blank(rows.columns[at]) for what, at in named.items()}
         blank, example = blanks["node"] | blanks.get("item", False), ""
         if blank.any():
             row = int(blank.argmax())

@@ -18,10 +18,10 @@ from distivm.readers.tables.column_names import (
     LOG_TIME,
     Ranks,
 )
+from distivm.readers.tables.headers import Row
 from distivm.readers.tables.statuses import status_judge
-from distivm.readers.tables.table import Table, sampled
-from distivm.readers.tables.unused_columns import flag_value, is_row_number
-from distivm.readers.values.times import Roles
+from distivm.readers.tables.table import Table, flag_value, is_row_number, sampled
+from distivm.readers.values.times import ABSENT, Roles, is_time
 
 _OPTIONS = {"time": "time_column", "node": "log_node_column", "item": "item_column"}
 
@@ -65,10 +65,26 @@ def is_header(cells: Sequence[str], settings: LogSettings) -> bool:
     )
 
 
-def time_numbers(settings: LogSettings) -> list[int]:
-    """Return the columns of the time that are given by number, counted from 0."""
-    numbers = (str(each).removeprefix("column ") for each in _given(settings, "time"))
-    return [int(number) - 1 for number in numbers if number.isdecimal() and int(number)]
+def heads_the_log(rows: list[Row], settings: LogSettings, graph_has_header: bool | None, name: str) -> bool:
+    """Whether a first row of unknown words is a header. An adoption has a time where the time belongs."""
+    first, numbers = rows[0], [str(each).removeprefix("column ") for each in _given(settings, "time")]
+    if cells := [
+        first[int(each) - 1] for each in numbers if each.isdecimal() and 0 < int(each) <= len(first)
+    ]:
+        has_time = any(is_time(cell) or re.match(ABSENT, cell) for cell in cells)
+    else:
+        has_time = settings.time_column is None and any(map(is_time, first))
+    # pandas heads the columns of a frame that has no names 0, 1, 2 and so on.
+    names = [cell for cell in first if cell]
+    is_numbering = len(names) > 2 and names == [str(at) for at in range(len(names))]
+    if not has_time or not (is_numbering if graph_has_header is None else graph_has_header):
+        return not has_time
+    if is_numbering and any(re.search(r"[^\W\d]|\d{4}", cell) for row in rows[1:2] for cell in row):
+        return True  # the next row holds more than small numbers
+    raise InputError(
+        f"{name}: its first row, {columns.listed(first)}, may be a header or an adoption. Pass "
+        f"{flag('log_header', True)} or {flag('log_header', False)}."
+    )
 
 
 def _titles(table: Table, chosen: Sequence[int]) -> str:

@@ -16,8 +16,7 @@ from distivm.readers.tables.column_names import (
     LOG_PERIODS,
     TIME_PARTS,
 )
-from distivm.readers.tables.table import Table
-from distivm.readers.tables.unused_columns import flag_value
+from distivm.readers.tables.table import Table, flag_value
 from distivm.readers.values import time_words, times
 from distivm.readers.values.times import DAY, UNNAMED_PARTS, Roles, are_numbers, present_cells
 

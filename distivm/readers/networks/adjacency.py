@@ -14,7 +14,7 @@ from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
-from distivm.readers.text.decoding import HEAD_ROWS, Line, Text
+from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, content
 from distivm.readers.text.delimiters import split
 from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
@@ -39,9 +39,9 @@ def _delimiter(rows: Sequence[Line]) -> str:
     return next(iter(sorted(marks, key=bare.index)), " ")
 
 
-def read_adjacency_list(text: Text, head: Sequence[Line], reader: EdgeReader) -> Iterator[EdgeBatch]:
-    options, rows = reader.options, [line for line in head if not line.is_comment and not line.is_blank]
-    if any(line.text.rstrip().endswith("}") for line in rows) and is_networkx_adjacency(head):
+def read_adjacency_list(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
+    options, rows = reader.options, content(text.head)
+    if any(line.text.rstrip().endswith("}") for line in rows) and is_networkx_adjacency(text.head):
         raise InputError(
             f"{text.name} is a multi-line adjacency list. Write it with networkx's write_adjlist."
         )
@@ -113,7 +113,7 @@ def looks_like_metis(head: Sequence[Line]) -> bool:
     header, lines = _metis_start(iter(head))
     if not header:
         return False
-    count, whole = int(header[1]), sum(not line.is_comment and not line.is_blank for line in head) < HEAD_ROWS
+    count, whole = int(header[1]), len(content(head)) < HEAD_ROWS
     rows = [neighbours for _, neighbours, _ in _metis_rows(lines, header)]
     if any(rows[count:]) or not all(word.isdecimal() and len(word) < 11 for row in rows for word in row):
         return False

@@ -7,10 +7,7 @@ from distivm.errors import flag
 from distivm.graph.notices import shown
 from distivm.graph.similar_labels import fold
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Rows, Table, cell_text, plain, sampled
-from distivm.runtime import buffers
-
-_MOST_WORDS = 100  # a column with more distinct cells in one batch holds something else
+from distivm.readers.tables.table import Rows, Table, distinct_texts, sampled
 
 
 def _words(text: str) -> set[str]:
@@ -39,8 +36,8 @@ _MEANINGS = {
 }
 
 
-def _word(cell: object) -> str:
-    return fold(cell_text(cell)).replace("-", "").replace("_", "")
+def _word(cell: str) -> str:
+    return fold(cell).replace("-", "").replace("_", "")
 
 
 class DirectionColumn:
@@ -67,29 +64,15 @@ class DirectionColumn:
 
     def read(self, rows: Rows) -> np.ndarray | None:
         """Return which edges run both ways, or None if none does."""
-        import pyarrow.compute as pc
-
-        cells = plain(rows.columns[self.column])
-        if pa.types.is_nested(cells.type) or pa.types.is_null(cells.type):
+        if pa.types.is_nested(rows.columns[self.column].type):
             return None
-        distinct = cells.unique()
-        if len(distinct) > _MOST_WORDS:
-            self.unknown.add(cell_text(distinct[0].as_py()))
-            distinct = distinct.filter(
-                pc.match_substring(distinct.cast(pa.large_string()), "directed", ignore_case=True)
-            )
-        texts = [cell_text(cell) for cell in distinct.to_pylist()]
-        marked = np.array([_word(text) in self.both_ways for text in texts], bool)
-        unknown = {
-            text
-            for text, both in zip(texts, marked, strict=True)
-            if not both and _word(text) not in self.one_way
-        }
-        if len(self.unknown) < _MOST_WORDS:
-            self.unknown |= unknown - {""}
-        if not marked.any():
-            return None
-        return buffers.to_flags(pc.is_in(cells, distinct.filter(buffers.from_flags(marked))))
+        distinct, which = distinct_texts(rows, self.column)
+        known = self.one_way | self.both_ways
+        words = {cell: _word(cell) for cell in distinct.to_pylist()}
+        unknown = [cell for cell, word in words.items() if cell and word not in known]
+        self.unknown.update(unknown[:3])
+        both_ways = np.array([word in self.both_ways for word in words.values()])
+        return both_ways[which] if both_ways.any() else None
 
     def doubt(self) -> str:
         """Return the refusal to give unless an option says which way the links run, or nothing."""

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 from distivm.errors import InputError, flag
 from distivm.files import arc_table
@@ -14,18 +13,21 @@ from distivm.readers.networks import adjacency
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.edge_text import read_edge_list
 from distivm.readers.networks.endpoint_columns import FLAGS
-from distivm.readers.networks.link_header import header_among, is_edge_header
-from distivm.readers.networks.matrices import matrix_shape, read_matrix, square_doubt
+from distivm.readers.networks.link_header import is_edge_header, is_worded_as_header
+from distivm.readers.networks.matrices import as_matrix
 from distivm.readers.networks.matrix_market import read_matrix_market
+from distivm.readers.networks.network_files import read_network_file
+from distivm.readers.networks.node_link import read_json
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.arrow_table import ArrowTable
+from distivm.readers.tables.headers import Row, count_titles
 from distivm.readers.tables.json_tables import JSON_START
 from distivm.readers.tables.parts import Part, find_parts, with_partition
-from distivm.readers.tables.sheets import Head
-from distivm.readers.tables.table import cell_text, plain
+from distivm.readers.tables.table import Table, cell_text
 from distivm.readers.tables.table_sources import open_parts
-from distivm.readers.text.decoding import HEAD_ROWS, Line, Text
+from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, content
 from distivm.readers.text.delimiters import delimiter_of, is_number, split, trimmed
+from distivm.readers.text.dialect import Options
+from distivm.readers.text.sniffing import declared_delimiter
 
 _SIGNATURES = {
     "mtx": rb"(?i)\s*%+\s*MatrixMarket",
@@ -51,29 +53,43 @@ _FOREIGN = {
     "Trivial Graph Format": rb"1 [^\r\n]*+\s+2 [^\r\n]*+\s+(?:\d[^\r\n]*+\s+)*+#[\r\n]+\d+ \d",
 }
 
-
-def _foreign(name: str, format: str) -> InputError:
-    return InputError(
-        f"{name} looks like {format}, which is not read. Export the graph as a CSV list of links or GraphML. "
-        f"If it is a list of links, pass {flag('format', 'text')}."
-    )
+_READERS = {
+    "mtx": read_matrix_market,
+    "metis": adjacency.read_metis,
+    "adjlist": adjacency.read_adjacency_list,
+}
 
 
 def _text_format(text: Text) -> str | None:
+    """Return the format that a text's start shows, or None for lines of cells."""
     start = b"" if text.is_sheet else text.start[: 1 << 16]
-    for format, signature in _SIGNATURES.items():
+    for format, signature in (_SIGNATURES | _FOREIGN).items():
         if re.match(signature, start):
             return format
-    for format, signature in _FOREIGN.items():
-        if re.match(signature, start):
-            raise _foreign(text.name, format)
     return None
+
+
+def _lines_format(text: Text) -> str | None:
+    """Return the format of lines that list each node's neighbours, or None for any others."""
+    if _is_lgl(text.head):
+        return "LGL"
+    if adjacency.is_networkx_adjacency(text.head):
+        return "adjlist"
+    if not adjacency.looks_like_metis(text.head):
+        return None
+    if len({len(line.text.split()) for line in content(text.head)}) == 1:
+        raise InputError(
+            f"{text.name} may be a METIS graph, whose k-th line lists the neighbours of node k, or a list of "
+            f"links. Pass {flag('format', 'metis')}; or {flag('count_header', True)} for links below the "
+            f"counts `n m`, or {flag('count_header', False)} for links alone."
+        )
+    return "metis"
 
 
 def _is_lgl(head: Sequence[Line]) -> bool:
     """LGL has `# node`, then each of its neighbours on a line, with or without a weight."""
     hubs = [line.text[2:] for line in head if line.is_comment]
-    rows = [line.text.split() for line in head if not line.is_comment and not line.is_blank]
+    rows = [line.text.split() for line in content(head)]
     if not rows or not all(re.fullmatch(r"# \S+", line.text) for line in head if line.is_comment):
         return False
     if not head[0].is_comment or not all(
@@ -91,87 +107,69 @@ def _is_lgl(head: Sequence[Line]) -> bool:
     )
 
 
-def _matrix_cells(text: Text, lines: Sequence[Line], delimiter: str | None) -> tuple[str, list[Line]]:
-    """Return a matrix's delimiter and its lines, without the titles above it."""
-    if lines and (declared := re.fullmatch(r"(?i)sep=(.)", lines[0].text)):
-        delimiter, lines = declared[1], lines[1:]
-    delimiter = delimiter or ("\t" if text.is_sheet else delimiter_of([line.text for line in lines[:20]]))
+def _may_be_matrix(options: Options) -> bool:
+    """An option that speaks of a list of links rules the other shapes out."""
+    told = (options.source_column, options.target_column, options.count_header, options.format)
+    return options.format == "matrix" or all(each in (None, "json", "parquet", "arrow") for each in told)
+
+
+def _text_as_matrix(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch] | None:
+    options, is_whole = reader.options, len(content(text.head)) < HEAD_ROWS
+    named, lines = declared_delimiter(text, content(text.head), options)
+    delimiter = named or delimiter_of([line.text for line in lines[:20]])
     widths = [len(trimmed(split(line.text, delimiter))) for line in lines[:5]]
-    return delimiter, list(lines[next((at for at, width in enumerate(widths) if width > 1), 0) :])
+    lines = lines[next((at for at, width in enumerate(widths) if width > 1), 0) :]  # without titles
+    # Only a table about as wide as it is long needs all its first lines split.
+    most = HEAD_ROWS if lines and len(split(lines[-1].text, delimiter)) > 3 else 6
+    first = [split(line.text, delimiter) for line in lines[:most]]
+    width = max((len(trimmed(row)) for row in first), default=0)
+    if options.format != "matrix" and any(is_edge_header(row[:width], options) for row in first[:5]):
+        return None
+
+    def rows() -> Iterator[tuple[str, Row]]:
+        reader.stream.notices += text.notices
+        for line in text.lines():
+            if line.number >= lines[0].number and content([line]):
+                yield text.place(line.number), split(line.text, delimiter)
+
+    return as_matrix(text.name, [row[:width] for row in first], is_whole and not lines[most:], rows(), reader)
 
 
-def _read_lines(text: Text, format: str | None, reader: EdgeReader) -> Iterator[EdgeBatch]:
-    """Read a whole graph that is lines of cells: edges, or else a matrix or lists of neighbours."""
-    options, head = reader.options, text.head()
-    rows = [line for line in head if not line.is_comment and not line.is_blank]
-    told = any(
-        each is not None for each in (options.source_column, options.target_column, options.count_header)
-    )
-    if format is None and rows and not told:
-        if _is_lgl(head):
-            raise _foreign(text.name, "LGL")
-        if adjacency.is_networkx_adjacency(head):
-            format = "adjlist"
-        elif adjacency.looks_like_metis(head):
-            format = "metis"
-            if len({len(line.text.split()) for line in rows}) == 1:
-                raise InputError(
-                    f"{text.name} may be a METIS graph, whose k-th line lists the neighbours of node k, or "
-                    f"a list of links. Pass {flag('format', 'metis')}; or {flag('count_header', True)} for "
-                    f"links below the counts `n m`, or {flag('count_header', False)} for links alone."
-                )
-    if format == "matrix" or (format is None and rows and not told):
-        delimiter, lines = _matrix_cells(text, rows, options.delimiter)
-        # Only a table about as wide as it is long needs all its first lines split.
-        most = HEAD_ROWS if lines and len(split(lines[-1].text, delimiter)) > 3 else 6
-        cells = [split(line.text, delimiter) for line in lines[:most]]
-        width = max((len(trimmed(row)) for row in cells), default=0)
-        cells = [row[:width] for row in cells]
-        named = format is None and any(is_edge_header(row, options) for row in cells[:5])
-        whole = len(rows) < HEAD_ROWS and len(lines) <= most
-        shape = None if named else matrix_shape(text.name, cells, whole, forced=format is not None)
-        if shape and shape.certain:
-            reader.stream.notices += text.notices
-            body = (
-                line
-                for line in text.lines()
-                if line.number >= lines[0].number and not line.is_comment and not line.is_blank
-            )
-            placed = ((text.place(line.number), split(line.text, delimiter)) for line in body)
-            return read_matrix(text.name, shape, islice(placed, bool(shape.header), None), reader)
-        if shape:
-            raise square_doubt(text.name, flag("format", "text"))
-    if format == "metis":
-        return adjacency.read_metis(text, reader)
-    if format == "adjlist":
-        return adjacency.read_adjacency_list(text, head, reader)
-    return read_edge_list(text, head, reader, None, Part(text.name))
+def read_whole_table(table: Table, reader: EdgeReader) -> Iterator[EdgeBatch]:
+    """Read typed columns as links, or as the matrix that they are."""
+    options = reader.options
+    if not _may_be_matrix(options) or (options.format != "matrix" and is_edge_header(table.names, options)):
+        return reader.read(table)
+    order = [*table.index, *(column for column in range(len(table.names)) if column not in table.index)]
+    header = [[table.names[column] for column in order]] if any(table.names) else []
+    first = header + [[row[column] for column in order] for row in table.sample]
+
+    def rows() -> Iterator[tuple[str, Row]]:
+        yield from ((table.name, names) for names in header)
+        for batch in table.read(order, ()):
+            for at, row in enumerate(zip(*(batch.columns[each].to_pylist() for each in order), strict=True)):
+                yield batch.place(at), list(map(cell_text, row))
+
+    return as_matrix(table.name, first, len(table.sample) < HEAD_ROWS, rows(), reader) or reader.read(table)
 
 
-def read_whole_table(table: ArrowTable, reader: EdgeReader) -> Iterator[EdgeBatch]:
-    """Read typed columns as edges, or as the matrix that they are."""
-    options, rows = reader.options, table.sample
-    told = options.source_column is not None or options.target_column is not None
-    forced = options.format == "matrix"
-    if forced or not (told or options.format == "text" or is_edge_header(table.names, options)):
-        order = table.index + [column for column in range(len(table.names)) if column not in table.index]
-        cells = [
-            [row[column] for column in order] for row in ([table.names] if any(table.names) else []) + rows
-        ]
-        shape = matrix_shape(table.name, cells, len(rows) < HEAD_ROWS, forced=forced)
-        if shape and shape.certain:
-            batches = table.scan(order, lambda batch: [plain(batch.columns[at]).to_pylist() for at in order])
-            body = (list(map(cell_text, row)) for batch in batches for row in zip(*batch, strict=True))
-            placed = ((table.place(at), row) for at, row in enumerate(body))
-            return read_matrix(
-                table.name, shape, islice(placed, bool(shape.header) and not any(table.names), None), reader
-            )
-        if shape:
-            raise square_doubt(table.name, FLAGS)
-    return reader.read(table)
+def _read_whole_text(text: Text, format: str | None, reader: EdgeReader) -> Iterator[EdgeBatch]:
+    if format is None and _may_be_matrix(reader.options):
+        format = _lines_format(text)
+    if format in (*_FOREIGN, "LGL"):
+        raise InputError(
+            f"{text.name} looks like {format}, which is not read. Export the graph as a CSV list of links or "
+            f"GraphML. If it is a list of links, pass {flag('format', 'text')}."
+        )
+    if format in ("graphml", "gexf", "gml", "pajek"):
+        return read_network_file(text, format, reader)
+    if format in _READERS:
+        return _READERS[format](text, reader)
+    matrix = _text_as_matrix(text, reader) if _may_be_matrix(reader.options) else None
+    return matrix or read_edge_list(text, reader, Part(text.name), None)
 
 
-def _check_unnamed_partition(table: ArrowTable, part: Part, reader: EdgeReader) -> None:
+def _check_unnamed_partition(table: Table, part: Part, reader: EdgeReader) -> None:
     """By default pyarrow names a partition's folder by its value alone, and the column is lost."""
     keys = {columns.key(name) for name in (*table.names, *part.partition)}
     told = reader.options.source_column is not None or reader.options.target_column is not None
@@ -207,42 +205,31 @@ def read_location(location: Location, reader: EdgeReader) -> Iterator[EdgeBatch]
     if options.probability != "" and (beside := arc_table.learning_beside(location)):
         _take_learning(*beside, reader.stream)
 
-    def fits(head: Head) -> bool:
-        return any(is_edge_header(row, options) for row in head) or bool(header_among(head))
+    def fits(head: list[Row]) -> bool:
+        first, *below = head[count_titles(head) :]
+        return any(is_edge_header(row, options) for row in head) or is_worded_as_header(first, below)
+
+    def read_table(table: Table, part: Part) -> Iterator[EdgeBatch]:
+        if record := table.metadata.get(arc_table.METADATA_KEY):
+            reader.stream.learning = arc_table.parse_learning(record, table.name)
+        _check_unnamed_partition(table, part, reader)
+        return read_whole_table(table, reader) if alone else reader.read(with_partition(table, part))
 
     for part, opened in open_parts(parts, options, fits, []):
         all_empty = False
-        if not isinstance(opened, Text):
-            if record := opened.metadata.get(arc_table.METADATA_KEY):
-                reader.stream.learning = arc_table.parse_learning(record, opened.name)
-            _check_unnamed_partition(opened, part, reader)
-            yield from (
-                read_whole_table(opened, reader) if alone else reader.read(with_partition(opened, part))
-            )
+        if isinstance(opened, Table):
+            yield from read_table(opened, part)
             continue
         format = options.format or _text_format(opened)
         if format == "json" or (format == "matrix" and JSON_START.match(opened.start)):
-            from distivm.readers.networks.node_link import read_json
-
             found = read_json(opened, reader, alone=alone)
-            if not isinstance(found, ArrowTable):
-                yield from found
-            else:
-                yield from (
-                    read_whole_table(found, reader) if alone else reader.read(with_partition(found, part))
-                )
-        elif format in (None, "text") and not alone:
-            yield from read_edge_list(opened, opened.head(), reader, names, part)
-        elif not alone:
-            raise InputError(f"{opened.name} is a whole graph, not a part. Name the file, not its folder.")
-        elif format == "mtx":
-            yield from read_matrix_market(opened, reader)
-        elif format in ("graphml", "gexf", "gml", "pajek"):
-            from distivm.readers.networks.network_files import read_network_file
-
-            yield from read_network_file(opened, str(format), reader)
+            yield from read_table(found, part) if isinstance(found, Table) else found
+        elif alone:
+            yield from _read_whole_text(opened, format, reader)
+        elif format in (None, "text"):
+            yield from read_edge_list(opened, reader, part, names)
         else:
-            yield from _read_lines(opened, format, reader)
+            raise InputError(f"{opened.name} looks like {format}, not a part of a table. Name one file.")
     if all_empty:
         raise InputError(
             f"{reader.stream.name} is empty. It should list links, such as `alice,bob`, one a line."

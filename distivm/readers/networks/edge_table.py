@@ -1,59 +1,58 @@
-"""Turn tables, of any format, into batches of edges."""
+"""From tables, of any format, to batches of links. Every reader of a graph ends here."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
 from distivm.files import arc_table
 from distivm.graph.edges import EdgeBatch, EdgeStream
-from distivm.graph.notices import (
-    GUESSED_ENCODING,
-    SKIPPED_OR_GUESSED,
-    UNUSED_PROBABILITIES,
-    kind_of,
-    shown,
-)
+from distivm.graph.notices import GUESSED_ENCODING, SKIPPED_OR_GUESSED, UNUSED_PROBABILITIES, kind_of, shown
+from distivm.readers.networks.direction import DirectionColumn
 from distivm.readers.networks.endpoint_columns import Ends, end_columns
-from distivm.readers.networks.link_columns import Format, LinkColumns, Piece
-from distivm.readers.networks.probabilities import ValueEvidence
+from distivm.readers.networks.nobody import NamedPeople
+from distivm.readers.networks.probabilities import ValueColumn, ValueEvidence, value_column
 from distivm.readers.networks.ties import WeightColumn, Weights, answer_columns, link_judge
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.statuses import Statuses
-from distivm.readers.tables.table import Rows, Table, sampled
-from distivm.readers.tables.unused_columns import Advice, title, unused_columns
+from distivm.readers.tables.table import Rows, Table, holds_numbers, in_order, labels, sampled, title
+from distivm.readers.tables.unused_columns import Advice, unused_columns
 from distivm.readers.tables.where import ALL, RowFilter, written_test
 from distivm.readers.text.dialect import Options
-from distivm.readers.text.text_table import TextTable
 from distivm.readers.values.numbers import are_chances, is_amount
+from distivm.runtime import buffers
 
-_LATER_NOTICES = 3
+_LATER_NOTICES = 3  # that are shown of the parts after the first
 _OF_EACH_PART = (SKIPPED_OR_GUESSED, GUESSED_ENCODING)
 _ROUNDED_ID = re.compile(r"\d\.\d{1,5}E\+\d\d")  # as a spreadsheet shows a long number
 
 
-def _is_totals(cells: list[str], table: Table, ends: Sequence[int]) -> bool:
-    """Whether a last row sums the table up. `Total,Shell` is an edge, as is `Total,7` among such edges."""
-    filled = [cell for cell in cells if cell]
-    named = bool(filled) and columns.key(filled[0]) in column_names.TOTALS
-    if len(filled) <= named or not all(is_amount(re.sub(r" [a-z]+$", "", cell)) for cell in filled[named:]):
-        return named and len(filled) == 1 and len(table.sample) > 1
-    at_ends = [cells[end] if end < len(cells) else "" for end in ends]
-    if not named:
-        return not any(at_ends)
-    above = [
-        [row[end] for row in table.sample if end < len(row) and row[end] != cell]
-        for end, cell in zip(ends, at_ends, strict=True)
-    ]
-    unlike = (
-        others and {*map(is_amount, others)} == {not is_amount(cell)}
-        for cell, others in zip(at_ends, above, strict=True)
-    )
-    return not all(at_ends) or any(unlike)
+@dataclass(frozen=True)
+class _Roles:
+    """The roles of one table's columns."""
+
+    table: Table
+    ends: Ends
+    value: ValueColumn | None
+    weight: WeightColumn | None  # it may be the same column as the value
+    direction: DirectionColumn | None
+    people: NamedPeople | None
+
+    def convert(self, rows: Rows) -> tuple[Rows, EdgeBatch, np.ndarray | None]:
+        """Return the rows with their links and their weights. This may run on any thread."""
+        ends = [labels(rows, self.ends.source, "source"), labels(rows, self.ends.target, "target")]
+        if self.table.delimiter and self.table.names[:3] == arc_table.COLUMNS:
+            ends = list(map(arc_table.restored, ends))
+        values = self.value.read(rows) if self.value else None
+        batch = EdgeBatch(ends[0], ends[1], values, self.direction.read(rows) if self.direction else None)
+        if self.weight and self.value and self.weight.column == self.value.column:
+            return rows, batch, values
+        return rows, batch, self.weight.read(rows) if self.weight else None
 
 
 class EdgeReader:
@@ -61,20 +60,19 @@ class EdgeReader:
 
     def __init__(self, stream: EdgeStream, options: Options, where: RowFilter) -> None:
         self.stream, self.options, self.where = stream, options, where
+        self.is_matrix = False  # a format's reader says that the pairs without a link were listed too
+        self.keeps_relations_apart = False  # or that each relation is a network of its own
         self.has_text_labels = False  # as given: an unsigned id past int64 is handed on as text too
-        self.format = Format()
-        self._statuses = Statuses(where, "a link")
-        self._first: LinkColumns | None = None  # of the first part that has a link
-        self._evidence: ValueEvidence | None = None
+        self._statuses, self._weights = Statuses(where, "a link"), Weights()
+        self._first: _Roles | None = None  # of the first part that has a link
+        self._evidence = ValueEvidence()
         self._headers: list[list[str]] = []
         self._later_notices: list[str] = []  # of the rows of parts after the first
-        self._rows = self._edges = self._undirected_edges = 0
-        self._nodes: list[pa.Array] = []
-        self._skipped = Counter[str]()
-        self._waiting: list[tuple[LinkColumns, Rows, int]] = []
-        self._listed: set[str] = set()
-        self._weight: WeightColumn | None = None
-        self._weights = Weights()
+        self._rows = self._links = self._undirected_links = 0
+        self._nodes: list[pa.Array] = []  # labels in rows that are no links
+        self._skipped = Counter[str]()  # those rows, by what a notice says of them
+        self._waiting: list[tuple[_Roles, NamedPeople, Rows]] = []  # rows that may name somebody or nobody
+        self._listed: set[str] = set()  # people whose labels look like words for nobody
 
     @property
     def rows(self) -> int:
@@ -85,76 +83,127 @@ class EdgeReader:
         """With `own_columns`, a reader made the table, so the user's names for its ends do not apply."""
         unnamed = replace(self.options, source_column=None, target_column=None)
         ends = end_columns(table, unnamed if own_columns else self.options)
-        if isinstance(table, TextTable):
-            table.is_footer, table.holds_links = partial(_is_totals, table=table, ends=ends[:2]), True
         answers = answer_columns(table, ends)  # before any test has made them all say yes
-        roles = {"source": ends.source, "target": ends.target}
-        table = self.where.apply(table, roles | ({"weight": 2} if table.names[2:3] == [""] else {}))
-        found = LinkColumns(table, ends, self.options, self.format, self.where, answers)
+        tested_as = {"source": ends.source, "target": ends.target}
+        table = self.where.apply(table, tested_as | ({"weight": 2} if table.names[2:3] == [""] else {}))
+
+        value, direction = (
+            value_column(table, ends.columns, self.options),
+            DirectionColumn.of(table, ends[:2]),
+        )
+        weight = WeightColumn.of(
+            table, [*ends.columns, *answers], self.options.probability == "", self.is_matrix
+        )
+        if weight and value and value.certain and weight.column == value.column:
+            weight = None
+        roles = _Roles(table, ends, value, weight, direction, NamedPeople.of(table, ends))
+        needed = [*({*ends[:2]} - {*ends.named}), *(each.column for each in (value, direction) if each)]
+        optional = [*ends.named, *([weight.column] if weight else [])]
         tested = [at for at in range(len(table.names)) if self.where.tests_column(table, at)]
-        used = [*found.needed, *found.optional, *tested, self._take_learning(found)]
+        used = [*needed, *optional, *tested, self._take_learning(roles)]
         if is_new := table.names not in self._headers:  # a thousand parts need not repeat what is said of one
             self._headers.append(table.names)
             self._check_labels(table, ends)
-            self._mention_unused(table, used, bool(found.value and found.value.certain))
+            self._mention_unused(table, used, bool(value and value.certain))
 
         unsettled = answers if {*answers}.isdisjoint(tested) else []
-        judge_of = partial(
-            link_judge, answers=unsettled, keeps_relations_apart=self.format.keeps_relations_apart
-        )
-        watched = self._statuses.watch(table, used, judge_of)
-        for count, pieces in watched.scan(found.needed, found.convert, found.optional):
-            self._rows += count
-            for piece in pieces:
-                yield from self._take(piece, found)
+        judge_of = partial(link_judge, answers=unsettled, keeps_relations_apart=self.keeps_relations_apart)
+        batches = self._with_an_end(roles, self._statuses.watch(table, used, judge_of).read(needed, optional))
+        if roles.people:
+            batches = self._naming_somebody(roles, roles.people, batches)
+        yield from self._as_links(roles, batches)
 
-        self._note_direction(found)
+        self._note_direction(roles)
         if is_new:
             self.stream.notices += table.notices
         else:
             self._later_notices += [text for text in table.notices if kind_of(text) in _OF_EACH_PART]
 
-    def _take_learning(self, found: LinkColumns) -> int | None:
+    def _with_an_end(self, roles: _Roles, batches: Iterable[Rows]) -> Iterator[Rows]:
+        """Skip the rows that name nobody at all. A graph database exports nodes and links in one table."""
+        ends = [roles.people.person] if roles.people else roles.ends[:2]
+        what = f"have nobody in the {' or the '.join(title(roles.table, end) for end in ends)}"
+        for rows in batches:
+            self._rows += len(rows)
+            empty = buffers.is_blank(rows.columns[ends[0]])
+            if empty.any():
+                empty &= buffers.is_blank(rows.columns[ends[-1]])
+                self._skipped[f"{what}, and were skipped as totals or other data"] += int(empty.sum())
+            if kept := rows.kept(~empty):
+                yield kept
+
+    def _naming_somebody(self, roles: _Roles, people: NamedPeople, batches: Iterable[Rows]) -> Iterator[Rows]:
+        for split in in_order(people.split, people.one_named_at_a_time(batches), roles.table.threads):
+            self._listed |= split.listed
+            self._keep_alone(people, split.alone)
+            if split.waiting:
+                self._waiting.append((roles, people, split.waiting))
+            if split.links:
+                yield split.links
+
+    def _keep_alone(self, people: NamedPeople, rows: Rows) -> None:
+        """These rows name a person and nobody else, so they give a node and no link."""
+        if not rows:
+            return
+        self._nodes.append(labels(rows, people.person, "person"))
+        self.has_text_labels |= buffers.is_text(self._nodes[-1])
+        if not people.is_survey:
+            what = f"name nobody in the {title(people.table, people.other)}, and give a node but no link"
+            self._skipped[what] += len(rows)
+
+    def _as_links(self, roles: _Roles, batches: Iterable[Rows]) -> Iterator[EdgeBatch]:
+        table, value, weight = roles.table, roles.value, roles.weight
+        for rows, batch, weights in in_order(roles.convert, batches, table.threads):
+            self.has_text_labels |= not all(holds_numbers(rows.columns[end]) for end in roles.ends[:2])
+            if weight and weights is not None and not self.where.settles(table, weight.column):
+                self._weights.add(weight, rows, weights)
+            if self._weights.negative:  # `finish` will refuse it, once the whole scale is known
+                continue
+            if value and batch.probability is not None:
+                batch = replace(batch, probability=self._evidence.add(value, rows, batch.probability))
+            if weight and weight.drops_zeros and not self.where.keeps_all:
+                batch = self._without(batch, np.asarray(weights == 0), title(table, weight.column))
+            if not len(batch.source):
+                continue
+            first = self._first = self._first or roles
+            if (value and value.certain) != (first.value and first.value.certain):
+                raise InputError(
+                    f"{table.name} and {first.table.name} differ in their probability or weight column. Keep "
+                    "only the parts of one table in the folder."
+                )
+            self._links += len(batch.source)
+            self._undirected_links += 0 if batch.both_ways is None else int(batch.both_ways.sum())
+            yield batch
+
+    def _without(self, batch: EdgeBatch, zeros: np.ndarray, column: str) -> EdgeBatch:
+        """A row with a weight of 0 gives two nodes and no link."""
+        if not zeros.any():
+            return batch
+        self._skipped[f"say 0 or no in the {column}, and give no link"] += int(zeros.sum())
+        self._nodes += [
+            end.filter(buffers.from_flags(zeros)).unique() for end in (batch.source, batch.target)
+        ]
+        source, target = (end.filter(buffers.from_flags(~zeros)) for end in (batch.source, batch.target))
+        values, marks = (
+            None if each is None else each[~zeros] for each in (batch.probability, batch.both_ways)
+        )
+        return EdgeBatch(source, target, values, marks)
+
+    def _take_learning(self, roles: _Roles) -> int | None:
         """Return the column whose name is the learner's record, if the table has one."""
-        names = found.table.names
+        names = roles.table.names
         column = arc_table.record_column(names)
-        if column is not None and found.value and names[found.value.numbers.column] == "probability":
-            self.stream.learning = arc_table.learning_in(names[column], found.table.name)
+        if column is not None and roles.value and names[roles.value.column] == "probability":
+            self.stream.learning = arc_table.learning_in(names[column], roles.table.name)
         return column
 
-    def _note_direction(self, found: LinkColumns) -> None:
-        stream, keys = self.stream, {columns.key(found.table.names[end]) for end in found.ends[:2]}
+    def _note_direction(self, roles: _Roles) -> None:
+        stream, keys = self.stream, {columns.key(roles.table.names[end]) for end in roles.ends[:2]}
         follows = not keys.isdisjoint(column_names.FOLLOWER + column_names.FOLLOWED)
-        stream.declares_direction |= follows or bool(found.people or found.direction)
-        stream.ends_are_alike |= found.ends.are_alike
-        unknown_words = found.direction.doubt() if found.direction else ""
-        stream.direction_doubt = stream.direction_doubt or found.ends.doubt or unknown_words
-
-    def _take(self, piece: Piece, found: LinkColumns) -> Iterator[EdgeBatch]:
-        self._nodes += piece.nodes
-        self._skipped += piece.skipped
-        self._listed |= piece.listed
-        self.has_text_labels |= piece.has_text_labels
-        if piece.waiting and len(piece.waiting[0]):
-            self._waiting.append((found, *piece.waiting))
-        if piece.weights and found.weight and not self.where.settles(found.table, found.weight.column):
-            self._weight = found.weight
-            self._weights.add(piece.weights)
-        batch = piece.batch
-        if batch is None or self._weights.negative:  # `finish` will refuse it, once the whole scale is known
-            return
-        if self._first is None:
-            self._first, self._evidence = found, ValueEvidence(found.value) if found.value else None
-        if (found.value and found.value.certain) != (self._evidence and self._evidence.column.certain):
-            raise InputError(
-                f"{found.table.name} and {self._first.table.name} differ in their probability or weight "
-                "column. Keep only the parts of one table in the folder."
-            )
-        self._edges += len(batch.source)
-        self._undirected_edges += 0 if batch.both_ways is None else int(batch.both_ways.sum())
-        if self._evidence and piece.values:
-            batch = replace(batch, probability=self._evidence.add(piece.values))
-        yield batch
+        stream.declares_direction |= follows or bool(roles.people or roles.direction)
+        stream.ends_are_alike |= roles.ends.are_alike
+        unknown_words = roles.direction.doubt() if roles.direction else ""
+        stream.direction_doubt = stream.direction_doubt or roles.ends.doubt or unknown_words
 
     def _check_labels(self, table: Table, ends: Ends) -> None:
         """Refuse ids that have lost their last digits, and prepare the refusal of other odd labels."""
@@ -204,39 +253,22 @@ class EdgeReader:
         stream = self.stream
         stream.notices += self.where.finish(stream.name)
         self._statuses.finish()
-        for found, rows, other in self._waiting:
-            assert found.people
-            links = found.people.settle(rows, other, self._listed, self.where)
+        for roles, people, rows in self._waiting:
+            links = people.settle(rows, self._listed, self.where)
             if not links.all():
-                word = rows.cell(other, int(links.argmin()))
-                stream.notices.append(
-                    f"{stream.name}: {word} in the {title(found.table, other)} names nobody."
-                )
-            yield from self._take(found.of_named(rows, other, links, ~links), found)
-        if self._weight:
-            self._weight.check(self._weights, self.where)
-        if self._weight and not self._edges:
-            column = title(self._weight.table, self._weight.column)
-            raise InputError(
-                f"{stream.name}: every row says 0 or no in the {column}, "
-                f"so none is a link. Pass {flag('where', ALL)} if they all are, or "
-                f"{flag('probability', 'column')} if 0 is their probability."
-            )
+                word, column = rows.cell(people.other, int(links.argmin())), title(roles.table, people.other)
+                stream.notices.append(f"{stream.name}: {word} in the {column} names nobody.")
+            self._keep_alone(people, rows.kept(~links))
+            yield from self._as_links(roles, [rows.kept(links)] if links.any() else [])
+        self._weights.check(self.where, has_links=self._links > 0)
 
-        stream.notices += [
-            f"{stream.name}: {count:,} row(s) {what}." for what, count in self._skipped.items()
-        ]
+        stream.notices += [f"{stream.name}: {n:,} row(s) {what}." for what, n in (+self._skipped).items()]
         stream.notices += self._later_notices[:_LATER_NOTICES]
         if (more := len(self._later_notices) - _LATER_NOTICES) > 0:
             stream.notices.append(f"{stream.name}: its further parts gave {more:,} more such notices.")
         if self._nodes:
             self._nodes += [] if stream.declared_nodes is None else [stream.declared_nodes]
             stream.declared_nodes = pa.concat_arrays([each.cast(pa.large_string()) for each in self._nodes])
-        stream.undirected |= 0 < self._edges == self._undirected_edges
-        if self._evidence:
-            stream.has_probabilities = self._evidence.are_probabilities
-            stream.probability_scheme = self._evidence.column.title if stream.has_probabilities else ""
-            if stream.learning and stream.has_probabilities:
-                stream.probability_scheme = f"learned from {stream.learning.log}"
-            if notice := self._evidence.notice(stream.name):
-                stream.notices.append(notice)
+        stream.undirected |= 0 < self._links == self._undirected_links
+        if self._first and self._first.value:
+            self._evidence.settle(self._first.value, stream)

@@ -1,7 +1,6 @@
 """Edge lists in text, and what their first lines declare: SNAP, KONECT and the counts `n m`."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,28 +9,23 @@ import pyarrow as pa
 
 from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeBatch
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, notice
+from distivm.graph.notices import Notice, notice, shown
 from distivm.problem import MAX_NODES
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.endpoint_columns import FLAGS, end_columns
-from distivm.readers.networks.link_header import header_among, is_edge_header, numbers_its_columns
+from distivm.readers.networks.link_header import heads_the_links, is_edge_header, question_first_link
+from distivm.readers.tables.headers import HeaderRule
 from distivm.readers.tables.parts import Part, with_partition
-from distivm.readers.text.decoding import Line, Text, shown
-from distivm.readers.text.delimiters import delimiter_of, is_number, split
-from distivm.readers.text.dialect import WHITESPACE
-from distivm.readers.text.sniffing import Layout, sniff
-from distivm.readers.text.text_table import ADJACENCY, TextTable
+from distivm.readers.text.decoding import Line, Text, content
+from distivm.readers.text.delimiters import is_number
+from distivm.readers.text.sniffing import commented_names, lay_out
+from distivm.readers.text.text_table import ADJACENCY, text_table
 from distivm.readers.values.numbers import are_chances
 from distivm.runtime import buffers
 
 _COUNTS = re.compile(r"\s*([0-9]{1,30})[ \t]+([0-9]{1,30})\s*")
 _COUNTS_IN_ANY_TABLE = re.compile(r"\s*([0-9]{1,30})[ \t,;|]+([0-9]{1,30})[\s,;|]*")
-# In a file of fewer links, a first link often looks like counts or a header by chance.
-_FEWEST_TO_REFUSE = 50
-_EITHER_FLAG = (
-    f"Pass {flag('count_header', True)} to skip the line, or {flag('count_header', False)} to read it as an "
-    "edge."
-)
+_FEWEST_TO_REFUSE = 50  # links. Among fewer, a link between two known nodes often fits one count by chance
 
 
 @dataclass
@@ -51,10 +45,6 @@ class _Tally:
                 self.low, self.high = min(self.low, int(ids.min())), max(self.high, int(ids.max()))
                 self.ids_fit = self.low >= 0 and self.high - min(self.low, 1) < self.nodes
         return batch
-
-
-def _rows(head: Sequence[Line]) -> list[Line]:
-    return [line for line in head if not line.is_comment and not line.is_blank]
 
 
 def _declares_direction(text: Text, comments: Sequence[Line], reader: EdgeReader) -> bool:
@@ -77,72 +67,51 @@ def _declares_direction(text: Text, comments: Sequence[Line], reader: EdgeReader
 
 
 def read_edge_list(
-    text: Text, head: Sequence[Line], reader: EdgeReader, names: list[str] | None, part: Part
+    text: Text, reader: EdgeReader, part: Part, names: list[str] | None
 ) -> Iterator[EdgeBatch]:
     """`names` is None for a lone file. The parts of a folder share one list, which the first header fills."""
-    options, rows = reader.options, _rows(head)
-    declared = _declares_direction(text, head[: rows[0].number - 1] if rows else head, reader)
-    counts = None
-    if options.count_header and rows:
-        if not (counts := _COUNTS_IN_ANY_TABLE.fullmatch(rows[0].text)):
-            raise InputError(
-                f"{text.place(rows[0].number)}: {shown(rows[0].text)} is not two counts `n m`. Leave out "
-                f"{flag('count_header', True)}."
-            )
-    elif options.count_header is None and len(rows) > 1 and names is None and not declared:
-        counts = None if options.header else _COUNTS.fullmatch(rows[0].text)
-    if counts and counts[1] == "0" and not options.count_header:
-        counts = None
-
-    delimiter = "\t" if text.is_sheet else options.delimiter or delimiter_of([line.text for line in rows])
-    cells = [split(line.text, delimiter) for line in rows]
-    unusual = None if any(is_edge_header(row, options) for row in cells[:30]) else header_among(cells)
+    options, lines = reader.options, content(text.head)
+    declared = _declares_direction(text, text.head[: lines[0].number - 1] if lines else text.head, reader)
 
     def is_header(row: Sequence[str]) -> bool:
-        return row == unusual or (
-            is_edge_header([*row, *part.partition], options)
-            and not any(map(is_number, row[:2] if part.partition else ()))
-        )
+        """A part's path may name one of the ends."""
+        has_number = bool(part.partition) and any(map(is_number, row[:2]))
+        return is_edge_header([*row, *part.partition], options) and not has_number
 
-    def layout_of(lines: Sequence[Line], header: bool | None) -> Layout:
-        return sniff(text, lines, replace(options, header=header), is_header)
-
-    if counts and options.count_header is None and any(line.is_comment for line in head[: rows[0].number]):
-        counts = None if any(layout_of(head, None).names) else counts
-    if counts:
-        layout = layout_of(head[rows[0].number :], options.header if options.count_header else False)
-        layout = replace(layout, first_line=max(layout.first_line, rows[0].number + 1))
-        yield from _read_counted(TextTable(text, layout, options.workers), reader, rows[0], counts)
+    rule = HeaderRule([is_header], lambda rows: heads_the_links(rows) or is_header(rows[0][:1]))
+    if options.count_header and lines:
+        if not (counts := _COUNTS_IN_ANY_TABLE.fullmatch(lines[0].text)):
+            raise InputError(
+                f"{text.place(lines[0].number)}: {shown(lines[0].text)} is not two counts `n m`. Leave out "
+                f"{flag('count_header', True)}."
+            )
+        yield from _read_counted(text, reader, lines[0], counts, rule)
+        return
+    is_open = options.count_header is None and not (options.header or declared) and names is None
+    counts = _COUNTS.fullmatch(lines[0].text) if is_open and lines[1:] else None
+    if counts and counts[1] != "0" and not commented_names(text, lines[0], rule):
+        yield from _read_counted(text, reader, lines[0], counts, rule)
         return
 
-    lone_name = (
-        bool(part.partition and rows) and rows[0].text.strip('"').isidentifier() and is_header([rows[0].text])
-    )
-    layout = layout_of(head, lone_name or options.header)
-    if options.header is None and unusual and any(layout.names):
-        took = f"{text.name}: took {shown(delimiter.join(unusual))} as the header."
+    layout = lay_out(text, options, rule)
+    if options.header is None and any(layout.names) and not is_header(layout.names):
+        took = f"{text.name}: took {shown(layout.delimiter.join(layout.names))} as the header."
         text.notices.append(Notice(f"{took} If it is a link, pass {flag('header', False)}."))
-    elif options.header is None and not any(layout.names) and numbers_its_columns(layout.sample):
-        text.notices.append(
-            Notice(
-                f"{text.place(layout.first_line)} numbers the columns, and was skipped. If it is a link, "
-                f"pass {flag('header', False)}.",
-                SKIPPED_OR_GUESSED,
-            )
-        )
-        layout = replace(layout, first_line=layout.first_line + 1, sample=layout.sample[1:])
-    if names is not None:
-        if any(layout.names):
-            names[:] = layout.names
-        elif len(names) == len(layout.names):
-            layout = replace(layout, names=list(names))
-    if options.header is None and layout.sample and not any(layout.names):
-        _question_first_row(text, layout)
-    if layout.sample and not any(layout.names) and options.format is None and options.target_column is None:
-        _refuse_lists_of_neighbours(text, layout.sample)
+    if layout.names == ["0", "1", "2"] and options.source_column is options.target_column is None:
+        layout = replace(layout, names=["", "", ""])  # pandas writes this for columns that have no names
+    if names is not None and any(layout.names):
+        names[:] = layout.names
+    elif names is not None and len(names) == len(layout.names):
+        layout = replace(layout, names=list(names))
+    table = text_table(text, layout, options)
+    if layout.sample and not any(layout.names):
+        if options.header is None:
+            question_first_link(table, text.place(layout.first_line))
+        if options.format is None and options.target_column is None:
+            _refuse_lists_of_neighbours(text, layout.sample)
     reader.stream.ends_are_alike |= layout.has_dictionary  # networkx writes an undirected graph so too
     if layout.sample or any(layout.names):
-        yield from reader.read(with_partition(TextTable(text, layout, options.workers), part))
+        yield from reader.read(with_partition(table, part))
 
 
 def _refuse_lists_of_neighbours(text: Text, sample: list[list[str]]) -> None:
@@ -160,52 +129,28 @@ def _refuse_lists_of_neighbours(text: Text, sample: list[list[str]]) -> None:
         )
 
 
-def _question_first_row(text: Text, layout: Layout) -> None:
-    """A first row of unknown words, or pandas' `0,1`, may be a header if its labels stand nowhere else."""
-    first, below = layout.sample[0], layout.sample[1:]
-    is_numbering = first[:3] in (["0", "1"], ["0", "1", "2"]) and (
-        layout.delimiter != WHITESPACE or not any(is_number(cell) for row in below for cell in row[:2])
-    )
-    counts = Counter(cell for row in below for cell in row[:2])
-    if (
-        not below
-        or (any(map(is_number, first)) and not is_numbering)
-        or any(cell in counts for cell in first[:2])
-    ):
-        return
-    row = f"{text.place(layout.first_line)}: {' and '.join(map(shown, first[:2]))}"
-    if len(below) >= _FEWEST_TO_REFUSE and all(any(counts[cell] > 1 for cell in row[:2]) for row in below):
-        raise InputError(
-            f"{row} have no other link, unlike all the labels below. Pass {flag('header', True)} if they "
-            f"name the columns, or {flag('header', False)} if they are a link."
-        )
-    text.notices.append(
-        Notice(f"{row} were read as a link. If they name the columns, pass {flag('header', True)}.")
-    )
-
-
 def _read_counted(
-    table: TextTable, reader: EdgeReader, line: Line, counts: re.Match[str]
+    text: Text, reader: EdgeReader, line: Line, counts: re.Match[str], rule: HeaderRule
 ) -> Iterator[EdgeBatch]:
-    """Hold a first line `n m` back until the rest of the file shows whether it is an edge."""
+    """Hold a first line `n m` back until the rest of the file shows whether it is a link."""
+    options, forced = reader.options, reader.options.count_header
+    layout = lay_out(text, options if forced else replace(options, header=False), rule, line.number + 1)
+    table = text_table(text, layout, options)
     nodes, edges = int(counts[1]), int(counts[2])
-    start = f"{table.text.place(line.number)}: {shown(line.text.strip())}"
-    forced = reader.options.count_header
+    start = f"{text.place(line.number)}: {shown(line.text.strip())}"
     # Among rows of many widths, one of two cells is nothing special.
-    wider = len(table.names) > 2 and not (table.layout.is_ragged and len({*map(len, table.sample)}) > 1)
+    wider = len(table.names) > 2 and not (options.target_column and len({*map(len, table.sample)}) > 1)
     if nodes > MAX_NODES and (forced or wider):
         raise InputError(f"{start} declares {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
     tally = _Tally(nodes)
     yield from map(tally.add, reader.read(table))
 
-    notices = reader.stream.notices
     edges_fit = reader.rows == edges
-    seen = len({cell for row in table.sample for cell in row[:2]})
     if forced or (edges_fit and (tally.ids_fit or wider)):
         differs = "" if edges_fit else f" But {reader.rows:,} links follow."
         undo = "" if forced or wider else f" If it is a link, pass {flag('count_header', False)}."
-        text = f"{start} was taken as the counts of nodes and links.{differs}{undo}"
-        notices.append(notice(text, caution=not edges_fit))
+        taken = f"{start} was taken as the counts of nodes and links.{differs}{undo}"
+        reader.stream.notices.append(notice(taken, caution=not edges_fit))
         return
     if wider:
         raise InputError(
@@ -213,23 +158,18 @@ def _read_counted(
             f"{reader.rows:,} follow. Mend the line, check that the file is whole, or pass "
             f"{flag('count_header', True)}."
         )
-    doubt = None
-    if edges_fit and seen <= nodes:
+    seen = {cell for row in table.sample for cell in row[:2]}
+    is_plausible = edges > nodes + 1 or edges in (reader.rows / 2, reader.rows * 2)
+    doubt = ""
+    if edges_fit and len(seen) <= nodes:
         doubt = f"{edges:,} links follow, but their ids do not run up to {nodes:,}"
-    elif (
-        tally.ids_fit
-        and tally.high >= nodes - 1
-        and (edges > nodes + 1 or edges in (reader.rows / 2, reader.rows * 2))
-    ):
+    elif tally.ids_fit and tally.high >= nodes - 1 and is_plausible:
         doubt = f"the ids fit {nodes:,} nodes, but {reader.rows:,} links follow, not {edges:,}"
-    if doubt and reader.rows >= _FEWEST_TO_REFUSE:
-        raise InputError(f"{start} may be the counts `n m` or a link: {doubt}. {_EITHER_FLAG}")
-    if doubt:
-        notices.append(
-            Notice(
-                f"{start} was read as a link. If it holds the counts `n m`, pass "
-                f"{flag('count_header', True)}."
-            )
+    is_link = reader.rows < _FEWEST_TO_REFUSE and (seen >= {*counts.groups()} or edges > nodes * (nodes - 1))
+    if doubt and not is_link:
+        raise InputError(
+            f"{start} may be the counts `n m` or a link: {doubt}. Pass {flag('count_header', True)} to skip "
+            f"the line, or {flag('count_header', False)} to read it as a link."
         )
     source, target, *_ = end_columns(table, reader.options)
     yield EdgeBatch(_label(counts[source + 1]), _label(counts[target + 1]))

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import Notice, shown
+from distivm.graph.notices import shown
 from distivm.readers.networks.referrals import (
     has_one_each,
     is_person,
@@ -14,8 +14,7 @@ from distivm.readers.networks.referrals import (
     referral_ends,
 )
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.table import Table, sampled, share_labels
-from distivm.readers.tables.unused_columns import flag_value, is_row_number
+from distivm.readers.tables.table import Table, flag_value, is_row_number, sampled, share_labels, title
 from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.text_table import ADJACENCY
@@ -55,6 +54,28 @@ class Ends(NamedTuple):
 
 def end_columns(table: Table, options: Options) -> Ends:
     """Return the columns of the sources and of the targets, before any `--reverse`."""
+    ends = _find_ends(table, options)
+    if options.source_column is options.target_column is None:  # as `target2` does beside `target`
+        stems = {columns.key(table.names[end]) for end in ends[:2]} - {""}
+        again = [at for at, name in enumerate(table.names) if re.sub(r"\d+$", "", columns.key(name)) in stems]
+        _refuse_further_end(table, ends, again)
+    return ends
+
+
+def _refuse_further_end(table: Table, ends: Ends, suspects: Sequence[int]) -> None:
+    """Refuse an unused column whose name suggests an end, if most of its cells are the links' labels."""
+    nodes = {cell for end in ends[:2] for cell in sampled(table, end)}
+    for column in suspects:
+        cells = sampled(table, column)
+        if column not in ends.columns and 2 * sum(cell in nodes for cell in cells) > len(cells):
+            raise InputError(
+                f"{table.name}: the {title(table, column)} holds labels too, so it may be an end of the "
+                f"links. Pass {_flags_for(table, *ends[:2])} or {_flags_for(table, ends.source, column)}; or "
+                f"{flag('format', 'adjlist')} if each row names several people."
+            )
+
+
+def _find_ends(table: Table, options: Options) -> Ends:
     names = table.names
     if len(names) < 2:
         raise InputError(
@@ -121,9 +142,7 @@ def _flags_for(table: Table, source: int, target: int) -> str:
 
 def _mention(table: Table, ends: Ends) -> Ends:
     source, target = _titles(table, ends.source, ends.target)
-    table.notices.append(
-        Notice(f"{table.name}: links run from {source} to {target}. To change that, pass {FLAGS}.")
-    )
+    table.note(f"links run from {source} to {target}. To change that, pass {FLAGS}.")
     return ends
 
 
@@ -158,12 +177,10 @@ def _survey(table: Table, given: int | None) -> Ends | None:
         is_survey = bool(linked) and named[0] == person + 1 and (has_gaps or not are_numbered[0])
     if not is_survey or person in named:
         return None
-    table.notices.append(
-        Notice(
-            f"{table.name}: links run from {_titles(table, person)[0]} to each of "
-            f"{columns.listed([table.names[at] for at in named])}, as with {flag('format', 'adjlist')}. If "
-            f"those who are named are the ones who influence, pass {flag('reverse', True)}."
-        )
+    table.note(
+        f"links run from {_titles(table, person)[0]} to each of "
+        f"{columns.listed([table.names[at] for at in named])}, as with {flag('format', 'adjlist')}. If those "
+        f"who are named are the ones who influence, pass {flag('reverse', True)}."
     )
     return Ends(person, named[0], tuple(named))
 
@@ -228,11 +245,9 @@ def _referred(table: Table, free: list[int], options: Options) -> Ends | None:
 def _as_named(table: Table, followed: int, follower: int, options: Options) -> Ends:
     """A `--reverse` that makes up for the order of the columns must not turn the arcs round again."""
     needless = f" So {flag('reverse', True)} is not needed, and changes nothing." if options.reverse else ""
-    table.notices.append(
-        Notice(
-            f"{table.name}: influence runs from {shown(table.names[followed])} to "
-            f"{shown(table.names[follower])}, as the names say.{needless} To change that, pass {FLAGS}."
-        )
+    source, target = _titles(table, followed, follower)
+    table.note(
+        f"influence runs from {source} to {target}, as the names say.{needless} To change that, pass {FLAGS}."
     )
     return Ends(follower, followed) if options.reverse else Ends(followed, follower)
 
@@ -312,12 +327,13 @@ def _unnamed(table: Table, keys: list[str], free: list[int], options: Options) -
     first, second = free[:2]
     if not any(keys):
         return Ends(first, second, are_alike=True)
+    people = [at for at in free[2:] if keys[at] not in _ROW_NAMES and is_person(table.names[at])]
+    _refuse_further_end(table, Ends(first, second), people)
     is_mutual = columns.shared_stem(table.names[first], table.names[second]) or re.search(
         _MUTUAL, keys[second]
     )
     if may_be_referrer(table.names[second]) or (has_one_each(table, first, second) and not is_mutual):
         return _either_way(table, first, second, options)
-    is_agent = may_be_referrer(table.names[first]) or keys[second].endswith(
-        "by"
-    )  # `manager,employee`, `liked_by`
+    # `manager,employee` and `user,liked_by` show who acts on whom.
+    is_agent = may_be_referrer(table.names[first]) or keys[second].endswith("by")
     return _mention(table, Ends(first, second, are_alike=not is_agent))

@@ -1,15 +1,22 @@
 """Whether the first row of a list of links names its columns, or is a link like the others."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 
+from distivm.errors import InputError, flag
+from distivm.graph.notices import Notice, shown
 from distivm.readers.networks.referrals import is_person, is_referrer, may_be_referrer
 from distivm.readers.tables import column_names, columns
-from distivm.readers.text.delimiters import is_number
-from distivm.readers.text.dialect import Options
+from distivm.readers.tables.headers import Row
+from distivm.readers.tables.table import Table
+from distivm.readers.text.delimiters import is_number, trimmed
+from distivm.readers.text.dialect import WHITESPACE, Options
 
 _MOST_JUDGED = 12  # cells of a first row
+_FEWEST_TO_REFUSE = 10  # links. Among fewer, the first often stands apart from the others by chance
+_DAY_OR_FLAG = re.compile(r"(?i)\d{4}[-/]\d\d[-/]\d\d|(true|false)$")
 _NAMES = frozenset(
     (
         *column_names.SOURCE,
@@ -68,8 +75,10 @@ def _reads_as_name(cell: str, below: list[str]) -> bool:
     return may_be_referrer(cell) or cell.endswith("?")
 
 
-def _heads(first: list[str], below: list[list[str]]) -> bool:
-    """Whether a row is the header of those below it."""
+def is_worded_as_header(first: Row, below: list[Row]) -> bool:
+    """Whether a row has the words of columns' names, and the rows below have others."""
+    if len(first) < 2 or not (below or (first[2:] and not any(map(is_number, first)))):
+        return False
     cells = [cell for row in below for cell in row]
     if any(map(is_number, first[:2])) or not {*filter(None, first[:2])}.isdisjoint(cells):
         return False
@@ -81,6 +90,8 @@ def _heads(first: list[str], below: list[list[str]]) -> bool:
     )
     # Somebody may be called `admin` or `Friend`, so one name is not enough unless it is unmistakable.
     is_unmistakable = any(is_referrer(cell) or columns.words(cell)[-1:] == ["id"] for cell in first[:2])
+    if first[2:] and not any(map(is_number, first)):
+        is_unmistakable |= columns.key(first[0]) in column_names.SOURCE
     if count > 1 or (count and is_unmistakable):
         return True
     ends = columns.key(first[0]), columns.key(first[1])
@@ -90,24 +101,58 @@ def _heads(first: list[str], below: list[list[str]]) -> bool:
     return bool(stem) and not any(re.match(rf"{stem}(\d|.$)|.*\d{stem}", columns.key(cell)) for cell in cells)
 
 
-def header_among(rows: list[list[str]]) -> list[str] | None:
-    """Return a header that only the rows below show to be one. A title above it has one cell at its left."""
-    start = next((at for at, row in enumerate(rows) if sum(map(bool, row[:3])) > 1), None)
-    if start is None:
-        return None
-    first = rows[start]
-    repeats = (first, ["\ufeff" + first[0], *first[1:]])  # in files that were joined end to end
-    below = [row for row in rows[start:] if row not in repeats]
-    return (
-        first if (below or (first[2:] and not any(map(is_number, first)))) and _heads(first, below) else None
-    )
+def _is_text_above_values(first: Row, below: list[Row]) -> bool:
+    """Whether a row of unknown words stands above a column of numbers, dates or flags."""
+    if first[0] == "" and len(first) > 2 and all(first[1:]):
+        return True  # pandas leaves its index column unnamed
+    if not below or any(map(is_number, first)) or {*first[:2]} & {cell for row in below for cell in row}:
+        return False
+    cells = [["".join(row[at : at + 1]) for row in below] for at in range(len(first))]
+    for name, column in zip(first, cells, strict=True):
+        if name and not _DAY_OR_FLAG.match(name) and all(map(_DAY_OR_FLAG.match, column)):
+            return True
+    numeric = [all(map(is_number, column)) for column in cells]
+    seconds = [row[1] for row in below if row[1:] and row[1]]  # one who came unreferred has none
+    are_ids = numeric[0] and (len(first) == 1 or (bool(seconds) and all(map(is_number, seconds))))
+    return are_ids or any(numeric[2:])
 
 
-def numbers_its_columns(sample: list[list[str]]) -> bool:
+def _numbers_its_columns(first: Row, below: list[Row]) -> bool:
     """pandas heads three unnamed columns with `0,1,2`. Above probabilities, that 2 cannot be one."""
-    thirds = [row[2] if len(row) == 3 else "" for row in sample[1:]]
-    return (
-        sample[:1] == [["0", "1", "2"]]
-        and all(re.fullmatch(r"0?[.,]\d+|[01]([.,]0+)?|[\d.,]+e-\d+", cell) for cell in thirds)
-        and not all(map(str.isdecimal, thirds))
+    thirds = [row[2] if len(row) == 3 else "" for row in below]
+    are_chances = all(re.fullmatch(r"0?[.,]\d+|[01]([.,]0+)?|[\d.,]+e-\d+", cell) for cell in thirds)
+    return first == ["0", "1", "2"] and are_chances and not all(map(str.isdecimal, thirds))
+
+
+def heads_the_links(rows: list[Row]) -> bool:
+    """Whether a first row that `is_edge_header` does not know is a header, as the rows below it show."""
+    first, below = trimmed(rows[0]) or [""], rows[1:]
+    return any(
+        test(first, below) for test in (is_worded_as_header, _is_text_above_values, _numbers_its_columns)
     )
+
+
+def _style(label: str) -> tuple[bool, ...]:
+    return label[:1].isupper(), "@" in label, any(map(str.isdigit, label))
+
+
+def question_first_link(table: Table, place: str) -> None:
+    """A first row of unknown words, or pandas' `0,1`, may be a header if its labels stand nowhere else."""
+    first, *below = table.sample
+    counts = Counter(cell for row in below for cell in row[:2])
+    is_numbering = first[:3] in (["0", "1"], ["0", "1", "2"]) and (
+        table.delimiter != WHITESPACE or not any(map(is_number, counts))
+    )
+    if not below or (any(map(is_number, first)) and not is_numbering) or counts.keys() & first[:2]:
+        return
+    is_alone = len(below) >= _FEWEST_TO_REFUSE and all(
+        any(counts[end] > 1 for end in row[:2]) for row in below
+    )
+    is_unlike = len(below) > 1 and {*map(_style, first[:2])}.isdisjoint(map(_style, counts))
+    row = f"{place}: {' and '.join(map(shown, first[:2]))}"
+    if is_alone or is_unlike or any(_reads_as_name(cell, list(counts)) for cell in first[:2]):
+        raise InputError(
+            f"{row} have no other link, and stand apart from the labels below. Pass {flag('header', True)} "
+            f"if they name the columns, or {flag('header', False)} if they are a link."
+        )
+    table.notices.append(Notice(f"{row} are the first link. To skip that row, pass {flag('header', True)}."))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -111,17 +111,23 @@ def _refuse_oblong(name: str, rows: Sequence[Row]) -> None:
         )
 
 
-def square_doubt(name: str, as_links: str) -> InputError:
-    return InputError(
-        f"{name} is square, so it may be a matrix or a list of links. Pass {flag('format', 'matrix')} or, "
-        f"for links, {as_links}."
-    )
+def as_matrix(
+    name: str, first_rows: Sequence[Row], whole: bool, rows: Iterable[tuple[str, Row]], reader: EdgeReader
+) -> Iterator[EdgeBatch] | None:
+    """Return a table's links if it is a matrix. Only then are its `rows` read, each with its place."""
+    if not (shape := matrix_shape(name, first_rows, whole, forced=reader.options.format == "matrix")):
+        return None
+    if not shape.certain:
+        raise InputError(
+            f"{name} is square, so it may be a matrix or a list of links. Pass {flag('format', 'matrix')} "
+            f"or, for links, {flag('format', 'text')}."
+        )
+    return _read_matrix(name, shape, islice(rows, bool(shape.header), None), reader)
 
 
-def read_matrix(
+def _read_matrix(
     name: str, shape: Shape, rows: Iterable[tuple[str, Row]], reader: EdgeReader
 ) -> Iterator[EdgeBatch]:
-    """`rows` are those below any header, each with its place."""
     header, row_labels = shape.header, list[str]()
     sources, targets, values, places = list[int](), list[int](), list[str](), list[str]()
     zeros = {"", "0"}
@@ -172,17 +178,16 @@ def read_matrix(
         )
     )
     reader.stream.declared_nodes = buffers.from_strings(chain(row_labels, header))
-    reader.stream.declares_direction = reader.format.is_matrix = True
+    reader.stream.declares_direction = reader.is_matrix = True
     ends = [
         buffers.from_strings(labels).take(buffers.from_numbers(np.array(at, np.int64)))
         for labels, at in ((row_labels, sources), (header, targets))
     ]
+    cells = [*ends, buffers.from_strings(values)]
+
+    def place_of(at: int) -> str:
+        return f"{places[sources[at]]}, column {shown(header[targets[at]])}"
+
     yield from reader.read(
-        from_columns(
-            name,
-            ["source", "target", "weight"],
-            [*ends, buffers.from_strings(values)],
-            lambda at: f"{places[sources[at]]}, column {shown(header[targets[at]])}",
-        ),
-        own_columns=True,
+        from_columns(name, ["source", "target", "weight"], cells, place_of), own_columns=True
     )

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 from distivm.errors import InputError, flag, import_extra
 from distivm.graph.edges import EdgeBatch, check_declared_nodes
-from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, shown
+from distivm.graph.notices import shown
 from distivm.readers.networks.attributed_graphs import Network, from_networkx, read_named_network
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.text.decoding import Text
@@ -27,6 +27,7 @@ _IS_DIRECTED = {
     **dict.fromkeys(("directed", "true", "1"), True),
     **dict.fromkeys(("undirected", "mutual", "false", "0"), False),
 }
+_MALFORMED = (SyntaxError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _PAJEK_VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
@@ -42,20 +43,12 @@ def read_network_file(text: Text, format: str, reader: EdgeReader) -> Iterator[E
             network = _parse_xml(nx, content, format)
     except InputError:
         raise
-    except (
-        nx.NetworkXError,
-        SyntaxError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-    ) as error:
+    except (nx.NetworkXError, *_MALFORMED) as error:
         raise InputError(
             f"{text.name} is not valid {_TITLES[format]}: {error}. Export it again, or name its "
             f"{flag('format')}."
         ) from error
-    reader.format.keeps_relations_apart = format == "pajek"
+    reader.keeps_relations_apart = format == "pajek"
     if format in ("gexf", "pajek") and any("weight" in data for *_, data in network.edges):
         network.edge_defaults = {**network.edge_defaults, "weight": 1.0}  # as both formats define it
     reader.stream.notices += text.notices
@@ -144,12 +137,8 @@ def _parse_pajek(nx: Any, content: str, text: Text) -> Network:
     network, before = Network({}, [], True), ""
     for (kind, *arguments), lines, layer in sections:
         if kind in _PAJEK_VALUES:
-            text.notices.append(
-                Notice(
-                    f"{text.name}: skipped the section {shown(' '.join([kind.title(), *arguments]))}.",
-                    SKIPPED_OR_GUESSED,
-                )
-            )
+            section = " ".join([kind.title(), *arguments])
+            text.notices.append(f"{text.name}: skipped the section {shown(section)}.")
         elif kind == "*vertices" and before not in _PAJEK_VALUES:
             if network.nodes:
                 raise ValueError("it holds several networks, and one is needed")

@@ -5,6 +5,7 @@ could be somebody, so their rows wait until the whole table has shown who its pe
 """
 
 import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,15 @@ from distivm.errors import InputError, flag
 from distivm.graph.notices import shown
 from distivm.readers.networks.endpoint_columns import FLAGS, Ends
 from distivm.readers.networks.referrals import has_unreferred, is_referred, is_referrer, may_be_referrer
-from distivm.readers.tables.table import Rows, Table, as_text, plain, sampled
+from distivm.readers.tables.table import (
+    Rows,
+    Table,
+    as_text,
+    distinct_texts,
+    holds_numbers,
+    matching,
+    sampled,
+)
 from distivm.readers.tables.where import ALL, RowFilter, written_test
 from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
@@ -39,30 +48,20 @@ _SURVEY_CODES = [*_CODES, 88, 98, 99, 888, 998, 999]
 _MOST_NAMED = 5  # doubtful labels in a test. More of them mean that the columns name people in two ways
 
 
-def _matching(cells: pa.Array, pattern: str) -> np.ndarray:
-    import pyarrow.compute as pc
-
-    return buffers.to_flags(pc.match_substring_regex(cells, pattern))
-
-
-def _are_numbers(cells: pa.Array) -> bool:
-    return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type))
-
-
 def _are_nobody(cells: pa.Array) -> np.ndarray:
     nobody = buffers.is_blank(cells)
     if buffers.is_text(cells):
-        return nobody | _matching(cells, _NOBODY)
-    if _are_numbers(cells):
+        return nobody | matching(cells, _NOBODY)
+    if holds_numbers(cells):
         numbers = buffers.to_numbers(cells)
         return nobody | np.isin(numbers, _NEGATIVE_CODES) | np.isnan(numbers)
     return nobody
 
 
 class Split(NamedTuple):
-    links: np.ndarray  # these three mark rows
-    alone: np.ndarray  # the row names a person and nobody else
-    waiting: np.ndarray
+    links: Rows
+    alone: Rows  # these name a person and nobody else
+    waiting: Rows  # these may name somebody or nobody
     listed: set[str]  # people of these rows whose labels look like words for nobody
 
 
@@ -70,8 +69,8 @@ class NamedPeople:
     """A column that lists people, and those in which each of them names somebody or nobody."""
 
     def __init__(self, table: Table, person: int, others: tuple[int, ...], is_survey: bool = False) -> None:
-        self._is_survey = is_survey
-        self.table, self.person, self.others = table, person, others
+        self.table, self.person, self.is_survey = table, person, is_survey
+        self.other, self._others = others[0], others
         people = sampled(table, person)
         self._has_whole_ids = all(map(str.isdecimal, people))
         # A list of referrals alone has no row for the unreferred, so there 0 is somebody who came first.
@@ -98,55 +97,50 @@ class NamedPeople:
         found += pairs[:1] if has_unreferred(table, ends.source, ends.target) else []
         return cls(table, found[0][1], (found[0][0],)) if found else None
 
-    def with_whole_ids(self, rows: Rows) -> Rows:
-        """pandas writes 7.0 in a column of ids that has gaps."""
-        texts = {at: cells for at in self.others if buffers.is_text(cells := plain(rows.columns[at]))}
-        if not (texts and self._has_whole_ids):
-            return rows
-        import pyarrow.compute as pc
-
-        mended = {
-            at: pc.replace_substring_regex(cells, r"^(-?\d{1,15})\.0$", r"\1") for at, cells in texts.items()
-        }
-        return Rows(rows.columns | mended, rows.place)
+    def one_named_at_a_time(self, batches: Iterable[Rows]) -> Iterator[Rows]:
+        """Yield a survey's batch once for each column of those named, with that column as the `other`."""
+        for rows in batches:
+            yield from (
+                Rows(rows.columns | {self.other: rows.columns[at]}, rows.place) for at in self._others
+            )
 
     def _are_doubtful(self, cells: pa.Array) -> np.ndarray:
         if buffers.is_text(cells):
-            return _matching(cells, self._doubtful)
-        if _are_numbers(cells):
+            return matching(cells, self._doubtful)
+        if holds_numbers(cells):
             return np.isin(buffers.to_numbers(cells), self._codes) | self._are_addresses
         return np.zeros(len(cells), bool)
 
-    def split(self, rows: Rows, other: int) -> Split:
-        people, cells = plain(rows.columns[self.person]), plain(rows.columns[other])
-        named, nobody = ~buffers.is_blank(people), _are_nobody(cells)
-        doubtful = self._are_doubtful(cells) & ~nobody
-        odd = Rows({self.person: people}, rows.place).kept(self._are_doubtful(people))
-        listed = {*as_text(odd, self.person).to_pylist()}
-        return Split(named & ~nobody & ~doubtful, named & nobody, named & doubtful, listed)
+    def split(self, rows: Rows) -> Split:
+        people, cells = rows.columns[self.person], rows.columns[self.other]
+        if self._has_whole_ids and buffers.is_text(cells):  # pandas writes 7.0 in a column that has gaps
+            import pyarrow.compute as pc
 
-    def settle(self, rows: Rows, other: int, listed: set[str], where: RowFilter) -> np.ndarray:
+            cells = pc.replace_substring_regex(cells, r"^(-?\d{1,15})\.0$", r"\1")
+            rows = Rows(rows.columns | {self.other: cells}, rows.place)
+        nobody = _are_nobody(cells)
+        doubtful = self._are_doubtful(cells) & ~nobody
+        listed = {*as_text(rows.kept(self._are_doubtful(people)), self.person).to_pylist()}
+        return Split(rows.kept(~nobody & ~doubtful), rows.kept(nobody), rows.kept(doubtful), listed)
+
+    def settle(self, rows: Rows, listed: set[str], where: RowFilter) -> np.ndarray:
         """Return which of the waiting rows are links, now that all the people are `listed`."""
-        coded = as_text(rows, other).dictionary_encode()
-        cells, which = coded.dictionary.to_pylist(), buffers.to_numbers(coded.indices)
+        texts, which = distinct_texts(rows, self.other)
+        cells = texts.to_pylist()
         unlisted = [cell for cell in cells if cell not in listed]
         nobody = {cell for cell in unlisted if re.fullmatch(_CHANNEL, cell, re.IGNORECASE)}
         unknown = [cell for cell in unlisted if cell not in nobody]
-        if self._is_survey:  # a code for no answer, which no test could take out of one cell alone
+        if self.is_survey:  # a code for no answer, which no test could take out of one cell alone
             nobody.update(filter(str.isdecimal, unknown))
-        elif unknown and not where.settles(self.table, other):
+        elif unknown and not where.settles(self.table, self.other):
             place = rows.place(int(np.argmax(which == cells.index(unknown[0]))))
-            raise self._refusal(place, other, unknown, where)
+            theirs, ours = (shown(self.table.names[column]) for column in (self.other, self.person))
+            problem = f"{place}: {shown(unknown[0])} in {theirs} is not among the people in {ours}"
+            if len(unknown) > _MOST_NAMED:
+                raise InputError(
+                    f"{problem}, and is written unlike them. Name two columns that write people the same "
+                    f"way, with {FLAGS}; or pass {flag('where', ALL)} to read them as they are."
+                )
+            test = written_test(self.table, self.other, "!=", unknown)
+            raise where.refusal(f"{problem}, and may stand for nobody.", test)
         return np.array([cell not in nobody for cell in cells])[which]
-
-    def _refusal(self, place: str, other: int, unknown: list[str], where: RowFilter) -> InputError:
-        theirs, ours = (shown(self.table.names[column]) for column in (other, self.person))
-        problem = f"{place}: {shown(unknown[0])} in {theirs} is not among the people in {ours}"
-        if len(unknown) > _MOST_NAMED:
-            return InputError(
-                f"{problem}, and is written unlike them. Name two columns that write people the same way, "
-                f"with {FLAGS}; or pass {flag('where', ALL)} to read them as they are."
-            )
-        return where.refusal(
-            f"{problem}, and may stand for nobody.", written_test(self.table, other, "!=", unknown)
-        )

@@ -9,9 +9,8 @@ from distivm.graph.notices import shown
 from distivm.readers.networks.attributed_graphs import Network, read_named_network
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.link_header import is_edge_header
-from distivm.readers.tables.arrow_table import ArrowTable
 from distivm.readers.tables.json_tables import all_are, json_table, parse_json
-from distivm.readers.tables.table import cell_text
+from distivm.readers.tables.table import Table, cell_text
 from distivm.readers.text.decoding import Text
 
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))
@@ -149,7 +148,7 @@ def _as_texts(neighbours: Any) -> Any:
     return [*map(cell_text, neighbours)] if flat else neighbours
 
 
-def read_json(text: Text, reader: EdgeReader, *, alone: bool) -> Iterator[EdgeBatch] | ArrowTable:
+def read_json(text: Text, reader: EdgeReader, *, alone: bool) -> Iterator[EdgeBatch] | Table:
     """Return the edges of a graph, or else the table that the file holds."""
     data, network = parse_json(text), None
     if isinstance(data, dict) and alone and not is_edge_header(list(data), reader.options):

@@ -15,10 +15,9 @@ from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.networks.matrices import matrix_shape
 from distivm.readers.networks.node_link import from_neighbours
-from distivm.readers.tables.arrow_table import ArrowTable, from_columns
-from distivm.readers.tables.frames import from_frame
+from distivm.readers.tables.arrow_table import from_columns, from_frame
 from distivm.readers.tables.json_tables import attribute_columns
-from distivm.readers.tables.table import cell_text
+from distivm.readers.tables.table import Table, cell_text
 from distivm.runtime import buffers
 
 
@@ -38,7 +37,7 @@ def read_object(graph: Any, reader: EdgeReader) -> Iterator[EdgeBatch]:
         )
     if type(graph).__module__.startswith("igraph") and hasattr(graph, "data"):  # from `get_adjacency`
         return _noting_integers(_from_dense(np.array(graph.data), reader), reader)
-    table: ArrowTable | None
+    table: Table | None
     if hasattr(graph, "tocoo"):
         table = _from_sparse(graph, reader)
     elif _is_matrix(graph, reader):
@@ -66,7 +65,7 @@ def read_object(graph: Any, reader: EdgeReader) -> Iterator[EdgeBatch]:
     return _noting_integers(table, reader)
 
 
-def _noting_integers(table: ArrowTable, reader: EdgeReader) -> Iterator[EdgeBatch]:
+def _noting_integers(table: Table, reader: EdgeReader) -> Iterator[EdgeBatch]:
     reader.stream.name = table.name
     yield from reader.read(table) if reader.stream.declares_direction else read_whole_table(table, reader)
     reader.stream.ends_are_alike &= any(table.names)  # in Python, a pair is (source, target)
@@ -84,7 +83,7 @@ def _is_columns(graph: Any) -> bool:
     return isinstance(graph, tuple) and not any(isinstance(part, tuple) for part in graph)
 
 
-def _from_sparse(matrix: Any, reader: EdgeReader) -> ArrowTable:
+def _from_sparse(matrix: Any, reader: EdgeReader) -> Table:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"The sparse matrix has shape {matrix.shape}. A graph's matrix must be square.")
     check_declared_nodes(matrix.shape[0], matrix.nnz, "The sparse matrix")
@@ -97,7 +96,7 @@ def _from_sparse(matrix: Any, reader: EdgeReader) -> ArrowTable:
     )
 
 
-def _from_entries(name: str, columns: list[Any], nodes: pa.Array, reader: EdgeReader) -> ArrowTable:
+def _from_entries(name: str, columns: list[Any], nodes: pa.Array, reader: EdgeReader) -> Table:
     reader.stream.declared_nodes, reader.stream.declares_direction = nodes, True
     names = ["source", "target"] if columns[2].dtype == bool else ["source", "target", "weight"]
     return from_columns(
@@ -135,11 +134,11 @@ def _is_matrix(graph: Any, reader: EdgeReader) -> bool:
     return bool(shape and shape.certain and not shape.header)
 
 
-def _from_dense(matrix: np.ndarray, reader: EdgeReader, labels: list[str] | None = None) -> ArrowTable:
+def _from_dense(matrix: np.ndarray, reader: EdgeReader, labels: list[str] | None = None) -> Table:
     reader.stream.notices.append(
         "The matrix was read as an adjacency matrix, with links from each row to its columns."
     )
-    ends, reader.format.is_matrix = matrix.nonzero(), True
+    ends, reader.is_matrix = matrix.nonzero(), True
     nodes = (
         buffers.from_strings(labels)
         if labels
@@ -149,7 +148,7 @@ def _from_dense(matrix: np.ndarray, reader: EdgeReader, labels: list[str] | None
     return _from_entries("the matrix", columns, nodes, reader)
 
 
-def _from_array(array: np.ndarray) -> ArrowTable:
+def _from_array(array: np.ndarray) -> Table:
     if array.dtype.names and array.ndim == 1:
         numbered = array.dtype.names[0] == "f0"
         names = ["" if numbered else name for name in array.dtype.names]
@@ -162,7 +161,7 @@ def _from_array(array: np.ndarray) -> ArrowTable:
     return from_columns("the array", [""] * array.shape[1], list(np.asarray(array).T))
 
 
-def _from_edges(edges: Sequence[Any], reader: EdgeReader) -> ArrowTable:
+def _from_edges(edges: Sequence[Any], reader: EdgeReader) -> Table:
     name = "the list of links"
     if edges and all(isinstance(edge, Mapping) for edge in edges):
         found = attribute_columns(edges, {})

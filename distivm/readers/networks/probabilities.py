@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from distivm.errors import InputError, flag
+from distivm.graph.edges import EdgeStream
 from distivm.graph.notices import ABOUT_PROBABILITIES, Notice
 from distivm.readers.networks.endpoint_columns import FLAGS
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.table import Rows, Table, sampled
-from distivm.readers.tables.unused_columns import is_row_number
+from distivm.readers.tables.table import Rows, Table, is_row_number, sampled, title
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.text_table import ADJACENCY
 from distivm.readers.values.numbers import NumberColumn, decimal_mark, is_amount, number_column
@@ -19,37 +19,25 @@ _IGNORE = f"pass {flag('probability', 'weighted-cascade')} (or trivalency, or a 
 
 
 @dataclass(frozen=True)
-class Values:
-    """A batch of values, with the place and text of the first that is no count, and no probability."""
-
-    numbers: np.ndarray
-    fraction: tuple[str, str] | None = None
-    outside: tuple[str, str] | None = None  # of [0, 1]
-
-
-@dataclass(frozen=True)
 class ValueColumn:
     numbers: NumberColumn
     title: str
     certain: bool  # it holds probabilities, by its name or by the user's word
 
-    def read(self, rows: Rows) -> Values:
+    @property
+    def column(self) -> int:
+        return self.numbers.column
+
+    def read(self, rows: Rows) -> np.ndarray:
         values, blank = self.numbers.read(rows)
         if blank.any():
             place = rows.place(int(blank.argmax()))
             raise InputError(f"{place}: the {self.numbers.what} is missing. Fill it in, or {_IGNORE}.")
         if not (finite := np.isfinite(values)).all():
             raise self.numbers.refusal(rows, int(finite.argmin()), "is not a finite number")
-        outside = (values < 0) | (values > 1)
-        if self.certain:
-            if outside.any():
-                raise self.numbers.refusal(rows, int(outside.argmax()), "is outside [0, 1]")
-            return Values(values)
-        return Values(values, self._first(rows, values != np.floor(values)), self._first(rows, outside))
-
-    def _first(self, rows: Rows, marked: np.ndarray) -> tuple[str, str] | None:
-        row = int(marked.argmax())
-        return (rows.place(row), rows.cell(self.numbers.column, row)) if marked[row] else None
+        if self.certain and (outside := (values < 0) | (values > 1)).any():
+            raise self.numbers.refusal(rows, int(outside.argmax()), "is outside [0, 1]")
+        return values
 
 
 def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueColumn | None:
@@ -80,7 +68,6 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
                 "scheme such as weighted-cascade."
             )
         return None
-    title = f"column {table.names[column]!r}" if table.names[column] else f"column {column + 1}"
     could_list = not any(table.names) and table.delimiter is not None and not certain
     what = "probability" if certain else "weight" if table.names[column] else "third column's value"
     remedy = f"Correct it (a probability is written 0.05 or 5%), or {_IGNORE}."
@@ -90,44 +77,41 @@ def value_column(table: Table, ends: Sequence[int], options: Options) -> ValueCo
             f"otherwise pass {FLAGS}. {flag('header', True)} says that the first line is no link."
         )
     decimal = decimal_mark(table, [column], options.decimal)
-    return ValueColumn(number_column(table, column, what, remedy, decimal), title, certain)
+    return ValueColumn(number_column(table, column, what, remedy, decimal), title(table, column), certain)
 
 
+@dataclass
 class ValueEvidence:
-    """Whether the values seen so far are probabilities, counts or neither."""
+    """Whether a column that nothing names as the probabilities holds those, or counts, or neither."""
 
-    def __init__(self, column: ValueColumn) -> None:
-        self.column = column
-        self.fraction: tuple[str, str] | None = None
-        self.outside: tuple[str, str] | None = None
+    fraction: tuple[str, str] | None = None  # the place and the cell of the first value that is no count
+    outside: tuple[str, str] | None = None  # and of the first that is no probability
 
-    def add(self, values: Values) -> np.ndarray | None:
+    def add(self, column: ValueColumn, rows: Rows, values: np.ndarray) -> np.ndarray | None:
         """Return the values for as long as they may turn out to be probabilities."""
-        self.fraction, self.outside = self.fraction or values.fraction, self.outside or values.outside
+        if column.certain:
+            return values
+        self.fraction = self.fraction or rows.first(column.column, values != np.floor(values))
+        self.outside = self.outside or rows.first(column.column, (values < 0) | (values > 1))
         if self.fraction and self.outside:
-            other = "it" if self.fraction == self.outside else f"{self.fraction[1]} ({self.fraction[0]})"
+            other = "it" if self.fraction == self.outside else f"{self.fraction[1]!r} ({self.fraction[0]})"
             raise InputError(
-                f"{self.outside[0]}: {self.column.title} holds neither probabilities nor counts: "
-                f"{self.outside[1]} is outside [0, 1], and {other} is not a whole number. Either {_IGNORE}, "
-                f"or scale it to [0, 1] and pass {flag('probability', 'column')}."
+                f"{self.outside[0]}: {column.title} holds neither probabilities nor counts: "
+                f"{self.outside[1]!r} is outside [0, 1], and {other} is not a whole number. Either "
+                f"{_IGNORE}, or scale it to [0, 1] and pass {flag('probability', 'column')}."
             )
-        return None if self.outside else values.numbers
+        return None if self.outside else values
 
-    @property
-    def are_probabilities(self) -> bool:
-        return self.column.certain or self.fraction is not None
-
-    def notice(self, name: str) -> str | None:
-        if self.column.certain:
-            return None
-        if self.fraction:
-            text = f"every value of {self.column.title} lies in [0, 1], so they are the probabilities."
-        else:
-            text = (
-                f"{self.column.title} holds only whole numbers, so it was taken as counts or ratings "
-                "and weighted cascade is used."
+    def settle(self, column: ValueColumn, stream: EdgeStream) -> None:
+        """Tell the stream what the whole column has shown."""
+        text = f"{column.title} holds only whole numbers, so it was taken as counts or ratings."
+        if column.certain or self.fraction:
+            stream.has_probabilities = True
+            stream.probability_scheme = (
+                f"learned from {stream.learning.log}" if stream.learning else column.title
             )
-            text += (
-                "" if self.outside else f" If they are probabilities, pass {flag('probability', 'column')}."
-            )
-        return Notice(f"{name}: {text}", ABOUT_PROBABILITIES)
+            text = f"every value of {column.title} lies in [0, 1], so they are the probabilities."
+        elif not self.outside:
+            text += f" If they are probabilities, pass {flag('probability', 'column')}."
+        if not column.certain:
+            stream.notices.append(Notice(f"{stream.name}: {text}", ABOUT_PROBABILITIES))

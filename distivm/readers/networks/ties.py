@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from distivm.errors import InputError, flag
 from distivm.readers.networks.endpoint_columns import Ends
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.statuses import NO, YES, Doubt, Judge, some_but_not_all, status_judge
-from distivm.readers.tables.table import Rows, Table, as_text, plain, sampled
-from distivm.readers.tables.unused_columns import is_row_number, title
-from distivm.readers.tables.where import RowFilter, written_test
+from distivm.readers.tables.table import Rows, Table, distinct_texts, is_row_number, sampled, title
+from distivm.readers.tables.where import ALL, RowFilter, written_test
 from distivm.readers.values.missing import NO_VALUE
 from distivm.readers.values.numbers import are_chances
 from distivm.runtime import buffers
@@ -89,34 +89,14 @@ def answer_columns(table: Table, ends: Ends) -> list[int]:
     ]
 
 
-@dataclass
-class Weights:
-    """What the weights of some rows show."""
-
-    negative: tuple[str, str] | None = None  # the place and the cell of the first negative one
-    levels: dict[float, str] = field(default_factory=dict)  # the first places of the highest ones
-
-    def add(self, later: "Weights") -> None:
-        self.negative, self.levels = self.negative or later.negative, later.levels | self.levels
-
-    def codes(self) -> list[float]:
-        """Return the weights that stand well apart from a scale: 9 beside 1 to 5, but not beside 6 and 7."""
-        scale = self.levels.keys() - _CODES
-        top = max(scale, default=1)
-        if top > 10 or (top > 1 and not all(level.is_integer() for level in scale)):
-            return []
-        is_short = top <= 1 or (top <= 5 and 7 not in self.levels)
-        return sorted(level for level in self.levels.keys() - scale if level > 10 or is_short)
-
-
 class WeightColumn:
     """The column that says how strong each link is, whether or not it gives the probabilities."""
 
     def __init__(self, table: Table, column: int, drops_zeros: bool, is_matrix: bool) -> None:
-        self.table, self.column, self._drops_zeros = table, column, drops_zeros
+        self.table, self.column, self.drops_zeros = table, column, drops_zeros
         # Only a table that lists the pairs without a link has a code for those without an answer.
-        self._lists_all_pairs = is_matrix or "0" in sampled(table, column)
-        self._gaps_are_zero = self._lists_all_pairs or columns.key(table.names[column]) in column_names.TIE
+        self.lists_all_pairs = is_matrix or "0" in sampled(table, column)
+        self._gaps_are_zero = self.lists_all_pairs or columns.key(table.names[column]) in column_names.TIE
 
     @classmethod
     def of(cls, table: Table, taken: list[int], is_scheme: bool, is_matrix: bool) -> "WeightColumn | None":
@@ -134,48 +114,66 @@ class WeightColumn:
                 return cls(table, column, not keeps_zeros, is_matrix)
         return None
 
-    def _numbers(self, rows: Rows) -> np.ndarray:
-        cells = plain(rows.columns[self.column])
+    def read(self, rows: Rows) -> np.ndarray:
+        cells = rows.columns[self.column]
         if cells.type == pa.int64() and not cells.null_count:
             return buffers.to_numbers(cells)
         if not cells.null_count:
             with suppress(pa.ArrowException):
                 cells[:16].cast(pa.float64())  # a cast that fails is slow, so try a little first
                 return buffers.to_numbers(cells.cast(pa.float64(), safe=False))
-        coded = as_text(rows, self.column).dictionary_encode()
-        numbers = np.array([_as_number(cell, self._gaps_are_zero) for cell in coded.dictionary.to_pylist()])
-        return numbers[buffers.to_numbers(coded.indices)]
+        texts, which = distinct_texts(rows, self.column)
+        return np.array([_as_number(cell, self._gaps_are_zero) for cell in texts.to_pylist()])[which]
 
-    def read(self, rows: Rows, numbers: np.ndarray | None) -> tuple[np.ndarray, Weights]:
-        """Return which rows are no links. `numbers` are the column's, if they have been read already."""
-        numbers, found = self._numbers(rows) if numbers is None else numbers, Weights()
-        if (is_negative := numbers < 0).any():
-            row = int(is_negative.argmax())
-            found.negative = rows.place(row), str(rows.columns[self.column][row].as_py())
-        if self._lists_all_pairs:
-            linked = np.flatnonzero(numbers > 0)
-            levels, firsts = np.unique(numbers[linked], return_index=True)
-            for level, first in zip(levels[-_MOST_LEVELS:], linked[firsts[-_MOST_LEVELS:]], strict=True):
-                found.levels[float(level)] = rows.place(int(first))
-        return (numbers == 0) & self._drops_zeros, found
 
-    def check(self, found: Weights, where: RowFilter) -> None:
-        """Refuse codes and negative weights, once all the rows have been read."""
-        if codes := found.codes():
-            scale = [f"{level:g}" for level in sorted(found.levels.keys() - codes) or [1]]
-            problem = f"beside weights up to {scale[-1]}, {codes[0]:g} looks like a code for no answer"
-            place = found.levels[codes[0]]
-            is_listed = found.negative and len(scale) <= 10  # so that one test leaves out both kinds of code
-            test = ("=", ["0", *scale]) if is_listed else ("<", [f"{codes[0]:g}"])
-        elif found.negative:
-            place, cell = found.negative
-            problem = (
-                f"the {title(self.table, self.column)} says {cell!r}, which may mean distrust, or no answer"
-            )
-            test = (">", ["0"]) if any(map(str.isdigit, cell)) else ("!=", [cell])
-        else:
+@dataclass
+class Weights:
+    """What the weights of a whole graph show."""
+
+    column: WeightColumn | None = None
+    negative: tuple[str, str] | None = None  # the place and the cell of the first negative one
+    levels: dict[float, str] = field(default_factory=dict)  # the first places of the highest ones
+
+    def add(self, column: WeightColumn, rows: Rows, numbers: np.ndarray) -> None:
+        self.column, self.negative = column, self.negative or rows.first(column.column, numbers < 0)
+        if column.lists_all_pairs:
+            for level in np.unique(numbers[numbers > 0])[-_MOST_LEVELS:].tolist():
+                if level not in self.levels:
+                    self.levels[float(level)] = rows.place(int(np.argmax(numbers == level)))
+
+    def _codes(self) -> list[float]:
+        """Return the weights that stand well apart from a scale: 9 beside 1 to 5, but not beside 6 and 7."""
+        scale = self.levels.keys() - _CODES
+        top = max(scale, default=1)
+        if top > 10 or (top > 1 and not all(level.is_integer() for level in scale)):
+            return []
+        is_short = top <= 1 or (top <= 5 and 7 not in self.levels)
+        return sorted(level for level in self.levels.keys() - scale if level > 10 or is_short)
+
+    def check(self, where: RowFilter, *, has_links: bool) -> None:
+        """Refuse codes, negative weights, and nothing but zeros, once all the rows have been read."""
+        if not self.column:
             return
-        text = written_test(self.table, self.column, *test, unnamed="weight")
+        table, column = self.column.table, self.column.column
+        if codes := self._codes():
+            scale = [f"{level:g}" for level in sorted(self.levels.keys() - codes) or [1]]
+            problem = f"beside weights up to {scale[-1]}, {codes[0]:g} looks like a code for no answer"
+            place = self.levels[codes[0]]
+            is_listed = self.negative and len(scale) <= 10  # so that one test leaves out both kinds of code
+            test = ("=", ["0", *scale]) if is_listed else ("<", [f"{codes[0]:g}"])
+        elif self.negative:
+            place, cell = self.negative
+            problem = f"the {title(table, column)} says {cell!r}, which may mean distrust, or no answer"
+            test = (">", ["0"]) if any(map(str.isdigit, cell)) else ("!=", [cell])
+        elif has_links:
+            return
+        else:
+            raise InputError(
+                f"{table.name}: every row says 0 or no in the {title(table, column)}, so none is a link. "
+                f"Pass {flag('where', ALL)} if they all are, or {flag('probability', 'column')} if 0 is their "
+                "probability."
+            )
+        text = written_test(table, column, *test, unnamed="weight")
         raise where.refusal(f"{place}: {problem}.", text, "to leave such rows out")
 
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from distivm.errors import InputError, flag
-from distivm.readers.tables.arrow_table import ArrowTable, from_columns
+from distivm.readers.tables.arrow_table import from_columns, under_header
+from distivm.readers.tables.table import Table
 from distivm.readers.text.decoding import Text
 
 JSON_START = re.compile(rb'\s*(?:\[?\s*\{\s*"[^"]*"\s*:|\[\s*\[)')
@@ -63,7 +64,7 @@ def _columns(data: Any) -> tuple[list[str], list[Any]] | None:
     return None
 
 
-def json_table(data: Any, text: Text) -> ArrowTable:
+def json_table(data: Any, text: Text) -> Table:
     if not (found := _columns(data)) or len(found[0]) != len(found[1]):
         raise InputError(
             f"{text.name} is JSON, but neither a table nor a node-link graph with `nodes` and `links`. "
@@ -71,4 +72,4 @@ def json_table(data: Any, text: Text) -> ArrowTable:
         )
     table = from_columns(text.name, *found, lambda row: f"{text.name}, record {row + 1}")
     table.notices = text.notices
-    return table
+    return under_header(table)

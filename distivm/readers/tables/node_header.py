@@ -9,8 +9,8 @@ from distivm.graph.notices import NO_VALUES, Caution, Notice, shown
 from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.networks.referrals import is_referrer
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.table import Table, sampled
-from distivm.readers.tables.unused_columns import Advice, flag_value, is_row_number, title, unused_columns
+from distivm.readers.tables.table import Table, flag_value, is_row_number, sampled, title
+from distivm.readers.tables.unused_columns import Advice, unused_columns
 from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.dialect import Options
 from distivm.readers.values.numbers import are_amounts

@@ -15,10 +15,10 @@ from distivm.files.locations import display_name
 from distivm.graph.notices import shown
 from distivm.readers.tables import column_names, columns, node_header
 from distivm.readers.tables.arrow_table import from_columns
+from distivm.readers.tables.headers import HeaderRule
 from distivm.readers.tables.node_header import Candidate, Request
-from distivm.readers.tables.table import Rows, Table, as_text, labels
+from distivm.readers.tables.table import Rows, Table, as_text, labels, title
 from distivm.readers.tables.table_sources import open_tables
-from distivm.readers.tables.unused_columns import title
 from distivm.readers.text.dialect import Options
 from distivm.readers.values.numbers import NumberColumn, decimal_mark, number_column
 from distivm.runtime import buffers
@@ -65,7 +65,7 @@ def read_node_table(
             )
         ]
     else:
-        tables = open_tables(given, name, request.is_header, options, request.may_be_header)
+        tables = open_tables(given, name, HeaderRule([request.is_header, request.may_be_header]), options)
         if isinstance(given, str | os.PathLike | Held):
             name = given.name if isinstance(given, Held) else display_name(given)
     first, batches = None, list[_Batch]()

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
@@ -14,7 +14,7 @@ from distivm.files.inputs import Held, is_hidden, list_folder
 from distivm.files.locations import Location, display_name
 from distivm.graph.notices import Notice
 from distivm.readers.tables import column_names, columns, delta
-from distivm.readers.tables.table import Converted, Rows, Table
+from distivm.readers.tables.table import Rows, Table
 from distivm.runtime import buffers
 
 _ABOUT = re.compile(r"(?i)(read_?me|licen[cs]e|citation|copying)\b|(thumbs\.db|desktop\.ini)$")
@@ -86,41 +86,24 @@ def _part(location: str, folders: list[str]) -> Part:
     return Part(location, partition, next((folder for folder in folders[::-1] if "=" not in folder), ""))
 
 
-class _Partitioned:
-    """A part with the columns that only its path holds."""
-
-    def __init__(self, table: Table, values: dict[str, str]) -> None:
-        self.table, self.values = table, list(values.values())
-        self.name, self.notices, self.delimiter = table.name, table.notices, table.delimiter
-        self.names, self.index, self.is_sheet = [*table.names, *values], table.index, table.is_sheet
-        self.width = len(table.names)
-        self.sample: list[list[str]] = [
-            [*(row + [""] * self.width)[: self.width], *self.values] for row in table.sample
-        ]
-
-    def scan(
-        self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
-    ) -> Iterator[Converted]:
-        def widened(rows: Rows) -> Converted:
-            count = len(next(iter(rows.columns.values())))
-            added = {
-                column: pa.repeat(buffers.from_strings([self.values[column - self.width]])[0], count)
-                for column in (*columns, *optional)
-                if column >= self.width
-            }
-            return convert(Rows(rows.columns | added, rows.place))
-
-        needed, wished = ([column for column in each if column < self.width] for each in (columns, optional))
-        return self.table.scan(needed or [0], widened, wished)
-
-
 def with_partition(table: Table, part: Part) -> Table:
+    """Add the columns that only a part's path holds."""
     values = {name: value for name, value in part.partition.items() if name not in table.names}
     if not values:
         return table
-    if any(table.names) or {*map(columns.key, values)} & {*column_names.SOURCE, *column_names.TARGET}:
-        return _Partitioned(table, values)
-    table.notices.append(
-        f"{table.name} has no header, so its path's {columns.listed(list(values))} is not used."
-    )
-    return table
+    if not any(table.names) and {*map(columns.key, values)}.isdisjoint(
+        column_names.SOURCE + column_names.TARGET
+    ):
+        table.note(f"with no header, its path's {columns.listed(list(values))} is not used.")
+        return table
+    width, cells = len(table.names), buffers.from_strings(values.values())
+
+    def read(needed: Sequence[int], optional: Sequence[int]) -> Iterator[Rows]:
+        added = [column for column in (*needed, *optional) if column >= width]
+        needed, optional = ([column for column in each if column < width] for each in (needed, optional))
+        for rows in table.read(needed or [0], optional):
+            repeated = {column: pa.repeat(cells[column - width], len(rows)) for column in added}
+            yield Rows(rows.columns | repeated, rows.place)
+
+    sample = [[*(row + [""] * width)[:width], *values.values()] for row in table.sample]
+    return replace(table, names=[*table.names, *values], sample=sample, read=read)

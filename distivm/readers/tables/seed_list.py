@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,18 @@ import numpy as np
 from distivm.errors import InputError
 from distivm.files import spreadsheet
 from distivm.files.locations import Location, display_name
+from distivm.graph.notices import shown
 from distivm.readers.tables import column_names, columns
+from distivm.readers.tables.headers import HeaderRule
 from distivm.readers.tables.parts import find_parts
 from distivm.readers.tables.sheets import Head
-from distivm.readers.tables.table import Rows, Table, labels, sampled
+from distivm.readers.tables.table import Rows, Table, labels, sampled, title
 from distivm.readers.tables.table_sources import open_parts
-from distivm.readers.tables.unused_columns import title
-from distivm.readers.text.decoding import Line, Text, shown
+from distivm.readers.text.decoding import Line, Text, content
 from distivm.readers.text.delimiters import split
 from distivm.readers.text.dialect import WHITESPACE, Options
-from distivm.readers.text.sniffing import sniff
-from distivm.readers.text.text_table import TextTable
+from distivm.readers.text.sniffing import find_header, lay_out
+from distivm.readers.text.text_table import text_table
 
 Known = Callable[[list[str]], np.ndarray]
 
@@ -146,21 +148,16 @@ def _from_text(text: Text, known: Known | None) -> list[str]:
         named = any(columns.key(cell) in column_names.NODE for cell in cells)
         return named and not (known and known([cell for cell in cells if cell]).all())
 
-    head = text.head()
-    lines = [line for line in head if not line.is_comment and not line.is_blank]
-    # Spaces divide a header only above a table: `Node ID` and `User 7` each stand for one column.
-    for index, line in enumerate(lines[:30]):
-        if known and known([line.text.strip()])[0]:
-            break
-        for delimiter in _DELIMITERS:
-            cells = split(line.text, delimiter)
-            tabular = delimiter != WHITESPACE or {"cost", "gain", "score", "rank"} & {
-                *map(columns.key, cells)
-            }
-            if sum(map(bool, cells)) > 1 and tabular and is_header(cells):
-                rest = head[lines[index].number - 1 :]
-                layout = sniff(text, rest, Options(header=True, delimiter=delimiter), is_header)
-                return _from_table(TextTable(text, layout, workers=1), known)
+    lines = list(
+        takewhile(lambda line: not (known and known([line.text.strip()])[0]), content(text.head)[:30])
+    )
+    rule = HeaderRule([is_header])
+    if found := find_header(lines, _DELIMITERS, rule):
+        header, delimiter = lines[found[0]], found[1]
+        # Spaces divide a header only above a table: `Node ID` and `User 7` each stand for one column.
+        if delimiter != WHITESPACE or {"cost", "gain", "score", "rank"} & {*columns.words(header.text)}:
+            options = Options(header=True, delimiter=delimiter, workers=1)
+            return _from_table(text_table(text, lay_out(text, options, rule, header.number), options), known)
     return _from_lines(text, known)
 
 
@@ -186,9 +183,7 @@ def _likeliest(line: Line, nodes: set[str], alone: bool) -> list[str]:
         evident = all(map(str.isdecimal, reading)) or (not spaced and (alone or nodes.intersection(reading)))
         if len(reading) > 1 and evident:
             return reading
-    return min((reading for reading in readings if len(reading) == 1), key=lambda reading: len(reading[0]))[
-        :1
-    ]
+    return [min((reading[0] for reading in readings if len(reading) == 1), key=len)]
 
 
 def _from_lines(text: Text, known: Known | None) -> list[str]:

@@ -5,18 +5,26 @@ Every row is looked at, since the first refund may stand far down.
 """
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.graph.notices import shown
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Rows, Table, TableView, as_text, plain, sampled
-from distivm.readers.tables.unused_columns import title
+from distivm.readers.tables.table import (
+    Rows,
+    Table,
+    as_text,
+    distinct_texts,
+    holds_numbers,
+    matching,
+    sampled,
+    title,
+)
 from distivm.readers.tables.where import RowFilter, written_test
 from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
@@ -162,17 +170,19 @@ class Statuses:
             and (judge := judge_of(table, column))
         }
 
-        def step(rows: Rows) -> tuple[Rows, dict[int, dict[str, str]]]:
+        def look(rows: Rows) -> tuple[Rows, dict[int, dict[str, str]]]:
             return rows, {column: _first_places(rows, column, each.judge) for column, each in watched.items()}
 
-        def record(found: dict[int, dict[str, str]]) -> None:
-            for column, places in found.items():
-                known = watched[column].places
-                for cell, place in places.items():
-                    if len(known) < _MOST_VALUES or cell[:1] in ("", "-"):
-                        known.setdefault(cell, place)
+        def read(needed: Sequence[int], optional: Sequence[int]) -> Iterator[Rows]:
+            for rows, found in table.scan(needed, look, [*optional, *watched]):
+                for column, places in found.items():
+                    known = watched[column].places
+                    for cell, place in places.items():
+                        if len(known) < _MOST_VALUES or cell[:1] in ("", "-"):
+                            known.setdefault(cell, place)
+                yield rows
 
-        return TableView(table, list(watched), step, record) if watched else table
+        return replace(table, read=read) if watched else table
 
     def finish(self) -> None:
         """Refuse the input if some of its rows are in doubt. Call this once every part has been scanned."""
@@ -187,13 +197,8 @@ class Statuses:
 
 def _first_and_negative(rows: Rows, column: int) -> Rows:
     """A column of amounts has too many distinct cells to remember, and only these matter."""
-    import pyarrow.compute as pc
-
-    cells = plain(rows.columns[column])
-    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-        marks = buffers.to_numbers(cells) < 0
-    else:
-        marks = buffers.to_flags(pc.starts_with(as_text(rows, column), "-"))
+    cells = rows.columns[column]
+    marks = buffers.to_numbers(cells) < 0 if holds_numbers(cells) else matching(as_text(rows, column), "^-")
     marks[marks.argmin()] = True
     return Rows({column: cells}, rows.place).kept(marks)
 
@@ -201,10 +206,10 @@ def _first_and_negative(rows: Rows, column: int) -> Rows:
 def _first_places(rows: Rows, column: int, judge: Judge) -> dict[str, str]:
     try:
         rows = _first_and_negative(rows, column) if judge is _some_are_negative else rows
-        coded = as_text(rows, column).dictionary_encode()
+        cells, which = distinct_texts(rows, column)
     except InputError:  # a column that is not used may hold anything
         return {}
     # Codes are handed out in the order of first appearance.
-    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(buffers.to_numbers(coded.indices)), prepend=-1))
-    codes = [*range(min(len(firsts), _MOST_VALUES)), *np.flatnonzero(buffers.is_blank(coded.dictionary))]
-    return {coded.dictionary[code].as_py(): rows.place(int(firsts[code])) for code in codes}
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))
+    codes = [*range(min(len(firsts), _MOST_VALUES)), *np.flatnonzero(buffers.is_blank(cells))]
+    return {cells[code].as_py(): rows.place(int(firsts[code])) for code in codes}

@@ -1,29 +1,39 @@
 """What text, Parquet, Arrow and data frames have in common: named columns, scanned in batches."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError
-from distivm.graph.notices import shown
+from distivm.graph.notices import Notice, shown
 from distivm.runtime import buffers
+from distivm.runtime.threads import ThreadPool
 
 Converted = TypeVar("Converted")
-Finding = TypeVar("Finding")
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class Rows:
-    """A batch of some of a table's columns."""
+    """A batch of some of a table's columns, none of them encoded as a dictionary."""
 
     columns: dict[int, pa.Array]
     place: Callable[[int], str]  # names a row in a message, such as "edges.csv, line 7"
 
     def cell(self, column: int, row: int) -> str:
         return shown(self.columns[column][row].as_py())
+
+    def first(self, column: int, marks: np.ndarray) -> tuple[str, str] | None:
+        """Return the place and the cell of the first row that is marked."""
+        row = int(marks.argmax())
+        return (self.place(row), str(self.columns[column][row].as_py())[:60]) if marks[row] else None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -34,61 +44,78 @@ class Rows:
             return self
         places, flags, place = np.flatnonzero(marks), buffers.from_flags(marks), self.place
         return Rows(
-            {column: plain(cells).filter(flags) for column, cells in self.columns.items()},
+            {column: cells.filter(flags) for column, cells in self.columns.items()},
             lambda row: place(int(places[row])),
         )
 
 
-class Table(Protocol):
+@dataclass(eq=False)
+class Table:
+    """A step such as `--where` makes a new table from another, by wrapping its `read`."""
+
     name: str
     names: list[str]  # empty for a column that has none
-    notices: list[str]
-    delimiter: str | None
-    is_sheet: bool  # of a workbook
-    index: list[int]  # the columns that were a pandas index
-
-    @property
-    def sample(self) -> list[list[str]]:
-        """The first rows, as text."""
-
-    def scan(
-        self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
-    ) -> Iterator[Converted]:
-        """Yield each batch converted, in order. `convert` may run on several threads at once.
-
-        The `optional` columns are read too, but a row of text may end before them, which leaves them empty.
-        """
-
-
-class TableView:
-    """A table whose batches pass through a `step` on their way. A batch that it empties goes no further.
-
-    The step also sees the `extra` columns. It runs on any thread, and perhaps twice for one batch, so it
-    changes nothing itself: it returns a finding, and `record` is given each finding once, in order.
-    """
-
-    def __init__(
-        self,
-        table: Table,
-        extra: Sequence[int],
-        step: Callable[[Rows], tuple[Rows, Finding]],
-        record: Callable[[Finding], None],
-    ) -> None:
-        self.name, self.names, self.notices = table.name, table.names, table.notices
-        self.delimiter, self.index, self.sample = table.delimiter, table.index, table.sample
-        self.is_sheet = table.is_sheet
-        self._table, self._extra, self._step, self._record = table, extra, step, record
+    sample: list[list[str]]  # the first rows, as text
+    # Yields the batches of some columns and some optional ones, once. No batch is empty. A row of text may
+    # end before the optional columns, which leaves them empty.
+    read: Callable[[Sequence[int], Sequence[int]], Iterator[Rows]]
+    notices: list[str] = field(default_factory=list)  # whole once the table has been read
+    delimiter: str | None = None  # of text
+    is_sheet: bool = False  # of a workbook
+    threads: int = 1
+    index: Sequence[int] = ()  # the columns that were a pandas index
+    metadata: Mapping[bytes, bytes] = field(default_factory=dict)  # of a Parquet or Arrow file
 
     def scan(
         self, columns: Sequence[int], convert: Callable[[Rows], Converted], optional: Sequence[int] = ()
     ) -> Iterator[Converted]:
-        def stepped(rows: Rows) -> tuple[list[Converted], Any]:
-            rows, finding = self._step(rows)
-            return [convert(rows)] if len(rows) else [], finding
+        """Yield each batch converted, in order. `convert` may run on several threads at once."""
+        return in_order(convert, self.read(columns, optional), self.threads)
 
-        for converted, finding in self._table.scan(columns, stepped, [*optional, *self._extra]):
-            self._record(finding)
-            yield from converted
+    def note(self, text: str) -> None:
+        self.notices.append(Notice(f"{self.name}: {text}"))
+
+
+def in_order(
+    function: Callable[[Item], Converted], items: Iterable[Item], threads: int
+) -> Iterator[Converted]:
+    """Work as `map` does, but on several threads, and only a few items ahead of the caller."""
+    if threads == 1:
+        yield from map(function, items)
+        return
+    items, waiting = iter(items), deque[Future[Converted]]()
+    with ThreadPool(threads) as pool:
+        while True:
+            try:
+                waiting.extend(
+                    pool.submit(function, item) for item in islice(items, threads + 2 - len(waiting))
+                )
+            except InputError:
+                for earlier in waiting:
+                    earlier.result()  # the first fault in the file is the one to name
+                raise
+            if not waiting:
+                return
+            yield waiting.popleft().result()
+
+
+def is_row_number(table: Table, column: int) -> bool:
+    """pandas and R write their index under no name, or one that they made up."""
+    name = table.names[column]
+    return bool(
+        re.fullmatch(r"__index_level_\d+__|Unnamed: 0", name)
+        or (not column and not name and any(table.names))
+    )
+
+
+def flag_value(table: Table, column: int) -> str:
+    """Return what names a column in an option."""
+    name = table.names[column]
+    return name if name and name.isprintable() else str(column + 1)
+
+
+def title(table: Table, column: int) -> str:
+    return f"column {shown(table.names[column])}" if table.names[column] else f"column {column + 1}"
 
 
 def cell_text(cell: object) -> str:
@@ -124,13 +151,29 @@ def plain(array: pa.Array) -> pa.Array:
 def as_text(rows: Rows, column: int) -> pa.Array:
     """Return a column of any simple type as strings, with an empty one for a null."""
     try:
-        texts = plain(rows.columns[column]).cast(pa.large_string())
+        texts = rows.columns[column].cast(pa.large_string())
     except pa.ArrowException:
         kind = rows.columns[column].type
         raise InputError(
             f"{rows.place(0)}: a cell of type {kind} is no text. Give one word or number."
         ) from None
     return texts.fill_null(buffers.from_strings([""])[0]) if texts.null_count else texts
+
+
+def distinct_texts(rows: Rows, column: int) -> tuple[pa.Array, np.ndarray]:
+    """Return a column's distinct cells as strings, in order of first appearance, and which each row has."""
+    coded = as_text(rows, column).dictionary_encode()
+    return coded.dictionary, buffers.to_numbers(coded.indices)
+
+
+def matching(cells: pa.Array, pattern: str) -> np.ndarray:
+    import pyarrow.compute as pc
+
+    return buffers.to_flags(pc.match_substring_regex(cells, pattern))
+
+
+def holds_numbers(cells: pa.Array) -> bool:
+    return bool(pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type))
 
 
 def _uuid_texts(array: pa.Array) -> pa.Array:
@@ -144,7 +187,7 @@ def _uuid_texts(array: pa.Array) -> pa.Array:
 
 def labels(rows: Rows, column: int, what: str) -> pa.Array:
     """Return a column as int64 or strings, with every label exactly as it was given."""
-    array = plain(rows.columns[column])
+    array = rows.columns[column]
     if array.type == pa.binary(16):  # a UUID, from a writer that does not mark it
         array = _uuid_texts(array)
     if (array.null_count or buffers.is_text(array)) and (blank := buffers.is_blank(array)).any():

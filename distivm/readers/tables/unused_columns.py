@@ -1,11 +1,10 @@
 """Account for a table's columns: each is used, or named as unused. Every reader of a table ends here."""
 
-import re
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from distivm.graph.notices import UNUSED_COLUMN, notice, shown
-from distivm.readers.tables.table import Table, sampled
+from distivm.readers.tables.table import Table, flag_value, is_row_number, sampled, title
 
 _NAMED_APART = 8  # further columns that are not likely meant share one notice
 
@@ -17,25 +16,6 @@ class Advice(NamedTuple):
     is_likely_meant: bool = False
     kind: str = UNUSED_COLUMN
     what: str = ""  # "cost" or "benefit", if the column may hold those, and nothing else gives them
-
-
-def is_row_number(table: Table, column: int) -> bool:
-    """pandas and R write their index under no name, or one that they made up."""
-    name = table.names[column]
-    return bool(
-        re.fullmatch(r"__index_level_\d+__|Unnamed: 0", name)
-        or (not column and not name and any(table.names))
-    )
-
-
-def flag_value(table: Table, column: int) -> str:
-    """Return what names a column in an option."""
-    name = table.names[column]
-    return name if name and name.isprintable() else str(column + 1)
-
-
-def title(table: Table, column: int) -> str:
-    return f"column {shown(table.names[column])}" if table.names[column] else f"column {column + 1}"
 
 
 def unused_columns(

@@ -2,8 +2,8 @@
 
 import operator
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from distivm.errors import InputError, flag
 from distivm.graph.notices import Notice, shown
 from distivm.options.checks import typed_number
 from distivm.readers.tables import columns
-from distivm.readers.tables.table import Rows, Table, TableView, as_text
+from distivm.readers.tables.table import Rows, Table, distinct_texts, matching
 from distivm.readers.text.delimiters import split
 from distivm.readers.values.numbers import NumberColumn, decimal_mark
 from distivm.runtime import buffers
@@ -90,15 +90,15 @@ class _Check:
             values, blank = numbers.read(rows)
             limit = float(typed_number(test.values[0], is_share=True))
             return _ORDERS[test.sign](values, limit) & ~blank, {*test.values}, []
-        coded = as_text(rows, self.column).dictionary_encode()
-        cells, which = _comparable(coded.dictionary), buffers.to_numbers(coded.indices)
+        written, which = distinct_texts(rows, self.column)
+        cells = _comparable(written)
         passes, met = np.zeros(len(cells), bool), set[str]()
         for given, value in zip(test.values, self._values, strict=True):
             # A day stands for all of its times, and a month for all of its days.
             is_date = re.fullmatch(_DATE, given)
             starts = pc.utf8_slice_codeunits(cells, 0, len(given)) if is_date else cells
             if test.sign in _ORDERS:
-                is_dated = buffers.to_flags(pc.match_substring_regex(cells, r"^\d{4}-\d\d"))
+                is_dated = matching(cells, r"^\d{4}-\d\d")
                 if (other := (~is_dated & ~buffers.is_blank(cells))[which]).any():
                     row = int(other.argmax())
                     cell = f"{rows.place(row)}: {rows.cell(self.column, row)}"
@@ -108,7 +108,7 @@ class _Check:
             if (equal := buffers.to_flags(pc.equal(starts, value))).any():
                 passes |= equal
                 met.add(given)
-        seen = coded.dictionary[:_MOST_REMEMBERED].to_pylist()
+        seen = written[:_MOST_REMEMBERED].to_pylist()
         return (passes if test.sign == "=" else ~passes)[which], met, seen
 
 
@@ -140,25 +140,24 @@ class RowFilter:
         self._tested |= {table.names[check.column] or check.column for check in checks}
         self._is_applied = True
 
-        def step(rows: Rows) -> tuple[Rows, tuple[int, int, list[tuple[set[str], list[str]]]]]:
-            count, found = len(rows), []
+        def passing(rows: Rows) -> tuple[int, Rows]:
+            count = len(rows)
             for check in checks:
                 if len(rows):
                     passes, met, seen = check.run(rows)
+                    self._met[check.test].update(met)
+                    if len(self._seen[check.test]) < _MOST_REMEMBERED:
+                        self._seen[check.test].update(dict.fromkeys(seen))
                     rows = rows.kept(passes)
-                    found.append((met, seen))
-            return rows, (count, len(rows), found)
+            return count, rows
 
-        def record(finding: tuple[int, int, list[tuple[set[str], list[str]]]]) -> None:
-            self._rows, self._kept = self._rows + finding[0], self._kept + finding[1]
-            for test, (met, seen) in zip(self.tests, finding[2], strict=False):
-                self._met[test] |= met
-                if len(self._seen[test]) < _MOST_REMEMBERED:
-                    self._seen[test] |= dict.fromkeys(seen)
+        def read(needed: Sequence[int], optional: Sequence[int]) -> Iterator[Rows]:
+            for count, rows in table.scan(needed, passing, [*optional, *(check.column for check in checks)]):
+                self._rows, self._kept = self._rows + count, self._kept + len(rows)
+                if len(rows):
+                    yield rows
 
-        view = TableView(table, [check.column for check in checks], step, record)
-        view.sample = _passing(table, checks) or table.sample
-        return view
+        return replace(table, sample=_passing(table, checks) or table.sample, read=read)
 
     def _column(self, table: Table, test: RowTest, roles: Mapping[str, int]) -> int:
         wanted = columns.key(test.column)

@@ -2,8 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,14 @@ from distivm.readers.text.splitting import MAX_LINE_BYTES, count_lines
 BLOCK_BYTES = 1 << 21
 HEAD_ROWS = 200
 
-_WIDE_UNICODE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 # What spreadsheets save, the commonest first. Left to choose among all, the detector names rarities.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1254", "cp1253",
                "cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850", "koi8_r", "euc_jp"]  # fmt: skip
 # In the detector's measure of disorder. On a few short names, many code pages come this close to the best.
 _AS_LIKELY = 0.05
-_SAMPLE_BYTES = 1 << 15
-_LINE_BEYOND_ASCII = re.compile(rb"(?<![^\r\n])[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*")
+# UTF-16 that is read a byte at a time has a disorder of about 4. Odd labels in the right encoding have less.
+_MOST_DISORDER = 3.0
+_ASCII_LINE = re.compile(rb"(?<![^\r\n])[\t -~]{4,}+(\r\n?|\n)")  # says nothing of the encoding
 _MOST_MARKED = 5000  # lines of the head. Every row below a header may begin with #
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n)")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
@@ -51,6 +52,11 @@ class Line(NamedTuple):
         return cls(number, text, is_comment, is_comment and start[1:2] > " ", not text.strip(' \t,;|"\x1a'))
 
 
+def content(lines: Iterable[Line]) -> list[Line]:
+    """Return the lines that are neither blank nor comments."""
+    return [line for line in lines if not line.is_comment and not line.is_blank]
+
+
 class Fault(NamedTuple):
     """A cell of a workbook that only looks empty, or like 0."""
 
@@ -74,26 +80,17 @@ def not_utf8(place: str, data: bytes) -> InputError:
     )
 
 
-def _detect(sample: bytes, encodings: list[str]) -> str | None:
-    """Return the first of these encodings in which the sample reads about as well as in any."""
+def _encoding_of(sample: bytes, pages: list[str]) -> str | None:
+    """Return the likeliest of Unicode's encodings and these code pages, or None if the sample fits none."""
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(sample, cp_isolation=encodings, preemptive_behaviour=False)
+    ranks = (["utf_8"], ["utf_16", "utf_32"], pages, ["utf_16_le", "utf_16_be"])  # the last have no mark
+    names = [name for rank in ranks for name in rank]
+    matches = from_bytes(sample, cp_isolation=names, threshold=_MOST_DISORDER, preemptive_behaviour=False)
     disorder = {name: match.chaos for match in matches for name in match.could_be_from_charset}
-    enough = min(disorder.values(), default=0) + _AS_LIKELY
-    return next((name for name in encodings if name in disorder and disorder[name] <= enough), None)
-
-
-def _is_wide(head: bytes) -> bool:
-    """Whether text has two or four bytes to a character, by its mark or by its many zero bytes."""
-    return head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or 4 * head.count(0) > len(head)
-
-
-def _is_utf8(data: bytes) -> bool:
-    """Text in a code page is hardly ever valid UTF-8, so a few bad bytes among good ones are damage."""
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
-    bad = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - bad >= bad
+    fitting = next(filter(None, ([name for name in rank if name in disorder] for rank in ranks)), [])
+    least = min((disorder[name] for name in fitting), default=0)
+    return next((name for name in fitting if disorder[name] <= least + _AS_LIKELY), None)
 
 
 class Text:
@@ -104,8 +101,7 @@ class Text:
     ) -> None:
         self.name, self.source, self.notices = source.name, source, source.notices
         self.is_sheet = is_sheet  # a workbook's rows, with tabs between the cells
-        self._named, self._faults = encoding, faults
-        self._lines_cut = 1
+        self._named, self._faults = encoding or source.declared_encoding, faults
         self._pieces = self._decoded()
         self.start = next(self._pieces, b"").removeprefix(codecs.BOM_UTF8)
         self._refuse_binary()
@@ -119,8 +115,9 @@ class Text:
     def place(self, line: int) -> str:
         return f"{self.name}, {'row' if self.is_sheet else 'line'} {line}"
 
+    @cached_property
     def head(self) -> list[Line]:
-        """Return the first lines, blank ones and comments included. Call it at most once."""
+        """The first lines, blank ones and comments included."""
         lines: list[Line] = []
         wanted, marked = HEAD_ROWS, 0
         for block in self._unseen:
@@ -187,54 +184,41 @@ class Text:
                 f"CSV; if it is text, name its {flag('encoding')}."
             )
 
-    def _encoding_of(self, data: bytes) -> str:
-        """Decide by the first piece of the file that is not plain ASCII."""
-        if _is_wide(self.source.head):
-            return _detect(data[:_SAMPLE_BYTES], _WIDE_UNICODE) or self._named or "utf-8"
-        # One flag serves all the files of a run, so it gives way where a file is plainly UTF-8.
-        if _is_utf8(data) or _CONTROL.search(data, 0, 4096):
-            return "utf-8"
-        if self._named:
-            return self._named.removesuffix("-sig")
-        with suppress(LookupError):
-            if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", self.source.head):
-                return codecs.lookup(declared[1].decode()).name
-        lines = _LINE_BEYOND_ASCII.findall(data)
-        sample = b"\n".join(lines[: max(1, _SAMPLE_BYTES * len(lines) // sum(map(len, lines)))])
-        if (page := _detect(sample, _CODE_PAGES)) is None:
-            return "utf-8"  # which is refused at its first bad byte
-        text = (
-            f"{self.name} is not UTF-8. It was read as {page}, in which it has "
-            f"{shown(lines[0].decode(page, errors='replace'))}. If that looks garbled, pass "
-            f"{flag('encoding')}."
-        )
-        self.notices.append(Notice(text, GUESSED_ENCODING, file=self.name, encoding=page))
-        return page
+    def _piece(self, size: int) -> bytes:
+        data = self.source.read(size)
+        while data[-1:] > b"\x7f" and len(data) < size + 4096 and (more := self.source.read(4)):
+            data += more  # so that the piece does not end within a character
+        return data
 
     def _decoded(self) -> Iterator[bytes]:
-        # The first piece decides the format, so it is never short.
-        data = self.source.read(max(BLOCK_BYTES, 4096))
-        is_wide = _is_wide(self.source.head)
-        while data and data.isascii() and not is_wide:
+        """Yield the file as UTF-8. The first piece that is not plain ASCII decides its encoding."""
+        data = self._piece(max(BLOCK_BYTES, 4096))  # the first piece decides the format, so it is never short
+        while data and data.isascii() and b"\0" not in data:
             yield data
-            data = self.source.read(BLOCK_BYTES)
-        data += self.source.read(4096)  # so that the piece does not end within its one accent
-        encoding = self._encoding_of(data)
-        decoder, line = codecs.getincrementaldecoder(encoding)(), self._lines_cut
-        while data:
-            following = self.source.read(BLOCK_BYTES)
-            if encoding != "utf-8":
-                try:
-                    text = decoder.decode(data, final=not following)
-                except UnicodeError as error:
-                    line += data[: getattr(error, "start", 0)].decode(encoding, errors="replace").count("\n")
-                    raise InputError(
-                        f"{self.place(line)} is not valid {encoding}. Name the right {flag('encoding')}, or "
-                        "save the file as UTF-8."
-                    ) from error
-                data, line = text.encode(), line + text.count("\n")
-            yield data
-            data = following
+            data = self._piece(BLOCK_BYTES)
+        if not data:
+            return
+        # One flag serves all the files of a run, so a named code page ranks below Unicode too.
+        pages = [self._named] if self._named else _CODE_PAGES
+        sample = _ASCII_LINE.sub(b"", data)
+        encoding = _encoding_of(sample, pages) or self._named or "utf_8"
+        if encoding in pages and not self._named:
+            example = next(line for line in sample.splitlines() if not line.isascii())
+            text = (
+                f"{self.name} is not UTF-8. It was read as {encoding}, in which it has "
+                f"{shown(example.decode(encoding, 'replace'))}. If that looks garbled, pass "
+                f"{flag('encoding')}."
+            )
+            self.notices.append(Notice(text, GUESSED_ENCODING, file=self.name, encoding=encoding))
+        pieces = chain([data], iter(lambda: self.source.read(BLOCK_BYTES), b""))
+        try:
+            yield from pieces if encoding == "utf_8" else map(str.encode, codecs.iterdecode(pieces, encoding))
+        except UnicodeDecodeError as error:
+            before = error.object[max(0, error.start - 40) : error.end].decode(encoding, "replace")
+            raise InputError(
+                f"{self.name} is not valid {encoding} at {shown(before)}. Name the right {flag('encoding')}, "
+                "or save the file as UTF-8."
+            ) from error
 
     def _cut(self) -> Iterator[Block]:
         line, rest = 1, b""
@@ -245,7 +229,6 @@ class Text:
             if end:
                 block = _block(b"".join((rest, memoryview(piece)[:end])), line)
                 line, rest = line + block.line_count, piece[end:]
-                self._lines_cut = line
                 yield block
             else:
                 rest += piece

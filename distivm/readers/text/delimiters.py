@@ -42,7 +42,10 @@ def _has_decimal_comma(words: list[str]) -> bool:
     return len(words) == 3 and bool(re.fullmatch(r"[^,;|]+ \d+,\d+%?", " ".join(words)))
 
 
-def delimiter_of(texts: Sequence[str]) -> str:
+def delimiter_of(texts: Sequence[str], likely: str | None = None) -> str:
+    """Return the delimiter that divides most of these lines, trying the `likely` one first."""
+    if likely and 2 * sum(len(split(text, likely)) > 1 for text in texts) > len(texts):
+        return likely
     words = [split(text, WHITESPACE) for text in texts]
     if all(row and all(map(str.isdecimal, row[:2])) and all(map(is_number, row)) for row in words):
         return WHITESPACE  # KONECT mixes tabs with spaces

@@ -3,25 +3,14 @@
 import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass
+from encodings.aliases import aliases
 from typing import Any
 
 from distivm.errors import InputError, flag, suggestion
 
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
-FORMATS = (
-    "text",
-    "mtx",
-    "graphml",
-    "gml",
-    "pajek",
-    "parquet",
-    "arrow",
-    "gexf",
-    "json",
-    "matrix",
-    "adjlist",
-    "metis",
-)
+_NETWORK_FORMATS = ("mtx", "graphml", "gml", "pajek", "gexf", "matrix", "adjlist", "metis")
+FORMATS = ("text", "parquet", "arrow", "json", *_NETWORK_FORMATS)
 
 _FORMAT_ALIASES = {
     **dict.fromkeys(("csv", "tsv", "txt", "edgelist", "snap", "konect"), "text"),
@@ -51,6 +40,7 @@ class Options:
     header: bool | None = None
     count_header: bool | None = None
     delimiter: str | None = None
+    likely_delimiter: str | None = None  # another file's, which serves this one if it fits
     encoding: str | None = None
     decimal: str | None = None
     format: str | None = None
@@ -91,7 +81,8 @@ def checked_encoding(text: str | None) -> str | None:
         raise InputError(
             f"{flag('encoding', text)} is not a known encoding. Try utf-8, utf-16, cp1252, cp1251 or gbk."
         ) from error
-    return codecs.lookup(text).name
+    name = codecs.lookup(text).name.removesuffix("-sig").replace("-", "_")
+    return aliases.get(name, name)  # as charset-normalizer spells it
 
 
 def checked_decimal(text: str | None) -> str | None:

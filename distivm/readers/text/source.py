@@ -14,6 +14,7 @@ from distivm.files.inputs import Held, open_input, reading
 from distivm.files.locations import Location, display_name
 from distivm.files.outages import blame_the_store
 from distivm.readers.text.archives import check_growth, open_member
+from distivm.readers.text.dialect import checked_encoding
 
 _HEAD_BYTES = 1 << 16
 _MOST_LAYERS = 4
@@ -95,6 +96,12 @@ class Source:
         return "arrow" if self.head.startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff")) else None
 
     @property
+    def declared_encoding(self) -> str | None:
+        """The encoding that an XML file names in its first line."""
+        declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", self.head)
+        return checked_encoding(declared[1].decode()) if declared else None
+
+    @property
     def _packed_size(self) -> int:
         return max(self._archive_size, self._outermost.taken)
 
@@ -128,12 +135,8 @@ class Source:
                 yield
             except Exception as error:
                 blame_the_store(self.name, error)
-                # Named by their modules, which a plain file need not import.
-                damaged = isinstance(error, damage) or type(error).__module__ in (
-                    "_lzma",
-                    "zipfile",
-                    "tarfile",
-                )
+                modules = ("_lzma", "zipfile", "tarfile")  # by name, so that a plain file imports none
+                damaged = isinstance(error, damage) or type(error).__module__ in modules
                 if not damaged or self.packing is None or getattr(error, "errno", None):
                     raise
                 raise InputError(

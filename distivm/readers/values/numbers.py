@@ -16,10 +16,11 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
-from distivm.readers.tables.table import Rows, Table, plain, sampled
+from distivm.readers.tables.table import Rows, Table, matching, sampled
+from distivm.readers.values.missing import NO_VALUE_WORDS
 from distivm.runtime import buffers
 
-_MISSING = r"^(?i)(#?n/?a|n\.a\.?|<na>|null|none|nil|unknown|tbd|\\N|[-–—?.]+)$"
+_MISSING = rf"^(?i)({NO_VALUE_WORDS}|tbd)$"
 # A header's `%` as its unit, unlike those of `cost (incl. 20% VAT)` and `cost (VAT % included)`.
 _IN_PERCENT = re.compile(
     r"(?i)(?<![\d\s])\s*%(?!\s*(?!of\b)[a-z])|(^|[(\[])\s*%|[(\[ _](in )?(percent|pct)[)\]]?$"
@@ -143,7 +144,7 @@ class NumberColumn:
 
     def read(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Return the values, and which cells are empty; those read as 0."""
-        array = plain(rows.columns[self.column])
+        array = rows.columns[self.column]
         blank = buffers.is_blank(array)
         scaled = np.full(len(array), self.in_percent)
         if array.type == pa.int64():
@@ -172,9 +173,6 @@ class NumberColumn:
         """Return the numbers, and which of them carry a percent sign."""
         import pyarrow.compute as pc
 
-        def matching(pattern: str) -> np.ndarray:
-            return buffers.to_flags(pc.match_substring_regex(cells, pattern))
-
         if self.decimal == "." or (self.decimal is None and not self.doubts_points):
             with suppress(pa.ArrowInvalid):
                 cells[:16].cast(pa.float64())  # a cast that fails is slow, so try a little first
@@ -186,29 +184,29 @@ class NumberColumn:
             cells = pc.replace_substring_regex(cells, _MISSING, "nan")
         powers, separators = np.zeros(len(cells)), np.full(len(cells), "")
         percent = np.zeros(len(cells), bool)
-        if matching(r"[^0-9.,]").any():
+        if matching(cells, r"[^0-9.,]").any():
             cells, units, which = self._without_units(cells, rows, kept)
             powers = np.array([unit.power for unit in units])[which]
             separators = np.array([unit.separator for unit in units])[which]
             percent = np.array([unit.is_percent for unit in units])[which]
-        point, comma = matching(_FORMS["."]), matching(_FORMS[","])
-        bad = ~(point | comma | matching(r"^(?i)[+-]?(inf|infinity|nan)$"))
+        point, comma = matching(cells, _FORMS["."]), matching(cells, _FORMS[","])
+        bad = ~(point | comma | matching(cells, r"^(?i)[+-]?(inf|infinity|nan)$"))
         if powers.any():
-            bad |= (powers > 0) & matching("[eE]")
+            bad |= (powers > 0) & matching(cells, "[eE]")
         if bad.any():
             raise self.refusal(rows, int(kept[bad.argmax()]), "is not a number")
 
         shown = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
         decimal = self.decimal or (shown[0] if len(shown) == 1 else None)
-        if decimal is None and (doubtful := point & comma & matching("[.,]")).any():
+        if decimal is None and (doubtful := point & comma & matching(cells, "[.,]")).any():
             row = int(kept[doubtful.argmax()])
             cell = f"{rows.place(row)}: the {self.what} {rows.cell(self.column, row)}"
-            commas = matching(",")[doubtful]
+            commas = matching(cells, ",")[doubtful]
             # Prices seldom have three decimals. So the mark parts thousands if that is its currency's habit,
             # or if other prices are whole.
             are_money = (separators[doubtful] != "").all() and not powers[doubtful].any()
             are_usual = (separators[doubtful] == np.where(commas, ",", ".")).all()
-            whole = are_money and (are_usual or matching(r"^[0-9]+$").any())
+            whole = are_money and (are_usual or matching(cells, r"^[0-9]+$").any())
             if shown or not whole or commas.any() != commas.all():
                 raise InputError(
                     f"{cell} is ambiguous: its mark may be a decimal mark or a thousands separator. Pass "

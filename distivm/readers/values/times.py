@@ -20,8 +20,7 @@ import pyarrow as pa
 
 from distivm.errors import InputError, flag
 from distivm.options.learning import UNITS, LogSettings
-from distivm.readers.tables.table import Rows, Table, plain, sampled
-from distivm.readers.tables.unused_columns import flag_value
+from distivm.readers.tables.table import Rows, Table, flag_value, matching, sampled
 from distivm.readers.values import time_words as words
 from distivm.readers.values.missing import NO_VALUE
 from distivm.readers.values.numbers import NumberColumn, decimal_mark, number_column
@@ -258,7 +257,7 @@ def _as_iso(array: pa.Array) -> pa.Array | None:
 
 
 def _read_column(rows: Rows, numbers: NumberColumn) -> Batch:
-    array = plain(rows.columns[numbers.column])
+    array = rows.columns[numbers.column]
     blank, which = buffers.is_blank(array), np.zeros(len(array), np.int32)
     if blank.all():
         return Batch(np.full(len(array), np.nan), {}, which)
@@ -291,9 +290,7 @@ def _read_column(rows: Rows, numbers: NumberColumn) -> Batch:
 
 
 def _read_text(array: pa.Array, rows: Rows, numbers: NumberColumn) -> Batch:
-    import pyarrow.compute as pc
-
-    blank = buffers.is_null(array) | buffers.to_flags(pc.match_substring_regex(array, ABSENT))
+    blank = buffers.is_null(array) | matching(array, ABSENT)
     kept, cells = np.flatnonzero(~blank), array.filter(buffers.from_flags(~blank))
     batch = Batch(np.full(len(array), np.nan), {}, np.zeros(len(array), np.int32))
     first = next((text for cell in cells if not _NO_DATE.fullmatch(text := cell.as_py())), "0")
@@ -329,7 +326,7 @@ def _cleaned(array: pa.Array, *dropped: str) -> pa.Array:
     """Return a column as text, without what the patterns match, and with null for a cell that is absent."""
     import pyarrow.compute as pc
 
-    encoded = plain(array).cast(pa.string()).dictionary_encode()  # so that each value is cleaned once
+    encoded = array.cast(pa.string()).dictionary_encode()  # so that each value is cleaned once
     text = pc.utf8_trim_whitespace(encoded.dictionary)
     for pattern in dropped:
         text = pc.replace_substring_regex(text, pattern, "")
@@ -360,7 +357,7 @@ class TimeReader:
         roles = self._roles
         if "whole" in roles:
             return _read_column(rows, self._numbers["whole"])
-        cells = {role: plain(rows.columns[at]) for role, at in roles.items()}
+        cells = {role: rows.columns[at] for role, at in roles.items()}
         is_duration = "clock" in cells and pa.types.is_duration(cells["clock"].type)
         is_text = "clock" in cells and not (self._clock_is_number or is_duration)
         if is_text and roles.keys() == {"date", "clock"}:  # as ISO 8601, they need no cleaning
@@ -403,7 +400,7 @@ class TimeReader:
 
     def _number(self, rows: Rows, role: str) -> np.ndarray:
         column = self._roles[role]
-        array = plain(rows.columns[column])
+        array = rows.columns[column]
         cells = Rows({column: _cleaned(array) if buffers.is_text(array) else array}, rows.place)
         values, blank = self._numbers[role].read(cells)
         return np.where(blank, np.nan, values)
