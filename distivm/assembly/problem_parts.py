@@ -177,7 +177,7 @@ def _for_other_columns(problem: Problem, options: LoadOptions) -> TableSource:
 
 
 def _read_list(what: str, options: LoadOptions) -> tuple[np.ndarray, list[str]]:
-    from distivm.readers.tables.number_list import read_number_list
+    from distivm.readers.tables.node_table import read_number_list
     from distivm.readers.text.dialect import table_options
 
     return read_number_list(options.value_files[what], what, table_options(options.reading, what))

@@ -17,7 +17,7 @@ import numpy as np
 from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeStream
 from distivm.graph.labels import LabelSet, NodeLabels, Texts
-from distivm.graph.notices import Caution, shown
+from distivm.graph.notices import notice, shown
 from distivm.problem import Problem
 from distivm.runtime.jit import kernel
 
@@ -157,19 +157,28 @@ def _refuse_no_nodes(stream: EdgeStream, labels: LabelSet) -> None:
         )
 
 
+def _may_be_one_node(pairs: list[tuple[str, str]]) -> bool:
+    """`7`, `007` and `7.0` are three nodes, and so are `A` and `a`. But a program writes `.0` throughout."""
+    words = [first for first, _ in pairs if len(fold(first)) > 2 and not _NUMBER.fullmatch(fold(first))]
+    floats = {fold(label) for pair in pairs for label in pair if re.fullmatch(r"\d+(\.0|e\+\d+)", label)}
+    return bool(words) or len(floats) > 1
+
+
 def doubtful_labels(stream: EdgeStream, labels: LabelSet) -> list[str]:
-    """Refuse labels that seem to be no nodes, and return a warning of those that look alike."""
-    if stream.refuse_label and not (stream.exact_labels or stream.own_labels):
+    """Refuse labels that seem to be no nodes, or one node spelt in two ways. Name others that look alike."""
+    is_open = stream.refuse_label is not None and not (stream.exact_labels or stream.own_labels)
+    if is_open:
         _refuse_no_nodes(stream, labels)
     if not (pairs := list(dict.fromkeys(islice(twins(labels), 3)))):
         return []
     named = "; ".join(f"{spelt(first, second)} and {spelt(second, first)}" for first, second in pairs)
-    return [
-        Caution(
-            f"{stream.name}: labels that look alike are separate nodes, such as {named}. "
-            "If they mean the same node, spell it one way."
+    if is_open and _may_be_one_node(pairs):
+        raise InputError(
+            f"{stream.name} has labels that look alike, such as {named}. If they mean one node, spell it one "
+            f"way. If they are different nodes, pass {flag('where', 'all')}."
         )
-    ]
+    text = f"{stream.name}: labels that look alike are separate nodes, such as {named}."
+    return [notice(text, caution=stream.refuse_label is not None)]
 
 
 def spelt(label: str, other: str) -> str:

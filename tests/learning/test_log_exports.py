@@ -188,9 +188,9 @@ def test_the_time_column_takes_several(read, header, cells, chosen):
         ("item,node,time / x,ann,1 / # 2,cy,2 / x,bob,3", "skipped 1 comment"),
         (
             "item,node,time / mug,ann,1 / (not set),cy,1 / mug,bob,2",
-            "1 row with no item, such as one of 'cy'",
+            "line 3 has no item",
         ),
-        ("item,node,time / mug,ann,1 / NULL,cy,1 / mug,bob,2", "'NULL' and the like count as none"),
+        ("item,node,time / mug,ann,1 / NULL,cy,1 / mug,bob,2", "such as NULL is none"),
         ("item,node,time / x,ann,1 / x,,2 / x,bob,3", "line 3 has no node"),
         ("item,node,time / x,ann,1 / ,cy,soon / x,bob,3", "line 3 has no item"),
     ],

@@ -88,5 +88,5 @@ def test_rival_files_in_an_archive_are_named(load, pack):
 def test_unpacking_has_a_limit(load, monkeypatch, pack):
     packed = pack({"e": "1,2\n" * 500_000})
     assert links(load(packed)) == "1>2"
-    monkeypatch.setattr("distivm.readers.text.archives.ALWAYS_UNPACKED", 1 << 20)
+    monkeypatch.setattr("distivm.readers.text.source.ALWAYS_UNPACKED", 1 << 20)
     assert "unpacks to more than the limit, which is 1 MiB" in refusal(load, packed)

@@ -59,6 +59,31 @@ def test_links(load, content, expected):
     assert problem.node_count == len({*expected.replace(">", " ").split()})
 
 
+@pytest.mark.parametrize("form", ["frame", "parquet", "json"])
+def test_a_surveys_header_rows_are_skipped_in_typed_tables_too(save, form):
+    text = f"source,target\nWho are you?,Whom do you ask?\n{IMPORT_IDS}\nAnn,Bob\nBob,Cy\n"
+    frame = pd.read_csv(save(text))
+    given = {"frame": frame, "parquet": frame.to_parquet(), "json": frame.to_json(orient="records")}[form]
+    costs = pd.DataFrame({"node": ["", "Ann", "Bob", "Cy"], "cost": ["USD", "1", "2", "3"]})
+    problem = distivm.load(given if form == "frame" else save(given), nodes=costs)
+    assert (links(problem), by_label(problem, problem.cost)) == (
+        "Ann>Bob Bob>Cy",
+        {"Ann": 1, "Bob": 2, "Cy": 3},
+    )
+
+
+@pytest.mark.parametrize(("page", "name"), [("utf-8", "Иванова"), ("cp1251", "Иванова"), ("cp1252", "Muñoz")])
+def test_the_first_accent_may_stand_far_down(small_blocks, load, page, name):
+    problem = load(("source,target\n" + "ann,bob\n" * 700 + f"bob,{name}").encode(page))
+    assert links(problem) == f"ann>bob bob>{name}"
+
+
+def test_an_xml_file_names_its_own_encoding(load):
+    graph = '<graph edgedefault="directed"><edge source="Paweł" target="b"/></graph>'
+    problem = load(f'<?xml version="1.0" encoding="ISO-8859-2"?><graphml>{graph}</graphml>'.encode("latin2"))
+    assert links(problem) == "Paweł>b"
+
+
 def test_nominations_in_other_forms(load):
     assert links(load("id,friend1,friend2 / 1,2,3 / 2,3,. / 3,.,.", format="adjlist")) == "1>2 1>3 2>3"
     frame = pd.DataFrame(

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import distivm
+from distivm.errors import flag, with_flags
 from tests.readers.reading import by_label, chances, doubts, links, refusal, says
 
 
@@ -160,17 +161,58 @@ def test_what_has_one_meaning_is_read_that_way(load, content, expected, said):
     [
         ("source,target,weight,activation_prob / a,b,3,0.1 / b,c,5,0.2", ["--probability activation_prob"]),
         ("source,target,Chance to share / a,b,10% / b,c,20%", ["--probability 'Chance to share'"]),
-        ("source,target / Ann,Bob / bob,Cy / Cy\u00a0,Di", ["'Bob'", "'bob'"]),
         ("1,2.0 / 2,3.0", ["'2.0'", "'2'"]),
         ("1,1e+05 / 100000,2", ["'1e+05'", "'100000'"]),
-        ("source,target / @ann,bob / bob,ann", ["'@ann'", "'ann'"]),
-        ("source,target / MÃ¼ller,b / Müller,c", ["'MÃ¼ller'", "'Müller'"]),
     ],
 )
 def test_what_may_change_the_answer_is_a_warning(load, content, parts):
     problem = load(content)
     assert says(doubts(problem), "e.csv", *parts)
     assert {*doubts(problem)} <= {*problem.notices}
+
+
+@pytest.mark.parametrize(
+    ("content", "parts"),
+    [
+        ("source,target / Ann,Bob / bob,Cy / Cy\u00a0,Di", ["'Bob'", "'bob'"]),
+        ("source,target / @ann,bob / bob,ann", ["'@ann'", "'ann'"]),
+        ("source,target / MÃ¼ller,b / Müller,c", ["'MÃ¼ller'", "'Müller'"]),
+        ("1,2.0 / 2,3.0 / 3,1.0", ["'2.0'", "'2'"]),
+    ],
+)
+def test_labels_that_may_be_one_node_are_refused(load, content, parts):
+    assert says([refusal(load, content)], "--where all", *parts)
+    problem = load(content, where="all")
+    assert says(problem.notices, "separate nodes", *parts)
+    assert not doubts(problem)
+
+
+@pytest.mark.parametrize(
+    ("content", "advice", "expected"),
+    [
+        ("boss,worker / ann,bob / bob,cy", {"header": True}, "ann>bob bob>cy"),
+        ("Chef,Gehilfe / p1,p2 / p2,p3", {"header": True}, "p1>p2 p2>p3"),
+        ("0,1 / ann,bob / bob,cy", {"header": True}, "ann>bob bob>cy"),
+        ("4 9 / 0 1 / 1 2 / 2 3", {"count_header": True}, "0>1 1>2 2>3"),
+        ("5 2 / 10 20 / 20 30", {"count_header": False}, "10>20 20>30 5>2"),
+        (
+            "user_id,age,friend_id / 1,30,2 / 2,41,3 / 3,30,1",
+            {"source_column": "user_id", "target_column": "friend_id"},
+            "1>2 2>3 3>1",
+        ),
+        ("source,target,target2 / a,b,c / b,c,a", {"format": "adjlist"}, "a>b a>c b>a b>c"),
+    ],
+)
+def test_a_small_file_with_two_meanings_is_refused_too(load, content, advice, expected):
+    assert says([refusal(load, content)], *(with_flags(flag(*each)) for each in advice.items()))
+    assert links(load(content, **advice)) == expected
+
+
+@pytest.mark.parametrize(
+    "content", ["3 1 / 1 2 / 2 3", "2 4 / 1 2", "ann,bob / cy,di / di,ed", "a,A / A,7 / 7,007"]
+)
+def test_a_small_file_with_one_meaning_is_read(load, content):
+    assert load(content).arc_count == len(content.split(" / "))
 
 
 def test_a_header_that_lacks_the_probability_shifts_no_column(load):

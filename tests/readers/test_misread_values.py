@@ -147,14 +147,14 @@ def test_a_column_that_is_not_there(load, options, cause):
 
 
 def test_a_store_keeps_its_warnings_until_their_table_is_replaced(save, tmp_path):
-    edges, table = save("source,target\nAnn,ann\n", "e.csv"), save("node,cost,value\nann,1,5\n", "n.csv")
+    edges, table = save("source,target\nA,a\n", "e.csv"), save("node,cost,value\na,1,5\n", "n.csv")
     loaded, store = distivm.load(edges, nodes=table), tmp_path / "store"
     assert len(doubts(loaded)) == 3
     assert loaded.files == {"graph": str(edges), "nodes": str(table)}
     assert distivm.prepare(edges, store, nodes=table).warnings == loaded.warnings
     opened = distivm.load(store)
     assert (doubts(opened), opened.files) == (doubts(loaded), {"graph": str(store), "nodes": str(table)})
-    replaced = distivm.load(store, nodes={"node": ["Ann", "ann"], "cost": [1, 2]})
+    replaced = distivm.load(store, nodes={"node": ["A", "a"], "cost": [1, 2]})
     assert (doubts(replaced), replaced.files) == (doubts(loaded)[:1], {"graph": str(store)})
 
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from distivm.readers.tables.number_list import read_number_list
+from distivm.readers.tables.node_table import read_number_list
 from distivm.readers.text.dialect import Options
 from tests.readers.reading import node_table, refusal
 

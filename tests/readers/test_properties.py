@@ -5,6 +5,7 @@ import io
 from contextlib import suppress
 from unittest import mock
 
+import pyarrow as pa
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -31,6 +32,10 @@ garbage = st.binary(max_size=40) | st.lists(st.sampled_from(PIECES), max_size=20
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     return tmp_path_factory.mktemp("properties") / "input"
+
+
+def protect(label):
+    return spreadsheet.protected(pa.array([label]))[0].as_py()
 
 
 def as_csv(header, rows, delimiter=",", end="\r\n"):
@@ -65,7 +70,7 @@ def test_digits_are_never_rewritten(path, edges, delimiter):
 @seeded
 @given(st.lists(labels, max_size=6))
 def test_result_csv_round_trips(path, seeds):
-    rows = [(spreadsheet.protect(seed), 1.5, 2.0, 1) for seed in seeds]
+    rows = [(protect(seed), 1.5, 2.0, 1) for seed in seeds]
     path.write_bytes(as_csv(["node", "cost", "gain", "format_version"], rows).encode("utf-8-sig"))
     assert seeds_of(path) == seeds
 
@@ -73,7 +78,7 @@ def test_result_csv_round_trips(path, seeds):
 @seeded
 @given(st.text("'=+-@\t\ra"))
 def test_protected_labels_are_no_formulas(label):
-    cell = spreadsheet.protect(label)
+    cell = protect(label)
     assert spreadsheet.restore(cell) == label
     assert not cell.startswith(tuple("=+-@\t\r"))
 

@@ -5,7 +5,6 @@ It takes the same steps as any table: bytes to a table, its kept rows, the roles
 
 import math
 import os
-import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from distivm.display import counted
 from distivm.errors import InputError, flag
@@ -139,11 +139,7 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
     )
     # A test of the time against a date waits until the times are read, in whatever form they are written.
     where = RowFilter(settings.log_where, "log_where", reading.decimal)
-    of_dates = [
-        test for test in where.tests if re.fullmatch(r"(?i)\s*time\s*[<>]=?\s*\d{4}-\d\d.*", test.text)
-    ]
-    others = [test.text for test in where.tests if test not in of_dates]
-    where = RowFilter(others + ["all"] * where.keeps_all, "log_where", reading.decimal)
+    of_dates = where.set_aside(r"(?i)\s*time\s*[<>]=?\s*\d{4}-\d\d.*")
     statuses = Statuses(where, "an adoption")
 
     notices: list[str] = []
@@ -181,20 +177,9 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
         notices.append(Notice(f"{flag('time_unit')} is ignored: the log's times show their unit."))
     item_labels, items = intern(name, *(batch.items for batch in batches))
     known, nodes = intern(name, *(batch.nodes for batch in batches))
-    notices = list(dict.fromkeys(notices))
-    read = AdoptionLog(
-        name,
-        known,
-        None if is_single else item_labels,
-        nodes,
-        items,
-        values,
-        scale,
-        settings,
-        where.keeps_all,
-        notices,
-    )
-    read = _without_gaps(read)
+    notices, item_set = list(dict.fromkeys(notices)), None if is_single else item_labels
+    read = AdoptionLog(name, known, item_set, nodes, items, values, scale, settings, where.keeps_all, notices)
+    read = _with_times(read)
     for test in of_dates:
         read = _passing(read, test)
     if settings.item_column is None and item_labels.texts.size:
@@ -210,24 +195,25 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
 
 
 def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: list[str]) -> Iterator[_Batch]:
-    """Skip the rows that lack a node or an item."""
+    """Skip the rows that lack a node or an item, or whose item is a mark for none."""
     named = {"node": found.node} | ({} if found.item is None else {"item": found.item})
 
     def convert(rows: Rows) -> tuple[_Batch | None, int, str]:
-        blanks = {what: buffers.is_blank(rows.columns[at]) for what, at in named.items()}
-        blank, example = blanks["node"] | blanks.get("item", False), ""
-        if blank.any():
-            row = int(blank.argmax())
-            example = f"{rows.place(row)} has no {next(what for what in blanks if blanks[what][row])}"
-            rows = rows.kept(~blank)
-        if not len(rows):
-            return None, len(blank), example
-        nodes = labels(rows, found.node, "node")
+        gaps = {what: buffers.is_blank(rows.columns[at]) for what, at in named.items()}
+        if found.item is not None and buffers.is_text(items := rows.columns[found.item]):
+            gaps["item"] |= buffers.to_flags(
+                pc.is_in(items, buffers.from_strings(FOR_EMPTY).cast(items.type))
+            )
+        lacking = gaps["node"] | gaps.get("item", False)
+        row = int(lacking.argmax())
+        example = next((f"{rows.place(row)} has no {what}" for what in gaps if gaps[what][row]), "")
+        if not (rows := rows.kept(~lacking)):
+            return None, len(lacking), example
         if found.item is None:
-            items = buffers.from_numbers(np.zeros(len(nodes), np.int64))
+            items = buffers.from_numbers(np.zeros(len(rows), np.int64))
         else:
             items = _composed(labels(rows, found.item, "item"))
-        return _Batch(items, nodes, reader.read(rows)), len(blank) - len(nodes), example
+        return _Batch(items, labels(rows, found.node, "node"), reader.read(rows)), int(lacking.sum()), example
 
     skipped, first = 0, ""
     for batch, count, example in table.scan([*named.values(), *found.time.values()], convert):
@@ -235,15 +221,12 @@ def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: li
         if batch:
             yield batch
     if skipped:
-        notices.append(
-            Caution(f"Skipped {counted(skipped, 'row')} with no {' or no '.join(named)}: {first}.")
-        )
+        text = f"Skipped {counted(skipped, 'row')} with no {' or no '.join(named)}: {first}."
+        notices.append(Caution(text if found.item is None else f"{text} An item such as NULL is none."))
 
 
 def _composed(items: pa.Array) -> pa.Array:
     """An accent may be stored with its letter or after it. Either way the item is the same."""
-    import pyarrow.compute as pc
-
     if not buffers.is_text(items) or buffers.to_flags(pc.string_is_ascii(items)).all():
         return items
     coded = items.dictionary_encode()
@@ -251,23 +234,16 @@ def _composed(items: pa.Array) -> pa.Array:
     return buffers.from_strings(texts).cast(items.type).take(coded.indices)
 
 
-def _without_gaps(log: AdoptionLog) -> AdoptionLog:
-    """Skip the rows that have no time, or whose item is a mark for none, such as NULL."""
-    gaps = [("time", np.isnan(log.times), "Among dates, 0, -1, 1970-01-01 and the like count as none.")]
-    if log.item_labels is not None and (marks := log.item_labels.find(list(FOR_EMPTY))).max() >= 0:
-        mark = shown(FOR_EMPTY[int(marks.argmax())])
-        gaps.append(("item", np.isin(log.items, marks), f"{mark} and the like count as none."))
-    absent = np.zeros(len(log.times), bool)
-    for what, blank, remark in gaps:
-        if (absent := absent | blank).all():
-            raise InputError(
-                f"Every {what} in {log.name} is empty. {times.REMEDY if what == 'time' else remark}"
-            )
-        if blank.any():
-            example = str(log.labels.label(int(log.nodes[blank.argmax()])))
-            skipped = f"skipped {counted(int(blank.sum()), 'row')} with no {what}, such as one of {example!r}"
-            log.notices.append(Caution(f"{log.name}: {skipped}. {remark}"))
-    return log.kept(~absent) if absent.any() else log
+def _with_times(log: AdoptionLog) -> AdoptionLog:
+    """Skip the rows that have no time, which only the whole column can show."""
+    if not (absent := np.isnan(log.times)).any():
+        return log
+    if absent.all():
+        raise InputError(f"Every time in {log.name} is empty. {times.REMEDY}")
+    example = shown(log.labels.label(int(log.nodes[absent.argmax()])))
+    text = f"{log.name}: skipped {counted(int(absent.sum()), 'row')} with no time, such as one of {example}."
+    log.notices.append(Caution(f"{text} Among dates, 0, -1, 1970-01-01 and the like count as none."))
+    return log.kept(~absent)
 
 
 def _passing(log: AdoptionLog, test: RowTest) -> AdoptionLog:
@@ -304,10 +280,7 @@ def _refuse_doubtful_items(name: str, items: LabelSet, column: str) -> None:
 
 def _refuse_stray_times(log: AdoptionLog, where: RowFilter) -> None:
     if stray := find_stray(log.times, log.scale, log.item_labels is None):
-        limit = (
-            f"{stray.time:.15g}"
-            if log.scale.kind == "number"
-            else log.scale.written(stray.time).removesuffix(" UTC")
-        )
+        written = log.scale.written(stray.time).removesuffix(" UTC")
+        limit = f"{stray.time:.15g}" if log.scale.kind == "number" else written
         if not any(limit in test.values for test in where.tests):  # else the user has kept just that time
             raise where.refusal(f"{log.name}: {stray.problem}", f"time{stray.sign}{limit}")

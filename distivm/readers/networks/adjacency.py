@@ -14,9 +14,9 @@ from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
+from distivm.readers.tables.table import NO_VALUE
 from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, content
 from distivm.readers.text.delimiters import split
-from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
 _NEIGHBOURS = ("adjacent", "links", *(word + end for word in column_names.NOMINATION for end in ("", "s")))

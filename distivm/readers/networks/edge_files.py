@@ -14,8 +14,7 @@ from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.edge_text import read_edge_list
 from distivm.readers.networks.endpoint_columns import FLAGS
 from distivm.readers.networks.link_header import is_edge_header, is_worded_as_header
-from distivm.readers.networks.matrices import as_matrix
-from distivm.readers.networks.matrix_market import read_matrix_market
+from distivm.readers.networks.matrices import as_matrix, read_matrix_market
 from distivm.readers.networks.network_files import read_network_file
 from distivm.readers.networks.node_link import read_json
 from distivm.readers.tables import column_names, columns

@@ -25,19 +25,11 @@ _ARROWS = {
     **dict.fromkeys(("<-", "<--", "←"), f"{flag('source_column', 3)} {flag('target_column', 1)}"),
     **dict.fromkeys(("--", "<->", "↔"), f"{flag('target_column', 3)} {flag('undirected', True)}"),
 }
-_LOG_COLUMNS = (  # what, who and when
-    r"(line)?(item|product|sku|action|topic|hashtag|story|movie|cascade|artikel)(id|name|title|sku)?",
-    r"(node|user|customer|person|member|adopter|buyer|voter|kunde)(id|name|email)?|email(address)?",
-    r".*(time|date|timestamp|datum|dat)|date.*|when|day",
-)
-_NAMES_PEOPLE = f"{column_names.PERSON_WORDS}|author|handle|screen|name|mail|address|phone|number|id$"
-_MUTUAL = "friend|contact|neighbou?r|partner|peer|connection|colleague|alter|other|with"
 _KINDS = {
     "time": r"1\d{9}(\d{3})?$|\d{4}-\d\d-|\d\d?[./]\d\d?[./]\d{4}",
     "address": r"https?://|www\.",
     "number": r"-?[\d.]+$",
 }
-_ROW_NAMES = ("id", "edgeid", "index", "unnamed0", "row", "edge")
 
 
 class Ends(NamedTuple):
@@ -203,7 +195,7 @@ def _index_first(table: Table, free: list[int]) -> list[int]:
     alike = all(map(is_number, cells)) == all(map(is_number, beside)) and not re.match(
         r"\d{4}-\d\d", "".join(cells[:1])
     )
-    leads = alike and columns.key(table.names[index[0]]) not in _ROW_NAMES
+    leads = alike and columns.key(table.names[index[0]]) not in column_names.ROW_NUMBER
     if leads and (share_labels(table, index[0], others[0]) or not share_labels(table, *others[:2])):
         return index + others
     return others + index
@@ -228,7 +220,9 @@ def _by_roles(table: Table, free: list[int], options: Options) -> Ends | None:
     if ends is None:
         return None
     first, second = sorted(free)[:2]
-    if {*ends}.isdisjoint((first, second)) and not re.search(_NAMES_PEOPLE, table.names[ends[0]].lower()):
+    if {*ends}.isdisjoint((first, second)) and not re.search(
+        column_names.NAMES_PEOPLE, table.names[ends[0]].lower()
+    ):
         return None  # `from_campaign` and `to_campaign` may describe an edge whose ends come first
     if ends[0] > ends[1] or "follow" in table.names[ends[1]].lower():
         return _as_named(table, *ends, options)
@@ -291,13 +285,13 @@ def _refuse_punctuation(table: Table, free: list[int]) -> None:
 
 def _is_log_header(cells: Sequence[str]) -> bool:
     keys = [columns.key(cell) for cell in cells]
-    return all(any(re.fullmatch(pattern, key) for key in keys) for pattern in _LOG_COLUMNS)
+    return all(any(re.fullmatch(pattern, key) for key in keys) for pattern in column_names.SIGNS_OF_A_LOG)
 
 
 def _refuse_log(table: Table, keys: list[str]) -> None:
-    names_items = any(re.fullmatch(_LOG_COLUMNS[0], key) for key in keys[:2])
+    names_items = any(re.fullmatch(column_names.SIGNS_OF_A_LOG[0], key) for key in keys[:2])
     is_log = _is_log_header(keys) and (names_items or not share_labels(table, 0, 1))
-    if is_log or (names_items and any(re.fullmatch(_LOG_COLUMNS[1], key) for key in keys[:2])):
+    if is_log or (names_items and any(re.fullmatch(column_names.SIGNS_OF_A_LOG[1], key) for key in keys[:2])):
         raise InputError(
             f"{table.name} has the columns {columns.listed(table.names)}, like a log of who adopted what. "
             f"Learn a graph's probabilities from it with `distivm learn GRAPH {flag('log', table.name)}`. If "
@@ -320,17 +314,17 @@ def _unnamed(table: Table, keys: list[str], free: list[int], options: Options) -
             f"{table.name} has the columns {columns.listed(table.names)}, like a node table. Give that to "
             f"{flag('nodes')}, and the links as the graph. If these are links, pass {FLAGS}."
         )
-    if len(free) < 2 or (len(free) > 2 and keys[free[0]] in _ROW_NAMES[:4]):
+    if len(free) < 2 or (len(free) > 2 and keys[free[0]] in column_names.ROW_NUMBER[:4]):
         return None
     _refuse_punctuation(table, free)
     _refuse_unlike_columns(table, free)
     first, second = free[:2]
     if not any(keys):
         return Ends(first, second, are_alike=True)
-    people = [at for at in free[2:] if keys[at] not in _ROW_NAMES and is_person(table.names[at])]
+    people = [at for at in free[2:] if keys[at] not in column_names.ROW_NUMBER and is_person(table.names[at])]
     _refuse_further_end(table, Ends(first, second), people)
     is_mutual = columns.shared_stem(table.names[first], table.names[second]) or re.search(
-        _MUTUAL, keys[second]
+        column_names.MUTUAL, keys[second]
     )
     if may_be_referrer(table.names[second]) or (has_one_each(table, first, second) and not is_mutual):
         return _either_way(table, first, second, options)

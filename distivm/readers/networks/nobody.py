@@ -16,6 +16,7 @@ from distivm.graph.notices import shown
 from distivm.readers.networks.endpoint_columns import FLAGS, Ends
 from distivm.readers.networks.referrals import has_unreferred, is_referred, is_referrer, may_be_referrer
 from distivm.readers.tables.table import (
+    NO_VALUE,
     Rows,
     Table,
     as_text,
@@ -25,7 +26,6 @@ from distivm.readers.tables.table import (
     sampled,
 )
 from distivm.readers.tables.where import ALL, RowFilter, written_test
-from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
 _NEGATIVE_CODES = (*range(-9, 0), -77, -88, -98, -99, -999, -9999)  # other negative numbers may be ids

@@ -11,61 +11,23 @@ from distivm.graph.notices import shown
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import Table, sampled, share_labels
 
-# All as `columns.key` spells them.
-_PERSON = column_names.PERSON_WORDS
-_REFERRER = (
-    "referr?er|inviter|invitor|recruiter|introducer|recommender|sponsor|upline|enroller|advocate|parent"
-    "|mentor|werber|parrain|referidor|patrocinador|padrino|пригласил|пригласивший|реферер"
-    f"|(?:{_PERSON})?who(?:referred|invited)[a-z]*"
-    "|(?:was)?(?:ref|referr?ed|referral|invited?|recruited|introduced|recommended|sponsored|enrolled"
-    "|brought(?:in)?|nominated|influenced|infected|signedup|added)(?:by|from)"
-    f"|(?:referr?ing|inviting|recruiting|sponsoring|referral|ref)(?:{_PERSON})"
-    "|(?:geworben|empfohlen|eingeladen)(?:von|durch)|(?:referido|invitado|indicado|recomendado)por"
-    "|(?:parrain|invit|recommand)[eé]par|(?:aangebracht|uitgenodigd)door|(?:invitato|segnalato|presentato)da"
-    "|(?:referral|invite|ref)?codeused|(?:used|entered|redeemed|signup)(?:referral|invite|ref)?code"
-)
-_REFERRED = "referred|referee|referral|invitee|invited|recruit|child|mentee|new"
-_IDENTIFIER = "uuid|uid|id|key|no|number|emailaddress|email|mail|username|name|handle|login|phone|code"
-_REFERRER_NAME = re.compile(f"(?:{_REFERRER})s?(?:{_PERSON})?(?:referral|invite)?(?P<by>{_IDENTIFIER})?")
-# Longer names that hold such a word, as `users.referrer_id` and `Referred_By__c` do, unless they describe it.
-_LONGER_NAME = re.compile(
-    r"\D*(ref+er+([eao]r|ing)|inviter|infector|(ref+er+ed|invited|recruited|recommended)by|who(told|sent))\D*"
-    f"|(affiliate|ambassador|promoter|(referral)?source(?:{_PERSON}))(?:{_IDENTIFIER})|推荐人|邀请人|紹介者"
-)
-_DESCRIPTION = re.compile(
-    r"\b(is|has|at|on|date|time|count|total|bonus|reward|fee|rate|score|url|domain|host|site|page|path|type"
-    r"|status|channel|medium|country)s?\b"
-)
-# These may name who brought a person in, or the other way round, so the cells must bear them out.
-_VAGUE_NAME = re.compile(
-    "(?:ref|referral(?:source)?|referente|indicador|affiliate|ambassador|manager|supervisor|advisor|boss|via"
-    "|reportsto|existing|ancestor|retweeted|(?:in)?repl(?:y|ied)to|[a-z]{3,}(?:by|from))"
-    f"(?:{_PERSON})?(?:{_IDENTIFIER})?"
-)
-_REACTION = re.compile(
-    "(is|was)?(follow|like|retweet|repost|share|cite|view|read|mention|trust|cop|quot|admir)[a-z]*by.*"
-)
-_PERSON_NAME = re.compile(
-    f"(?P<who>(?:{_REFERRED})?(?:{_PERSON})?)(?:full|invite|ref)?(?P<by>{_IDENTIFIER})?"
-)
-
 
 def is_referrer(name: str) -> bool:
-    return bool(_REFERRER_NAME.fullmatch(columns.key(name)))
+    return bool(column_names.REFERRER.fullmatch(columns.key(name)))
 
 
 def _has_referrer_word(name: str) -> bool:
-    is_named = _LONGER_NAME.fullmatch(columns.key(name))
-    return bool(is_named) and not _DESCRIPTION.search(" ".join(columns.words(name)))
+    is_named = column_names.LONGER_REFERRER.fullmatch(columns.key(name))
+    return bool(is_named) and not column_names.DESCRIPTION.search(" ".join(columns.words(name)))
 
 
 def is_person(name: str) -> bool:
-    return bool((key := columns.key(name)) and _PERSON_NAME.fullmatch(key))
+    return bool((key := columns.key(name)) and column_names.PERSON.fullmatch(key))
 
 
 def is_referred(name: str) -> bool:
     """Whether a column lists only people who were brought in, unlike one that lists everybody."""
-    return bool(re.match(_REFERRED, columns.key(name)))
+    return bool(re.match(column_names.REFERRED, columns.key(name)))
 
 
 def _is_id(name: str) -> bool:
@@ -73,7 +35,9 @@ def _is_id(name: str) -> bool:
 
 
 def may_be_referrer(name: str) -> bool:
-    is_vague = _VAGUE_NAME.fullmatch(key := columns.key(name)) and not _REACTION.fullmatch(key)
+    is_vague = column_names.VAGUE_REFERRER.fullmatch(
+        key := columns.key(name)
+    ) and not column_names.REACTION.fullmatch(key)
     return bool(is_vague) or _has_referrer_word(name)
 
 
@@ -87,7 +51,7 @@ def _lists_each_once(table: Table, column: int) -> bool:
 
 def has_one_each(table: Table, person: int, other: int) -> bool:
     """Whether two columns have the shape of referrals: each person stands once, and some share the other."""
-    is_reaction = _REACTION.fullmatch(columns.key(table.names[other]))
+    is_reaction = column_names.REACTION.fullmatch(columns.key(table.names[other]))
     return _lists_each_once(table, person) and not _lists_each_once(table, other) and not is_reaction
 
 
@@ -112,8 +76,8 @@ def referral_ends(table: Table, free: Sequence[int]) -> tuple[int, int] | None:
 
     def fit(referrer: int, other: int) -> tuple[bool, ...]:
         """The evidence for a pair, the strongest first."""
-        ours = re.search(f"({_IDENTIFIER})$", columns.key(table.names[referrer]))
-        theirs = _PERSON_NAME.fullmatch(columns.key(table.names[other]) or "?")
+        ours = re.search(f"({column_names.IDENTIFIER})$", columns.key(table.names[referrer]))
+        theirs = column_names.PERSON.fullmatch(columns.key(table.names[other]) or "?")
         shares_labels = share_labels(table, referrer, other)
         is_same_kind = bool(ours and theirs and ours[0] == theirs["by"])
         is_text = not any(map(str.isdecimal, _cells(table, other)))  # numbers meet by chance

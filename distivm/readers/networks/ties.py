@@ -16,9 +16,8 @@ from distivm.errors import InputError, flag
 from distivm.readers.networks.endpoint_columns import Ends
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.statuses import NO, YES, Doubt, Judge, some_but_not_all, status_judge
-from distivm.readers.tables.table import Rows, Table, distinct_texts, is_row_number, sampled, title
+from distivm.readers.tables.table import NO_VALUE, Rows, Table, distinct_texts, is_row_number, sampled, title
 from distivm.readers.tables.where import ALL, RowFilter, written_test
-from distivm.readers.values.missing import NO_VALUE
 from distivm.readers.values.numbers import are_chances
 from distivm.runtime import buffers
 
@@ -29,12 +28,6 @@ _HOSTILE = re.compile(
 _FRIENDLY = re.compile(
     r"(?i)((best|close|good).)?(friend|family|relative|kin|sibling|spouse|partner|parent|child|colleague"
     r"|co.?worker|work|school|classmate|neighbou?r|acquaintance|follow|know|like|trust)\w*"
-)
-_KIND = ("type", "kind", "label", "edgetype", "linktype", "interaction", "action")
-# Numbers under these names are no strengths of links, so 0 is as good as any.
-_NO_STRENGTH = (
-    r".*(id|key|index|cost|benefit|time|timestamp|date|day|year|step|round|wave|period|duration|distance|hop"
-    rf"|length|depth|level|colou?r|verified|{'|'.join(column_names.GROUP)})s?|ts?"
 )
 _CODES = (7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)
 _MOST_LEVELS = 30  # of a batch's highest weights, which are enough to show a scale and its codes
@@ -71,7 +64,8 @@ def answer_columns(table: Table, ends: Ends) -> list[int]:
     numbers = {
         column: {_as_number(cell, False) for cell in {*sampled(table, column)}}
         for column in others
-        if keys[column] not in column_names.PROBABILITY and not re.fullmatch(_NO_STRENGTH, keys[column])
+        if keys[column] not in column_names.PROBABILITY
+        and not re.fullmatch(column_names.NO_STRENGTH, keys[column])
     }
     whole = [column for column, found in numbers.items() if all(each.is_integer() for each in found)]
     unsure = [column for column in whole if min(numbers[column], default=1) <= 0 < max(numbers[column])]
@@ -170,8 +164,8 @@ class Weights:
         else:
             raise InputError(
                 f"{table.name}: every row says 0 or no in the {title(table, column)}, so none is a link. "
-                f"Pass {flag('where', ALL)} if they all are, or {flag('probability', 'column')} if 0 is their "
-                "probability."
+                f"Pass {flag('where', ALL)} if they all are, or {flag('probability', 'column')} if 0 is "
+                "their probability."
             )
         text = written_test(table, column, *test, unnamed="weight")
         raise where.refusal(f"{place}: {problem}.", text, "to leave such rows out")
@@ -196,6 +190,6 @@ def link_judge(table: Table, column: int, answers: list[int], keeps_relations_ap
     key, status = columns.key(table.names[column]), status_judge(table, column)
     if key in column_names.RELATION:
         return partial(_judge_relations, keeps_apart=keeps_relations_apart)
-    if key in _KIND:
+    if key in column_names.KIND:
         return lambda cells: (status and status(cells)) or some_but_not_all(_HOSTILE.fullmatch)(cells)
     return status or (_judge_answers if column in answers else None)

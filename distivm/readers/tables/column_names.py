@@ -1,8 +1,9 @@
 """The one table of column names: what people call each role in links, node tables, logs and lists.
 
-Names are spelt as `columns.key` leaves them, and stand in order of preference.
+Names are spelt as `columns.key` leaves them, and stand in order of preference. A string is a pattern.
 """
 
+import re
 from itertools import product
 
 
@@ -78,6 +79,51 @@ PERSON_WORDS = (
     "user|customer|cust|member|person|client|account|subscriber|contact|employee|participant|respondent"
     "|patient|student|player|buyer|profile|affiliate|distributor|partner|agent|lead|friend|node|kunde|cliente"
 )
+SIGNS_OF_A_LOG = (  # what, who and when
+    r"(line)?(item|product|sku|action|topic|hashtag|story|movie|cascade|artikel)(id|name|title|sku)?",
+    r"(node|user|customer|person|member|adopter|buyer|voter|kunde)(id|name|email)?|email(address)?",
+    r".*(time|date|timestamp|datum|dat)|date.*|when|day",
+)
+NAMES_PEOPLE = f"{PERSON_WORDS}|author|handle|screen|name|mail|address|phone|number|id$"
+# A second column with one of these words names the first's equal, so it shows no direction.
+MUTUAL = "friend|contact|neighbou?r|partner|peer|connection|colleague|alter|other|with"
+ROW_NUMBER = ("id", "edgeid", "index", "unnamed0", "row", "edge")
+
+# Tables of people and their referrers
+_PERSON = PERSON_WORDS
+_REFERRER = (
+    "referr?er|inviter|invitor|recruiter|introducer|recommender|sponsor|upline|enroller|advocate|parent"
+    "|mentor|werber|parrain|referidor|patrocinador|padrino|пригласил|пригласивший|реферер"
+    f"|(?:{_PERSON})?who(?:referred|invited)[a-z]*"
+    "|(?:was)?(?:ref|referr?ed|referral|invited?|recruited|introduced|recommended|sponsored|enrolled"
+    "|brought(?:in)?|nominated|influenced|infected|signedup|added)(?:by|from)"
+    f"|(?:referr?ing|inviting|recruiting|sponsoring|referral|ref)(?:{_PERSON})"
+    "|(?:geworben|empfohlen|eingeladen)(?:von|durch)|(?:referido|invitado|indicado|recomendado)por"
+    "|(?:parrain|invit|recommand)[eé]par|(?:aangebracht|uitgenodigd)door|(?:invitato|segnalato|presentato)da"
+    "|(?:referral|invite|ref)?codeused|(?:used|entered|redeemed|signup)(?:referral|invite|ref)?code"
+)
+REFERRED = "referred|referee|referral|invitee|invited|recruit|child|mentee|new"
+IDENTIFIER = "uuid|uid|id|key|no|number|emailaddress|email|mail|username|name|handle|login|phone|code"
+REFERRER = re.compile(f"(?:{_REFERRER})s?(?:{_PERSON})?(?:referral|invite)?(?P<by>{IDENTIFIER})?")
+# Longer names that hold such a word, as `users.referrer_id` and `Referred_By__c` do, unless they describe it.
+LONGER_REFERRER = re.compile(
+    r"\D*(ref+er+([eao]r|ing)|inviter|infector|(ref+er+ed|invited|recruited|recommended)by|who(told|sent))\D*"
+    f"|(affiliate|ambassador|promoter|(referral)?source(?:{_PERSON}))(?:{IDENTIFIER})|推荐人|邀请人|紹介者"
+)
+DESCRIPTION = re.compile(
+    r"\b(is|has|at|on|date|time|count|total|bonus|reward|fee|rate|score|url|domain|host|site|page|path|type"
+    r"|status|channel|medium|country)s?\b"
+)
+# These may name who brought a person in, or the other way round, so the cells must bear them out.
+VAGUE_REFERRER = re.compile(
+    "(?:ref|referral(?:source)?|referente|indicador|affiliate|ambassador|manager|supervisor|advisor|boss|via"
+    "|reportsto|existing|ancestor|retweeted|(?:in)?repl(?:y|ied)to|[a-z]{3,}(?:by|from))"
+    f"(?:{_PERSON})?(?:{IDENTIFIER})?"
+)
+REACTION = re.compile(
+    "(is|was)?(follow|like|retweet|repost|share|cite|view|read|mention|trust|cop|quot|admir)[a-z]*by.*"
+)
+PERSON = re.compile(f"(?P<who>(?:{REFERRED})?(?:{_PERSON})?)(?:full|invite|ref)?(?P<by>{IDENTIFIER})?")
 
 # Node tables and lists
 NODE = _names(
@@ -87,6 +133,25 @@ NODE = _names(
 COST = _names("cost costs price fee fees")
 BENEFIT = _names("benefit benefits profit")
 GROUP = _names("group groups segment community cluster category class team region")
+# Words within the name of an unused column, which may then hold what the table lacks.
+SOUNDS_LIKE = {
+    "cost": "cost|price|fee|charge|pay|spend",
+    "benefit": "benefit|value|revenue|worth|profit|ltv|clv|margin|sales",
+}
+LABEL = (*NODE, *PERSON_WORDS.split("|"), "influencer", "email")
+
+# Columns that say what became of a row
+MAY_BE_STATUS = (
+    r".*(status|statut|estado|stato|state|stage|type|kind|event|eventname|action|activity|behaviou?r|outcome"
+    r"|result|decision|disposition|verdict)(code|name)?"
+)
+STATUS = "(order|payment|financial|referral|invite|invitation|request|transaction|link|friendship)?status"
+KIND = ("type", "kind", "label", "edgetype", "linktype", "interaction", "action")
+# Numbers under these names are no strengths of links, so 0 is as good as any.
+NO_STRENGTH = (
+    r".*(id|key|index|cost|benefit|time|timestamp|date|day|year|step|round|wave|period|duration|distance|hop"
+    rf"|length|depth|level|colou?r|verified|{'|'.join(GROUP)})s?|ts?"
+)
 
 # Logs. A role's names stand in ranks, and a column of a higher rank wins. A rank holds families of names for
 # one thing, such as `product_id` and `sku`. Columns of two families in the same rank compete.

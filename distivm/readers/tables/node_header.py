@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from distivm.errors import InputError, flag
-from distivm.graph.notices import NO_VALUES, Caution, Notice, shown
+from distivm.graph.notices import NO_VALUES, Caution, shown
 from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.networks.referrals import is_referrer
 from distivm.readers.tables import column_names, columns
@@ -16,11 +16,6 @@ from distivm.readers.text.dialect import Options
 from distivm.readers.values.numbers import are_amounts
 
 SYNONYMS = {"cost": column_names.COST, "benefit": column_names.BENEFIT}
-_SOUNDS_LIKE = {
-    "cost": "cost|price|fee|charge|pay|spend",
-    "benefit": "benefit|value|revenue|worth|profit|ltv|clv|margin|sales",
-}
-_LABELS = (*column_names.NODE, *column_names.PERSON_WORDS.split("|"), "influencer", "email")
 _SCHEMES = ("unit", "degree")
 
 
@@ -39,9 +34,8 @@ class Request:
         keys = {columns.key(cell) for cell in cells} - {""}
         if keys & {columns.key(name) for name in self.named.values()}:
             return True
-        return bool(keys & {*column_names.COST, *column_names.BENEFIT}) and not any(
-            c[:1].isdigit() for c in cells
-        )
+        has_number = any(cell[:1].isdigit() for cell in cells)
+        return bool(keys & {*column_names.COST, *column_names.BENEFIT}) and not has_number
 
     def may_be_header(self, cells: Sequence[str]) -> bool:
         keys = {columns.key(cell) for cell in cells} - {""}
@@ -122,7 +116,9 @@ def _is_text(table: Table, column: int) -> bool:
 
 
 def sounds_like_labels(name: str) -> bool:
-    return columns.key(name) in _LABELS or bool(re.search(r"(?i:[\W_](id|no|nr)|^uid)$|[a-z]I[Dd]$", name))
+    return columns.key(name) in column_names.LABEL or bool(
+        re.search(r"(?i:[\W_](id|no|nr)|^uid)$|[a-z]I[Dd]$", name)
+    )
 
 
 def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
@@ -142,8 +138,7 @@ def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
         raise InputError(no_labels(table.name, table.names))
     column = likely[0]
     taken = "index" if column in table.index else title(table, column)
-    text = f"{table.name}: took the {taken} as the nodes' labels. To change that, pass {flag('node_column')}."
-    table.notices.append(Notice(text))
+    table.note(f"took the {taken} as the nodes' labels. To change that, pass {flag('node_column')}.")
     return column
 
 
@@ -177,7 +172,7 @@ def candidates(table: Table, label: int, values: Sequence[int]) -> list[Candidat
 
 def _may_hold(what: str, name: str, request: Request) -> bool:
     """Whether an unused column of numbers may be the cost or the benefit that no other column gives."""
-    if re.search(_SOUNDS_LIKE[what], name.lower()):
+    if re.search(column_names.SOUNDS_LIKE[what], name.lower()):
         return True
     # A graph's own attributes are mostly for drawing. But a budget means little without the table's costs.
     return what == "cost" and not request.attributes and columns.key(name) not in column_names.GROUP

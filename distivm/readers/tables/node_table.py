@@ -1,7 +1,8 @@
-"""Read a node table: its labels, and each node's cost and benefit."""
+"""Read each node's cost and benefit, from a node table or from SSA's lists of one number a line."""
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -11,15 +12,20 @@ import pyarrow as pa
 from distivm.display import counted
 from distivm.errors import InputError, flag
 from distivm.files.inputs import Held
-from distivm.files.locations import display_name
+from distivm.files.locations import Location, display_name
 from distivm.graph.notices import shown
 from distivm.readers.tables import column_names, columns, node_header
 from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.tables.headers import HeaderRule
-from distivm.readers.tables.node_header import Candidate, Request
+from distivm.readers.tables.node_header import SYNONYMS, Candidate, Request
+from distivm.readers.tables.sheets import open_sheet
 from distivm.readers.tables.table import Rows, Table, as_text, labels, title
 from distivm.readers.tables.table_sources import open_tables
+from distivm.readers.text.decoding import Text, content
 from distivm.readers.text.dialect import Options
+from distivm.readers.text.sniffing import Layout
+from distivm.readers.text.source import Source
+from distivm.readers.text.text_table import text_table
 from distivm.readers.values.numbers import NumberColumn, decimal_mark, number_column
 from distivm.runtime import buffers
 
@@ -83,7 +89,7 @@ def read_node_table(
     return _gathered(first, batches, has_footer=not request.attributes)
 
 
-def checked_values(numbers: NumberColumn, rows: Rows) -> np.ndarray:
+def _checked_values(numbers: NumberColumn, rows: Rows) -> np.ndarray:
     """Return valid values, with NaN for an empty cell."""
     values, blank = numbers.read(rows)
     faults = {"is not a number": np.isnan(values)}
@@ -115,7 +121,7 @@ def _read_part(table: Table, request: Request, decimal: str | None, batches: lis
     ]
 
     def convert(rows: Rows) -> _Batch:
-        values = [checked_values(column, rows) for column in numbers]
+        values = [_checked_values(column, rows) for column in numbers]
         texts = as_text(rows, text[0]) if text else None
         return _Batch(labels(rows, label, "node"), values, rows.place, texts)
 
@@ -209,3 +215,25 @@ def _first_listings(nodes: pa.Array) -> np.ndarray | None:
         return None
     _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
     return first[inverse]
+
+
+def read_number_list(location: Location, what: str, options: Options) -> tuple[np.ndarray, list[str]]:
+    """Return the numbers, of which the k-th belongs to the k-th node, and notices."""
+    with closing(Source(location)) as source:
+        if source.is_workbook:
+            text = open_sheet(source, options, lambda head: len(head[0]) == 1)
+        else:
+            text = Text(source, options.encoding)
+        lines = content(text.head)
+        if lines and columns.key(lines[0].text) in SYNONYMS[what]:
+            del lines[0]
+        if not lines:
+            raise InputError(f"{text.name} is empty. It should hold one {what} on each line.")
+        # A tab is the one delimiter that no way of writing a number uses.
+        table = text_table(
+            text, Layout("\t", [""], lines[0].number, [[line.text] for line in lines]), options
+        )
+        mark = decimal_mark(table, [0], options.decimal)
+        numbers = number_column(table, 0, what, f"Write one {what}, from 0 up, on each line.", mark)
+        values = np.concatenate(list(table.scan([0], lambda rows: _checked_values(numbers, rows))))
+    return values, [*table.notices, *numbers.assumed.values()]

@@ -3,23 +3,16 @@
 import re
 import zipfile
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO
 from xml.etree import ElementTree
 
 from distivm.errors import InputError
+from distivm.readers.text.decoding import Fault
 
 MOST_CELLS = 50_000_000  # calamine holds 32 bytes for each cell between the first and the last, even if empty
 
 # A cell of an .xlsx that holds an error or a formula: its attributes, any formula, and any value.
 _CELL = re.compile(rb'<c ((?=[^>]*(?:t="e"|><f[ >]))[^>]*)>(<f[^>]*/>|<f[^>]*>[^<]*</f>)?(?:<v>([^<]*)</v>)?')
-
-
-class VoidCell(NamedTuple):
-    """An error, or a formula that no spreadsheet has worked out. It reads as empty or 0."""
-
-    row: int  # counted from 0, as the column is
-    column: int
-    description: str
 
 
 def _column_number(letters: bytes) -> int:
@@ -57,7 +50,7 @@ def check_extent(name: str, file: IO[bytes]) -> set[str]:
     return with_formulas
 
 
-def void_cells(file: IO[bytes], sheet: str, with_formulas: set[str]) -> Iterator[VoidCell]:
+def find_faults(file: IO[bytes], sheet: str, with_formulas: set[str]) -> Iterator[Fault]:
     """In .xls and .xlsb, which are no XML, such a cell cannot be told from an empty one."""
     file.seek(0)
     if file.read(2) != b"PK":  # an .xls may hold a zip archive, such as its theme, but begins otherwise
@@ -69,7 +62,7 @@ def void_cells(file: IO[bytes], sheet: str, with_formulas: set[str]) -> Iterator
             yield from _in_excel(archive, sheet, with_formulas)
 
 
-def _in_excel(archive: zipfile.ZipFile, sheet: str, with_formulas: set[str]) -> Iterator[VoidCell]:
+def _in_excel(archive: zipfile.ZipFile, sheet: str, with_formulas: set[str]) -> Iterator[Fault]:
     book = archive.read("xl/workbook.xml")
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     files = {link.get("Id"): link.get("Target", "").rpartition("/")[2] for link in links}
@@ -85,14 +78,14 @@ def _in_excel(archive: zipfile.ZipFile, sheet: str, with_formulas: set[str]) -> 
         attributes, value = cell[1].decode(), (cell[3] or b"").decode()
         if not (place := re.search(r'\br="([A-Z]+)(\d+)"', attributes)):
             continue
-        at = int(place[2]) - 1, _column_number(place[1].encode()) - 1
+        at = int(place[2]), _column_number(place[1].encode()) - 1
         if 't="e"' in attributes:
-            yield VoidCell(*at, f"{place[1]}{place[2]} holds the error {value}")
+            yield Fault(*at, f"{place[1]}{place[2]} holds the error {value}")
         elif value in ("", "0") if is_stale else not value and 't="str"' not in attributes:
-            yield VoidCell(*at, f"{place[1]}{place[2]} holds a formula with no saved value")
+            yield Fault(*at, f"{place[1]}{place[2]} holds a formula with no saved value")
 
 
-def _in_open_document(content: bytes, sheet: str) -> Iterator[VoidCell]:
+def _in_open_document(content: bytes, sheet: str) -> Iterator[Fault]:
     if b":formula=" not in content:
         return
 
@@ -100,18 +93,15 @@ def _in_open_document(content: bytes, sheet: str) -> Iterator[VoidCell]:
         return {key.rpartition("}")[2]: value for key, value in element.items()}
 
     tables = ElementTree.fromstring(content).iterfind(".//{*}table")
-    row_number = 1
-    for row in next(table for table in tables if attributes(table).get("name") == sheet).iterfind(
-        ".//{*}table-row"
-    ):
+    table = next(table for table in tables if attributes(table).get("name") == sheet)
+    line = 1
+    for row in table.iterfind(".//{*}table-row"):
         column = 1
         for cell in row:
-            known, place = attributes(cell), f"row {row_number}, column {column}"
+            known, place = attributes(cell), f"row {line}, column {column}"
             if "formula" in known and known.get("value-type") == "error":
-                yield VoidCell(
-                    row_number - 1, column - 1, f"{place} holds the error {''.join(cell.itertext())}"
-                )
+                yield Fault(line, column - 1, f"{place} holds the error {''.join(cell.itertext())}")
             elif "formula" in known and "value-type" not in known and not len(cell):
-                yield VoidCell(row_number - 1, column - 1, f"{place} holds a formula with no saved value")
+                yield Fault(line, column - 1, f"{place} holds a formula with no saved value")
             column += int(known.get("number-columns-repeated", 1))
-        row_number += int(attributes(row).get("number-rows-repeated", 1))
+        line += int(attributes(row).get("number-rows-repeated", 1))

@@ -9,7 +9,7 @@ from distivm.files.inputs import Held
 from distivm.graph.notices import Notice
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import cell_text
-from distivm.readers.text.decoding import Fault, Text
+from distivm.readers.text.decoding import Text
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.source import Source
 
@@ -66,34 +66,21 @@ def _choose(
 ) -> str:
     named = _named(name, list(heads), options.sheet, notices) if options.sheet else []
     visible = [sheet for sheet in heads if sheet not in hidden] or list(heads)
-    unknown = [sheet for sheet in heads if not fits(heads[sheet]) and not _serves_any(heads[sheet])]
-    pools = (
-        pool
-        for sheets in (named, visible)
-        for pool in (
-            [each for each in sheets if fits(heads[each])],
-            [each for each in sheets if each in unknown],
-        )
-    )
+    # A sheet that fits comes first, and then one that is not plainly something else.
+    tests = (fits, lambda head: not _serves_any(head))
+    pools = ([each for each in sheets if test(heads[each])] for sheets in (named, visible) for test in tests)
     pool = next(filter(None, pools), named or visible)
     if options.role not in ("graph", "nodes"):
         pool = [sheet for sheet in pool if columns.key(sheet) == options.role] or pool
     if len(pool) > 1:
-        both = (
-            f" To keep your other choice, list both: {flag('sheet', options.sheet + ',' + pool[0])}."
-            if options.sheet
-            else ""
-        )
+        both = f" To keep your other choice, list both: {flag('sheet', f'{options.sheet},{pool[0]}')}."
         raise InputError(
-            f"{name} has several sheets that may be meant: {columns.listed(pool)}. Pass "
-            f"{flag('sheet')}.{both}"
+            f"{name} has several sheets that may be meant: {columns.listed(pool)}. Pass {flag('sheet')}."
+            + (both if options.sheet else "")
         )
     if (others := [sheet for sheet in heads if sheet != pool[0]]) and pool[0] not in named:
-        text = (
-            f"{name}: read the sheet {pool[0]!r}, not {columns.listed(others)}. To change that, pass "
-            f"{flag('sheet')}."
-        )
-        notices.append(Notice(text))
+        text = f"{name}: read the sheet {pool[0]!r}, not {columns.listed(others)}."
+        notices.append(Notice(f"{text} To change that, pass {flag('sheet')}."))
     return pool[0]
 
 
@@ -109,7 +96,7 @@ def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -
     """Return the sheet that `--sheet` names, or else the one that `fits`, with a line for each row."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    from distivm.readers.tables.sheet_faults import check_extent, void_cells
+    from distivm.readers.tables.sheet_faults import check_extent, find_faults
 
     file = source.seekable_file()
     with _decoding(source.name):
@@ -130,12 +117,9 @@ def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -
         rows, (above, left) = sheet.to_python(), sheet.start or (0, 0)
         content = "\n" * above + "\n".join(map(_line, rows))
         # A row of totals is skipped, so its formulas do not matter.
-        totals = {above + len(rows) - 1} if columns.key(cell_text(rows[-1][0])) in column_names.TOTALS else ()
-        faults = [
-            Fault(cell.row + 1, cell.column - left, cell.description)
-            for cell in void_cells(file, chosen, with_formulas)
-            if cell.row not in totals
-        ]
+        totals = above + len(rows) if columns.key(cell_text(rows[-1][0])) in column_names.TOTALS else None
+        found = find_faults(file, chosen, with_formulas)
+        faults = [fault._replace(column=fault.column - left) for fault in found if fault.line != totals]
     held = Source(Held(f"{source.name}, sheet {chosen!r}", content.encode("utf-8", "replace")))
     held.notices += source.notices
     return Text(held, None, is_sheet=True, faults=faults)

@@ -14,8 +14,9 @@ import numpy as np
 
 from distivm.errors import InputError
 from distivm.graph.notices import shown
-from distivm.readers.tables import columns
+from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import (
+    NO_VALUE,
     Rows,
     Table,
     as_text,
@@ -26,18 +27,10 @@ from distivm.readers.tables.table import (
     title,
 )
 from distivm.readers.tables.where import RowFilter, written_test
-from distivm.readers.values.missing import NO_VALUE
 from distivm.runtime import buffers
 
 _MOST_VALUES = 200  # distinct cells that are remembered of a column
 _MOST_STATUSES = 8  # distinct cells among the first rows of a column whose name says nothing
-_STATUS = (
-    r".*(status|statut|estado|stato|state|stage|type|kind|event|eventname|action|activity|behaviou?r|outcome"
-    r"|result|decision|disposition|verdict)(code|name)?"
-)
-_OWN_STATUS = (
-    "(order|payment|financial|referral|invite|invitation|request|transaction|link|friendship)?status"
-)
 _UNDONE = (
     "refund|cancel|reject|declin|denied|fail|void|pending|expir|fraud|return(?!ing)|revers|revok|bounc|abandon"
     "|unpaid|chargeback|chargedback|disput|unsubscrib|spam|invalid|blocked|banned|deleted|removed|duplicate"
@@ -130,13 +123,13 @@ def status_judge(table: Table, column: int) -> Judge | None:
         return _only(re.compile("[^1-9]*").fullmatch)
     if key.endswith(("quantity", "qty", "amount", "total", "price", "revenue")):
         return _some_are_negative  # a return
-    if re.fullmatch(_OWN_STATUS, key):
+    if re.fullmatch(column_names.STATUS, key):
         return _judge_statuses
     # Under any name or none, a few words that repeat are a status if one of them is plainly such.
     cells = sampled(table, column)
     words = {columns.key(cell) for cell in cells}
     is_plain = any(map(_PLAINLY_UNDONE.fullmatch, words)) or {"buy", "purchase"} & words
-    if re.fullmatch(_STATUS, key) or (is_plain and len(words) <= _MOST_STATUSES):
+    if re.fullmatch(column_names.MAY_BE_STATUS, key) or (is_plain and len(words) <= _MOST_STATUSES):
         return _some_came_to_nothing
     return None
 

@@ -129,6 +129,12 @@ class RowFilter:
         self._met: dict[RowTest, set[str]] = {test: set() for test in self.tests}
         self._seen: dict[RowTest, dict[str, None]] = {test: {} for test in self.tests}
 
+    def set_aside(self, pattern: str) -> list[RowTest]:
+        """Return the tests that are written so, which the caller then applies in its own way."""
+        taken = [test for test in self.tests if re.fullmatch(pattern, test.text)]
+        self.tests = [test for test in self.tests if test not in taken]
+        return taken
+
     def apply(self, table: Table, roles: Mapping[str, int] | None = None) -> Table:
         """Return the table's kept rows. A test may call a column by its role, such as "weight" or "time"."""
         if not self.tests:

@@ -58,10 +58,10 @@ def content(lines: Iterable[Line]) -> list[Line]:
 
 
 class Fault(NamedTuple):
-    """A cell of a workbook that only looks empty, or like 0."""
+    """A workbook's error, or a formula that no spreadsheet has worked out. It reads as empty or 0."""
 
     line: int
-    column: int
+    column: int  # counted from 0
     description: str
 
 

@@ -13,11 +13,15 @@ from distivm.errors import InputError
 from distivm.files.inputs import Held, open_input, reading
 from distivm.files.locations import Location, display_name
 from distivm.files.outages import blame_the_store
-from distivm.readers.text.archives import check_growth, open_member
+from distivm.readers.tables.parts import data_files
 from distivm.readers.text.dialect import checked_encoding
 
 _HEAD_BYTES = 1 << 16
 _MOST_LAYERS = 4
+# Edge lists shrink by a factor under 20, so only a decompression bomb exceeds both of these limits.
+ALWAYS_UNPACKED = 256 << 20
+MOST_GROWTH = 200
+_MOST_MEMBERS = 100_000
 _PACKINGS = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
@@ -108,7 +112,7 @@ class Source:
     def read(self, size: int) -> bytes:
         with self._reading():
             data = self.stream.read(size)
-        check_growth(self.name, self.stream.taken, self._packed_size)
+        _check_growth(self.name, self.stream.taken, self._packed_size)
         return data
 
     def seekable_file(self) -> Any:
@@ -177,8 +181,52 @@ class Source:
 
             archive = keep(zipfile.ZipFile(packed))
             if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
-                check_growth(self.name, sum(each.file_size for each in archive.infolist()), self._packed_size)
+                _check_growth(
+                    self.name, sum(each.file_size for each in archive.infolist()), self._packed_size
+                )
                 return None
         else:
             return keep(pa.CompressedInputStream(pa.PythonFile(packed, mode="r"), self.packing))
-        return open_member(self.name, archive, self._packed_size, self.role, self.notices, self.resources)
+        return self._member(archive)
+
+    def _member(self, archive: Any) -> Any:
+        """Open the one data file of a `ZipFile` or a `TarFile`. Nothing is written under its name."""
+        name = self.name
+        members: dict[str, tuple[Any, int]] = {}
+        is_zip = hasattr(archive, "infolist")
+        for count, member in enumerate(archive.infolist() if is_zip else archive):
+            if count == _MOST_MEMBERS:
+                raise InputError(f"{name} holds over {_MOST_MEMBERS:,} files. Unpack it first.")
+            if not member.is_dir() if is_zip else member.isfile():
+                path, size = (member.filename, member.file_size) if is_zip else (member.name, member.size)
+                members[path.removeprefix("./")] = member, size
+        if any(path.endswith(".npy") for path in members):
+            raise InputError(
+                f"{name} is a numpy or scipy file. In Python, pass scipy.sparse.load_npz(path), or an "
+                "array of numpy.load(path), to distivm.load."
+            )
+        # A name such as `_edges.csv` is hidden in a folder, but is read if the archive has nothing else.
+        chosen = data_files(name, list(members), self.role, self.notices) or list(members)
+        if len(chosen) != 1:
+            raise InputError(
+                f"{name} holds {len(chosen)} data files ({', '.join(chosen[:5]) or 'none'}). "
+                "Unpack it and name the one to read, or the folder of parts."
+            )
+        if any("=" in folder for folder in chosen[0].split("/")[:-1]) or "_delta_log/" in "".join(members):
+            raise InputError(f"{name} holds a table that is a folder. Unpack it and name the folder.")
+        member, size = members[chosen[0]]
+        _check_growth(name, size, self._packed_size)
+        try:
+            return self.resources.enter_context(
+                archive.open(member) if is_zip else archive.extractfile(member)
+            )
+        except (RuntimeError, NotImplementedError) as error:  # a password, or a rare method
+            raise InputError(f"Cannot unpack {name}: {error}. Unpack it first.") from error
+
+
+def _check_growth(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > max(ALWAYS_UNPACKED, MOST_GROWTH * packed):
+        raise InputError(
+            f"{name} unpacks to more than the limit, which is {ALWAYS_UNPACKED >> 20} MiB or {MOST_GROWTH} "
+            "times its size, whichever is more. If you trust it, unpack it yourself and name the result."
+        )

@@ -189,8 +189,9 @@ class _Splitter:
         names, delimiter = self.layout.names, self.layout.delimiter
         return InputError(
             f"{self.text.place(rest.first_line)}: {_first_line(rest)} has {cell_count} cell(s), but the "
-            f"table has {len(names)} columns, divided by {_DELIMITER_WORDS.get(delimiter, delimiter)}. Mend or "
-            f"delete the line, quote a cell that holds the delimiter, or name the right {flag('delimiter')}."
+            f"table has {len(names)} columns, divided by {_DELIMITER_WORDS.get(delimiter, delimiter)}. "
+            "Mend or delete the line, quote a cell that holds the delimiter, or name the right "
+            f"{flag('delimiter')}."
             + (_RAGGED if self.holds_links and cell_count > 1 and not self.is_ragged else "")
             + (ADJACENCY if self.holds_links and not any(names) else "")
         )

@@ -16,8 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
-from distivm.readers.tables.table import Rows, Table, matching, sampled
-from distivm.readers.values.missing import NO_VALUE_WORDS
+from distivm.readers.tables.table import NO_VALUE_WORDS, Rows, Table, matching, sampled
 from distivm.runtime import buffers
 
 _MISSING = rf"^(?i)({NO_VALUE_WORDS}|tbd)$"

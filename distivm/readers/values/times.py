@@ -20,9 +20,8 @@ import pyarrow as pa
 
 from distivm.errors import InputError, flag
 from distivm.options.learning import UNITS, LogSettings
-from distivm.readers.tables.table import Rows, Table, flag_value, matching, sampled
+from distivm.readers.tables.table import NO_VALUE, Rows, Table, flag_value, matching, sampled
 from distivm.readers.values import time_words as words
-from distivm.readers.values.missing import NO_VALUE
 from distivm.readers.values.numbers import NumberColumn, decimal_mark, number_column
 from distivm.runtime import buffers
 
