@@ -14,26 +14,33 @@ from distivm.version import __version__
 if TYPE_CHECKING:
     from distivm.api.compare import compare
     from distivm.api.evaluate import evaluate
+    from distivm.api.experiment import experiment
     from distivm.api.generate import generate
     from distivm.api.learn import learn
     from distivm.api.load import load, prepare
+    from distivm.api.measure import measure
     from distivm.api.solve import solve
     from distivm.api.write_report import write_report
     from distivm.learning.learned import LearnedProblem
     from distivm.problem import Problem
     from distivm.result import Comparison, Evaluation, Result
+    from distivm.result.trial_results import Experiment, Measurement
 
 _HOMES = {
     "Comparison": "result",
     "Evaluation": "result",
+    "Experiment": "result.trial_results",
     "LearnedProblem": "learning.learned",
+    "Measurement": "result.trial_results",
     "Problem": "problem",
     "Result": "result",
     "compare": "api.compare",
     "evaluate": "api.evaluate",
+    "experiment": "api.experiment",
     "generate": "api.generate",
     "learn": "api.learn",
     "load": "api.load",
+    "measure": "api.measure",
     "prepare": "api.load",
     "solve": "api.solve",
     "write_report": "api.write_report",
@@ -44,17 +51,21 @@ __all__ = [
     "DistivmError",
     "DistivmWarning",
     "Evaluation",
+    "Experiment",
     "InputError",
     "LearnedProblem",
+    "Measurement",
     "Problem",
     "Result",
     "WarningError",
     "__version__",
     "compare",
     "evaluate",
+    "experiment",
     "generate",
     "learn",
     "load",
+    "measure",
     "prepare",
     "solve",
     "write_report",

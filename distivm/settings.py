@@ -87,6 +87,8 @@ class Settings:
         "else TMPDIR.", folder, group="searching", recorded=False)
     include: Any = _nodes("A list of nodes that must be seeds.")
     exclude: Any = _nodes("A list of nodes that must not be seeds.")
+    current: Any = _nodes("The list in use. Change as few people as the target allows.", group="solving",
+        recorded=False)
     goal: float | None = _answer(None, float, "G", "In place of --budget: find the cheapest seeds whose "
         "expected benefit is proven to be at least this.", positive, group="solving")
     adopted: Any = _nodes("A list of people already won. They cannot be seeds, bring no more benefit and "
@@ -166,7 +168,12 @@ def check_settings(**given: Any) -> Settings:
 
 def _refuse_clashes(settings: Settings) -> None:
     """docs/rules.md has these as a table."""
-    for name in settings.rules:
+    if settings.current is not None and settings.rules:
+        raise InputError(
+            f"{flag('current')} cannot be combined with {flag(settings.rules[0])}. To keep certain people "
+            f"under a rule, name them in {flag('include')}."
+        )
+    for name in settings.rules if settings.current is None else ["current"]:
         rule = flag(name)
         if settings.goal is not None:
             raise InputError(f"{rule} cannot be combined with {flag('goal')}. Give {flag('budget')} instead.")

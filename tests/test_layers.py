@@ -13,7 +13,7 @@ LAYERS = [
     "cli",
     "api",
     "report",
-    "analysis",
+    "analysis experiments",
     "assembly",
     "rules",
     "algorithms",

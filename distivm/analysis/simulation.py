@@ -33,6 +33,7 @@ class Simulation:
     work: int  # nodes and arcs visited
     hits: np.ndarray  # how many cascades reached each node; empty unless they were counted
     surprises: tuple[float, float] = (0.0, 0.0)  # a benefit and a number of people that they may have missed
+    customers: float = 0.0  # how many of the seeds are expected to accept, but were won before
 
     @property
     def count(self) -> int:
@@ -44,7 +45,8 @@ class Simulation:
 
     @property
     def people(self) -> SimulatedBenefit:
-        return _mean(self.outcomes.people, self.surprises[1])
+        reached = _mean(self.outcomes.people, self.surprises[1])
+        return SimulatedBenefit(max(reached - self.customers, 0.0), reached.standard_error)
 
     @property
     def percentiles(self) -> dict[int, float]:
@@ -110,6 +112,8 @@ def simulate(
     """
     spread, surprises = model.spread, model.surprises(seeds)
     key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
+    customers = np.intersect1d(seeds, model.instance.customers)
+    accepting = float(spread.acceptance[customers].sum() if len(spread.acceptance) else len(customers))
     tally = Tally(spread.node_count) if counting else None
     outcomes, wanted, work = Cascades(np.empty(0), np.empty(0, np.uint32)), least, 0
     with ExitStack() as resources:
@@ -118,7 +122,7 @@ def simulate(
             batches = executor.run(Cascading(key, wanted), marks, tally, Span(len(outcomes.people), wanted))
             outcomes, visited = extended(outcomes, wanted, batches)
             hits = np.empty(0, np.int64) if tally is None else tally.column(COUNT)
-            simulation = Simulation(outcomes, work := work + visited, hits, surprises)
+            simulation = Simulation(outcomes, work := work + visited, hits, surprises, accepting)
             if enough(simulation):
                 return simulation
             wanted *= GROWTH

@@ -130,7 +130,7 @@ def _add_totals(
     if answer.organic_benefit is None:  # else some of the recruits would have adopted anyway
         willing = 1.0 if instance.acceptance is None else instance.acceptance[seeds]
         findings.own_benefit = float((benefit[seeds] * willing).sum())
-    left = np.delete(benefit, instance.adopted) if len(instance.adopted) else benefit
+    left = np.delete(benefit, won) if len(won := np.append(instance.adopted, instance.customers)) else benefit
     if findings.people is None and len(left) and left.min() == (each := float(left.max())) > 0:
         # The benefit then counts people, however large the graph.
         findings.people = SimulatedBenefit(answer.benefit / each, answer.benefit.standard_error / each)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
+from distivm.analysis.fewest_changes import solve_from_current
 from distivm.analysis.reach import UNWRITTEN, check_reach, wrote_reach
 from distivm.assembly.campaign import plan_campaign
 from distivm.engine.limits import Limits
@@ -31,6 +32,7 @@ def solve(
     random_seed: int = 0,
     include: Iterable[Hashable] | None = None,
     exclude: Iterable[Hashable] | None = None,
+    current: Iterable[Hashable] | Result | None = None,
     adopted: Iterable[Hashable] | None = None,
     customers: Iterable[Hashable] | None = None,
     acceptance: float | str | Mapping[Any, float] | None = None,
@@ -76,6 +78,8 @@ def solve(
         random_seed: Any integer in [0, 2^64). The same seed gives the same answer on any back end.
         include: The labels of nodes that must be seeds.
         exclude: The labels of nodes that must not be seeds.
+        current: The labels of the list in use, or its `Result`. As few people change as the target allows,
+            and the result's `changes` lists them.
         adopted: The labels of people already won. They bring no more benefit and pass nothing on.
         customers: The labels of people already won who can still be recruited. They bring no benefit
             themselves, and pass the word on only if recruited.
@@ -116,7 +120,8 @@ def solve(
     limits = Limits(settings.time_limit)
     instance = plan_campaign(problem, settings, shown.get("keep", ()))
     presentation = Presentation(instance, shown)
-    result = presentation.attach(solve_and_judge(instance, limits, on_round))
+    search = solve_and_judge if settings.current is None else solve_from_current
+    result = presentation.attach(search(instance, limits, on_round))
     if reach is not None and not wrote_reach(result, reach):
         result.remarks.append(UNWRITTEN)
     return result

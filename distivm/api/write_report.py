@@ -9,25 +9,31 @@ from distivm.report.compared import render_comparison
 from distivm.report.learning_page import render_learning
 from distivm.report.page import render_report
 from distivm.report.shell import write_page
+from distivm.report.trial_page import render_measurement
 from distivm.result import Comparison, Evaluation, Result
+from distivm.result.trial_results import Measurement
 
 
 @public
-def write_report(result: Result | Evaluation | Comparison | LearnedProblem, location: Location) -> None:
+def write_report(
+    result: Result | Evaluation | Comparison | LearnedProblem | Measurement, location: Location
+) -> None:
     """Write an answer as one HTML page.
 
-    result: what `solve`, `evaluate`, `compare` or `learn` returned. For the first two, this does the work
-        of `explain()`. A pickled copy no longer holds its problem, and gives a shorter page.
+    result: what `solve`, `evaluate`, `compare`, `learn` or `measure` returned. For the first two, this does
+        the work of `explain()`. A pickled copy no longer holds its problem, and gives a shorter page.
     location: the file to write, or an s3:// or gs:// address.
     """
-    if not isinstance(result, Result | Evaluation | Comparison | LearnedProblem):
+    if not isinstance(result, Result | Evaluation | Comparison | LearnedProblem | Measurement):
         raise InputError(
-            f"write_report takes the result of solve, evaluate, compare or learn, "
+            f"write_report takes the result of solve, evaluate, compare, learn or measure, "
             f"not {type(result).__name__}."
         )
     check_writable(location)
     if isinstance(result, LearnedProblem):
         page = render_learning(result)
+    elif isinstance(result, Measurement):
+        page = render_measurement(result)
     elif isinstance(result, Comparison):
         page = render_comparison(result)
     else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from distivm.assembly.group_column import read_groups
 from distivm.assembly.node_columns import node_column, refuse_undecided_columns, with_column_used
-from distivm.assembly.node_lists import known_labels, mapped_nodes
+from distivm.assembly.node_lists import known_labels, mapped_nodes, with_leavers
 from distivm.assembly.probability_changes import for_linear_threshold, with_probability
 from distivm.display import people
 from distivm.engine.instance import Instance, make_instance
@@ -158,6 +158,10 @@ def plan_campaign(problem: Problem, settings: Settings, keep: Sequence[str] = ()
         adopted=known_labels(problem, settings.adopted, flag("adopted"), notices),
         customers=known_labels(problem, settings.customers, flag("customers"), notices),
     )
+    if settings.current is not None:
+        settings = replace(
+            settings, current=with_leavers(problem, settings.current, flag("current"), notices)
+        )
     acceptance = _chances(problem, "acceptance", settings.acceptance, notices)
     instance = make_instance(problem, settings, acceptance, _organic(problem, settings.organic, notices))
     _check_someone_is_left(instance, notices)

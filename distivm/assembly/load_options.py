@@ -122,6 +122,20 @@ def read_probability(
     return ProbabilityScheme(number + 0.0)
 
 
+def multiplied_probability(given: object, multiple: float) -> str | None:
+    """Return the value of `--probability` that gives a multiple of what `given` does, if there is one."""
+    wanted = read_probability(given)
+    if wanted is None or isinstance(wanted, float):
+        return f"{multiple * (1.0 if wanted is None else wanted):.3g}x"
+    if multiple == 1:
+        return str(given)
+    if isinstance(wanted, str) or wanted.rule in CONVENTIONS:
+        return None
+    if isinstance(wanted.rule, float):
+        return f"{min(multiple * wanted.rule, 1.0):.3g}"
+    return f"k={multiple * wanted.coefficient:.3g}"
+
+
 def _value_source(what: str, given: Any, instance_seed: int) -> ValueScheme | Mapping[Hashable, float] | str:
     """Return a scheme, a mapping, or the name of a column."""
     if hasattr(given, "items"):  # a pandas Series serves as a mapping too

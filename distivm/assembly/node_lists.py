@@ -49,6 +49,15 @@ def known_labels(problem: Problem, labels: Any, what: str, notices: list[str]) -
     return [labels[at] for at in np.flatnonzero(_match(problem, labels, what, notices) >= 0)]
 
 
+def with_leavers(problem: Problem, labels: Any, what: str, notices: list[str]) -> list[Hashable]:
+    """Return all the labels of a list, checked as by `known_labels`, for a caller who reports the unknown."""
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        find_nodes(problem, labels, what)  # which refuses it
+    labels = labels.to_pylist() if hasattr(labels, "to_pylist") else list(labels)
+    _match(problem, labels, what, notices)
+    return list(labels)
+
+
 def mapped_nodes(problem: Problem, labels: Sequence[Hashable], option: str, notices: list[str]) -> np.ndarray:
     """Return the node of each label of a mapping, or -1. A node that is named twice is an error."""
     nodes = _match(problem, labels, f"The {option} mapping", notices)

@@ -19,7 +19,7 @@ def main() -> None:
     # Imports make most of the objects, and none of them garbage: collect seldom, and not at exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    from distivm.cli import compile_command, learn_command  # noqa: F401  (each adds its command to the app)
+    from distivm.cli import compile_command, learn_command, trial_commands  # noqa: F401  (they add commands)
     from distivm.cli.commands import app
 
     try:

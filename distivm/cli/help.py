@@ -18,7 +18,9 @@ _CAMPAIGN, _RULES = "The campaign", "Groups and rules"
 _HEADINGS = ("Arguments", _EVERYDAY, _CAMPAIGN, _RULES, _PROBLEM, _PROOF, _RESOURCES, _READING, _OTHER)
 _PLACED = {
     **dict.fromkeys(["budget", "goal", "nodes", "target", "include", "exclude"], _EVERYDAY),
-    **dict.fromkeys(["adopted", "customers", "acceptance", "steps", "organic", "scenarios"], _CAMPAIGN),
+    **dict.fromkeys(
+        ["adopted", "customers", "current", "acceptance", "steps", "organic", "scenarios"], _CAMPAIGN
+    ),
     **dict.fromkeys(["group", *RULES], _RULES),
     **dict.fromkeys(
         ["epsilon", "delta", "algorithm", "random_seed", "sentinels", "solver_time_limit"], _PROOF

@@ -100,11 +100,13 @@ class Answers(Generic[Subject]):
     def reach(self) -> Iterator[str]:
         if (reached := self.findings.people) is None:
             return
-        adopted = len(self.answer.parameters.get("adopted", []))
+        customers = self.answer.parameters.get("customers", 0)
+        adopted = len(self.answer.parameters.get("adopted", [])) + customers
         among = f"{self.answer.graph['nodes'] - adopted:,}{' who have not yet adopted' * bool(adopted)}"
         title = "People reached" if self.answer.organic_benefit is None else "Extra people won"
         recruits = f"the recruits{' who accept' * self.may_decline}"
-        yield f"{title}: about {head_count(reached)} of {among}, counting {recruits}."
+        counting = "" if customers else f", counting {recruits}"
+        yield f"{title}: about {head_count(reached)} of {among}{counting}."
 
     def word_of_mouth(self) -> Iterator[str]:
         benefit, own = self.answer.benefit, self.findings.own_benefit

@@ -7,6 +7,7 @@ _RULES = {
     "goal": "the goal",
     "include": "the list of required people",
     "exclude": "the list of barred people",
+    "current": "the list in use",
     "max_seeds": "the limit on recruits",
     "quota": "the quotas",
     "min_reach": "the floors on reach",

@@ -7,7 +7,7 @@ from distivm.analysis.advice import NAMED_STAND_INS
 from distivm.analysis.findings import Pick, Spending, Step
 from distivm.display import counted, people, share
 from distivm.report.answers import Answers, listed
-from distivm.report.assumed import rules_of
+from distivm.report.assumed import rules_of, some
 from distivm.result import Result
 from distivm.result.caveats import cautious_multiple
 
@@ -24,6 +24,15 @@ class PlanAnswers(Answers[Result]):
     def _names(self, picks: Sequence[Pick], most: int) -> str:
         names = [str(pick.node) for pick in picks[:most]]
         return listed(names + [f"{len(picks) - most:,} more"] * (len(picks) > most))
+
+    def changes(self, most: int) -> Iterator[str]:
+        if (changes := self.answer.changes) is None:
+            return
+        if not (changes.added or changes.removed):
+            yield "The list in use needs no change."
+        for verb, labels in (("Add to", changes.added), ("Remove from", changes.removed)):
+            if labels:
+                yield f"{verb} the list in use {people(len(labels))}: {some(labels, most)}."
 
     def star(self) -> Iterator[str]:
         """An early pick is credited with all that it shares with later ones, so its loss is what counts."""

@@ -50,7 +50,7 @@ def _worth(answers: Answers) -> list[str]:
 
 def _plan_parts(answers: PlanAnswers, whole_list: str) -> list[Iterable[str]]:
     result = answers.answer
-    opening = [headline(result, answers.units), *result.remarks]
+    opening = [headline(result, answers.units), *answers.changes(_WHOLE_LIST), *result.remarks]
     if not result.seeds:
         return [[*opening, *answers.own_lists()]]
     opening += [*_worth(answers), *answers.own_lists(), *answers.doubt(), *_line(*answers.fairness())]

@@ -36,6 +36,17 @@ class Round:
 
 
 @dataclass(frozen=True)
+class Changes:
+    """How the seeds differ from the list in use."""
+
+    added: list[Hashable]
+    removed: list[Hashable]
+
+    def to_dict(self) -> dict[str, list[str]]:
+        return {"added": list(map(str, self.added)), "removed": list(map(str, self.removed))}
+
+
+@dataclass(frozen=True)
 class Result(Answer):
     """Seeds and their certificate. docs/usage.md describes every field, and `explain()` says more."""
 
@@ -60,6 +71,7 @@ class Result(Answer):
     cost_lower: float | None = field(default=None, repr=False)  # under a goal: no cheaper plan can expect it
     # The node table's columns that --keep names, with a cell for each seed.
     seed_columns: Mapping[str, Sequence[str | None]] | None = field(default=None, repr=False)
+    changes: Changes | None = field(default=None, repr=False)  # under --current
 
     __repr__ = brief_repr
 
@@ -82,6 +94,7 @@ class Result(Answer):
             "format_version": FORMAT_VERSION,
             "algorithm": self.algorithm,
             "seeds": [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)],
+            "changes": self.changes and self.changes.to_dict(),
             "cost": self.cost,
             "cost_lower": self.cost_lower,
             "benefit": self.benefit.to_dict(),

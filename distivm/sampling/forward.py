@@ -124,6 +124,22 @@ def without_chance(spread: Spread) -> Spread:
     )
 
 
+def with_multiple(spread: Spread, multiple: float) -> Spread:
+    """Return the spread with its probabilities multiplied, as far as the model allows."""
+    out = spread.out
+    weights = np.minimum(out.weights * multiple, _ONE)
+    if spread.linear_threshold and multiple > 1:
+        into = np.bincount(out.targets, weights, spread.node_count)
+        weights /= np.maximum(into / _ONE, 1.0)[out.targets]
+    return spread._replace(out=out._replace(weights=read_only(weights.astype(np.uint32))))
+
+
+def certain_multiple(spread: Spread) -> float:
+    """Return the multiple that raises the least probability over 0 to 1."""
+    weights = spread.out.weights
+    return _ONE / int(weights.min(where=weights > 0, initial=_ONE))
+
+
 def run_cascades(
     spread: Spread, seeds: np.ndarray, key: np.uint64, first: int, last: int, hits: np.ndarray
 ) -> tuple[Cascades, int]:

@@ -17,6 +17,8 @@ def test_a_customer_is_not_won_twice(model):
     assert result.benefit == pytest.approx(2)
     assert result.parameters["customers"] == 2
     assert [distivm.evaluate(problem, [seed], **options).benefit for seed in "abc"] == [0, 2, 2]
+    assert [distivm.evaluate(problem, [seed], **options).people for seed in "abc"] == [0, 2, 2]
+    assert "about 2 of 2 who have not yet adopted." in str(result.explain())
 
 
 def test_a_customer_does_not_pass_the_word_on_unprompted():

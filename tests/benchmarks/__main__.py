@@ -29,6 +29,10 @@ BENCHMARKS = {  # name: module.function
     "loading": "loading.loading",
     "ray": "solving.ray",
     "campaigns": "campaigns.campaigns",
+    "current": "changes.changes",
+    "trials": "trials.accuracy",
+    "power": "trials.power",
+    "measure": "trials.speed",
 }
 
 parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])

@@ -9,7 +9,8 @@ import subprocess
 
 import pytest
 
-from distivm import write_report
+from distivm import measure, write_report
+from tests.experiments.stars import adopters, hubs_of, pairs, stars
 from tests.isolation import needs_offline
 from tests.report.results import star, with_many_seeds, with_markup_everywhere
 
@@ -78,3 +79,20 @@ def test_reports_fit_a_phone_and_a_desk(plan, tmp_path):
         assert (found["overflow"], found["unreadable"], found["charts"]) == (0, 0, cases[found["name"]][1]), (
             found
         )
+
+
+def test_a_measurement_fits_one_screen(tmp_path):
+    benefit = {f"h{hub}.{leaf}": 12_345 for hub in range(12) for leaf in range(20)} | dict.fromkeys(
+        hubs_of(12), 1
+    )
+    problem = stars(cost="degree", benefit=benefit)
+    write_report(
+        measure(problem, pairs(), adopters(recruited=8, held=4), currency="EUR"), tmp_path / "page.html"
+    )
+    source = html.escape((tmp_path / "page.html").read_text(encoding="utf-8"))
+    frames = "".join(f'<iframe width="{size}" srcdoc="{source}"></iframe>' for size in (340, 1100))
+    around = tmp_path / "around.html"
+    around.write_text(f'<!doctype html><meta charset="utf-8">{MEASURE}{frames}', encoding="utf-8")
+    phone, desk = json.loads(re.search(r"<body>(.*)</body>", dump_dom(around, tmp_path / "profile"), re.S)[1])
+    assert (phone["overflow"], desk["overflow"], desk["styled"]) == (0, 0, True)
+    assert desk["decision"] < 800
