@@ -3,8 +3,8 @@
 Every table takes one way in:
 
 1. Bytes: `text/source.py` unpacks them, and `text/decoding.py` makes them UTF-8.
-2. A table: `text/sniffing.py` finds the layout, and `text/text_table.py` the cells. Parquet files, workbooks
-   and data frames join here, as a `tables.table.Table`.
+2. A table: `text/sniffing.py` finds the layout, by the reader's `HeaderRule`, and `text/text_table.py` the
+   cells. Parquet files, workbooks and data frames join here, as a `tables.table.Table`.
 3. Kept rows: `tables/where.py` applies the user's tests, and `tables/statuses.py` asks for one where needed.
 4. Roles: `tables/column_names.py` holds the names, which `networks/`, `tables/` and `logs/` look for.
 5. Values: `values/` reads numbers and times.

@@ -333,6 +333,8 @@ NUMBERED = {"log_node_column": 1, "item_column": "2", "time_column": "3"}
         ("0,1,2 / ann,x,10 / bob,x,20", {}, {"log_node_column": "0", "item_column": "1", "time_column": "2"}),
         ("7,8,9 / ann,x,10 / bob,x,20", {}, NUMBERED | {"log_header": True}),
         ("ann,7,5,2,10 / bob,7,4,9,20", {}, {"log_node_column": 1, "item_column": "2", "time_column": "5"}),
+        ("sep=; / ann;x;10 / bob;x;20", {}, NUMBERED),
+        ("Orders / wer,was,wann / ann,x,10 / bob,x,20", {}, NUMBERED),
         ("cy,x, / ann,x,10 / bob,x,20", {}, NUMBERED),
         ("# node item time / ann x 10 / bob x 20", {}, {}),
         ("#sale,ann,10 / #sale,bob,20", {}, {"item_column": 1, "log_node_column": 2, "time_column": 3}),

@@ -78,6 +78,11 @@ def test_the_first_accent_may_stand_far_down(small_blocks, load, page, name):
     assert links(problem) == f"ann>bob bob>{name}"
 
 
+def test_utf8_is_never_taken_for_a_code_page(load):
+    problem = load("source,target / \u202a1\u202c,\u202a2\u202c / 2,1")
+    assert (links(problem), says(problem.notices, "not UTF-8")) == ("1>2 2>1", False)
+
+
 def test_an_xml_file_names_its_own_encoding(load):
     graph = '<graph edgedefault="directed"><edge source="Paweł" target="b"/></graph>'
     problem = load(f'<?xml version="1.0" encoding="ISO-8859-2"?><graphml>{graph}</graphml>'.encode("latin2"))

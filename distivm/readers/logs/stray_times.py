@@ -42,7 +42,7 @@ def find_stray(times: np.ndarray, scale: Scale, is_single: bool) -> Stray | None
 
 
 def _far_apart(times: np.ndarray, scale: Scale, first: float, last: float, least_gap: float) -> Stray | None:
-    """A gap that takes up most of the log holds its middle, so no sorting is needed."""
+    """Find a gap that takes up most of the log. It must hold the middle, so no sorting is needed."""
     if last - first <= least_gap:
         return None
     is_early = times < first / 2 + last / 2

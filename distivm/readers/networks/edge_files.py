@@ -169,7 +169,7 @@ def _read_whole_text(text: Text, format: str | None, reader: EdgeReader) -> Iter
 
 
 def _check_unnamed_partition(table: Table, part: Part, reader: EdgeReader) -> None:
-    """By default pyarrow names a partition's folder by its value alone, and the column is lost."""
+    """Refuse a part that lacks one end. By default pyarrow names a folder by that end's value alone."""
     keys = {columns.key(name) for name in (*table.names, *part.partition)}
     told = reader.options.source_column is not None or reader.options.target_column is not None
     if (

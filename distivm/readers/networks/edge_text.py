@@ -115,7 +115,10 @@ def read_edge_list(
 
 
 def _refuse_lists_of_neighbours(text: Text, sample: list[list[str]]) -> None:
-    """In an adjacency list no id repeats within a row, and no first id repeats. Counts and ratings do."""
+    """Refuse rows that may each be a node and its neighbours.
+
+    In an adjacency list no id repeats within a row, and no first id repeats. Among links they usually do.
+    """
     if any(len({*row}) < len(row) for row in sample) or len({row[0] for row in sample}) < len(sample):
         return
     nodes, beyond = {cell for row in sample for cell in row[:2]}, [cell for row in sample for cell in row[2:]]

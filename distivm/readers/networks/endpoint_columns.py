@@ -95,32 +95,38 @@ def _find_ends(table: Table, options: Options) -> Ends:
 
     keys = [columns.key(name) for name in names]
     values = (*column_names.PROBABILITY, *column_names.WEIGHT, columns.key(options.probability or "p"))
-    free = [
-        column
-        for column, key in enumerate(keys)
-        if column not in (source, target) and not (key and key in values) and (key or not any(keys))
-    ]
-    free = _index_first(table, free)
+    unclaimed = [at for at, key in enumerate(keys) if key not in values or not key]
+    free = _index_first(
+        table, [at for at in unclaimed if at not in (source, target) and (keys[at] or not any(keys))]
+    )
     if source is None and target is None:
-        found = _following(table, keys, free, options) or _by_roles(table, free, options)
-        if found := found or _referred(table, free, options) or _unnamed(table, keys, free, options):
-            return found
-    elif options.source_column is options.target_column is None and (
-        found := _by_roles(table, [*free, source or target or 0], options)
-        or _referred(table, [*free, source or target or 0], options)  # `source` may be a channel
-    ):
+        for rule in (_following, _by_roles, _referred, _by_position):
+            if found := rule(table, free, options):
+                return found
+    elif found := _other_end(table, source, target, free, options):
         return found
-    elif follower := [column for column in free if keys[column] in column_names.FOLLOWER and target is None]:
-        return Ends(source or 0, follower[0])
-    elif len(free) == 1 or (free and not any(keys)):
-        ends = Ends(free[0] if source is None else source, free[0] if target is None else target)
-        if any(keys) and options.source_column is None and options.target_column is None:
-            _mention(table, ends)
-        return ends
     raise InputError(
         f"{table.name}: cannot tell the source and the target among the columns {columns.listed(names)}. "
         f"Name them source and target, or pass {FLAGS}."
     )
+
+
+def _other_end(
+    table: Table, source: int | None, target: int | None, free: list[int], options: Options
+) -> Ends | None:
+    """One end is known, by its name or by an option. Find the other among the `free` columns."""
+    known, is_given = source or target or 0, (options.source_column, options.target_column) != (None, None)
+    # A lone `source` may be a channel, beside two columns that name the ends in another way.
+    for rule in () if is_given else (_by_roles, _referred):
+        if found := rule(table, [*free, known], options):
+            return found
+    followers = [at for at in free if columns.key(table.names[at]) in column_names.FOLLOWER]
+    if followers and target is None:
+        return Ends(known, followers[0])
+    if len(free) != 1 and (not free or any(table.names)):
+        return None
+    ends = Ends(known, free[0]) if target is None else Ends(free[0], known)
+    return ends if is_given else _mention(table, ends)
 
 
 def _titles(table: Table, *chosen: int) -> list[str]:
@@ -201,8 +207,9 @@ def _index_first(table: Table, free: list[int]) -> list[int]:
     return others + index
 
 
-def _following(table: Table, keys: list[str], free: list[int], options: Options) -> Ends | None:
+def _following(table: Table, free: list[int], options: Options) -> Ends | None:
     """Influence flows to the follower, in whatever order the columns stand."""
+    keys = [columns.key(name) for name in table.names]
     follower, followed = (
         next((column for column in free if keys[column] in names), None)
         for names in (column_names.FOLLOWER, column_names.FOLLOWED)
@@ -237,7 +244,7 @@ def _referred(table: Table, free: list[int], options: Options) -> Ends | None:
 
 
 def _as_named(table: Table, followed: int, follower: int, options: Options) -> Ends:
-    """A `--reverse` that makes up for the order of the columns must not turn the arcs round again."""
+    """Return ends whose names show the direction. `--reverse` is cancelled, as it only meant to say so."""
     needless = f" So {flag('reverse', True)} is not needed, and changes nothing." if options.reverse else ""
     source, target = _titles(table, followed, follower)
     table.note(
@@ -254,7 +261,7 @@ def _kind_of_cells(table: Table, column: int) -> str:
 
 
 def _refuse_unlike_columns(table: Table, free: list[int]) -> None:
-    """Among several columns the first two are the ends, unless the cells speak for another pair."""
+    """Refuse to take the first two of several columns as the ends, if their cells are of different kinds."""
     are_people = [is_person(table.names[column]) for column in free[:2]]
     if len(free) < 3 or all(are_people) or share_labels(table, *free[:2]):
         return
@@ -271,7 +278,7 @@ def _refuse_unlike_columns(table: Table, free: list[int]) -> None:
 
 
 def _refuse_punctuation(table: Table, free: list[int]) -> None:
-    """In `a -> b` and `(a, b)`, the marks would be taken for labels or for parts of them."""
+    """Refuse links such as `a -> b` and `(a, b)`, whose marks would be read as labels or parts of them."""
     firsts, seconds = sampled(table, free[0]), {*sampled(table, free[1])}
     if len(free) > 2 and seconds and seconds <= _ARROWS.keys():
         remedy = f"Pass {_ARROWS[min(seconds)]}." if len(seconds) == 1 else "Write each as `source,target`."
@@ -283,23 +290,30 @@ def _refuse_punctuation(table: Table, free: list[int]) -> None:
         )
 
 
-def _is_log_header(cells: Sequence[str]) -> bool:
-    keys = [columns.key(cell) for cell in cells]
-    return all(any(re.fullmatch(pattern, key) for key in keys) for pattern in column_names.SIGNS_OF_A_LOG)
-
-
-def _refuse_log(table: Table, keys: list[str]) -> None:
-    names_items = any(re.fullmatch(column_names.SIGNS_OF_A_LOG[0], key) for key in keys[:2])
-    is_log = _is_log_header(keys) and (names_items or not share_labels(table, 0, 1))
-    if is_log or (names_items and any(re.fullmatch(column_names.SIGNS_OF_A_LOG[1], key) for key in keys[:2])):
-        raise InputError(
-            f"{table.name} has the columns {columns.listed(table.names)}, like a log of who adopted what. "
-            f"Learn a graph's probabilities from it with `distivm learn GRAPH {flag('log', table.name)}`. If "
-            f"its rows are links, pass {FLAGS}."
+def _refuse_other_tables(table: Table, keys: list[str], free: list[int]) -> None:
+    """Refuse a log or a node table that was given as the graph."""
+    item, person, time = (
+        [bool(re.fullmatch(names, key)) for key in keys] for names in column_names.SIGNS_OF_A_LOG
+    )
+    has_all = any(item) and any(person) and any(time)
+    if (has_all and not share_labels(table, 0, 1)) or (any(item[:2]) and (has_all or any(person[:2]))):
+        kind = "a log of who adopted what"
+        remedy = (
+            f"Learn a graph's probabilities from it with `distivm learn GRAPH {flag('log', table.name)}`."
         )
+    elif any(keys[column] in (*column_names.COST, *column_names.BENEFIT) for column in free[:2]):
+        kind, remedy = "a node table", f"Give that to {flag('nodes')}, and the links as the graph."
+    else:
+        return
+    raise InputError(
+        f"{table.name} has the columns {columns.listed(table.names)}, like {kind}. {remedy} If its rows are "
+        f"links, pass {FLAGS}."
+    )
 
 
-def _unnamed(table: Table, keys: list[str], free: list[int], options: Options) -> Ends | None:
+def _by_position(table: Table, free: list[int], options: Options) -> Ends | None:
+    """Take a known pair such as `u,v`. Failing that, take the first two columns, if they look like ends."""
+    keys = [columns.key(name) for name in table.names]
     for ours, theirs in column_names.PAIRS:
         if ours in keys and theirs in keys:
             ends = Ends(
@@ -308,12 +322,7 @@ def _unnamed(table: Table, keys: list[str], free: list[int], options: Options) -
             if ours == "start" and ends.source > 1 and table.names[ends.source] != "_start":
                 continue  # when a link began and ended
             return ends if ends[:2] == (0, 1) else _mention(table, ends)
-    _refuse_log(table, keys)
-    if any(keys[column] in (*column_names.COST, *column_names.BENEFIT) for column in free[:2]):
-        raise InputError(
-            f"{table.name} has the columns {columns.listed(table.names)}, like a node table. Give that to "
-            f"{flag('nodes')}, and the links as the graph. If these are links, pass {FLAGS}."
-        )
+    _refuse_other_tables(table, keys, free)
     if len(free) < 2 or (len(free) > 2 and keys[free[0]] in column_names.ROW_NUMBER[:4]):
         return None
     _refuse_punctuation(table, free)

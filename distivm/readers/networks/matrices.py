@@ -103,7 +103,7 @@ def matrix_shape(name: str, rows: Sequence[Row], whole: bool, *, forced: bool = 
 
 
 def _refuse_oblong(name: str, rows: Sequence[Row]) -> None:
-    """Wide rows of numbers from 0 to 1 would be read as edges between those numbers."""
+    """Refuse a matrix that is not square, whose values would otherwise be read as the ends of links."""
     body = [row[1:] for row in rows[1:]]
     labelled = bool(body) and not rows[0][0] and not any(is_number(row[0]) for row in rows[1:])
     wide = bool(body) and all(len(row) > (1 if labelled else 3) for row in body)

@@ -17,7 +17,7 @@ _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
 def _check_orientation(edges: list[tuple[Any, Any, Any]], name: str) -> None:
-    """pandas writes a matrix column by column, unless it is told otherwise."""
+    """Refuse a matrix that is not symmetric. pandas puts the columns outside, and others the rows."""
     weights = {(source, target): data["weight"] for source, target, data in edges}
     if any(weights.get((target, source)) != weight for (source, target), weight in weights.items()):
         raise InputError(
@@ -73,14 +73,8 @@ def _record(entry: Any) -> dict[str, Any]:
 
 
 def _node_link(data: dict[str, Any], name: str) -> Network | None:
-    holder = next(
-        (
-            data[key]
-            for key in ("elements", "graph")
-            if isinstance(data.get(key), dict) and "edges" in data[key]
-        ),
-        data,
-    )
+    nested = [data[key] for key in ("elements", "graph") if isinstance(data.get(key), dict)]
+    holder = next((each for each in nested if "edges" in each), data)
     key = next((key for key in ("links", "edges", "adjacency") if isinstance(holder.get(key), list)), None)
     if key is None or not isinstance(holder.get("nodes", []), list):
         return None
@@ -105,11 +99,9 @@ def _node_link(data: dict[str, Any], name: str) -> Network | None:
         ]
     edges: list[tuple[Any, Any, dict[str, Any]]] = []
     for number, link in enumerate(links, 1):
-        link = (
-            dict(zip(("source", "target", "weight"), link, strict=False))
-            if isinstance(link, list)
-            else _record(link)
-        )
+        if isinstance(link, list):
+            link = dict(zip(("source", "target", "weight"), link, strict=False))
+        link = _record(link)
         ends = next(([link.pop(end) for end in pair] for pair in _ENDS if {*pair} <= link.keys()), [None])
         if None in ends:
             raise InputError(f"{name}: link {number}, {shown(link)}, has no source and target. Give it both.")
@@ -119,15 +111,10 @@ def _node_link(data: dict[str, Any], name: str) -> Network | None:
         )
     # Where D3's nodes have only names, its links give each end by its place in the list of nodes.
     ends = [end for edge in edges for end in edge[:2]]
-    by_place = (
-        ids
-        and all(type(end) is int and 0 <= end < len(ids) for end in ends)
-        and {*ids}.isdisjoint(map(str, ends))
-    )
-    label = ids.__getitem__ if by_place else cell_text
-    network = Network(
-        dict(zip(ids, records, strict=True)), [(label(u), label(v), rest) for u, v, rest in edges], None
-    )
+    are_places = all(type(end) is int and 0 <= end < len(ids) for end in ends)
+    label = ids.__getitem__ if are_places and {*ids}.isdisjoint(map(str, ends)) else cell_text
+    labelled: list[Any] = [(label(source), label(target), rest) for source, target, rest in edges]
+    network = Network(dict(zip(ids, records, strict=True)), labelled, None)
     for end in (end for edge in network.edges for end in edge[:2] if end not in network.nodes):
         if ids:
             raise InputError(

@@ -110,7 +110,7 @@ def choose(names: Sequence[str], wanted: str | int, option: str, table: str) -> 
 
 
 def refuse_misspelling(names: Sequence[str], right: str, table: str, remedy: str) -> None:
-    """A misspelt column would otherwise be ignored, and a default would take its place."""
+    """Refuse a name that is nearly the right one. It would be ignored, and a default take its place."""
     for name in names:
         spelt = key(name)
         near = difflib.SequenceMatcher(None, spelt, right).ratio() >= 0.75

@@ -44,7 +44,7 @@ class Request:
 
 
 def _lists_links(names: Sequence[str]) -> bool:
-    """A table of people with their referrers may serve as both the graph and the node table."""
+    """Whether a header is one of links alone. People with their referrers may also be a node table."""
     return is_edge_header(names, Options()) and not any(map(is_referrer, names))
 
 
@@ -53,7 +53,7 @@ class NoSuchColumnError(InputError):
 
 
 def named_column(table: Table, what: str, name: str) -> int:
-    """Never by its number: `--cost 5` more likely means that everyone costs 5."""
+    """Find a column by its name alone, since `--cost 5` more likely means that everyone costs 5."""
     if name in table.names:
         return table.names.index(name)
     if (column := columns.find(table.names, [columns.key(name) or name], table.name)) is not None:
@@ -90,7 +90,7 @@ def value_columns(table: Table, request: Request) -> dict[str, int]:
 
 
 def _check_valueless(table: Table, request: Request) -> None:
-    """A table with no cost or benefit may serve for another column, if it is a node table at all."""
+    """Refuse a table with no cost or benefit if it is no node table. One that is may still give groups."""
     if _lists_links(table.names):
         raise InputError(
             f"{table.name} has the columns {columns.listed(table.names)}, like a list of links. Give "

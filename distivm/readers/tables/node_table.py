@@ -197,7 +197,7 @@ def _gathered(table: NodeTable, batches: list[_Batch], *, has_footer: bool) -> N
 
 
 def _ends_with_totals(nodes: pa.Array, values: list[np.ndarray]) -> bool:
-    """Read as a node, a spreadsheet's last row would be worth as much as all the others together."""
+    """Whether the last row is called a total and holds the sums. Only the values can show this one."""
     if len(nodes) < 2 or columns.key(str(nodes[-1].as_py())) not in column_names.TOTALS:
         return False
     return all(

@@ -172,6 +172,7 @@ def _readings(line: Line) -> list[list[str]]:
 
 
 def _likeliest(line: Line, nodes: set[str], alone: bool) -> list[str]:
+    """Return the labels on a line. It is `alone` if the list has no other line."""
     readings = _readings(line)
     if fitting := [reading for reading in readings if nodes.issuperset(reading)]:
         return fitting[0]

@@ -40,7 +40,7 @@ def _serves_any(head: Head) -> bool:
 
 
 def _named(name: str, sheets: list[str], given: str, notices: list[str]) -> list[str]:
-    """One flag serves all the workbooks of a run, and may list several sheets."""
+    """Return the sheets that `--sheet` names. It serves all the workbooks of a run, so it may list more."""
     for wanted in ([given], [part.strip() for part in given.split(",")]):
         if found := [sheet for sheet in sheets if sheet.strip().casefold() in map(str.casefold, wanted)]:
             return found

@@ -67,7 +67,7 @@ Judge = Callable[[list[str]], Doubt | None]  # is given a column's distinct cell
 
 
 def some_but_not_all(is_doubtful: Callable[[str], object]) -> Judge:
-    """Where every row says the same, the table is a list of just such rows, and has one meaning."""
+    """Return a judge that doubts such cells, unless every row has one: that table has one meaning."""
 
     def judge(cells: list[str]) -> Doubt | None:
         found = [cell for cell in cells if is_doubtful(cell)]
@@ -189,7 +189,7 @@ class Statuses:
 
 
 def _first_and_negative(rows: Rows, column: int) -> Rows:
-    """A column of amounts has too many distinct cells to remember, and only these matter."""
+    """Keep the negative amounts and one other, since such a column has too many cells to remember."""
     cells = rows.columns[column]
     marks = buffers.to_numbers(cells) < 0 if holds_numbers(cells) else matching(as_text(rows, column), "^-")
     marks[marks.argmin()] = True

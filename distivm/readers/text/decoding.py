@@ -22,8 +22,6 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"
                "cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850", "koi8_r", "euc_jp"]  # fmt: skip
 # In the detector's measure of disorder. On a few short names, many code pages come this close to the best.
 _AS_LIKELY = 0.05
-# UTF-16 that is read a byte at a time has a disorder of about 4. Odd labels in the right encoding have less.
-_MOST_DISORDER = 3.0
 _ASCII_LINE = re.compile(rb"(?<![^\r\n])[\t -~]{4,}+(\r\n?|\n)")  # says nothing of the encoding
 _MOST_MARKED = 5000  # lines of the head. Every row below a header may begin with #
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n)")
@@ -86,8 +84,10 @@ def _encoding_of(sample: bytes, pages: list[str]) -> str | None:
 
     ranks = (["utf_8"], ["utf_16", "utf_32"], pages, ["utf_16_le", "utf_16_be"])  # the last have no mark
     names = [name for rank in ranks for name in rank]
-    matches = from_bytes(sample, cp_isolation=names, threshold=_MOST_DISORDER, preemptive_behaviour=False)
-    disorder = {name: match.chaos for match in matches for name in match.could_be_from_charset}
+    # Labels are no prose, so no disorder is too much. But text that keeps its NULs was read too narrowly.
+    matches = from_bytes(sample, cp_isolation=names, threshold=np.inf, preemptive_behaviour=False)
+    texts = [match for match in matches if str(match).count("\0") < 2]
+    disorder = {name: match.chaos for match in texts for name in match.could_be_from_charset}
     fitting = next(filter(None, ([name for name in rank if name in disorder] for rank in ranks)), [])
     least = min((disorder[name] for name in fitting), default=0)
     return next((name for name in fitting if disorder[name] <= least + _AS_LIKELY), None)

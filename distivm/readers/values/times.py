@@ -121,9 +121,8 @@ def parse_day(text: str) -> Day | None:
     if week := re.match(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?", text):
         with suppress(ValueError):
             text = f"{date.fromisocalendar(*map(int, week.groups('1')))}{text[week.end() :]}"
-    if not clock and (
-        month := re.fullmatch(r"([a-z]+)\.?(?:-| ?['’])(\d\d)", text)
-    ):  # a spreadsheet's Mar-24
+    month = re.fullmatch(r"([a-z]+)\.?(?:-| ?['’])(\d\d)", text)  # a spreadsheet's Mar-24
+    if month and not clock:
         text = f"{month[1]} {_full_year(int(month[2]))}"
     parts, half = [], ""
     for word in re.findall(r"[^\W\d_]+|[0-9]+", text):
@@ -196,7 +195,7 @@ def _readings(dates: Sequence[str | None], formats: Formats = FORMATS) -> dict[s
 
 
 def _first_day(months: np.ndarray) -> np.ndarray:
-    """Both are counted from 1970."""
+    """Return the day on which each month begins. Months and days are both counted from 1970."""
     return months.astype(np.int64).astype("datetime64[M]").astype("datetime64[D]").astype(float)
 
 
@@ -255,6 +254,13 @@ def _as_iso(array: pa.Array) -> pa.Array | None:
     return None
 
 
+def _finite(rows: Rows, numbers: NumberColumn) -> np.ndarray:
+    values = numbers.read(rows)[0]
+    if (endless := np.isinf(values)).any():
+        raise numbers.refusal(rows, int(endless.argmax()), "is not finite")
+    return values
+
+
 def _read_column(rows: Rows, numbers: NumberColumn) -> Batch:
     array = rows.columns[numbers.column]
     blank, which = buffers.is_blank(array), np.zeros(len(array), np.int32)
@@ -268,10 +274,7 @@ def _read_column(rows: Rows, numbers: NumberColumn) -> Batch:
     if pa.types.is_boolean(kind):
         raise numbers.refusal(rows, first, "is not a time")
     if not pa.types.is_temporal(kind) or pa.types.is_interval(kind):
-        values = numbers.read(rows)[0]
-        if (endless := np.isinf(values)).any():
-            raise numbers.refusal(rows, int(endless.argmax()), "is not finite")
-        return Batch(np.where(blank, np.nan, values), {}, which)
+        return Batch(np.where(blank, np.nan, _finite(rows, numbers)), {}, which)
     ticks = buffers.to_numbers(array, np.int32 if kind.bit_width == 32 else np.int64)
     if kind == pa.date32():
         values = ticks * DAY
@@ -294,11 +297,8 @@ def _read_text(array: pa.Array, rows: Rows, numbers: NumberColumn) -> Batch:
     batch = Batch(np.full(len(array), np.nan), {}, np.zeros(len(array), np.int32))
     first = next((text for cell in cells if not _NO_DATE.fullmatch(text := cell.as_py())), "0")
     if NUMBER.fullmatch(first.strip()):
-        if len(kept):
-            present = Rows({numbers.column: cells}, lambda row: rows.place(int(kept[row])))
-            batch.values[kept] = numbers.read(present)[0]
-        if (endless := np.isinf(batch.values)).any():
-            raise numbers.refusal(rows, int(endless.argmax()), "is not finite")
+        if present := Rows({numbers.column: array}, rows.place).kept(~blank):
+            batch.values[kept] = _finite(present, numbers)
         return batch
     clocks, rests = _cut_clocks(cells)
     which, days = buffers.to_numbers(rests.indices), []
@@ -429,7 +429,7 @@ class TimeReader:
 
 
 def _refuse_dates_cut_short(cells: Sequence[str], name: str) -> None:
-    """As numbers, 31.01 comes after 01.02, and 2024.9 after 2024.11."""
+    """Refuse dates that look like numbers. As numbers, 31.01 would come after 01.02."""
     for every, some, meaning in words.DATES_CUT_SHORT:
         example = next((cell for cell in cells if re.fullmatch(some, cell)), None)
         if example and len(set(cells)) > 1 and all(re.fullmatch(every, cell) for cell in cells):
@@ -599,7 +599,10 @@ def _choose_order(
 
 
 def _may_begin_with_year(dates: Sequence[str | None], readings: Sequence[np.ndarray]) -> bool:
-    """Nearly every 31/03/24 could, but few do: read so, as the last reading is, a log grows far longer."""
+    """Whether dates such as 31/03/24 may put the year first, which is the last of the readings.
+
+    Nearly all of them could. But days that are taken for years spread a log over far too long a time.
+    """
     *others, year_first = (
         np.ptp(real) if len(real := np.setdiff1d(each, _PLACEHOLDER_DAYS)) else 0 for each in readings
     )
@@ -764,13 +767,10 @@ def _unpacked_dates(
 ) -> np.ndarray | None:
     """Return the seconds since 1970, if the numbers are dates."""
     first, last, example = numbers.min(), numbers.max(), f"{numbers[0]:.15g}"
-    if (
-        1e9 <= first <= last < 1.9e9
-    ):  # Unix times of our day, which may look like a date and an hour by chance
-        return None
-    packings = [(_PACKED, digits) for digits in (0, 2, 4, 6)] + [
-        (_PACKED_SHORT, digits) for digits in (0, 4, 6)
-    ]
+    if 1e9 <= first <= last < 1.9e9:
+        return None  # Unix times of our day, which may look like a date and an hour by chance
+    packings = [(_PACKED, digits) for digits in (0, 2, 4, 6)]  # a date's formats, and the digits of its clock
+    packings += [(_PACKED_SHORT, digits) for digits in (0, 4, 6)]
     packings.insert(len(packings) if named else 4, (_PACKED_MONTHS, 0))
     if 1 < first <= last < 13:  # 12.2023
         numbers, packings = (1e4 * numbers).round(6), [(_PACKED_MONTHS, 0)]
