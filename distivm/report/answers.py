@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from distivm.analysis.findings import Baseline, Doubt, Findings
-from distivm.display import Units, head_count, percent, rough, share
+from distivm.display import Units, confidence, head_count, percent, rough, share
 from distivm.options.declaration import flag_of
 from distivm.result import Evaluation, Group, Result
+from distivm.result.caveats import premise
 
 Subject = TypeVar("Subject", bound=Result | Evaluation, covariant=True)
 
@@ -76,7 +77,7 @@ class Answers(Generic[Subject]):
         return " to ".join(dict.fromkeys(self.units.benefit(ranks[at]) for at in (5, 95) if ranks))
 
     def benefit(self) -> Iterator[str]:
-        usually = f" Nine campaigns in ten bring {self.outcome_range}." * bool(self.outcome_range)
+        usually = f" Nine campaigns in ten bring {self.outcome_range}." if self.outcome_range else ""
         yield f"Expected {self.measure}: {self.units.estimate(self.answer.benefit)}.{usually}"
 
     def lift(self) -> Iterator[str]:
@@ -102,9 +103,9 @@ class Answers(Generic[Subject]):
             return
         customers = self.answer.parameters.get("customers", 0)
         adopted = len(self.answer.parameters.get("adopted", [])) + customers
-        among = f"{self.answer.graph['nodes'] - adopted:,}{' who have not yet adopted' * bool(adopted)}"
+        among = f"{self.answer.graph['nodes'] - adopted:,}{' who have not yet adopted' if adopted else ''}"
         title = "People reached" if self.answer.organic_benefit is None else "Extra people won"
-        recruits = f"the recruits{' who accept' * self.may_decline}"
+        recruits = "the recruits who accept" if self.may_decline else "the recruits"
         counting = "" if customers else f", counting {recruits}"
         yield f"{title}: about {head_count(reached)} of {among}{counting}."
 
@@ -144,7 +145,7 @@ class Answers(Generic[Subject]):
     def _against(self, rival: Baseline) -> str:
         if rival.is_the_plan:
             return f"{rival.name}, who are the very same people."
-        price = f" for {self.units.cost(rival.cost)}" * rival.is_own_list
+        price = f" for {self.units.cost(rival.cost)}" if rival.is_own_list else ""
         breaks = "".join(f", which {fault}" for fault in self.faults_of(rival))
         if self.answer.parameters.get("fair") and rival.least_share is not None:
             breaks += f", with a least share of {share(rival.least_share, 1)}"
@@ -203,6 +204,23 @@ class Answers(Generic[Subject]):
             price = f"{share(plain.benefit - answer.benefit, plain.benefit)} of the {self.measure}"
         worth = self.units.benefit(plain.benefit)
         yield f"The rules cost {price}: the plain plan brings about {worth}{theirs}."
+
+    def _proven(self, delta: float) -> str:
+        return f"Proven with {confidence(delta)} confidence, {premise(self.answer.graph)}:"
+
+    def proof(self) -> Iterator[str]:
+        """Say what is proven of a list, and what that rests on."""
+        assert isinstance(self.answer, Evaluation)  # a plan has a proof of its own
+        if not (certificate := self.answer.certificate):
+            return
+        budget = f"a budget of {self.units.cost(certificate.budget)}"
+        claim = f"no choice within {budget} can expect any {self.measure}"
+        if certificate.optimum_upper:
+            claim = (
+                f"they reach at least {percent(certificate.ratio_lower)}, and at most "
+                f"{percent(certificate.ratio_upper, up=True)}, of the best possible for {budget}"
+            )
+        yield f"{self._proven(certificate.delta)} {claim}."
 
     def left_out(self) -> Iterator[str]:
         reasons = self.findings.left_out

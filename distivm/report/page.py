@@ -10,7 +10,6 @@ from distivm.report.answers import Answers, capitalised
 from distivm.report.assumed import assumed, method_of
 from distivm.report.plain_words import option_in_words
 from distivm.report.plan_answers import PlanAnswers
-from distivm.report.proof import list_proof, plan_proof
 from distivm.report.shell import render_page
 from distivm.result import Evaluation, Result
 from distivm.result.chart import Bar, BarChart
@@ -21,16 +20,10 @@ _LISTED_SEEDS = 1000
 
 def render_report(answer: Result | Evaluation, findings: Findings) -> str:
     if isinstance(answer, Evaluation):
-        listed = Answers(answer, findings, option_in_words)
-        return _render("list.html", listed, proof=list_proof(listed))
+        return _render("list.html", Answers(answer, findings, option_in_words))
     plan = PlanAnswers(answer, findings, option_in_words)
     return _render(
-        "plan.html",
-        plan,
-        aim=aim(answer, plan.units),
-        proof=plan_proof(plan),
-        bounds=_bounds(plan),
-        method=method_of(answer),
+        "plan.html", plan, aim=aim(answer, plan.units), bounds=_bounds(plan), method=method_of(answer)
     )
 
 

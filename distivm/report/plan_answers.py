@@ -1,11 +1,11 @@
-"""What only a plan can say: who matters most, where spending stops paying, and who is next in line."""
+"""What only a plan can say: what is proven, who matters most, how much to spend, and who is next."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 from distivm.analysis.advice import NAMED_STAND_INS
 from distivm.analysis.findings import Pick, Spending, Step
-from distivm.display import counted, people, share
+from distivm.display import amount, counted, people, percent, share
 from distivm.report.answers import Answers, listed
 from distivm.report.assumed import rules_of, some
 from distivm.result import Result
@@ -23,7 +23,7 @@ class PlanAnswers(Answers[Result]):
 
     def _names(self, picks: Sequence[Pick], most: int) -> str:
         names = [str(pick.node) for pick in picks[:most]]
-        return listed(names + [f"{len(picks) - most:,} more"] * (len(picks) > most))
+        return listed([*names, f"{len(picks) - most:,} more"] if len(picks) > most else names)
 
     def changes(self, most: int) -> Iterator[str]:
         if (changes := self.answer.changes) is None:
@@ -33,6 +33,40 @@ class PlanAnswers(Answers[Result]):
         for verb, labels in (("Add to", changes.added), ("Remove from", changes.removed)):
             if labels:
                 yield f"{verb} the list in use {people(len(labels))}: {some(labels, most)}."
+
+    def proof(self) -> Iterator[str]:
+        result, units = self.answer, self.units
+        if not result.optimum_upper:  # a share of nothing would mislead
+            return
+        limits = [name for name in ("include", "exclude") if result.parameters.get(name)]
+        limits += [name for name in self.rules if name not in ("fair", "robust")]
+        within = f" within {self.options(limits)}" if limits else ""
+        worth = f"the expected {self.measure} is at least {units.bound(result.benefit.lower)}"
+        upper = units.bound(result.optimum_upper, up=True)
+        if least := result.least_share:
+            claim = (
+                f"the least share is at least {percent(least.lower)}, and no plan{within} can have over "
+                f"{percent(least.upper, up=True)}; {worth}"
+            )
+        elif result.cost_lower:
+            goal = units.labelled_benefit(amount(result.parameters["goal"]))
+            least_cost = units.cost_bound(result.cost_lower)
+            claim = f"{worth}, and no plan{within} that costs less than {least_cost} can expect {goal}"
+        elif result.cost_lower is not None:
+            claim = (
+                f"{worth}. Nothing is proven of the least that the goal can cost" if result.cost else worth
+            )
+        elif result.seeds:
+            ratio = percent(result.certified_ratio)
+            claim = f"{worth}, which is at least {ratio} of the best possible{within} (at most {upper})"
+        else:
+            claim = f"the best possible{within} is at most {upper}"
+        yield f"{self._proven(result.parameters['delta'])} {claim}."
+        if "lower" in (claims := result.claims):
+            yield (
+                f"The algorithm itself claims at least {amount(claims['lower'])}, and an optimum of at most "
+                f"{amount(claims['optimum_upper'])}. Its claims are not proven."
+            )
 
     def star(self) -> Iterator[str]:
         """An early pick is credited with all that it shares with later ones, so its loss is what counts."""
@@ -49,7 +83,7 @@ class PlanAnswers(Answers[Result]):
 
     def spending(self) -> Iterator[str]:
         """Fewer picks may miss a goal, a floor or a quota, and more may pass a limit, so those are named."""
-        aside = self.rules + ["goal"] * bool(self.answer.parameters.get("goal"))
+        aside = [*self.rules, "goal"] if self.answer.parameters.get("goal") else self.rules
         for at, sentence in enumerate(self._spending()):
             lowered = sentence[0].lower() + sentence[1:]
             yield f"Setting {self.options(aside)} aside, {lowered}" if aside and not at else sentence
@@ -120,10 +154,12 @@ class PlanAnswers(Answers[Result]):
     def refusal(self) -> Iterator[str]:
         if not (refusal := self.findings.refusal):
             return
-        clauses = [f"the rest bring about {self.units.benefit(refusal.rest)}"] * (len(self.answer.seeds) > 1)
+        clauses = (
+            [f"the rest bring about {self.units.benefit(refusal.rest)}"] if len(self.answer.seeds) > 1 else []
+        )
         if picks := refusal.stand_ins:
             gain = self.units.benefit(sum(pick.gain for pick in picks), 2)
-            again = " for a second fee" * self.may_decline  # an invitation is not refunded
+            again = " for a second fee" if self.may_decline else ""  # an invitation is not refunded
             clauses.append(
                 f"{self._names(picks, NAMED_STAND_INS)}, recruited instead{again}, would add {gain}"
             )

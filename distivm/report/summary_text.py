@@ -8,7 +8,6 @@ from distivm.report import tables
 from distivm.report.answers import Answers
 from distivm.report.assumed import assumed
 from distivm.report.plan_answers import PlanAnswers
-from distivm.report.proof import list_proof, plan_proof
 from distivm.report.terminal import assumptions, blocks, table, warnings
 from distivm.result import Evaluation, Result
 from distivm.result.solve_result import headline
@@ -21,21 +20,20 @@ def summarise(
     answer: Result | Evaluation, findings: Findings, *, whole_list: str = "", more_time: str = ""
 ) -> Iterator[str]:
     """`whole_list` says where all the seeds are, and `more_time` how to get what was left out."""
+    answers: Answers
     if isinstance(answer, Evaluation):
-        answers = Answers(answer, findings)
-        left_out, proof = list(answers.left_out()), list_proof(answers)
-        parts = _list_parts(answers)
+        parts = _list_parts(answers := Answers(answer, findings))
     else:
-        plan = PlanAnswers(answer, findings)
-        left_out, proof = list(plan.left_out()), plan_proof(plan)
-        parts = _plan_parts(plan, whole_list)
-    left_out += [more_time] * any(more_time and why.yields_to_effort for why in findings.left_out.values())
+        parts = _plan_parts(answers := PlanAnswers(answer, findings), whole_list)
+    left_out = list(answers.left_out())
+    if more_time and any(why.yields_to_effort for why in findings.left_out.values()):
+        left_out.append(more_time)
     facts = assumptions(assumed(answer.graph, answer.parameters))
-    return blocks(warnings(answer.graph), *parts, left_out, facts, proof)
+    return blocks(warnings(answer.graph), *parts, left_out, facts, answers.proof())
 
 
 def _line(*sentences: str) -> list[str]:
-    return [" ".join(sentences)] * bool(sentences)
+    return [" ".join(sentences)] if sentences else []
 
 
 def _worth(answers: Answers) -> list[str]:

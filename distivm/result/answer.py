@@ -12,6 +12,7 @@ from distivm.display import percent
 from distivm.errors import InputError, import_extra
 from distivm.result.breakdowns import Group, LeastShare, PlainPlan, Scenario
 from distivm.result.estimates import SimulatedBenefit
+from distivm.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +94,8 @@ class Answer:
             )
         return self.explainer.explain(self)
 
-    def _optional_parts(self) -> dict[str, Any]:
+    def _closing_fields(self, remarks: list[str], warnings: list[str]) -> dict[str, Any]:
+        """Return the fields with which the JSON of either answer ends."""
         organic = self.organic_benefit
         return {
             "scenarios": as_json(self.scenarios),
@@ -104,6 +106,11 @@ class Answer:
             "organic_standard_error": None if organic is None else organic.standard_error,
             "currency": self.currency,
             "explanation": self.explanation and self.explanation.to_dict(),
+            "remarks": remarks,
+            "warnings": warnings,
+            "created": self.created,
+            "problem_digest": self.problem_digest,
+            "version": __version__,
         }
 
 

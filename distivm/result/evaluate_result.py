@@ -11,7 +11,6 @@ from distivm.errors import Caution
 from distivm.result.answer import FORMAT_VERSION, Answer, as_json, brief_repr, data_frame, shortfall
 from distivm.result.caveats import premise, warnings_of
 from distivm.result.estimates import SimulatedBenefit
-from distivm.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,12 +72,7 @@ class Evaluation(Answer):
             "seconds": self.seconds,
             "graph": self.graph,
             "parameters": self.parameters,
-            **self._optional_parts(),
-            "remarks": self.remarks,
-            "warnings": self.warnings,
-            "created": self.created,
-            "problem_digest": self.problem_digest,
-            "version": __version__,
+            **self._closing_fields(self.remarks, self.warnings),
         }
 
     def to_pandas(self) -> pd.DataFrame:

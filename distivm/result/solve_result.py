@@ -12,7 +12,6 @@ from distivm.errors import Caution
 from distivm.result.answer import FORMAT_VERSION, Answer, brief_repr, data_frame, shortfall
 from distivm.result.caveats import premise, warnings_of
 from distivm.result.estimates import Benefit
-from distivm.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,12 +108,7 @@ class Result(Answer):
             "parameters": self.parameters,
             "statistics": self.statistics,
             "claims": self.claims,
-            **self._optional_parts(),
-            "remarks": self.remarks,
-            "warnings": self.warnings,
-            "created": self.created,
-            "problem_digest": self.problem_digest,
-            "version": __version__,
+            **self._closing_fields(self.remarks, self.warnings),
         }
 
     def to_arrow(self) -> pa.Table:
@@ -163,7 +157,8 @@ def headline(result: Result, units: Units) -> str:
     if units.counts_recruits:  # the cost would only repeat their number
         if goal:
             return f"Recruit {people(count)}, towards {aim(result, units)}."
-        allowed = result.parameters["budget"]
-        return f"Recruit {people(count)}{f', within {aim(result, units)}' * (allowed >= count + 1)}."
+        has_room = result.parameters["budget"] >= count + 1
+        within = f", within {aim(result, units)}" if has_room else ""
+        return f"Recruit {people(count)}{within}."
     link = ", towards" if goal else " of"
     return f"Recruit {people(count)}, for {units.cost(result.cost)}{link} {aim(result, units)}."
