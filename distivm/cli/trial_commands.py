@@ -1,15 +1,29 @@
 """`distivm experiment` and `distivm measure`."""
 
+import os
 import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import distivm
 from distivm.cli.command_input import load_problem
 from distivm.cli.commands import app
-from distivm.cli.flags import GRAPH, JSON, QUIET, REPORT, STRICT, Flags, command, only, output, writable
+from distivm.cli.flags import (
+    GRAPH,
+    JSON,
+    QUIET,
+    REPORT,
+    STRICT,
+    Flags,
+    command,
+    in_role,
+    only,
+    output,
+    writable,
+)
 from distivm.cli.messages import show, tell, warn
 from distivm.cli.progress import showing_progress
 from distivm.display import printable
@@ -108,20 +122,27 @@ def _typed(flags: Flags) -> Iterator[str]:
             yield from (flag_of(name), ",".join(map(str, value)) if isinstance(value, list) else str(value))
 
 
-def _lists_the_won(place: str, problem: "Problem", measured: "Measurement") -> bool:
-    """Whether `--adopted` can take the file of outcomes as it is."""
+def _lists_of_the_won(flags: Flags, problem: "Problem", measured: "Measurement") -> tuple[str, ...]:
+    """Return files that `--adopted` can take, if there are any. The outcomes often serve as they are."""
     from distivm.readers.tables.seed_list import read_seed_list
 
-    find = problem.graph.labels.find
-    with suppress(InputError):
-        listed = find(read_seed_list(place, known=lambda labels: find(labels) >= 0, may_be_empty=True))
-        return {*listed.tolist()} - {-1} == {*find(measured.won).tolist()}
-    return False
+    if "won" in flags:
+        return (flags["won"],)
+    places, find = (*in_role(flags, "nodes").get("adopted", ()), flags["outcomes"]), problem.graph.labels.find
+    if all(map(os.path.isfile, places)):  # a pipe cannot be read again
+        with suppress(InputError):
+            lists = [
+                read_seed_list(each, known=lambda some: find(some) >= 0, may_be_empty=True) for each in places
+            ]
+            if {*find(list(chain(*lists))).tolist()} - {-1} == {*find(measured.won).tolist()}:
+                return places
+    return ()
 
 
 def _next_wave(flags: Flags, problem: "Problem", measured: "Measurement") -> list[str]:
     """Return the commands that plan a wave of the same cost, with the measured probabilities."""
     from distivm.assembly.load_options import multiplied_probability
+    from distivm.files.locations import display_name, is_remote
 
     loading, multiple, commands = only(flags, LOADING), measured.next_multiple, []
     graph, probability = flags["graph"], multiplied_probability(loading.get("probability"), multiple)
@@ -129,23 +150,18 @@ def _next_wave(flags: Flags, problem: "Problem", measured: "Measurement") -> lis
         commands.append(["prepare", graph, *_typed(loading), "-o", "next-wave.store"])
         graph, loading = "next-wave.store", only(loading, _OF_NODES, _OF_EVERY_FILE)
         loading |= only(flags, {name: LOADING[name] for name in ("cost", "benefit", "instance_seed")})
-    won = flags.get("won", "won.csv")
-    if (
-        "won" not in flags
-        and flags["outcomes"] != "-"
-        and _lists_the_won(flags["outcomes"], problem, measured)
-    ):
-        won = flags["outcomes"]
+    won = _lists_of_the_won(flags, problem, measured)
     options = loading | {"probability": probability or f"{multiple:g}x"} | only(flags, _CAMPAIGN)
     if multiple == 1 and "probability" not in flags:
         del options["probability"]
     options |= {"acceptance": measured.acceptance} if measured.acceptance else {}
-    options |= {"adopted": won, "budget": f"{measured.cost:.12g}"}
+    options |= {"adopted": won or "won.csv", "budget": f"{measured.cost:.12g}"}
     commands.append(["solve", graph, *_typed(options)])
-    lines = [shlex.join(["distivm", *words]) for words in commands]
-    if won not in (flags.get("won"), flags["outcomes"]):
-        lines.insert(0, f"# First list those who have been won: run measure again with --won {won}")
-    return lines
+    # An address may hold a secret key, which a result must not.
+    shown = ([display_name(word) if is_remote(word) else word for word in words] for words in commands)
+    lines = [shlex.join(["distivm", *words]) for words in shown]
+    first = "# First list those who have been won: run measure again with --won won.csv"
+    return lines if won else [first, *lines]
 
 
 @command(

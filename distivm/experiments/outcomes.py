@@ -12,6 +12,7 @@ import numpy as np
 from distivm.assembly.node_lists import known_labels
 from distivm.display import counted, people
 from distivm.errors import Caution, InputError, Notice, flag
+from distivm.files.inputs import hold
 from distivm.files.locations import display_name
 from distivm.options.learning import LogSettings
 from distivm.problem import Problem
@@ -111,13 +112,14 @@ def _from_log(log: AdoptionLog, since: Any, notices: list[str]) -> tuple[list[An
 def read_outcomes(
     given: Any, problem: Problem, since: Any, settings: LogSettings, reading: Options, notices: list[str]
 ) -> Outcomes:
-    """A table with times is a log. So is standard input, if any option of a log is given."""
+    """A table with times is a log. So is any table, if an option of a log is given."""
     is_file = isinstance(given, str | os.PathLike)
     is_frame = hasattr(given, "columns") or isinstance(given, dict)
     if not (is_file or is_frame or isinstance(given, Iterable)):
         raise InputError(f"{flag('outcomes')} must be a list of labels, a table or a file, not {given!r}.")
     name, earlier = display_name(given) if is_file else "the outcomes", list[Any]()
-    header = _column_names(given, name, reading) if is_frame or (is_file and given != "-") else []
+    given = hold(given) if is_file else given  # its header is read first
+    header = _column_names(given, name, reading) if is_frame or is_file else []
     of_any_table = replace(
         LogSettings(), log_where=settings.log_where, log_node_column=settings.log_node_column
     )

@@ -1,5 +1,6 @@
 """The options of `experiment` and `measure`, beside those that they share with `solve` and `learn`."""
 
+from datetime import date, datetime
 from functools import partial
 
 from distivm.options.checks import number
@@ -19,7 +20,7 @@ SINCE = {
         str,
         "TIME",
         "When the campaign began, if the outcomes are a log. Earlier adopters could not be won.",
-        also=(int, float),
+        also=(int, float, date, datetime),
     )
 }
 OUTCOME_LOG = {name: option for name, option in LEARNING.items() if name != "window"}

@@ -1,5 +1,6 @@
 """`experiment`, `measure` and `--current` on the command line."""
 
+import io
 import json
 import shlex
 from pathlib import Path
@@ -84,3 +85,22 @@ def test_current_lists_the_changes(campaign):
     for shown in (outcome.out, Path("plan.html").read_text()):
         assert "Remove from the list in use 2 people: h1.1, gone." in shown
     assert "needs no change" in campaign("solve stars.csv --budget 2 --current h3,h7").out
+
+
+def test_a_log_may_be_piped_in_and_its_start_configured(campaign, monkeypatch):
+    command = "measure stars.csv --trial trial.csv --json --outcomes"
+    log = "".join(f"{node},2025-03-04\n" for node in adopters(recruited=8, held=4))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(f"node,time\n{log}".encode())))
+    Path("run.toml").write_text("since = 2025-03-01")
+    assert (
+        campaign(command, "-", "--config", "run.toml").json["lift"]
+        == campaign(command, "bought.csv").json["lift"]
+    )
+
+
+def test_earlier_adopters_stay_in_the_next_wave(campaign):
+    write("before.csv", "node", [["h0.19"]])
+    measured = campaign(
+        "measure stars.csv --trial trial.csv --outcomes bought.csv --adopted before.csv --json"
+    ).json
+    assert "--adopted before.csv --adopted bought.csv" in measured["next_command"]
