@@ -76,7 +76,10 @@ class Span:
 
 @dataclass(frozen=True)
 class Recipe:
-    """Stands for tables that are not built yet. A cluster builds them in a task, and spares the driver."""
+    """Stands for tables that are not built yet. A cluster builds them in a task, and spares the driver.
+
+    They serve for draws. In a question, the ranges could differ from those of threads.
+    """
 
     build: Callable[[], Any]  # picklable
     node_count: int
@@ -97,13 +100,8 @@ class Executor(ABC):
     def __init__(self, transit_bytes: int, check: Callable[[], None]) -> None:
         """`transit_bytes` bounds the batches under way. `check` raises when the run must stop."""
         self.transit_bytes, self.check = transit_bytes, check
-        self.tasks = self.stalled_tasks = 0
+        self.tasks = self.lost_tasks = self.stalled_tasks = 0
         self.task_cpu_seconds = 0.0  # of draws; passes are not counted
-
-    @property
-    def lost_tasks(self) -> int:
-        """How many times a task has had to start again."""
-        return 0
 
     @abstractmethod
     def store(self, arrays: Mapping[str, np.ndarray]) -> Columns:

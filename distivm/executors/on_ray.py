@@ -88,10 +88,6 @@ class RayExecutor(Executor):
         self._ends = list(pairwise(self._cuts))
         self._lengths = [last - first for first, last in self._ends]
 
-    @property
-    def lost_tasks(self) -> int:
-        return self._cluster.repeats()
-
     def close(self) -> None:
         self._cluster.close()
         self.tables = None
@@ -134,6 +130,7 @@ class RayExecutor(Executor):
             if isinstance(tally, Tally):
                 for name, sums in total.arrays().items():
                     tally.add_column(name, sums)
+        self._count_losses()
 
     def pass_over(self, work: RowPass, *columns: Columns) -> Sharded:
         parcel, inputs = self._cluster.put(Parcel.of(work)), self._sharded(columns)
@@ -141,14 +138,17 @@ class RayExecutor(Executor):
         sums = Sharded(self._cluster, self._lengths, self._add(pieces))
         sums.inputs = parcel, [replace(each) for each in inputs]
         self._cluster.wait_for(sums.shards, fetch=False)
+        self._count_losses()
         return sums
 
     def ask(self, question: Question[Reply], *columns: Columns) -> list[Reply]:
         parcel, inputs = self._cluster.put(Parcel.of(question)), self._sharded(columns)
-        tasks = self._at_homes(ray_tasks.ask, inputs, parcel)
-        return [
-            reply for replies in self._cluster.get([results[0] for results in tasks]) for reply in replies
-        ]
+        by_machine = self._cluster.get([reply for (reply,) in self._at_homes(ray_tasks.ask, inputs, parcel)])
+        self._count_losses()
+        return [reply for replies in by_machine for reply in replies]
+
+    def _count_losses(self) -> None:
+        self.lost_tasks = max(self.lost_tasks, self._cluster.repeats())
 
     def _sharded(self, columns: Sequence[Columns]) -> list[Sharded]:
         return [each if isinstance(each, Sharded) else self.store(each.arrays()) for each in columns]

@@ -12,7 +12,6 @@ import secrets
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +28,7 @@ from distivm.executors.ledger import ledger
 from distivm.sampling.batches import Batch
 
 _WAIT_SECONDS = 0.1  # between two looks at the machines, and at whether the run must stop
-_LEDGER_SECONDS = 5.0  # that its answer is waited for
+_LEDGER_SECONDS = 2.0  # that its answer is waited for
 _SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
 _ARRIVAL_SECONDS = 60.0  # a machine that takes longer over one step no longer holds up the others
 _RETRY_SECONDS = 5.0  # before a machine that failed to get ready is tried again
@@ -72,7 +71,7 @@ class Cluster:
         self.width, self._widest = 1, math.inf  # the CPUs of a draw's task, and what other jobs leave it
         try:
             self._survey()
-            self._ledger, self._account, self._repeats = ledger(), secrets.token_hex(8), 0
+            self._ledger, self._account = ledger(), secrets.token_hex(8)
             self.graph = self._stored = self.put(tables)  # Ray needs a recipe for as long as what it builds
         except BaseException:
             self._watch.close()
@@ -165,11 +164,11 @@ class Cluster:
             raise _explained(error) from error
 
     def repeats(self) -> int:
-        """Return how many times a task has started again. If the ledger is silent, go by its last answer."""
-        if self.graph:
-            with suppress(RayError):
-                self._repeats = ray.get(self._ledger.repeats.remote(self._account), timeout=_LEDGER_SECONDS)
-        return self._repeats
+        """Return how many times a task has started again, or 0 if the ledger does not answer."""
+        try:
+            return int(ray.get(self._ledger.repeats.remote(self._account), timeout=_LEDGER_SECONDS))
+        except RayError:
+            return 0
 
     def has_started(self, results: list[ObjectRef]) -> bool:
         """Say whether any of these results' tasks has started, or may have."""

@@ -27,7 +27,6 @@ from tests.isolation import needs_offline
 AUTOSCALING = {
     "cluster_name": "test",
     "max_workers": 2,
-    "idle_timeout_minutes": 0.05,
     "provider": {
         "type": "fake_multinode",
         "use_node_id_as_ip": True,
@@ -66,12 +65,12 @@ def node_count():
     return sum(line.split()[0].endswith("/raylet") for line in live_processes().values() if line.strip())
 
 
-def start_head(folder, cpus):
+def start_head(folder, cpus, idle_minutes):
     from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
 
     os.environ["NUMBA_CACHE_DIR"] = str(cache_folder().parent)
     AUTOSCALING["available_node_types"]["ray.head.default"]["resources"]["CPU"] = cpus
-    Path(folder, "cluster.yaml").write_text(json.dumps(AUTOSCALING))
+    Path(folder, "cluster.yaml").write_text(json.dumps(AUTOSCALING | {"idle_timeout_minutes": idle_minutes}))
     head = {
         "RAY_FAKE_CLUSTER": "1",
         "AUTOSCALER_UPDATE_INTERVAL_S": "1",
@@ -84,7 +83,7 @@ def start_head(folder, cpus):
 
 
 def submit_to_an_autoscaling_cluster(graph_file, folder):
-    start_head(folder, 0)
+    start_head(folder, 0, idle_minutes=0.1)
     comment = (ROOT / "deploy/runtime-env.yaml").read_text().replace("\\\n#", "")
     command = shlex.split(re.search(r"ray job submit .*", comment)[0])
     command[command.index("GRAPH")] = graph_file
@@ -114,7 +113,7 @@ def grow_beside_a_larger_head(folder):
         assert sum(batch.count for batch in executor.run(work, (), sums)) == work.count
         return executor.fetch(sums)["count"].tolist()
 
-    start_head(folder, 2)
+    start_head(folder, 2, idle_minutes=5)
     with ExitStack() as resources:
         cluster, threads = (
             start_executor(Tables(1000), Settings(1, ray="auto"), resources, remote=remote)
