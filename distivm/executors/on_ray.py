@@ -29,7 +29,6 @@ from distivm.executors.executor import (
 from distivm.executors.packing import Shard
 from distivm.executors.ray_cluster import Cluster
 from distivm.executors.ray_draws import ClusterDraw
-from distivm.executors.ray_tasks import Parcel
 from distivm.sampling.batches import Batch, concatenate
 from distivm.sampling.tally import Tally
 
@@ -106,7 +105,7 @@ class RayExecutor(Executor):
         if not len(span):
             return
         total = tally if tally is None or isinstance(tally, Sharded) else self.store({})
-        parcel = self._cluster.put(Parcel.of((work, masks)))
+        parcel = self._cluster.share((work, masks))
         draw = ClusterDraw(self._cluster, parcel, span, self._cuts if total else [], self.transit_bytes)
         unadded: list[list[ObjectRef]] = []  # the pieces of each task whose tally is not yet in the total
         try:
@@ -133,7 +132,7 @@ class RayExecutor(Executor):
         self._count_losses()
 
     def pass_over(self, work: RowPass, *columns: Columns) -> Sharded:
-        parcel, inputs = self._cluster.put(Parcel.of(work)), self._sharded(columns)
+        parcel, inputs = self._cluster.share(work), self._sharded(columns)
         pieces = self._at_homes(ray_tasks.pass_over, inputs, parcel, self._cuts, results=len(self._ends))
         sums = Sharded(self._cluster, self._lengths, self._add(pieces))
         sums.inputs = parcel, [replace(each) for each in inputs]
@@ -142,7 +141,7 @@ class RayExecutor(Executor):
         return sums
 
     def ask(self, question: Question[Reply], *columns: Columns) -> list[Reply]:
-        parcel, inputs = self._cluster.put(Parcel.of(question)), self._sharded(columns)
+        parcel, inputs = self._cluster.share(question), self._sharded(columns)
         by_machine = self._cluster.get([reply for (reply,) in self._at_homes(ray_tasks.ask, inputs, parcel)])
         self._count_losses()
         return [reply for replies in by_machine for reply in replies]

@@ -13,7 +13,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import ray
 from ray import ObjectRef
@@ -25,10 +25,12 @@ from distivm.executors import ray_tasks
 from distivm.executors.executor import Recipe, Span
 from distivm.executors.head_watch import HeadWatch
 from distivm.executors.ledger import ledger
+from distivm.executors.ray_tasks import Parcel
 from distivm.sampling.batches import Batch
 
 _WAIT_SECONDS = 0.1  # between two looks at the machines, and at whether the run must stop
 _LEDGER_SECONDS = 2.0  # that its answer is waited for
+_SMALL_PARCEL = 1 << 16  # bytes that travel with each task, which is quicker than through the object store
 _SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
 _ARRIVAL_SECONDS = 60.0  # a machine that takes longer over one step no longer holds up the others
 _RETRY_SECONDS = 5.0  # before a machine that failed to get ready is tried again
@@ -39,6 +41,7 @@ _MOST_PENDING = 1024
 _LEAST_USE = 0.9  # the share of all CPUs that tasks of one width must be able to fill
 
 log = logging.getLogger("distivm")
+Shared: TypeAlias = "Parcel | ObjectRef"
 
 
 @dataclass
@@ -97,6 +100,11 @@ class Cluster:
             raise DistivmError(
                 "Ray's object store is full. Start the nodes with a larger --object-store-memory."
             ) from error
+
+    def share(self, value: Any) -> Shared:
+        """Return the argument by which all the tasks of one step get a value."""
+        parcel = Parcel.of(value)
+        return parcel if parcel.nbytes <= _SMALL_PARCEL else self.put(parcel)
 
     def submit(
         self,
@@ -228,7 +236,7 @@ class Cluster:
             for number, name in enumerate(machines)
         }
 
-    def try_out(self, parcel: ObjectRef, span: Span, tallying: bool) -> list[Batch]:
+    def try_out(self, parcel: Shared, span: Span, tallying: bool) -> list[Batch]:
         """Return a few batches of a draw, to size its tasks by. New machines rehearse on it from now on."""
         self._rehearsal = self.graph, parcel, span, tallying
         (home,) = self.homes(1)

@@ -12,7 +12,7 @@ from ray import ObjectRef
 
 from distivm.executors import ray_tasks
 from distivm.executors.executor import Span
-from distivm.executors.ray_cluster import Cluster, log
+from distivm.executors.ray_cluster import Cluster, Shared, log
 from distivm.options.checks import duration
 from distivm.sampling.batches import Batch
 
@@ -75,7 +75,7 @@ class ClusterDraw:
     """`parcel` holds the work and its masks. With `cuts`, each task leaves a tally, cut at these nodes."""
 
     def __init__(
-        self, cluster: Cluster, parcel: ObjectRef, span: Span, cuts: list[int], transit_bytes: int
+        self, cluster: Cluster, parcel: Shared, span: Span, cuts: list[int], transit_bytes: int
     ) -> None:
         self._cluster, self._parcel, self._cuts = cluster, parcel, cuts
         self._waiting = deque([span])
@@ -90,7 +90,8 @@ class ClusterDraw:
         """Yield batches that hold each sample once, each with the pieces of its tally."""
         cluster, running = self._cluster, self._running
         self._sizes.record(cluster.try_out(self._parcel, self._waiting[0], bool(self._cuts)))
-        self._moved, ended = time.monotonic(), []
+        self._moved = time.monotonic()
+        ended: list[tuple[Batch, list[ObjectRef]]] = []
         try:
             while self._waiting or running or ended:
                 self._fill_window()

@@ -52,6 +52,10 @@ class Parcel(NamedTuple):
         views = [buffer.raw() for buffer in buffers]
         return cls(outline, [(view.nbytes, pa.compress(view, _CODEC)) for view in views])
 
+    @property
+    def nbytes(self) -> int:
+        return len(self.outline) + sum(packed.size for _, packed in self.arrays)
+
     def opened(self) -> Any:
         buffers = [memoryview(pa.decompress(packed, size, _CODEC)) for size, packed in self.arrays]
         return pickle.loads(self.outline, buffers=buffers)

@@ -159,7 +159,7 @@ def record(problem, budget, target):
         outcome = call()
         seconds, columns = time.process_time() - started, sums(outcome)
         packed = 0 if kind == "question" else len(pickle.dumps([packing.pack(each) for each in columns]))
-        sent = sum(compressed.size for _, compressed in Parcel.of(shared).arrays)
+        sent = Parcel.of(shared).nbytes
         steps.append(Step(kind, seconds, len(columns), packed, sent, reply_bytes(outcome)))
         ended.append(time.process_time())
         return outcome
