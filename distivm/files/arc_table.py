@@ -23,7 +23,6 @@ from distivm.errors import InputError
 from distivm.files.atomic import atomic_output
 from distivm.files.locations import STANDARD_INPUT, Location, is_remote, local_path
 from distivm.files.spreadsheet import protected
-from distivm.files.spreadsheet import restored as restored
 from distivm.problem import Learning
 
 COLUMNS = ["source", "target", "probability"]
