@@ -121,3 +121,13 @@ def test_the_stated_power_is_the_rate_seen():
     stated, seen = stated_and_seen_power(town, 30, 2, 30, dict(enumerate(town.organic)))
     assert 0.2 < stated < 0.8
     assert seen == pytest.approx(stated, abs=0.2)
+
+
+def test_a_giant_cascade_that_would_have_come_anyway_is_not_credited():
+    town = make_town(2500, 5, wins=1.6, background=0.03)
+    members = town.best_connected(60)
+    adopted, anyway = town.play(members[::2], np.random.default_rng(1))
+    trial = {"node": members, "arm": ["recruit", "hold"] * 30}
+    found = distivm.measure(town.problem("right"), trial, np.flatnonzero(adopted).tolist())
+    assert anyway.sum() > 1000
+    assert found.lift.estimate < 0.3 * adopted.sum()
