@@ -66,7 +66,9 @@ def start_executor(
     return resources.enter_context(closing(executor))
 
 
-def join_cluster_again(tables: Any, settings: Settings, resources: ExitStack) -> Executor | None:
+def join_cluster_again(
+    tables: Any, settings: Settings, resources: ExitStack, check: Callable[[], None] = lambda: None
+) -> Executor | None:
     """Start the cluster's back end for work after a run, unless the cluster is gone or has no CPUs.
 
     A local Ray would have only the cores that threads have, and so is not started again.
@@ -77,5 +79,5 @@ def join_cluster_again(tables: Any, settings: Settings, resources: ExitStack) ->
         with suppress(DistivmError):
             resources.enter_context(ray_connection(settings.ray, settings.workers, tables.nbytes))
             if import_ray().cluster_resources().get("CPU"):
-                return start_executor(tables, settings, resources, remote=True)
+                return start_executor(tables, settings, resources, remote=True, check=check)
     return None
