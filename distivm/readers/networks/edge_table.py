@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
-from distivm.files import arc_table
+from distivm.files import arc_table, spreadsheet
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.notices import GUESSED_ENCODING, SKIPPED_OR_GUESSED, UNUSED_PROBABILITIES, kind_of, shown
 from distivm.readers.networks.direction import DirectionColumn
@@ -47,7 +47,7 @@ class _Roles:
         """Return the rows with their links and their weights. This may run on any thread."""
         ends = [labels(rows, self.ends.source, "source"), labels(rows, self.ends.target, "target")]
         if self.table.delimiter and self.table.names[:3] == arc_table.COLUMNS:
-            ends = list(map(arc_table.restored, ends))
+            ends = list(map(spreadsheet.restored, ends))
         values = self.value.read(rows) if self.value else None
         batch = EdgeBatch(ends[0], ends[1], values, self.direction.read(rows) if self.direction else None)
         if self.weight and self.value and self.weight.column == self.value.column:
