@@ -6,7 +6,7 @@ INSTALL = $(PIP) --quiet -c .ci/constraints.txt
 OFFLINE = $(shell tests/offline true 2>/dev/null && echo tests/offline)
 
 # The proof, the kernels, the public functions and what releases promise. Nothing here starts Ray or a browser.
-QUICK = tests/test_layers.py tests/coverage tests/engine tests/sampling tests/graph tests/released \
+QUICK = tests/test_layers.py tests/coverage tests/solver/test_tight_bounds.py tests/sampling tests/graph tests/released \
 	tests/api/test_small_cases.py tests/readers/test_edge_files.py tests/readers/test_node_table.py
 
 .PHONY: demo quick test minimum lint benchmark

@@ -16,8 +16,7 @@ LAYERS = [
     "analysis experiments",
     "assembly",
     "rules",
-    "algorithms",
-    "engine",
+    "solver",
     "executors coverage learning",
     "sampling readers",
     "graph",
@@ -25,7 +24,7 @@ LAYERS = [
     "problem result",
     "runtime settings",
     "options",
-    "errors",
+    "errors tuning",
     "display version",
 ]
 HEIGHT = {name: -depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
@@ -51,7 +50,7 @@ def test_imports_point_down():
 
 @pytest.mark.parametrize(
     "line",
-    ["from distivm.engine.run import Run", "def f():\n import distivm.cli", "from distivm import solve"],
+    ["from distivm.solver.run import Run", "def f():\n import distivm.cli", "from distivm import solve"],
 )
 def test_an_upward_import_is_seen(line):
     assert list(upward_imports("sampling", line))

@@ -17,14 +17,14 @@ from distivm.analysis.rivals import own_lists
 from distivm.analysis.study import units_of
 from distivm.assembly.digest import problem_digest
 from distivm.display import amount
-from distivm.engine.descriptions import describe_graph, describe_settings
-from distivm.engine.instance import Instance, total_cost, with_settings
-from distivm.engine.limits import Limits
 from distivm.errors import InputError, flag
 from distivm.problem import Problem
 from distivm.result import Comparison, Evaluation, Result, Round
 from distivm.rules.judgement import solve_and_judge
 from distivm.settings import default_target
+from distivm.solver.descriptions import describe_graph, describe_settings
+from distivm.solver.instance import Instance, total_cost, with_settings
+from distivm.solver.limits import Limits
 
 log = logging.getLogger("distivm")
 

@@ -11,10 +11,10 @@ from distivm.analysis.findings import CautiousSpending, Doubt, Pick, Reason, Spe
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
 from distivm.analysis.simulation import Simulation
 from distivm.assembly.campaign import in_scenario
-from distivm.engine.instance import Instance, find_nodes
-from distivm.engine.limits import Limits
 from distivm.result import Evaluation, Result
 from distivm.result.caveats import usual_scenarios
+from distivm.solver.instance import Instance, find_nodes
+from distivm.solver.limits import Limits
 
 _CASCADES_OF_A_SOLVE = 32  # where the effort allows fewer, samples are giants, and a solve is slow
 _TARGETS = (0.85,)  # the plans found are far nearer the best than is proven, and only they are used

@@ -9,10 +9,10 @@ import numpy as np
 
 from distivm.analysis.findings import Reason
 from distivm.analysis.simulation import GROWTH, Simulation, simulate, spread_of
-from distivm.engine.instance import Instance
-from distivm.engine.limits import Limits
 from distivm.runtime.machine import default_memory_limit
 from distivm.sampling.forward import BYTES_PER_ARC
+from distivm.solver.instance import Instance
+from distivm.solver.limits import Limits
 
 _FIRST_CASCADES = 4  # each may visit the whole graph
 _CASCADES_FOR_A_MEAN = 16  # with fewer, its standard error is itself a guess

@@ -6,22 +6,21 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from distivm.algorithms.certify import certify
 from distivm.analysis.reach import knows_reach, write_reach
 from distivm.analysis.simulation import Simulation, simulate, spread_of
-from distivm.engine.bounds import ratio_of
-from distivm.engine.context import open_context
-from distivm.engine.descriptions import describe_campaign, describe_graph
-from distivm.engine.instance import Instance, total_cost
-from distivm.engine.limits import Limits
-from distivm.engine.organic import organic_benefit
 from distivm.errors import InputError
 from distivm.files.locations import Location
 from distivm.result import Certificate, Evaluation, Round
 from distivm.rules.judgement import judge_plan
-from distivm.rules.plain_runs import share_of
 from distivm.runtime.compile_clock import working_clock
 from distivm.sampling.forward import BYTES_PER_ARC
+from distivm.solver.bounds import ratio_of
+from distivm.solver.certify import certify
+from distivm.solver.context import open_context
+from distivm.solver.descriptions import describe_campaign, describe_graph
+from distivm.solver.instance import Instance, total_cost
+from distivm.solver.limits import Limits
+from distivm.solver.organic import organic_benefit
 
 _BYTES_PER_NODE = 52  # at most, in the tables that workers share
 _PRECISION = 0.001  # by default, cascades run until the standard error is this share of the mean,
@@ -65,14 +64,9 @@ def evaluate_seeds(
                     "These seeds break the budget or the constraints, "
                     "so they may beat the best that keeps them."
                 )
-            time_share, own_delta = (
-                1 / (1 + len(settings.scenarios or ()) + bounding / 4),
-                failure_chance / (1 + bounding),
-            )
             with limits:
-                certificate = _certificate(
-                    instance, nodes, allowed, own_delta, share_of(limits, time_share), on_round
-                )
+                own_delta = failure_chance / (1 + bounding)
+                certificate = _certificate(instance, nodes, allowed, own_delta, limits, on_round)
         judged = judge_plan(
             instance, nodes, settings.budget if has_budget else cost, failure_chance / 2, limits
         )

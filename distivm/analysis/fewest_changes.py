@@ -15,22 +15,21 @@ from typing import Any
 
 import numpy as np
 
-from distivm.engine.descriptions import describe_settings
-from distivm.engine.instance import Instance, find_nodes, total_cost, with_settings
-from distivm.engine.limits import Limits
 from distivm.errors import Caution, flag
 from distivm.result import Result, Round
 from distivm.result.solve_result import Changes
 from distivm.rules.judgement import judge_plan
-from distivm.rules.plain_runs import share_of, solve_plainly, within
+from distivm.rules.plain_runs import solve_plainly, within
 from distivm.rules.planning import connection
 from distivm.runtime.arrays import read_only
+from distivm.solver.descriptions import describe_settings
+from distivm.solver.instance import Instance, find_nodes, total_cost, with_settings
+from distivm.solver.limits import Limits
 
 # A solve here may leave open these shares of what the target leaves open. Less takes more samples, and
 # spares changes that only noise would ask for.
 _OPEN_FOR_OPTIMUM, _OPEN_FOR_LIST, _OPEN_FOR_CLOSE_CALL = 1 / 3, 1 / 4, 1 / 16
 _AS_GOOD = 0.98  # where no plan proves the target, a list need only prove this share of the new plan's bound
-_TIME_SHARE = 0.4  # of what is left of a time limit, for each solve
 _FINISHED = ("target", "gap")
 
 
@@ -73,8 +72,8 @@ class _Search:
         delta = settings.failure_chance(len(instance.cost)) / ((number + 1) * (number + 2))
         target = 1 - (1 - settings.wanted_ratio) * left_open
         settings = within(settings, f"current-{number}", delta=delta, target=target, **changes)
-        time = share_of(self.limits, _TIME_SHARE)
-        self.solves.append(solve_plainly(with_settings(instance, settings), time, self.on_round))
+        with self.limits.afterwards(0.0 if self.limits.remaining else 1 / 2):
+            self.solves.append(solve_plainly(with_settings(instance, settings), self.limits, self.on_round))
         return self.solves[-1]
 
     def bound_optimum(self, left_open: float) -> None:
@@ -175,7 +174,7 @@ def solve_from_current(
     with connection(instance), limits:
         result = search.answer(listed)
         seeds = search.nodes(result)
-        judged = judge_plan(instance, seeds, settings.budget, delta / 2, share_of(limits))
+        judged = judge_plan(instance, seeds, settings.budget, delta / 2, limits)
     upper = max(search.upper, result.benefit.lower)
     ratio = result.benefit.lower / upper if upper else 1.0
     remarks = [*(text for text in result.remarks if isinstance(text, Caution) or not len(seeds))]

@@ -9,9 +9,9 @@ from distivm.analysis.advice import IN_LINE, LITTLE_MORE, paying_count
 from distivm.analysis.effort import TooMuchWork
 from distivm.analysis.findings import Pick, Reason, Refusal
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
-from distivm.engine.instance import Instance
 from distivm.errors import InputError
 from distivm.result import Result
+from distivm.solver.instance import Instance
 
 # The plan's own seeds already meet a low target, which would leave the further picks to chance.
 TARGETS = (0.95, 0.9)

@@ -6,11 +6,11 @@ from typing import Any
 from distivm.analysis.effort import Effort, TooMuchWork
 from distivm.analysis.findings import Reason
 from distivm.analysis.simulation import local_workers
-from distivm.engine.instance import Instance, with_settings
-from distivm.engine.limits import Limits
 from distivm.result import Result, Round
 from distivm.rules.planning import solve_under_rules
 from distivm.settings import RULES, Settings
+from distivm.solver.instance import Instance, with_settings
+from distivm.solver.limits import Limits
 
 SEED_RULES = ("max_seeds", "quota")  # further solves can obey these; the other rules take a long search
 _CUT_SAMPLE = 64  # members' worth of work: a sample that is cut short was walked, though little of it is kept

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from distivm.engine.instance import Instance, sampler_graph_of
 from distivm.executors.backends import start_executor
 from distivm.runtime.arrays import read_only
 from distivm.runtime.streams import stream_key
@@ -17,6 +16,7 @@ from distivm.sampling.batches import Draw
 from distivm.sampling.forward import Spread, run_cascades, without_chance
 from distivm.sampling.requests import NodeMasks
 from distivm.sampling.tally import COUNT, Tally
+from distivm.solver.instance import Instance, sampler_graph_of
 
 _SURE = np.uint32(2**31)  # the weight of an arc whose probability is 1
 _MOST_ARCS = (

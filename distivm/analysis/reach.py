@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.analysis.simulation import GROWTH, Simulation, simulate, spread_of
-from distivm.engine.instance import Instance, find_nodes
 from distivm.errors import Caution, InputError, flag
 from distivm.files.locations import Location
 from distivm.files.results import output_format, write_table
 from distivm.problem import Problem
 from distivm.result import Result
+from distivm.solver.instance import Instance, find_nodes
 
 UNWRITTEN = Caution("The reach file was not written, because of the interruption.")
 _LEAST_CASCADES, _MOST_CASCADES = 1024, 65536  # a chance's standard error is then at most 0.016, or 0.002

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from distivm.algorithms.heuristics import fill_budget
 from distivm.analysis.effort import Simulator, percentiles_of
 from distivm.analysis.findings import Baseline
 from distivm.analysis.simulation import Simulation
-from distivm.engine.instance import Instance, find_nodes, refuse_adopters, total_cost
 from distivm.errors import flag
 from distivm.rules.seed_limits import SeedLimits, seed_limits
+from distivm.solver.instance import Instance, find_nodes, refuse_adopters, total_cost
+from distivm.solver.rivals.heuristics import fill_budget
 
 
 def _rankings(instance: Instance, limits: SeedLimits | None) -> Iterator[tuple[str, np.ndarray]]:

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from distivm.analysis.rare_outcomes import influences, within_reach
-from distivm.engine.instance import Instance
 from distivm.executors.backends import join_cluster_again, start_executor
 from distivm.executors.executor import Span
 from distivm.result import SimulatedBenefit
@@ -19,6 +18,7 @@ from distivm.sampling.cascade_task import Cascading, extended
 from distivm.sampling.forward import Cascades, build_spread
 from distivm.sampling.tally import COUNT, Tally
 from distivm.settings import Settings
+from distivm.solver.instance import Instance
 
 GROWTH = 4  # of the number of cascades, from one stage to the next
 _HEAVY_WORK = 1 << 26  # nodes and arcs for each thread. Less is done before a cluster would have the graph

@@ -14,10 +14,10 @@ from distivm.analysis.further_solves import FurtherSolver
 from distivm.analysis.rivals import baselines
 from distivm.analysis.simulation import Simulation
 from distivm.display import Units
-from distivm.engine.instance import Instance, find_nodes, total_cost, with_settings
-from distivm.engine.limits import Limits
 from distivm.result import Evaluation, Result, SimulatedBenefit
 from distivm.result.caveats import cautious_multiple, is_convention
+from distivm.solver.instance import Instance, find_nodes, total_cost, with_settings
+from distivm.solver.limits import Limits
 
 _PLAN_SCALE = 4  # the plan gets this many times a rival's cascades, for the sake of its percentiles
 

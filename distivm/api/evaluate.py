@@ -7,7 +7,6 @@ from typing import Any
 from distivm.analysis.evaluation import evaluate_seeds
 from distivm.analysis.reach import check_reach
 from distivm.assembly.campaign import plan_campaign
-from distivm.engine.instance import find_nodes, refuse_adopters
 from distivm.errors import InputError, flag, public
 from distivm.options.checks import node_list, whole_number
 from distivm.options.declaration import check_values
@@ -16,6 +15,7 @@ from distivm.problem import Problem
 from distivm.report.presentation import Presentation
 from distivm.result import Evaluation, Result, Round
 from distivm.settings import check_settings
+from distivm.solver.instance import find_nodes, refuse_adopters
 
 MOST_CASCADES = 10**8
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from distivm.assembly.campaign import plan_campaign
-from distivm.engine.instance import find_nodes, refuse_adopters
 from distivm.errors import public
 from distivm.experiments.design import design_experiment
 from distivm.files.results import output_format, write_table
@@ -18,6 +17,7 @@ from distivm.problem import Problem
 from distivm.result import Result
 from distivm.result.trial_results import Experiment
 from distivm.settings import check_settings
+from distivm.solver.instance import find_nodes, refuse_adopters
 
 
 @public

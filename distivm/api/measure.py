@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from distivm.assembly.campaign import plan_campaign
-from distivm.engine.instance import refuse_adopters
 from distivm.errors import InputError, public, suggestion
 from distivm.experiments.effects import measure_effects
 from distivm.experiments.outcomes import read_outcomes
@@ -20,6 +19,7 @@ from distivm.problem import Problem
 from distivm.readers.text.dialect import table_options
 from distivm.result.trial_results import Experiment, Measurement
 from distivm.settings import check_settings
+from distivm.solver.instance import refuse_adopters
 
 _READING = {*OUTCOME_LOG, "encoding", "decimal", "sheet"}
 

@@ -7,7 +7,6 @@ from typing import Any
 from distivm.analysis.fewest_changes import solve_from_current
 from distivm.analysis.reach import UNWRITTEN, check_reach, wrote_reach
 from distivm.assembly.campaign import plan_campaign
-from distivm.engine.limits import Limits
 from distivm.errors import public
 from distivm.options.declaration import check_values
 from distivm.options.presenting import PRESENTING
@@ -16,6 +15,7 @@ from distivm.report.presentation import Presentation
 from distivm.result import Result, Round
 from distivm.rules.judgement import solve_and_judge
 from distivm.settings import check_settings
+from distivm.solver.limits import Limits
 
 
 @public

@@ -12,7 +12,6 @@ from distivm.assembly.node_columns import node_column, refuse_undecided_columns,
 from distivm.assembly.node_lists import known_labels, mapped_nodes, with_leavers
 from distivm.assembly.probability_changes import for_linear_threshold, with_probability
 from distivm.display import people
-from distivm.engine.instance import Instance, make_instance
 from distivm.errors import InputError, flag
 from distivm.graph.notices import (
     ABOUT_PROBABILITIES,
@@ -26,6 +25,7 @@ from distivm.graph.notices import (
 from distivm.problem import Problem
 from distivm.rules.scenarios import Variant, scenario_instance
 from distivm.settings import Settings
+from distivm.solver.instance import Instance, make_instance
 
 _LEARNED = "learned"
 _MOSTLY_MISSING = 0.5  # of the nodes: where more lack a chance, the mean of the rest is a warning

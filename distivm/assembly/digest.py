@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from distivm.engine.instance import Instance
 from distivm.graph.labels import NodeLabels
 from distivm.graph.store.layout import checksum
+from distivm.solver.instance import Instance
 
 _LARGE = 1 << 20  # bytes. A larger array is first reduced by the store's checksum, which is far quicker
 

@@ -10,13 +10,13 @@ from typing import Any, cast
 import numpy as np
 
 from distivm.display import people
-from distivm.engine.instance import find_nodes
 from distivm.errors import InputError
 from distivm.graph.label_matches import check_guessed_encoding
 from distivm.graph.labels import NodeLabels, Texts
 from distivm.graph.notices import Notice, shown
 from distivm.graph.similar_labels import respellings, spelt
 from distivm.problem import Problem
+from distivm.solver.instance import find_nodes
 
 
 def _match(problem: Problem, labels: Sequence[Hashable], what: str, notices: list[str]) -> np.ndarray:

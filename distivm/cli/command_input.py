@@ -60,10 +60,10 @@ def _with_lists(flags: Flags, problem: Problem) -> tuple[Flags, Problem]:
 
 
 def _from_file(name: str, place: str, flags: Flags, problem: Problem, notices: list[str]) -> list[str]:
-    from distivm.engine.instance import find_nodes
     from distivm.files.locations import display_name
     from distivm.readers.tables.seed_list import read_seed_list
     from distivm.readers.text.dialect import table_options
+    from distivm.solver.instance import find_nodes
 
     labels = read_seed_list(
         place,

@@ -214,8 +214,8 @@ def compare(flags: Flags) -> None:
 )
 def prepare(flags: Flags) -> None:
     """Convert a graph, once, to a store that opens at once."""
-    from distivm.engine.descriptions import describe_graph
     from distivm.files.locations import display_name
+    from distivm.solver.descriptions import describe_graph
 
     with showing_progress(flags.get("quiet", False)) as progress:
         progress.status("building the store")

@@ -28,6 +28,7 @@ class Candidates(NamedTuple):
     own_worth: np.ndarray
     units: np.ndarray
     cost: np.ndarray
+    most_gain: np.ndarray
 
 
 @inline
@@ -108,7 +109,7 @@ def _refresh(
     touches: np.ndarray,
     known: np.ndarray,
 ) -> None:
-    (starts, entries), (own_worth, units, cost), top = lists, candidates, len(slots) - 1
+    (starts, entries), (own_worth, units, cost, most_gain), top = lists, candidates, len(slots) - 1
     untouched = np.zeros(len(slots), np.int64)
     for group in range(len(starts)):
         own = starts[group]
@@ -121,7 +122,7 @@ def _refresh(
                 count += touches[entries[np.uint64(entry)]] == 0
             untouched[at] += count
     for at, slot in enumerate(slots):
-        gain = own_worth[slot] + units[slot] * untouched[at]
+        gain = min(own_worth[slot] + units[slot] * untouched[at], most_gain[slot])
         known[slot] = gain / cost[slot] if gain > 0 and cost[slot] <= left else _GONE
 
 
@@ -151,7 +152,8 @@ def _pick(
     `remaining_budget` holds the budget left, its rounding error, and the least cost. `picked` gets each
     pick's slot, and the shared samples that it gained. A slot under the `level` goes back to `known`.
     """
-    (left, lost, cheapest), (own_worth, units, cost), starts = remaining_budget, candidates, lists.starts
+    (left, lost, cheapest), (own_worth, units, cost, most_gain) = remaining_budget, candidates
+    starts = lists.starts
     size, count, reads = len(slots), 0, 0
     while size and cheapest <= left + lost and reads < _MOST_READS:
         slot = slots[0]
@@ -160,7 +162,7 @@ def _pick(
             for group in range(len(starts)):
                 reads += 8 + starts[group, slot + 1] - starts[group, slot]
             untouched = _untouched(lists, touches, slot)
-            gain = own_worth[slot] + units[slot] * untouched
+            gain = min(own_worth[slot] + units[slot] * untouched, most_gain[slot])
             if gain > 0 and gain / cost[slot] < level:
                 known[slot] = gain / cost[slot]
             elif gain > 0 and gain / cost[slot] < ratios[0]:

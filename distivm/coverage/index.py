@@ -4,7 +4,8 @@ Nothing that is computed from the index depends on how samples are cut into shar
 order: all sums over samples are of integers. That is why any executor gives the same answer.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ import pyarrow as pa
 from distivm.coverage.storage import Shard, Storage, StorageFull
 from distivm.runtime.jit import kernel
 from distivm.sampling.batches import Batch, concatenate, unwrap
-from distivm.sampling.tally import COUNT, Tally
+from distivm.sampling.tally import PRICE_ONE
 
 MAX_SAMPLES = 2**31 - 1  # that can be kept: they are numbered in 32 bits. Any number can be tallied
 _LEAST_SHARD = 2 << 20  # bytes; smaller batches are joined, as each shard is a call and a checkpoint's file
@@ -39,22 +40,27 @@ class Index:
 
     def clear(self) -> None:
         self.generation += 1
-        self.tally = Tally(self.node_count)  # a new one, as an abandoned task may still add to the old
+        self.tally: Any = (
+            None  # a handle from an executor; a new one, as an abandoned task may add to the old
+        )
+        self.stored_tally: Mapping[str, np.ndarray] = {}  # a checkpoint's, until an executor takes it over
         self.shards: list[Shard] = []
         self.shard_members: list[int] = []
         self.size = 0  # T: the samples drawn, whatever became of them
         self.cut = 0  # those that were cut short, and count as touched by every set
         self.members = 0  # of the others
-        self.priced_out = 0  # the smooth bound's constant, in 1 / CHANCE_ONE of a sample
+        self.work = 0  # of drawing them all
+        self.prices = np.zeros(PRICE_ONE, np.int64)  # how many have each price under 1
         self.kept = 0  # those with a list
         self._small: list[pa.RecordBatch] = []
         self._small_bytes = 0
         self.storage.close()
 
-    @property
-    def counts(self) -> np.ndarray:
-        """The number of samples that each node touches."""
-        return self.tally.column(COUNT)
+    def tally_in(self, store: Callable[[Mapping[str, np.ndarray]], Any]) -> Any:
+        """Return the tally's handle. If it has none yet, `store` gives it to an executor."""
+        if self.tally is None:
+            self.tally, self.stored_tally = store(self.stored_tally), {}
+        return self.tally
 
     @property
     def kept_members(self) -> int:
@@ -62,12 +68,11 @@ class Index:
 
     def take(self, batch: Batch) -> None:
         """Take a batch of a draw, whose tasks add to the tally themselves. `seal` ends the draw."""
-        self.size, self.cut, self.members = (
-            self.size + batch.count,
-            self.cut + batch.stopped,
-            self.members + batch.members,
-        )
-        self.priced_out += batch.chances
+        self.size += batch.count
+        self.cut += batch.stopped
+        self.members += batch.members
+        self.work += batch.work
+        self.prices = self.prices + batch.prices
         if batch.samples is not None:
             least = min(_LEAST_SHARD, self.storage.limit // 32)
             if (size := batch.samples.get_total_buffer_size()) >= least:

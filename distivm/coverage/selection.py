@@ -1,7 +1,7 @@
 """IGA, the paper's Algorithm 4: the better of greedy by gain per cost and the best single node."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,15 +9,14 @@ import numpy as np
 
 from distivm.coverage.greedy import Candidates, greedy, take_in_order
 from distivm.coverage.index import Index
-from distivm.coverage.margin import Worths, nodes_over_floor
+from distivm.coverage.margin import Ask, Margin, Worth, first_floor, nodes_over_floor
 from distivm.coverage.shortlist import Shortlist, build_shortlist
 from distivm.runtime.threads import ThreadPool
+from distivm.sampling.tally import COUNT
+from distivm.tuning import FLOOR_SHARE
 
 _IGA_RATIO = 0.405  # Tang et al., arXiv 2008.05391
 _NEGLIGIBLE = 2e-4  # the share of the score that nodes off the shortlist may be able to add
-FLOOR_SHARE = (
-    0.8  # of the expected rate: a lower floor inverts more nodes, a higher is more often tried again
-)
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,21 @@ class BudgetedCoverage:
 
 
 class Estimate(NamedTuple):
-    """Each node's worth alone, in place of its count. Samples then say what share earlier picks leave it."""
+    """For each node of a margin: it gains `offset`, and `units` for each sample that is still untouched."""
 
-    worth: np.ndarray
-    share_left: float  # a guess at that share,
-    weight: float  # which counts as so many samples beside the node's own
+    offset: np.ndarray
+    units: np.ndarray
+    most_gain: np.ndarray
+
+
+class Valuation(NamedTuple):
+    """How nodes are valued: by their counts, unless there is an `estimate` from the further `columns`."""
+
+    ask: Ask
+    worth: Worth  # by which they are shortlisted
+    estimate: Callable[[Margin], Estimate] | None = None
+    columns: Sequence[str] = ()
+    base: float = 0.0  # that the estimate leaves out of every node's gain
 
 
 @dataclass(frozen=True)
@@ -76,11 +85,20 @@ class Selection:
         cost = shortlist.cost.copy() if allowed is None else np.where(allowed, shortlist.cost, np.inf)
         left, cost[first] = self.budget - math.fsum(shortlist.cost[first]), np.inf
         fresh = take_in_order(shortlist.lists, first, touches) if len(first) else first
-        candidates = Candidates(shortlist.own_worth, shortlist.units, cost)
+        candidates = Candidates(shortlist.own_worth, shortlist.units, cost, shortlist.most_gain)
         rest = greedy(shortlist.lists, candidates, shortlist.worth, shortlist.pinned, left, touches, check)
         picks, fresh = np.concatenate([first, rest[0]]), np.concatenate([fresh, rest[1]])
-        gains = shortlist.own_worth[picks] + shortlist.units[picks] * fresh
-        return replace(self, picks=picks, pick_gains=gains, touches=touches)
+        return replace(self, picks=picks, pick_gains=shortlist.gains(picks, fresh), touches=touches)
+
+    def lead_over(self, nodes: np.ndarray) -> float:
+        """Return the share by which the first picks outscore these nodes, for the same money."""
+        shortlist, slots = self.shortlist, self.shortlist.slots_of(nodes)
+        fresh = take_in_order(shortlist.lists, slots, np.zeros(shortlist.shared, np.uint8))
+        spent, gained = (
+            np.append(0.0, each).cumsum() for each in (shortlist.cost[self.picks], self.pick_gains)
+        )
+        ours = np.interp(shortlist.cost[slots].sum(), spent, gained) if spent[-1] else gained[-1]
+        return max(0.0, float(ours - shortlist.gains(slots, fresh).sum()) / (self.score or 1.0))
 
     def of_slots(self, slots: np.ndarray, check: Callable[[], None]) -> "Selection":
         """Take these slots alone, in greedy's order, but for any that adds nothing."""
@@ -97,60 +115,39 @@ def untouched_share(selection: Selection) -> float:
     return min(1.0, float(selection.gains[shortlist.pinned + half :].sum()) / alone) if alone else 1.0
 
 
-def first_floor(worths: Worths) -> float:
-    """Guess, from a few thousand nodes, a worth per cost above which several budgets can be spent."""
-    stride = len(worths.cost) // 4096 + 1
-    cost, worth = worths.cost[::stride], worths.known[::stride]
-    worth = worth + worths.unit * worths.counts[::stride] if worths.unit else worth
-    usable = (cost > 0) & (cost <= worths.budget)
-    cost, ratios = cost[usable], worth[usable] / cost[usable]
-    order = np.argsort(-ratios)
-    depth = max(int(np.searchsorted(cost[order].cumsum() * stride, 16 * worths.budget)), 512 // stride, 8)
-    return float(ratios[order[depth]]) if depth < len(order) else 0.0
-
-
-def _worths(index: Index, coverage: BudgetedCoverage, estimate: Estimate | None) -> Worths:
-    unit = coverage.importance_mass / max(index.size, 1)
-    known, each = (coverage.certain, unit) if estimate is None else (estimate.worth, 0.0)
-    return Worths(known, index.counts, coverage.cost, each, coverage.budget)
-
-
-def _shortlist_over(
-    floor: float,
+def _shortlist_of(
+    margin: Margin,
     index: Index,
     coverage: BudgetedCoverage,
+    valuation: Valuation,
     pinned: np.ndarray,
-    estimate: Estimate | None,
     pool: ThreadPool,
     check: Callable[[], None],
-) -> tuple[Shortlist, float]:
-    """Return the shortlist, and the greatest worth of a node that is not on it."""
-    unit, worths = coverage.importance_mass / max(index.size, 1), _worths(index, coverage, estimate)
-    margin = nodes_over_floor(worths, floor, [worths.counts, *[worths.known] * bool(estimate)], pool)
-    unpinned = index.rank(pinned)[margin.nodes] == 0 if len(pinned) else slice(None)
-    nodes = np.concatenate([pinned, margin.nodes[unpinned]])
-    counts = np.concatenate([worths.counts[pinned], margin.values[0][unpinned]])
+) -> Shortlist:
+    is_free = (coverage.cost[margin.nodes] <= coverage.budget) & (index.rank(pinned)[margin.nodes] == 0)
+    order = np.concatenate([np.searchsorted(margin.nodes, pinned), np.flatnonzero(is_free)])
+    nodes, counts = margin.nodes[order], margin.values[COUNT][order]
     alone, lists, spans = build_shortlist(index, nodes, counts, len(pinned), pool, check)
-    certain, units = coverage.certain[nodes], np.full(len(nodes), unit)
-    if estimate is not None:
-        free = slice(len(pinned), None)
-        units[free] = (margin.values[1][unpinned] - certain[free]).clip(0) / (counts[free] + estimate.weight)
-        alone = alone + estimate.weight * estimate.share_left * (np.arange(len(nodes)) >= len(pinned))
-    shortlist = Shortlist(
+    certain, unit = coverage.certain[nodes], coverage.importance_mass / max(index.size, 1)
+    offset, units, most_gain = certain.copy(), np.full(len(nodes), unit), np.full(len(nodes), np.inf)
+    if valuation.estimate:
+        for own, estimated in zip((offset, units, most_gain), valuation.estimate(margin), strict=True):
+            own[len(pinned) :] = estimated[is_free]
+    return Shortlist(
         nodes=nodes,
         pinned=len(pinned),
         cost=coverage.cost[nodes],
         certain=certain,
         counts=counts,
-        own_worth=certain + units * alone,
+        own_worth=offset + units * alone,
         units=units,
         lists=lists,
         group_samples=spans,
         unit=unit,
-        floor=floor * (margin.most_other_worth > 0),
+        floor=margin.floor,
         least_other_cost=margin.least_other_cost,
+        most_gain=most_gain,
     )
-    return shortlist, margin.most_other_worth
 
 
 def _marginal_rate(gains: np.ndarray, cost: np.ndarray, budget: float) -> float:
@@ -165,30 +162,40 @@ def _marginal_rate(gains: np.ndarray, cost: np.ndarray, budget: float) -> float:
 def iga(
     index: Index,
     coverage: BudgetedCoverage,
-    rate: float,
+    valuation: Valuation,
     pool: ThreadPool,
     check: Callable[[], None],
-    anchors: np.ndarray | None = None,
-    estimate: Estimate | None = None,
+    rate: float,
+    anchors: np.ndarray,
+    rivals: np.ndarray,
 ) -> Selection:
-    """Run IGA after the given nodes and the anchors. `rate` is a forecast of its own, or 0."""
-    anchors = coverage.given[:0] if anchors is None else anchors
+    """Run IGA after the given nodes and the anchors. `rate` is a forecast of its own, or 0.
+
+    The `rivals` are put on the shortlist whatever they are worth.
+    """
     pinned, budget = (
         np.concatenate([coverage.given, anchors]),
         coverage.budget - math.fsum(coverage.cost[anchors]),
     )
-    unit, worths = coverage.importance_mass / max(index.size, 1), _worths(index, coverage, estimate)
-    floor = FLOOR_SHARE * rate or first_floor(worths) if index.node_count > 512 else 0.0
+    also, columns = np.concatenate([pinned, rivals]), (COUNT, *valuation.columns)
+    floor = first_floor(valuation.ask, valuation.worth, index.node_count, coverage.budget, rate)
     while True:
         check()
-        shortlist, best_left = _shortlist_over(floor, index, coverage, pinned, estimate, pool, check)
-        cost, touches = shortlist.cost, index.storage.zeros(shortlist.shared, np.uint8)
-        candidates = Candidates(shortlist.own_worth, shortlist.units, cost)
+        margin = nodes_over_floor(valuation.ask, valuation.worth, coverage.budget, floor, also, columns)
+        shortlist = _shortlist_of(margin, index, coverage, valuation, pinned, pool, check)
+        cost, touches, best_left = (
+            shortlist.cost,
+            index.storage.zeros(shortlist.shared, np.uint8),
+            margin.most_other_worth,
+        )
+        candidates = Candidates(shortlist.own_worth, shortlist.units, cost, shortlist.most_gain)
         picks, fresh = greedy(
             shortlist.lists, candidates, shortlist.worth, len(pinned), budget, touches, check
         )
-        gains = shortlist.own_worth[picks] + shortlist.units[picks] * fresh
-        pinned_score = float(shortlist.own_worth[: len(pinned)].sum() + unit * index.cut)
+        gains = shortlist.gains(picks, fresh)
+        pinned_score = (
+            float(shortlist.own_worth[: len(pinned)].sum() + shortlist.unit * index.cut) + valuation.base
+        )
         rate = _marginal_rate(gains, cost[picks], budget)
 
         # Down to the floor these are the picks of greedy over all nodes. Below it, that greedy

@@ -47,6 +47,7 @@ class Shortlist:
     unit: float  # u = Φ / T, what one sample is worth
     floor: float  # no affordable node outside is worth more than this per cost,
     least_other_cost: float  # and none costs less than this
+    most_gain: np.ndarray  # of each slot; inf, unless an estimate knows of overlap that the lists do not
 
     def knapsack(self, base: float, worth: np.ndarray) -> Knapsack:
         """Return the knapsack of the slots after the pinned ones, given a worth for every slot."""
@@ -62,7 +63,18 @@ class Shortlist:
     @cached_property
     def worth(self) -> np.ndarray:
         """What each slot adds to the pinned nodes alone."""
-        return self.own_worth + self.units * np.diff(self.lists.starts).sum(axis=0)
+        return self.gains(slice(None), np.diff(self.lists.starts).sum(axis=0))
+
+    def gains(self, slots: np.ndarray | slice, untouched: np.ndarray) -> np.ndarray:
+        """Return what these slots add, if so many of each one's shared samples are untouched."""
+        return np.minimum(self.own_worth[slots] + self.units[slots] * untouched, self.most_gain[slots])
+
+    def slots_of(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the slots of those nodes that are on the shortlist, and not pinned."""
+        listed = self.nodes[self.pinned :]  # ascending
+        places = np.searchsorted(listed, nodes)
+        inside = places < len(listed)
+        return self.pinned + places[inside][listed[places[inside]] == nodes[inside]]
 
 
 @kernel

@@ -7,28 +7,16 @@ import numpy as np
 
 from distivm.coverage.greedy import touched_alone
 from distivm.coverage.selection import Selection
+from distivm.tuning import SWAPS
 
-_MOST_PLANS = 8  # each costs about as much as greedy did, as does each swap
-_MOST_SWAPS = 8
 _DEAR = 32  # a pick is swapped out if it costs over 1 / this of the budget
 _MOST_DROPS = 32
-
-
-def _slots_of(selection: Selection, nodes: np.ndarray) -> np.ndarray:
-    """Return the slots of those nodes that are on the shortlist, and not pinned."""
-    pinned = selection.shortlist.pinned
-    listed = selection.shortlist.nodes[pinned:]  # ascending
-    places = np.searchsorted(listed, nodes)
-    inside = places < len(listed)
-    return pinned + places[inside][listed[places[inside]] == nodes[inside]]
 
 
 def _losses(selection: Selection) -> np.ndarray:
     """Return what the score would lose without each pick."""
     shortlist, picks = selection.shortlist, selection.picks
-    return shortlist.own_worth[picks] + shortlist.units[picks] * touched_alone(
-        shortlist.lists, picks, selection.touches
-    )
+    return shortlist.gains(picks, touched_alone(shortlist.lists, picks, selection.touches))
 
 
 def improve(
@@ -39,15 +27,15 @@ def improve(
     The search ends once the score is `enough`.
     """
     best, cost = selection, selection.shortlist.cost
-    for plan in plans[-_MOST_PLANS:]:
-        slots = _slots_of(selection, plan)
+    for plan in plans[-SWAPS:]:
+        slots = selection.shortlist.slots_of(plan)
         while math.fsum(cost[slots]) > selection.budget:  # the knapsack rounds costs down
             slots = np.delete(slots, selection.shortlist.worth[slots].argmin())
         if best.score < enough and (other := selection.completed(slots, None, check)).score > best.score:
             best = other
     allowed = np.ones(len(cost), bool)
     untried = allowed.copy()
-    for _ in range(_MOST_SWAPS):
+    for _ in range(SWAPS):
         picks = best.picks
         dear = np.flatnonzero(untried[picks] & (cost[picks] > best.budget / _DEAR))
         if best.score >= enough or not len(dear):

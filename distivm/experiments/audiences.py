@@ -75,7 +75,8 @@ def _audience(spread: Spread, members: np.ndarray, key: np.uint64, number: int) 
     count = min(max(_FIRST_CASCADES * _ALL_WORK // (work * len(members)), _FIRST_CASCADES), _MOST_CASCADES)
     run_cascades(spread, seed, key, _FIRST_CASCADES, count, hits)
     hits[members] = 0
-    contacts, direct = spread.out.row(seed[0])
+    arcs = np.arange(*spread.out.offsets[seed[0] : seed[0] + 2])
+    contacts, direct = spread.out.targets[arcs], spread.out.probabilities(arcs)
     is_kept = (direct > 0) & ~np.isin(contacts, members)
     contacts, direct = contacts[is_kept], direct[is_kept]
     # A link's own probability has no noise, so it serves unless other paths plainly add to it.

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from distivm.display import people
-from distivm.engine.descriptions import describe_campaign, describe_graph
-from distivm.engine.instance import Instance, total_cost
 from distivm.errors import Caution, InputError
 from distivm.experiments.audiences import Audiences, find_audiences
 from distivm.experiments.simulator import (
@@ -21,6 +19,8 @@ from distivm.experiments.simulator import (
 from distivm.experiments.trial import DEVIATIONS, LEVEL, Trial, draw_trial, held_count
 from distivm.result.trial_results import Experiment, chance_in_words
 from distivm.sampling.forward import Spread, run_cascades
+from distivm.solver.descriptions import describe_campaign, describe_graph
+from distivm.solver.instance import Instance, total_cost
 
 _GOOD_POWER, _GOOD_POWER_DEVIATIONS = 0.8, 0.842  # the usual aim, and its quantile of the normal law
 _FORECAST_ERROR = 0.005  # as a share

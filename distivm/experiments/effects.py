@@ -6,9 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from distivm.display import people
-from distivm.engine.adopters import with_customers
-from distivm.engine.descriptions import describe_graph
-from distivm.engine.instance import Instance, total_cost
 from distivm.errors import Notice
 from distivm.experiments.audiences import find_audiences
 from distivm.experiments.design import describe_trial_settings, forecast, refuse_no_audience
@@ -20,6 +17,9 @@ from distivm.graph.notices import with_notices, without
 from distivm.learning.learned import VERDICT
 from distivm.result.trial_results import Interval, Measurement
 from distivm.runtime.arrays import read_only
+from distivm.solver.adopters import with_customers
+from distivm.solver.descriptions import describe_graph
+from distivm.solver.instance import Instance, total_cost
 
 _PLAIN_OWN_EFFECT = 0.01  # a p-value under which the outcomes are taken to show who accepted
 _NEARLY_ALL_ACCEPT = 0.95

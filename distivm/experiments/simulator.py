@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from distivm.engine.instance import Instance
 from distivm.executors.backends import start_executor
 from distivm.executors.executor import Span
 from distivm.rules.planning import connection
@@ -24,6 +23,7 @@ from distivm.sampling.cascade_task import Cascading, extended
 from distivm.sampling.forward import Cascades, Spread, build_spread
 from distivm.sampling.tally import COUNT, Tally
 from distivm.settings import Settings
+from distivm.solver.instance import Instance
 
 _FEWEST_CASCADES, _MOST_CASCADES = 16, 16384
 _MOST_WORK = 1 << 26  # nodes and arcs visited, past which a mean is not made more precise

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from distivm.display import people
-from distivm.engine.instance import find_nodes
 from distivm.errors import InputError, Notice
 from distivm.experiments.trial import Trial
 from distivm.files import spreadsheet
@@ -18,6 +17,7 @@ from distivm.readers.tables.table import Rows, Table, as_text, labels
 from distivm.readers.tables.table_sources import open_tables
 from distivm.readers.text.dialect import Options
 from distivm.result.trial_results import TRIAL_VERSION
+from distivm.solver.instance import find_nodes
 
 _RECRUITED = dict.fromkeys(["recruit", "recruited", "treat", "treated", "treatment", "test"], True)
 _RECRUITED |= dict.fromkeys(["hold", "held", "holdout", "heldout", "control"], False)

@@ -18,13 +18,13 @@ from distivm.learning.appeal import measure_appeals
 from distivm.learning.background import with_background
 from distivm.learning.backtest import SizeForecasts, first_adopter_count, forecast_sizes, summarise
 from distivm.learning.credit import Prior
+from distivm.learning.cross_validation import Validation, tune
 from distivm.learning.diagnostics import Backtest, Diagnostics, HeldOut, Scenario
 from distivm.learning.evidence import Evidence, gather
 from distivm.learning.fitting import Fit, Strengths, constant_probability, fit
 from distivm.learning.forecasts import score
 from distivm.learning.history import History, Timelines, timelines
 from distivm.learning.item_model import ItemModel, item_model
-from distivm.learning.tuning import Validation, tune
 from distivm.learning.verdict import judge
 from distivm.problem import Graph
 from distivm.result.caveats import CAUTIOUS

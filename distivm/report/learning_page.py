@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from distivm.display import counted
-from distivm.engine.descriptions import describe_graph
 from distivm.graph.notices import with_notices, without
 from distivm.learning.diagnostics import LIKENESS, Backtest, HeldOut
 from distivm.learning.learned import VERDICT, LearnedProblem
@@ -12,6 +11,7 @@ from distivm.report import terminal
 from distivm.report.assumed import assumed
 from distivm.report.shell import render_page
 from distivm.result.chart import Bar, BarChart, Line, LineChart
+from distivm.solver.descriptions import describe_graph
 
 _LONGEST_BAR = 2.5  # times the learned probabilities' loss; a longer bar would flatten the others
 

@@ -11,10 +11,10 @@ from distivm.analysis.simulation import Simulation
 from distivm.analysis.study import study
 from distivm.assembly.digest import problem_digest
 from distivm.assembly.node_columns import node_texts
-from distivm.engine.instance import Instance, find_nodes
 from distivm.problem import Problem
 from distivm.report.explanation import Explanation
 from distivm.result import Evaluation, Result
+from distivm.solver.instance import Instance, find_nodes
 
 Presented = TypeVar("Presented", Result, Evaluation)
 

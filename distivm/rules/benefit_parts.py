@@ -7,14 +7,11 @@ of the graph serves every group.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from distivm.engine.context import Context
-from distivm.engine.instance import Instance, sampler_graph_of
 from distivm.executors.executor import Executor, Span
 from distivm.rules.groups import groups_of
 from distivm.runtime.arrays import read_only
@@ -23,9 +20,10 @@ from distivm.sampling.batches import Batch, Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of
 from distivm.sampling.sampler_graph import SamplerGraph
 from distivm.sampling.tally import Tally
+from distivm.solver.context import Context
+from distivm.solver.instance import Instance, sampler_graph_of
 
-_PILOT_SAMPLES = 32
-_KEEP_NOTHING = 1 << 30  # as `Draw.least`: no sample has so many members, but they are counted
+_PILOT_SAMPLES = 64  # in all parts together
 
 
 class _Source:
@@ -66,7 +64,6 @@ def _with_equal_parts(
     return graph._replace(
         roots=read_only(graph.roots[order]),
         root_mass=read_only(np.concatenate(sums)),
-        root_chance=read_only(graph.root_chance[order]),
     ), totals
 
 
@@ -93,16 +90,10 @@ class Parts:
         if not self.hurried:
             self.context.limits.check()
 
-    @contextmanager
-    def hurrying(self) -> Iterator[None]:
-        """Within the block use this machine's threads and heed no stop: for the last steps of a cut run."""
+    def hurry(self) -> None:
+        """From now on use this machine's threads and heed no stop: for the last steps of a cut run."""
         self._release()
         self.hurried = True
-        try:
-            yield
-        finally:
-            self._release()
-            self.hurried = False
 
     def _release(self) -> None:
         for source in self._sources:
@@ -143,10 +134,11 @@ class Parts:
             context.heartbeat.advance(batch.count / count)
             yield batch
 
-    def sample_sizes(self, stops: np.ndarray) -> np.ndarray:
-        """Estimate the members that a sample of each part has to visit, if it stops at these nodes."""
-        masks = NodeMasks(self.bitmap(stops))
-        pilots = (
-            self.draw(part, "pilot", _PILOT_SAMPLES, masks, least=_KEEP_NOTHING) for part in range(len(self))
-        )
-        return np.array([1 + sum(batch.members for batch in pilot) / _PILOT_SAMPLES for pilot in pilots])
+    def work_each(self, stops: np.ndarray) -> np.ndarray:
+        """Estimate the work of one sample of each part, if it stops at these nodes."""
+        masks, count = NodeMasks(self.bitmap(stops)), max(_PILOT_SAMPLES // len(self), 1)
+        pilots = (self.draw(part, "pilot", count, masks) for part in range(len(self)))
+        each = np.array([max(sum(batch.work for batch in pilot) / count, 1.0) for pilot in pilots])
+        return (
+            np.maximum(each, each.mean()) if count < _PILOT_SAMPLES / 4 else each
+        )  # so few say little alone

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from distivm.engine.context import open_context
-from distivm.engine.instance import Instance
-from distivm.engine.limits import Limits
 from distivm.result import Group, Share
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.groups import groups_of
-from distivm.rules.measurement import Measurement, measure_closely
+from distivm.rules.measurement import benefit_of, measure_closely
 from distivm.rules.objectives import Objective
+from distivm.solver.certificate import Answer
+from distivm.solver.context import open_context
+from distivm.solver.instance import Instance
+from distivm.solver.limits import Limits
 
 
 def asked_shares(instance: Instance) -> dict[int, float]:
@@ -23,12 +24,12 @@ def group_objectives(parts: Parts, shares: dict[int, float]) -> list[Objective]:
     return [Objective(names[place], (place,), need) for place, need in needs.items() if need > 0]
 
 
-def describe_groups(parts: Parts, measured: Measurement) -> list[Group]:
+def describe_groups(parts: Parts, measured: Answer) -> list[Group]:
     instance, described = parts.context.instance, []
     groups, floors, seeds = groups_of(instance), asked_shares(instance), measured.seeds
     figures = groups.sums(slice(None)), groups.sums(seeds), groups.sums(seeds, instance.problem.cost)
     for place, (name, size, count, cost) in enumerate(zip(groups.names, *figures, strict=True)):
-        benefit, whole = measured.benefit(parts, [place]), float(parts.whole[place])
+        benefit, whole = benefit_of(parts, measured, [place]), float(parts.whole[place])
         share = Share(1.0, 1.0)
         if whole:
             share = Share(

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from distivm.engine.instance import Instance
 from distivm.errors import InputError, flag, suggestion
+from distivm.solver.instance import Instance
 
 MOST_GROUPS = 100  # each is sampled and proven on its own, so time grows with their number
 

@@ -10,16 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distivm.engine.instance import Instance, with_settings
-from distivm.engine.limits import Limits
-from distivm.errors import Caution
 from distivm.result import Group, Result, Round, Scenario
 from distivm.rules.group_reach import measure_groups
-from distivm.rules.plain_runs import share_of
 from distivm.rules.planning import connection, solve_under_rules
 from distivm.rules.scenarios import judge_scenarios, variants_of
-
-_TIME_FOR_GROUPS = 0.15  # of a time limit. Each scenario has as much as the plan itself
+from distivm.solver.instance import Instance, with_settings
+from distivm.solver.limits import Limits
 
 
 class Judgement(NamedTuple):
@@ -49,14 +45,12 @@ def _judge(
     variants = variants_of(settings) if scenarios else []
     with limits:
         if groups and settings.group is not None:
-            time = share_of(limits, _TIME_FOR_GROUPS if variants else 1.0)
-            judgement = judgement._replace(groups=measure_groups(instance, seeds, delta / 2, time))
+            with limits.afterwards(1 / (2 + len(variants))):
+                judgement = judgement._replace(groups=measure_groups(instance, seeds, delta / 2, limits))
         if variants:
             instance = with_settings(instance, replace(settings, goal=None, budget=budget))
-            judged, cut_short = judge_scenarios(instance, seeds, variants, delta / 2, share_of(limits))
-            why = "an interruption" if cut_short == "interrupted" else "the time limit"
-            remark = Caution(f"The scenarios were cut short by {why}. Their bounds hold, but may be loose.")
-            judgement = judgement._replace(scenarios=judged, remarks=[remark] * bool(cut_short))
+            judged, remarks = judge_scenarios(instance, seeds, variants, delta / 2, limits)
+            judgement = judgement._replace(scenarios=judged, remarks=remarks)
     return judgement
 
 
@@ -67,9 +61,7 @@ def solve_and_judge(instance: Instance, limits: Limits, on_round: Callable[[Roun
     if settings.group is None and not scenarios:
         return solve_under_rules(instance, limits, on_round)
     with connection(instance), limits:
-        result = solve_under_rules(
-            instance, share_of(limits, (1 - _TIME_FOR_GROUPS) / (1 + scenarios)), on_round
-        )
+        result = solve_under_rules(instance, limits, on_round)
         seeds = instance.problem.graph.labels.find(result.seeds)
         budget = settings.budget if settings.goal is None else result.cost
         delta = result.statistics["unspent_delta"]
@@ -78,7 +70,7 @@ def solve_and_judge(instance: Instance, limits: Limits, on_round: Callable[[Roun
             seeds,
             budget,
             delta,
-            share_of(limits),
+            limits,
             groups=not result.groups,
             scenarios=bool(scenarios),
         )

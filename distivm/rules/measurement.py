@@ -2,76 +2,69 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.engine.bounds import rate_lower
-from distivm.engine.limits import Stopped
 from distivm.result import Benefit
 from distivm.rules.benefit_parts import Parts
 from distivm.sampling.batches import unwrap
 from distivm.sampling.requests import NodeMasks
+from distivm.solver.bounds import rate_lower
+from distivm.solver.certificate import Answer, PartCounts
+from distivm.solver.limits import Stopped
 
 _ENOUGH_HITS = 20_000  # a standard error of 0.7 %, and a lower bound about 4 % under the estimate
-_FIRST_SAMPLES, _HURRIED_SAMPLES = 2048, 256  # for each part
-_LEAST_EFFORT, _EFFORT_A_NODE = 1 << 23, 24  # members that may be visited, for figures that decide nothing
+_FIRST_SAMPLES, _FEW_SAMPLES = 2048, 256  # for each part
+_LEAST_EFFORT, _EFFORT_A_NODE = 1 << 24, 32  # work that may be spent on figures that decide nothing
+_HURRIED_EFFORT = 1 << 20
 
 
-@dataclass(frozen=True)
-class Measurement:
-    """Its bounds, for each part alone and for the given probabilities' parts together, hold all at once."""
-
-    seeds: np.ndarray
-    sizes: np.ndarray  # samples, by part
-    hits: np.ndarray
-    log_inverse_delta: float  # of each bound
-
-    def benefit(self, parts: Parts, which: Sequence[int]) -> Benefit:
-        at = list(which)
-        unsampled, own = (float(worths[at].sum()) for worths in parts.exact_worths(self.seeds))
-        sizes, hits = self.sizes[at], self.hits[at]
-        units = parts.mass[at] / np.maximum(sizes, 1)
-        if not units.any() or not len(self.seeds):
-            return Benefit(max(own, unsampled), max(own, unsampled))
-        # In units of the dearest sample each is worth from 0 to 1, which is all that Chernoff's bound needs.
-        unit, count, sampled = float(units.max()), int(sizes.sum()), float(units @ hits)
-        lower = unit * count * rate_lower(min(sampled / unit, count), count, self.log_inverse_delta)
-        rates = (hits + 0.5) / (sizes + 1)  # all hits, or none, do not show that there is no error
-        error = unit * math.sqrt(((units / unit) ** 2 * sizes * rates * (1 - rates)).sum())
-        return Benefit(max(own, unsampled + sampled), max(own, unsampled + lower), error)
+def benefit_of(parts: Parts, answer: Answer, which: Sequence[int]) -> Benefit:
+    """Return what a measured plan brings to one part, or to the given probabilities' parts together."""
+    assert answer.parts is not None
+    at = list(which)
+    unsampled, own = (float(worths[at].sum()) for worths in parts.exact_worths(answer.seeds))
+    sizes, hits = answer.parts.sizes[at], answer.parts.hits[at]
+    units = parts.mass[at] / np.maximum(sizes, 1)
+    if not units.any() or not len(answer.seeds):
+        return Benefit(max(own, unsampled), max(own, unsampled))
+    # In units of the dearest sample each is worth from 0 to 1, which is all that Chernoff's bound needs.
+    unit, count, sampled = float(units.max()), int(sizes.sum()), float(units @ hits)
+    lower = unit * count * rate_lower(min(sampled / unit, count), count, answer.parts.log_inverse_delta)
+    rates = (hits + 0.5) / (sizes + 1)  # all hits, or none, do not show that there is no error
+    error = unit * math.sqrt(((units / unit) ** 2 * sizes * rates * (1 - rates)).sum())
+    return Benefit(max(own, unsampled + sampled), max(own, unsampled + lower), error)
 
 
-def measure(parts: Parts, seeds: np.ndarray, sizes: np.ndarray, stream: str, delta: float) -> Measurement:
-    """The seeds and the sizes must not depend on this stream."""
+def measure(
+    parts: Parts, seeds: np.ndarray, sizes: np.ndarray, stream: str, log_inverse_delta: float
+) -> Answer:
+    """The seeds and the sizes must not depend on this stream. All the answer's bounds hold at once."""
     sizes, masks = np.where(parts.mass > 0, np.maximum(sizes, 1), 0), NodeMasks(parts.bitmap(seeds))
     hits = [
         sum(batch.stopped for batch in parts.draw(part, stream, int(size) * bool(len(seeds)), masks))
         for part, size in enumerate(sizes)
     ]
-    return Measurement(seeds, sizes, np.array(hits), math.log(len(parts) + 1) - math.log(delta))
+    counts = PartCounts(sizes, np.array(hits), log_inverse_delta + math.log(len(parts) + 1))
+    return Answer(seeds, np.zeros(0), parts=counts)
 
 
-def measure_in_a_hurry(parts: Parts, seeds: np.ndarray, delta: float, stream: str) -> Measurement:
-    with parts.hurrying():
-        return measure(parts, seeds, np.full(len(parts), _HURRIED_SAMPLES), f"{stream} hurried", delta)
-
-
-def measure_closely(parts: Parts, seeds: np.ndarray, delta: float, care: float = 1.0) -> Measurement:
+def measure_closely(parts: Parts, seeds: np.ndarray, delta: float, care: float = 1.0) -> Answer:
     """Measure every part to about one percent, as far as a bounded effort allows. `care` scales both."""
-    effort = (
-        care
-        * max(_LEAST_EFFORT, _EFFORT_A_NODE * parts.node_count)
-        / (int(np.count_nonzero(parts.mass)) or 1)
-    )
+    sampled, tail = int(np.count_nonzero(parts.mass)) or 1, math.log(2) - math.log(delta)
+    effort = care * max(_LEAST_EFFORT, _EFFORT_A_NODE * parts.node_count) / sampled
     try:
-        most = np.maximum(effort / parts.sample_sizes(seeds), _HURRIED_SAMPLES)
-        trial = measure(parts, seeds, np.minimum(most, _FIRST_SAMPLES).astype(np.int64), "trial", 1.0)
+        parts.check()
+        most = np.maximum(effort / parts.work_each(seeds), _FEW_SAMPLES)
+        trial = measure(parts, seeds, np.minimum(most, _FIRST_SAMPLES).astype(np.int64), "trial", 0.0).parts
+        assert trial is not None
         # A part that the seeds seem not to touch gets as many samples as one that they touch a few times.
         wanted = care * _ENOUGH_HITS * trial.sizes / np.where(trial.hits, trial.hits, _FIRST_SAMPLES / 8)
-        return measure(parts, seeds, np.minimum(most, wanted).astype(np.int64), "measure", delta / 2)
+        return measure(parts, seeds, np.minimum(most, wanted).astype(np.int64), "measure", tail)
     except Stopped:
-        return measure_in_a_hurry(parts, seeds, delta / 2, "measure")
+        parts.hurry()
+        size = _HURRIED_EFFORT / sampled / parts.work_each(seeds).mean()
+        return measure(parts, seeds, np.full(len(parts), int(size)), "hurried", tail)
 
 
 def first_gains(parts: Parts, seeds: np.ndarray) -> np.ndarray:
@@ -80,9 +73,9 @@ def first_gains(parts: Parts, seeds: np.ndarray) -> np.ndarray:
     rank[seeds] = np.arange(len(seeds))
     if not len(seeds):
         return gains
-    sizes = _LEAST_EFFORT / 4 / len(parts.given) / parts.sample_sizes(seeds[:0])
+    sizes = _LEAST_EFFORT / 4 / len(parts.given) / parts.work_each(seeds[:0])
     for part in parts.given:
-        size = int(np.clip(sizes[part], _HURRIED_SAMPLES, max(_ENOUGH_HITS, 16 * parts.node_count)))
+        size = int(np.clip(sizes[part], _FEW_SAMPLES, max(_ENOUGH_HITS, 16 * parts.node_count)))
         credit = np.zeros(len(seeds), np.int64)
         for batch in parts.draw(part, "gains", size, NodeMasks(listed=parts.bitmap(seeds)), least=1):
             if batch.samples is not None:

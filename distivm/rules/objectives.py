@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.engine.bounds import noise_tangent, score_lower
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.pool import Pool
+from distivm.solver.bounds import touch_line
 
 MET = 1 - 1e-12  # of a floor: rounding must not fail one that is met exactly
 _LUCK = 3.0  # standard errors by which a plan's score and its validation may differ
@@ -102,15 +102,14 @@ def generous(task: Task, pool: Pool, level: float, log_inverse_delta: float) -> 
     width, offsets, slopes = len(pool.unit), [], []
     for aim in task.aims:
         unit = aim.unit(pool)
-        offset, slope = noise_tangent(level * aim.scale, unit, log_inverse_delta) if unit else (0.0, 0.0)
-        known = (
-            aim.scale_lower > 0
-        )  # if not, all that is known of a share of the best is that it is at most 1
-        offsets.append(offset / aim.scale_lower if known else 1.0)
-        slopes.append((1 + slope) / aim.scale_lower if known else 0.0)
+        offset, slope = touch_line(level * aim.scale, unit, log_inverse_delta) if unit else (0.0, 1.0)
+        is_known = aim.scale_lower > 0  # if not, a share of the best is only known to be at most 1
+        offsets.append(offset / aim.scale_lower if is_known else 1.0)
+        slopes.append(slope / aim.scale_lower if is_known else 0.0)
     needs = []
     for floor in task.floors:
-        count = max(int(floor.of(pool.sizes)), 1)
-        needs.append(score_lower(floor.scale, floor.unit(pool) * count, count, log_inverse_delta))
+        unit = floor.unit(pool)
+        offset, slope = touch_line(floor.scale, unit, log_inverse_delta) if unit else (0.0, 1.0)
+        needs.append(max(floor.scale - offset, 0.0) / slope)
     floors = _rows(task.floors, [1 / need if need else 0.0 for need in needs], width)
     return Demands(np.array(offsets), _rows(task.aims, slopes, width), floors[np.flatnonzero(needs)])

@@ -1,16 +1,12 @@
 """Calls of the plain solver: for the plan that no rule binds, and for a bound under given weights."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from distivm.algorithms.solution import solve_instance
-from distivm.engine.instance import Instance, total_cost, with_settings
-from distivm.engine.limits import Limits
 from distivm.result import Result, Round
 from distivm.rules.objectives import Task
 from distivm.rules.relaxation import Prices
@@ -18,6 +14,12 @@ from distivm.rules.seed_limits import Allowance
 from distivm.runtime.arrays import read_only
 from distivm.runtime.streams import stream_key
 from distivm.settings import Settings
+from distivm.solver.context import Context
+from distivm.solver.instance import Instance, total_cost, with_settings
+from distivm.solver.limits import Limits
+from distivm.solver.solution import solve_instance
+from distivm.solver.state import State
+from distivm.tuning import POLISHED_FROM
 
 _NO_RULES: dict[str, Any] = dict.fromkeys(["min_reach", "max_seeds", "quota", "group", "scenarios"])
 _NO_RULES |= {"fair": False, "robust": False}
@@ -31,47 +33,41 @@ def within(settings: Settings, name: str, **changes: Any) -> Settings:
     return replace(replace(settings, checkpoint=folder, random_seed=seed), **changes)
 
 
-def share_of(limits: Limits, share: float = 1.0) -> Limits:
-    """Return limits for a run within this one, which may take a share of the time that is left."""
-    inner = Limits(max(limits.remaining * share, 1e-9))
-    inner.interrupted = limits.interrupted
-    return inner
-
-
 def solve_plainly(
-    instance: Instance, limits: Limits, on_round: Callable[[Round], None] | None = None
+    instance: Instance,
+    limits: Limits,
+    on_round: Callable[[Round], None] | None = None,
+    is_enough: Callable[[State], bool] = lambda _: False,
 ) -> Result:
-    return solve_instance(
-        replace(instance, settings=replace(instance.settings, **_NO_RULES)), limits, on_round
-    )
+    unruled = replace(instance, settings=replace(instance.settings, **_NO_RULES))
+    return solve_instance(unruled, limits, on_round, is_enough)
 
 
-class Effort(NamedTuple):
-    """A run that is wanted for its bound ends once that is low enough, or it has drawn so many samples."""
-
-    enough: float
-    samples: int
+def is_good_start(state: State) -> bool:
+    """Say whether a plain run has gone as far as a search under rules needs, whatever its own target."""
+    return state.is_polished and (state.rounds[-1].ratio or 0.0) >= POLISHED_FROM
 
 
-class _Enough(Exception):
-    pass
+def breaks_rules(allowance: Allowance) -> Callable[[State], bool]:
+    """Return a test that ends a plain run once its plan is a good start, but cannot be the answer."""
+
+    def is_enough(state: State) -> bool:
+        best = state.certificate.best
+        return best is not None and is_good_start(state) and not allowance.admits(allowance.added(best.seeds))
+
+    return is_enough
 
 
 def weighted_bound(
-    instance: Instance,
-    task: Task,
-    allowance: Allowance,
-    prices: Prices,
-    settings: Settings,
-    effort: Effort,
-    limits: Limits,
+    context: Context, task: Task, allowance: Allowance, prices: Prices, settings: Settings, samples: int
 ) -> float:
-    """Bound the best value by one plain run, whatever the prices are.
+    """Bound the best value by one plain run of about so many samples, whatever the prices are.
 
     For a plan that meets the floors, the least aim is at most Σ μ · aim + Σ ν · (floor - 1), which is a
     plain benefit less a constant. A plan that obeys the upper limits obeys any sum of them: a plain budget.
     The task must lie under the given probabilities, and the prices' floors must be the task's.
     """
+    instance = context.instance
     problem, weights = instance.problem, np.zeros(len(allowance.least) - 1)
     for multiplier, objective in zip([*prices.aims, *prices.floors], [*task.aims, *task.floors], strict=True):
         weights[list(objective.parts)] += multiplier / objective.scale_lower
@@ -86,14 +82,8 @@ def weighted_bound(
         cost[np.setdiff1d(allowance.forced, instance.included)] = 0.0
     cost, benefit = np.where(usable, cost, np.inf), problem.benefit * weights[allowance.place_of]
     weighted = replace(instance, problem=replace(problem, cost=read_only(cost), benefit=read_only(benefit)))
-    constant, bounds = float(prices.floors.sum()), []
-
-    def watch(entry: Round) -> None:
-        bounds.append(entry.upper)
-        if entry.upper - constant <= effort.enough or entry.samples >= effort.samples:
-            raise _Enough
-
-    with suppress(_Enough):
-        weighted = with_settings(weighted, replace(settings, budget=budget))
-        bounds.append(solve_plainly(weighted, share_of(limits), watch).optimum_upper)
-    return min(bounds) - constant
+    weighted = with_settings(weighted, replace(settings, budget=budget))
+    result = solve_plainly(
+        weighted, context.limits, is_enough=lambda state: state.selection_samples >= samples
+    )
+    return result.optimum_upper - float(prices.floors.sum())

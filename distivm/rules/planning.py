@@ -6,21 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distivm.algorithms.solution import solve_instance
-from distivm.engine.context import open_context
-from distivm.engine.descriptions import describe_settings
-from distivm.engine.instance import Instance, total_cost
-from distivm.engine.limits import Limits, Stopped
 from distivm.errors import InputError, flag
 from distivm.result import Benefit, LeastShare, PlainPlan, Result, Round
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.group_reach import asked_shares, describe_groups, group_objectives
 from distivm.rules.groups import groups_of
-from distivm.rules.measurement import Measurement, first_gains, measure_closely
+from distivm.rules.measurement import benefit_of, first_gains, measure_closely
 from distivm.rules.objectives import Objective, Task, total_of
-from distivm.rules.plain_runs import share_of, solve_plainly, within
-from distivm.rules.rule_progress import Progress
-from distivm.rules.rule_search import FINISHED, Search
+from distivm.rules.plain_runs import breaks_rules, is_good_start, solve_plainly, within
+from distivm.rules.rule_search import RuleSearch
 from distivm.rules.scenarios import (
     Optimum,
     best_possible,
@@ -30,11 +24,17 @@ from distivm.rules.scenarios import (
 )
 from distivm.rules.seed_limits import Allowance, allowance_of
 from distivm.rules.unmet_floors import unmet_floors
+from distivm.solver.certificate import Answer
+from distivm.solver.context import open_context
+from distivm.solver.descriptions import describe_settings
+from distivm.solver.instance import Instance, total_cost
+from distivm.solver.limits import Limits, Stopped
+from distivm.solver.rounds import FINISHED, run_rounds
+from distivm.solver.solution import solve_instance
 
 # Shares of δ: the plain plan, its figures by part, the search, the search for the nearest plan to the floors,
 # the best possible in each scenario of --robust, and what is left for judging scenarios.
 _PLAIN, _PLAIN_PARTS, _SEARCH, _NEAREST, _OPTIMA, _UNSPENT = 0.1, 0.05, 0.5, 0.1, 0.15, 0.1
-_TIME_FOR_PLAIN, _TIME_FOR_OPTIMA = 0.3, 0.5  # shares of what is left of a time limit
 _GLANCE = 0.1  # of the usual samples, for the plain plan's least share
 GIVEN = "the given probabilities"
 
@@ -77,43 +77,44 @@ class _Planning:
         self.settings = self.instance.settings
         self.delta = self.settings.failure_chance(len(self.instance.cost))
 
-    def _added(self, seeds: np.ndarray) -> np.ndarray:
-        return seeds[~np.isin(seeds, self.allowance.forced)]
-
     def solve(self) -> Result:
-        instance, settings = self.instance, self.settings
+        instance, settings, allowance = self.instance, self.settings, self.allowance
         unruled = within(settings, "plain", random_seed=settings.random_seed, delta=self.delta * _PLAIN)
-        plain = solve_plainly(replace(instance, settings=unruled), share_of(self.limits, _TIME_FOR_PLAIN))
+        by_share = settings.fair or settings.robust
+        is_enough = is_good_start if by_share or settings.min_reach else breaks_rules(allowance)
+        plain = solve_plainly(replace(instance, settings=unruled), self.limits, is_enough=is_enough)
         seeds = instance.problem.graph.labels.find(plain.seeds)
         # It is the answer too if it obeys the rules, and is proven near enough to a bound that ignores them.
-        serves = not (settings.fair or settings.robust) and self.allowance.admits(self._added(seeds))
-        serves &= plain.stop_reason == "target" or not self.limits.remaining
+        serves = not by_share and allowance.admits(allowance.added(seeds))
+        serves &= plain.certified_ratio >= settings.wanted_ratio or not self.limits.remaining
         if serves and settings.min_reach is None:
             return self._passed_on(plain)
 
         variants = variants_of(settings) if settings.robust else []
         scenarios = [scenario_instance(instance, each) for each in variants]
         optima = self._optima([instance, *scenarios], [GIVEN, *map(str, variants)]) if variants else []
-        with open_context(instance, share_of(self.limits), None) as context:
+        with open_context(instance, self.limits, self.on_round) as context:
             parts = Parts(context, "rules", scenarios)
-            task = self._task(parts, optima)
-            search = Search(parts, task, self.allowance, self.delta * _SEARCH, "best", self.on_round)
+            starts = [allowance.added(each) for each in (seeds, *(optimum.seeds for optimum in optima))]
+            task, upper = self._task(parts, optima), 1.0 if by_share else plain.optimum_upper
+            search = RuleSearch(
+                parts, task, allowance, self.delta * _SEARCH, "best", starts, upper, scenarios
+            )
             by_part = None
-            if settings.fair or settings.robust or serves:
+            if by_share or serves:
                 by_part = measure_closely(parts, seeds, self.delta * _PLAIN_PARTS, 1.0 if serves else _GLANCE)
                 if serves and search.proves_floors(by_part):
                     return replace(self._passed_on(plain), groups=describe_groups(parts, by_part))
-            starts = [self._added(each) for each in (seeds, *(optimum.seeds for optimum in optima))]
-            found = search.run(
-                starts, 1.0 if settings.fair or settings.robust else plain.optimum_upper, scenarios
-            )
-            self._settle_floors(search, found)
-            result = self._result(plain, search, found, by_part)
-            if optima:
-                assert found.best is not None
-                benefits = (found.best.benefit(parts, [len(parts.given) + at]) for at in range(len(variants)))
-                judged = map(verdict, map(str, variants), benefits, optima[1:])
-                result = replace(result, scenarios=list(judged))
+            with self.limits.afterwards(0.0 if self.limits.remaining else 1 / 2):
+                run_rounds(search)
+                context.on_round = None
+                self._settle_floors(search)
+            result = self._result(plain, search, by_part)
+            if optima and (best := search.state.certificate.best):
+                benefits = (benefit_of(parts, best, [len(parts.given) + at]) for at in range(len(variants)))
+                judged = map(verdict, map(str, variants), benefits, (each.upper for each in optima[1:]))
+                remarks = [*result.remarks, *(remark for each in optima for remark in each.remarks)]
+                result = replace(result, scenarios=list(judged), remarks=remarks)
         statistics = {
             name: result.statistics.get(name, 0) + value for name, value in context.statistics.items()
         }
@@ -128,14 +129,8 @@ class _Planning:
         """A share of the best possible loses the gap between its bounds twice, so they must be close."""
         delta, target = self.delta * _OPTIMA / len(names), 1 - (1 - self.settings.wanted_ratio) / 4
         return [
-            best_possible(
-                each,
-                f"scenario {name}",
-                delta,
-                target,
-                share_of(self.limits, _TIME_FOR_OPTIMA / (len(names) - at)),
-            )
-            for at, (each, name) in enumerate(zip(instances, names, strict=True))
+            best_possible(each, f"scenario {name}", delta, target, self.limits)
+            for each, name in zip(instances, names, strict=True)
         ]
 
     def _task(self, parts: Parts, optima: Sequence[Optimum]) -> Task:
@@ -158,38 +153,41 @@ class _Planning:
             )
         return Task(aims, floors, total)
 
-    def _settle_floors(self, search: Search, found: Progress) -> None:
+    def _settle_floors(self, search: RuleSearch) -> None:
         """If no plan is proven to meet the floors, seek the nearest. It meets them, or is an error."""
-        if (found.best and search.proves_floors(found.best)) or found.stop_reason not in FINISHED:
+        state, best = search.state, search.state.certificate.best
+        if (best and search.proves_floors(best)) or state.stop_reason not in FINISHED:
             return
-        task = Task(search.task.floors, [], search.task.total)
-        nearest = Search(search.parts, task, self.allowance, self.delta * _NEAREST, "nearest")
-        other = nearest.run([found.plan], np.inf)
-        assert other.best is not None
-        impossible = found.upper < 0 or other.upper < 1 - 1e-9
-        if not search.proves_floors(other.best) and (impossible or other.stop_reason in FINISHED):
-            raise unmet_floors(nearest, other, impossible=impossible)
-        found.best, found.gains = other.best, other.gains
-        found.selection_samples += other.selection_samples
-        found.validation_samples += other.validation_samples
-        reached = search.ratio(found) >= self.settings.wanted_ratio
-        found.stop_reason = (
-            "target" if reached else "gap" if other.stop_reason in FINISHED else other.stop_reason
-        )
+        task, delta = Task(search.task.floors, [], search.task.total), self.delta * _NEAREST
+        nearest = RuleSearch(search.parts, task, self.allowance, delta, "nearest", [state.plan.seeds], np.inf)
+        run_rounds(nearest)
+        other, found = nearest.state, nearest.state.certificate
+        assert found.best is not None
+        impossible = state.certificate.upper < 0 or found.upper < 1 - 1e-9
+        if not search.proves_floors(found.best) and (impossible or other.stop_reason in FINISHED):
+            raise unmet_floors(nearest, impossible=impossible)
+        state.certificate.offer(found.best, search.rank)
+        state.selection_samples += other.selection_samples
+        state.validation_samples += other.validation_samples
+        if (search.ratio or 0.0) >= self.settings.wanted_ratio:
+            state.stop_reason = "target"
+        else:
+            state.stop_reason = "gap" if other.stop_reason in FINISHED else other.stop_reason
 
-    def _result(
-        self, plain: Result, search: Search, found: Progress, plain_parts: Measurement | None
-    ) -> Result:
-        instance, settings, parts, best = self.instance, self.settings, search.parts, found.best
+    def _result(self, plain: Result, search: RuleSearch, plain_parts: Answer | None) -> Result:
+        instance, settings, parts, state = self.instance, self.settings, search.parts, search.state
+        best, by_share = state.certificate.best, settings.fair or settings.robust
         assert best is not None
-        benefit, least = best.benefit(parts, parts.given), search.least(best, search.task.aims)
-        by_share, upper = settings.fair or settings.robust, max(found.upper, least.lower)
-        gains, measured = self._gains(parts, found, benefit)
-        plain_share = (
-            min(search.least(plain_parts, search.task.aims).estimate, 1.0)
-            if by_share and plain_parts
-            else None
-        )
+        assert state.stop_reason is not None
+        benefit, least = benefit_of(parts, best, parts.given), search.least(best, search.task.aims)
+        upper = max(state.certificate.upper, least.lower)
+        optimum_upper = max(plain.optimum_upper, benefit.lower) if by_share else upper
+        # By chance, an estimate can pass what is proven possible.
+        benefit = Benefit(min(benefit.estimate, optimum_upper), benefit.lower, benefit.standard_error)
+        gains, measured = self._gains(parts, best, benefit)
+        plain_share = None
+        if by_share and plain_parts:
+            plain_share = min(search.least(plain_parts, search.task.aims).estimate, 1.0)
         return replace(
             plain,
             seeds=instance.problem.graph.labels.take(best.seeds),
@@ -198,46 +196,44 @@ class _Planning:
             gains_measured=measured,
             cost=total_cost(instance.cost, best.seeds, settings.budget),
             benefit=benefit,
-            optimum_upper=max(plain.optimum_upper, benefit.lower) if by_share else upper,
-            certified_ratio=search.ratio(found),
-            stop_reason=found.stop_reason,
+            optimum_upper=optimum_upper,
+            certified_ratio=search.ratio or 0.0,
+            stop_reason=state.stop_reason,
             samples={
-                "selection": plain.samples["selection"] + found.selection_samples,
-                "validation": plain.samples["validation"] + found.validation_samples,
+                "selection": plain.samples["selection"] + state.selection_samples,
+                "validation": plain.samples["validation"] + state.validation_samples,
             },
-            rounds=found.rounds,
-            remarks=[*self._remarks(search, found, measured=measured), *parts.context.remarks],
+            rounds=state.rounds,
+            remarks=[*self._remarks(search, best, measured=measured), *parts.context.remarks],
             groups=describe_groups(parts, best),
-            least_share=LeastShare(min(least.estimate, 1.0), least.lower, upper) if by_share else None,
+            least_share=LeastShare(min(least.estimate, upper), least.lower, upper) if by_share else None,
             plain_plan=PlainPlan(plain.benefit, plain_share),
         )
 
-    def _gains(self, parts: Parts, found: Progress, benefit: Benefit) -> tuple[np.ndarray, bool]:
+    def _gains(self, parts: Parts, best: Answer, benefit: Benefit) -> tuple[np.ndarray, bool]:
         """Share out the validated benefit as the pool does. Say whether that is a measurement."""
-        assert found.best is not None
-        seeds, forced = found.best.seeds, self.allowance.forced
-        gains = np.ones(len(seeds))
-        measured = len(found.gains) == len(seeds) - len(forced) and found.validations > 0
+        forced, gains = self.allowance.forced, np.ones(len(best.seeds))
+        measured = len(best.gains) == len(best.seeds) - len(forced) and not (parts.hurried and len(forced))
         if measured:
             try:
-                gains = np.concatenate([first_gains(parts, forced), found.gains])
+                gains = np.concatenate([first_gains(parts, forced), best.gains])
             except Stopped:
                 measured = False
-        return gains * (benefit.estimate / gains.sum() if gains.any() else 0.0), measured or len(seeds) < 2
+        return gains * (benefit.estimate / gains.sum() if gains.any() else 0.0), measured or len(gains) < 2
 
-    def _remarks(self, search: Search, found: Progress, *, measured: bool) -> Iterator[str]:
-        assert found.best is not None
-        if not search.proves_floors(found.best):
+    def _remarks(self, search: RuleSearch, best: Answer, *, measured: bool) -> Iterator[str]:
+        reason = search.state.stop_reason
+        if not search.proves_floors(best):
             yield "These seeds are not proven to meet the floors of --min-reach."
-        if not len(found.best.seeds):
+        if not len(best.seeds):
             yield "No node that the budget and the rules allow was seen to add anything."
-        elif self.settings.fair and not search.least(found.best, search.task.aims):
-            missed = next(aim.name for aim in search.task.aims if not search.share(found.best, aim))
+        elif self.settings.fair and not search.least(best, search.task.aims):
+            missed = next(aim.name for aim in search.task.aims if not search.share(best, aim))
             yield f"No plan was found that reaches every group: this one was not seen to reach {missed!r}."
-        if found.stop_reason == "gap":
+        if reason == "gap":
             yield f"Under these rules the proof did not reach the target of {self.settings.target:g}."
-        elif found.stop_reason != "target":
-            why = "was interrupted" if found.stop_reason == "interrupted" else "reached its time limit"
+        elif reason != "target":
+            why = "was interrupted" if reason == "interrupted" else "reached its time limit"
             yield f"The run {why}; this is the best answer so far, with the ratio it proved."
         if not measured:
             yield "What each seed adds could not be measured. The gains shown only share out the total."

@@ -24,6 +24,8 @@ from distivm.sampling.tally import COUNT, Tally
 
 # The worths that all parts together keep by node. Past that the least are merged, as `Pool.rest`.
 _LEAST_ENTRIES, _ENTRIES_A_NODE = 1 << 20, 3
+# The work of one pool, and the members that it may keep: at least so many, and so many for each node and arc.
+_MOST_WORK, _MOST_KEPT = (1 << 28, 64), (1 << 25, 2)
 
 
 class Lists(NamedTuple):
@@ -64,7 +66,15 @@ class Pool:
     whole: np.ndarray
     overlaps: list[Lists]
     listed: np.ndarray  # bool[n]
-    visited: np.ndarray  # members, by part
+    work: np.ndarray  # by part
+
+    def growth_left(self, parts: Parts) -> float:
+        """Return how many times as large a pool can be, or 1 if it could not even double."""
+        problem, kept = parts.context.instance.problem, sum(len(each.members) for each in self.overlaps)
+        limits = zip((self.work.sum(), kept), (_MOST_WORK, _MOST_KEPT), strict=True)
+        extent = problem.node_count + problem.arc_count
+        growth = min(max(least, rate * extent) / max(used, 1) for used, (least, rate) in limits)
+        return float(growth) if growth >= 2 else 1.0
 
     def weighted(self, weights: np.ndarray) -> np.ndarray:
         """Return at least the sum of each node's worths, by these weights of the parts."""
@@ -78,13 +88,13 @@ def draw_pool(parts: Parts, allowance: Allowance, sizes: np.ndarray, listed: np.
     count, sizes = parts.node_count, np.where(parts.mass > 0, np.maximum(sizes, 1), 0)
     masks = NodeMasks(parts.bitmap(allowance.forced), bitmap_of(np.flatnonzero(listed), count))
     unit, base = parts.mass / np.maximum(sizes, 1), parts.exact_worths(allowance.forced)[0]
-    nodes, worths, overlaps, rest, visited = [], [], [], np.zeros(count), np.zeros(len(parts))
+    nodes, worths, overlaps, rest, work = [], [], [], np.zeros(count), np.zeros(len(parts))
     room = max(_LEAST_ENTRIES, _ENTRIES_A_NODE * count) // (int(np.count_nonzero(parts.whole)) or 1)
     for part, size in enumerate(sizes.tolist()):
         tally = Tally(count)
         batches = list(parts.draw(part, stream, size, masks, tally, least=2, tallying=True))
         base[part] += unit[part] * sum(batch.stopped for batch in batches)
-        visited[part] = size + sum(batch.members for batch in batches)
+        work[part] = sum(batch.work for batch in batches)
         kept = [batch.samples for batch in batches if batch.samples is not None]
         lists = unwrap(concatenate(kept)) if kept else (np.zeros(1, np.int64), np.empty(0, np.int32))
         overlaps.append(Lists(*map(read_only, lists)))
@@ -97,4 +107,4 @@ def draw_pool(parts: Parts, allowance: Allowance, sizes: np.ndarray, listed: np.
             having = having[~small]
         nodes.append(having.astype(np.int32))
         worths.append(worth[having])
-    return Pool(sizes, unit, base, nodes, worths, rest, parts.whole, overlaps, listed, visited)
+    return Pool(sizes, unit, base, nodes, worths, rest, parts.whole, overlaps, listed, work)

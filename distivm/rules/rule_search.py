@@ -1,218 +1,245 @@
-"""The rounds of a search under rules: sample, choose, bound, validate, stop.
+"""The search under rules: what each step of a round means for it.
 
-Its δ goes 0.4 to the pools' upper bounds, 0.1 to one plain run under the best weights, 0.4 to the
-validations and 0.1 to a last, hurried one. Pool or validation number k has 1 / (k (k + 1)) of its share.
+A round draws a new pool of samples for every part. So each pool takes a turn of δ, as each validation does.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from copy import copy
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from distivm.engine.bounds import ratio_of
-from distivm.engine.instance import Instance
-from distivm.engine.limits import Stopped
-from distivm.result import Benefit, Round
+from distivm import tuning
+from distivm.result import Benefit
 from distivm.rules.benefit_parts import Parts
-from distivm.rules.measurement import Measurement, measure, measure_in_a_hurry
+from distivm.rules.measurement import benefit_of, measure
 from distivm.rules.objectives import MET, Objective, Task
-from distivm.rules.plain_runs import Effort, weighted_bound, within
+from distivm.rules.old_searches import digest_of, resume_old_search
+from distivm.rules.plain_runs import weighted_bound, within
 from distivm.rules.pool import draw_pool
-from distivm.rules.pool_solution import Choice, PoolSolution, solve_pool
-from distivm.rules.rule_progress import Progress, checkpoint_of, digest_of
+from distivm.rules.pool_solution import Choice, solve_pool
 from distivm.rules.seed_limits import Allowance
-from distivm.rules.sizing import Sizing
-
-_POOLS, _WEIGHTED_RUN, _VALIDATIONS, _HURRIED = 0.4, 0.1, 0.4, 0.1
-_MOST_ROUNDS = 12
-_LUCK = 0.02  # a plan whose score flatters it by so much was fitted to noise: try the repaired start too
-_ROOM_FOR_GAP = (
-    0.6  # of 1 - target: a wider gap on the pool leaves noise so little that another bound is tried
-)
-FINISHED = ("target", "gap")
+from distivm.rules.sizing import needs_of, sizes_for
+from distivm.solver.bounds import ratio_of
+from distivm.solver.certificate import Answer, Certificate
+from distivm.solver.instance import Instance
+from distivm.solver.rounds import Search
+from distivm.solver.state import State
+from distivm.solver.steering import Gap, distance
 
 
 @dataclass
-class Search:
-    parts: Parts
-    task: Task
-    allowance: Allowance
-    delta: float
-    name: str  # keeps its random streams apart from those of another search on the same parts
-    on_round: Callable[[Round], None] | None = None
+class RulePlan:
+    """How the next round samples and chooses."""
 
-    def share(self, measured: Measurement, objective: Objective) -> Benefit:
-        benefit = measured.benefit(self.parts, objective.parts)
+    seeds: np.ndarray  # the latest plan, beside the forced nodes
+    listed: np.ndarray | None = None  # packed bits, if not all eligible nodes are listed
+    hopefuls: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    needs: np.ndarray | None = None  # by part, as in sizing.py
+    work_each: np.ndarray | None = None  # of one sample of each part
+    has_weighted_bound: bool = False
+
+
+class RuleSearch(Search):
+    """`starts` are plans to improve on, and `upper` is a bound that is known.
+
+    `purpose` keeps its random streams apart from those of another search on the same parts.
+    """
+
+    def __init__(
+        self,
+        parts: Parts,
+        task: Task,
+        allowance: Allowance,
+        delta: float,
+        purpose: str,
+        starts: Sequence[np.ndarray],
+        upper: float,
+        scenarios: Sequence[Instance] = (),
+    ) -> None:
+        self.parts, self.task, self.allowance, self.context = parts, task, allowance, parts.context
+        self._purpose, self._starts, instance = purpose, starts, parts.context.instance
+        upper = min(upper, *(aim.of(parts.whole) / (aim.scale_lower or 1e-300) for aim in task.aims))
+        if not allowance.eligible.any() and not len(allowance.forced):
+            upper = 0.0
+        self.state = State(Certificate(delta, upper), RulePlan(allowance.cheapest))
+        self.state.certificate.give_up_samples_share()
+        if place := instance.settings.checkpoint:  # a search never resumes from another's
+            wanted = purpose, task, delta, upper, instance.settings.wanted_ratio
+            rules = allowance.forced, allowance.place_of, allowance.least, allowance.most
+            digest = digest_of([instance, *scenarios], wanted, *rules, *starts)
+            self.name = f"rules-{digest}"
+            resume_old_search(place, digest, self.state)
+
+    def hurry(self) -> None:
+        self.parts.hurry()
+        self.is_hurried = True
+
+    def share(self, answer: Answer, objective: Objective) -> Benefit:
+        benefit = benefit_of(self.parts, answer, objective.parts)
         estimate = benefit.estimate / objective.scale
         return Benefit(
             estimate, benefit.lower / objective.scale_upper, benefit.standard_error / objective.scale
         )
 
-    def least(self, measured: Measurement, objectives: Sequence[Objective]) -> Benefit:
-        shares = [self.share(measured, each) for each in objectives]
+    def least(self, answer: Answer, objectives: Sequence[Objective]) -> Benefit:
+        shares = [self.share(answer, each) for each in objectives]
         return Benefit(min(shares).estimate, min(each.lower for each in shares), min(shares).standard_error)
 
-    def proves_floors(self, measured: Measurement) -> bool:
-        return all(self.share(measured, floor).lower >= MET for floor in self.task.floors)
+    def proves_floors(self, answer: Answer) -> bool:
+        return all(self.share(answer, floor).lower >= MET for floor in self.task.floors)
 
-    def ratio(self, progress: Progress) -> float:
+    def rank(self, answer: Answer) -> tuple[float, float]:
+        floors = min(self.least(answer, self.task.floors).lower, MET) if self.task.floors else MET
+        return floors, self.least(answer, self.task.aims).lower
+
+    @property
+    def ratio(self) -> float | None:
         """A plan that is not proven to meet the floors is no answer, however good."""
-        if progress.best is None or not self.proves_floors(progress.best):
-            return 0.0
-        return ratio_of(self.least(progress.best, self.task.aims).lower, progress.upper)
-
-    def _rank(self, measured: Measurement) -> tuple[float, float, float]:
-        floors = min(self.least(measured, self.task.floors).lower, MET) if self.task.floors else MET
-        return floors, self.least(measured, self.task.aims).lower, measured.sizes.sum()
-
-    def run(self, starts: Sequence[np.ndarray], upper: float, scenarios: Sequence[Instance] = ()) -> Progress:
-        """`starts` are plans to improve on, and `upper` is a bound that is known."""
-        instance, allowance = self.parts.context.instance, self.allowance
-        upper = min(
-            upper, *(aim.of(self.parts.whole) / (aim.scale_lower or 1e-300) for aim in self.task.aims)
-        )
-        if not allowance.eligible.any() and not len(allowance.forced):
-            upper = 0.0
-        wanted = self.name, self.task, self.delta, upper, instance.settings.wanted_ratio
-        rules = allowance.forced, allowance.place_of, allowance.least, allowance.most
-        with checkpoint_of(
-            instance.settings.checkpoint, lambda: digest_of([instance, *scenarios], wanted, *rules, *starts)
-        ) as (stored, save):
-            progress = stored or Progress(upper, plan=allowance.cheapest)
-            try:
-                while not progress.stop_reason:
-                    progress = self._round(copy(progress), starts)
-                    save(progress)
-                    if self.on_round:
-                        self.on_round(progress.rounds[-1])
-            except Stopped as stop:
-                self._finish_in_a_hurry(progress, starts, stop.args[0])
-        return progress
-
-    def _round(self, progress: Progress, starts: Sequence[np.ndarray]) -> Progress:
-        """It changes its own copy of the progress, so a round that is stopped leaves no trace."""
-        parts, task, allowance, number = self.parts, self.task, self.allowance, len(progress.rounds) + 1
-        target = parts.context.instance.settings.wanted_ratio
-        sizing = Sizing(parts, task, target, min(len(starts[0]), int(allowance.most[-1])))
-        if number == 1:
-            progress.sizes, progress.listed = sizing.first_sizes(allowance.forced), allowance.eligible
-            progress.precision, progress.ripe = sizing.ripe, not parts.mass.any()
-        delta, next_validation = (
-            self.delta * _POOLS / (number * (number + 1)),
-            self._validation_delta(progress),
-        )
-        logs = (
-            -math.log(delta / (len(task.aims) + len(task.floors))),
-            -math.log(next_validation / (len(parts) + 1)),
+        best, upper = self.state.certificate.best, self.state.certificate.upper
+        return best and (
+            ratio_of(self.least(best, self.task.aims).lower, upper) if self.proves_floors(best) else 0.0
         )
 
-        pool = draw_pool(parts, allowance, progress.sizes, progress.listed, f"{self.name} pool {number}")
-        parts.context.heartbeat.begin("Choosing seeds")
-        tolerance = sizing.tolerance if progress.ripe else None
-        found = solve_pool(
-            pool,
-            task,
-            allowance,
-            [*starts, progress.plan],
-            progress.hopefuls,
-            logs,
-            tolerance,
-            parts.check,
-            parts.context.remark,
+    def best_figures(self) -> tuple[float | None, float | None]:
+        least = self.state.certificate.best and self.least(self.state.certificate.best, self.task.aims)
+        return (None, None) if least is None else (least.estimate, least.lower)
+
+    def draw(self, work: float) -> float:
+        parts, state, allowance, plan = self.parts, self.state, self.allowance, self.state.plan
+        if plan.needs is None:
+            plan.work_each = parts.work_each(allowance.forced)
+            plan.needs = (parts.mass > 0) / plan.work_each
+        listed = allowance.eligible
+        if plan.listed is not None:
+            listed = np.unpackbits(plan.listed, count=len(listed)).view(bool)
+        sizes, self._tail = sizes_for(plan.needs, plan.work_each, work), state.certificate.take_turn()
+        self._pool = draw_pool(
+            parts, allowance, sizes, listed, f"{self._purpose} pool {state.certificate.turns}"
         )
-        progress.upper = min(progress.upper, float(found.upper))
-        outlook = sizing.after(pool, found, progress.upper, progress.precision, max(logs))
-        progress.selection_samples += int(pool.sizes.sum())
-        del pool
+        state.selection_samples += int(self._pool.sizes.sum())
+        plan.work_each = np.maximum(self._pool.work / np.maximum(self._pool.sizes, 1), 1.0)
+        self._work = max(float(self._pool.work.sum()), work)
+        return self._work
 
-        impossible = progress.upper < 0
-        is_last = (outlook.reached and progress.precision <= sizing.finest) or not parts.mass.any()
-        is_last |= (outlook.at_limit and progress.ripe) or number == _MOST_ROUNDS or impossible
-        if not impossible and (is_last or (progress.ripe and outlook.reached)):
-            measured = self._validate(progress, found.choice, outlook.validation)
-            if found.repair and self.least(measured, task.aims) < found.value * (1 - _LUCK):
-                self._validate(progress, found.repair, outlook.validation)
-            self._validate_again(progress, sizing, outlook.validation)
-            loose = is_last or found.attainable < 1 - (1 - target) * _ROOM_FOR_GAP
-            loose &= self.ratio(progress) < target and (outlook.at_limit or not found.searched_out)
-            if loose and self._bound_by_weights(progress, found):
-                self._validate_again(progress, sizing, outlook.validation)
-            # With no floor, whose margin shrinks with noise, more samples cannot close a gap on the pool.
-            is_last |= not task.floors and max(found.attainable, self._noiseless(progress)) < target
-            if self.ratio(progress) >= target:
-                progress.stop_reason = "target"
-        progress.stop_reason = progress.stop_reason or ("gap" if is_last else "")
-        progress.sizes, progress.precision, progress.ripe = (
-            outlook.sizes,
-            outlook.precision,
-            outlook.next_is_ripe,
+    def choose_and_bound(self) -> float:
+        parts, task, plan, certificate, pool = (
+            self.parts,
+            self.task,
+            self.state.plan,
+            self.state.certificate,
+            self._pool,
         )
-        progress.plan, progress.listed, progress.hopefuls = found.choice.plan, found.listed, found.hopefuls
-        progress.rounds = [*progress.rounds, self._entry(progress, found, number)]
-        return progress
+        # Each objective's bound on the pool, and each part's in a validation, has an equal share of its turn.
+        tails = (
+            self._tail + math.log(len(task.aims) + len(task.floors)),
+            certificate.next_log_inverse_delta + math.log(len(parts) + 1),
+        )
+        # Swaps and branches are worth their time once the noise is small. The last round's values say so.
+        self._noise, tolerance = math.inf if parts.mass.any() else 0.0, None
+        if self.state.rounds and (level := self.state.rounds[-1].score):
+            self._noise = max(
+                math.sqrt(2 * tails[0] * aim.unit(pool) / (level * aim.scale)) for aim in task.aims
+            )
+        if self._noise < distance(tuning.MILESTONES[0], 1.0) / 2:
+            tolerance = max(tuning.BRANCHING_PRECISION * self._noise, tuning.MOST_REGRET / 2)
+        self.context.heartbeat.begin("Choosing seeds")
+        starts, watch = [*self._starts, plan.seeds], (parts.check, self.context.remark)
+        self._found = found = solve_pool(
+            pool, task, self.allowance, starts, plan.hopefuls, tails, tolerance, *watch
+        )
+        certificate.bound_optimum(float(found.upper))
 
-    def _noiseless(self, progress: Progress) -> float:
-        assert progress.best is not None
-        return ratio_of(self.least(progress.best, self.task.aims).estimate, progress.upper)
+        plan.seeds, plan.listed, plan.hopefuls = found.choice.plan, np.packbits(found.listed), found.hopefuls
+        plan.needs = needs_of(parts.mass, task, pool, found, validating=False)
+        self._to_validate = needs_of(parts.mass, task, pool, found, validating=True)
+        self._is_searched, self._choice, self._growth_left = (
+            tolerance is not None,
+            found.choice,
+            pool.growth_left(parts),
+        )
+        self._repair = found.repair
+        del self._pool
+        return found.value
 
-    def _validation_delta(self, progress: Progress) -> float:
-        return self.delta * _VALIDATIONS / ((progress.validations + 1) * (progress.validations + 2))
+    def _measure(self, choice: Choice, work: float) -> Answer:
+        certificate, sizes = (
+            self.state.certificate,
+            sizes_for(self._to_validate, self.state.plan.work_each, work),
+        )
+        seeds, tail = np.concatenate([self.allowance.forced, choice.plan]), certificate.take_turn()
+        answer = measure(self.parts, seeds, sizes, f"{self._purpose} turn {certificate.turns}", tail)
+        self.state.validation_samples += int(sizes.sum())
+        certificate.offer(replace(answer, gains=choice.gains), self.rank)
+        return answer
 
-    def _validate(self, progress: Progress, choice: Choice, sizes: np.ndarray) -> Measurement:
-        forced, stream = self.allowance.forced, f"{self.name} validation {progress.validations}"
-        seeds = np.concatenate([forced, choice.plan])
-        measured = measure(self.parts, seeds, sizes, stream, self._validation_delta(progress))
-        progress.validations += 1
-        progress.validation_samples += int(measured.sizes.sum())
-        if progress.best is None or self._rank(measured) >= self._rank(progress.best):
-            progress.best, progress.gains = measured, choice.gains
-        return measured
+    def validate(self, work: float) -> Gap:
+        found, aims = self._found, self.task.aims
+        # A sample that can stop at a seed, and keeps nothing, is cheaper than one of the pool.
+        answer = self._measure(self._choice, 2 * work)
+        least = self.least(answer, aims)
+        if self._repair and least.estimate + 3 * least.standard_error < found.value:  # it was fitted to noise
+            other = self._measure(self._repair, 2 * work)
+            if self.rank(other) > self.rank(answer):
+                answer, self._choice = other, self._repair
+            self._repair = None
+        gap = self._gap(answer, work)
+        if gap.is_stuck and not found.searched_out and not self.is_hurried and self._bound_by_weights(gap):
+            gap = self._gap(answer, work)
+        return gap
 
-    def _validate_again(self, progress: Progress, sizing: Sizing, sizes: np.ndarray) -> None:
-        """Where the target is narrowly missed, a larger validation is far cheaper than another round."""
-        assert progress.best is not None
-        if 0 < self.ratio(progress) < sizing.target:
-            larger = sizing.revalidation(self.least(progress.best, self.task.aims), progress.upper, sizes)
-            if larger is not None:
-                self._validate(
-                    progress,
-                    Choice(progress.best.seeds[len(self.allowance.forced) :], progress.gains),
-                    larger,
-                )
+    def _gap(self, answer: Answer, done: float) -> Gap:
+        found, floors, upper = self._found, self.task.floors, self.state.certificate.upper
+        least, needed = self.least(answer, self.task.aims), 0.0
+        if not self.proves_floors(answer):  # then no less work will prove anything
+            floor = self.least(answer, floors)
+            room = tuning.AIM * (floor.estimate - 1)
+            needed = done * ((floor.estimate - floor.lower) / room) ** 2 if room > 0 else math.inf
 
-    def _bound_by_weights(self, progress: Progress, found: PoolSolution) -> bool:
+        def validation(work: float) -> float:
+            loss = distance(least.lower, least.estimate) * math.sqrt(done / work)
+            return loss if work >= needed else max(loss, 2 * distance(tuning.MILESTONES[0], 1.0))
+
+        # The margins of floors shrink with the noise, and a plan that was not searched for can still improve.
+        whole, noise = distance(least.estimate, upper), min(self._noise, distance(found.value, found.upper))
+        lasting = (
+            distance(found.attainable, 1.0) - (2 * noise if floors else 0.0) if self._is_searched else 0.0
+        )
+        lasting = min(max(lasting, 0.0), max(whole - noise, 0.0))
+        # Where nothing is seen, or the floors stay unproven, the gap does not say when to give up.
+        is_fine = self._noise < 4 * tuning.MOST_REGRET if found.value else self._work > tuning.CHEAP_WORK
+        is_done = upper < 0 or not self.parts.mass.any() or (is_fine and not self.ratio)
+        return Gap(
+            noise=max(noise, 0.0),
+            relaxation=lasting,
+            luck=whole - lasting - noise,
+            validation=validation,
+            before_validation=whole,
+            proven=distance(self.ratio or 0.0, 1.0),
+            regret=0.0,
+            work=self._work,
+            growth_left=1.0 if is_done else self._growth_left,
+        )
+
+    def adapt(self, gap: Gap) -> bool:
+        return False
+
+    def _bound_by_weights(self, gap: Gap) -> bool:
         """The plain solver has tighter bounds where samples are large, or overlap much. Say if it had one."""
-        context, task = self.parts.context, self.task
-        plain = all(aim.scale_lower and set(aim.parts) <= set(self.parts.given) for aim in task.aims)
-        plain &= bool(context.instance.settings.rules)  # or that run has been made already
-        if progress.weighted_runs or not plain or len(found.prices.floors) != len(task.floors):
-            return False
-        assert progress.best is not None
-        target = context.instance.settings.wanted_ratio
-        settings = within(context.instance.settings, f"{self.name} weighted", checkpoint=None)
-        settings = replace(settings, delta=self.delta * _WEIGHTED_RUN, target=1 - (1 - target) / 2)
-        effort = Effort(self.least(progress.best, task.aims).lower / target, progress.selection_samples)
-        bound = weighted_bound(
-            context.instance, task, self.allowance, found.prices, settings, effort, context.limits
+        context, task, certificate, prices = (
+            self.context,
+            self.task,
+            self.state.certificate,
+            self._found.prices,
         )
+        is_plain = all(aim.scale_lower and set(aim.parts) <= set(self.parts.given) for aim in task.aims)
+        is_plain &= bool(context.instance.settings.rules)  # or that run has been made already
+        if self.state.plan.has_weighted_bound or not is_plain or len(prices.floors) != len(task.floors):
+            return False
+        settings = within(context.instance.settings, f"{self._purpose} weighted", checkpoint=None, target=1.0)
+        settings = replace(settings, delta=math.exp(-certificate.take_turn()) or 5e-324)
+        samples, before = int(tuning.GROWTH[1] * self.state.selection_samples), certificate.upper
+        certificate.bound_optimum(weighted_bound(context, task, self.allowance, prices, settings, samples))
+        self.state.plan.has_weighted_bound = True
         context.limits.check()
-        before, progress.upper, progress.weighted_runs = progress.upper, min(progress.upper, bound), 1
-        return bound < before
-
-    def _entry(self, progress: Progress, found: PoolSolution, number: int) -> Round:
-        least = None if progress.best is None else self.least(progress.best, self.task.aims)
-        estimate, lower = (None, None) if least is None else (least.estimate, least.lower)
-        ratio = None if least is None else self.ratio(progress)
-        samples, seconds = progress.selection_samples, self.parts.context.limits.elapsed
-        return Round(number, samples, found.value, estimate, lower, max(progress.upper, 0.0), ratio, seconds)
-
-    def _finish_in_a_hurry(self, progress: Progress, starts: Sequence[np.ndarray], reason: str) -> None:
-        progress.stop_reason, allowance = reason, self.allowance
-        if progress.best is not None:
-            return
-        plan = progress.plan if progress.rounds or not starts else allowance.completed(starts[0])
-        seeds = np.concatenate([allowance.forced, plan])
-        progress.best = measure_in_a_hurry(self.parts, seeds, self.delta * _HURRIED, self.name)
-        progress.validation_samples += int(progress.best.sizes.sum())
+        return certificate.upper < before

@@ -6,20 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distivm.engine.bounds import ratio_of
-from distivm.engine.context import open_context
-from distivm.engine.instance import Instance, make_instance
-from distivm.engine.limits import Limits
+from distivm.graph.notices import Caution
 from distivm.problem import Problem
 from distivm.result import Benefit, Scenario
 from distivm.rules.benefit_parts import Parts
-from distivm.rules.measurement import measure_closely
+from distivm.rules.measurement import benefit_of, measure_closely
 from distivm.rules.objectives import Task, total_of
-from distivm.rules.plain_runs import share_of, solve_plainly, within
-from distivm.rules.rule_progress import digest_of
-from distivm.rules.rule_search import Search
+from distivm.rules.old_searches import digest_of
+from distivm.rules.plain_runs import breaks_rules, solve_plainly, within
+from distivm.rules.rule_search import RuleSearch
 from distivm.rules.seed_limits import allowance_of, seed_limits
 from distivm.settings import Settings
+from distivm.solver.bounds import ratio_of
+from distivm.solver.context import open_context
+from distivm.solver.instance import Instance, make_instance
+from distivm.solver.limits import Limits
+from distivm.solver.rounds import FINISHED, run_rounds
 
 # Where the plain solver stops so far short with so few seeds, branching is likely to close the gap.
 _WIDE_GAP, _FEW_SEEDS = 0.03, 8
@@ -44,6 +46,7 @@ class Optimum:
     benefit: Benefit
     upper: float
     stop_reason: str
+    remarks: Sequence[str]
 
 
 def variants_of(settings: Settings) -> list[Variant]:
@@ -68,51 +71,62 @@ def best_possible(instance: Instance, name: str, delta: float, target: float, li
     instance = replace(
         instance, settings=within(settings, name, checkpoint=folder, target=target, delta=delta / 2)
     )
-    with limits:
-        plain = solve_plainly(instance, share_of(limits, 1 / (1 + 2 * limited)))
-        seeds, allowance = instance.problem.graph.labels.find(plain.seeds), allowance_of(instance)
-        added = seeds[~np.isin(seeds, allowance.forced)]
-        can_branch = plain.stop_reason == "gap" and len(seeds) <= _FEW_SEEDS
-        if (not limited or allowance.admits(added)) and not (
-            can_branch and plain.certified_ratio < target - _WIDE_GAP
-        ):
-            return Optimum(seeds, plain.benefit, plain.optimum_upper, plain.stop_reason)
-        with open_context(instance, share_of(limits), None) as context:
-            parts = Parts(context, name)
-            task = Task([total_of(parts)], [], total_of(parts))
-            found = Search(parts, task, allowance, delta / 2, "best").run([added], plain.optimum_upper)
-            assert found.best is not None
-            benefit = found.best.benefit(parts, parts.given)
-        return Optimum(found.best.seeds, benefit, max(found.upper, benefit.lower), found.stop_reason)
+    allowance = allowance_of(instance)
+    plain = solve_plainly(instance, limits, is_enough=breaks_rules(allowance) if limited else lambda _: False)
+    seeds = instance.problem.graph.labels.find(plain.seeds)
+    can_branch = plain.stop_reason == "gap" and len(seeds) <= _FEW_SEEDS
+    is_short = can_branch and plain.certified_ratio < target - _WIDE_GAP
+    if (not limited or allowance.admits(allowance.added(seeds))) and not is_short:
+        return Optimum(seeds, plain.benefit, plain.optimum_upper, plain.stop_reason, ())
+    with open_context(instance, limits, None) as context:
+        parts = Parts(context, name)
+        task, starts = Task([total_of(parts)], [], total_of(parts)), [allowance.added(seeds)]
+        run_rounds(
+            search := RuleSearch(parts, task, allowance, delta / 2, "best", starts, plain.optimum_upper)
+        )
+        certificate, reason = search.state.certificate, search.state.stop_reason
+        assert certificate.best is not None
+        benefit = benefit_of(parts, certificate.best, parts.given)
+    upper = max(certificate.upper, benefit.lower)
+    return Optimum(certificate.best.seeds, benefit, upper, reason or "", context.remarks)
 
 
-def verdict(name: str, benefit: Benefit, optimum: Optimum) -> Scenario:
-    upper = max(optimum.upper, benefit.lower)  # seeds that break the limits may beat the best that keeps them
+def verdict(name: str, benefit: Benefit, upper: float) -> Scenario:
+    upper = max(upper, benefit.estimate)  # seeds that break the limits may beat the best that keeps them
     return Scenario(name, benefit, upper, ratio_of(benefit.lower, upper))
 
 
 def judge_scenarios(
     instance: Instance, seeds: np.ndarray, variants: Sequence[Variant], delta: float, limits: Limits
-) -> tuple[list[Scenario], str | None]:
-    """Return each scenario's figures, which all hold at once with probability 1 - δ.
+) -> tuple[list[Scenario], list[str]]:
+    """Return each scenario's figures, which all hold at once with probability 1 - δ, and any remarks.
 
-    The best plan of a scenario has the instance's budget and limits on seeds. Return too why the work was
-    cut short, if it was: the bounds then hold, but are loose.
+    The best plan of a scenario has the instance's budget and limits on seeds.
     """
-    judged, cut_short, share = [], None, delta / max(2 * len(variants), 1)
-    with limits:
-        for place, variant in enumerate(variants):
-            scenario, name = scenario_instance(instance, variant), f"scenario {variant.name}"
-            whole = replace(scenario, settings=replace(scenario.settings, group=None, quota=None))
-            time = 1 / (len(variants) - place)
-            with open_context(whole, share_of(limits, time / 3), None) as context:
-                parts = Parts(context, name)
-                benefit = measure_closely(parts, seeds, share).benefit(parts, parts.given)
-            if math.isinf(scenario.settings.budget):  # seeds with no cost have no rivals
-                judged.append(Scenario(variant.name, benefit))
-                continue
-            optimum = best_possible(scenario, name, share, scenario.settings.target, share_of(limits, time))
-            judged.append(verdict(variant.name, benefit, optimum))
-            if optimum.stop_reason not in ("target", "gap"):
-                cut_short = "interrupted" if limits.interrupted else optimum.stop_reason
-    return judged, cut_short
+    scenarios, share = [scenario_instance(instance, each) for each in variants], delta / (2 * len(variants))
+    benefits, judged, remarks, is_cut = [], [], list[str](), False
+    for place, (scenario, variant) in enumerate(zip(scenarios, variants, strict=True)):  # these matter most
+        whole = replace(scenario, settings=replace(scenario.settings, group=None, quota=None))
+        with limits.afterwards(0.5 / (len(variants) - place)), open_context(whole, limits, None) as context:
+            parts = Parts(context, f"scenario {variant.name}")
+            benefits.append(benefit_of(parts, measure_closely(parts, seeds, share), parts.given))
+            is_cut |= parts.hurried
+    for place, (scenario, variant, benefit) in enumerate(zip(scenarios, variants, benefits, strict=True)):
+        if math.isinf(scenario.settings.budget):  # seeds with no cost have no rivals
+            judged.append(Scenario(variant.name, benefit))
+            continue
+        with limits.afterwards(1 / (len(variants) - place)):
+            upper, reason = float(scenario.winnable.sum()), ""
+            if limits.remaining:
+                optimum = best_possible(
+                    scenario, f"scenario {variant.name}", share, scenario.settings.target, limits
+                )
+                upper, reason, remarks = optimum.upper, optimum.stop_reason, [*remarks, *optimum.remarks]
+        judged.append(verdict(variant.name, benefit, upper))
+        is_cut |= reason not in FINISHED
+    if is_cut:
+        why = "an interruption" if limits.interrupted else "the time limit"
+        remarks.append(
+            Caution(f"The scenarios were cut short by {why}. Their bounds hold, but may be loose.")
+        )
+    return judged, remarks

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from distivm.display import amount, counted
-from distivm.engine.instance import Instance, total_cost
 from distivm.errors import InputError, flag
 from distivm.rules.groups import groups_of
+from distivm.solver.instance import Instance, total_cost
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Allowance:
 
     def counts(self, nodes: np.ndarray) -> np.ndarray:
         return np.append(np.bincount(self.place_of[nodes], minlength=len(self.least) - 1), len(nodes))
+
+    def added(self, seeds: np.ndarray) -> np.ndarray:
+        """Return those of the seeds that are not forced."""
+        return seeds[~np.isin(seeds, self.forced)]
 
     def admits(self, nodes: np.ndarray) -> bool:
         """Say whether these nodes, with the forced ones, obey every limit."""

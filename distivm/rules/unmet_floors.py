@@ -3,15 +3,15 @@
 from distivm.display import percent
 from distivm.errors import InputError, flag
 from distivm.rules.group_reach import describe_groups
-from distivm.rules.rule_progress import Progress
-from distivm.rules.rule_search import Search
+from distivm.rules.rule_search import RuleSearch
 
 IMPOSSIBLE, NOT_SHOWN = "floors_impossible", "floors_not_shown"  # the kinds of the error
 _NAMED = 3
 
 
-def unmet_floors(nearest: Search, found: Progress, *, impossible: bool) -> InputError:
-    """`nearest` sought the plan that has the greatest part of every floor, and `found` is how it ended."""
+def unmet_floors(nearest: RuleSearch, *, impossible: bool) -> InputError:
+    """`nearest` sought the plan that has the greatest part of every floor."""
+    found = nearest.state.certificate
     assert found.best is not None
     settings, groups = nearest.parts.context.instance.settings, describe_groups(nearest.parts, found.best)
     short = [group for group in groups if group.floor and group.share.lower < group.floor]

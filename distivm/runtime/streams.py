@@ -62,9 +62,12 @@ def hazard(probability: float) -> float:
 
 @inline
 def chance_of(width: float) -> float:
-    """Return 1 - exp(-width), the inverse of `hazard`: never too high, and within a millionth."""
-    x = min(width, 64.0) / 16
-    rise = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))  # under exp(x) - 1
-    for _ in range(4):
-        rise *= 2 + rise
-    return rise / (1 + rise)
+    """Return 1 - exp(-width), the inverse of `hazard`, to 12 digits. It is exactly 1 from a width of 38."""
+    x = min(width, 40.0) * (-1 / 32)
+    square = x * x
+    even = 1 / 2 + square * (1 / 24 + square * (1 / 720 + square * (1 / 40320)))
+    odd = 1 + square * (1 / 6 + square * (1 / 120 + square * (1 / 5040)))
+    fall = x * odd + square * even  # exp(x) - 1
+    for _ in range(5):
+        fall *= 2 + fall  # the same for twice the x
+    return -fall

@@ -1,89 +1,112 @@
-"""The pass over the arcs behind the smooth bound: for each node v, the sum of p(v, u) x(u).
+"""The pass over the arcs behind the smooth bound: what each node's links into the samples are worth.
 
-With prices, an arc may count h(v, u) y(u) in place of that, where h is its hazard; it counts the lesser.
-Arcs are stored by target, so each row adds to its sources. The terms are rounded up to fixed point,
-and so their sums are the same in any order, however the rows are shared out.
+A link of probability p and hazard h into the node x brings its source
+
+    p · w(x) + unit · (charge(p) · unpriced + min(charge(p) · priced, h · prices))
+
+where w(x) is the benefit of x that is not sampled, `unpriced` and `priced` count the samples that go on
+through x, and `prices` sums the prices of the latter. The charge is p and a little more, which pays for the
+noise: docs/method.md derives it. Arcs are stored by target, so each row adds to its sources. The terms are
+rounded up to fixed point, and so their sums are the same in any order, however the rows are shared out.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from distivm.runtime.arrays import read_only
+from distivm.problem import MIXED
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.jit import bare_kernel, inline, prefetch
-from distivm.runtime.streams import chance_of
-from distivm.sampling.exposure import CHANCE_ERROR
 from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
-from distivm.sampling.tally import Tally
+from distivm.sampling.tally import COUNT, DISCOUNT, PASSING, PRICE_ONE, PRICED, Tally
 
-SUMS = "sums"  # the column that the pass adds to
+UNSAMPLED, SUMS = "unsampled", "sums"  # the column of w, and the one that the pass adds to
 _AHEAD = 32  # additions in flight, to hide the latency of memory
 _CACHED_NODES = 1 << 19  # so few sums are near at hand, and fetching them ahead only costs time
 
 
+class _Targets(NamedTuple):
+    """For each row: w, and the samples as above. All are in the fixed point of the sums."""
+
+    unsampled: np.ndarray
+    unpriced: np.ndarray
+    priced: np.ndarray
+    prices: np.ndarray
+
+
 @inline
-def _term(width: float, plain: float, priced: float, linear_threshold: bool) -> int:
-    if linear_threshold:
-        chance = width
-    elif width < 1 / 16:
-        chance = width * (1 - width * (1 / 2 - width / 6))  # over 1 - exp(-width), by under 1e-5 of it
-    else:
-        chance = min(1.0, chance_of(width) * (1 + CHANCE_ERROR))
-    return int(np.int64(min(chance * plain, width * priced)) + (width > 0))
+def _term(p: float, charge: tuple[float, float, float], targets: _Targets, row: int) -> int:
+    charged = p * (charge[0] + p * (charge[1] + p * charge[2]))
+    most_hazard = p * (1 + p * (1 / 2 + p / (3 * max(1 - p, 1e-9))))  # the series, with its tail too high
+    priced = min(charged * targets.priced[row], most_hazard * targets.prices[row])
+    term = p * targets.unsampled[row] + charged * targets.unpriced[row] + priced
+    return int(np.int64(term) + (term > 0))
 
 
 @bare_kernel
 def _add_rows(
     graph: SamplerGraph,
     first: int,
-    plain: np.ndarray,
-    priced: np.ndarray,
-    scale: float,
+    charge: tuple[float, float, float],
+    targets: _Targets,
+    terms: np.ndarray,
     sums: np.ndarray,
     shared: bool,
 ) -> None:
-    rows, sources, rest, top = graph.rows, graph.sources, graph.mixed_rest, len(graph.sources) - 1
-    for at in range(len(plain)):
-        if plain[at] <= 0:
-            continue
-        node, x, y = first + at, plain[at] * scale, priced[at] * scale
-        start, width, end = np.int64(rows[2 * node]), 1.0 / rows[2 * node + 1], np.int64(rows[2 * node + 2])
-        mixed, amount = width < 0, _term(abs(width), x, y, graph.linear_threshold)
-        if len(sums) <= _CACHED_NODES and not (mixed or shared):
-            for arc in range(start, end):
-                sums[np.uint64(sources[np.uint64(arc)])] += amount
-            continue
-        shift = graph.mixed_offsets[node + 1] - end if mixed else 0
-        for arc in range(start, end):
-            prefetch(sums, np.int64(sources[np.uint64(min(arc + _AHEAD, top))]))
-            if mixed:
-                width = rest[np.uint64(arc + shift)] - (
-                    rest[np.uint64(arc + shift + 1)] if arc + 1 < end else 0.0
-                )
-                amount = _term(width, x, y, graph.linear_threshold)
-            if shared:
-                atomic_add(sums, np.int64(sources[np.uint64(arc)]), amount)
-            else:
-                sums[np.uint64(sources[np.uint64(arc)])] += amount
+    """`terms` is working memory, with an entry for each arc of the rows."""
+    count, sources = len(targets.unsampled), graph.sources
+    offsets = graph.offsets[first : first + count + 1]
+    for row in range(count):
+        own = terms[offsets[row] - offsets[0] : offsets[row + 1] - offsets[0]]
+        if graph.row_probability[first + row] == MIXED:
+            probabilities = graph.mixed_probability[graph.mixed_offsets[first + row] :]
+            for link in range(len(own)):
+                own[link] = _term(probabilities[link], charge, targets, row)
+        else:
+            term = _term(graph.row_probability[first + row], charge, targets, row)
+            for link in range(len(own)):
+                own[link] = term
+    sources = sources[offsets[0] : offsets[count]]
+    if len(sums) <= _CACHED_NODES and not shared:
+        for arc in range(len(sources)):
+            sums[np.uint64(sources[arc])] += terms[arc]
+        return
+    for arc in range(len(sources)):
+        prefetch(sums, np.int64(sources[np.uint64(min(arc + _AHEAD, len(sources) - 1))]))
+        if shared:
+            atomic_add(sums, np.int64(sources[arc]), terms[arc])
+        else:
+            sums[np.uint64(sources[arc])] += terms[arc]
 
 
 @dataclass(frozen=True)
 class ArcPass:
-    """A pass whose columns are x, and y if there are prices. Neither is negative, and y <= x."""
+    """A pass over a tally's columns and UNSAMPLED. Any of them that is absent counts as 0."""
 
+    unit: float  # what one sample is worth
+    charge: tuple[float, float, float]  # the coefficients of p, p² and p³ in charge(p)
     scale: float  # the sums count in 1 / this
 
     @classmethod
-    def fitting(cls, total: float) -> "ArcPass":
-        """Return the finest pass whose sums cannot overflow, where x sums to at most `total`."""
-        return cls(2.0**61 / max(total, 1e-280))
+    def fitting(cls, unit: float, charge: tuple[float, float, float], total: float) -> "ArcPass":
+        """Return the finest pass that cannot overflow, where w and all members' units sum to `total`."""
+        return cls(unit, charge, 2.0**61 / max(total * max(sum(charge), 1.0), 1e-280))
 
     def perform(
         self, tables: SamplerGraph, first: int, last: int, values: Mapping[str, np.ndarray], sums: Tally
     ) -> None:
-        plain, priced = read_only(values["x"]), read_only(values.get("y", values["x"]))
-        _add_rows(
-            with_read_only_arrays(tables), first, plain, priced, self.scale, sums.column(SUMS), sums.shared
-        )
+        nothing, unit = np.zeros(last - first), self.unit * self.scale
+        priced = prices = nothing
+        through = values.get(COUNT, nothing) * unit
+        if PASSING in values:
+            through += values[PASSING] * unit
+        if PRICED in values:
+            priced = values[PRICED] * unit
+            prices = (values[PRICED] * np.int64(PRICE_ONE) - values[DISCOUNT]) * (unit / PRICE_ONE)
+            through -= priced
+        targets = _Targets(values.get(UNSAMPLED, nothing) * self.scale, through, priced, prices)
+        terms = np.empty(tables.offsets[last] - tables.offsets[first], np.int64)
+        graph = with_read_only_arrays(tables)
+        _add_rows(graph, first, self.charge, targets, terms, sums.column(SUMS), sums.shared)

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,8 @@ from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
 from distivm.sampling.tally import Tally
 
 SCHEMA = pa.schema([("members", pa.large_list(pa.int32()))])
-_FIRST_QUEUE = 1 << 16
+_FIRST_QUEUE, _AMPLE_QUEUE = 1 << 16, 1 << 20
+_FIRST_BLOCK = 4  # samples: few, as each may be a giant
 _local = threading.local()
 
 
@@ -30,12 +31,19 @@ class Batch:
     stopped: int = 0
     void: int = 0  # with a member who would adopt anyway. They count as nothing else
     members: int = 0  # of the other samples
-    chances: int = 0  # by exposure, in 1 / CHANCE_ONE: the samples' scores, or the smooth bound's constant
+    chances: int = 0  # the samples' scores by exposure, in 1 / CHANCE_ONE
     squares: int = 0  # of the scores
+    hits: int = 0  # roots and live links, of all the samples
+    prices: np.ndarray | int = 0  # how many samples had each price under 1, if any did
 
     @property
     def count(self) -> int:
         return sum(stop - first for first, stop in self.spans)
+
+    @property
+    def work(self) -> int:
+        """In hits. A root takes about as long as two, as it must be searched for."""
+        return self.hits + self.count
 
 
 @dataclass(frozen=True)
@@ -48,8 +56,10 @@ class Draw:
     least: int = 0  # keep the listed members of each sample that has so many; with 0, keep nothing
     steps: int | None = None
     tallying: bool = False  # count every member, kept or not
-    smoothing: bool = False  # as in `Request`, like the next two
+    smoothing: bool = False  # as in `Request`, like those that follow
     thorough: bool = False
+    density: float = 0.0
+    least_exposure: float = 0.0
     most_chance: float = 0.0
 
     @property
@@ -60,7 +70,7 @@ class Draw:
     def perform(
         self, tables: SamplerGraph, masks: NodeMasks, first: int, last: int, room: int, tally: Tally | None
     ) -> Batch:
-        """Draw samples from `first`: at least one, and up to `last` or one sample past `room` bytes."""
+        """Draw samples from `first`: at least one, and up to `last` or one block past `room` bytes."""
         started, room = time.thread_time(), room * bool(self.least)
         tables, masks = with_read_only_arrays(tables), NodeMasks._make(map(read_only, masks))
         request = Request(
@@ -73,20 +83,26 @@ class Draw:
             tallying=self.tallying,
             smoothing=bool(self.smoothing),
             thorough=bool(self.thorough),
+            density=float(self.density),
+            least_exposure=float(self.least_exposure),
             most_chance=float(self.most_chance),
         )
-        scratch = _scratch(_FIRST_QUEUE, room)
+        scratch, block = _scratch(_FIRST_QUEUE, room), _FIRST_BLOCK
         while True:
             totals = scratch.totals
-            totals[requests.NEXT :] = scratch.offsets[0] = 0
-            totals[requests.NEXT], totals[requests.BLOCK] = first, 4
+            totals[requests.NEXT :] = scratch.offsets[0] = scratch.price_counts[:] = 0
+            totals[requests.NEXT], totals[requests.BLOCK] = first, block
             fitted, logged = True, 1
             while fitted and logged:
                 fitted = draw_samples(tables, masks, request, scratch)
                 logged, totals[requests.LOGGED] = totals[requests.LOGGED], 0
                 if logged and tally is not None:
                     tally.add_log(scratch.log_nodes[:logged], scratch.log_entries[:logged])
-            larger = scratch if fitted else _scratch(4 * len(scratch.queue), room)
+            # A block of many giants is tried again one by one, before it is given more room.
+            is_single = totals[requests.BLOCK] == 1 or len(scratch.entries) < _AMPLE_QUEUE
+            block = totals[requests.BLOCK] if is_single else 1
+            totals[requests.EPOCH] += len(scratch.entries) * (not fitted)  # forget the abandoned block
+            larger = _scratch(4 * len(scratch.entries), room) if is_single and not fitted else scratch
             if totals[requests.NEXT] > first:  # what is tallied must not be drawn again
                 break
             scratch = larger
@@ -96,7 +112,9 @@ class Draw:
                 scratch.offsets[: kept + 1].copy(), scratch.members[: scratch.offsets[kept]].copy()
             )
         sums = totals[requests.STOPPED_SAMPLES :].tolist()
-        return Batch(((first, int(totals[requests.NEXT])),), samples, time.thread_time() - started, *sums)
+        spans, prices = ((first, int(totals[requests.NEXT])),), scratch.price_counts[:-1]
+        batch = Batch(spans, samples, time.thread_time() - started, *sums)
+        return replace(batch, prices=prices.copy()) if prices.any() else batch
 
 
 def wrap(offsets: np.ndarray, members: np.ndarray) -> pa.RecordBatch:
@@ -130,17 +148,17 @@ def combine(batches: Sequence[Batch]) -> Batch:
     parts = [batch.samples for batch in batches if batch.samples is not None]
     sums = (
         sum(getattr(batch, name) for batch in batches)
-        for name in ("seconds", "stopped", "void", "members", "chances", "squares")
+        for name in ("seconds", "stopped", "void", "members", "chances", "squares", "hits", "prices")
     )
     return Batch(tuple(spans), concatenate(parts) if parts else None, *sums)
 
 
 def _scratch(queue_length: int, room: int) -> Scratch:
-    """Return this thread's scratch, made anew if it is too small or its serial numbers run low."""
+    """Return this thread's scratch, made anew if it is too small or its epoch nears the end of 32 bits."""
     old: Scratch | None = getattr(_local, "scratch", None)
     if old is not None:
-        room, queue_length = max(room, _local.room), max(queue_length, len(old.queue))
-        if (room, queue_length) == (_local.room, len(old.queue)) and old.totals[requests.SERIAL] < 1 << 30:
+        room, queue_length = max(room, _local.room), max(queue_length, len(old.entries))
+        if (room, queue_length) == (_local.room, len(old.entries)) and old.totals[requests.EPOCH] < 1 << 30:
             return old
     _local.room, _local.scratch = room, make_scratch(queue_length, room)
     return _local.scratch

@@ -1,14 +1,16 @@
 """What becomes of a block of samples once it is searched: lists for the driver, and a log for the tally."""
 
+import math
+
 import numpy as np
 
-from distivm.runtime.jit import inline, prefetch
-from distivm.runtime.streams import chance_of, logarithm, random_bits, uniform
-from distivm.sampling.exposure import CHANCE_ONE, HAZARD_ONE
-from distivm.sampling.lanes import LANES, LOW_HALF, search_together, select_flagged
+from distivm.runtime.jit import inline
+from distivm.runtime.streams import chance_of, random_bits, uniform
+from distivm.sampling.exposure import HAZARD_ONE
+from distivm.sampling.hits import LOW_HALF
+from distivm.sampling.left_out import leave_out
 from distivm.sampling.requests import (
     ACCEPTANCE_COUNTER,
-    CHANCES,
     KEPT,
     LOGGED,
     MEMBERS,
@@ -28,11 +30,13 @@ from distivm.sampling.tally import (
     PRICE_ONE,
 )
 
-_LISTED = 8  # a flag in an entry, until it is logged
-_MOST_ENTRY = 1 << 30
-# Leaving out less only loosens the smooth bound. These spare the searches that would gain it least.
-_ANCESTORS = 2
-_LEAST_WIDTH = 1 / 16  # of the arcs into a member, on average
+# The least that a sample adds to the smooth bound's constant at each price y: 1 - y + y ln y, rounded down.
+_CONSTANTS = np.array(
+    [
+        int(LEFT_OUT_ONE * (1 - y + y * math.log(y or 1)) * (1 - 1e-9))
+        for y in np.arange(PRICE_ONE + 1) / PRICE_ONE
+    ]
+)
 
 
 @inline
@@ -42,98 +46,96 @@ def accepts(graph: SamplerGraph, key: np.uint64, node: int) -> bool:
 
 
 @inline
-def _credit_arcs(graph: SamplerGraph, scratch: Scratch, count: int) -> None:
-    """Finish the lookups. Where the arc exists, its probability is left out for the ancestor."""
-    entries, rest, lookups, searches = scratch.entries, graph.mixed_rest, scratch.lookups, scratch.searches
-    search_together(graph.sources, 1.0, searches.low, searches.size, searches.limit, count)
-    for lane in range(count):
-        searches.flags[lane] = graph.sources[np.uint64(searches.low[lane])] == searches.limit[lane]
-    for at in range(select_flagged(searches.flags, count, searches.chosen)):
-        lane = searches.chosen[at]
-        width, arc, end = 1.0 / lookups.scale[lane], searches.low[lane], lookups.end[lane]
-        if width < 0:
-            place = graph.mixed_offsets[np.uint64(lookups.node[lane] + 1)] - end + arc
-            width = rest[np.uint64(place)] - rest[np.uint64(min(place + 1, len(rest) - 1))] * (arc + 1 < end)
-        share = np.int64((width if graph.linear_threshold else chance_of(width)) * LEFT_OUT_ONE)
-        ancestor = np.uint64(lookups.ancestor[lane])
-        entries[ancestor] = min(entries[ancestor] + (share << LEFT_OUT_SHIFT), _MOST_ENTRY)
+def _price(request: Request, scratch: Scratch, count: int, tail: int) -> bool:
+    """Give each sample the price exp(-exposure), and count the prices. Say whether any is under 1."""
+    block, lowest = scratch.block, PRICE_ONE
+    for sample in range(count):
+        block.sizes[sample] = 0
+    for at in range(tail if request.density else 0):
+        block.sizes[np.uint64(scratch.queue[at] >> 32)] += 1
+    for sample in range(count):
+        exposure = block.exposures[sample] / HAZARD_ONE + request.density * block.sizes[sample]
+        discount = np.int64(PRICE_ONE * chance_of(exposure) + 0.5)
+        block.prices[sample] = PRICE_ONE - discount * (exposure >= request.least_exposure)
+        lowest = min(lowest, block.prices[sample])
+    for sample in range(count if lowest < PRICE_ONE else 0):
+        scratch.price_counts[np.uint64(block.prices[sample])] += block.fates[sample] == 0
+    return lowest < PRICE_ONE
 
 
 @inline
-def _leave_out(graph: SamplerGraph, masks: NodeMasks, thorough: bool, scratch: Scratch, members: int) -> None:
-    """For each member v, sum p(v, u) over the members u that reach the root only through v."""
-    queue, parents, rows, lookups, searches = (
-        scratch.queue,
-        scratch.parents,
-        graph.rows,
-        scratch.lookups,
-        scratch.searches,
-    )
-    count = 0
-    for at in range(members):
-        node, ancestor = queue[at] & LOW_HALF, np.int64(parents[at])
-        row = np.uint64(2 * node)
-        start, scale, end = np.int64(rows[row]), rows[row + np.uint64(1)], np.int64(rows[row + np.uint64(2)])
-        wide = (scale * _LEAST_WIDTH <= 1) & ((scale >= 0) | (-scale >= _LEAST_WIDTH * (end - start)))
-        prefetch(graph.sources, (start + end >> 1) * wide)
-        found = end > start
-        for _ in range(_ANCESTORS):
-            lane, place = np.uint64(count), np.uint64(ancestor * (ancestor > 0))
-            lookups.ancestor[lane], lookups.node[lane] = ancestor, node
-            lookups.end[lane], lookups.scale[lane] = end, scale
-            searches.low[lane], searches.size[lane] = start, end - start - 1
-            searches.limit[lane] = queue[place] & LOW_HALF
-            found &= ancestor >= 0
-            wanted = found & wide
-            if thorough:
-                wanted |= found & (
-                    not len(masks.listed) or bit_of(masks.listed, queue[place] & LOW_HALF) == 1
-                )
-            count, ancestor = count + wanted, np.int64(parents[place])
-        if count > LANES - _ANCESTORS or at + 1 == members:
-            _credit_arcs(graph, scratch, count)
-            count = 0
-
-
-@inline
-def _flag(graph: SamplerGraph, masks: NodeMasks, scratch: Scratch, first_item: int, tail: int) -> None:
-    """Flag each member as counted or declined, and as listed, and count each sample's listed members."""
-    queue, entries, block = scratch.queue, scratch.entries, scratch.block
-    for at in range(tail):
-        node, sample = queue[at] & LOW_HALF, np.uint64((queue[at] - first_item) >> 32)
-        on_list, answer = bit_of(masks.listed, node) if len(masks.listed) else 1, COUNTED
-        if len(graph.acceptance) and not accepts(graph, block.keys[sample], node):
-            on_list, answer = 0, DECLINED
-        entries[at] |= on_list * _LISTED + answer
-        block.listed[sample] += on_list
-
-
-@inline
-def _price(scratch: Scratch, sample: int) -> int:
-    """Return y = exp(-exposure), in fixed point, and add 1 - y + y ln y to the smooth bound's constant."""
-    price = np.int64(PRICE_ONE * (1 - chance_of(scratch.block.exposures[sample] / HAZARD_ONE)) + 0.5)
-    y = price / PRICE_ONE
-    constant = 1 - y + y * logarithm(max(y, 1e-9))
-    scratch.totals[CHANCES] += np.int64(CHANCE_ONE * constant) + 1
-    scratch.block.constants[sample] = np.int64(LEFT_OUT_ONE * constant)
-    return int(price)
-
-
-@inline
-def _apply_prices(scratch: Scratch, first_item: int, roots: int, tail: int) -> None:
+def _apply_prices(scratch: Scratch, roots: int, tail: int, deepest: int) -> None:
     """Weigh what each member leaves out by its sample's price, and note the discount on that price."""
+    entries, prices = scratch.entries, scratch.block.prices
+    for at in range(tail):
+        price = prices[np.uint64(scratch.queue[at] >> 32)]
+        left_out = (entries[at] >> LEFT_OUT_SHIFT) * price // PRICE_ONE
+        entries[at] = left_out << LEFT_OUT_SHIFT | (PRICE_ONE - price) * (at < deepest) << DISCOUNT_SHIFT
+    # A seed has its whole benefit, so its own samples must not count for it again.
+    for sample in range(roots):
+        entries[sample] += _CONSTANTS[np.uint64(prices[sample])] << LEFT_OUT_SHIFT
+
+
+@inline
+def _flag(graph: SamplerGraph, scratch: Scratch, tail: int, deepest: int) -> None:
+    """Flag each member as counted or declined, and as one of the deepest if it is."""
     queue, entries = scratch.queue, scratch.entries
     for at in range(tail):
-        price, entry = scratch.block.prices[np.uint64((queue[at] - first_item) >> 32)], np.int64(entries[at])
-        left_out = (entry >> LEFT_OUT_SHIFT) * price // PRICE_ONE
-        discount = (PRICE_ONE - price) * (entry & DEEPEST == 0)
-        entries[at] = (
-            left_out << LEFT_OUT_SHIFT | discount << DISCOUNT_SHIFT | entry & (1 << DISCOUNT_SHIFT) - 1
-        )
-    for sample in range(
-        roots
-    ):  # a seed has its whole benefit, so its own samples must not count for it again
-        entries[sample] += scratch.block.constants[sample] << LEFT_OUT_SHIFT
+        entries[at] |= COUNTED if at < deepest else COUNTED | DEEPEST
+    for at in range(tail if len(graph.acceptance) else 0):
+        if not accepts(graph, scratch.block.keys[np.uint64(queue[at] >> 32)], queue[at] & LOW_HALF):
+            entries[at] ^= COUNTED | DECLINED
+
+
+@inline
+def _keep_lists(masks: NodeMasks, least: int, scratch: Scratch, count: int, tail: int) -> None:
+    """Write out the listed members of each whole sample that has at least so many."""
+    queue, chosen, block, offsets, listed = scratch.queue, scratch.chosen, scratch.block, scratch.offsets, 0
+    for at in range(tail):
+        chosen[np.uint64(listed)] = at
+        is_listed = bit_of(masks.listed, queue[at] & LOW_HALF) if len(masks.listed) else 1
+        listed += is_listed & scratch.entries[at]  # its lowest bit is COUNTED
+    for sample in range(count):
+        block.listed[sample] = 0
+    for at in range(listed):
+        block.listed[np.uint64(queue[np.uint64(chosen[at])] >> 32)] += 1
+    kept = scratch.totals[KEPT]
+    end = offsets[kept]
+    for sample in range(count):
+        keeps = (block.fates[sample] == 0) & (block.listed[sample] >= least)
+        block.cursors[sample] = end if keeps else -1
+        end += block.listed[sample] * keeps
+        offsets[np.uint64(kept + 1)] = end
+        kept += keeps
+    for at in range(listed):
+        item = queue[np.uint64(chosen[at])]
+        cursor = block.cursors[np.uint64(item >> 32)]
+        scratch.members[np.uint64(cursor if cursor >= 0 else end)] = item & LOW_HALF  # past the end is spare
+        block.cursors[np.uint64(item >> 32)] = cursor + (cursor >= 0)
+    scratch.totals[KEPT] = kept
+
+
+@inline
+def _log(scratch: Scratch, count: int, tail: int) -> int:
+    """Copy the members of the whole samples to the end of the log, and return their number."""
+    queue, entries, fates, logged = (
+        scratch.queue,
+        scratch.entries,
+        scratch.block.fates,
+        scratch.totals[LOGGED],
+    )
+    log_nodes, log_entries, any_fate = scratch.log_nodes[logged:], scratch.log_entries[logged:], 0
+    for sample in range(count):
+        any_fate |= fates[sample]
+    if not any_fate:
+        for at in range(tail):
+            log_nodes[at], log_entries[at] = queue[at] & LOW_HALF, entries[at]
+        return tail
+    whole = 0
+    for at in range(tail):
+        log_nodes[np.uint64(whole)], log_entries[np.uint64(whole)] = queue[at] & LOW_HALF, entries[at]
+        whole += fates[np.uint64(queue[at] >> 32)] == 0
+    return whole
 
 
 @inline
@@ -142,61 +144,20 @@ def collect(
     masks: NodeMasks,
     request: Request,
     scratch: Scratch,
-    first_item: int,
     count: int,
     tail: int,
     deepest: int,
-) -> int:
-    """Keep and log the block's whole samples, until the room is full. Return how many that took.
-
-    Members from place `deepest` on are as deep as a sample goes.
-    """
-    queue, entries, offsets, block, totals = (
-        scratch.queue,
-        scratch.entries,
-        scratch.offsets,
-        scratch.block,
-        scratch.totals,
-    )
+) -> None:
+    """Keep and log the block's whole samples. From place `deepest` on, members pass nothing on."""
     for at in range(tail):
-        entries[at] = 0
+        scratch.entries[at] = 0
     if request.smoothing:
-        _leave_out(graph, masks, request.thorough, scratch, deepest)
-    for at in range(deepest, tail):
-        entries[at] |= DEEPEST
-    _flag(graph, masks, scratch, first_item, tail)
-
-    kept, done = totals[KEPT], 0
-    while done < count and 4 * offsets[kept] + 8 * kept < request.room:
-        whole = block.fates[done] == 0
-        keeps = whole & (block.listed[done] >= request.least)
-        block.cursors[done], offsets[kept + 1] = (
-            offsets[kept] if keeps else -1,
-            offsets[kept] + block.listed[done],
-        )
-        block.prices[done] = PRICE_ONE if whole else -1
-        block.constants[done] = 0
-        if block.exposures[done] and whole:
-            block.prices[done] = _price(scratch, done)
-        totals[MEMBERS] += block.sizes[done] * whole
-        kept, done = kept + keeps, done + 1
-    for undone in range(done, count):
-        block.cursors[undone], block.prices[undone], block.constants[undone] = -1, -1, 0
-    if len(masks.exposure):
-        _apply_prices(scratch, first_item, count, tail)
-
-    past_the_end, logged = np.uint64(offsets[kept]), np.uint64(totals[LOGGED])
-    wanted = ~_LISTED * (request.tallying | request.smoothing)
-    for at in range(tail):
-        node, sample, entry = (
-            queue[at] & LOW_HALF,
-            np.uint64((queue[at] - first_item) >> 32),
-            np.int64(entries[at]),
-        )
-        keeps = (entry & _LISTED != 0) & (block.cursors[sample] >= 0)
-        scratch.members[np.uint64(block.cursors[sample]) if keeps else past_the_end] = node  # saves a branch
-        block.cursors[sample] += keeps
-        scratch.log_nodes[logged], scratch.log_entries[logged] = node, entry & wanted
-        logged += np.uint64((entry & wanted != 0) & (block.prices[sample] >= 0))
-    totals[KEPT], totals[LOGGED] = kept, logged
-    return done
+        leave_out(graph, request.thorough, scratch, count, deepest)
+        if _price(request, scratch, count, tail):
+            _apply_prices(scratch, count, tail, deepest)
+    _flag(graph, scratch, tail, deepest)
+    if request.least <= tail:
+        _keep_lists(masks, request.least, scratch, count, tail)
+    whole = _log(scratch, count, tail)
+    scratch.totals[MEMBERS] += whole
+    scratch.totals[LOGGED] += whole * request.tallying

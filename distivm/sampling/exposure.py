@@ -13,16 +13,16 @@ import numpy as np
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel, inline
 from distivm.runtime.streams import chance_of, random_bits, uniform
-from distivm.sampling.lanes import LOW_HALF
+from distivm.sampling.hits import LOW_HALF
 from distivm.sampling.requests import CHANCES, ROUNDING_COUNTER, SQUARES, Scratch, bit_of
-from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
+from distivm.sampling.sampler_graph import SamplerGraph, probability_of, width_of, with_read_only_arrays
 
 SEED = -1.0  # in place of a seed's exposure, in validation
 HAZARD_ONE = 1 << 57
 _MOST_HAZARD = 20  # the chance is then within 3e-9 of 1, and a validation sample need go no further
 SATURATED = _MOST_HAZARD * HAZARD_ONE
 CHANCE_ONE = 1 << 30
-CHANCE_ERROR = 2e-6  # `chance_of` is too low by less than this share
+_ROUNDING = 2e-7  # an exposure is too low by less than this share
 
 
 @inline
@@ -43,21 +43,18 @@ def _expose(
     first: int,
     exposure: np.ndarray,
 ) -> None:
-    rows, sources, rest = graph.rows, graph.sources, graph.mixed_rest
+    offsets, sources = graph.offsets, graph.sources
     # Few arcs come from seeds, so one loop over all arcs spares a mispredicted branch for each row.
-    node, arc, last = first, np.int64(rows[2 * first]), np.int64(rows[2 * (first + len(exposure))])
+    node, arc, last = first, offsets[first], offsets[first + len(exposure)]
     while True:
         while arc < last and not bit_of(bitmap, np.int64(sources[np.uint64(arc)])):
             arc += 1
         if arc == last:
             return
-        while rows[np.uint64(2 * node + 2)] <= arc:
+        while offsets[np.uint64(node + 1)] <= arc:
             node += 1
-        width, end = 1.0 / rows[2 * node + 1], np.int64(rows[2 * node + 2])
-        if width < 0:
-            place = graph.mixed_offsets[node + 1] - end + arc
-            width = rest[place] - (rest[place + 1] if arc + 1 < end else 0.0)
-        exposure[node - first] += width * _weight_of(seeds, weights, sources[np.uint64(arc)])
+        hazard = width_of(probability_of(graph, node, arc), False)
+        exposure[node - first] += hazard * _weight_of(seeds, weights, sources[np.uint64(arc)])
         arc += 1
 
 
@@ -90,7 +87,7 @@ def score_exposures(exposure: np.ndarray, most_chance: float, scratch: Scratch, 
         at_root = exposure[np.uint64(scratch.queue[sample] & LOW_HALF)]
         beyond = scratch.block.exposures[sample] * (at_root != SEED)
         if beyond:
-            root_missed = max(0.0, 1 - chance_of(np.float64(at_root)) * (1 + CHANCE_ERROR))
+            root_missed = max(0.0, 1 - chance_of(np.float64(at_root)) * (1 + _ROUNDING))
             share = root_missed * chance_of(beyond / HAZARD_ONE) / most_chance
             chance = np.int64(
                 share * CHANCE_ONE + uniform(random_bits(scratch.block.keys[sample], ROUNDING_COUNTER))

@@ -35,10 +35,8 @@ class OutArcs(NamedTuple):
     targets: np.ndarray
     weights: np.ndarray  # uint32: the probability times 2**31
 
-    def row(self, node: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the targets of a node's arcs, and their probabilities."""
-        arcs = slice(self.offsets[node], self.offsets[node + 1])
-        return self.targets[arcs], self.weights[arcs] / _ONE
+    def probabilities(self, arcs: np.ndarray) -> np.ndarray:
+        return self.weights[arcs] / _ONE
 
 
 class Spread(NamedTuple):

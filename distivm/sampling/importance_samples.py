@@ -1,8 +1,11 @@
 """IBS, the paper's Algorithm 1: the kernel that draws importance benefit samples, under either model.
 
-Sample i of a draw is a pure function of the draw's key and i: it has its own stream, in which the
-jump that starts at arc a is counter a. One search waits on memory at every step, so a block of
-samples is searched at once, through one queue, in waves: admit rows to the lanes, jump, visit.
+Sample i of a draw is a pure function of the draw's key and i. It has a random stream of its own, in which
+each node has one for its row. One search would wait on memory at every step. So a *block* of samples is
+searched at once, breadth first, through one queue: draw the roots, find the hits, visit what they reach.
+
+A hash table holds the places of the members in the queue, each plus the *epoch*. The epoch grows by the
+queue's length after every block, so older entries count as empty, and the table need not be cleared.
 """
 
 import numpy as np
@@ -11,17 +14,19 @@ from distivm.runtime.jit import bare_kernel, inline, prefetch
 from distivm.runtime.streams import random_bits, uniform
 from distivm.sampling.collection import accepts, collect
 from distivm.sampling.exposure import HAZARD_ONE, SATURATED, SEED, score_exposures
-from distivm.sampling.lanes import LANES, LOW_HALF, draw_distances, jump, search_together, select_flagged
+from distivm.sampling.hits import LANES, LOW_HALF, admit, find_hits
 from distivm.sampling.requests import (
     BLOCK,
+    EPOCH,
+    HITS,
+    KEPT,
     LOGGED,
+    MOST_BLOCK,
     NEXT,
     ORGANIC_COUNTER,
     ROOT_COUNTER,
-    SERIAL,
     STOPPED,
     STOPPED_SAMPLES,
-    VISITED,
     VOID,
     VOID_SAMPLES,
     NodeMasks,
@@ -31,202 +36,186 @@ from distivm.sampling.requests import (
 )
 from distivm.sampling.sampler_graph import SamplerGraph
 
-_BLOCK_MEMBERS = 4096  # what a block should hold, so that its visited set stays in cache
-_MOST_VISITS = 1 << 22  # before a call returns what it has, so that none runs for long
+_BLOCK_MEMBERS = 8192  # what a block should hold, so that its hash table stays in cache
+_FIRST_BITS = 16  # of the hash table, which has 2**bits slots
+_MOST_HITS = 1 << 23  # before a call returns what it has, so that none runs for long
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inline
-def _slot_of(seen: np.ndarray, bits: int, first_item: int, item: int) -> np.uint64:
-    """Return where an item is among the first 2**bits slots, or where it would go."""
-    slot = (np.uint64(item) * _GOLDEN) >> np.uint64(64 - bits)
-    while (seen[slot] >= first_item) & (seen[slot] != item):
-        slot = (slot + np.uint64(1)) & np.uint64((1 << bits) - 1)
-    return slot
+def _last_at_most(values: np.ndarray, low: int, size: int, level: float) -> int:
+    """Return the last of `size` places from `low` whose ascending value is at most the level, or `low`."""
+    while size > 1:
+        half = size >> 1
+        low, size = low + half * (values[np.uint64(low + half)] <= level), size - half
+    return low
 
 
 @inline
-def _draw_roots(
-    graph: SamplerGraph, scratch: Scratch, first: int, count: int, strata: int, first_item: int
-) -> None:
-    """Leave each sample's root in `lanes.found`, and the root's chance in `lanes.distance`."""
-    mass, low, size, limit = (
-        graph.root_mass,
-        scratch.searches.low,
-        scratch.searches.size,
-        scratch.searches.limit,
-    )
-    step, start, width = mass[-1] / max(strata, 1), 0, len(mass) - 2
+def _draw_roots(graph: SamplerGraph, scratch: Scratch, first: int, count: int, strata: int) -> None:
+    """List each sample's root as a hit. The binary searches step together, so that their loads overlap."""
+    mass, levels, places = graph.root_mass, scratch.block.root_levels, scratch.block.root_places
+    step, low, size = mass[-1] / max(strata, 1), 0, len(graph.roots)
     if strata:  # the whole block's roots lie close together
-        low[0], low[1], size[0], size[1] = 0, 0, width, width
-        limit[0], limit[1] = first * step, (first + count) * step
-        search_together(mass, 1.0, low, size, limit, 2)
-        start, width = low[0], low[1] - low[0]
+        low = _last_at_most(mass, 0, size, first * step)
+        size = _last_at_most(mass, low, size - low, (first + count) * step) - low + 1
     for sample in range(count):
         stratum = first + sample if strata else 0
-        limit[sample] = (stratum + uniform(random_bits(scratch.block.keys[sample], ROOT_COUNTER))) * step
-        low[sample], size[sample] = start, width
-    search_together(mass, 1.0, low, size, limit, count)
+        levels[sample] = (stratum + uniform(random_bits(scratch.block.keys[sample], ROOT_COUNTER))) * step
+        places[sample] = low
+    while size > 1:
+        half = size >> 1
+        for sample in range(count):
+            places[sample] += half * (mass[np.uint64(places[sample] + half)] <= levels[sample])
+        size -= half
     for sample in range(count):
-        root = np.int64(graph.roots[np.uint64(low[sample])])
-        prefetch(graph.rows, 2 * root)
-        scratch.lanes.found[sample] = first_item + (sample << 32) + root
-        scratch.lanes.distance[sample] = graph.root_chance[np.uint64(low[sample])]
+        root = np.int64(graph.roots[np.uint64(places[sample])])
+        prefetch(graph.rows, 2 * root + 1)
+        scratch.hits.item[sample], scratch.hits.lane[sample] = (sample << 32) + root, 0
 
 
 @inline
-def _visit(scratch: Scratch, count: int, bits: int, first_item: int, tail: int, tracing: bool) -> int:
-    """Queue those items of `lanes.found` that are new to their samples. Return the queue's new tail."""
-    queue, seen, found, slots = scratch.queue, scratch.seen, scratch.lanes.found, scratch.slots
-    flags, chosen = scratch.searches.flags, scratch.searches.chosen
-    for lane in range(count):
-        slot = _slot_of(seen, bits, first_item, found[lane])
-        flags[lane], slots[lane] = seen[slot] != found[lane], slot
-        seen[slot] = found[lane]
-    fresh = select_flagged(flags, count, chosen)
-    for at in range(fresh):
-        queue[np.uint64(tail + at)] = found[np.uint64(chosen[at])]
-    if tracing:
-        for at in range(fresh):
-            was = np.uint64(chosen[at])
-            scratch.places[np.uint64(slots[was])] = tail + at
-            scratch.parents[np.uint64(tail + at)] = scratch.lanes.tag[was] & LOW_HALF if tail else -1
-        for repeat in range(count if fresh < count else 0):
-            if not flags[repeat]:
-                scratch.parents[scratch.places[slots[repeat]]] = -1
-    return tail + fresh
+def _find(scratch: Scratch, bits: int, epoch: int, item: int) -> tuple[np.uint64, int]:
+    """Return the item's slot in the hash table, and its place in the queue: under 0 if it is new."""
+    slot = (np.uint64(item) * _GOLDEN) >> np.uint64(64 - bits)
+    place = np.int64(scratch.seen[slot]) - epoch
+    while (place >= 0) & (scratch.queue[np.uint64(max(place, 0))] != item):
+        slot = (slot + np.uint64(1)) & np.uint64((1 << bits) - 1)
+        place = np.int64(scratch.seen[slot]) - epoch
+    return slot, int(place)
+
+
+@inline
+def _visit(scratch: Scratch, count: int, bits: int, head: int, tail: int, tracing: bool) -> int:
+    """Queue those of the hits' items that are new, and return the new tail. Lane 0 has place `head`."""
+    epoch, hits, parents = scratch.totals[EPOCH], scratch.hits, scratch.parents
+    for hit in range(count):
+        item = hits.item[hit]
+        slot, place = _find(scratch, bits, epoch, item)
+        is_new = place < 0
+        place = tail if is_new else place
+        scratch.seen[slot], scratch.queue[np.uint64(tail)] = epoch + place, item
+        if tracing:
+            parent = head + hits.lane[hit]
+            parents[np.uint64(place)] = parent if is_new | (parents[np.uint64(place)] == parent) else -1
+        tail += is_new
+    return tail
+
+
+@inline
+def _enlarge_table(scratch: Scratch, bits: int, tail: int) -> None:
+    scratch.totals[EPOCH] += tail
+    epoch = scratch.totals[EPOCH]
+    for place in range(tail):
+        slot, _ = _find(scratch, bits, epoch, scratch.queue[place])
+        scratch.seen[slot] = epoch + place
 
 
 @inline
 def _weigh(
-    graph: SamplerGraph,
-    masks: NodeMasks,
-    request: Request,
-    scratch: Scratch,
-    first_item: int,
-    start: int,
-    tail: int,
+    graph: SamplerGraph, masks: NodeMasks, request: Request, scratch: Scratch, start: int, tail: int
 ) -> None:
-    """Add the new members to their samples' sizes, exposures and fates. The roots are at `start` 0."""
-    queue, block = scratch.queue, scratch.block
-    for at in range(start, tail):
-        item = queue[np.uint64(at)]
-        sample, node = np.uint64((item - first_item) >> 32), item & LOW_HALF
-        block.sizes[sample] += 1
-        if len(masks.stops):
-            stop = bit_of(masks.stops, node)
-            if len(graph.acceptance) and stop:
-                stop = accepts(graph, block.keys[sample], node)
-            block.fates[sample] |= stop * STOPPED
+    """Add the members of one depth to their samples' fates and exposures. The roots are at `start` 0."""
+    members, block = scratch.queue[start:tail], scratch.block
+    for at in range(len(members) if len(masks.stops) else 0):
+        sample, node = np.uint64(members[at] >> 32), members[at] & LOW_HALF
+        stop = bit_of(masks.stops, node)
+        if len(graph.acceptance) and stop:
+            stop = accepts(graph, block.keys[sample], node)
+        block.fates[sample] |= stop * STOPPED
     # A root's own chance of adopting anyway is taken off its benefit, and its exposure is scored apart.
-    for at in range(start, tail if start and len(graph.organic) else 0):
-        item = queue[np.uint64(at)]
-        sample, node = np.uint64((item - first_item) >> 32), item & LOW_HALF
+    for at in range(len(members) if start and len(graph.organic) else 0):
+        sample, node = np.uint64(members[at] >> 32), members[at] & LOW_HALF
         coin = uniform(random_bits(block.keys[sample], ORGANIC_COUNTER + node))
         block.fates[sample] |= (coin < graph.organic[np.uint64(node)]) * VOID
-    for at in range(start, tail if len(masks.exposure) and (start or not request.most_chance) else 0):
-        item = queue[np.uint64(at)]
-        sample = np.uint64((item - first_item) >> 32)
-        exposure = np.int64(max(masks.exposure[np.uint64(item & LOW_HALF)], 0.0) * HAZARD_ONE)
+    for at in range(len(members) if len(masks.exposure) and (start or not request.most_chance) else 0):
+        sample, node = np.uint64(members[at] >> 32), members[at] & LOW_HALF
+        exposure = np.int64(max(masks.exposure[np.uint64(node)], 0.0) * HAZARD_ONE)
         block.exposures[sample] = min(block.exposures[sample] + exposure, SATURATED)
         block.fates[sample] |= ((request.most_chance > 0) & (block.exposures[sample] == SATURATED)) * STOPPED
 
 
 @inline
-def _search(
-    graph: SamplerGraph, masks: NodeMasks, request: Request, scratch: Scratch, first_item: int, roots: int
-) -> tuple[int, int]:
-    """Search from the roots in `lanes.found`.
-
-    Return the number of members, or -1 if the queue is too short, and the place from which they are
-    as deep as a sample may go.
-    """
-    rows, queue, seen, lanes, block = graph.rows, scratch.queue, scratch.seen, scratch.lanes, scratch.block
-    tag, arc, end = lanes.tag, lanes.arc, lanes.end
+def _pass_over_ended(
+    graph: SamplerGraph, masks: NodeMasks, request: Request, scratch: Scratch, items: np.ndarray
+) -> None:
+    """Follow no member of a sample that has ended, nor a seed while samples are scored by exposure."""
+    width = scratch.lanes.width
     # A sample that holds a stop may yet prove void, so with unprompted adoption it goes on.
     ending = VOID if len(graph.organic) else STOPPED * (len(masks.stops) > 0 or request.most_chance > 0)
-    bits, head, tail, count, reached = 14, 0, 0, 0, roots
-    depth, level_end = -1, 0
-    while True:
-        if tail + LANES >= len(queue):
-            return -1, 0
-        if 4 * (tail + LANES) > 1 << bits:
-            for at in range(1 << bits):
-                seen[np.uint64(at)] = 0
-            bits += 1
-            for at in range(tail):
-                slot = _slot_of(seen, bits, first_item, queue[at])
-                seen[slot], scratch.places[slot] = queue[at], at
-        start, tail = tail, _visit(scratch, reached, bits, first_item, tail, request.smoothing)
-        _weigh(graph, masks, request, scratch, first_item, start, tail)
-        if request.steps < 0:
-            level_end = tail
-        elif head == level_end and not count:  # with a limit on steps, a depth ends before the next begins
-            depth, level_end = depth + 1, tail
-            if depth == request.steps:
-                return tail, head
-        at_roots, admitted = head == 0, min(level_end - head, LANES - count)
-        for at in range(admitted):
-            item, lane = queue[np.uint64(head + at)], np.uint64(count + at)
-            row = np.uint64(2 * (item & LOW_HALF))
-            tag[lane] = (item & ~LOW_HALF) + head + at
-            lanes.key[lane] = block.keys[np.uint64((item - first_item) >> 32)]
-            arc[lane], lanes.scale[lane], end[lane] = (
-                rows[row],
-                rows[row + np.uint64(1)],
-                rows[row + np.uint64(2)],
-            )
-        for at in range(admitted if request.most_chance else 0):
-            end[np.uint64(count + at)] *= (
-                masks.exposure[np.uint64(queue[np.uint64(head + at)] & LOW_HALF)] != SEED
-            )
-        head, count = head + admitted, count + admitted
-        if not count:
-            return tail, tail
-        for at in range(count if ending else 0):
-            end[at] *= block.fates[np.uint64((tag[at] - first_item) >> 32)] & ending == 0
-        draw_distances(lanes, count, at_roots, graph.linear_threshold)
-        reached = jump(graph, lanes, scratch.searches, queue, count)
-        for at in range(reached):
-            node = np.int64(graph.sources[np.uint64(arc[at])])
-            prefetch(rows, 2 * node)
-            prefetch(rows, 2 * node + 2)
-            lanes.found[at], arc[at] = (tag[at] & ~LOW_HALF) + node, arc[at] + 1
-        count = 0 if graph.linear_threshold else reached
+    for lane in range(len(items) if ending else 0):
+        width[lane] *= scratch.block.fates[np.uint64(items[lane] >> 32)] & ending == 0
+    for lane in range(len(items) if request.most_chance else 0):
+        width[lane] *= masks.exposure[np.uint64(items[lane] & LOW_HALF)] != SEED
+
+
+@inline
+def _search(
+    graph: SamplerGraph, masks: NodeMasks, request: Request, scratch: Scratch, roots: int
+) -> tuple[int, int, int]:
+    """Search from the roots, one depth after the other.
+
+    Return the number of members, or -1 if the queue is too short; the place from which they are as deep as
+    a sample may go; and the number of hits.
+    """
+    bits, head, depth, all_hits = _FIRST_BITS, 0, 0, 0
+    tail = _visit(scratch, roots, bits, -1, 0, request.smoothing)
+    while head < tail:
+        _weigh(graph, masks, request, scratch, head, tail)
+        if depth == request.steps:
+            break
+        depth_end = tail
+        while head < depth_end:
+            items = scratch.queue[head : min(head + LANES, depth_end)]
+            admit(graph, items, scratch.block.keys, scratch.lanes)
+            _pass_over_ended(graph, masks, request, scratch, items)
+            count = find_hits(graph, items, scratch.lanes, graph.importance and depth == 0, scratch.hits)
+            if count < 0 or tail + count > len(scratch.entries):
+                return -1, 0, 0
+            if 4 * (tail + count) > 1 << bits:
+                while 4 * (tail + count) > 1 << bits:
+                    bits += 1
+                _enlarge_table(scratch, bits, tail)
+            tail = _visit(scratch, count, bits, head, tail, request.smoothing)
+            head, all_hits = head + len(items), all_hits + count
+        depth += 1
+    scratch.totals[EPOCH] += tail
+    return tail, head, all_hits
 
 
 @bare_kernel
 def draw_samples(graph: SamplerGraph, masks: NodeMasks, request: Request, scratch: Scratch) -> bool:
     """Draw samples from number `totals[NEXT]` towards the last. Return False if the queue is too short.
 
-    The call ends early, between two samples, once the output or the log is full.
+    The call ends early, between two blocks, once the output or the log is full.
     """
     block, totals = scratch.block, scratch.totals
-    log_room = len(scratch.log_nodes) - len(scratch.queue)
-    while totals[NEXT] < request.last and totals[VISITED] < _MOST_VISITS and totals[LOGGED] < log_room:
+    log_room = len(scratch.log_nodes) - len(scratch.entries)
+    while totals[NEXT] < request.last and totals[HITS] < _MOST_HITS and totals[LOGGED] < log_room:
+        if request.room and 4 * scratch.offsets[totals[KEPT]] + 8 * totals[KEPT] >= request.room:
+            break
         first = totals[NEXT]
-        count, first_item = min(totals[BLOCK], request.last - first), totals[SERIAL] << 32
-        totals[SERIAL] += count
+        count = min(totals[BLOCK], request.last - first)
         for sample in range(count):
             block.keys[sample] = random_bits(request.key, first + sample)
-            block.fates[sample] = block.sizes[sample] = block.exposures[sample] = block.listed[sample] = 0
-        _draw_roots(graph, scratch, first, count, request.strata, first_item)
-        tail, deepest = _search(graph, masks, request, scratch, first_item, count)
+            block.fates[sample] = block.exposures[sample] = 0
+        _draw_roots(graph, scratch, first, count, request.strata)
+        tail, deepest, hits = _search(graph, masks, request, scratch, count)
         if tail < 0:
             return False
         if request.most_chance:
             score_exposures(masks.exposure, request.most_chance, scratch, count)
-        done = (
-            collect(graph, masks, request, scratch, first_item, count, tail, deepest)
-            if request.room
-            else count
-        )
-        for sample in range(done):
-            totals[STOPPED_SAMPLES] += block.fates[sample] == STOPPED
-            totals[VOID_SAMPLES] += block.fates[sample] >= VOID
-        totals[NEXT] += done
-        totals[VISITED] += tail
-        totals[BLOCK] = max(1, min(LANES, 2 * totals[BLOCK], _BLOCK_MEMBERS * count // tail))
-        if done < count:
-            break
+        if request.room:
+            collect(graph, masks, request, scratch, count, tail, deepest)
+        stopped = void = 0
+        for sample in range(count):
+            stopped += block.fates[sample] == STOPPED
+            void += block.fates[sample] >= VOID
+        totals[STOPPED_SAMPLES] += stopped
+        totals[VOID_SAMPLES] += void
+        totals[NEXT] += count
+        totals[HITS] += hits + count
+        # Sizes vary much, so a block's size follows the mean of several.
+        fitting = _BLOCK_MEMBERS * count // tail
+        totals[BLOCK] = max(1, min(MOST_BLOCK, 2 * totals[BLOCK], (totals[BLOCK] + fitting) // 2))
     return True

@@ -6,9 +6,12 @@ import numpy as np
 
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import inline
-from distivm.sampling.lanes import LANES, PADDED, Lanes, Searches, make_lanes, make_searches, whole_numbers
+from distivm.sampling.hits import Hits, Lanes, make_hits, make_lanes
+from distivm.sampling.tally import PRICE_ONE
 
-# Counters in a sample's random stream. Arc a has counter a, and node v's coins are these plus v.
+MOST_BLOCK = 1024  # samples that are searched together
+
+# Counters in a sample's random stream. Node v's row has counter v, and its own coins are these plus v.
 ROOT_COUNTER = 1 << 62
 ROUNDING_COUNTER = ROOT_COUNTER - 1
 ACCEPTANCE_COUNTER = ROOT_COUNTER + 1
@@ -17,10 +20,10 @@ ORGANIC_COUNTER = ROOT_COUNTER + (1 << 32)
 # A sample's fate, as flags: it holds a stop; or a member would adopt anyway, so no set gains by it.
 STOPPED, VOID = 1, 2
 
-# Positions in `Scratch.totals`. Those from STOPPED_SAMPLES on are the sums of a `Batch`, in its order.
-SERIAL, NEXT, KEPT, VISITED, BLOCK, LOGGED, STOPPED_SAMPLES, VOID_SAMPLES, MEMBERS, CHANCES, SQUARES = range(
-    11
-)
+# Positions in `Scratch.totals`. EPOCH outlives a task: see importance_samples.py.
+EPOCH, BLOCK, NEXT, KEPT, LOGGED = range(5)
+# These are the sums of a `Batch`, in its order.
+STOPPED_SAMPLES, VOID_SAMPLES, MEMBERS, CHANCES, SQUARES, HITS = range(5, 11)
 _LOG_ROOM = 1 << 16  # entries between two additions to the tally, so that the log stays in cache
 
 
@@ -40,8 +43,10 @@ class Request(NamedTuple):
     room: int  # bytes of samples to keep; with none, samples are only counted
     least: int  # a sample is kept if it has this many listed members
     tallying: bool  # log every member, kept or not
-    smoothing: bool  # log what the smooth bound needs, at the price that any exposure gives the sample
-    thorough: bool  # leave out all that is quickly found for listed nodes, however small their arcs
+    smoothing: bool  # log what the smooth bound needs: each sample's price, and what is left out
+    thorough: bool  # look for what to leave out in every row, however weak its links
+    density: float  # the exposure that each member adds to its sample, where the masks give none
+    least_exposure: float  # under which a sample keeps the price 1
     most_chance: float  # if not 0, score the samples by exposure; no score can be higher
 
 
@@ -49,62 +54,54 @@ class Block(NamedTuple):
     """An entry for each of the samples that are searched together."""
 
     keys: np.ndarray
+    root_levels: np.ndarray  # where in the root mass each root lies
+    root_places: np.ndarray
     fates: np.ndarray
     sizes: np.ndarray
     exposures: np.ndarray  # in fixed point
     listed: np.ndarray  # its members on the shortlist
     cursors: np.ndarray  # where its next listed member is written, or -1 if it is not kept
-    prices: np.ndarray  # in fixed point, or -1 if it is not tallied
-    constants: np.ndarray  # what that price adds to the smooth bound, in fixed point
-
-
-class Lookups(NamedTuple):
-    """Searches in members' rows for an arc from one of their ancestors."""
-
-    ancestor: np.ndarray  # its place in the queue
-    node: np.ndarray
-    end: np.ndarray
-    scale: np.ndarray
+    prices: np.ndarray  # in 1 / PRICE_ONE
 
 
 class Scratch(NamedTuple):
     """One thread's working memory, which outlives its tasks. It grows with samples, never with n."""
 
-    queue: np.ndarray  # of items: see sampling/lanes.py
-    seen: np.ndarray  # a hash set of items, 4 × as long; older blocks' items count as empty
-    places: np.ndarray  # where in the queue each item of `seen` is
-    slots: np.ndarray  # where in `seen` each lane's item is
-    parents: np.ndarray  # the place of the member that an item's only live arc goes to, or -1
-    entries: np.ndarray  # each item's entry for the log: see sampling/tally.py
+    queue: np.ndarray  # the block's members as items (see sampling/hits.py), by depth; the roots are first
+    seen: np.ndarray  # a hash table, four times as long, of places in the queue
+    parents: np.ndarray  # for each member, the place of the only one that it has a live link to, or -1
+    entries: np.ndarray  # each member's entry for the log: see sampling/tally.py
+    chosen: np.ndarray  # places in the queue, for the next step to work on
     offsets: np.ndarray  # of the kept samples, in `members`
     members: np.ndarray
     log_nodes: np.ndarray
     log_entries: np.ndarray
+    price_counts: np.ndarray  # the tallied samples at each price
     block: Block
     lanes: Lanes
-    searches: Searches
-    lookups: Lookups
+    hits: Hits
     totals: np.ndarray
 
 
 def make_scratch(queue_length: int, room: int) -> Scratch:
-    totals = np.zeros(SQUARES + 1, np.int64)
-    totals[SERIAL] = 1
+    totals = np.zeros(HITS + 1, np.int64)
+    totals[EPOCH] = 1
     return Scratch(
-        queue=np.empty(queue_length, np.int64),
-        seen=np.zeros(4 * queue_length, np.int64),
-        places=np.empty(4 * queue_length, np.int32),
-        slots=whole_numbers(),
-        parents=np.empty(queue_length, np.int32),
+        queue=np.empty(queue_length + 1, np.int64),
+        seen=np.zeros(4 * queue_length, np.uint32),
+        parents=np.empty(queue_length + 1, np.int32),
         entries=np.empty(queue_length, np.int32),
-        offsets=np.empty(room // 8 + 2, np.int64),
-        members=np.empty(room // 4 + queue_length, np.int32),
+        chosen=np.empty(queue_length + 1, np.int32),
+        offsets=np.empty(room // 8 + MOST_BLOCK + 2, np.int64),
+        members=np.empty(room // 4 + queue_length + 1, np.int32),
         log_nodes=np.empty(_LOG_ROOM + queue_length, np.int32),
         log_entries=np.empty(_LOG_ROOM + queue_length, np.int32),
-        block=Block(np.empty(LANES, np.uint64), *(whole_numbers() for _ in Block._fields[1:])),
+        price_counts=np.zeros(PRICE_ONE + 1, np.int64),
+        block=Block(
+            np.empty(MOST_BLOCK, np.uint64), np.empty(MOST_BLOCK), *np.empty((7, MOST_BLOCK), np.int64)
+        ),
         lanes=make_lanes(),
-        searches=make_searches(),
-        lookups=Lookups(whole_numbers(), whole_numbers(), whole_numbers(), np.empty(PADDED)),
+        hits=make_hits(queue_length),
         totals=totals,
     )
 

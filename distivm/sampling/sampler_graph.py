@@ -1,14 +1,9 @@
-"""The flat arrays that the sampler reads, derived from a problem once and shared by all workers.
+"""The flat arrays that the sampler reads. They are derived from a problem once, and shared by all workers.
 
-Both models become a race along a row. Under Independent Cascade an arc is as wide as its hazard
--ln(1 - p), and an exponential draw lands on the next live arc. Under Linear Threshold an arc is
-as wide as its weight, and one uniform draw lands on the only live arc. A draw past the end of the
-row finds nothing, so work follows the live arcs and not the degree.
+Each link has a *width*. Under Independent Cascade that is its hazard -ln(1 - p), and under Linear Threshold
+its weight. The sampler needs only each row's whole width, and a way to pick a link in proportion to its own.
 """
 
-import math
-from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,35 +11,40 @@ import numpy as np
 from distivm.errors import InputError, flag
 from distivm.problem import MIXED, Problem
 from distivm.runtime.arrays import read_only
-from distivm.runtime.jit import inline, kernel
-from distivm.runtime.streams import hazard
+from distivm.runtime.jit import bare_kernel, inline
+from distivm.runtime.streams import chance_of, hazard
 from distivm.runtime.threads import ThreadPool
+from distivm.sampling.alias_tables import fill_alias_table
 
-_CERTAIN = 38.0  # the width of an arc with p = 1: no exponential draw from 52 bits reaches 37
-_SPAN_ARCS = 1 << 19  # a millisecond or two: enough to hand to a thread
-_REMEMBERED_DEGREES = 1024
+SURE_HAZARD = 38.0  # of a link with p = 1: no 52-bit random number tells exp(-38) from 0
+_LEAST_WIDTH = 1e-37  # that a float32 holds in full
 _WEIGHT_SLACK = 1e-4  # files round 1/3 to six digits, so in-weights can sum to just over 1
+_SPAN_ROWS = 1 << 14  # rows that one thread measures at a time
 
 
 class SamplerGraph(NamedTuple):
     """All that a sampling task needs. Every array is read-only, as it is in Ray's object store."""
 
-    # Two numbers a node, side by side so that one cache miss fetches both: where its row starts,
-    # and 1 / the width that its arcs share or, negated, the whole width of a mixed row.
-    rows: np.ndarray
+    # The graph's own arrays, as problem.py describes them.
+    offsets: np.ndarray
     sources: np.ndarray
+    row_probability: np.ndarray
     mixed_offsets: np.ndarray
-    mixed_rest: np.ndarray  # for each arc of a mixed row, the width from it to the row's end
+    mixed_probability: np.ndarray
+    # Two uint32 for each node, so that one cache miss fetches both: the low half of its row's offset, and
+    # the bits of the row's whole width as a float32.
+    rows: np.ndarray
+    alias: np.ndarray  # see alias_tables.py; empty if no row is mixed
     roots: np.ndarray  # the nodes that can be a sample's root
     root_mass: np.ndarray  # γ(v) b(v) summed over the roots before each, and last over all: Φ
-    root_chance: np.ndarray  # γ(v), the chance of a live arc into the root; 1 for plain samples
     acceptance: np.ndarray  # the chance that each node says yes if invited; empty if all do
     organic: np.ndarray  # the chance that each node adopts unprompted; empty if none does
+    importance: bool  # every root has a live link; if not, the samples are plain ones
     linear_threshold: bool
 
     @property
     def node_count(self) -> int:
-        return len(self.rows) // 2 - 1
+        return len(self.offsets) - 1
 
     @property
     def importance_mass(self) -> float:
@@ -58,81 +58,80 @@ class SamplerGraph(NamedTuple):
 
 def with_read_only_arrays(graph: SamplerGraph) -> SamplerGraph:
     """A copy that has travelled may be writable, which numba would compile for anew."""
-    if any(array.flags.writeable for array in graph[:-1]):
-        return SamplerGraph._make([*map(read_only, graph[:-1]), graph.linear_threshold])
+    if any(array.flags.writeable for array in graph[:-2]):
+        return SamplerGraph._make([*map(read_only, graph[:-2]), *graph[-2:]])
     return graph
 
 
-def _spans(count: int, work: int) -> list[tuple[int, int]]:
-    parts = min(count, 1 + work // _SPAN_ARCS)
-    return list(pairwise(count * part // parts for part in range(parts + 1)))
-
-
-def row_spans(tables: SamplerGraph) -> list[tuple[int, int]]:
-    """Cut the nodes into ranges for a pass over the arcs. They depend on the graph alone."""
-    return _spans(tables.node_count, len(tables.sources) + tables.node_count)
+@inline
+def width_of(probability: float, linear_threshold: bool) -> float:
+    if linear_threshold:
+        return probability
+    return hazard(probability) if probability < 1.0 else SURE_HAZARD
 
 
 @inline
-def _width(probability: float, linear_threshold: bool) -> float:
-    if linear_threshold:
-        return probability
-    return hazard(probability) if probability < 1.0 else _CERTAIN
+def probability_of(graph: SamplerGraph, node: int, arc: int) -> float:
+    """Return the probability of one arc in the node's row."""
+    shared = graph.row_probability[np.uint64(node)]
+    if shared != MIXED:
+        return float(shared)
+    place = graph.mixed_offsets[np.uint64(node)] + arc - graph.offsets[np.uint64(node)]
+    return float(graph.mixed_probability[np.uint64(place)])
 
 
-@kernel
-def _measure_rows(
+@bare_kernel
+def _measure_equal_rows(
+    offsets: np.ndarray, row_probability: np.ndarray, linear_threshold: bool, widths: np.ndarray
+) -> None:
+    for row in range(len(widths)):
+        each = width_of(max(row_probability[row], 0.0), linear_threshold)
+        widths[row] = each * (offsets[row + 1] - offsets[row])
+
+
+@bare_kernel
+def _measure_mixed_rows(
     offsets: np.ndarray,
     row_probability: np.ndarray,
     mixed_offsets: np.ndarray,
-    mixed_probability: np.ndarray,
+    probabilities: np.ndarray,
+    sources: np.ndarray,
     linear_threshold: bool,
-    rows: np.ndarray,
-    mixed_rest: np.ndarray,
-    chance: np.ndarray,
-    first: int,
-    last: int,
+    widths: np.ndarray,
+    alias: np.ndarray,
+    link_widths: np.ndarray,
+    order: np.ndarray,
 ) -> None:
-    if len(mixed_rest):  # one loop over the arcs vectorises, where one for each row would not
-        arcs = slice(mixed_offsets[first], mixed_offsets[last])
-        probabilities, widths = mixed_probability[arcs], mixed_rest[arcs]
-        for arc in range(len(widths)):
-            widths[arc] = _width(probabilities[arc], linear_threshold)
-    # Rows of one degree usually share their probability, which saves a logarithm and an exponential.
-    remembered = np.full((_REMEMBERED_DEGREES + 1, 3), np.nan)
-    for node in range(first, last):
-        degree, probability = offsets[node + 1] - offsets[node], row_probability[node]
-        rows[2 * node] = offsets[node]
-        if probability == MIXED:
-            total = 0.0
-            for arc in range(mixed_offsets[node + 1] - 1, mixed_offsets[node] - 1, -1):
-                total += mixed_rest[arc]
-                mixed_rest[arc] = total
-            rows[2 * node + 1] = -total if total > 0 else np.inf
-            chance[node] = total if linear_threshold else -math.expm1(-total)
-            continue
-        slot = min(degree, _REMEMBERED_DEGREES)
-        if remembered[slot, 0] != probability or slot == _REMEMBERED_DEGREES:
-            width = _width(probability, linear_threshold)
-            remembered[slot, 0] = probability
-            remembered[slot, 1] = 1.0 / width if width > 0 else np.inf
-            remembered[slot, 2] = degree * width if linear_threshold else -math.expm1(-degree * width)
-        rows[2 * node + 1] = remembered[slot, 1]
-        chance[node] = remembered[slot, 2]
+    """`probabilities` has those of these rows alone. The last two arrays are working memory."""
+    for link in range(len(probabilities)):  # one loop over all links vectorises, where one a row would not
+        link_widths[link] = width_of(probabilities[link], linear_threshold)
+    for row in range(len(widths)):
+        if row_probability[row] == MIXED:
+            first, start, end = mixed_offsets[row] - mixed_offsets[0], offsets[row], offsets[row + 1]
+            own = link_widths[first : first + end - start]
+            widths[row] = fill_alias_table(own, sources[start:end], order, alias[2 * start : 2 * end])
 
 
-@kernel
-def _weigh_roots(
-    benefit: np.ndarray, chance: np.ndarray, roots: np.ndarray, mass: np.ndarray, certain: np.ndarray
-) -> int:
-    """Split each benefit into a sampled and a certain part. `chance` is compacted in place."""
+@bare_kernel
+def _record_rows(offsets: np.ndarray, linear_threshold: bool, widths: np.ndarray, rows: np.ndarray) -> None:
+    """Write the rows' records. Then replace each width by γ, the chance that the row has a live link."""
+    for row in range(len(widths)):
+        width = max(widths[row], _LEAST_WIDTH) if widths[row] > 0 else 0.0
+        rows[2 * row], rows[2 * row + 1] = np.uint32(offsets[row]), np.float32(width).view(np.uint32)
+    for row in range(0 if linear_threshold else len(widths)):
+        widths[row] = chance_of(widths[row])
+
+
+@bare_kernel
+def _weigh_roots(benefit: np.ndarray, chance: np.ndarray, roots: np.ndarray, mass: np.ndarray) -> int:
+    """Split each benefit into a sampled part and the rest, which replaces the chance. Count the roots."""
     count, total = 0, 0.0
     for node in range(len(benefit)):
         gamma = min(chance[node], 1.0)
-        certain[node] = (1.0 - gamma) * benefit[node]
-        if gamma * benefit[node] > 0:
-            roots[count], mass[count], chance[count] = node, total, gamma
-            count, total = count + 1, total + gamma * benefit[node]
+        chance[node] = (1.0 - gamma) * benefit[node]
+        roots[np.uint64(count)], mass[np.uint64(count)] = node, total
+        count += gamma * benefit[node] > 0
+        total += gamma * benefit[node]
     mass[count] = total
     return count
 
@@ -163,24 +162,36 @@ def build_sampler_graph(
 
     Nodes that are always seeds, or that no one else can reach, are `never_roots`: they need no estimate.
     """
-    graph, count = problem.graph, problem.node_count
-    rows, rest, chance = np.empty(2 * count + 2), np.empty(len(graph.mixed_probability)), np.empty(count)
-    arrays = (graph.offsets, graph.row_probability, graph.mixed_offsets, graph.mixed_probability)
-    offsets, shared, mixed_offsets, mixed = map(read_only, arrays)
-    measure = partial(_measure_rows, offsets, shared, mixed_offsets, mixed, model == "lt", rows, rest, chance)
-    if pool:
-        pool.map(lambda span: measure(*span), _spans(count, count + len(rest)))
-    else:
-        measure(0, count)
-    rows[-2:] = offsets[-1], np.inf
-    if model == "lt":
+    graph, count, linear_threshold = problem.graph, problem.node_count, model == "lt"
+    own = graph.offsets, graph.sources, graph.row_probability, graph.mixed_offsets, graph.mixed_probability
+    offsets, sources, shared, mixed_offsets, mixed = map(read_only, own)
+    rows, chance = np.empty(2 * count + 2, np.uint32), np.empty(count)
+    alias = np.zeros(2 * len(sources) if len(mixed) else 0, np.int32)
+
+    def measure(first: int) -> None:
+        last = min(first + _SPAN_ROWS, count)
+        ends, probability, widths = offsets[first : last + 1], shared[first:last], chance[first:last]
+        _measure_equal_rows(ends, probability, linear_threshold, widths)
+        if len(mixed):
+            mixed_ends = mixed_offsets[first : last + 1]
+            links = mixed[mixed_ends[0] : mixed_ends[-1]]
+            working = np.empty(len(links)), np.empty(len(links), np.int32)
+            _measure_mixed_rows(
+                ends, probability, mixed_ends, links, sources, linear_threshold, widths, alias, *working
+            )
+        _record_rows(ends, linear_threshold, widths, rows[2 * first : 2 * last])
+
+    (pool or ThreadPool(1)).map(measure, range(0, count, _SPAN_ROWS))
+    rows[-2:] = offsets[-1] % 2**32, 0
+    if linear_threshold:
         refuse_heavy_rows(problem, chance)
     if not importance:
         chance.fill(1.0)
     if never_roots is not None:
         chance[never_roots] = 0.0
-    roots, mass, certain = np.empty(count, np.int32), np.empty(count + 1), np.empty(count)
-    used = _weigh_roots(read_only(problem.benefit), chance, roots, mass, certain)
-    fields = (rows, graph.sources, mixed_offsets, rest, roots[:used], mass[: used + 1], chance[:used])
-    chances = (np.empty(0) if each is None else each for each in (acceptance, organic))
-    return SamplerGraph._make([*map(read_only, (*fields, *chances)), model == "lt"]), certain
+    roots, mass = np.empty(count + 1, np.int32), np.empty(count + 1)
+    used = _weigh_roots(read_only(problem.benefit), chance, roots, mass)
+    campaign = (np.empty(0) if each is None else each for each in (acceptance, organic))
+    derived = map(read_only, (rows, alias, roots[:used], mass[: used + 1], *campaign))
+    fields = [offsets, sources, shared, mixed_offsets, mixed, *derived, importance, linear_threshold]
+    return SamplerGraph._make(fields), chance

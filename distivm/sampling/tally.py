@@ -1,14 +1,15 @@
 """Sums for each node over the samples of a draw: all that is kept of members off the shortlist.
 
-While a task's tally has few entries it is a log, so that a short task does not pay for n. After that it
-has columns, with a row for each node.
-
 The sampler logs an int32 entry for each member of a sample:
 
-     30            17 16             4  3      2          1         0
-    | left out       | discount       | - | deepest | declined | counted |
+     30            17 16    13 12             4  3      2          1         0
+    | left out       | -      | discount       | - | deepest | declined | counted |
 
 "Left out" is a probability in 1 / LEFT_OUT_ONE, and the discount is 1 - the sample's price, in 1 / PRICE_ONE.
+
+While a task's tally has few entries it keeps the log, so that a short task does not pay for n. After that it
+has columns, with a row for each node. Adding to four columns would miss the cache four times, so their sums
+first gather side by side in one 64-bit *word* for each node, which is emptied before any of them overflows.
 """
 
 import threading
@@ -17,49 +18,82 @@ import numpy as np
 import pyarrow as pa
 
 from distivm.runtime.arrays import read_only
-from distivm.runtime.atomics import atomic_add
-from distivm.runtime.buffers import from_numbers, to_numbers
-from distivm.runtime.jit import bare_kernel, prefetch
+from distivm.runtime.atomics import atomic_add, atomic_exchange
+from distivm.runtime.buffers import from_numbers
+from distivm.runtime.jit import bare_kernel, inline, prefetch
 
 COUNTED, DECLINED, DEEPEST = 1, 2, 4
-DISCOUNT_SHIFT, PRICE_ONE = 4, 1 << 12
-LEFT_OUT_SHIFT, LEFT_OUT_ONE = 17, 1 << 10
+DISCOUNT_SHIFT, PRICE_ONE = 4, 1 << 8
+LEFT_OUT_SHIFT, LEFT_OUT_ONE, MOST_LEFT_OUT = 17, 1 << 10, 3 << 10
 _DISCOUNT_BITS = (1 << LEFT_OUT_SHIFT) - (1 << DISCOUNT_SHIFT)
 
-# Samples that the node would touch as a seed; probability left out for it; the discounts of the samples that
-# go on through it; and the number of those samples, less its count. A column exists once it is added to.
-COLUMNS = COUNT, LEFT_OUT, DISCOUNT, PASSING = "count", "left_out", "discount", "passing"
-_FLAGS = COUNTED, -1 << LEFT_OUT_SHIFT, _DISCOUNT_BITS, DECLINED | DEEPEST
+COUNT = "count"  # the samples that the node would touch as a seed
+PASSING = "passing"  # the samples that go on through it, less its count
+PRICED, DISCOUNT = "priced", "discount"  # how many of those have a discount, and the sum of their discounts
+LEFT_OUT = "left_out"  # the probability that is left out for it
+COLUMNS = COUNT, PASSING, PRICED, DISCOUNT, LEFT_OUT  # each exists once it is added to
+
+# Where each sum starts in a word, and its bits. A word is emptied when the top bit of any sum is set, which
+# leaves room for 500 further entries from threads that add to it at the same moment.
+_FIELDS = {COUNT: (0, 11), PRICED: (11, 11), DISCOUNT: (22, 19), LEFT_OUT: (41, 22)}
+_PRICED_AT, _DISCOUNT_AT, _LEFT_OUT_AT = (_FIELDS[name][0] for name in (PRICED, DISCOUNT, LEFT_OUT))
+_FULL = sum(1 << start + bits - 1 for start, bits in _FIELDS.values())
 _NODES_AN_ENTRY = 32  # a log with more entries takes longer to sort than columns take to fill and to scan
 _AHEAD = 32  # additions in flight, to hide the latency of memory
-_CHUNK = 1024
+
+
+@inline
+def _as_word(entry: int) -> int:
+    discount = (entry & _DISCOUNT_BITS) >> DISCOUNT_SHIFT
+    word = (entry & COUNTED) + (min(discount, 1) << _PRICED_AT) + (discount << _DISCOUNT_AT)
+    return word + (entry >> LEFT_OUT_SHIFT << _LEFT_OUT_AT)
 
 
 @bare_kernel
-def _add_log(
-    nodes: np.ndarray, entries: np.ndarray, column: np.ndarray, which: int, shared: bool, pending: np.ndarray
+def _add_to_words(
+    nodes: np.ndarray, entries: np.ndarray, words: np.ndarray, shared: bool, full: np.ndarray
+) -> int:
+    """Add the entries. Move each word that fills up to `full`, with its node, and return their number."""
+    count, top, amounts = 0, len(nodes) - 1, full[1]
+    for at in range(len(nodes)):
+        amounts[at] = _as_word(np.int64(entries[at]))
+    for at in range(len(nodes)):
+        prefetch(words, np.int64(nodes[np.uint64(min(at + _AHEAD, top))]))
+        node = np.int64(nodes[at])
+        if shared:
+            word = atomic_add(words, node, amounts[at]) + amounts[at]
+        else:
+            word = words[np.uint64(node)] = words[np.uint64(node)] + amounts[at]
+        if word & _FULL:
+            full[0, count], full[1, count], count = node, atomic_exchange(words, node, 0), count + 1
+    return count
+
+
+@bare_kernel
+def _add_to_column(
+    nodes: np.ndarray, entries: np.ndarray, plus: int, minus: int, column: np.ndarray, shared: bool
 ) -> None:
-    for first in range(0, len(nodes), _CHUNK):
-        count = 0
-        for at in range(first, min(first + _CHUNK, len(nodes))):
-            entry = np.int64(entries[np.uint64(at)])
-            if which == 0:
-                amount = entry & COUNTED
-            elif which == 1:
-                amount = entry >> LEFT_OUT_SHIFT
-            elif which == 2:
-                amount = (entry & _DISCOUNT_BITS) >> DISCOUNT_SHIFT
-            else:
-                amount = np.int64(entry & DECLINED != 0) - np.int64(entry & DEEPEST != 0)
-            pending[np.uint64(count)] = amount << 32 | np.int64(nodes[np.uint64(at)])
-            count += amount != 0
-        for at in range(count):
-            prefetch(column, pending[np.uint64(at + _AHEAD)] & 0xFFFFFFFF)
-            item = pending[np.uint64(at)]
-            if shared:
-                atomic_add(column, item & 0xFFFFFFFF, item >> 32)
-            else:
-                column[np.uint64(item & 0xFFFFFFFF)] += item >> 32
+    """Add 1 for each entry that has the flag `plus`, and take 1 off for each that has the flag `minus`."""
+    top = len(nodes) - 1
+    for at in range(len(nodes)):
+        prefetch(column, np.int64(nodes[np.uint64(min(at + _AHEAD, top))]))
+        amount = np.int64(entries[at] & plus != 0) - np.int64(entries[at] & minus != 0)
+        if shared:
+            atomic_add(column, np.int64(nodes[at]), amount)
+        else:
+            column[np.uint64(nodes[at])] += amount
+
+
+@bare_kernel
+def _add_at(nodes: np.ndarray, words: np.ndarray, start: int, bits: int, column: np.ndarray) -> None:
+    for at in range(len(nodes)):
+        atomic_add(column, nodes[at], words[at] >> start & (1 << bits) - 1)
+
+
+@bare_kernel
+def _add_field(words: np.ndarray, start: int, bits: int, column: np.ndarray) -> None:
+    for node in range(len(words)):
+        column[node] += words[node] >> start & (1 << bits) - 1
 
 
 def narrowed(values: np.ndarray) -> np.ndarray:
@@ -69,13 +103,11 @@ def narrowed(values: np.ndarray) -> np.ndarray:
     return values.astype(kind if kind.itemsize < 8 else np.int64)  # uint64 and int64 would add as floats
 
 
-def _columns_fed(entries: np.ndarray) -> list[int]:
-    present = int(np.bitwise_or.reduce(entries))
-    return [which for which, flags in enumerate(_FLAGS) if present & flags]
-
-
-def _apply(nodes: np.ndarray, entries: np.ndarray, column: np.ndarray, which: int, shared: bool) -> None:
-    _add_log(read_only(nodes), read_only(entries), column, which, shared, np.zeros(_CHUNK + _AHEAD, np.int64))
+def _fields_in(words: np.ndarray) -> list[tuple[str, int, int]]:
+    present = int(np.bitwise_or.reduce(words))
+    return [
+        (name, start, bits) for name, (start, bits) in _FIELDS.items() if present >> start & (1 << bits) - 1
+    ]
 
 
 class Tally:
@@ -83,13 +115,14 @@ class Tally:
 
     def __init__(self, node_count: int, *, lazy: bool = False) -> None:
         self.node_count, self.shared = node_count, False
-        self.columns: dict[str, np.ndarray] = {}
+        self.columns: dict[str, np.ndarray] = {}  # whole only after `settle`
+        self._words: np.ndarray | None = None
         self._logs: list[tuple[np.ndarray, np.ndarray]] = []
         self._log_room = node_count // _NODES_AN_ENTRY * lazy
         self._lock = threading.Lock()
 
     def column(self, name: str) -> np.ndarray:
-        """Return a column to read or add to."""
+        """Return a column to add to."""
         with self._lock:
             column = self.columns.get(name)
             if column is None:
@@ -112,23 +145,42 @@ class Tally:
         self._add_to_columns(nodes, entries)
 
     def _add_to_columns(self, nodes: np.ndarray, entries: np.ndarray) -> None:
-        for which in _columns_fed(entries):
-            _apply(nodes, entries, self.column(COLUMNS[which]), which, self.shared)
+        nodes, entries, counts = read_only(nodes), read_only(entries), self.column(COUNT)
+        present = int(np.bitwise_or.reduce(entries))
+        if present & (DECLINED | DEEPEST):
+            _add_to_column(nodes, entries, DECLINED, DEEPEST, self.column(PASSING), self.shared)
+        if not present >> DISCOUNT_SHIFT and self._words is None:
+            _add_to_column(nodes, entries, COUNTED, 0, counts, self.shared)
+            return
+        with self._lock:
+            if self._words is None:
+                self._words = np.zeros(self.node_count, np.int64)
+        full = np.empty((2, len(nodes)), np.int64)
+        owners, words = full[:, : _add_to_words(nodes, entries, self._words, self.shared, full)]
+        for name, start, bits in _fields_in(words):
+            _add_at(owners, words, start, bits, self.column(name))
 
     def add_column(self, name: str, values: np.ndarray) -> None:
         column = self.column(name)
         np.add(column, values, out=column, dtype=np.int64, casting="unsafe")
 
+    def _empty_words(self, words: np.ndarray | None) -> None:
+        for name, start, bits in [] if words is None else _fields_in(words):
+            _add_field(words, start, bits, self.column(name))
+
     def absorb(self, other: "Tally") -> None:
         for log in other._logs:
             self.add_log(*log)
+        self._empty_words(other._words)
         for name, values in other.columns.items():
             self.add_column(name, values)
 
     def settle(self) -> None:
-        """Add the logs that were only collected to the columns."""
+        """Bring the columns up to date. No thread may be adding."""
         while self._logs:
             self._add_to_columns(*self._logs.pop())
+        self._empty_words(self._words)
+        self._words = None
 
     def logged_sums(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Return, by column, the nodes to which the collected logs add, in order, and what they add."""
@@ -136,22 +188,16 @@ class Tally:
             return {}
         nodes, entries = map(np.concatenate, zip(*self._logs, strict=True))
         log = np.sort(nodes.astype(np.int64) << 32 | entries)
-        nodes, entries, sums = (log >> 32).astype(np.int32), log.astype(np.int32), {}
+        nodes, entries = (log >> 32).astype(np.int32), log.astype(np.int32)
         is_new = np.append(True, nodes[1:] != nodes[:-1])
-        nodes, places = nodes[is_new], is_new.cumsum(dtype=np.int32) - 1
-        for which in _columns_fed(entries):
-            _apply(places, entries, column := np.zeros(len(nodes), np.int64), which, False)
-            sums[COLUMNS[which]] = nodes[column != 0], narrowed(column[column != 0])
-        return sums
+        nodes, compact = nodes[is_new], Tally(int(is_new.sum()))
+        compact.add_log(is_new.cumsum(dtype=np.int32) - 1, entries)
+        return {
+            name: (nodes[sums != 0], narrowed(sums[sums != 0])) for name, sums in compact.arrays().items()
+        }
 
-    def add(self, sums: pa.RecordBatch) -> None:
-        """Add what `to_arrow` gave."""
-        for name, values in zip(sums.schema.names, sums.columns, strict=True):
-            self.add_column(name, to_numbers(values))
 
-    def to_arrow(self) -> pa.RecordBatch | None:
-        """Return all that was added, with a row for each node, or None for nothing."""
-        self.settle()
-        names = sorted(self.columns)
-        arrays = [from_numbers(narrowed(self.columns[name])) for name in names]
-        return pa.RecordBatch.from_arrays(arrays, names) if names else None
+def columns_as_arrow(columns: dict[str, np.ndarray]) -> pa.RecordBatch:
+    """Return a tally's columns in their narrowest types, with a row for each node."""
+    names = sorted(columns)
+    return pa.RecordBatch.from_arrays([from_numbers(narrowed(columns[name])) for name in names], names)

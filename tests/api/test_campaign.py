@@ -9,8 +9,8 @@ import pytest
 
 import distivm
 from distivm import InputError
-from distivm.engine.instance import make_instance
 from distivm.settings import check_settings
+from distivm.solver.instance import make_instance
 from tests.naive import Tiny, make_problem, random_tiny
 from tests.outcomes import outcomes, random_campaign, worth
 

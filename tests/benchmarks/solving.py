@@ -5,10 +5,10 @@ import time
 from functools import partial
 
 import distivm
-from tests.algorithms.test_real_graphs import CASES
 from tests.answers import answer_of
 from tests.benchmarks.measuring import header, in_turns, numbered, referee_case, row, timed
 from tests.isolation import is_offline
+from tests.solver.test_real_graphs import CASES
 
 
 def solve(problem, budget, turn, **options):

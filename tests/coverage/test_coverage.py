@@ -8,7 +8,8 @@ from scipy import optimize, sparse
 
 from distivm.coverage.dual import _has_settled, dual_bound
 from distivm.coverage.index import Index
-from distivm.coverage.selection import BudgetedCoverage, iga
+from distivm.coverage.margin import CountedWorth
+from distivm.coverage.selection import BudgetedCoverage, Valuation, iga
 from distivm.coverage.storage import Storage
 from distivm.coverage.swaps import improve
 from distivm.runtime.arrays import read_only
@@ -40,9 +41,15 @@ def choose(samples, coverage, shards=1, threads=1, rate=0.0, limit=1 << 30):
         members = np.concatenate(part).astype(np.int32)
         index.hold(wrap(np.cumsum([0, *map(len, part)]), members))
         index.size += len(part)
-        np.add.at(index.counts, members, 1)
+    counts = np.bincount(np.concatenate(samples), minlength=index.node_count)
+    columns = {"cost": coverage.cost, "certain": coverage.certain, "count": counts}
+
+    def ask(question):
+        return [question(None, 0, index.node_count, columns)]
+
+    valuation = Valuation(ask, CountedWorth(coverage.importance_mass / index.size))
     with ThreadPool(threads) as pool:
-        selection = iga(index, coverage, rate, pool, lambda: None)
+        selection = iga(index, coverage, valuation, pool, lambda: None, rate, NONE, NONE)
         figures = selection.score, coverage.budget, 1e-4 * selection.score
         dual = dual_bound(selection.shortlist, selection.touches, *figures, index.storage, pool, lambda: None)
         return selection, dual, index

@@ -44,7 +44,7 @@ def shortlist_of(own, cost, samples, unit, floor):
     inverted = Lists(starts, np.concatenate(lists).astype(np.uint32))
     figures = cost[nodes].astype(float), own[nodes], counts[nodes], own[nodes], np.full(len(nodes), unit)
     others = floor * (not listed.all()), float(cost[~listed].min(initial=2 * BUDGET))
-    return Shortlist(nodes, 0, *figures, inverted, groups, unit, *others)
+    return Shortlist(nodes, 0, *figures, inverted, groups, unit, *others, np.full(len(nodes), np.inf))
 
 
 def touches_of(plan, samples):

@@ -33,7 +33,8 @@ def test_bands_of_any_size_give_the_picks_of_plain_greedy(monkeypatch, band, bud
     groups = [holds & (np.arange(SAMPLES) % 2 == half) for half in (0, 1)]
     starts = np.array([np.append(0, group.sum(axis=1)) for group in groups]).cumsum().reshape(2, -1)
     lists = Lists(starts, np.concatenate([np.nonzero(group)[1] for group in groups]).astype(np.uint32))
-    candidates, touches = greedy.Candidates(own_worth, np.ones(SLOTS), cost), np.zeros(SAMPLES, np.uint8)
+    candidates = greedy.Candidates(own_worth, np.ones(SLOTS), cost, np.full(SLOTS, np.inf))
+    touches = np.zeros(SAMPLES, np.uint8)
     found = greedy.greedy(
         lists, candidates, own_worth + holds.sum(axis=1), PINNED, budget, touches, lambda: None
     )

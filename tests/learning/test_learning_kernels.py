@@ -10,11 +10,11 @@ import pytest
 import distivm
 from distivm.learning import evidence, shuffles
 from distivm.learning.credit import MOST_PRIOR, Prior
+from distivm.learning.cross_validation import Validation
 from distivm.learning.fitting import Strengths, constant_probability, fit
 from distivm.learning.forecasts import score
 from distivm.learning.history import Timelines, make_history, timelines
 from distivm.learning.timing import timing_test
-from distivm.learning.tuning import Validation
 from distivm.runtime.threads import ThreadPool
 from tests.learning import naive
 

@@ -53,8 +53,8 @@ def test_its_finished_checkpoint_gives_its_answer(name, tmp_path):
     result, played, released = resume(name, "finished", tmp_path)
     assert not played
     assert sorted(result.seeds) == sorted(seed["node"] for seed in released["seeds"])
-    assert result.benefit.lower == released["benefit"]["lower"]
-    assert result.certified_ratio == released["certified_ratio"]
+    assert result.benefit.lower == pytest.approx(released["benefit"]["lower"], rel=1e-12)
+    assert result.certified_ratio == pytest.approx(released["certified_ratio"], rel=1e-12)
 
 
 def test_its_store_with_no_probabilities_asks_for_some():

@@ -78,7 +78,7 @@ def test_few_candidates_and_merged_worths_keep_the_bound(demo, fair, monkeypatch
     monkeypatch.setattr(pool, "_LEAST_ENTRIES", 14)
     monkeypatch.setattr(pool, "_ENTRIES_A_NODE", 0)
     monkeypatch.setattr(rule_search, "weighted_bound", lambda *_: np.inf)
-    monkeypatch.setattr(rule_search, "_MOST_ROUNDS", 3)
+    monkeypatch.setattr(pool, "_MOST_WORK", (1 << 20, 0))
     monkeypatch.setattr(branching, "_MOST_BRANCHES", 20)
     assert distivm.solve(demo, **FAIR).rounds[-1].upper >= fair.least_share.estimate
 
@@ -87,8 +87,9 @@ def test_few_candidates_and_merged_worths_keep_the_bound(demo, fair, monkeypatch
 def test_the_plain_solvers_bound_under_weights_holds(demo, rules, monkeypatch):
     bounds, bound = [], rule_search.weighted_bound
     monkeypatch.setattr(rule_search, "weighted_bound", lambda *given: bounds.append(bound(*given)) or np.inf)
-    monkeypatch.setattr(rule_search.Search, "ratio", lambda *_: 0.0)
-    monkeypatch.setattr(rule_search, "_MOST_ROUNDS", 3)
+    monkeypatch.setattr(rule_search.RuleSearch, "ratio", 0.0)
+    monkeypatch.setattr(rule_search.Gap, "is_stuck", True)
+    monkeypatch.setattr(pool, "_MOST_WORK", (1 << 20, 0))
     monkeypatch.setattr(rule_search, "solve_pool", not_searched_out(rule_search.solve_pool))
     result = distivm.solve(demo, **FAIR | rules)
     value = result.least_share.estimate if result.least_share else result.benefit

@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import distivm
 from distivm.runtime.jit import kernel
-from distivm.runtime.streams import hazard, logarithm, stream_key
-from distivm.sampling.batches import Draw, unwrap, wrap
+from distivm.runtime.streams import chance_of, hazard, logarithm, stream_key
+from distivm.sampling.batches import Draw, concatenate, unwrap, wrap
 from distivm.sampling.requests import NodeMasks, bitmap_of
 from distivm.sampling.sampler_graph import build_sampler_graph
 from tests.naive import Tiny, random_tiny, reverse_sets
-from tests.sampling.drawing import draw_all
+from tests.sampling.drawing import batches_of, draw_all
 
 SHAPE = [(0, 1), (2, 1), (3, 1), (4, 1), (1, 2), (3, 2), (2, 3), (4, 0), (1, 4)]
 PROBABILITIES = {
@@ -80,6 +81,73 @@ def test_each_arc_of_a_long_mixed_row_has_its_own_chance():
     assert (seen <= stats.binom.isf(1e-8, 4000, chances)).all()
 
 
+def star(chances, model):
+    """Return the tables of one row, whose node is every sample's root."""
+    leaves = np.arange(1, len(chances) + 1)
+    links = {"source": leaves, "target": 0 * leaves, "probability": chances}
+    problem = distivm.load(links, nodes={"node": np.append(0, leaves), "benefit": np.append(1, 0 * leaves)})
+    return build_sampler_graph(problem, model)[0], problem.graph.labels.find(leaves)
+
+
+ROWS = {  # the chances of a row's links
+    "a million of one in a billion": np.full(10**6, 1e-9),
+    "a million of one in a million": np.full(10**6, 1e-6),
+    "a million, wide": np.full(10**6, 3e-5),
+    "a million, mixed": np.geomspace(1e-9, 1e-4, 10**6),
+    "a million weak and one sure": np.append(np.full(10**6, 2e-6), 1.0),
+    "rare and mixed": np.geomspace(1e-9, 1e-7, 40),
+    "just narrow": np.full(50, 0.147),
+    "just wide": np.full(50, 0.149),
+    "likely": np.full(30, 0.8),
+    "likely and mixed": np.linspace(0.4, 1, 30),
+    "two nearly sure": np.array([0.999, 0.99]),
+}
+
+
+@pytest.mark.parametrize("row", ROWS)
+def test_a_row_of_any_length_has_its_exact_law(row):
+    """The live links of each tenth of the row, and their number in a sample, to five standard errors."""
+    chances, count = ROWS[row], 40_000
+    tables, leaves = star(chances, "ic")
+    any_live = -np.expm1(np.log1p(-chances.clip(max=1 - 1e-16)).sum())
+    assert tables.importance_mass == pytest.approx(any_live, rel=1e-9)
+    batches = list(batches_of(tables, Draw(9, count, True, least=1), room=1 << 24))
+    offsets, members = unwrap(concatenate([batch.samples for batch in batches]))
+    seen = np.bincount(members, minlength=tables.node_count)[leaves]
+    for links, chance in zip(np.array_split(seen, 10), np.array_split(chances / any_live, 10), strict=True):
+        spread = math.sqrt(count * max((chance * (1 - chance * any_live)).sum(), 0))
+        assert abs(links.sum() - count * chance.sum()) <= 5 * spread + 4
+    sizes = np.diff(offsets) - 1.0
+    square = ((chances * (1 - chances)).sum() + chances.sum() ** 2) / any_live
+    assert sizes.min() >= 1
+    assert (sizes**2).mean() == pytest.approx(square, abs=(5 * (sizes**2).std() + 1) / math.sqrt(count))
+
+
+@pytest.mark.parametrize("length", [1, 2, 7, 1000, 10**6])
+def test_an_alias_table_gives_each_link_its_share(length):
+    rng = np.random.default_rng(length)
+    weights = np.append(1.0, 10.0 ** rng.uniform(-9, 0, length) * (rng.random(length) < 0.9))
+    tables, leaves = star(weights / weights.sum(), "lt")
+    own, sources = tables.alias[::2].view(np.float32).astype(float), tables.sources
+    cells = np.bincount(sources, own, tables.node_count)
+    cells += np.bincount(sources ^ tables.alias[1::2], 1 - own, tables.node_count)
+    assert cells[leaves] / len(sources) == pytest.approx(weights / weights.sum(), rel=1e-6, abs=0)
+
+
+def test_rows_past_four_billion_arcs_are_found(tmp_path):
+    """The arcs before them lie in a hole of a sparse file."""
+    tables, start = (
+        build_sampler_graph(Tiny([(1, 0, 1.0), (2, 1, 1.0)], [1] * 3, [1, 0, 0]).load(), "ic")[0],
+        2**32 - 1,
+    )
+    sources = np.memmap(tmp_path / "arcs", np.int32, "w+", shape=start + 2)
+    sources[start:] = tables.sources
+    rows = tables.rows.copy()
+    rows[::2] = (tables.offsets + start) % 2**32
+    moved = tables._replace(sources=np.asarray(sources), offsets=tables.offsets + start, rows=rows)
+    assert draw_all(moved, Draw(1, 5, True, least=1)) == draw_all(tables, Draw(1, 5, True, least=1))
+
+
 def test_roots_are_stratified():
     tiny = Tiny([(0, v, 1.0) for v in range(1, 5)], [1] * 5, [0, 1, 2, 3, 4])
     samples, _ = draw_all(build_sampler_graph(tiny.load(), "ic")[0], Draw(3, 1000, True, least=1))
@@ -110,8 +178,8 @@ def test_a_sample_larger_than_the_scratch_is_whole():
     batch = Draw(1, 9, True, least=1).perform(
         build_sampler_graph(tiny.load(), "ic")[0], NodeMasks(), 0, 9, 1024, None
     )
-    assert batch.count == 1  # the room is full after one
-    assert np.array_equal(np.sort(unwrap(batch.samples)[1]), np.arange(count))
+    assert batch.count < 9  # the room is full after one block
+    assert np.array_equal(np.sort(unwrap(batch.samples)[1][:count]), np.arange(count))
 
 
 def test_batches_share_memory_with_their_arrays():
@@ -133,10 +201,22 @@ def test_logarithms_have_fifteen_digits():
         assert _logarithms(value) == pytest.approx((math.log(value), -math.log1p(-value)), rel=2e-15, abs=0)
 
 
+@kernel
+def _chance(width):
+    return chance_of(width)
+
+
+def test_chances_have_twelve_digits():
+    for width in [*np.geomspace(1e-300, 1, 300), *np.linspace(1, 38, 300)]:
+        assert _chance(width) == pytest.approx(-math.expm1(-width), rel=1e-12, abs=0)
+    assert (_chance(0.0), _chance(38.0), _chance(1e9)) == (0, 1, 1)
+
+
 def test_interpreted_kernels_give_the_same_answer():
     """Plain numpy checks every index, so this also shows that no kernel leaves its arrays."""
     script = (
-        "import distivm; from tests.naive import make_problem\n"
+        "import distivm.tuning; from tests.naive import make_problem\n"
+        "distivm.tuning.FIRST_WORK = 4000\n"
         "arcs = [(u, (u * u + v) % 30, (u * v % 4) / 9) for u in range(30) for v in (1, 2, 3)]\n"
         "problem = make_problem(arcs, {0: (0, 1), 5: (2.5, 4)})\n"
         "result = distivm.solve(problem, 4, target=0.6, workers=1)\n"

@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import distivm
-from distivm.engine import bounds
 from distivm.executors import packing
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of
 from distivm.sampling.sampler_graph import build_sampler_graph
-from distivm.sampling.tally import COUNT, Tally
+from distivm.sampling.tally import COUNT, Tally, columns_as_arrow
 from tests import naive, outcomes
 from tests.sampling.drawing import batches_of, lists_of
 
@@ -37,7 +35,7 @@ def test_lists_and_tally_account_for_every_member(social, share, stops):
 @pytest.mark.parametrize("step", [2, 3000])  # a log, and a row for each node
 def test_a_tally_is_the_same_however_it_travels(social, step):
     tables = build_sampler_graph(social, "ic")[0]
-    draw = Draw(3, 6000, True, least=1, tallying=True, smoothing=True)
+    draw = Draw(3, 6000, True, least=1, tallying=True, smoothing=True, density=0.01)
     pool, were_logs = ThreadPool(1), []
     direct, gathered = Tally(social.node_count), Tally(social.node_count)
     list(batches_of(tables, draw, tally=direct))
@@ -48,8 +46,8 @@ def test_a_tally_is_the_same_however_it_travels(social, step):
             gathered.add_column(name, column[:])
         were_logs.append(not part.columns)
     assert any(were_logs) == (step == 2)
-    assert len(direct.columns) == 2
-    assert gathered.to_arrow().equals(direct.to_arrow())
+    assert len(direct.arrays()) == 4
+    assert columns_as_arrow(gathered.arrays()).equals(columns_as_arrow(direct.arrays()))
 
 
 def test_samples_past_two_to_the_31_are_new_ones(social):
@@ -87,18 +85,23 @@ def test_refusals_and_steps_against_enumeration(model):
             assert hits == sum(batch.stopped for batch in batches_of(tables, replace(draw, least=0), stops))
 
 
-@pytest.mark.parametrize("jump", [1, 3, 11])
-def test_each_node_is_the_root_of_what_the_bound_takes_for_sure(jump):
-    """A round at every size loses the most strata at the nodes' ends."""
-    benefit = np.append(0, 1.5 ** np.arange(24))
-    arcs = np.zeros(24, int), np.arange(1, 25)
-    problem = distivm.load(arcs, probability=0.5, nodes={"node": np.arange(25), "benefit": benefit})
-    tables, unsampled = build_sampler_graph(problem, "ic")
-    rooted, drawn = np.zeros(25), 0
-    for key, size in enumerate(bounds.SIZES[:45:jump]):
-        lists = lists_of(batches_of(tables, Draw(key, size - drawn, True, least=1)))
-        rooted += np.bincount([members[0] for members in lists], minlength=25)
-        drawn, unit = size, tables.importance_mass / size
-        sure = bounds.surely_rooted(problem.benefit - unsampled, unit)
-        assert (sure <= rooted * unit).all()
-    assert sure.sum() > 0.9 * tables.importance_mass
+@pytest.mark.parametrize("shared", [False, True])
+def test_sums_pass_through_full_words_unchanged(shared):
+    rng, count = np.random.default_rng(0), 200_000
+    nodes = rng.choice(4, count, p=[0.9, 0.09, 0.01, 0]).astype(np.int32)
+    discount, left_out = rng.choice([0, 1, 256], count), rng.choice([0, 1, 4096], count)
+    counted = rng.random(count) < 0.8
+    entries = (left_out << 17 | discount << 4 | np.where(counted, 1, 2)).astype(np.int32)
+    tally = Tally(4)
+    tally.shared = shared
+    with ThreadPool(4 if shared else 1) as pool:
+        pool.map(lambda part: tally.add_log(nodes[part::8], entries[part::8]), range(8))
+    sums = {
+        "count": counted,
+        "passing": ~counted,
+        "priced": discount > 0,
+        "discount": discount,
+        "left_out": left_out,
+    }
+    expected = {name: np.bincount(nodes, values, 4).tolist() for name, values in sums.items()}
+    assert {name: column.tolist() for name, column in tally.arrays().items()} == expected

@@ -1,0 +1,1 @@
+"""The solver: one loop of rounds, and the certificate that it fills in. Start at rounds.py."""

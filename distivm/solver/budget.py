@@ -1,0 +1,252 @@
+"""The search for the best seeds within a budget: what each step of a round means for it.
+
+The optimum is bounded at up to two sets of prices, and the lower bound counts. One has every node *counted*,
+at prices that are fitted to the lists. The other has every node *smoothed*, at the prices that the samples
+were drawn with.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from distivm import tuning
+from distivm.coverage.selection import Selection, Valuation
+from distivm.coverage.swaps import improve
+from distivm.solver import draws, giants
+from distivm.solver.bounds import ratio_of
+from distivm.solver.certificate import Answer
+from distivm.solver.context import Context
+from distivm.solver.price_fit import fit_prices, pilot_size
+from distivm.solver.rounds import Search
+from distivm.solver.run import NOBODY, Run, Sampling
+from distivm.solver.smooth import Smooth
+from distivm.solver.steering import Gap, distance
+from distivm.solver.upper_bound import Bound, Refine, bound_counts, counted_noise
+from distivm.solver.validation import Validator
+
+_SURE = 2.5  # standard errors of an estimate, which a lasting gap must exceed
+
+
+class BudgetSearch(Run, Search):
+    """`refine` may improve on each round's selection and bound, as `tiptop` does."""
+
+    def __init__(
+        self, context: Context, name: str, sampling: Sampling, delta: float, refine: Refine | None = None
+    ) -> None:
+        super().__init__(context, name, sampling, delta)
+        self._refine = refine
+        self._forget_round()
+
+    def _forget_round(self) -> None:
+        """These are what the present round has found."""
+        self.smooth: Smooth | None = None
+        self.selection: Selection | None = None  # there is none if the seeds are a fit's
+        self.counted_bound: Bound | None = None
+        self.smooth_bound: Bound | None = None
+        self.counted_seeds = NOBODY
+        self.luck = self.regret = (
+            math.inf
+        )  # as shares: of the lower of the two bounds, and of the seeds' worth
+
+    @property
+    def bounds(self) -> list[Bound]:
+        """The round's bounds, the lowest first."""
+        return sorted(filter(None, [self.counted_bound, self.smooth_bound]), key=lambda bound: bound.upper)
+
+    @property
+    def ratio(self) -> float | None:
+        best = self.certificate.best
+        return best and ratio_of(best.lower, self.certificate.upper)
+
+    def draw(self, work: float) -> float:
+        self._forget_round()
+        latest = self.state.latest
+        self._earlier = latest.seeds[len(self.coverage.given) :] if latest else NOBODY
+        draws.draw_samples(self, work)
+        return max(self.index.work, 1)
+
+    def _smooth_if_cheap(self, counted: Selection | None) -> None:
+        is_cheap = tuning.PASS_ARCS * self.index.work >= self.instance.problem.arc_count or self.plan.fit
+        if self.smooth or not (self.plan.smoothing and self.mass and is_cheap):
+            return
+        latest = self.state.latest
+        if latest and latest.estimate and (latest.lower > latest.estimate / 2 or not counted):
+            self.smooth = Smooth(self, latest.seeds, latest.estimate)
+        else:
+            self.smooth = Smooth(self, *((counted.seeds, counted.score) if counted else (NOBODY, self.mass)))
+
+    def _luck_in(self, selection: Selection) -> tuple[float, float]:
+        """Return the luck in a selection's score, and its regret, from its lead over the last round's seeds.
+
+        Those were chosen on a part of the same samples. So the lead is what the new samples have changed.
+        """
+        earlier_size = self.plan.seeds_seen[0]
+        if not len(self._earlier) or earlier_size >= self.index.size:
+            return (math.inf, math.inf) if self.mass and len(selection.picks) else (0.0, 0.0)
+        lead, kept = distance(1 - selection.lead_over(self._earlier), 1.0), earlier_size / self.index.size
+        return lead / (1 - math.sqrt(kept)), lead * (kept / (1 - kept) if kept else 1.0)
+
+    def _choose(self, valuation: Valuation | None, anchors: np.ndarray) -> Selection:
+        """Run IGA after any anchors. Try other plans too, and the knapsack's if dear nodes pack badly."""
+        plan, plans = (
+            self.plan,
+            [self._earlier, self.counted_seeds, *([self.plan.fit.seeds] if self.plan.fit else [])],
+        )
+        selection = self.select(
+            plan.smooth_rate if valuation else plan.rate, anchors, np.concatenate(plans), valuation
+        )
+        with self.context.timing("selection"):
+            knapsack = selection.shortlist.knapsack(selection.pinned_score, selection.shortlist.worth)
+            packing = knapsack.pack(selection.budget)
+            if packing.whole is None:  # no node is so dear that it matters how greedy packs them
+                return selection
+            enough = packing.value * (1 - tuning.MOST_REGRET)
+            return improve(
+                selection, [*filter(len, plans), knapsack.nodes[packing.whole]], enough, self.check
+            )
+
+    def examine(self) -> float:
+        """Choose seeds and bound the optimum, at the present budget. Return the seeds' score."""
+        plan, selection, counted_luck = self.plan, None, math.inf
+        self.selection = self.counted_bound = None
+        if plan.listing:
+            selection = self.select(plan.rate, rivals=self._earlier)
+            plan.rate, counted_luck = selection.rate, self._luck_in(selection)[0]
+        self._smooth_if_cheap(selection)
+        self.smooth_bound = smooth_bound = self.smooth and self.smooth.bound()
+        if selection:
+            # A smooth bound under the counted score and its noise makes the counted bound needless.
+            if not smooth_bound or smooth_bound.upper > selection.score + counted_noise(self, selection):
+                luck = selection.score * counted_luck if counted_luck < 1 else 0.0
+                selection, self.counted_bound = bound_counts(self, selection, luck, self._refine)
+            self.counted_seeds, self._counted_score = (
+                selection.seeds[len(self.coverage.given) :],
+                selection.score,
+            )
+        is_smooth_lower = self.bounds[0] is smooth_bound
+
+        if plan.fit and is_smooth_lower and self.settings.goal is None:
+            seeds, self.regret = np.append(self.coverage.given, plan.fit.seeds), plan.fit.gain
+            self.state.latest = Answer(seeds, np.zeros(len(seeds)))
+            return plan.fit.ratio * self.bounds[0].ceiling
+
+        is_settled = self._refine and self.counted_bound and not is_smooth_lower
+        valuation = self.smooth.valuation() if self.smooth and not is_settled else None
+        if plan.cut or valuation:
+            del selection  # its lists make room for the next
+            choose = partial(self._choose, valuation)
+            selection = giants.anchored(self, choose) if plan.cut else choose(NOBODY)
+        assert selection is not None
+        luck, self.regret = self._luck_in(selection)
+        self.luck, self.selection = luck if is_smooth_lower else counted_luck, selection
+        self.state.latest = self.answer_of(selection)
+        return selection.score
+
+    def answer_of(self, selection: Selection) -> Answer:
+        cut, shortlist = self.plan.cut, selection.shortlist
+        is_pinned = len(self.given_stops) or (
+            cut and len(cut.anchors)
+        )  # then selection did not see their gains
+        return Answer(
+            selection.seeds,
+            selection.gains,
+            unit=shortlist.unit,
+            pinned=shortlist.pinned if is_pinned else 0,
+            stops=draws.stops_of(self),
+            giant=cut.giant if cut else 0.0,
+        )
+
+    def choose_and_bound(self) -> float:
+        self._score = score = self.examine()
+        self.certificate.bound_optimum(self.bounds[0].upper)
+        assert self.state.latest is not None
+        best = self.certificate.best
+        guess = best.estimate if best and best.estimate and best.lower > best.estimate / 2 else score
+        self._validator = Validator(self, self.state.latest.seeds, guess)
+        return score
+
+    def validate(self, work: float) -> Gap:
+        assert self.state.latest is not None
+        answer = self._validator.validate(self.state.latest, work)
+        estimate, bound, fit = answer.estimate or 0.0, self.bounds[0], self.plan.fit
+        self.state.latest = answer = replace(answer, selection_bias=max(self._score - estimate, 0.0))
+        self.certificate.offer(answer, lambda each: each.lower)
+
+        lasting = distance(estimate + _SURE * answer.standard_error, bound.ceiling)
+        if fit and not self.selection:
+            lasting = min(lasting, distance(fit.ratio, 1.0))
+        else:
+            is_counted = bound is self.counted_bound  # then the lists show how far the dual is from any plan
+            lasting = max(lasting, distance(self._counted_score, bound.ceiling) * is_counted) - self.luck
+        best = self.certificate.best
+        is_behind = best is not None and not np.array_equal(np.sort(best.seeds), np.sort(answer.seeds))
+        return Gap(
+            noise=distance(bound.ceiling, bound.upper),
+            relaxation=max(lasting, 0.0),
+            luck=distance(estimate, bound.ceiling) - max(lasting, 0.0),
+            validation=lambda work: _loss_as_distance(self._validator.loss(work), estimate),
+            before_validation=distance(estimate, self.certificate.upper),
+            proven=distance(self.ratio or 0.0, 1.0),
+            regret=self.regret,
+            work=max(self.index.work, 1),
+            growth_left=draws.largest_size(self) / self.index.size if self.mass else 1.0,
+            lead=distance(best.lower, estimate) if best and is_behind else 0.0,
+        )
+
+    def adapt(self, gap: Gap) -> bool:
+        if not self.mass:
+            return False
+        plan, selection, is_smooth_lower = self.plan, self.selection, self.bounds[0] is self.smooth_bound
+        if selection:
+            draws.measure_density(self, selection, self._earlier)
+            draws.plan_lists(self, selection, self.smooth, gap.luck)
+            counts = selection.shortlist.counts[selection.picks]
+            if self.smooth and not is_smooth_lower and not plan.fit and len(counts):
+                plan.smoothing = tuning.GROWTH[1] * float(counts.mean()) < tuning.TRUSTED_COUNT
+        if not plan.cut:
+            plan.whole_work = self.index.work / self.index.size
+        if plan.fit and not is_smooth_lower:  # its prices have had their chance
+            plan.fit, plan.smoothing = None, False
+        if plan.may_cut and not plan.cut and (cut := giants.find_cut(self, self.counted_seeds)):
+            self.state.plan = type(plan)(afresh=True, cut=cut, whole_work=plan.whole_work, budget=plan.budget)
+            return True
+        if plan.fit and (size := pilot_size(self, gap.work)) >= 3 * plan.fit.size:
+            plan.fit = fit_prices(self, plan.fit.seeds, size)
+        # Whole giants are too dear to wait until the gap shows. Their prices always matter.
+        has_giants = plan.may_fit and not plan.cut and plan.whole_work > tuning.HUGE_GIANT / 4
+        return (gap.is_stuck or (has_giants and gap.work > tuning.PILOT_WORK[0])) and self._cure(gap)
+
+    def _cure(self, gap: Gap) -> bool:
+        """Try the next way to close a gap that more samples would leave: prices, whole samples, or lists."""
+        plan, latest = self.plan, self.state.latest
+        assert latest is not None
+        seeds = latest.seeds[len(self.coverage.given) :]
+        can_fit = (
+            self.settings.model == "ic" and self.can_transpose and 0 < len(seeds) <= tuning.MOST_FITTED_SEEDS
+        )
+        if plan.may_fit and can_fit:
+            plan.may_fit, fit = False, fit_prices(self, seeds, pilot_size(self, gap.work))
+            if distance(fit.ratio, 1.0) < tuning.AIM * (gap.relaxation + max(gap.luck, 0.0)):
+                plan.fit, plan.smoothing, plan.listing = fit, True, self.settings.goal is not None
+                return self._start_afresh()
+        if plan.cut and distance(latest.lower - plan.cut.loss, latest.lower) > gap.relaxation / 3:
+            return self._start_afresh()
+        if not plan.listing:
+            plan.listing = True
+            return self._start_afresh()
+        return False
+
+    def _start_afresh(self) -> bool:
+        """The next samples are whole."""
+        plan = self.plan
+        plan.afresh, plan.cut, plan.may_cut, plan.listed = True, None, False, None
+        plan.rate = plan.smooth_rate = 0.0
+        return True
+
+
+def _loss_as_distance(loss: float, estimate: float) -> float:
+    """Return the distance that this loss takes off the estimate. It goes on growing past the estimate."""
+    share = loss / estimate if estimate else math.inf if loss else 0.0
+    return min(share * (1 + share / 2), distance(0.0, 1.0))

@@ -1,0 +1,1 @@
+"""Other algorithms, which are run and certified beside IVM."""
