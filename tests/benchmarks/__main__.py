@@ -4,10 +4,16 @@ tests/offline python -m tests.benchmarks [NAME ...] [--subsim BINARY] [--pacim B
 """
 
 import argparse
+import os
+import warnings
 from importlib import import_module
 
 BENCHMARKS = {  # name: module.function
     "spread": "spread.spread",
+    "spread-large": "spread.large",
+    "mechanisms": "mechanisms.mechanisms",
+    "image": "image.race",
+    "bet": "sampler.bet",
     "subsim": "subsim.ordinary",
     "subsim-large": "subsim.large",
     "supercritical": "subsim.supercritical",
@@ -40,13 +46,23 @@ parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BEN
 parser.add_argument("--subsim", help="the path of a SUBSIM binary; PyNetIM is measured if it is installed")
 parser.add_argument("--pacim", help="the path of PaC-IM's binary, IM")
 parser.add_argument("--saturate", help="the folder of a checkout of yhwang1990/code-bsm-release")
+parser.add_argument("--image", help="the folder with the binaries of qtguo/maple")
+parser.add_argument(
+    "--actors", help="the path of NotreDame_actors.mat, from which the large real graph is made"
+)
+parser.add_argument(
+    "--beside", help="another checkout of distivm, such as the last release, to take turns with"
+)
 parser.add_argument("--graph", action="append", help="race on this one only, such as DBLP or DBLPx10")
 parser.add_argument("--target", type=float, help="in place of the benchmark's own")
-parser.add_argument("--problems", default="0-299", help="the numbers that `spread` draws")
+parser.add_argument("--problems", help="the numbers that `spread` draws: 0-299, or 1-299/2 for the odd ones")
 parser.add_argument("--time-limit", type=float, default=30, help="the seconds for each problem of `spread`")
 parser.add_argument("--store", help="a large prepared graph, for `sampler`")
 parser.add_argument("--repeats", type=int, default=5)
 chosen = parser.parse_args()
+warnings.simplefilter("ignore")  # the tables say which runs fell short
+if chosen.actors:
+    os.environ["DISTIVM_ACTORS"] = chosen.actors
 if unknown := set(chosen.names) - set(BENCHMARKS):
     parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
 for name in chosen.names or BENCHMARKS:

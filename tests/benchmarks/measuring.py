@@ -1,6 +1,7 @@
 """What the benchmarks share: taking turns, tables, and the graphs."""
 
 import gzip
+import os
 import statistics
 import subprocess
 import sys
@@ -25,6 +26,7 @@ GRAPHS = {  # name: the file, and whether its links run both ways
     "Facebook": ("facebook_opim.txt.gz", True),
     "NetHEPT": ("NetHEPT.txt.gz", True),
 }
+ACTORS = "DISTIVM_ACTORS"  # in the environment, so that another checkout's process finds the file too
 _SCRATCH = tempfile.TemporaryDirectory()
 SCRATCH = Path(_SCRATCH.name)
 
@@ -83,9 +85,30 @@ def enlarged(name, copies, path):
     return path
 
 
+def real_graphs(*names):
+    """Return these names, and that of the large real graph if its file was given."""
+    return [*names, "Actors"] if ACTORS in os.environ else list(names)
+
+
+def _co_stars(path):
+    """Return the giant component of the actors who share a film, from SuiteSparse's NotreDame_actors.mat."""
+    from scipy import io, sparse
+
+    films = io.loadmat(path)["Problem"]["A"][0, 0].astype(bool).astype(np.float32).tocsr()
+    links = (films @ films.T).tocsr()
+    component = sparse.csgraph.connected_components(links, directed=False)[1]
+    kept = component == np.bincount(component).argmax()
+    links = links[kept][:, kept]
+    links.sort_indices()
+    arcs = np.column_stack([np.arange(kept.sum()).repeat(np.diff(links.indptr)), links.indices])
+    return int(kept.sum()), arcs[arcs[:, 0] != arcs[:, 1]]
+
+
 @cache
 def arcs_of(name):
     """Return the clean arcs of one of GRAPHS, or of many copies of one, such as `DBLPx10`."""
+    if name == "Actors":
+        return _co_stars(os.environ[ACTORS])
     graph, _, copies = name.partition("x")
     if copies:
         return cleaned(

@@ -1,65 +1,119 @@
-"""The sampler beside this machine's limit for random access, on one thread.
+"""What a member of a sample costs on one thread, and how many samples a bound needs.
 
-Each member of a sample needs two reads at unpredictable places: its row, and the arc that led to it.
-A solve's draw also lists and tallies the members, and while counts are noisy finds what to leave out.
-The limit is the time of two such reads, from arrays of the same sizes, with every address known ahead.
+A solve's draw lists a few of the members and tallies all. While counts are noisy it also smooths: it prices
+the sample, and finds what to leave out. "By link" gives every link a probability of its own, as `learn` does.
 """
+
+from functools import cache, partial
 
 import numpy as np
 
 import distivm
-from distivm.runtime.jit import kernel, prefetch
 from distivm.sampling.batches import Draw
 from distivm.sampling.requests import NodeMasks, bitmap_of
 from distivm.sampling.sampler_graph import build_sampler_graph
 from distivm.sampling.tally import Tally
-from tests.benchmarks.measuring import header, in_turns, numbered, row, timed
+from tests.benchmarks.beside import checkouts
+from tests.benchmarks.measuring import arcs_of, header, in_turns, load_numbered, real_graphs, row, timed
 
-READS = 1 << 22
-
-
-@kernel
-def gather(values, places):
-    total = 0.0
-    for at in range(len(places) - 32):
-        prefetch(values, places[at + 32])
-        total += values[np.uint64(places[at])]
-    return total
+MEMBERS = 10_000_000  # in each turn
 
 
-def measure(name, problem, repeats):
-    tables, rng = build_sampler_graph(problem, "ic")[0], np.random.default_rng(0)
-    places = [(array, rng.integers(len(array), size=READS)) for array in (tables.rows, tables.sources)]
+@cache
+def _problem(graph, by_link):
+    if graph.endswith(".store"):
+        return distivm.load(graph)
+    if not by_link:
+        return load_numbered(graph)
+    (count, arcs), chance = arcs_of(graph), np.random.default_rng(0)
+    shares = chance.lognormal(-0.28, 0.75, len(arcs))  # around weighted cascade, a little under its mean
+    chances = np.minimum(0.9 * shares / np.bincount(arcs[:, 1], minlength=count)[arcs[:, 1]], 0.9)
+    return distivm.load({"source": arcs[:, 0], "target": arcs[:, 1], "p": chances})
 
-    listed = NodeMasks(listed=bitmap_of(np.arange(0, problem.node_count, 64), problem.node_count))
-    tally = Tally(problem.node_count)
 
-    def drawing(masks, tally, **options):
-        def sample(turn):
-            draw, first, members, seconds = Draw(turn, 200_000, stratified=True, **options), 0, 0, 0.0
-            while first < draw.count:
-                taken, batch = timed(draw.perform, tables, masks, first, draw.count, 16 << 20, tally)
-                first, members, seconds = first + batch.count, members + batch.members, seconds + taken
-            return seconds / members, members / draw.count
-
-        return sample
-
-    def limit(_):
-        return sum(timed(gather, *pair)[0] for pair in places) / READS, None
-
-    seconds, sizes = in_turns(
-        repeats,
-        limit=limit,
-        bare=drawing(NodeMasks(), None, least=1),
-        tallied=drawing(listed, tally, least=2, tallying=True),
-        smoothed=drawing(listed, tally, least=2, tallying=True, smoothing=True),
+def build(graph, by_link, _turn):
+    seconds, (tables, _) = timed(build_sampler_graph, _problem(graph, by_link), "ic")
+    own = [
+        getattr(_problem(graph, by_link).graph, name) for name in ("offsets", "sources", "row_probability")
+    ]
+    own += [_problem(graph, by_link).graph.mixed_offsets, _problem(graph, by_link).graph.mixed_probability]
+    arrays = [each for each in tables if isinstance(each, np.ndarray)]
+    return seconds, sum(
+        each.nbytes for each in arrays if not any(np.may_share_memory(each, one) for one in own)
     )
-    row(name, f"{tables.nbytes / 1e6:,.0f}", sizes["bare"][0], *(1e9 * taken for taken in seconds.values()))
+
+
+@cache
+def _tables(graph, by_link):
+    return build_sampler_graph(_problem(graph, by_link), "ic")[0]
+
+
+def draw(graph, by_link, smoothing, turn):
+    """Return the seconds for each member, and the members of a sample."""
+    tables = _tables(graph, by_link)
+    masks = NodeMasks(listed=bitmap_of(np.arange(0, tables.node_count, 64), tables.node_count))
+    size = Draw(0, 5000, True, least=1).perform(tables, NodeMasks(), 0, 5000, 1 << 26, None)
+    work = Draw(
+        turn, int(MEMBERS * size.count / size.members), True, least=2, tallying=True, smoothing=smoothing
+    )
+
+    def whole():
+        first, members, tally = 0, 0, Tally(tables.node_count)
+        while first < work.count:
+            batch = work.perform(tables, masks, first, work.count, 16 << 20, tally)
+            first, members = first + batch.count, members + batch.members
+        tally.settle()
+        return members
+
+    seconds, members = timed(whole)
+    return seconds / members, members / work.count
+
+
+def forget():
+    _tables.cache_clear()
+    _problem.cache_clear()
 
 
 def sampler(options):
-    header("Graph", "MB", "Members a sample", "ns for two random reads", "ns a member", "Tallied", "Smoothed")
-    for name in ("Epinions", "Slashdot", "DBLP"):
-        measure(name, numbered(name), options.repeats)
-    if options.store:
-        measure("The store", distivm.load(options.store), options.repeats)
+    calls = checkouts(options.beside)
+    figures = "tallied, ns", "smoothed, ns", "tables, ms", "tables, MB"
+    header("Graph", "Probabilities", "Members", *(f"{name}: {each}" for name in calls for each in figures))
+    cases = [
+        (graph, by_link) for graph in options.graph or real_graphs("Epinions", "DBLP") for by_link in (0, 1)
+    ]
+    for graph, by_link in cases + [(options.store, 0)] * bool(options.store):
+        steps = {"tallied": (draw, graph, by_link, False), "smoothed": (draw, graph, by_link, True)}
+        steps["tables"] = build, graph, by_link
+        contenders = {
+            f"{name} {step}": partial(calls[name], *steps[step]) for step in steps for name in calls
+        }
+        seconds, found = in_turns(options.repeats, **contenders)
+        cells = []
+        for name in calls:
+            cells += [1e9 * seconds[f"{name} tallied"], 1e9 * seconds[f"{name} smoothed"]]
+            cells += [f"{1e3 * seconds[f'{name} tables']:,.1f}", f"{found[f'{name} tables'][0] / 1e6:,.1f}"]
+        row(graph, "By link" if by_link else "Weighted cascade", found["ours tallied"][0][1], *cells)
+        for call in calls.values():
+            call(forget)
+
+
+def bounds_by_round(graph, seeds, turn):
+    """Return the samples and the upper bound of each round, and the best lower bound."""
+    result = distivm.solve(load_numbered(graph, 0.02), seeds, target=0.985, random_seed=turn, time_limit=20)
+    return [(entry.samples, entry.upper) for entry in result.rounds], result.benefit.estimate
+
+
+def bet(options):
+    """At p = 0.02: the samples with which we prove what the other checkout's rounds do, near 5 % over the plan."""
+    calls = checkouts(options.beside)
+    header("Graph", "k", "Bound, over the plan", "Beside: samples", "Ours: samples", "Share")
+    for graph in options.graph or ("Gnutella", "NetHEPT", "DBLP"):
+        for seeds in (100, 1000):
+            (ours, worth), (theirs, _) = (call(bounds_by_round, graph, seeds, 0) for call in calls.values())
+            size, upper = min(theirs, key=lambda entry: abs(entry[1] / worth - 1.05))
+            sizes, uppers = np.log(
+                [(samples, max(bound / worth - 1, 1e-4)) for samples, bound in ours[::-1]]
+            ).T
+            # Between two rounds, the excess is taken as a power of the size. Ours need no fewer than its first.
+            needed = np.exp(np.interp(np.log(upper / worth - 1), uppers, sizes))
+            row(graph, seeds, f"{upper / worth:.3f}", f"{size:,}", f"{needed:,.0f}", needed / size)

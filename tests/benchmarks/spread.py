@@ -1,20 +1,21 @@
 """A spread of ordinary problems, drawn at random by number: how many reach their target, and how soon.
 
-Each trait of a problem is drawn independently of the others, and none is chosen to be hard. Tune on one
-range of numbers and judge on another, with `--problems 300-599`. Loading is left out of the times.
+Each trait of a problem is drawn independently of the others, and none is chosen to be hard. Tune on the
+even numbers, and report the odd ones. A second tier has large graphs. Loading is left out of the times.
 """
 
 import re
 import statistics
 from contextlib import suppress
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import distivm
-from tests.benchmarks.measuring import GRAPHS, arcs_of, cleaned, header, row, timed
+from tests.benchmarks.beside import checkouts
+from tests.benchmarks.measuring import GRAPHS, SCRATCH, arcs_of, cleaned, enlarged, header, row, timed
 
 
 def _referrals(chance, count=150_000):
@@ -47,9 +48,10 @@ class Network(NamedTuple):
     in_degree: np.ndarray
 
 
-@cache
+@lru_cache(1)
 def _network(name):
     count, arcs = MADE_UP[name](np.random.default_rng(0)) if name in MADE_UP else arcs_of(name)
+    arcs_of.cache_clear()
     ends = arcs.T.astype(np.int32, order="C")
     return Network(*ends, *(np.bincount(end, minlength=count) for end in ends))
 
@@ -112,45 +114,118 @@ def problem_of(number):
     return problem, {"budget": budget, "model": "lt" if traits.probability == "threshold" else "ic"}
 
 
+COPY_LINKS = {"twitch": 306_276, "dblp": 2_099_732, "slashdot": 870_161}  # in one copy of each
+
+
+class LargeTraits(NamedTuple):
+    network: str  # generated, or many copies of a real one
+    million_links: int
+    costs: (
+        str  # "unit", with unit benefits, favours hubs; under the paper's, nearly all are equally good buys
+    )
+    recruits: int
+
+
+def large_traits_of(number):
+    chance = np.random.default_rng([number, 2])
+    network, costs = chance.choice(["generated", *COPY_LINKS]), chance.choice(["unit", "paper"])
+    links, recruits = (
+        np.exp(chance.uniform(np.log([5, 20]), np.log([100, 5000]))).round().astype(int).tolist()
+    )
+    return LargeTraits(str(network), links, str(costs), recruits)
+
+
+def large_store(number):
+    """Prepare the problem of the second tier that has this number."""
+    traits, links, store = large_traits_of(number), SCRATCH / "links.parquet", SCRATCH / "large.store"
+    if traits.network == "generated":
+        degree = np.random.default_rng([number, 3]).integers(10, 41)
+        count = traits.million_links * 10**6
+        distivm.generate(links, node_count=int(count // degree), edge_count=count, random_seed=number)
+    else:
+        enlarged(traits.network, round(traits.million_links * 1e6 / COPY_LINKS[traits.network]), links)
+    values = {"cost": "degree", "benefit": "random:0.2"} if traits.costs == "paper" else {}
+    store.unlink(missing_ok=True)
+    distivm.prepare(links, store, probability="weighted-cascade", **values)
+    links.unlink()
+    return store
+
+
 class Outcome(NamedTuple):
     seconds: float
     peak_mib: float  # of the whole process, which holds one network
     number: int
     stop_reason: str
     ratio: float
+    seeds: list
 
 
-def _run(number, **options):
-    problem, settings = problem_of(number)
+def solved(number, problem, **options):
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # start the peak afresh
-    seconds, result = timed(distivm.solve, problem, **settings, **options)
+    seconds, result = timed(distivm.solve, problem, **options)
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    return Outcome(seconds, peak, number, result.stop_reason, result.certified_ratio)
+    return Outcome(seconds, peak, number, result.stop_reason, result.certified_ratio, result.seeds)
+
+
+def solve_ordinary(number, **options):
+    problem, settings = problem_of(number)
+    return solved(number, problem, **settings, **options)
+
+
+def solve_large(number, store, **options):
+    return solved(number, distivm.load(store), budget=large_traits_of(number).recruits, **options)
+
+
+def numbers_in(text):
+    """Read 0-299, or 1-299/2 for every second number."""
+    span, _, step = text.partition("/")
+    first, _, last = span.partition("-")
+    return range(int(first), int(last or first) + 1, int(step or 1))
+
+
+def _summarise(outcomes, target, traits):
+    header("Checkout", "Target", "Problems", "Reach it", "Median, s", "Worst, s", "Over 3 s", "Peak MiB")
+    for name, found in outcomes.items():
+        seconds, reached = (
+            [each.seconds for each in found],
+            sum(each.stop_reason == "target" for each in found),
+        )
+        times = statistics.median(seconds), max(seconds), sum(each > 3 for each in seconds)
+        row(name, target, len(found), reached, *times, round(max(each.peak_mib for each in found)))
+    header("The slowest, and all that fell short", "Traits", "Stop", "Ratio", "Seconds", "MiB")
+    for place, each in enumerate(sorted(outcomes["ours"], reverse=True)):
+        if place < 5 or each.stop_reason != "target":
+            words = " ".join(map(str, traits(each.number)))
+            row(each.number, words, each.stop_reason, each.ratio, each.seconds, round(each.peak_mib))
+    pairs = zip(outcomes["ours"], outcomes.get("beside", []), strict=False)
+    if gains := sorted(
+        (other.seconds / own.seconds, own.number) for own, other in pairs if other.seconds > 0.5
+    ):
+        header("Problems that take the other over 0.5 s", "Speed-up: geometric mean", "Least", "In problem")
+        row(len(gains), statistics.geometric_mean(gain for gain, _ in gains), *gains[0])
 
 
 def spread(options):
-    first, _, last = options.problems.partition("-")
-    numbers = sorted(range(int(first), int(last or first) + 1), key=traits_of)
-    settings, outcomes = {"target": options.target or 0.9, "time_limit": options.time_limit}, []
-    _run(numbers[0], time_limit=0.5)  # to load the kernels
-    for before, number in zip([numbers[0], *numbers], numbers, strict=False):
-        if traits_of(before).network != traits_of(number).network:
-            _network.cache_clear()
-            arcs_of.cache_clear()
-        outcomes.append(_run(number, **settings))
-    outcomes.sort(reverse=True)
-    short, seconds = (
-        [each for each in outcomes if each.stop_reason != "target"],
-        [each[0] for each in outcomes],
+    calls, numbers = checkouts(options.beside), sorted(numbers_in(options.problems or "0-299"), key=traits_of)
+    settings, outcomes = {"target": options.target or 0.9, "time_limit": options.time_limit}, {}
+    for number in [numbers[0], *numbers]:  # the first turn loads the kernels
+        for name, call in calls.items():
+            outcomes.setdefault(name, []).append(call(solve_ordinary, number, **settings))
+    _summarise({name: found[1:] for name, found in outcomes.items()}, settings["target"], traits_of)
+
+
+def large(options):
+    calls, settings = (
+        checkouts(options.beside),
+        {"target": options.target or 0.9, "time_limit": options.time_limit},
     )
-    header("Target", "Problems", "Reach it", "Median, s", "Worst, s", "Over 3 s", "Peak MiB")
-    row(
-        *(settings["target"], len(outcomes), f"{1 - len(short) / len(outcomes):.1%}"),
-        *(statistics.median(seconds), seconds[0], sum(each > 3 for each in seconds)),
-        round(max(each.peak_mib for each in outcomes)),
-    )
-    header("The slowest, and all that fell short", "Traits", "Stop", "Ratio", "Seconds", "MiB")
-    for each in sorted({*outcomes[:5], *short}, reverse=True):
-        traits = " ".join(map(str, traits_of(each.number)))
-        row(each.number, traits, each.stop_reason, each.ratio, each.seconds, round(each.peak_mib))
+    outcomes = {name: [] for name in calls}
+    header("Problem", "Traits", *(f"{name}: {what}" for name in calls for what in ("ratio", "seconds")))
+    for number in numbers_in(options.problems or "1-19/2"):
+        store = large_store(number)
+        for name, call in calls.items():
+            outcomes[name].append(call(solve_large, number, store, **settings))
+        cells = (cell for found in outcomes.values() for cell in (found[-1].ratio, found[-1].seconds))
+        row(number, " ".join(map(str, large_traits_of(number))), *cells)
+    _summarise(outcomes, settings["target"], large_traits_of)

@@ -5,6 +5,7 @@ are worth at least SUBSIM's in each, within 0.5 %, as medians over the turns. A 
 on turns of its own, and must pass again on the timed ones, so that no lucky draw is timed. Both sides
 have δ = 1/n, unit costs, and another random seed in each turn. Each loads its graph just before it is
 timed, so that both start with the same help from the caches. `--target` skips the search.
+With `--beside`, the other checkout takes its turns too, at a target of 0.825.
 """
 
 import math
@@ -21,7 +22,18 @@ import pyarrow as pa
 from pyarrow import csv
 
 import distivm
-from tests.benchmarks.measuring import SCRATCH, arcs_of, header, in_turns, load_numbered, numbered, row, timed
+from tests.benchmarks.beside import checkouts
+from tests.benchmarks.measuring import (
+    SCRATCH,
+    arcs_of,
+    header,
+    in_turns,
+    load_numbered,
+    numbered,
+    real_graphs,
+    row,
+    timed,
+)
 
 NAMES = ("Epinions", "Slashdot", "DBLP")
 LARGE = ("DBLPx10", "Slashdotx30")
@@ -106,26 +118,48 @@ def _spread(values, form):
     return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
-def _race(binary, cases, target, repeats):
+def _race(binary, cases, target, repeats, beside):
     """Time the two in alternate turns. Return whether our seeds were good enough in every case."""
 
     def keeping_seconds(contender, turn):
         return (outcome := contender(turn))[0], outcome
 
-    ratios, shares = [], []
+    ratios, shares, gains, other = [], [], [], checkouts(beside).get("beside")
     print(f"\nAt a target of {target}: the median of {repeats} turns, and their range.")
     header("Graph", "k", "SUBSIM, ms", "distivm, ms", "Speed-up", "SUBSIM's worth", "distivm's", "Share")
     for case in cases:
         contenders = {"theirs": partial(subsim, binary, case), "ours": partial(ours, case, target)}
         ours(case._replace(graph="Epinions"), target, 0)  # to load the kernels; SUBSIM has nothing to warm up
+        if other:
+            contenders["beside"] = partial(other, ours, case, 0.825)
+            other(ours, case._replace(graph="Epinions"), 0.825, 0)
         turns = {who: partial(keeping_seconds, run) for who, run in contenders.items()}
         _, runs = in_turns(repeats, warm_up=False, **turns)
         times = [[1000 * seconds for seconds, _ in found] for found in runs.values()]
         worths = [[worth(case, seeds) for _, seeds in found] for found in runs.values()]
-        ratios.append([theirs / own for theirs, own in zip(*times, strict=True)])
+        ratios.append([theirs / own for theirs, own in zip(*times[:2], strict=True)])
+        gains.append(statistics.median(times[-1]) / statistics.median(times[1]))
         shares.append(statistics.median(worths[1]) / statistics.median(worths[0]))
-        cells = [*(_spread(found, ",.1f") for found in [*times, ratios[-1]])]
-        row(case.name, case.size, *cells, *(_spread(found, ",.0f") for found in worths), f"{shares[-1]:.4f}")
+        cells = [*(_spread(found, ",.1f") for found in [*times[:2], ratios[-1]])]
+        row(
+            case.name,
+            case.size,
+            *cells,
+            *(_spread(found, ",.0f") for found in worths[:2]),
+            f"{shares[-1]:.4f}",
+        )
+        if other:
+            share = statistics.median(worths[2]) / statistics.median(worths[0])
+            row(
+                "The other checkout",
+                "",
+                "",
+                _spread(times[2], ",.1f"),
+                f"{gains[-1]:.2f} of ours",
+                "",
+                "",
+                f"{share:.4f}",
+            )
     means = [statistics.geometric_mean(turn) for turn in zip(*ratios, strict=True)]
     row(
         "Geometric mean of a turn; least share",
@@ -137,13 +171,15 @@ def _race(binary, cases, target, repeats):
         "",
         f"{min(shares):.4f}",
     )
+    if other:
+        print(f"\nThe lead is {statistics.geometric_mean(gains):.2f} times the other checkout's.")
     return min(shares) >= LEAST_SHARE
 
 
 def _at_equal_worth(options, cases):
     binary, repeats = options.subsim, options.repeats
     if options.target:
-        _race(binary, cases, options.target, repeats)
+        _race(binary, cases, options.target, repeats, options.beside)
         return
     trials = range(1000, 1000 + repeats)
     bars = {case: _median_worth(case, partial(subsim, binary, case), trials) for case in cases}
@@ -154,7 +190,7 @@ def _at_equal_worth(options, cases):
                 print(f"- {target} is too low: {share:.4f} of SUBSIM's worth on {case.name}, k = {case.size}")
                 break
         else:
-            if _race(binary, cases, target, repeats):
+            if _race(binary, cases, target, repeats, options.beside):
                 print(f"\nThe table at {target} is the result.")
                 return
             print(f"\n- {target} is too low: it failed in the timed turns")
@@ -176,7 +212,7 @@ def ordinary(options, graphs=NAMES):
 
 
 def large(options):
-    ordinary(options, LARGE)
+    ordinary(options, real_graphs(*LARGE))
 
 
 def supercritical(options):
