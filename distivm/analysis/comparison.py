@@ -53,7 +53,7 @@ def compare_runs(
             from distivm.executors.ray_connection import ray_connection
 
             resources.enter_context(ray_connection(settings.ray, settings.workers, _table_bytes(problem)))
-        limits = resources.enter_context(Limits(None))
+        limits = resources.enter_context(Limits(None))  # for Ctrl-C: each run has its own time limit
         for budget, algorithm, repeat in runs:
             if limits.interrupted:
                 break
@@ -74,7 +74,9 @@ def compare_runs(
                 break
             # The best possible for this cost is sought without the constraints, which the list may not fit.
             free = with_settings(instance, replace(settings, budget=cost, include=None, exclude=None))
-            rows.append(_list_row(name, evaluate_seeds(free, nodes, has_budget=True, on_round=on_round)))
+            own_limits = Limits(settings.time_limit)
+            evaluation = evaluate_seeds(free, nodes, own_limits, has_budget=True, on_round=on_round)
+            rows.append(_list_row(name, evaluation))
             seeds.append(problem.graph.labels.take(nodes))
         interrupted = limits.interrupted
     parameters = {

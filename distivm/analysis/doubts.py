@@ -13,11 +13,12 @@ from distivm.analysis.simulation import Simulation
 from distivm.assembly.campaign import in_scenario
 from distivm.result import Evaluation, Result
 from distivm.result.caveats import usual_scenarios
+from distivm.sampling.forward import BYTES_PER_ARC
 from distivm.solver.instance import Instance, find_nodes
 from distivm.solver.limits import Limits
 
 _CASCADES_OF_A_SOLVE = 32  # where the effort allows fewer, samples are giants, and a solve is slow
-_TARGETS = (0.85,)  # the plans found are far nearer the best than is proven, and only they are used
+_TARGET = 0.85  # the plans found are far nearer the best than is proven, and only they are used
 _CURVE_POINTS = 8  # at which the spending curve is simulated again; each costs as much as a rival does
 
 
@@ -38,18 +39,15 @@ class Doubter:
     effort: Effort
     limits: Limits
 
-    def doubts(self, seeds: np.ndarray, as_given: Simulation | None) -> tuple[list[Doubt], Reason | None]:
-        """Return the scenarios' figures, and the reason if the best plan of each was not sought.
-
-        `as_given` has a plan's cascades under the given probabilities; a mere list has none.
-        """
+    def doubts(self, seeds: np.ndarray) -> tuple[list[Doubt], Reason | None]:
+        """Return the scenarios' figures, and the reason if the best plan of each was not sought."""
         doubts, why_not = [], None
         for name, meaning in usual_scenarios(self.answer.graph).items():
             simulator = Simulator(in_scenario(self.instance, name), self.effort, self.limits)
             ours, share = simulator.run(seeds), None
-            if as_given and not why_not:
+            if isinstance(self.answer, Result) and not why_not:
                 try:
-                    share = self._share_of_best(simulator, ours, as_given)
+                    share = self._share_of_best(self.answer, simulator, ours)
                 except TooMuchWork as refusal:
                     why_not = refusal.reason
             doubts.append(Doubt(name, meaning, ours.benefit, percentiles_of(ours), share))
@@ -88,17 +86,16 @@ class Doubter:
         best = max(counts, key=lambda count: benefit(count) - spent[count])
         return CautiousSpending(multiple, more_gain, float(spent[best]), best == advised)
 
-    def _share_of_best(self, simulator: Simulator, ours: Simulation, as_given: Simulation) -> float:
-        result, scenario = self.answer, simulator.instance
-        assert isinstance(result, Result)
+    def _share_of_best(self, result: Result, simulator: Simulator, ours: Simulation) -> float:
+        scenario = simulator.instance
         if set(self.instance.settings.rules) - set(SEED_RULES):
             raise TooMuchWork(Reason.RULES)
-        if result.stop_reason not in ("target", "gap"):
-            raise TooMuchWork(Reason.CUT_SHORT)
+        solver = FurtherSolver(result, self.effort, self.limits, _TARGET)
         if _CASCADES_OF_A_SOLVE * ours.work > self.effort.work * ours.count:
             raise TooMuchWork(Reason.SPREADS_FAR)
-        # Samples grow about as cascades do.
-        growth = max(1.0, (ours.work / ours.count) / max(1.0, as_given.work / as_given.count))
-        other = FurtherSolver(result, self.effort, _TARGETS, growth).solve(scenario, obeying=SEED_RULES)
+        memory_limit = scenario.settings.memory_limit
+        if memory_limit:  # the simulator's graph stays in memory meanwhile
+            memory_limit = max(memory_limit // 10, memory_limit - BYTES_PER_ARC * scenario.problem.arc_count)
+        other = solver.solve(scenario, obeying=SEED_RULES, memory_limit=memory_limit)
         best = simulator.run(find_nodes(scenario.problem, other.seeds, "A further plan")).benefit
         return ours.benefit / best if best > ours.benefit else 1.0

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from distivm.analysis.reach import knows_reach, write_reach
-from distivm.analysis.simulation import Simulation, simulate, spread_of
-from distivm.errors import InputError
+from distivm.analysis.simulation import CascadeModel, Simulation
+from distivm.errors import Caution, InputError
 from distivm.files.locations import Location
 from distivm.result import Certificate, Evaluation, Round
 from distivm.rules.judgement import judge_plan
@@ -30,6 +30,7 @@ _DEFAULT_CASCADES = 256, 16384  # and their number lies between these
 def evaluate_seeds(
     instance: Instance,
     nodes: np.ndarray,
+    limits: Limits,
     *,
     has_budget: bool,
     cascades: int | None = None,
@@ -45,17 +46,21 @@ def evaluate_seeds(
     def enough(so_far: Simulation) -> bool:
         return cascades is not None or (_is_precise(so_far) and (reach is None or knows_reach(so_far)))
 
-    cost, remarks, certificate = total_cost(problem.cost, nodes, settings.budget), [], None
+    cost, remarks, certificate = total_cost(problem.cost, nodes, settings.budget), list[str](), None
     if math.isinf(cost):
         remarks.append("Some seeds have no finite cost, so `solve` could not choose them.")
     least, counting, remote = cascades or _DEFAULT_CASCADES[0], reach is not None, bool(settings.ray)
     with _connection(instance):
-        simulation = simulate(
-            spread_of(instance), nodes, settings, least, enough, counting=counting, remote=remote
-        )
+        model = CascadeModel(instance, limits, must_answer=True)
+        simulation = model.simulate(nodes, least, enough, counting=counting, remote=remote)
+        del model  # the proofs need its memory
+        if simulation.is_cut_short:
+            count = f"only {simulation.count:,} campaigns"
+            remarks.append(
+                Caution(f"Because of the time limit, the figures are rough: they rest on {count}.")
+            )
         if reach is not None:
             write_reach(problem, simulation, reach)
-        limits = Limits(settings.time_limit)
         if has_budget:
             allowed = total_cost(instance.cost, nodes, settings.budget) <= settings.budget
             allowed = allowed and bool(np.isin(instance.included, nodes).all())
@@ -70,7 +75,7 @@ def evaluate_seeds(
         judged = judge_plan(
             instance, nodes, settings.budget if has_budget else cost, failure_chance / 2, limits
         )
-    with open_context(instance, Limits(None), None) as context:
+    with open_context(instance, limits, None) as context:
         organic = organic_benefit(context)
     return Evaluation(
         seeds=problem.graph.labels.take(nodes),

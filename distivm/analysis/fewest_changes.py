@@ -191,7 +191,7 @@ def solve_from_current(
         optimum_upper=upper,
         certified_ratio=ratio,
         stop_reason=search.cut_short or ("target" if ratio >= settings.wanted_ratio else "gap"),
-        # These describe the plain solve, since the explanation forecasts its own solves from them.
+        # These describe the plain solve, by which the explanation judges whether to solve again.
         samples=search.plans[0].samples,
         rounds=search.plans[0].rounds,
         statistics=search.plans[0].statistics | {"unspent_delta": 0.0},

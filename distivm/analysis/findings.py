@@ -18,6 +18,7 @@ class Reason(StrEnum):
     SPREADS_FAR = "campaigns spread too far to simulate many of them quickly"
     LONG_SOLVE = "solving a problem of this size again would take long"
     UNFINISHED = "a further solve did not finish within its limits"
+    TIME = "the time limit was reached"
     CUT_SHORT = "the run was cut short"
     MEMORY = "simulating campaigns would pass the memory limit"
     RULES = "a plan under these rules takes long to make again"
@@ -27,7 +28,8 @@ class Reason(StrEnum):
 
     @property
     def yields_to_effort(self) -> bool:
-        return self not in (Reason.MEMORY, Reason.RULES, Reason.INTERRUPTED, Reason.CONVENTION, Reason.COPY)
+        """Whether a report, which may work harder than a summary, could have the part."""
+        return self in (Reason.LARGE_NETWORK, Reason.SPREADS_FAR, Reason.LONG_SOLVE, Reason.CUT_SHORT)
 
 
 @dataclass(frozen=True)

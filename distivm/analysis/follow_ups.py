@@ -14,7 +14,7 @@ from distivm.result import Result
 from distivm.solver.instance import Instance
 
 # The plan's own seeds already meet a low target, which would leave the further picks to chance.
-TARGETS = (0.95, 0.9)
+TARGET = 0.95
 _WIDER_BUDGETS = (4, 32, 256)  # times the plan's: tried in turn, until spending is seen to stop paying
 _PAST_THE_PEAK = 0.25  # of the further money: when so much is left after the peak, it is the true one
 

@@ -1,6 +1,7 @@
-"""Solve a variant of a finished problem, to a target that the effort can afford."""
+"""Solve a variant of a finished problem, as far as the effort allows."""
 
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 from distivm.analysis.effort import Effort, TooMuchWork
@@ -11,61 +12,62 @@ from distivm.rules.planning import solve_under_rules
 from distivm.settings import RULES, Settings
 from distivm.solver.instance import Instance, with_settings
 from distivm.solver.limits import Limits
+from distivm.solver.rounds import FINISHED
+from distivm.solver.state import State
 
 SEED_RULES = ("max_seeds", "quota")  # further solves can obey these; the other rules take a long search
-_CUT_SAMPLE = 64  # members' worth of work: a sample that is cut short was walked, though little of it is kept
-_FEW_SAMPLES = 50_000  # a solve is never given up before these
-_SETTLING = 0.97  # of what a stalled solve's seeds scored: the rest is left for the noise of checking them
+# Only a further solve's seeds are used, and where costs pack badly its target is barely provable. So it is
+# also judged by the share of its seeds' score that fresh samples confirm.
+_SETTLED = 0.97  # from this share on, more samples would hardly change the seeds
+_USABLE = 0.9  # under this share, the seeds owe too much to luck to be shown
 _MOST_SEEDS = 100_000  # they are looked up by label, a few microseconds each
-_HIGHEST_RATIO = 0.97  # a run that proved more did so by luck, or on an easy problem
+_HOPELESS = 8  # times the effort: if the run itself took so much to become usable, no variant is tried
 _DEFAULTS = {each.name: each.default for each in fields(Settings)}
 
 
-class _Stalled(Exception):
-    """A solve has drawn the samples expected of it. Its argument is a target that those would reach."""
+def _confirmed_share(entry: Round) -> float:
+    """The proven ratio counts too, since it is the stricter test of the two."""
+    return max(entry.ratio or 0.0, (entry.lower or 0.0) / entry.score if entry.score else 0.0)
 
 
 class FurtherSolver:
-    """Forecasts its work from the finished run. `spread` is how many times as large the samples will be."""
+    """Solves variants of the problem that gave `result`, each towards the `target`."""
 
-    def __init__(self, result: Result, effort: Effort, targets: tuple[float, ...], spread: float = 1) -> None:
-        statistics, nodes = result.statistics, result.graph["nodes"]
-        cut = min(_CUT_SAMPLE, nodes) * statistics.get("cut_samples", 0)
-        size = (statistics.get("drawn_members", 0) + cut) / max(1, result.samples["selection"])
-        members = min(max(size, 1) * spread, nodes) * sum(result.samples.values())
-        # A baseline's ratio tells of its seeds, and not of its samples.
-        reached = min(max(result.certified_ratio, result.parameters["target"]), _HIGHEST_RATIO)
-        growth = {target: ((1 - reached) / (1 - target)) ** 2 for target in targets}  # of the samples
-        affordable = [target for target in targets if members * growth[target] <= effort.members]
-        if not affordable or len(result.seeds) > _MOST_SEEDS or result.graph["edges"] > effort.arcs:
+    def __init__(self, result: Result, effort: Effort, limits: Limits, target: float) -> None:
+        if result.stop_reason not in FINISHED:
+            raise TooMuchWork(Reason.CUT_SHORT)
+        usable_at = next((entry.samples for entry in result.rounds if _confirmed_share(entry) >= _USABLE), 0)
+        work = result.statistics.get("work", 0) * usable_at / max(1, result.samples["selection"])
+        is_large = len(result.seeds) > _MOST_SEEDS or result.graph["edges"] > effort.arcs
+        if is_large or work > _HOPELESS * effort.solve_work:
             raise TooMuchWork(Reason.LONG_SOLVE)
-        self._target, self._seconds = affordable[0], effort.seconds
-        self._expected_samples = max(result.samples["selection"] * growth[self._target], _FEW_SAMPLES)
+        self._most_work, self._limits, self._target = effort.solve_work, limits, target
 
     def solve(self, instance: Instance, *, obeying: tuple[str, ...] = (), **changes: Any) -> Result:
         """Solve with these changes to the settings, and with no rule but those of `obeying`."""
-        settings = instance.settings
+        settings, is_over_effort = instance.settings, False
         changes |= {name: _DEFAULTS[name] for name in (*RULES, "scenarios") if name not in obeying}
         changes |= {"algorithm": "ivm", "target": self._target, "ray": None, "checkpoint": None}
-        changes |= {"workers": local_workers(settings), "time_limit": self._seconds}
+        changes |= {"workers": local_workers(settings)}
+        if isinstance(settings.checkpoint, Path):  # samples spill where those of the run did
+            changes["spill_dir"] = settings.spill_dir or settings.checkpoint
         if "quota" not in obeying or settings.quota is None:
             changes["group"] = None  # the groups' shares would be measured in vain
-        further = self._settling(instance, replace(settings, **changes))
-        if further.stop_reason == "interrupted":
-            raise KeyboardInterrupt
-        if further.stop_reason not in ("target", "gap"):  # its figures would differ from run to run
+
+        def is_enough(state: State) -> bool:
+            nonlocal is_over_effort
+            latest = state.rounds[-1]
+            if (latest.ratio or 0.0) >= self._target or _confirmed_share(latest) >= _SETTLED:
+                return True
+            is_over_effort = state.work > self._most_work  # the work of the round that would follow
+            return is_over_effort
+
+        self._limits.check()
+        variant = with_settings(instance, replace(settings, **changes))
+        further = solve_under_rules(variant, self._limits, is_enough=is_enough)
+        self._limits.check()  # even its last step may have been hurried, and then would differ between runs
+        if further.stop_reason not in FINISHED:
             raise TooMuchWork(Reason.UNFINISHED)
+        if is_over_effort and _confirmed_share(further.rounds[-1]) < _USABLE:
+            raise TooMuchWork(Reason.LONG_SOLVE)
         return further
-
-    def _settling(self, instance: Instance, settings: Settings) -> Result:
-        """Where costs pack badly a target is barely provable, and takes endless samples. Settle for less."""
-
-        def watch(entry: Round) -> None:
-            if entry.samples >= self._expected_samples and (entry.ratio or 0) < settings.target:
-                raise _Stalled(_SETTLING * min(entry.score / (entry.upper or 1), settings.target))
-
-        try:
-            return solve_under_rules(with_settings(instance, settings), Limits(self._seconds), watch)
-        except _Stalled as stalled:
-            lower = replace(settings, target=stalled.args[0])
-        return solve_under_rules(with_settings(instance, lower), Limits(self._seconds))

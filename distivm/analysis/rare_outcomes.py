@@ -4,6 +4,7 @@ A link that seldom works can be missed by every cascade. When it does work, it w
 that person sways. So the outcome to allow for is the largest influence of anyone whom the seeds may win.
 """
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -19,23 +20,22 @@ from distivm.sampling.tally import COUNT, Tally
 from distivm.solver.instance import Instance, sampler_graph_of
 
 _SURE = np.uint32(2**31)  # the weight of an arc whose probability is 1
-_MOST_ARCS = (
-    1 << 26
-)  # a search copies the arcs' weights, so in a larger graph everyone is taken to be in reach
+_MOST_ARCS = 1 << 26  # a search copies the arcs' weights, so past this everyone is taken to be in reach
 _KEEP_NONE = 1 << 30  # as `Draw.least`: no sample has so many members, but they are counted
 _FIRST_SAMPLES, _GROWTH = 4, 4  # each of the first samples may hold the whole graph
 _MOST_MEMBERS, _MEMBERS_A_NODE = 1 << 18, 256  # of a draw, after which no larger one is made
 
 
-def influences(instance: Instance, benefit: np.ndarray) -> np.ndarray:
+def influences(instance: Instance, benefit: np.ndarray, check: Callable[[], None]) -> np.ndarray:
     """Estimate, from a few reverse samples, the benefit of a cascade from each node. It errs high."""
+    check()
     settings, count = instance.settings, _FIRST_SAMPLES
     problem = replace(instance.problem, benefit=read_only(benefit))
     graph, unsampled = sampler_graph_of(replace(instance, problem=problem, acceptance=None, organic=None))
     if not graph.importance_mass:
         return unsampled
     with ExitStack() as resources:
-        executor = start_executor(graph, settings, resources, remote=False)
+        executor = start_executor(graph, settings, resources, remote=False, check=check)
         while True:
             key, tally = int(stream_key(settings.random_seed, "influences", count)), Tally(len(benefit))
             draw = Draw(key, count, stratified=True, least=_KEEP_NONE, steps=settings.steps, tallying=True)

@@ -1,9 +1,9 @@
-"""Run as many cascades as a figure needs. Their number never depends on the clock."""
+"""Run as many cascades as a figure needs. Only a time limit that is reached makes them fewer."""
 
 import math
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +19,14 @@ from distivm.sampling.forward import Cascades, build_spread
 from distivm.sampling.tally import COUNT, Tally
 from distivm.settings import Settings
 from distivm.solver.instance import Instance
+from distivm.solver.limits import Limits, Stopped
 
 GROWTH = 4  # of the number of cascades, from one stage to the next
+# Transposing the graph cannot be stopped half-way, so it is not begun with less time left than this.
+# It errs low, so that nothing is left out for which there was time.
+_SETUP_SECONDS_AN_ARC = 1e-8
 _HEAVY_WORK = 1 << 26  # nodes and arcs for each thread. Less is done before a cluster would have the graph
+CASCADES_FOR_A_MEAN = 16  # with fewer, its standard error is itself a guess
 _PERCENTILES = (5, 50, 95)
 
 
@@ -33,6 +38,7 @@ class Simulation:
     work: int  # nodes and arcs visited
     hits: np.ndarray  # how many cascades reached each node; empty unless they were counted
     surprises: tuple[float, float] = (0.0, 0.0)  # a benefit and a number of people that they may have missed
+    is_cut_short: bool = False  # the time ran out before there were enough
     customers: float = 0.0  # how many of the seeds are expected to accept, but were won before
 
     @property
@@ -63,68 +69,87 @@ def _mean(values: np.ndarray, surprise: float) -> SimulatedBenefit:
     return SimulatedBenefit(float(values.mean()), error)
 
 
-class CascadeModel:
-    """An instance, made ready to simulate any seeds on."""
+def local_workers(settings: Settings) -> int:
+    return min(settings.workers or usable_cores(), usable_cores())
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
+
+class CascadeModel:
+    """An instance, made ready to simulate any seeds on. It raises `Stopped` if it has no time for a figure.
+
+    One that `must_answer` runs its first few cascades even then.
+    """
+
+    def __init__(self, instance: Instance, limits: Limits, *, must_answer: bool = False) -> None:
+        self.instance, self._limits = instance, limits
+        self._check_at_first: Callable[[], None] = (lambda: None) if must_answer else limits.check
+        self._check_at_first()
+        if not must_answer and limits.remaining < _SETUP_SECONDS_AN_ARC * instance.problem.arc_count:
+            raise Stopped("time_limit")
         self.spread = build_spread(instance.problem, instance.settings, instance.acceptance, instance.organic)
 
     @cached_property
     def _influences(self) -> tuple[np.ndarray, np.ndarray]:
         """Of each node: in benefit, and in people."""
         benefit = self.spread.benefit
-        people = influences(self.instance, np.ones(len(benefit)))
-        is_uniform = benefit.min() == benefit.max()
-        return benefit * people if is_uniform else influences(self.instance, benefit), people
+        people = influences(self.instance, np.ones(len(benefit)), self._check_at_first)
+        if benefit.min() == benefit.max():
+            return benefit * people, people
+        return influences(self.instance, benefit, self._check_at_first), people
 
-    def surprises(self, seeds: np.ndarray) -> tuple[float, float]:
+    def _surprises(self, seeds: np.ndarray) -> tuple[float, float]:
         """Return the benefit, and the people, that one rare event may bring these seeds or cost them."""
+        self._check_at_first()
         possible, unsure = within_reach(self.spread, seeds)
         if not unsure.any():
             return 0.0, 0.0
         benefit, people = (float(each[possible].max()) for each in self._influences)
         return min(benefit, float(self.spread.benefit[unsure].sum())), min(people, float(unsure.sum()))
 
+    def simulate(
+        self,
+        seeds: np.ndarray,
+        least: int,
+        enough: Callable[[Simulation], bool],
+        *,
+        counting: bool = False,
+        remote: bool = False,
+    ) -> Simulation:
+        """Run `least` cascades, then ever more until they are `enough`. `counting` keeps each node's hits.
 
-def spread_of(instance: Instance) -> CascadeModel:
-    return CascadeModel(instance)
+        If the time runs out, return the last whole stage, marked as cut short.
 
+        If `remote`, they run on the Ray that the caller has connected to. Otherwise they start on threads,
+        and move to the cluster that the settings name once they are heavy.
+        """
+        spread, settings, surprises = self.spread, self.instance.settings, self._surprises(seeds)
+        key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
+        tally = Tally(spread.node_count) if counting else None
+        outcomes, work = Cascades(np.empty(0), np.empty(0, np.uint32)), 0
+        # Under a time limit there are smaller stages before `least`. They are the very same cascades.
+        has_deadline = self._limits.remaining < math.inf
+        wanted = min(least, CASCADES_FOR_A_MEAN) if has_deadline else least
+        latest: Simulation | None = None
 
-def local_workers(settings: Settings) -> int:
-    return min(settings.workers or usable_cores(), usable_cores())
+        def check() -> None:
+            (self._limits.check if latest else self._check_at_first)()
 
-
-def simulate(
-    model: CascadeModel,
-    seeds: np.ndarray,
-    settings: Settings,
-    least: int,
-    enough: Callable[[Simulation], bool],
-    *,
-    counting: bool = False,
-    remote: bool = False,
-) -> Simulation:
-    """Run `least` cascades, then ever more until they are `enough`. `counting` keeps each node's hits.
-
-    If `remote`, they run on the Ray that the caller has connected to. Otherwise they start on threads, and
-    move to the cluster that the settings name once they are heavy.
-    """
-    spread, surprises = model.spread, model.surprises(seeds)
-    key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
-    customers = np.intersect1d(seeds, model.instance.customers)
-    accepting = float(spread.acceptance[customers].sum() if len(spread.acceptance) else len(customers))
-    tally = Tally(spread.node_count) if counting else None
-    outcomes, wanted, work = Cascades(np.empty(0), np.empty(0, np.uint32)), least, 0
-    with ExitStack() as resources:
-        executor = start_executor(spread, settings, resources, remote=remote)
-        while True:
-            batches = executor.run(Cascading(key, wanted), marks, tally, Span(len(outcomes.people), wanted))
-            outcomes, visited = extended(outcomes, wanted, batches)
-            hits = np.empty(0, np.int64) if tally is None else tally.column(COUNT)
-            simulation = Simulation(outcomes, work := work + visited, hits, surprises, accepting)
-            if enough(simulation):
-                return simulation
-            wanted *= GROWTH
-            if not remote and (GROWTH - 1) * work > _HEAVY_WORK * local_workers(settings):
-                executor, remote = join_cluster_again(spread, settings, resources) or executor, True
+        with ExitStack() as resources:
+            try:
+                executor = start_executor(spread, settings, resources, remote=remote, check=check)
+                while True:
+                    span = Span(len(outcomes.people), wanted)
+                    batches = executor.run(Cascading(key, wanted), marks, tally, span)
+                    outcomes, visited = extended(outcomes, wanted, batches)
+                    # A copy, since a stage that is never finished adds to the tally too.
+                    hits = np.empty(0, np.int64) if tally is None else tally.column(COUNT).copy()
+                    latest = Simulation(outcomes, work := work + visited, hits, surprises)
+                    if wanted >= least and enough(latest):
+                        return latest
+                    wanted = min(GROWTH * wanted, least) if wanted < least else GROWTH * wanted
+                    if not remote and (GROWTH - 1) * work > _HEAVY_WORK * local_workers(settings):
+                        cluster = join_cluster_again(spread, settings, resources, check)
+                        executor, remote = cluster or executor, True
+            except Stopped:
+                if latest is None or self._limits.interrupted:
+                    raise
+                return replace(latest, is_cut_short=True)

@@ -12,13 +12,13 @@ from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_
 from distivm.analysis.findings import Findings, Part, Reason
 from distivm.analysis.further_solves import FurtherSolver
 from distivm.analysis.rivals import baselines
-from distivm.analysis.simulation import Simulation
 from distivm.display import Units
 from distivm.result import Evaluation, Result, SimulatedBenefit
 from distivm.result.caveats import cautious_multiple, is_convention
 from distivm.solver.instance import Instance, find_nodes, total_cost, with_settings
-from distivm.solver.limits import Limits
+from distivm.solver.limits import Limits, Stopped
 
+_GRACE_SHARE = 1 / 2  # of what is left past a time limit. The rest is for writing the page
 _PLAN_SCALE = 4  # the plan gets this many times a rival's cascades, for the sake of its percentiles
 
 
@@ -71,8 +71,12 @@ def study(
     instance: Instance,
     own_lists: Mapping[str, np.ndarray],
     effort: Effort | None,
+    limits: Limits,
 ) -> Findings:
-    """Return as much as the effort allows; with none, the run was cut short. Ctrl-C returns what there is."""
+    """Return as much as the effort allows; with none, the run was cut short.
+
+    At the time limit, or on Ctrl-C, return what there is by then.
+    """
     findings = _own_findings(answer, units_of(instance, answer.currency))
     if not answer.seeds and not own_lists:
         return findings
@@ -83,20 +87,22 @@ def study(
         _leave_out_the_rest(findings, answer, Reason.CUT_SHORT)
         return findings
     try:
-        with Limits(None) as limits:
+        with limits, limits.afterwards(_GRACE_SHARE):
+            doubter = Doubter(answer, instance, effort, limits)
             with _unless_too_much(findings, "outcomes", "baselines", "scenarios"):
-                plan = _simulate(findings, answer, Simulator(instance, effort, limits), seeds, own_lists)
+                _simulate(findings, answer, Simulator(instance, effort, limits), seeds, own_lists)
                 if instance.settings.scenarios is None and len(seeds):
-                    _add_doubts(findings, Doubter(answer, instance, effort, limits), seeds, plan)
+                    _add_doubts(findings, doubter, seeds)
             if isinstance(answer, Result) and answer.seeds:
                 with _unless_too_much(findings, "advice"):
-                    _advise(findings, answer, instance, seeds, effort)
+                    solver = FurtherSolver(answer, effort, limits, follow_ups.TARGET)
+                    _advise(findings, answer, instance, seeds, solver)
                 with suppress(TooMuchWork):  # the advice then says that it was not checked
-                    _check_advice(findings, Doubter(answer, instance, effort, limits))
+                    _check_advice(findings, doubter)
         findings.interrupted = limits.interrupted
-    except KeyboardInterrupt:
-        findings.interrupted = True
-        _leave_out_the_rest(findings, answer, Reason.INTERRUPTED)
+    except (KeyboardInterrupt, Stopped) as stop:
+        findings.interrupted = limits.interrupted or isinstance(stop, KeyboardInterrupt)
+        _leave_out_the_rest(findings, answer, Reason.INTERRUPTED if findings.interrupted else Reason.TIME)
     if isinstance(answer, Evaluation):  # it has its own
         findings.left_out.pop("outcomes", None)
     if instance.settings.scenarios is not None:  # the usual ones were not wanted
@@ -142,9 +148,8 @@ def _simulate(
     simulator: Simulator,
     seeds: np.ndarray,
     own_lists: Mapping[str, np.ndarray],
-) -> Simulation | None:
-    """Add the range of outcomes and the rivals. Return a plan's own cascades."""
-    plan = None
+) -> None:
+    """Add the range of outcomes and the rivals."""
     if isinstance(answer, Result):
         plan = simulator.run(seeds, scale=_PLAN_SCALE)
         findings.percentiles, findings.cascades = percentiles_of(plan), plan.count
@@ -154,22 +159,18 @@ def _simulate(
     with _unless_too_much(findings, "baselines"):
         floors = {group.name: group.floor for group in answer.groups if group.floor}
         findings.baselines = baselines(simulator, seeds, own_lists, floors)
-    return plan
 
 
-def _add_doubts(findings: Findings, doubter: Doubter, seeds: np.ndarray, plan: Simulation | None) -> None:
+def _add_doubts(findings: Findings, doubter: Doubter, seeds: np.ndarray) -> None:
     with _unless_too_much(findings, "scenarios"):
-        findings.scenarios, why_not = doubter.doubts(seeds, plan)
+        findings.scenarios, why_not = doubter.doubts(seeds)
         if why_not:
             findings.left_out["holding"] = why_not
 
 
 def _advise(
-    findings: Findings, result: Result, instance: Instance, seeds: np.ndarray, effort: Effort
+    findings: Findings, result: Result, instance: Instance, seeds: np.ndarray, solver: FurtherSolver
 ) -> None:
-    if result.stop_reason not in ("target", "gap"):
-        raise TooMuchWork(Reason.CUT_SHORT)
-    solver = FurtherSolver(result, effort, follow_ups.TARGETS)
     both_money = findings.units.both_money and not is_convention(result.graph)
     further, complete = follow_ups.further_picks(result, instance, seeds, solver, both_money=both_money)
     if result.gains_measured:

@@ -16,6 +16,7 @@ from distivm.report.presentation import Presentation
 from distivm.result import Evaluation, Result, Round
 from distivm.settings import check_settings
 from distivm.solver.instance import find_nodes, refuse_adopters
+from distivm.solver.limits import Limits
 
 MOST_CASCADES = 10**8
 
@@ -80,7 +81,7 @@ def evaluate(
         currency: Labels the costs, such as "$" or "EUR".
         workers: Threads, or the most Ray tasks at work. Default: all usable cores.
         ray: Simulate on Ray: "local", "auto" or "HOST:PORT".
-        time_limit: End the proofs after so many seconds, or after a time such as "2h".
+        time_limit: End the simulations and the proofs after so many seconds, or after a time such as "2h".
         memory_limit: Spill samples to disk past so many bytes, or a size such as "8GB".
         reach: A file in which to write each node's chance of being reached.
         on_round: Called with a `Round` after each round of the proof.
@@ -89,17 +90,24 @@ def evaluate(
     given = dict(locals())
     settings = check_settings(**given | {"budget": 0 if budget is None else budget})
     bounding = bool(settings.scenarios) or settings.group is not None
-    for name in ("include", "exclude", *("target", "delta", "time_limit") * (not bounding)):
+    for name in ("include", "exclude") if bounding else ("include", "exclude", "target", "delta"):
         if budget is None and given[name] is not None:
             raise InputError(f"{flag(name)} steers a proof, so it applies only with {flag('budget')}.")
     if cascades is not None:
         cascades = whole_number(flag("cascades"), cascades, 2, MOST_CASCADES)
     check_reach(reach)
+    limits = Limits(settings.time_limit)
     instance = plan_campaign(problem, settings)
     nodes = find_nodes(problem, node_list("The seed list", seeds), "The seed list")
     refuse_adopters(problem, nodes, instance.adopted, "The seed list")
-    presentation = Presentation(instance, check_values(PRESENTING, given))
+    presentation = Presentation(instance, check_values(PRESENTING, given), limits)
     evaluation = evaluate_seeds(
-        instance, nodes, has_budget=budget is not None, cascades=cascades, reach=reach, on_round=on_round
+        instance,
+        nodes,
+        limits,
+        has_budget=budget is not None,
+        cascades=cascades,
+        reach=reach,
+        on_round=on_round,
     )
     return presentation.attach(evaluation)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 from distivm.analysis.fewest_changes import solve_from_current
-from distivm.analysis.reach import UNWRITTEN, check_reach, wrote_reach
+from distivm.analysis.reach import check_reach
 from distivm.assembly.campaign import plan_campaign
 from distivm.errors import public
 from distivm.options.declaration import check_values
@@ -102,7 +102,8 @@ def solve(
         keep: Columns of the node table to carry into the list of seeds.
         workers: Threads, or the most Ray tasks at work. Default: all usable cores.
         ray: Sample on Ray: "local", "auto" or "HOST:PORT".
-        time_limit: Return the best answer so far after so many seconds, or after a time such as "2h".
+        time_limit: Return the best answer so far after so many seconds, or after a time such as "2h". It
+            covers `explain` and `reach` too.
         memory_limit: Spill samples to disk past so many bytes, or a size such as "8GB".
         checkpoint: A folder or s3:// address in which to save each round. The same call resumes from it.
         spill_dir: Where samples spill. Default: the checkpoint's folder, else TMPDIR.
@@ -119,9 +120,6 @@ def solve(
     check_reach(reach)
     limits = Limits(settings.time_limit)
     instance = plan_campaign(problem, settings, shown.get("keep", ()))
-    presentation = Presentation(instance, shown)
+    presentation = Presentation(instance, shown, limits)
     search = solve_and_judge if settings.current is None else solve_from_current
-    result = presentation.attach(search(instance, limits, on_round))
-    if reach is not None and not wrote_reach(result, reach):
-        result.remarks.append(UNWRITTEN)
-    return result
+    return presentation.attach(search(instance, limits, on_round), reach)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import typer
 
-from distivm.analysis.effort import GLANCE, STUDY
-from distivm.analysis.reach import UNWRITTEN, wrote_reach
+from distivm.analysis.effort import GLANCE, STUDY, Effort
+from distivm.analysis.reach import deliver_reach
 from distivm.api.write_report import write_report
 from distivm.cli.flags import Flags
 from distivm.cli.messages import show, tell, warn
@@ -16,7 +16,6 @@ from distivm.errors import DistivmError
 from distivm.files.locations import display_name
 from distivm.files.results import to_json, write_json, write_result
 from distivm.report.comparison_text import summarise_comparison
-from distivm.report.explanation import Explanation
 from distivm.report.page import render_report
 from distivm.report.plots import write_plots
 from distivm.report.presentation import Presentation
@@ -51,12 +50,11 @@ def _stop_reason(answer: Result | Evaluation) -> str:
     return run.stop_reason if run else "target"
 
 
-def _explain(answer: Result | Evaluation, *, thorough: bool, interrupted: bool) -> Explanation:
-    """A run that a limit cut short has used up its time, so only a request for more makes it go on."""
-    assert isinstance(answer.explainer, Presentation)
+def _effort(answer: Result | Evaluation, *, thorough: bool, interrupted: bool) -> Effort | None:
+    """After a run that a limit cut short, only a request for more than the summary gets any."""
     if interrupted or not (thorough or _stop_reason(answer) in ("target", "gap")):
-        return answer.explainer.explain(answer, None)
-    return answer.explainer.explain(answer, STUDY if thorough else GLANCE)
+        return None
+    return STUDY if thorough else GLANCE
 
 
 def _write(answer: Result | Evaluation, flags: Flags) -> None:
@@ -70,17 +68,20 @@ def deliver(answer: Result | Evaluation, flags: Flags, progress: Progress) -> De
     interrupted, explanation = _stop_reason(answer) == "interrupted", None
     in_json = bool(flags.get("explain") or flags.get("compare_with"))  # the lists' scores are part of it
     thorough = in_json or "report" in flags
+    presentation = answer.explainer
+    assert isinstance(presentation, Presentation)
     try:
         if not in_json:  # first, so that the file is safe whatever follows
             _write(answer, flags)
         if "reach" in flags and isinstance(answer, Result):
             progress.status("simulating each node's reach")
-            if not wrote_reach(answer, flags["reach"]):
-                answer.remarks.append(UNWRITTEN)
-                interrupted = True
+            interrupted |= not deliver_reach(
+                presentation.instance, answer, flags["reach"], presentation.limits
+            )
         if thorough or not flags.get("json"):
             progress.status("studying the answer")
-            explanation = _explain(answer, thorough=thorough, interrupted=interrupted)
+            effort = _effort(answer, thorough=thorough, interrupted=interrupted)
+            explanation = presentation.explain(answer, effort, presentation.limits)
             interrupted |= explanation.interrupted
         if in_json:
             answer = replace(answer, explanation=explanation)

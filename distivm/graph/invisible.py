@@ -28,7 +28,7 @@ def with_invisible(texts: Texts) -> dict[int, str]:
     """Return the visible form of each text that differs from it, by the text's place."""
     if texts.data[: texts.offsets[-1]].max(initial=0) < 0x80:  # ASCII
         return {}
-    forms = {}
+    forms: dict[int, str] = {}
     for first in range(0, texts.size, _GROUP):
         group = range(first, min(first + _GROUP, texts.size))
         joined = Texts(texts.offsets[[group.start, group.stop]], texts.data).string(0)

@@ -31,6 +31,7 @@ from distivm.solver.instance import Instance, total_cost
 from distivm.solver.limits import Limits, Stopped
 from distivm.solver.rounds import FINISHED, run_rounds
 from distivm.solver.solution import solve_instance
+from distivm.solver.state import State
 
 # Shares of δ: the plain plan, its figures by part, the search, the search for the nearest plan to the floors,
 # the best possible in each scenario of --robust, and what is left for judging scenarios.
@@ -51,15 +52,18 @@ def connection(instance: Instance) -> AbstractContextManager[None]:
 
 
 def solve_under_rules(
-    instance: Instance, limits: Limits, on_round: Callable[[Round], None] | None = None
+    instance: Instance,
+    limits: Limits,
+    on_round: Callable[[Round], None] | None = None,
+    is_enough: Callable[[State], bool] = lambda _: False,
 ) -> Result:
     """Return the plan. Its groups and scenarios are filled in only as far as the rules needed them."""
     if not instance.settings.rules:
-        return solve_instance(instance, limits, on_round)
+        return solve_instance(instance, limits, on_round, is_enough)
     allowance = allowance_of(instance)
     asked_shares(instance)  # a misspelt group is refused before any work
     with connection(instance), limits:
-        result = _Planning(instance, allowance, limits, on_round).solve()
+        result = _Planning(instance, allowance, limits, on_round, is_enough).solve()
     parameters = result.parameters | describe_settings(instance) | {"workers": result.parameters["workers"]}
     statistics = result.statistics | {"unspent_delta": parameters["delta"] * _UNSPENT}
     seconds = result.seconds | dict.fromkeys(["solve", "choose"], limits.elapsed)
@@ -72,6 +76,7 @@ class _Planning:
     allowance: Allowance
     limits: Limits
     on_round: Callable[[Round], None] | None
+    is_enough: Callable[[State], bool]  # as in `run_rounds`
 
     def __post_init__(self) -> None:
         self.settings = self.instance.settings
@@ -82,7 +87,11 @@ class _Planning:
         unruled = within(settings, "plain", random_seed=settings.random_seed, delta=self.delta * _PLAIN)
         by_share = settings.fair or settings.robust
         is_enough = is_good_start if by_share or settings.min_reach else breaks_rules(allowance)
-        plain = solve_plainly(replace(instance, settings=unruled), self.limits, is_enough=is_enough)
+        plain = solve_plainly(
+            replace(instance, settings=unruled),
+            self.limits,
+            is_enough=lambda state: is_enough(state) or self.is_enough(state),
+        )
         seeds = instance.problem.graph.labels.find(plain.seeds)
         # It is the answer too if it obeys the rules, and is proven near enough to a bound that ignores them.
         serves = not by_share and allowance.admits(allowance.added(seeds))
@@ -106,7 +115,7 @@ class _Planning:
                 if serves and search.proves_floors(by_part):
                     return replace(self._passed_on(plain), groups=describe_groups(parts, by_part))
             with self.limits.afterwards(0.0 if self.limits.remaining else 1 / 2):
-                run_rounds(search)
+                run_rounds(search, self.is_enough)
                 context.on_round = None
                 self._settle_floors(search)
             result = self._result(plain, search, by_part)

@@ -258,7 +258,7 @@ def test_a_prize_that_no_cascade_won_still_widens_the_error():
 
 def test_a_graph_past_the_effort_is_not_turned_round_or_solved_again(hubs, monkeypatch):
     result = distivm.solve(hubs, 30)
-    monkeypatch.delattr("distivm.analysis.effort.spread_of")
+    monkeypatch.delattr("distivm.analysis.effort.CascadeModel")
     monkeypatch.delattr("distivm.analysis.further_solves.solve_under_rules")
     assert_in_order(
         summary(result, replace(STUDY, arcs=100)),
@@ -272,11 +272,11 @@ def test_cascades_stop_at_the_effort(hubs):
     result = distivm.solve(
         hubs, 30
     )  # a cascade visits 74 nodes and 71 arcs; the plan may do four times the work
-    found = result.explainer.explain(result, replace(GLANCE, work=75 * 145, members=0))
+    found = result.explainer.explain(result, replace(GLANCE, work=75 * 145, solve_work=0))
     assert found.cascades == 256
     assert "whether the choice holds up" in found.text
     assert "holds up." not in found.text
-    assert "campaigns spread too far" in summary(result, replace(GLANCE, work=5 * 145, members=0))
+    assert "campaigns spread too far" in summary(result, replace(GLANCE, work=5 * 145, solve_work=0))
 
 
 def test_copies_leave_the_graph_behind(hubs, tmp_path):
