@@ -111,7 +111,8 @@ def test_include_exclude_and_a_certified_list(distivm):
     assert 2.5 <= result["optimum_upper"] < 2.9  # the best under the constraints, not the best of all
     standing = distivm("evaluate edges.csv --seeds in.txt --budget 1 --json").json["certificate"]
     assert 0.45 < standing["ratio_lower"] <= 1 / 1.99 <= standing["ratio_upper"] < 0.55
-    assert "they reach at least 4" in distivm("evaluate edges.csv --seeds in.txt --budget 1").out
+    shown = f"they reach at least {int(1000 * standing['ratio_lower']) / 10} %"
+    assert shown in distivm("evaluate edges.csv --seeds in.txt --budget 1").out
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
