@@ -19,6 +19,7 @@ from distivm.settings import Settings
 
 _TRANSIT_SHARE = 4  # batches under way may take a quarter of the memory limit
 _SPREAD_BYTES_A_NODE = 32
+_LEAST_BUILT_IN_A_TASK = 1 << 20  # bytes. Ray would copy a much smaller result into every task that takes it
 
 
 def spread_recipe(
@@ -52,13 +53,14 @@ def start_executor(
     cores = usable_cores()
     pool = pool or resources.enter_context(ThreadPool(min(settings.workers or cores, cores)))
     transit_bytes = (memory_limit or settings.memory_limit or default_memory_limit()) // _TRANSIT_SHARE
-    if not (remote and settings.ray):
-        return ThreadExecutor(
-            tables.build() if isinstance(tables, Recipe) else tables, pool, transit_bytes, check
-        )
+    address = settings.ray if remote else None
+    if isinstance(tables, Recipe) and (not address or tables.nbytes < _LEAST_BUILT_IN_A_TASK):
+        tables = tables.build()
+    if not address:
+        return ThreadExecutor(tables, pool, transit_bytes, check)
     from distivm.executors.ray_connection import ray_connection
 
-    resources.enter_context(ray_connection(settings.ray, settings.workers, tables.nbytes))
+    resources.enter_context(ray_connection(address, settings.workers, tables.nbytes))
     from distivm.executors.on_ray import RayExecutor  # only now is Ray known to be installed
 
     can_grow = settings.ray != "local"

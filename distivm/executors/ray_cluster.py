@@ -132,6 +132,11 @@ class Cluster:
         return [started] if results == 1 else list(started)
 
     def cancel(self, result: ObjectRef) -> None:
+        """Cancel a draw, or a step of getting ready. All other tasks are short, and are left to end.
+
+        Ray can crash the driver if a task is cancelled while a small result is being copied into its
+        arguments. These tasks take no such result.
+        """
         ray.cancel(result, recursive=False)
 
     def wait(self, results: list[ObjectRef], *, fetch: bool = True) -> list[ObjectRef]:
@@ -152,12 +157,8 @@ class Cluster:
 
     def wait_for(self, results: list[ObjectRef], *, fetch: bool = True) -> None:
         pending = set(results)
-        try:
-            while pending:
-                pending -= set(self.wait(list(pending), fetch=fetch))
-        finally:
-            for result in pending:
-                self.cancel(result)
+        while pending:
+            pending -= set(self.wait(list(pending), fetch=fetch))
 
     def have_arrived(self, results: list[ObjectRef]) -> bool:
         return not ray.wait(results, num_returns=len(results), timeout=0)[1]

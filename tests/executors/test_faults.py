@@ -1,11 +1,12 @@
 """On a real cluster, nodes and workers come, go and stall, and the answer stays that of threads."""
 
+import itertools
 import os
 import shutil
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from tests.executors.support import (
     BUDGET,
     PATIENCE,
     ROOT,
+    Crash,
     answer,
     contents,
     crash_after,
@@ -276,3 +278,19 @@ def test_an_object_store_too_small(cluster, large_problem, tmp_path):
     with pytest.raises(distivm.DistivmError, match="larger --object-store-memory"):
         distivm.solve(large_problem, 2, ray=cluster.address, checkpoint=tmp_path, target=0.999)
     assert contents(tmp_path) == saved
+
+
+def test_an_executor_works_on_after_a_stop_at_any_moment(cluster):
+    def check():
+        if next(looks) == 0:
+            raise Crash
+
+    with ExitStack() as resources:
+        settings, looks = Settings(1, ray=cluster.address), itertools.count(1)
+        executor = start_executor(Tables(1000), settings, resources, remote=True, check=check)
+        for stop in range(50):
+            looks = itertools.count(-(stop % 5))
+            with suppress(Crash):
+                executor.ask(fingerprint, drawn(executor, Waiting(100, 0.001)))
+        looks = itertools.count(1)
+        assert executor.fetch(drawn(executor, Waiting(100, 0.001)))["count"].sum() == 100

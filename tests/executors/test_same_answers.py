@@ -93,14 +93,14 @@ def test_cascades_on_the_cluster_are_those_of_threads(cluster, problem, tmp_path
     assert "Sampling on Ray" in notices.text
 
 
-def test_the_graph_for_cascades_is_built_in_a_task(cluster, problem):
+def test_the_graph_for_cascades_is_built_in_a_task(cluster, large_problem):
     def hits(remote):
         with ExitStack() as resources:
             executor = start_executor(recipe, settings, resources, remote=remote)
             tally = executor.store({})
-            list(executor.run(Cascading(7, 500), (np.arange(3),), tally))
+            list(executor.run(Cascading(7, 20), (np.arange(3),), tally))
             return executor.tables is recipe, executor.fetch(tally)["count"].tolist()
 
     settings = Settings(1, ray=cluster.address, steps=3)
-    recipe = spread_recipe(problem, settings, None, None)
+    recipe = spread_recipe(large_problem, settings, None, None)
     assert hits(remote=True) == (True, hits(remote=False)[1])
