@@ -97,9 +97,9 @@ class RuleSearch(Search):
     def ratio(self) -> float | None:
         """A plan that is not proven to meet the floors is no answer, however good."""
         best, upper = self.state.certificate.best, self.state.certificate.upper
-        return best and (
-            ratio_of(self.least(best, self.task.aims).lower, upper) if self.proves_floors(best) else 0.0
-        )
+        if best is None:
+            return None
+        return ratio_of(self.least(best, self.task.aims).lower, upper) if self.proves_floors(best) else 0.0
 
     def best_figures(self) -> tuple[float | None, float | None]:
         least = self.state.certificate.best and self.least(self.state.certificate.best, self.task.aims)

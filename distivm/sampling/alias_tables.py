@@ -54,7 +54,7 @@ def fill_alias_table(widths: np.ndarray, sources: np.ndarray, order: np.ndarray,
 
 
 @inline
-def pick_source(alias: np.ndarray, arc: int, own_source: int, coin: int) -> int:
+def pick_source(alias: np.ndarray, arc: int, own_source: np.int64, coin: int) -> np.int64:
     """Return the source that an arc's cell gives. `coin` has the bits of a uniform float32."""
     cell = np.uint64(2 * arc)
-    return int(own_source ^ (alias[cell + np.uint64(1)] * (coin >= alias[cell])))
+    return np.int64(own_source ^ (alias[cell + np.uint64(1)] * (coin >= alias[cell])))

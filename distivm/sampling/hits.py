@@ -32,7 +32,7 @@ class Lanes(NamedTuple):
     start: np.ndarray  # of its row
     length: np.ndarray
     width: np.ndarray  # 0 for a member that is not followed
-    count: np.ndarray  # of its hits, or _FEW + 1 for any more
+    hit_count: np.ndarray  # or _FEW + 1 for any more
 
 
 class Hits(NamedTuple):
@@ -93,8 +93,8 @@ def _count_few(lanes: Lanes, members: int, must_hit: bool) -> None:
             exactly *= width * (1 / hits)
             at_least -= exactly
             count += level < at_least
-        count = _FEW + 1 if width > _NARROW else count
-        lanes.count[lane] = has_any if lanes.length[lane] == 1 else count  # more would hit the same link
+        count = np.int64(_FEW + 1) if width > _NARROW else count
+        lanes.hit_count[lane] = has_any if lanes.length[lane] == 1 else count  # more would hit the same link
 
 
 @inline
@@ -133,23 +133,23 @@ def _has_likely_links(lanes: Lanes, lane: int) -> bool:
 def _list_hits(lanes: Lanes, members: int, must_hit: bool, hits: Hits) -> tuple[int, int]:
     """List the hits that are to be placed. Return their number, and that of the rows with likely links.
 
-    The first is -1 if there is no room for them. Those rows' lanes are left in `lanes.count`.
+    The first is -1 if there is no room for them. Those rows' lanes are left in `lanes.hit_count`.
     """
     total, crowded = 0, 0
     for lane in range(members):
-        count = lanes.count[lane]
+        count = lanes.hit_count[lane]
         for hit in range(
             _FEW
         ):  # a fixed number compiles to two stores, and the next lane overwrites the rest
             hits.lane[np.uint64(total + hit)], hits.counter[np.uint64(total + hit)] = lane, hit
-        lanes.count[np.uint64(crowded)] = lane
+        lanes.hit_count[np.uint64(crowded)] = lane
         total += count if count <= _FEW else 0
         crowded += count > _FEW
     likely = 0
     for at in range(crowded):
-        lane = lanes.count[at]
+        lane = lanes.hit_count[at]
         if _has_likely_links(lanes, lane):
-            lanes.count[likely], likely = lane, likely + 1
+            lanes.hit_count[likely], likely = lane, likely + 1
             continue
         count = _count_many(lanes.bits[lane], lanes.width[lane], must_hit)
         if total + count > len(hits.lane):
@@ -207,13 +207,13 @@ def find_hits(graph: SamplerGraph, items: np.ndarray, lanes: Lanes, must_hit: bo
     if graph.linear_threshold:
         for lane in range(len(items)):
             width = lanes.width[lane]
-            lanes.count[lane] = width > (0.0 if must_hit else uniform(lanes.bits[lane]))
+            lanes.hit_count[lane] = width > (0.0 if must_hit else uniform(lanes.bits[lane]))
     else:
         _count_few(lanes, len(items), must_hit)
     total, likely = _list_hits(lanes, len(items), must_hit, hits)
     _place(graph, items, lanes, hits, total)
     for at in range(likely):
-        lane = lanes.count[at]
+        lane = lanes.hit_count[at]
         if total + lanes.length[lane] > len(hits.lane):
             return -1
         total = _toss_coins(graph, items[lane], lanes, lane, must_hit, hits, total)

@@ -79,7 +79,7 @@ def _find(scratch: Scratch, bits: int, epoch: int, item: int) -> tuple[np.uint64
     """Return the item's slot in the hash table, and its place in the queue: under 0 if it is new."""
     slot = (np.uint64(item) * _GOLDEN) >> np.uint64(64 - bits)
     place = np.int64(scratch.seen[slot]) - epoch
-    while (place >= 0) & (scratch.queue[np.uint64(max(place, 0))] != item):
+    while (place >= 0) & (scratch.queue[np.uint64(place if place > 0 else 0)] != item):
         slot = (slot + np.uint64(1)) & np.uint64((1 << bits) - 1)
         place = np.int64(scratch.seen[slot]) - epoch
     return slot, int(place)

@@ -43,9 +43,10 @@ _AHEAD = 32  # additions in flight, to hide the latency of memory
 
 
 @inline
-def _as_word(entry: int) -> int:
+def _as_word(logged: np.int32) -> np.int64:
+    entry = np.int64(logged)
     discount = (entry & _DISCOUNT_BITS) >> DISCOUNT_SHIFT
-    word = (entry & COUNTED) + (min(discount, 1) << _PRICED_AT) + (discount << _DISCOUNT_AT)
+    word = (entry & COUNTED) + (np.int64(discount > 0) << _PRICED_AT) + (discount << _DISCOUNT_AT)
     return word + (entry >> LEFT_OUT_SHIFT << _LEFT_OUT_AT)
 
 
@@ -56,7 +57,7 @@ def _add_to_words(
     """Add the entries. Move each word that fills up to `full`, with its node, and return their number."""
     count, top, amounts = 0, len(nodes) - 1, full[1]
     for at in range(len(nodes)):
-        amounts[at] = _as_word(np.int64(entries[at]))
+        amounts[at] = _as_word(entries[at])
     for at in range(len(nodes)):
         prefetch(words, np.int64(nodes[np.uint64(min(at + _AHEAD, top))]))
         node = np.int64(nodes[at])
@@ -165,7 +166,9 @@ class Tally:
         np.add(column, values, out=column, dtype=np.int64, casting="unsafe")
 
     def _empty_words(self, words: np.ndarray | None) -> None:
-        for name, start, bits in [] if words is None else _fields_in(words):
+        if words is None:
+            return
+        for name, start, bits in _fields_in(words):
             _add_field(words, start, bits, self.column(name))
 
     def absorb(self, other: "Tally") -> None:

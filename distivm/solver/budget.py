@@ -58,7 +58,7 @@ class BudgetSearch(Run, Search):
     @property
     def ratio(self) -> float | None:
         best = self.certificate.best
-        return best and ratio_of(best.lower, self.certificate.upper)
+        return ratio_of(best.lower, self.certificate.upper) if best else None
 
     def draw(self, work: float) -> float:
         self._forget_round()
@@ -115,7 +115,7 @@ class BudgetSearch(Run, Search):
             selection = self.select(plan.rate, rivals=self._earlier)
             plan.rate, counted_luck = selection.rate, self._luck_in(selection)[0]
         self._smooth_if_cheap(selection)
-        self.smooth_bound = smooth_bound = self.smooth and self.smooth.bound()
+        self.smooth_bound = smooth_bound = self.smooth.bound() if self.smooth else None
         if selection:
             # A smooth bound under the counted score and its noise makes the counted bound needless.
             if not smooth_bound or smooth_bound.upper > selection.score + counted_noise(self, selection):

@@ -7,7 +7,7 @@ import numpy as np
 
 from distivm import tuning
 from distivm.coverage.index import MAX_SAMPLES
-from distivm.coverage.margin import CountedWorth, listing_bitmap, rate_for_members
+from distivm.coverage.margin import Ask, CountedWorth, Worth, listing_bitmap, rate_for_members
 from distivm.coverage.selection import Selection, untouched_share
 from distivm.runtime.arrays import read_only
 from distivm.sampling.requests import NodeMasks, bitmap_of
@@ -87,7 +87,8 @@ def plan_lists(run: Run, selection: Selection, smooth: Smooth | None, luck: floa
     if index.kept * growth > MAX_SAMPLES / 2:
         plan.listed, plan.short_lists = np.zeros_like(seeds), True
         return
-    worth, ask = CountedWorth(run.unit, tuning.LISTING_DEVIATIONS), run.ask
+    worth: Worth = CountedWorth(run.unit, tuning.LISTING_DEVIATIONS)
+    ask: Ask = run.ask
     rate = tuning.LISTING_RATE * min(plan.rate * max(0.5, math.exp(-luck)), plan.smooth_rate or math.inf)
     if growth * index.members > tuning.MOST_LISTED and untouched_share(selection) >= tuning.LITTLE_OVERLAP:
         members = max(tuning.MOST_LISTED / growth, index.members / 32)

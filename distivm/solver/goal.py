@@ -40,10 +40,9 @@ class GoalSearch(BudgetSearch):
 
     @property
     def ratio(self) -> float | None:
-        best = self.certificate.best
-        return best and ratio_of(
-            self.certificate.cost_lower or 0.0, self._given_cost + self._cost_of(best.seeds)
-        )
+        if (best := self.certificate.best) is None:
+            return None
+        return ratio_of(self.certificate.cost_lower or 0.0, self._given_cost + self._cost_of(best.seeds))
 
     def _cost_of(self, seeds: np.ndarray) -> float:
         return float(self.coverage.cost[seeds[len(self.coverage.given) :]].sum())
@@ -80,7 +79,7 @@ class GoalSearch(BudgetSearch):
         for _ in range(_TRIES if selection.score >= score and len(selection.picks) else 0):
             # A dear last pick may overshoot by far, where cheaper ones would do.
             cost = self._cost_for(selection, score)
-            dearest = float(selection.shortlist.cost[selection.picks].max())
+            dearest = float(selection.shortlist.cost[selection.picks].max(initial=0.0))
             if dearest <= cost / 100 or self._costs.min() == self._costs.max():
                 break
             self._spend(cost * (1 - 1e-9))
@@ -116,8 +115,8 @@ class GoalSearch(BudgetSearch):
         for _ in range(_TRIES):
             self._spend(cost)
             self._bounded_budget, self._score = self.plan.budget, self.examine()
-            self.selection = self._reaching(self.selection, score)
-            cost = self._cost_for(self.selection, score)
+            self.selection = selection = self._reaching(self.selection, score)
+            cost = self._cost_for(selection, score)
             if (
                 cost <= self._bounded_budget <= 2 * cost or cost >= self._everything
             ):  # else its prices are poor
@@ -125,12 +124,17 @@ class GoalSearch(BudgetSearch):
             cost *= _HEADROOM
         self._cost_lower = self._least_cost(noise=True), self._least_cost(noise=False)
         self.certificate.bound_cost(self._given_cost + self._cost_lower[0])
-        self._validator = Validator(self, trim(self.selection, score, self.check).seeds, self._goal)
+        self._validator = Validator(self, trim(selection, score, self.check).seeds, self._goal)
         return self._goal + plan.bias
 
     def validate(self, work: float) -> Gap:
         """Try the plan that should just pass. If it fails, or passes by far, try another."""
-        plan, goal, margin, tried = self.plan, self._goal, self._validator.loss(work) / tuning.AIM**2, set()
+        plan, goal, margin, tried = (
+            self.plan,
+            self._goal,
+            self._validator.loss(work) / tuning.AIM**2,
+            set[float](),
+        )
         selection, error = self.selection, 0.0
         for _ in range(_TRIES):
             selection = self._reaching(selection, goal + plan.bias + min(margin, goal))

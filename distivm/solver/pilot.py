@@ -34,8 +34,8 @@ class Pilot:
         self.executor = run.context.start_executor(graph, run.check, remote=False)
         draw = run.make_draw(purpose, count, count)
         draw = replace(draw, least=1, steps=steps and steps - 1, tallying=True, smoothing=True, thorough=True)
-        batches = self.executor.run(draw, NodeMasks(run.bitmap(run.given_stops)), tally)
-        batches = sorted(batches, key=lambda batch: batch.spans)
+        drawn = self.executor.run(draw, NodeMasks(run.bitmap(run.given_stops)), tally)
+        batches = sorted(drawn, key=lambda batch: batch.spans)
         lists = [batch.samples for batch in batches if batch.samples is not None]
         offsets, members = unwrap(concatenate(lists)) if lists else (np.zeros(1, int), np.zeros(0, np.int32))
         self.stopped, sizes = sum(batch.stopped for batch in batches), np.diff(offsets)

@@ -47,20 +47,20 @@ class Sums(NamedTuple):
     total: float
     squares: float
     largest: float  # that a value could plausibly be
-    count: int
+    size: int
     work: float
 
     @property
     def standard_error(self) -> float:
         """A rare large value may not have been seen yet, so the spread is taken as if one more had been."""
-        spread = max(0.0, self.squares - self.total * self.total / self.count)
-        return self.scale * math.sqrt(spread + self.largest * self.largest) / self.count
+        spread = max(0.0, self.squares - self.total * self.total / self.size)
+        return self.scale * math.sqrt(spread + self.largest * self.largest) / self.size
 
     @property
     def way(self) -> Way:
         error = self.standard_error
-        mean = max(self.scale * self.total / self.count, error)
-        return Way(mean, error * math.sqrt(self.count), max(self.work / self.count, 1.0))
+        mean = max(self.scale * self.total / self.size, error)
+        return Way(mean, error * math.sqrt(self.size), max(self.work / self.size, 1.0))
 
 
 def _largest_count(_tables: object, _first: int, _last: int, values: Values) -> int:
@@ -173,11 +173,11 @@ class Validator:
     def bounded(self, answer: Answer, method: str, sums: Sums, variation: float, tail: float) -> Answer:
         """Return the answer with the estimate and the lower bound that the sums give. `tail` is ln(1 / δ)."""
         if method == HITS:
-            lower = rate_lower(sums.total, sums.count, tail)
+            lower = rate_lower(sums.total, sums.size, tail)
         else:
-            lower = mean_lower(sums.total, sums.squares, sums.count, variation, tail)
+            lower = mean_lower(sums.total, sums.squares, sums.size, variation, tail)
         estimate, lower = (
-            max(self._own, sums.exact + sums.scale * each) for each in (sums.total / sums.count, lower)
+            max(self._own, sums.exact + sums.scale * each) for each in (sums.total / sums.size, lower)
         )
         return replace(answer, estimate=estimate, lower=lower, standard_error=sums.standard_error)
 

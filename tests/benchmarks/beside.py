@@ -1,4 +1,4 @@
-"""Call a benchmark's function on another checkout of distivm, such as the last release, to take turns with it.
+"""Call a benchmark's function on another checkout of distivm, such as the last release.
 
 The function runs in a process that has this checkout's benchmarks and the other's package.
 """

@@ -1,4 +1,4 @@
-"""Beside IMAGE (C++, qtguo/maple), the one peer with costs and a budget: the time to the ratio that it proves.
+"""Beside IMAGE (C++, qtguo/maple), the one peer with costs and a budget: the time to the same ratio.
 
 Both have one thread, weighted cascade, unit benefits, δ = 1/n, and IMAGE's own costs of 1 + 0.01 × in-degree.
 """

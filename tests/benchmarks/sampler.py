@@ -104,7 +104,7 @@ def bounds_by_round(graph, seeds, turn):
 
 
 def bet(options):
-    """At p = 0.02: the samples with which we prove what the other checkout's rounds do, near 5 % over the plan."""
+    """At p = 0.02: the samples that we need for the other checkout's bound nearest 5 % over the plan."""
     calls = checkouts(options.beside)
     header("Graph", "k", "Bound, over the plan", "Beside: samples", "Ours: samples", "Share")
     for graph in options.graph or ("Gnutella", "NetHEPT", "DBLP"):
@@ -114,6 +114,6 @@ def bet(options):
             sizes, uppers = np.log(
                 [(samples, max(bound / worth - 1, 1e-4)) for samples, bound in ours[::-1]]
             ).T
-            # Between two rounds, the excess is taken as a power of the size. Ours need no fewer than its first.
+            # Between two rounds, the excess is taken as a power of the size. Our first round is the least.
             needed = np.exp(np.interp(np.log(upper / worth - 1), uppers, sizes))
             row(graph, seeds, f"{upper / worth:.3f}", f"{size:,}", f"{needed:,.0f}", needed / size)

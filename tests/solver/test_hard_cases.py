@@ -17,8 +17,8 @@ def test_tiny_chances_of_huge_benefits(chance, hops):
     arcs, nodes = [], {}
     for hub, leaf in itertools.product(range(100), range(5)):
         end = f"{hub}-{leaf}"
-        arcs += [(hub, end, chance)] if hops == 1 else [(hub, end + "'", 1.0), (end + "'", end, chance)]
-        nodes |= {hub: (1, 0), end: (BARRED, 1 / chance)} | ({end + "'": (BARRED, 0)} if hops == 2 else {})
+        arcs += [(hub, end, chance)] if hops == 1 else [(hub, "via " + end, 1.0), ("via " + end, end, chance)]
+        nodes |= {hub: (1, 0), end: (BARRED, 1 / chance)} | ({"via " + end: (BARRED, 0)} if hops == 2 else {})
     result = distivm.solve(
         make_problem([(str(u), v, p) for u, v, p in arcs], {str(k): v for k, v in nodes.items()}), 10
     )
