@@ -14,8 +14,9 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.engine import checkpoint
+from distivm.coverage.index import Index
 from distivm.files.folders import LocalFolder
+from distivm.solver import checkpoint, run
 from tests.executors.support import BUDGET, DISTIVM, ROOT, answer, contents, crash_after, in_own_namespace
 from tests.isolation import needs_offline
 
@@ -23,8 +24,8 @@ from tests.isolation import needs_offline
 def die_at(point, graph_file, folder):
     """Solve, and be killed at a point of the second round."""
     owner, name = {
-        "sampling": (distivm.engine.run.Index, "take"),
-        "selecting": (distivm.engine.run, "iga"),
+        "sampling": (Index, "take"),
+        "selecting": (run, "iga"),
         "shard": (LocalFolder, "write"),
         "tally": (LocalFolder, "write"),
         "state.partial": (LocalFolder, "write"),
