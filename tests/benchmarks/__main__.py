@@ -56,6 +56,7 @@ parser.add_argument(
 parser.add_argument("--graph", action="append", help="race on this one only, such as DBLP or DBLPx10")
 parser.add_argument("--target", type=float, help="in place of the benchmark's own")
 parser.add_argument("--problems", help="the numbers that `spread` draws: 0-299, or 1-299/2 for the odd ones")
+parser.add_argument("--large-problems", help="likewise in the second tier, for `mechanisms`")
 parser.add_argument("--time-limit", type=float, default=30, help="the seconds for each problem of `spread`")
 parser.add_argument("--store", help="a large prepared graph, for `sampler`")
 parser.add_argument("--repeats", type=int, default=5)
