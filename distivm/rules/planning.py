@@ -114,10 +114,9 @@ class _Planning:
                 by_part = measure_closely(parts, seeds, self.delta * _PLAIN_PARTS, 1.0 if serves else _GLANCE)
                 if serves and search.proves_floors(by_part):
                     return replace(self._passed_on(plain), groups=describe_groups(parts, by_part))
-            with self.limits.afterwards(0.0 if self.limits.remaining else 1 / 2):
-                run_rounds(search, self.is_enough)
-                context.on_round = None
-                self._settle_floors(search)
+            run_rounds(search, self.is_enough)
+            context.on_round = None
+            self._settle_floors(search)
             result = self._result(plain, search, by_part)
             if optima and (best := search.state.certificate.best):
                 benefits = (benefit_of(parts, best, [len(parts.given) + at]) for at in range(len(variants)))

@@ -119,7 +119,7 @@ class Run(Rounds):
     def transposing_work(self) -> float:
         """The work that is still to be done before cascades can be run."""
         problem = self.instance.problem
-        if "cascades" in self._executors:
+        if self.state.has_run_cascades:
             return 0.0
         return (
             problem.arc_count / tuning.TRANSPOSING_ARCS + problem.node_count if self.can_transpose else np.inf
@@ -150,7 +150,7 @@ class Run(Rounds):
     @property
     def cascade_executor(self) -> Executor:
         """The same back end, over the graph by outgoing arcs."""
-        instance = self.instance
+        instance, self.state.has_run_cascades = self.instance, True
         if not self._is_remote:
             return self._executor_for("cascades", lambda: self.context.spread)
         campaign = instance.problem, self.settings, instance.acceptance, instance.organic

@@ -68,4 +68,5 @@ class State:
     rounds: list[Round] = field(default_factory=list)
     claims: dict[str, float] = field(default_factory=dict)
     is_polished: bool = False  # better seeds than the latest are not cheap to have
+    has_run_cascades: bool = False  # so that the graph has been transposed
     stop_reason: str | None = None

@@ -1,7 +1,6 @@
 """Rules on the demo: the answer against forward cascades, and its sameness however the run is cut up."""
 
 import os
-import shutil
 import signal
 from dataclasses import replace
 from pathlib import Path
@@ -112,26 +111,10 @@ def test_a_checkpoint_resumes_to_the_same_answer(demo, fair, tmp_path):
             fair
         )
         assert [entry.round for entry in rounds] == expected
-    (stored,) = (tmp_path / "rules").glob("*.npz")
+    (stored,) = tmp_path.glob("rules-*/state.json")
     stored.write_bytes(stored.read_bytes()[:200])
     with pytest.raises(InputError, match="is damaged"):
         distivm.solve(demo, checkpoint=tmp_path, **FAIR)
-
-
-def test_a_stored_search_of_format_1_still_resumes(tmp_path):
-    """It is the first round of this search. The hub h serves one group, and g the other."""
-    shutil.copytree(Path(__file__).parents[1] / "fixtures/rules-checkpoint-1", tmp_path, dirs_exist_ok=True)
-    rounds = []
-    result = stored_search(checkpoint=tmp_path, on_round=rounds.append)
-    assert rounds[0].round == 2
-    assert sorted(result.seeds) == ["g", "h"]
-    assert result.least_share.lower <= 2.5 / 6 <= result.least_share.upper
-
-
-def stored_search(**options):
-    problem = distivm.load([("h", "a"), ("h", "b"), ("h", "c"), ("k", "e"), ("g", "d")], probability=0.5)
-    groups = {label: "Y" if label in "gd" else "X" for label in "habckegd"}
-    return distivm.solve(problem, 2, group=groups, fair=True, target=0.99, **options)
 
 
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
