@@ -171,6 +171,7 @@ class Diagnostics:
     held_out: HeldOut | None
     backtest: Backtest | None = None
     scenarios: tuple[Scenario, ...] = ()
+    coarse_times: bool = False  # the verdict is `too_small` because ties may hide who followed whom
 
     @property
     def other_cause(self) -> str | None:
@@ -181,6 +182,8 @@ class Diagnostics:
 
     @property
     def headline(self) -> str:
+        if self.coarse_times:
+            return "The log's times are too coarse to tell whether there is influence"
         if self.other_cause:
             return f"The log cannot tell influence from {self.other_cause}"
         return {
@@ -215,7 +218,12 @@ class Diagnostics:
                 "(--reverse, --undirected), and that times are fine enough to order the adoptions."
             )
             return
-        if self.other_cause:
+        if self.coarse_times:
+            yield (
+                "Contacts often adopted an item at the same recorded time, which hides who followed whom. "
+                "Such ties earn a link no credit, so the probabilities may be far too low. Use finer times."
+            )
+        elif self.other_cause:
             why = (
                 "Contacts adopt the same items, but were not seen to follow sooner than by chance."
                 if self.timing_test

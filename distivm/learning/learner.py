@@ -105,6 +105,7 @@ class Learner:
             held_out=held_out,
             backtest=backtest,
             scenarios=scenarios,
+            coarse_times=verdict.coarse_times,
         )
 
     def _part(self, chosen: np.ndarray) -> tuple[History, np.ndarray]:

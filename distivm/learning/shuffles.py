@@ -73,7 +73,7 @@ class Shuffler:
 
 @bare_kernel
 def _count_followers(
-    graph: tuple[np.ndarray, np.ndarray], log: Timelines, window: float, places: np.ndarray
+    graph: tuple[np.ndarray, np.ndarray], log: Timelines, window: float, with_ties: bool, places: np.ndarray
 ) -> int:
     """`places` starts as -1, and gives each node's latest place in the log so far."""
     rows, sources = graph
@@ -83,27 +83,42 @@ def _count_followers(
         first = offsets[item]
         for at in range(first, offsets[item + 1]):
             places[nodes[at]] = at
+        for at in range(first, offsets[item + 1]):
             for arc in range(rows[nodes[at]], rows[nodes[at] + 1]):
                 theirs = places[np.uint32(sources[arc])]
-                if theirs >= first and 0 < times[at] - times[theirs] <= window:
+                if theirs < first or theirs == at:
+                    continue
+                delay = times[at] - times[theirs]
+                if 0 < delay <= window or (with_ties and delay == 0):
                     followers += 1
                     break
     return followers
 
 
 def shuffle_test(
-    graph: Graph, log: Timelines, groups: np.ndarray, window: float, random_seed: int, pool: ThreadPool
+    graph: Graph,
+    log: Timelines,
+    groups: np.ndarray,
+    window: float,
+    random_seed: int,
+    pool: ThreadPool,
+    with_ties: bool = False,
 ) -> ShuffleTest:
-    """Adoptions trade people only within their `groups`: periods, or else items."""
+    """Adoptions trade people only within their `groups`: periods, or else items.
+
+    `with_ties` counts an adoption at the same time as a contact's as if it had come after it.
+    """
     shuffler = Shuffler(log, groups)
 
     def followers(shuffle: int) -> int:
         nodes = shuffler.nodes(stream_key(random_seed, "shuffle", shuffle)) if shuffle else log.nodes
         places = np.full(graph.node_count, -1, np.int32)
-        return _count_followers((graph.offsets, graph.sources), log._replace(nodes=nodes), window, places)
+        dealt = log._replace(nodes=nodes)
+        return _count_followers((graph.offsets, graph.sources), dealt, window, with_ties, places)
 
     real, *shuffled = pool.map(followers, range(SHUFFLES + 1))
-    count, mean = len(log.nodes) - int(log.openings(1).sum()), float(np.mean(shuffled))
+    starters = len(log.sizes) if with_ties else int(log.openings(1).sum())
+    count, mean = len(log.nodes) - starters, float(np.mean(shuffled))
     # So few shuffles can agree by luck; the binomial variance is a floor under theirs.
     pooled = (real + mean) / 2
     variance = max(float(np.var(shuffled, ddof=1)), pooled * (1 - pooled / max(count, 1)), 1.0)

@@ -3,6 +3,9 @@
 More adoptions must follow a contact's than chance explains (`shuffles`). Likeness does that too, so they
 must also bear a mark that likeness does not leave: they come soon after the contact's (`timing`), or in
 the order of the links. Every test keeps when each person was active (`periods`).
+
+Where times are coarse, one who follows a contact quickly seems to adopt at the same moment. So a log shows
+no influence only if it would show none even with every such tie counted as following.
 """
 
 from typing import NamedTuple
@@ -33,6 +36,7 @@ class Verdict(NamedTuple):
     shuffles: ShuffleTest
     timing: TimingTest | None  # None where the log cannot show when each person was active
     cautious: float = 0.0  # the share of what is learned that neither chance nor likeness explains
+    coarse_times: bool = False  # ties between contacts may hide influence
 
 
 def judge(
@@ -46,10 +50,19 @@ def judge(
     def shuffled_within(groups: np.ndarray) -> ShuffleTest:
         return shuffle_test(graph, log, groups, window, random_seed, pool)
 
+    def without_a_sign(groups: np.ndarray, shuffles: ShuffleTest, timing: TimingTest | None) -> Verdict:
+        """Influence was not found. Say whether the log rules it out, or cannot tell."""
+        is_none = _rules_out(shuffles) and not (timing and _is_soon(timing))
+        with_ties = shuffle_test(graph, log, groups, window, random_seed, pool, with_ties=True)
+        tied = with_ties.followed - shuffles.followed
+        if tied > shuffles.followed or (is_none and tied and not _rules_out(with_ties)):
+            return Verdict("too_small", shuffles, timing, coarse_times=True)
+        return Verdict("no_influence" if is_none else "too_small", shuffles, timing)
+
     periods = cut_periods(graph, log, log.times, random_seed, pool)
     if periods is None:  # a shuffle of the whole log errs towards influence, so it can still rule that out
-        shuffles = shuffled_within(np.zeros(len(log.nodes), np.int64))
-        return Verdict("no_influence" if _rules_out(shuffles) else "too_small", shuffles, None)
+        whole = np.zeros(len(log.nodes), np.int64)
+        return without_a_sign(whole, shuffled_within(whole), None)
     shuffles, timing = shuffled_within(periods), timing_test(graph, log, periods, window, random_seed)
     is_whole = not periods.any()
     if is_whole and _is_in_order(shuffled_within(owners(log.offsets)), shuffles):
@@ -61,8 +74,7 @@ def judge(
             timing = timing_test(graph, log, stages, window, random_seed)
     if _is_soon(timing) and shuffles.standard_score >= _LIKELY:
         return _influence(shuffles, timing)
-    is_none = _rules_out(shuffles) and not _is_soon(timing)
-    return Verdict("no_influence" if is_none else "too_small", shuffles, timing)
+    return without_a_sign(periods, shuffles, timing)
 
 
 def _is_soon(timing: TimingTest) -> bool:

@@ -98,7 +98,9 @@ def test_a_log_without_influence_says_so(seed):
 def test_a_log_too_small_to_tell_says_so(log):
     learned = distivm.learn(ARCS, as_table(log))
     assert learned.diagnostics.verdict == "too_small"
-    assert learned.warnings[0].startswith("The log is too small to tell")
+    is_one_moment = len(log) > 2
+    cause = "The log's times are too coarse" if is_one_moment else "The log is too small"
+    assert learned.warnings[0].startswith(f"{cause} to tell")
     chances = list(learned_chances(learned).values())
     assert 0 < min(chances) <= np.mean(chances) < 0.1
 

@@ -59,6 +59,26 @@ def test_coarse_times_do_not_hide_when_people_were_active():
     assert distivm.learn(links, weekly, workers=1).diagnostics.verdict != "influence"
 
 
+def rounded(world, sway, days, seed=0):
+    links, rows = world(np.random.RandomState(seed), sway)
+    log = as_table([(item, person, 100 + time // days) for item, person, time in rows])
+    return distivm.learn(links, log, workers=1)
+
+
+@pytest.mark.parametrize("days", [7, 30])
+@pytest.mark.parametrize("world", [worlds.referrals, worlds.tastes, worlds.cohorts, worlds.keen_hubs])
+def test_influence_that_is_quicker_than_the_clock_is_not_ruled_out(world, days):
+    found = rounded(world, 0.25, days).diagnostics
+    assert found.verdict != "no_influence"
+    assert found.mean_probability > 0
+
+
+def test_a_log_whose_contacts_mostly_tie_says_that_its_times_are_too_coarse():
+    learned = rounded(worlds.cohorts, 0.25, 7)
+    assert (learned.diagnostics.verdict, learned.to_dict()["coarse_times"]) == ("too_small", True)
+    assert any("times are too coarse" in text and "too low" in text for text in learned.warnings)
+
+
 def test_a_large_log_of_one_offer_at_a_time_shows_none():
     """Only the few pairs that straddle two offers show that contacts are active together."""
     links, rows = worlds.offer_of_the_month(np.random.RandomState(0), 0, 9000)
