@@ -23,6 +23,7 @@ from distivm.solver.instance import Instance, total_cost
 
 _PLAIN_OWN_EFFECT = 0.01  # a p-value under which the outcomes are taken to show who accepted
 _NEARLY_ALL_ACCEPT = 0.95
+_MUCH_OF_A_CASCADE = 0.5  # of its adopters. If the recruits may have won so many, they may have started it
 
 
 def _capped(interval: Interval, most: float) -> Interval:
@@ -98,7 +99,7 @@ def measure_effects(given: Instance, trial: Trial, outcomes: Outcomes) -> Measur
         reached = [fit.expected(each).chances for each in multiple[: 2 + is_bounded]]
         foreseen = forecast(simulator, trial.recruits).chances
 
-    def lift(worth: np.ndarray) -> Interval:
+    def modelled(worth: np.ndarray) -> Interval:
         estimate, low, high = [*(float(chances @ worth) for chances in reached), math.inf][:3]
         most = float(adopted @ worth)
         if high < estimate:  # a giant cascade would have come anyway, so the peak lies somewhere between
@@ -106,10 +107,22 @@ def measure_effects(given: Instance, trial: Trial, outcomes: Outcomes) -> Measur
         low = min(low, estimate) * (most / estimate if estimate > most else 1.0)
         return _capped(Interval(estimate, low, high), most)
 
+    # If a recruit alone started the cascade, the lift is all of it. Otherwise it is next to nothing.
+    is_open = fit.is_swamped and modelled(outside).high >= _MUCH_OF_A_CASCADE * float(adopted @ outside)
+
+    def lift(worth: np.ndarray) -> Interval:
+        most = float(adopted @ worth)
+        return Interval(math.nan, 0.0, most) if is_open and most else modelled(worth)
+
     def own(worth: np.ndarray) -> Interval:
         return _own_lift(trial, worth[trial.nodes], adopted[trial.nodes], lift(worth * is_held))
 
-    if p_value < LEVEL and not multiple.low:
+    if is_open:
+        remarks.append(
+            "One large cascade reached both arms alike. The trial cannot tell whether the recruits started "
+            "it or it would have come anyway, so the lift has no estimate. It is at most those who adopted."
+        )
+    elif p_value < LEVEL and not multiple.low:
         remarks.append("An effect shows, but only just: it may be very small.")
     if not is_bounded:
         remarks.append("This trial puts no upper limit on the probabilities.")

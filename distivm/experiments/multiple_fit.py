@@ -28,6 +28,9 @@ _FLOOR_SHARE = 0.25  # of the rate of unprompted adoption elsewhere. Near the tr
 _FIRST_STEPS, _GROWTH, _MOST_STEPS = 3, 1.5, 14  # multiples are tried evenly up to a guess, and then faster
 _BETWEEN_STEPS = 64  # multiples at which the expected scores are interpolated
 _EXCESS_DEVIATIONS = 2.33  # that rule a multiple out. Luck passes them in one campaign of a hundred
+# A cascade has swamped a trial if it has this many adopters for each recruit and each unprompted adopter,
+_ADOPTERS_A_RECRUIT, _ADOPTERS_AN_UNPROMPTED = 4, 12  # of whom likeness hides some among adopters' contacts,
+_SWAMPING_RATE = 2 / 3  # and the held arm's contacts adopted at this share of the rate of the recruits'
 
 
 class _Expected(NamedTuple):
@@ -85,6 +88,23 @@ class MultipleFit:
         is_alone[out.targets[np.repeat(may_tell, np.diff(out.offsets)) & (out.weights > 0)]] = False
         is_alone[self.trial.nodes] = False
         return _FLOOR_SHARE * float(self.adopted[is_alone].sum() / (self.propensity[is_alone].sum() or 1.0))
+
+    @cached_property
+    def is_swamped(self) -> bool:
+        """Whether a few people set off a cascade that reached both arms alike.
+
+        The outcomes are then much the same whether a recruit started it, or someone who adopted unprompted.
+        """
+        audiences, trial = self.audiences, self.trial
+        is_recruits, is_direct = trial.recruited[audiences.members] > 0, audiences.direct > 0
+        recruits, held = (
+            self.adopted[audiences.nodes[is_direct & arm]] for arm in (is_recruits, ~is_recruits)
+        )
+        if not len(recruits) or not held.any():
+            return False
+        unprompted = self._least_scale / _FLOOR_SHARE * self.propensity.sum()
+        fewest = _ADOPTERS_A_RECRUIT * len(trial.recruits) + _ADOPTERS_AN_UNPROMPTED * unprompted
+        return bool(self.adopted.sum() >= fewest and held.mean() >= _SWAMPING_RATE * recruits.mean())
 
     def _with_background(self, spread: Spread) -> tuple[Spread, np.ndarray]:
         """Return the spread with unprompted adoption fitted, and what each cascade wins with the least."""

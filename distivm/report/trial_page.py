@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from distivm.display import head_count
 from distivm.report.shell import render_page
-from distivm.report.trial_text import HEADLINES, MeasurementWords
+from distivm.report.trial_text import MeasurementWords
 from distivm.result.chart import Bar, BarChart
 from distivm.result.trial_results import Interval, Measurement
 
@@ -23,9 +23,10 @@ def _tiles(words: MeasurementWords) -> Iterator[tuple[str, str]]:
 
 
 def _pair(words: MeasurementWords, whom: str, forecast: float, lift: Interval) -> list[Bar]:
+    length = lift.estimate if lift.has_estimate else lift.low  # the band shows the range
     return [
         Bar("Forecast", forecast, head_count(forecast), "grey", whom),
-        Bar("Measured", lift.estimate, words.people(lift)[0], "blue", whom, (lift.low, lift.high)),
+        Bar("Measured", length, words.people(lift)[0], "blue", whom, (lift.low, lift.high)),
     ]
 
 
@@ -38,7 +39,7 @@ def render_measurement(measured: Measurement) -> str:
         "measurement.html",
         measured=measured,
         words=words,
-        headline=HEADLINES[measured.verdict],
+        headline=words.headline(),
         tiles=list(_tiles(words)),
         chart=BarChart("Extra people won: forecast against measured", "People", bars),
         graph=measured.graph,

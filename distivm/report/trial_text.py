@@ -1,6 +1,6 @@
 """A trial and its measurement in words: for the terminal, and for the page."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from distivm.display import Units, counted, head_count, people, rough, share
 from distivm.report.assumed import assumed
@@ -36,6 +36,16 @@ def summarise_experiment(drawn: Experiment, written: str) -> Iterator[str]:
     return blocks(warnings(drawn.graph), opening, advice, assumptions(assumed(drawn.graph, drawn.parameters)))
 
 
+def _figure_and_range(lift: Interval, written: Callable[[float], str]) -> tuple[str, str]:
+    """Where there is no estimate, the range takes its place."""
+    span = f"{written(lift.low)} to {written(lift.high)}"
+    return (written(lift.estimate), span) if lift.has_estimate else (span, "the trial cannot tell")
+
+
+def _about(lift: Interval) -> str:
+    return "about" if lift.has_estimate else "anywhere from"
+
+
 class MeasurementWords:
     """The sentences of a measurement. Every range is a 90 % interval."""
 
@@ -46,12 +56,15 @@ class MeasurementWords:
         )
 
     def people(self, lift: Interval) -> tuple[str, str]:
-        """Return the estimate and its range."""
-        return head_count(lift.estimate), f"{head_count(lift.low)} to {head_count(lift.high)}"
+        return _figure_and_range(lift, head_count)
 
     def benefit(self, lift: Interval) -> tuple[str, str]:
-        estimate, low, high = (self.units.benefit(each) for each in lift)
-        return estimate, f"{low} to {high}"
+        return _figure_and_range(lift, self.units.benefit)
+
+    def headline(self) -> str:
+        if self.measured.verdict == "unclear" and not self.measured.lift.has_estimate:
+            return "The trial cannot tell how much the campaign caused"
+        return HEADLINES[self.measured.verdict]
 
     def test(self) -> str:
         measured, size = self.measured, self.measured.recruited + self.measured.held
@@ -64,9 +77,14 @@ class MeasurementWords:
         )
 
     def _lift(self, where: str, lift: Interval, benefit: Interval, forecast: float) -> str:
-        worth = "" if self.units.counts_people else ", worth about {} ({})".format(*self.benefit(benefit))
+        worth = (
+            ""
+            if self.units.counts_people
+            else ", worth {} {} ({})".format(_about(benefit), *self.benefit(benefit))
+        )
         count, span = self.people(lift)
-        return f"{where}: about {count} more people ({span}){worth}. The forecast was {head_count(forecast)}."
+        won = f"{_about(lift)} {count} more people ({span})"
+        return f"{where}: {won}{worth}. The forecast was {head_count(forecast)}."
 
     def lifts(self) -> Iterator[str]:
         measured = self.measured
@@ -83,8 +101,8 @@ class MeasurementWords:
         if self.units.counts_people or self.units.counts_recruits:
             return
         cost, total = self.measured.cost, self.total
-        sentence = "In all it brought about {} ({}), for a cost of {}.".format(
-            *self.benefit(total), self.units.cost(cost)
+        sentence = "In all it brought {} {} ({}), for a cost of {}.".format(
+            _about(total), *self.benefit(total), self.units.cost(cost)
         )
         if self.units.currency and total.low > cost:
             sentence += " So it paid."
@@ -94,10 +112,14 @@ class MeasurementWords:
 
     def multiple(self) -> str:
         estimate, low, high = map(rough, self.measured.multiple)
+        if not self.measured.lift.has_estimate:
+            return f"Word spread at anywhere from {low} to {high} times the assumed probabilities."
         return f"Word spread at about {estimate} times the assumed probabilities ({low} to {high})."
 
     def advice(self) -> str:
         measured = self.measured
+        if measured.verdict == "unclear" and not measured.lift.has_estimate:
+            return "Keep the probabilities. More recruits would not show who started such a cascade."
         if measured.verdict == "unclear":
             return (
                 "It can rule out neither the forecast nor no word of mouth at all. Keep the probabilities, "
@@ -116,7 +138,7 @@ class MeasurementWords:
 
 def summarise_measurement(measured: Measurement, next_wave: list[str]) -> Iterator[str]:
     words = MeasurementWords(measured)
-    opening = [f"{HEADLINES[measured.verdict]} (p = {measured.p_value:.2g}).", words.test()]
+    opening = [f"{words.headline()} (p = {measured.p_value:.2g}).", words.test()]
     sizes = [*words.lifts(), *words.net(), words.multiple(), "Ranges are 90 % intervals."]
     return blocks(
         warnings(measured.graph),

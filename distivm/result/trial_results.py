@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,9 +22,16 @@ TRIAL_VERSION = 1  # of the table of a trial, and of the JSON of both commands
 class Interval(NamedTuple):
     """An estimate, with the ends of its 90 % interval."""
 
-    estimate: float
+    estimate: float  # NaN, and null in JSON, where the trial gives only a range
     low: float
     high: float
+
+    @property
+    def has_estimate(self) -> bool:
+        return not math.isnan(self.estimate)
+
+    def to_dict(self) -> dict[str, float | None]:
+        return {"estimate": self.estimate if self.has_estimate else None, "low": self.low, "high": self.high}
 
 
 def chance_in_words(chance: float) -> str:
@@ -49,7 +57,7 @@ class _TrialResult:
         return {
             "format_version": TRIAL_VERSION,
             **{
-                name: each._asdict() if isinstance(each, Interval) else each for name, each in figures.items()
+                name: each.to_dict() if isinstance(each, Interval) else each for name, each in figures.items()
             },
             **more,
             **{each.name: getattr(self, each.name) for each in fields(_TrialResult)},

@@ -1,5 +1,6 @@
 """What `measure` finds: on stars, by hand, and in made-up towns, where the truth is known."""
 
+import json
 from itertools import combinations
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import distivm
 from distivm import DistivmWarning
+from distivm.display import head_count
 from tests.experiments.stars import adopters, hubs_of, pairs, stars
 from tests.experiments.towns import make_town, run_trials, stated_and_seen_power
 
@@ -131,3 +133,21 @@ def test_a_giant_cascade_that_would_have_come_anyway_is_not_credited():
     found = distivm.measure(town.problem("right"), trial, np.flatnonzero(adopted).tolist())
     assert anyway.sum() > 1000
     assert found.lift.estimate < 0.3 * adopted.sum()
+
+
+@pytest.mark.parametrize(("wins", "play"), [(1.6, 1), (1.6, 2), (2.5, 1), (2.5, 2)])
+def test_a_cascade_that_anyone_may_have_started_gives_a_range_and_no_estimate(wins, play, tmp_path):
+    """The two plays look alike. In the first the cascade would have come anyway, and in the second not."""
+    town = make_town(1500, 5, wins=wins, background=0.001)
+    members = town.best_connected(40)
+    adopted, anyway = town.play(members[::2], np.random.default_rng(play))
+    trial = {"node": members, "arm": ["recruit", "hold"] * 20}
+    found = distivm.measure(town.problem("right"), trial, np.flatnonzero(adopted).tolist(), workers=1)
+    seen, truth = (int(np.delete(each, members).sum()) for each in (adopted, adopted & ~anyway))
+    assert truth < 0.05 * seen if play == 1 else truth > 0.95 * seen
+    stored = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert stored["lift"] == {"estimate": None, "low": 0, "high": seen}
+    distivm.write_report(found, tmp_path / "effect.html")
+    page = (tmp_path / "effect.html").read_text(encoding="utf-8")
+    assert f"0 to {head_count(seen)}" in page
+    assert "the lift has no estimate" in page
