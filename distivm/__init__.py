@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from distivm.api.learn import learn
     from distivm.api.load import load, prepare
     from distivm.api.measure import measure
+    from distivm.api.sample import sample
     from distivm.api.solve import solve
     from distivm.api.write_report import write_report
     from distivm.learning.learned import LearnedProblem
@@ -42,6 +43,7 @@ _HOMES = {
     "load": "api.load",
     "measure": "api.measure",
     "prepare": "api.load",
+    "sample": "api.sample",
     "solve": "api.solve",
     "write_report": "api.write_report",
 }
@@ -67,6 +69,7 @@ __all__ = [
     "load",
     "measure",
     "prepare",
+    "sample",
     "solve",
     "write_report",
 ]

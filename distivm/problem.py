@@ -1,16 +1,19 @@
 """A loaded problem: the graph by incoming arcs, and each node's cost and benefit."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
+import pyarrow as pa
 
 from distivm.display import counted, printable
 from distivm.runtime.arrays import MAX_NODES as MAX_NODES
 from distivm.runtime.arrays import MIXED as MIXED
+from distivm.runtime.buffers import from_numbers
 
 NO_PROBABILITIES = "none given"  # the `Graph.probability_scheme` of a graph that cannot be solved yet
+_BATCH_ARCS = 1 << 19  # a few megabytes of text
 
 
 class Labels(Protocol):
@@ -21,6 +24,9 @@ class Labels(Protocol):
 
     def find(self, labels: Sequence[Hashable]) -> np.ndarray:
         """Return the node of each label, or of its `str`, as int64; -1 where there is none."""
+
+    def to_arrow(self) -> pa.Array:
+        """Return every node's label: as integers if `take` gives only integers, and otherwise as text."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,19 @@ class Graph:
         source, target = self.labels.take(np.array([self.sources[0], first_target]))
         return str(source), str(target)
 
+    def link_batches(self, labels: pa.Array) -> Iterator[pa.RecordBatch]:
+        """Yield the `source`, `target` and `probability` of every arc, in at least one batch."""
+        for start in range(0, max(self.arc_count, 1), _BATCH_ARCS):
+            arcs = np.arange(start, min(start + _BATCH_ARCS, self.arc_count))
+            targets = np.searchsorted(self.offsets, arcs, "right") - 1
+            chances = self.row_probability[targets]
+            if (mixed := chances == MIXED).any():
+                rows = targets[mixed]
+                places = arcs[mixed] - self.offsets[rows] + self.mixed_offsets[rows]
+                chances[mixed] = self.mixed_probability[places]
+            ends = (labels.take(from_numbers(nodes)) for nodes in (self.sources[arcs], targets))
+            yield pa.record_batch([*ends, from_numbers(chances)], names=["source", "target", "probability"])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
@@ -118,6 +137,22 @@ class Problem:
     def arc_count(self) -> int:
         """The number of arcs after clean-up."""
         return self.graph.arc_count
+
+    def links(self) -> pa.Table:
+        """Return an Arrow table of `source`, `target` and `probability`, with a row for each direction.
+
+        `load(problem.links(), nodes=problem.nodes())` gives the same problem. A graph that has no
+        probabilities has no such column.
+        """
+        table = pa.Table.from_batches(self.graph.link_batches(self.graph.labels.to_arrow()))
+        return table.drop_columns("probability") if self.graph.provenance.source == "default" else table
+
+    def nodes(self) -> pa.Table:
+        """Return an Arrow table of `node`, `cost` and `benefit`. A node that cannot be a seed costs inf."""
+        labels = self.graph.labels.to_arrow()
+        return pa.table(
+            {"node": labels, "cost": from_numbers(self.cost), "benefit": from_numbers(self.benefit)}
+        )
 
     def __repr__(self) -> str:
         graph = self.graph

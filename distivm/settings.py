@@ -5,6 +5,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -25,6 +26,7 @@ from distivm.options.checks import (
 )
 from distivm.options.declaration import check_values, declare, declared_in
 from distivm.options.loading import random_seed
+from distivm.options.own_algorithm import OwnAlgorithm, own_algorithm
 from distivm.options.places import checkpoint_place, folder
 from distivm.options.rule_checks import MOST_SEEDS, floors, group_source, quotas, scenario_list
 
@@ -51,6 +53,13 @@ def _failure_chance(name: str, value: Any) -> float:
     return chance
 
 
+def _algorithm(name: str, value: Any, beside: Iterable[str] = ()) -> str:
+    """A function gets a name that no built-in algorithm has, nor any of those `beside` it."""
+    if callable(value):
+        return own_algorithm(value, {*ALGORITHMS, "list", *beside})
+    return choice(name, value, ALGORITHMS)
+
+
 @dataclass(frozen=True)
 class Settings:
     # fmt: off
@@ -59,7 +68,7 @@ class Settings:
     model: str = _answer("ic", str, "NAME", "ic (Independent Cascade) or lt (Linear Threshold). Default: ic.",
         partial(choice, choices=MODELS))
     algorithm: str = _answer("ivm", str, "NAME", f"{', '.join(ALGORITHMS)}. Default: ivm.",
-        partial(choice, choices=ALGORITHMS), group="solving", recorded=False)
+        _algorithm, group="solving", recorded=False)
     target: float = _answer(0.9, float, "RATIO",
         "The share of the best possible to prove, such as 95%. Default: 0.9; tiptop 0.99.", _share)
     epsilon: float = _answer(0.1, float, "E", "The precision of ivm-paper and bct. For ivm and tiptop use "
@@ -168,6 +177,11 @@ def check_settings(**given: Any) -> Settings:
 
 def _refuse_clashes(settings: Settings) -> None:
     """docs/rules.md has these as a table."""
+    if isinstance(settings.algorithm, OwnAlgorithm) and settings.checkpoint is not None:
+        raise InputError(
+            f"{flag('checkpoint')} cannot be combined with a function as the {flag('algorithm')}, whose work "
+            "cannot be saved. Leave it out."
+        )
     if settings.current is not None and settings.rules:
         raise InputError(
             f"{flag('current')} cannot be combined with {flag(settings.rules[0])}. To keep certain people "
@@ -202,7 +216,11 @@ def budget_list(name: str, given: Any) -> list[float]:
 
 
 def algorithm_list(name: str, given: Any) -> list[str]:
-    return list(dict.fromkeys(choice(f"Each of {name}", item, ALGORITHMS) for item in items(name, given)))
+    found: list[str] = []
+    for item in items(name, given):
+        found.append(_algorithm(f"Each of {name}", item, found))
+    return list(dict.fromkeys(found))
 
 
 repeat_count = partial(whole_number, low=1, high=1000)
+sample_count = partial(whole_number, low=1, high=2**48)

@@ -1,6 +1,6 @@
 """`distivm.compare`: solve one problem with several algorithms at several budgets."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from distivm.analysis.comparison import compare_runs
@@ -13,6 +13,7 @@ from distivm.result import Comparison
 from distivm.settings import OPTIONS, algorithm_list, budget_list, check_settings, repeat_count
 
 DEFAULT_ALGORITHMS = ("ivm", "bct", "degree", "random")
+_Algorithm = str | Callable[[Problem, float], Iterable[Hashable]]
 _OPTIONS = {*in_groups(OPTIONS, "proving", "searching"), "on_round", "strict"}
 
 
@@ -20,7 +21,7 @@ _OPTIONS = {*in_groups(OPTIONS, "proving", "searching"), "on_round", "strict"}
 def compare(
     problem: Problem,
     budgets: Iterable[float] | float | str,
-    algorithms: Iterable[str] | str = DEFAULT_ALGORITHMS,
+    algorithms: Iterable[_Algorithm] | _Algorithm = DEFAULT_ALGORITHMS,
     *,
     repeats: int = 1,
     compare_with: Any = None,
@@ -31,7 +32,7 @@ def compare(
 
     problem: what `load` returned.
     budgets: the budgets to try. With several, the answer has a `recommendation`.
-    algorithms: any of "ivm", "ivm-paper", "bct", "tiptop", "degree" and "random".
+    algorithms: any of "ivm", "ivm-paper", "bct", "tiptop", "degree" and "random", and your own functions.
     repeats: how often to make each run. Repeat r has `random_seed` + r.
     compare_with: a seed list of your own, or a dict of them by name. Each is judged at its own cost.
     currency: labels amounts, such as "$" or "EUR".

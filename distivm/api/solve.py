@@ -25,7 +25,7 @@ def solve(
     *,
     goal: float | None = None,
     model: str = "ic",
-    algorithm: str = "ivm",
+    algorithm: str | Callable[[Problem, float], Iterable[Hashable]] = "ivm",
     target: float | None = None,
     epsilon: float = 0.1,
     delta: float | None = None,
@@ -71,7 +71,8 @@ def solve(
         budget: The most that the seeds may cost together.
         goal: In place of a budget: find the cheapest seeds that are proven to expect this benefit.
         model: "ic" (Independent Cascade) or "lt" (Linear Threshold).
-        algorithm: "ivm", "ivm-paper", "bct", "tiptop", "degree" or "random".
+        algorithm: "ivm", "ivm-paper", "bct", "tiptop", "degree" or "random"; or your own function, which
+            takes the problem and a budget, and returns labels.
         target: The share of the best possible to prove. Default: 0.9, and 0.99 for "tiptop".
         epsilon: The precision of "ivm-paper" and "bct". For the others, a floor of 0.393 - ε under `target`.
         delta: The chance that any bound of the result is wrong. Default: 1 / the nodes, at most 0.01.

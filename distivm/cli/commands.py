@@ -27,12 +27,20 @@ from distivm.cli.flags import (
 from distivm.cli.messages import show, tell
 from distivm.cli.progress import describe_round, showing_progress
 from distivm.display import printable
-from distivm.options.declaration import Option, check_values, in_groups
+from distivm.options.declaration import Option, check_values, in_groups, switch
 from distivm.options.loading import LOADING
 from distivm.options.presenting import PRESENTING
 from distivm.report.assumed import assumed
 from distivm.report.terminal import assumptions
-from distivm.settings import ALGORITHMS, OPTIONS, algorithm_list, budget_list, check_settings, repeat_count
+from distivm.settings import (
+    ALGORITHMS,
+    OPTIONS,
+    algorithm_list,
+    budget_list,
+    check_settings,
+    repeat_count,
+    sample_count,
+)
 from distivm.version import __version__
 
 if TYPE_CHECKING:
@@ -223,6 +231,32 @@ def prepare(flags: Flags) -> None:
     tell(problem.notices)
     done = f"Wrote {printable(display_name(flags['output']))} in {problem.load_seconds:.1f} s."
     show([done, "", *assumptions(assumed(describe_graph(problem), {}))])
+
+
+_SAMPLE = {
+    "count": Option(
+        int,
+        "N",
+        "How many samples to draw. Required.",
+        sample_count,
+        required="the number of samples, with --count",
+    ),
+    **output("The .parquet file to write. Required.", writable(".parquet"), "a file to write, with -o"),
+    "importance": switch(
+        "--importance/--no-importance",
+        "Draw only samples whose root has a live link, or else plain samples. Default: importance.",
+    ),
+    **{name: OPTIONS[name] for name in ("model", "steps", "random_seed", "workers", "ray")},
+}
+
+
+@command(app, GRAPH, _SAMPLE, LOADING, STRICT, QUIET, example="edges.csv --count 100,000 -o samples.parquet")
+def sample(flags: Flags) -> None:
+    """Write reverse samples to a Parquet file, for a method of your own."""
+    with showing_progress(flags.get("quiet", False)) as progress:
+        problem, _ = load_problem(flags, progress)
+        distivm.sample(problem, **only(flags, _SAMPLE))
+    tell(problem.notices)
 
 
 _GENERATE = {

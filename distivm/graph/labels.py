@@ -10,11 +10,14 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from numbers import Integral
 
 import numpy as np
+import pyarrow as pa
 
 from distivm.graph.invisible import visible, with_invisible
 from distivm.graph.texts import Texts
+from distivm.runtime import buffers
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 
@@ -64,6 +67,13 @@ class LabelSet:
     def label(self, place: int) -> int | str:
         split = len(self.integers)
         return int(self.integers[place]) if place < split else self.texts.string(place - split)
+
+    def to_arrow(self, *, as_text: bool = False) -> pa.Array:
+        """Return integers if all the labels are, unless they are wanted `as_text`."""
+        integers = buffers.from_numbers(self.integers)
+        if not as_text and not self.texts.size:
+            return integers
+        return pa.concat_arrays([integers.cast(pa.large_string()), self.texts.to_arrow()])
 
     def places(self, integers: np.ndarray, texts: Texts) -> np.ndarray:
         """Return the place in this set of each integer, then of each text; -1 where there is none."""
@@ -129,6 +139,13 @@ class NodeLabels:
         ]
         plain: list[Hashable] = [label if self.as_integers else str(label) for label in labels]
         return [self.own.get(str(label), label) for label in plain] if self.own else plain
+
+    def to_arrow(self) -> pa.Array:
+        sets = self.in_graph, self.table_only
+        own = self.own.values() if self.own else ()
+        are_integers = all(isinstance(label, Integral) for label in own) if own else self.as_integers
+        as_text = not are_integers or any(each.texts.size for each in sets)
+        return pa.concat_arrays([each.to_arrow(as_text=as_text) for each in sets])
 
     def find(self, labels: Sequence[Hashable]) -> np.ndarray:
         strings = [self.text(label) for label in labels]

@@ -11,16 +11,15 @@ from distivm.display import notebook_card
 from distivm.files.arc_table import METADATA_KEY, learning_record, write_arcs
 from distivm.files.locations import Location
 from distivm.files.results import output_format
-from distivm.graph.labels import LabelSet, NodeLabels
+from distivm.graph.labels import NodeLabels
 from distivm.graph.notices import without
 from distivm.graph.rows import fold_probabilities, mixed_offsets
 from distivm.graph.store.layout import contents_of
 from distivm.graph.store.writing import check_destination, writing_store
 from distivm.learning.diagnostics import LIKENESS, Diagnostics
-from distivm.problem import MIXED, Graph, Learning, Problem, Provenance
+from distivm.problem import Graph, Learning, Problem, Provenance
 from distivm.readers.logs.adoption_log import AsRead
 from distivm.result import data_frame
-from distivm.runtime import buffers
 from distivm.runtime.arrays import read_only
 from distivm.version import __version__
 
@@ -30,7 +29,6 @@ if TYPE_CHECKING:
 DIAGNOSTICS_FORMAT = 1
 VERDICT = "verdict"  # the kind of the warning that a log shows no influence, or is too small to tell
 _FORMATS = (".csv", ".parquet", ".store")
-_BATCH_ARCS = 1 << 19  # a few megabytes of text
 
 
 def check_output(output: Location) -> str:
@@ -106,21 +104,7 @@ class LearnedProblem(Problem):
             writer.finish(contents_of(self))
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
-        graph = self.graph
-        labels = _label_array(cast(NodeLabels, graph.labels).in_graph)
-        for start in range(0, graph.arc_count, _BATCH_ARCS):
-            arcs = np.arange(start, min(start + _BATCH_ARCS, graph.arc_count))
-            targets = np.searchsorted(graph.offsets, arcs, "right") - 1
-            chances = graph.row_probability[targets]
-            if (mixed := chances == MIXED).any():
-                rows = targets[mixed]
-                chances[mixed] = graph.mixed_probability[
-                    arcs[mixed] - graph.offsets[rows] + graph.mixed_offsets[rows]
-                ]
-            ends = (labels.take(buffers.from_numbers(nodes)) for nodes in (graph.sources[arcs], targets))
-            yield pa.record_batch(
-                [*ends, buffers.from_numbers(chances)], names=["source", "target", "probability"]
-            )
+        return self.graph.link_batches(cast(NodeLabels, self.graph.labels).in_graph.to_arrow())
 
 
 def with_probabilities(graph: Graph, probabilities: np.ndarray, learning: Learning) -> Graph:
@@ -135,10 +119,3 @@ def with_probabilities(graph: Graph, probabilities: np.ndarray, learning: Learni
         probability_scheme=f"learned from {learning.log}",
         provenance=Provenance("learned", learning),
     )
-
-
-def _label_array(labels: LabelSet) -> pa.Array:
-    integers = buffers.from_numbers(labels.integers)
-    if not labels.texts.size:
-        return integers
-    return pa.concat_arrays([integers.cast(pa.large_string()), labels.texts.to_arrow()])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 from distivm.display import short
@@ -9,6 +10,7 @@ from distivm.options.checks import choice
 from distivm.result.chart import Line, LineChart
 from distivm.result.compare_result import Comparison, Mean, is_cut_short
 from distivm.result.plotting import draw
+from distivm.settings import ALGORITHMS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,11 +29,20 @@ def style_of(mean: Mean) -> str:
     return "ink" if mean.is_list else _STYLES.get(mean.name, "grey")
 
 
+def _own_styles(means: list[Mean]) -> dict[str, str]:
+    """Give the caller's own functions the colours of the algorithms that were not run."""
+    names = dict.fromkeys(mean.name for mean in means if not mean.is_list)
+    spare = [style for name, style in reversed(_STYLES.items()) if name not in names] or ["grey"]
+    return dict(zip((name for name in names if name not in ALGORITHMS), cycle(spare)))
+
+
 def column_chart(means: list[Mean], column: str) -> LineChart:
     """Return a line for each algorithm, and then a point for each outside list."""
     series: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    own_styles = _own_styles(means)
     for mean in sorted(means, key=lambda mean: mean.is_list):
-        series.setdefault((mean.name, style_of(mean)), []).append((mean.budget, mean.of(column)))
+        style = style_of(mean) if mean.is_list else own_styles.get(mean.name, style_of(mean))
+        series.setdefault((mean.name, style), []).append((mean.budget, mean.of(column)))
     title, measure = COLUMNS[column]
     lines = [Line(name, points, style) for (name, style), points in series.items()]
     return LineChart(title, "Budget", measure, lines)

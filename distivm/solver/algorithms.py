@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from distivm.errors import InputError, flag
+from distivm.options.own_algorithm import OwnAlgorithm
 from distivm.solver.bounds import ratio_of
 from distivm.solver.budget import BudgetSearch
 from distivm.solver.certificate import Certificate
@@ -17,6 +18,7 @@ from distivm.solver.rivals import tiptop
 from distivm.solver.rivals.bct import Bct
 from distivm.solver.rivals.heuristics import at_random, by_degree
 from distivm.solver.rivals.ivm_paper import PaperIvm
+from distivm.solver.rivals.own_function import by_own_function
 from distivm.solver.rounds import FINISHED, run_rounds
 from distivm.solver.run import Run, Sampling
 from distivm.solver.state import Plan, State
@@ -54,8 +56,11 @@ def _run_search(context: Context, delta: float, is_enough: Callable[[State], boo
 
 def _run_rival(context: Context, delta: float) -> tuple[State, float]:
     instance, settings = context.instance, context.instance.settings
-    if settings.algorithm in _HEURISTICS:
-        own, seeds = State(Certificate(delta, math.inf), Plan()), _HEURISTICS[settings.algorithm](instance)
+    own = State(Certificate(delta, math.inf), Plan())
+    if isinstance(settings.algorithm, OwnAlgorithm):
+        seeds = by_own_function(instance, settings.algorithm)
+    elif settings.algorithm in _HEURISTICS:
+        seeds = _HEURISTICS[settings.algorithm](instance)
     else:
         with closing(_SAMPLING_RIVALS[settings.algorithm](context, delta)) as run:
             run_rounds(run)
@@ -91,6 +96,6 @@ def run_algorithm(context: Context, is_enough: Callable[[State], bool]) -> tuple
             f"{flag('algorithm', name)} cannot work towards a {flag('goal')}. Use ivm, or give a "
             f"{flag('budget')}."
         )
-    if name in _HEURISTICS or name in _SAMPLING_RIVALS:
+    if isinstance(name, OwnAlgorithm) or name in _HEURISTICS or name in _SAMPLING_RIVALS:
         return _run_rival(context, delta)
     return _run_search(context, delta, is_enough), None

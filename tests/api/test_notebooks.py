@@ -1,7 +1,9 @@
 """Results as Python's users see them: frames, reprs, and errors that name keywords."""
 
+import ast
 import inspect
 import re
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +14,7 @@ from matplotlib.figure import Figure
 import distivm
 from tests.isolation import needs_offline
 from tests.naive import make_problem
+from tests.shared_data import DATA, needs_shared
 
 HUB = "<b>$hub$</b>"
 
@@ -110,24 +113,56 @@ NOTEBOOK = [
 ]
 
 
-@needs_offline
-def test_a_notebook_runs_in_a_jupyter_kernel(monkeypatch, tmp_path):
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def run_notebook(monkeypatch, tmp_path):
     import nbclient
-    from nbformat.v4 import new_code_cell, new_notebook
 
     root = Path(distivm.__file__).parents[1]
     for name, value in {"PYTHONPATH": root, "IPYTHONDIR": tmp_path, "JUPYTER_DATA_DIR": tmp_path}.items():
         monkeypatch.setenv(name, str(value))
     monkeypatch.delenv("MPLBACKEND", raising=False)
+
+    def run(notebook, folder):
+        """Return what each cell of code shows. None may warn or print."""
+        nbclient.execute(notebook, cwd=folder, timeout=600)
+        outputs = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
+        assert [output for each in outputs for output in each if "data" not in output] == []
+        return [each[0].data for each in outputs]
+
+    return run
+
+
+@needs_offline
+def test_a_notebook_runs_in_a_jupyter_kernel(run_notebook):
+    from nbformat.v4 import new_code_cell, new_notebook
+
     notebook = new_notebook(cells=[new_code_cell(source) for source in NOTEBOOK])
-    nbclient.execute(notebook, cwd=Path(__file__).parents[2] / "configs/demo", timeout=600)
-    assert [output for cell in notebook.cells for output in cell.outputs if "data" not in output] == []
-    problem, result, found, reach, plot, evaluation, budgets = (
-        cell.outputs[0].data for cell in notebook.cells
-    )
+    problem, result, found, reach, plot, evaluation, budgets = run_notebook(notebook, ROOT / "configs/demo")
     assert "300 nodes" in problem["text/plain"]
     assert "of a budget of $2,000" in result["text/html"]
     assert "Strongest rival: the best by benefit per cost" in found["text/html"]
     assert "expected_benefit" in reach["text/html"]
     assert "People reached" in evaluation["text/html"]
     assert "image/png" in plot.keys() & budgets.keys()
+
+
+@needs_offline
+@needs_shared
+def test_the_research_notebook_certifies_a_method_and_plots_it_beside_ivm(run_notebook, tmp_path):
+    import nbformat
+
+    shutil.copy(DATA / "graphs/email-Eu-core.txt.gz", tmp_path)
+    notebook = nbformat.read(ROOT / "docs/research.ipynb", as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell("axes.get_legend_handles_labels()[1]"))
+    problem, samples, result, figures, plot, legend = run_notebook(notebook, tmp_path)
+    assert "1,005 nodes" in problem["text/plain"]
+    assert "members" in samples["text/html"]
+    assert "Recruit 10 people" in result["text/html"]
+    from_samples, certified, ratio = ast.literal_eval(figures["text/plain"])
+    assert from_samples == pytest.approx(certified, rel=0.06)
+    assert 0.6 < ratio < 1
+    assert "image/png" in plot
+    assert legend["text/plain"] == "['ivm', 'most_sampled']"
