@@ -47,7 +47,7 @@ class Changes:
 
 @dataclass(frozen=True)
 class Result(Answer):
-    """Seeds and their certificate. docs/usage.md describes every field, and `explain()` says more."""
+    """Seeds and their certificate. docs/usage.md describes the main fields, and `explain()` says more."""
 
     algorithm: str
     seeds: list[Hashable]
