@@ -25,6 +25,8 @@ from distivm.settings import default_target
 from distivm.solver.descriptions import describe_graph, describe_settings
 from distivm.solver.instance import Instance, total_cost, with_settings
 from distivm.solver.limits import Limits
+from distivm.solver.shared_samples import SharedSamples
+from distivm.solver.solution import solve_instance
 
 log = logging.getLogger("distivm")
 
@@ -47,14 +49,17 @@ def compare_runs(
     lists = _priced_lists(instance, compare_with or {})
     rows: list[dict[str, Any]] = []
     seeds: list[list[Hashable]] = []
-    runs, interrupted = list(itertools.product(budgets, algorithms, range(repeats))), True
+    # Each algorithm takes the budgets from the highest down, so that `ivm` can keep its samples.
+    runs, interrupted = list(itertools.product(algorithms, range(repeats), budgets[::-1])), True
+    shared = SharedSamples()
     with suppress(KeyboardInterrupt), ExitStack() as resources:
         if settings.ray:
             from distivm.executors.ray_connection import ray_connection
 
             resources.enter_context(ray_connection(settings.ray, settings.workers, _table_bytes(problem)))
         limits = resources.enter_context(Limits(None))  # for Ctrl-C: each run has its own time limit
-        for budget, algorithm, repeat in runs:
+        resources.callback(shared.close)
+        for algorithm, repeat, budget in runs:
             if limits.interrupted:
                 break
             log.info(f"Run {len(rows) + 1} of {len(runs)}: {algorithm}, budget {amount(budget)}.")
@@ -65,8 +70,12 @@ def compare_runs(
                 target=default_target(algorithm) if target is None else target,
                 random_seed=(settings.random_seed + repeat) % 2**64,
             )
-            run = partial(_solve, with_settings(instance, own), on_round)
-            result = _without_warm_up(run, limits, starts_workers=bool(settings.ray and not rows))
+            is_first = budget == budgets[-1]
+            run = partial(_solve, with_settings(instance, own), on_round, shared, is_first=is_first)
+            if shared.runs and not is_first:  # it takes samples over, so it cannot be made twice
+                result = run()
+            else:
+                result = _without_warm_up(run, limits, starts_workers=bool(settings.ray and not rows))
             rows.append(_row(result, repeat))
             seeds.append(result.seeds)
         for name, (nodes, cost) in lists.items():
@@ -79,6 +88,8 @@ def compare_runs(
             rows.append(_list_row(name, evaluation))
             seeds.append(problem.graph.labels.take(nodes))
         interrupted = limits.interrupted
+    order = sorted(range(len(rows)), key=lambda at: rows[at]["budget"] if at < len(runs) else math.inf)
+    rows, seeds = [rows[at] for at in order], [seeds[at] for at in order]
     parameters = {
         "budgets": budgets,
         "algorithms": algorithms,
@@ -105,8 +116,15 @@ def compare_runs(
     )
 
 
-def _solve(instance: Instance, on_round: Callable[[Round], None] | None) -> Result:
-    return solve_and_judge(instance, Limits(instance.settings.time_limit), on_round)
+def _solve(
+    instance: Instance, on_round: Callable[[Round], None] | None, shared: SharedSamples, *, is_first: bool
+) -> Result:
+    settings, limits = instance.settings, Limits(instance.settings.time_limit)
+    if is_first:
+        shared.start_anew()
+    if settings.algorithm == "ivm" and not settings.rules:
+        return solve_instance(instance, limits, on_round, shared=shared)
+    return solve_and_judge(instance, limits, on_round)
 
 
 def _priced_lists(instance: Instance, lists: Mapping[str, Any]) -> dict[str, tuple[np.ndarray, float]]:
@@ -149,7 +167,7 @@ def _row(result: Result, repeat: int = 0) -> dict[str, Any]:
         "claimed_estimate": result.claims.get("estimate"),
         "stop_reason": result.stop_reason,
         "samples": result.samples["selection"],
-        "seconds": result.seconds["choose"],
+        "seconds": result.seconds["choose"] + result.statistics.get("shared_seconds", 0.0),
         "index_bytes": int(result.statistics.get("index_bytes", 0)),
         "standard_error": result.benefit.standard_error,
         "repeat": repeat,

@@ -21,6 +21,7 @@ from distivm.solver.rivals.ivm_paper import PaperIvm
 from distivm.solver.rivals.own_function import by_own_function
 from distivm.solver.rounds import FINISHED, run_rounds
 from distivm.solver.run import Run, Sampling
+from distivm.solver.shared_samples import SharedSamples
 from distivm.solver.state import Plan, State
 
 _SAMPLING_RIVALS = {"ivm-paper": PaperIvm, "bct": Bct}
@@ -39,18 +40,24 @@ def _note_index(run: Run) -> None:
     )
 
 
-def _run_search(context: Context, delta: float, is_enough: Callable[[State], bool]) -> State:
+def _run_search(
+    context: Context, delta: float, is_enough: Callable[[State], bool], shared: SharedSamples | None
+) -> State:
     name = context.instance.settings.algorithm
     if context.instance.settings.goal is not None:
         run: BudgetSearch = GoalSearch(context, name, Sampling(), delta)
     else:
         run = BudgetSearch(context, name, Sampling(), delta, tiptop.refine if name == "tiptop" else None)
     with closing(run):
+        if shared:
+            shared.lend(run)
         run_rounds(run, is_enough)
         _note_index(run)
         certificate, hurried = run.certificate, run.state.stop_reason not in FINISHED
         assert certificate.best is not None
         best = with_true_gains(run, certificate.best, hurried=hurried)
+        if shared:
+            shared.keep(run)
         return replace(run.state, certificate=replace(certificate, best=best))
 
 
@@ -87,7 +94,9 @@ def _run_rival(context: Context, delta: float) -> tuple[State, float]:
     return state, chosen_at
 
 
-def run_algorithm(context: Context, is_enough: Callable[[State], bool]) -> tuple[State, float | None]:
+def run_algorithm(
+    context: Context, is_enough: Callable[[State], bool], shared: SharedSamples | None = None
+) -> tuple[State, float | None]:
     """Return a state whose best answer is the one to report, and when it was chosen if before its proof."""
     settings = context.instance.settings
     name, delta = settings.algorithm, settings.failure_chance(len(context.instance.cost))
@@ -98,4 +107,4 @@ def run_algorithm(context: Context, is_enough: Callable[[State], bool]) -> tuple
         )
     if isinstance(name, OwnAlgorithm) or name in _HEURISTICS or name in _SAMPLING_RIVALS:
         return _run_rival(context, delta)
-    return _run_search(context, delta, is_enough), None
+    return _run_search(context, delta, is_enough, shared), None

@@ -37,6 +37,8 @@ class BudgetSearch(Run, Search):
     ) -> None:
         super().__init__(context, name, sampling, delta)
         self._refine = refine
+        self.first_luck = math.inf, math.inf  # as `_luck_in` returns it, while there is nothing to measure by
+        self.drawing_seconds = 0.0
         self._forget_round()
 
     def _forget_round(self) -> None:
@@ -46,9 +48,8 @@ class BudgetSearch(Run, Search):
         self.counted_bound: Bound | None = None
         self.smooth_bound: Bound | None = None
         self.counted_seeds = NOBODY
-        self.luck = self.regret = (
-            math.inf
-        )  # as shares: of the lower of the two bounds, and of the seeds' worth
+        # As shares: of the lower of the two bounds, and of the seeds' worth.
+        self.luck = self.regret = math.inf
 
     @property
     def bounds(self) -> list[Bound]:
@@ -64,7 +65,9 @@ class BudgetSearch(Run, Search):
         self._forget_round()
         latest = self.state.latest
         self._earlier = latest.seeds[len(self.coverage.given) :] if latest else NOBODY
+        started = self.context.limits.elapsed
         draws.draw_samples(self, work)
+        self.drawing_seconds += self.context.limits.elapsed - started
         return max(self.index.work, 1)
 
     def _smooth_if_cheap(self, counted: Selection | None) -> None:
@@ -84,7 +87,7 @@ class BudgetSearch(Run, Search):
         """
         earlier_size = self.plan.seeds_seen[0]
         if not len(self._earlier) or earlier_size >= self.index.size:
-            return (math.inf, math.inf) if self.mass and len(selection.picks) else (0.0, 0.0)
+            return self.first_luck if self.mass and len(selection.picks) else (0.0, 0.0)
         lead, kept = distance(1 - selection.lead_over(self._earlier), 1.0), earlier_size / self.index.size
         return lead / (1 - math.sqrt(kept)), lead * (kept / (1 - kept) if kept else 1.0)
 

@@ -46,6 +46,7 @@ class Run(Rounds):
     """One algorithm at work on one instance. `name` keeps its random streams apart from others'."""
 
     index: Index
+    owns_index = True  # until it is passed on to another run
 
     def __init__(self, context: Context, name: str, sampling: Sampling, delta: float) -> None:
         self.context, self.name, self.sampling = context, name, sampling
@@ -172,7 +173,8 @@ class Run(Rounds):
 
     def close(self) -> None:
         self._release_executors()
-        self.index.storage.close()
+        if self.owns_index:
+            self.index.storage.close()
 
     def node_arrays(self) -> dict[str, np.ndarray]:
         """Return the columns that passes and questions need beside the tally."""

@@ -13,6 +13,7 @@ from distivm.solver.descriptions import describe_graph, describe_settings
 from distivm.solver.instance import Instance, total_cost
 from distivm.solver.limits import Limits
 from distivm.solver.organic import organic_benefit
+from distivm.solver.shared_samples import SharedSamples
 from distivm.solver.state import State
 
 
@@ -21,10 +22,11 @@ def solve_instance(
     limits: Limits,
     on_round: Callable[[Round], None] | None = None,
     is_enough: Callable[[State], bool] = lambda _: False,
+    shared: SharedSamples | None = None,
 ) -> Result:
     """After each round, `is_enough` may end the run short of its target."""
     with open_context(instance, limits, on_round) as context:
-        state, choosing_seconds = run_algorithm(context, is_enough)
+        state, choosing_seconds = run_algorithm(context, is_enough, shared)
         organic = organic_benefit(context)
     return _result(context, state, choosing_seconds, organic)
 

@@ -45,6 +45,20 @@ def test_rows_are_those_of_separate_runs(demo, comparison):
         assert (row["index_bytes"] > 0) == (row["algorithm"] in ("ivm", "bct"))
 
 
+def test_lower_budgets_start_from_the_samples_of_higher_ones(demo):
+    budgets, firsts = [1000, 1200, 1400, 1600], []
+    rows = distivm.compare(
+        demo, budgets, "ivm", on_round=lambda entry: entry.round == 1 and firsts.append(entry.samples)
+    ).rows
+    assert firsts[-3:] == [row["samples"] for row in rows[:0:-1]]
+    for row in rows:
+        alone = distivm.solve(demo, row["budget"], target=0.98)
+        assert row["certified_ratio"] >= 0.9
+        assert row["lower"] <= alone.optimum_upper
+        assert row["optimum_upper"] >= alone.benefit.lower
+        assert row["estimate"] == pytest.approx(alone.benefit, rel=0.04)
+
+
 def test_time_leaves_out_the_certificate(plan):
     assert comparing._row(replace(plan, seconds={"choose": 1.0, "solve": 9.0}))["seconds"] == 1.0
 
@@ -131,7 +145,7 @@ def test_plots_of_one_row_without_samples(comparison, tmp_path, suffix, start):
 
 @pytest.mark.parametrize("signals", [1, 2])
 def test_ctrl_c_keeps_the_rows_so_far(command, monkeypatch, tmp_path, signals):
-    def solve(instance, limits, _on_round):
+    def solve(instance, limits, _on_round, shared):
         def press(_):
             for _ in range(signals):
                 signal.raise_signal(signal.SIGINT)
@@ -139,11 +153,11 @@ def test_ctrl_c_keeps_the_rows_so_far(command, monkeypatch, tmp_path, signals):
         # The run reaches its target in this same round, so its result does not tell of the signal.
         return solve_and_judge(instance, limits, press if instance.settings.budget == 600 else None)
 
-    monkeypatch.setattr(comparing, "solve_and_judge", solve)
+    monkeypatch.setattr(comparing, "solve_instance", solve)
     before, rows = signal.getsignal(signal.SIGINT), tmp_path / "rows.json"
     flags = "--budgets", "500,600,700", "--algorithms", "ivm", "--target", "0", "-o", rows
     status, out, _ = command("compare", *DEMO, *flags)
-    kept = [500, 600] if signals == 1 else [500]
+    kept = [600, 700] if signals == 1 else [700]
     assert status == 130
     assert f"Interrupted, with {len(kept)} of 3 rows" in out
     assert [row["budget"] for row in json.loads(rows.read_text())["rows"]] == kept
@@ -167,7 +181,7 @@ def test_a_short_run_that_loaded_a_kernel_is_timed_again(demo, plan, monkeypatch
             return replace(plan, seconds={"choose": seconds, "solve": seconds})
 
     monkeypatch.setattr(comparing, "solve_and_judge", solve)
-    assert [row["seconds"] for row in distivm.compare(demo, [1, 2, 3], "ivm").rows] == [0.1, 0.2, 60]
+    assert [row["seconds"] for row in distivm.compare(demo, [1, 2, 3], "bct").rows] == [60, 0.2, 0.1]
 
 
 def test_help_loads_no_numerics():
