@@ -123,6 +123,8 @@ class CascadeModel:
         """
         spread, settings, surprises = self.spread, self.instance.settings, self._surprises(seeds)
         key, marks = int(stream_key(settings.random_seed, "cascades")), (np.sort(seeds),)
+        customers = np.intersect1d(seeds, self.instance.customers)
+        accepting = float(spread.acceptance[customers].sum() if len(spread.acceptance) else len(customers))
         tally = Tally(spread.node_count) if counting else None
         outcomes, work = Cascades(np.empty(0), np.empty(0, np.uint32)), 0
         # Under a time limit there are smaller stages before `least`. They are the very same cascades.
@@ -142,7 +144,9 @@ class CascadeModel:
                     outcomes, visited = extended(outcomes, wanted, batches)
                     # A copy, since a stage that is never finished adds to the tally too.
                     hits = np.empty(0, np.int64) if tally is None else tally.column(COUNT).copy()
-                    latest = Simulation(outcomes, work := work + visited, hits, surprises)
+                    latest = Simulation(
+                        outcomes, work := work + visited, hits, surprises, customers=accepting
+                    )
                     if wanted >= least and enough(latest):
                         return latest
                     wanted = min(GROWTH * wanted, least) if wanted < least else GROWTH * wanted

@@ -46,7 +46,7 @@ class PoolSolution:
     searched_out: bool  # no plan scores much better, so another way of bounding would gain nothing
     prices: Prices
     listed: np.ndarray  # for the next pool
-    hopefuls: np.ndarray  # its first candidates
+    runners_up: np.ndarray  # its first candidates
 
 
 def _best(values: np.ndarray, count: int) -> np.ndarray:
@@ -121,7 +121,7 @@ def solve_pool(
     task: Task,
     allowance: Allowance,
     starts: Sequence[np.ndarray],
-    hopefuls: np.ndarray,
+    runners_up: np.ndarray,
     logs: tuple[float, float],
     tolerance: float | None,
     check: Callable[[], None],
@@ -132,7 +132,7 @@ def solve_pool(
     With a `tolerance`, swap and branch until the plan is that near to the bound on this pool.
     """
     starts = [each[allowance.eligible[each]] for each in starts]
-    candidates = Candidates(pool, _first_candidates(pool, allowance, [*starts, hopefuls]))
+    candidates = Candidates(pool, _first_candidates(pool, allowance, [*starts, runners_up]))
     choosing, passes = cautious(task, pool, logs[1]), _CUT_PASSES if tolerance else _ROUGH_PASSES
     level = max(choosing.value(candidates.scores(each)) for each in starts) or _rough_level(
         candidates, choosing

@@ -34,7 +34,7 @@ class RulePlan:
 
     seeds: np.ndarray  # the latest plan, beside the forced nodes
     listed: np.ndarray | None = None  # packed bits, if not all eligible nodes are listed
-    hopefuls: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    runners_up: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     needs: np.ndarray | None = None  # by part, as in sizing.py
     work_each: np.ndarray | None = None  # of one sample of each part
     has_weighted_bound: bool = False
@@ -144,13 +144,19 @@ class RuleSearch(Search):
         if self._noise < distance(tuning.MILESTONES[0], 1.0) / 2:
             tolerance = max(tuning.BRANCHING_PRECISION * self._noise, tuning.MOST_REGRET / 2)
         self.context.heartbeat.begin("Choosing seeds")
-        starts, watch = [*self._starts, plan.seeds], (parts.check, self.context.remark)
+        # The first round is the same however far the plain run got, so that more time never proves less.
+        starts = [*self._starts, plan.seeds] if self.state.rounds else [plan.seeds]
+        watch = parts.check, self.context.remark
         self._found = found = solve_pool(
-            pool, task, self.allowance, starts, plan.hopefuls, tails, tolerance, *watch
+            pool, task, self.allowance, starts, plan.runners_up, tails, tolerance, *watch
         )
         certificate.bound_optimum(float(found.upper))
 
-        plan.seeds, plan.listed, plan.hopefuls = found.choice.plan, np.packbits(found.listed), found.hopefuls
+        plan.seeds, plan.listed, plan.runners_up = (
+            found.choice.plan,
+            np.packbits(found.listed),
+            found.runners_up,
+        )
         plan.needs = needs_of(parts.mass, task, pool, found, validating=False)
         self._to_validate = needs_of(parts.mass, task, pool, found, validating=True)
         self._is_searched, self._choice, self._growth_left = (

@@ -181,8 +181,9 @@ class BudgetSearch(Run, Search):
         if fit and not self.selection:
             lasting = min(lasting, distance(fit.ratio, 1.0))
         else:
-            is_counted = bound is self.counted_bound  # then the lists show how far the dual is from any plan
-            lasting = max(lasting, distance(self._counted_score, bound.ceiling) * is_counted) - self.luck
+            if bound is self.counted_bound:  # then the lists show how far the dual is from any plan
+                lasting = max(lasting, distance(self._counted_score, bound.ceiling))
+            lasting -= self.luck
         best = self.certificate.best
         is_behind = best is not None and not np.array_equal(np.sort(best.seeds), np.sort(answer.seeds))
         return Gap(

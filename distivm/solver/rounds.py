@@ -126,6 +126,7 @@ def run_rounds(rounds: Rounds, is_enough: Callable[[State], bool] = lambda _: Fa
     at_start = deepcopy(rounds.state)
     try:
         while not rounds.state.stop_reason:
+            context.limits.check()
             entry = _record(rounds, rounds.play_round())
             if not rounds.state.stop_reason and is_enough(rounds.state):
                 rounds.state.stop_reason = "gap"

@@ -67,7 +67,9 @@ def mechanisms(options):
         usual = min(solved(number, problem, **settings) for _ in range(2))
         worths = {}
 
-        def worth(seeds, problem=problem, model=settings.get("model", "ic"), worths=worths):
+        model = settings.get("model", "ic")
+
+        def worth(seeds, problem=problem, model=model, worths=worths):
             if (key := frozenset(seeds)) not in worths:
                 worths[key] = distivm.evaluate(problem, seeds, model=model, cascades=2000).benefit.estimate
             return worths[key] or 1.0

@@ -92,7 +92,7 @@ def sampler(options):
         for name in calls:
             cells += [1e9 * seconds[f"{name} tallied"], 1e9 * seconds[f"{name} smoothed"]]
             cells += [f"{1e3 * seconds[f'{name} tables']:,.1f}", f"{found[f'{name} tables'][0] / 1e6:,.1f}"]
-        row(graph, "By link" if by_link else "Weighted cascade", found["ours tallied"][0][1], *cells)
+        row(graph, "By link" if by_link else "Weighted cascade", found["ours tallied"][0], *cells)
         for call in calls.values():
             call(forget)
 

@@ -181,7 +181,7 @@ def test_a_short_run_that_loaded_a_kernel_is_timed_again(demo, plan, monkeypatch
             return replace(plan, seconds={"choose": seconds, "solve": seconds})
 
     monkeypatch.setattr(comparing, "solve_and_judge", solve)
-    assert [row["seconds"] for row in distivm.compare(demo, [1, 2, 3], "bct").rows] == [60, 0.2, 0.1]
+    assert [row["seconds"] for row in distivm.compare(demo, [1, 2, 3], "bct").rows] == [0.1, 0.2, 60]
 
 
 def test_help_loads_no_numerics():

@@ -1,4 +1,5 @@
 import json
+import re
 
 from pyarrow import csv
 
@@ -8,7 +9,7 @@ def test_the_demo_is_a_clean_first_run(command, tmp_path):
     assert status == 0
     assert [line for line in err.splitlines() if "note:" in line and "'group' is not used" not in line] == []
     assert "note:" not in command("solve", "--config", "configs/demo.toml", "--group", "group", "--json")[2]
-    assert "at least 95." in out
+    assert float(re.search(r"at least ([\d.]+).%", out)[1]) >= 95
     assert out.split(",")[0] in (tmp_path / "plan.html").read_text(encoding="utf-8")
 
 

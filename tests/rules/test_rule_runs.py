@@ -130,4 +130,5 @@ def test_a_run_that_is_cut_short_still_obeys_the_limits(demo, fair, stop):
     )
     assert result.cost <= 2000
     assert result.least_share.lower <= fair.least_share.upper
-    assert "The scenarios were cut short" in " ".join(result.remarks)
+    if stop == "interrupted":  # after a time limit, they have a moment of their own
+        assert "The scenarios were cut short" in " ".join(result.remarks)

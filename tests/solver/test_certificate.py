@@ -114,7 +114,7 @@ def test_bounds_hold_however_badly_samples_are_cut(monkeypatch):
     cuts = []
 
     def reckless_cut(run, _):
-        counts = run.executor.fetch(run.index.tally)["count"]
+        counts = run.executor.fetch(run.index.tally).get("count", np.zeros(1))
         cuts.append(int(counts.argmax()))
         return cut_at(cuts[-1:], run.index.node_count) if counts.any() else None
 

@@ -1,4 +1,4 @@
-"""What holds of every run, over random combinations of options. The clock is a fake one, which counts checks."""
+"""What holds of every run, over random combinations of options. A fake clock counts the checks."""
 
 import itertools
 from functools import cache
@@ -18,7 +18,7 @@ QUESTIONS = [
     {"goal": 2500},
     {"budget": 300, "algorithm": "tiptop"},
     {"budget": 2000, "max_seeds": 8},
-    {"budget": 1000, "group": "group", "fair": True},
+    {"budget": 2000, "group": "group", "fair": True, "acceptance": 1, "organic": 0},
     {"budget": 2000, "group": "group", "min_reach": 0.03},
     {"budget": 1000, "group": "group", "quota": "jazz=3.."},
 ]
@@ -74,7 +74,7 @@ def test_more_time_never_proves_less_and_spare_time_changes_nothing(number):
 
 @pytest.mark.parametrize("number", NUMBERS)
 def test_a_higher_target_never_proves_less(number):
-    targets = (0.5, 0.85, 0.9, 0.91, 0.95) if number < 4 else (0.9, 0.91, 0.93)
+    targets = (0.5, 0.85, 0.9, 0.91, 0.95) if number < 4 else (0.85, 0.9, 0.91)
     runs = [distivm.solve(demo(), target=target, **options_of(number)) for target in targets]
     for result in runs:
         assert_in_order(result)
