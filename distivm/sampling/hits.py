@@ -17,6 +17,7 @@ import numpy as np
 
 from distivm.runtime.jit import inline, prefetch
 from distivm.runtime.streams import chance_of, random_bits, uniform
+from distivm.runtime.vectors import store_four
 from distivm.sampling.alias_tables import pick_source
 from distivm.sampling.sampler_graph import SamplerGraph, probability_of
 
@@ -138,10 +139,8 @@ def _list_hits(lanes: Lanes, members: int, must_hit: bool, hits: Hits) -> tuple[
     total, crowded = 0, 0
     for lane in range(members):
         count = lanes.hit_count[lane]
-        for hit in range(
-            _FEW
-        ):  # a fixed number compiles to two stores, and the next lane overwrites the rest
-            hits.lane[np.uint64(total + hit)], hits.counter[np.uint64(total + hit)] = lane, hit
+        store_four(hits.lane, total, lane, 0)  # the next lane overwrites those that are too many
+        store_four(hits.counter, total, 0, 1)
         lanes.hit_count[np.uint64(crowded)] = lane
         total += count if count <= _FEW else 0
         crowded += count > _FEW
@@ -152,7 +151,7 @@ def _list_hits(lanes: Lanes, members: int, must_hit: bool, hits: Hits) -> tuple[
             lanes.hit_count[likely], likely = lane, likely + 1
             continue
         count = _count_many(lanes.bits[lane], lanes.width[lane], must_hit)
-        if total + count > len(hits.lane):
+        if total + count > len(hits.lane) - _FEW:
             return -1, 0
         for hit in range(count):
             hits.lane[np.uint64(total + hit)], hits.counter[np.uint64(total + hit)] = lane, hit

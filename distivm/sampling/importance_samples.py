@@ -4,8 +4,8 @@ Sample i of a draw is a pure function of the draw's key and i. It has a random s
 each node has one for its row. One search would wait on memory at every step. So a *block* of samples is
 searched at once, breadth first, through one queue: draw the roots, find the hits, visit what they reach.
 
-A hash table holds the places of the members in the queue, each plus the *epoch*. The epoch grows by the
-queue's length after every block, so older entries count as empty, and the table need not be cleared.
+A hash table holds the members, with the *epoch* added to each one's sample. The epoch grows by the number of
+samples after every block, so older entries count as empty, and the table need not be cleared.
 """
 
 import numpy as np
@@ -36,8 +36,8 @@ from distivm.sampling.requests import (
 )
 from distivm.sampling.sampler_graph import SamplerGraph
 
-_BLOCK_MEMBERS = 8192  # what a block should hold, so that its hash table stays in cache
-_FIRST_BITS = 16  # of the hash table, which has 2**bits slots
+_BLOCK_MEMBERS = 3072  # what a block should hold, so that its hash table stays in cache
+_FIRST_BITS = 15  # of the hash table, which has 2**bits slots
 _MOST_HITS = 1 << 23  # before a call returns what it has, so that none runs for long
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -75,40 +75,55 @@ def _draw_roots(graph: SamplerGraph, scratch: Scratch, first: int, count: int, s
 
 
 @inline
-def _find(scratch: Scratch, bits: int, epoch: int, item: int) -> tuple[np.uint64, int]:
-    """Return the item's slot in the hash table, and its place in the queue: under 0 if it is new."""
-    slot = (np.uint64(item) * _GOLDEN) >> np.uint64(64 - bits)
-    place = np.int64(scratch.seen[slot]) - epoch
-    while (place >= 0) & (scratch.queue[np.uint64(place if place > 0 else 0)] != item):
+def _home(item: int, bits: int) -> np.uint64:
+    return (np.uint64(item) * _GOLDEN) >> np.uint64(64 - bits)
+
+
+@inline
+def _enter(seen: np.ndarray, bits: int, epoch: int, item: int, slot: np.uint64) -> tuple[np.uint64, bool]:
+    """Put the item in the hash table, from its home slot on. Return its slot, and whether it is new."""
+    entry, found = epoch + item, seen[slot]
+    while (found >= epoch) & (found != entry):
         slot = (slot + np.uint64(1)) & np.uint64((1 << bits) - 1)
-        place = np.int64(scratch.seen[slot]) - epoch
-    return slot, int(place)
+        found = seen[slot]
+    seen[slot] = entry
+    return slot, found != entry
 
 
 @inline
 def _visit(scratch: Scratch, count: int, bits: int, head: int, tail: int, tracing: bool) -> int:
     """Queue those of the hits' items that are new, and return the new tail. Lane 0 has place `head`."""
-    epoch, hits, parents = scratch.totals[EPOCH], scratch.hits, scratch.parents
+    epoch, hits, parents, places = scratch.totals[EPOCH] << 32, scratch.hits, scratch.parents, scratch.places
+    slots, is_new = hits.bits, hits.coin  # those have served
     for hit in range(count):
-        item = hits.item[hit]
-        slot, place = _find(scratch, bits, epoch, item)
-        is_new = place < 0
-        place = tail if is_new else place
-        scratch.seen[slot], scratch.queue[np.uint64(tail)] = epoch + place, item
-        if tracing:
-            parent = head + hits.lane[hit]
-            parents[np.uint64(place)] = parent if is_new | (parents[np.uint64(place)] == parent) else -1
-        tail += is_new
+        slots[hit] = _home(hits.item[hit], bits)
+    for hit in range(count):
+        slots[hit], is_new[hit] = _enter(scratch.seen, bits, epoch, hits.item[hit], slots[hit])
+    if not tracing:
+        for hit in range(count):
+            scratch.queue[np.uint64(tail)] = hits.item[hit]
+            tail += is_new[hit]
+        return tail
+    repeats = 0
+    for hit in range(count):
+        scratch.queue[np.uint64(tail)], parents[np.uint64(tail)] = hits.item[hit], head + hits.lane[hit]
+        hits.counter[np.uint64(repeats)] = hit
+        places[slots[hit] if is_new[hit] else np.uint64(len(places) - 1)] = tail
+        tail, repeats = tail + is_new[hit], repeats + 1 - is_new[hit]
+    for at in range(repeats):  # a member that is reached from two others has no only parent
+        hit = np.uint64(hits.counter[at])
+        place = np.uint64(places[slots[hit]])
+        parents[place] = parents[place] if parents[place] == head + hits.lane[hit] else -1
     return tail
 
 
 @inline
 def _enlarge_table(scratch: Scratch, bits: int, tail: int) -> None:
-    scratch.totals[EPOCH] += tail
-    epoch = scratch.totals[EPOCH]
+    scratch.totals[EPOCH] += MOST_BLOCK
+    epoch = scratch.totals[EPOCH] << 32
     for place in range(tail):
-        slot, _ = _find(scratch, bits, epoch, scratch.queue[place])
-        scratch.seen[slot] = epoch + place
+        item = scratch.queue[place]
+        scratch.places[_enter(scratch.seen, bits, epoch, item, _home(item, bits))[0]] = place
 
 
 @inline
@@ -179,7 +194,7 @@ def _search(
             tail = _visit(scratch, count, bits, head, tail, request.smoothing)
             head, all_hits = head + len(items), all_hits + count
         depth += 1
-    scratch.totals[EPOCH] += tail
+    scratch.totals[EPOCH] += roots
     return tail, head, all_hits
 
 

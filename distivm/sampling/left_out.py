@@ -7,46 +7,46 @@ weak links, whose search would gain least.
 
 import numpy as np
 
-from distivm.runtime.jit import inline
+from distivm.runtime.jit import inline, prefetch
+from distivm.runtime.vectors import WINDOW, matches
 from distivm.sampling.hits import LOW_HALF, row_of
 from distivm.sampling.requests import Scratch
 from distivm.sampling.sampler_graph import SamplerGraph, probability_of
 from distivm.sampling.tally import LEFT_OUT_ONE, LEFT_OUT_SHIFT, MOST_LEFT_OUT
 
-_WINDOW = 16  # sources that one vector instruction compares
+_AHEAD = 12  # rows in flight, to hide the latency of memory
 _LEAST_WIDTH = 1 / 16  # of a row's links, on average
 
 
 @inline
-def _window_holds(sources: np.ndarray, start: int, length: int, node: int) -> bool:
-    found, wanted, count = np.int32(0), np.int32(node), np.int32(length)
-    for at in range(_WINDOW):
-        found |= np.int32((sources[np.uint64(start + at)] == wanted) & (np.int32(at) < count))
-    return bool(found)
+def _find_arc(sources: np.ndarray, start: int, length: int, node: int) -> tuple[int, int]:
+    """Return the start of a window that would hold the node's arc in a row, and a bit for where it does."""
+    while length > WINDOW or (length > 1 and start + WINDOW > len(sources)):
+        half = length >> 1
+        start, length = start + half * (sources[np.uint64(start + half)] <= node), length - half
+    if length == 1 and start + WINDOW > len(sources):
+        return start, np.int64(sources[np.uint64(start)] == node)
+    return start, matches(sources, start, node) & (1 << length) - 1
 
 
 @inline
-def _find_arc(sources: np.ndarray, start: int, length: int, node: int) -> int:
-    """Return the arc from the node in a row that is not empty, or -1."""
-    while length > 1:
-        half = length >> 1
-        start, length = start + half * (sources[np.uint64(start + half)] <= node), length - half
-    return start if sources[np.uint64(start)] == node else -1
+def _lowest_bit(bits: int) -> int:
+    return (np.float64(bits & -bits).view(np.int64) >> 52) - 1023  # the exponent of that power of two
 
 
 @inline
 def _link_from(graph: SamplerGraph, source: int, target: int) -> float:
     """Return the probability of the link, or a little less; 0 if there is none."""
     start, length, width = row_of(graph, target)
-    if length > _WINDOW or start + _WINDOW > len(graph.sources) or len(graph.alias):
-        arc = _find_arc(graph.sources, start, length, source)
-        return probability_of(graph, target, arc) if arc >= 0 else 0.0
+    window, found = _find_arc(graph.sources, start, length, source)
+    if len(graph.alias):
+        return probability_of(graph, target, window + _lowest_bit(found)) if found else 0.0
     each = width * (1 - 1e-6)
     if graph.linear_threshold:
-        return each / length * _window_holds(graph.sources, start, length, source)
+        return each / length * (found != 0)
     # With h = width / length, this is (h + h²/2) / (1 + h + h²/2), which is a little under 1 - exp(-h).
     rise = each * (length + each / 2)
-    return rise / (length * length + rise) * _window_holds(graph.sources, start, length, source)
+    return rise / (length * length + rise) * (found != 0)
 
 
 @inline
@@ -67,6 +67,10 @@ def leave_out(graph: SamplerGraph, thorough: bool, scratch: Scratch, roots: int,
     for generation in range(2):
         remaining = 0
         for at in range(count):
+            ahead = queue[np.uint64(chosen[min(at + _AHEAD, count - 1)])] & LOW_HALF
+            start = row_of(graph, ahead)[0]
+            prefetch(graph.sources, start)
+            prefetch(graph.sources, start + WINDOW - 1)
             member = np.uint64(chosen[at])
             parent = np.uint64(parents[member])
             ancestor = np.uint64(parents[parent]) if generation else parent

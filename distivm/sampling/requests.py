@@ -68,7 +68,8 @@ class Scratch(NamedTuple):
     """One thread's working memory, which outlives its tasks. It grows with samples, never with n."""
 
     queue: np.ndarray  # the block's members as items (see sampling/hits.py), by depth; the roots are first
-    seen: np.ndarray  # a hash table, four times as long, of places in the queue
+    seen: np.ndarray  # a hash table, four times as long, of the members
+    places: np.ndarray  # in the queue, of the member in each slot of that table; and one spare
     parents: np.ndarray  # for each member, the place of the only one that it has a live link to, or -1
     entries: np.ndarray  # each member's entry for the log: see sampling/tally.py
     chosen: np.ndarray  # places in the queue, for the next step to work on
@@ -88,7 +89,8 @@ def make_scratch(queue_length: int, room: int) -> Scratch:
     totals[EPOCH] = 1
     return Scratch(
         queue=np.empty(queue_length + 1, np.int64),
-        seen=np.zeros(4 * queue_length, np.uint32),
+        seen=np.zeros(4 * queue_length, np.int64),
+        places=np.empty(4 * queue_length + 1, np.int32),
         parents=np.empty(queue_length + 1, np.int32),
         entries=np.empty(queue_length, np.int32),
         chosen=np.empty(queue_length + 1, np.int32),
