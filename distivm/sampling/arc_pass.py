@@ -2,12 +2,13 @@
 
 A link of probability p and hazard h into the node x brings its source
 
-    p · w(x) + unit · (charge(p) · unpriced + min(charge(p) · priced, h · prices))
+    p · w(x) + unit · (charge(p) · unpriced + min(charge(p) · priced, h · prices, p · sure))
 
 where w(x) is the benefit of x that is not sampled, `unpriced` and `priced` count the samples that go on
-through x, and `prices` sums the prices of the latter. The charge is p and a little more, which pays for the
-noise: docs/method.md derives it. Arcs are stored by target, so each row adds to its sources. The terms are
-rounded up to fixed point, and so their sums are the same in any order, however the rows are shared out.
+through x, and `prices` sums the prices of the latter. `sure` is what a sure link adds to them, beyond the
+constants of their prices. The charge is p and a little more, which pays for the noise: docs/method.md derives
+all this. Arcs are stored by target, so each row adds to its sources. The terms are rounded up to fixed point,
+and so their sums are the same in any order, however the rows are shared out.
 """
 
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ import numpy as np
 from distivm.problem import MIXED
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.jit import bare_kernel, inline, prefetch
+from distivm.runtime.streams import logarithm
 from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
 from distivm.sampling.tally import COUNT, DISCOUNT, PASSING, PRICE_ONE, PRICED, Tally
 
@@ -34,13 +36,14 @@ class _Targets(NamedTuple):
     unpriced: np.ndarray
     priced: np.ndarray
     prices: np.ndarray
+    sure: np.ndarray  # the kernel fills it
 
 
 @inline
 def _term(p: float, charge: tuple[float, float, float], targets: _Targets, row: int) -> int:
     charged = p * (charge[0] + p * (charge[1] + p * charge[2]))
     most_hazard = p * (1 + p * (1 / 2 + p / (3 * max(1 - p, 1e-9))))  # the series, with its tail too high
-    priced = min(charged * targets.priced[row], most_hazard * targets.prices[row])
+    priced = min(charged * targets.priced[row], most_hazard * targets.prices[row], p * targets.sure[row])
     term = p * targets.unsampled[row] + charged * targets.unpriced[row] + priced
     return int(np.int64(term) + (term > 0))
 
@@ -58,6 +61,10 @@ def _add_rows(
     """`terms` is working memory, with an entry for each arc of the rows."""
     count, sources = len(targets.unsampled), graph.sources
     offsets = graph.offsets[first : first + count + 1]
+    for row in range(count):  # the constant is convex in the price, so the mean price understates their sum
+        price = max(targets.prices[row] / max(targets.priced[row], 1e-300), 1e-9)
+        constant = (1 - price + price * logarithm(price)) * (1 - 1e-9)
+        targets.sure[row] = targets.priced[row] * (charge[0] + charge[1] + charge[2] - constant)
     for row in range(count):
         own = terms[offsets[row] - offsets[0] : offsets[row + 1] - offsets[0]]
         if graph.row_probability[first + row] == MIXED:
@@ -106,7 +113,9 @@ class ArcPass:
             priced = values[PRICED] * unit
             prices = (values[PRICED] * np.int64(PRICE_ONE) - values[DISCOUNT]) * (unit / PRICE_ONE)
             through -= priced
-        targets = _Targets(values.get(UNSAMPLED, nothing) * self.scale, through, priced, prices)
+        targets = _Targets(
+            values.get(UNSAMPLED, nothing) * self.scale, through, priced, prices, np.empty(last - first)
+        )
         terms = np.empty(tables.offsets[last] - tables.offsets[first], np.int64)
         graph = with_read_only_arrays(tables)
         _add_rows(graph, first, self.charge, targets, terms, sums.column(SUMS), sums.shared)

@@ -29,7 +29,8 @@ _CANDIDATES, _SEARCHES = 24, 4  # for anchors, from the tangent; and how often m
 
 def _is_worth_cutting(run: Run, nodes: np.ndarray) -> bool:
     index, masks = run.index, NodeMasks(run.bitmap(np.concatenate([run.given_stops, nodes])))
-    count = max(min(index.size, 64), index.size // 16)
+    share = min(1 / 16, tuning.PILOT_WORK[1] / index.work)
+    count = max(min(index.size, 64), int(share * index.size))
     left = combine(list(run.perform(run.make_draw("probe", run.state.draws, count), masks, "to judge a cut")))
     return left.work / count <= tuning.WORTH_CUTTING * index.work / index.size
 
