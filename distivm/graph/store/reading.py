@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -83,6 +83,8 @@ def read_store(file: IO[bytes], name: str, pool: ThreadPool) -> Contents:
         if os.fstat(file.fileno()).st_size < HEAD.size + TAIL.size:
             raise DamageError("it is cut short")
         data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with suppress(AttributeError, OSError):  # huge pages, where there are any, speed up random reads
+            data.madvise(mmap.MADV_HUGEPAGE)
         magic, version, complement = HEAD.unpack_from(data)
         if magic != MAGIC or version ^ complement != 0xFFFFFFFF or not version:
             raise DamageError("its header is not valid")
