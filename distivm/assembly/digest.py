@@ -9,7 +9,7 @@ from distivm.graph.labels import NodeLabels
 from distivm.graph.store.layout import checksum
 from distivm.solver.instance import Instance
 
-_LARGE = 1 << 20  # bytes. A larger array is first reduced by the store's checksum, which is far quicker
+_LARGE = 1 << 14  # bytes. A larger array is first reduced by the store's checksum, which is far quicker
 
 
 def problem_digest(instance: Instance) -> str:

@@ -21,10 +21,12 @@ from distivm.problem import MIXED
 from distivm.runtime.atomics import atomic_add
 from distivm.runtime.jit import bare_kernel, inline, prefetch
 from distivm.runtime.streams import logarithm
+from distivm.runtime.vectors import store_four
 from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
 from distivm.sampling.tally import COUNT, DISCOUNT, PASSING, PRICE_ONE, PRICED, Tally
 
 UNSAMPLED, SUMS = "unsampled", "sums"  # the column of w, and the one that the pass adds to
+_SPILL = 16  # terms that are written at once, so that most rows take one step
 _AHEAD = 32  # additions in flight, to hide the latency of memory
 _CACHED_NODES = 1 << 19  # so few sums are near at hand, and fetching them ahead only costs time
 
@@ -36,7 +38,8 @@ class _Targets(NamedTuple):
     unpriced: np.ndarray
     priced: np.ndarray
     prices: np.ndarray
-    sure: np.ndarray  # the kernel fills it
+    sure: np.ndarray  # the kernel fills it, and the next
+    terms: np.ndarray  # of each link, in a row of equal ones
 
 
 @inline
@@ -61,20 +64,23 @@ def _add_rows(
     """`terms` is working memory, with an entry for each arc of the rows."""
     count, sources = len(targets.unsampled), graph.sources
     offsets = graph.offsets[first : first + count + 1]
+    chances = graph.row_probability[first : first + count]
     for row in range(count):  # the constant is convex in the price, so the mean price understates their sum
         price = max(targets.prices[row] / max(targets.priced[row], 1e-300), 1e-9)
         constant = (1 - price + price * logarithm(price)) * (1 - 1e-9)
         targets.sure[row] = targets.priced[row] * (charge[0] + charge[1] + charge[2] - constant)
     for row in range(count):
-        own = terms[offsets[row] - offsets[0] : offsets[row + 1] - offsets[0]]
-        if graph.row_probability[first + row] == MIXED:
+        targets.terms[row] = _term(max(chances[row], 0.0), charge, targets, row)
+    for row in range(count):
+        start, length, term = offsets[row] - offsets[0], offsets[row + 1] - offsets[row], targets.terms[row]
+        if chances[row] == MIXED:
             probabilities = graph.mixed_probability[graph.mixed_offsets[first + row] :]
-            for link in range(len(own)):
-                own[link] = _term(probabilities[link], charge, targets, row)
-        else:
-            term = _term(graph.row_probability[first + row], charge, targets, row)
-            for link in range(len(own)):
-                own[link] = term
+            for link in range(length):
+                terms[np.uint64(start + link)] = _term(probabilities[link], charge, targets, row)
+            continue
+        for at in range(0, max(length, 1), _SPILL):  # the next row overwrites those that are too many
+            for part in range(0, _SPILL, 4):
+                store_four(terms, start + at + part, term, 0)
     sources = sources[offsets[0] : offsets[count]]
     if len(sums) <= _CACHED_NODES and not shared:
         for arc in range(len(sources)):
@@ -113,9 +119,8 @@ class ArcPass:
             priced = values[PRICED] * unit
             prices = (values[PRICED] * np.int64(PRICE_ONE) - values[DISCOUNT]) * (unit / PRICE_ONE)
             through -= priced
-        targets = _Targets(
-            values.get(UNSAMPLED, nothing) * self.scale, through, priced, prices, np.empty(last - first)
-        )
-        terms = np.empty(tables.offsets[last] - tables.offsets[first], np.int64)
+        working = np.empty(last - first), np.empty(last - first, np.int64)
+        targets = _Targets(values.get(UNSAMPLED, nothing) * self.scale, through, priced, prices, *working)
+        terms = np.empty(tables.offsets[last] - tables.offsets[first] + _SPILL, np.int64)
         graph = with_read_only_arrays(tables)
         _add_rows(graph, first, self.charge, targets, terms, sums.column(SUMS), sums.shared)
