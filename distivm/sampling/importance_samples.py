@@ -111,7 +111,7 @@ def _visit(scratch: Scratch, count: int, bits: int, head: int, tail: int, tracin
         places[slots[hit] if is_new[hit] else np.uint64(len(places) - 1)] = tail
         tail, repeats = tail + is_new[hit], repeats + 1 - is_new[hit]
     for at in range(repeats):  # a member that is reached from two others has no only parent
-        hit = np.uint64(hits.counter[at])
+        hit = hits.counter[at]
         place = np.uint64(places[slots[hit]])
         parents[place] = parents[place] if parents[place] == head + hits.lane[hit] else -1
     return tail

@@ -25,13 +25,13 @@ def _find_arc(sources: np.ndarray, start: int, length: int, node: int) -> tuple[
         half = length >> 1
         start, length = start + half * (sources[np.uint64(start + half)] <= node), length - half
     if length == 1 and start + WINDOW > len(sources):
-        return start, np.int64(sources[np.uint64(start)] == node)
+        return start, int(sources[np.uint64(start)] == node)
     return start, matches(sources, start, node) & (1 << length) - 1
 
 
 @inline
 def _lowest_bit(bits: int) -> int:
-    return (np.float64(bits & -bits).view(np.int64) >> 52) - 1023  # the exponent of that power of two
+    return int(np.float64(bits & -bits).view(np.int64) >> 52) - 1023  # the exponent of that power of two
 
 
 @inline
