@@ -28,12 +28,12 @@ def memory():
     return np.array([int(fields["AnonPages:"]), int(fields["Shmem:"])]) * 1024
 
 
-def watch(folder, command):
+def watch(folder, command, checkout=HERE):
     """Return a command's seconds, and its peak GiB in all and shared."""
     before, started, peak, shared = memory(), time.perf_counter(), 0, 0
     arguments, environment = (
         [sys.executable, "-m", "distivm", *command.split()],
-        {"PYTHONPATH": str(HERE)},
+        {"PYTHONPATH": str(checkout)},
     )
     child = subprocess.Popen(arguments, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
     while child.poll() is None:
@@ -44,8 +44,10 @@ def watch(folder, command):
     return time.perf_counter() - started, peak / 2**30, shared / 2**30
 
 
-def solve(name, folder, command):
-    seconds, *sizes = watch(folder, f"{command} -q -o result.json")
+def solve(name, folder, command, checkout=HERE):
+    with (folder / command.split()[1]).open("rb") as store:  # each run reads it from the disk
+        os.posix_fadvise(store.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    seconds, *sizes = watch(folder, f"{command} -q -o result.json", checkout)
     result = json.loads((folder / "result.json").read_text())
     index, samples = result["statistics"], result["samples"]
     spilled = index["index_bytes"] > index["index_resident_bytes"]
@@ -71,6 +73,7 @@ def main():
         "--unit-costs", action="store_true", help="and unit benefits, in place of the paper's"
     )
     parser.add_argument("--ray", action="store_true", help="solve on Ray too; only under tests/offline")
+    parser.add_argument("--beside", type=Path, help="another checkout, such as the last release")
     options = parser.parse_args()
     folder, store = options.folder, f"twitch{options.copies}.store"
     if not (folder / store).exists():
@@ -84,6 +87,8 @@ def main():
         "Run", "Seconds", "Ratio", "Selection samples", "Validation", "Peak GiB", "Shared", "Index", "Spilled"
     )
     _, result = solve("threads", folder, command)
+    if options.beside:
+        solve("The other checkout", folder, command, options.beside)
     if options.ray and is_offline():
         assert answer_of(solve("Ray", folder, f"{command} --ray local")[1]) == answer_of(result)
     print("\n{nodes:,} nodes, {edges:,} links,".format(**result["graph"]), f"{len(result['seeds']):,} seeds")
