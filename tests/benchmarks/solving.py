@@ -27,7 +27,7 @@ def _known_cases(options, cases, target):
         )
         ratio = statistics.median(result.certified_ratio for _, result in runs)
         seconds = statistics.median(seconds for seconds, _ in runs)
-        row(case, budget, seconds, f"{ratio:.3f}", f"{statistics.median(worths) / best_known:.3f}")
+        row(case, budget, seconds, f"{ratio:.3f}", f"{statistics.fmean(worths) / best_known:.3f}")
 
 
 def default_target(options):
