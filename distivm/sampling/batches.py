@@ -16,7 +16,7 @@ from distivm.sampling.sampler_graph import SamplerGraph, with_read_only_arrays
 from distivm.sampling.tally import Tally
 
 SCHEMA = pa.schema([("members", pa.large_list(pa.int32()))])
-_FIRST_QUEUE, _AMPLE_QUEUE = 1 << 15, 1 << 20
+_FIRST_QUEUE, _AMPLE_QUEUE = 1 << 14, 1 << 20
 _FIRST_BLOCK = 4  # samples: few, as each may be a giant
 _local = threading.local()
 

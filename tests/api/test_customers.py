@@ -34,7 +34,9 @@ def test_a_customer_who_has_adopted_is_barred():
 
 
 def test_customers_stay_so_in_a_scenario():
-    result = distivm.solve(make_problem(CHAIN), 1, customers=["a", "b", "c"], scenarios=["0.5x"])
+    result = distivm.solve(
+        make_problem(CHAIN), 1, customers=["a", "b", "c"], exclude=["d"], scenarios=["0.5x"]
+    )
     assert result.scenarios[-1].benefit == pytest.approx(0.5, abs=0.05)
 
 

@@ -126,7 +126,8 @@ def test_another_problem_is_refused(folder, graph_file, change, named):
 def test_damage_is_refused(folder, problem, pattern, damage):
     path = next(folder.glob(f"ivm/{pattern}"))
     image = bytearray(path.read_bytes())
-    image[len(image) // 2] ^= 1
+    # In the state, the last digit of a time can change and leave the number as it was. A name cannot.
+    image[image.find(b"certificate") if pattern == "state.json" else len(image) // 2] ^= 1
     path.write_bytes(image[: {"emptied": 0, "halved": len(image) // 2, "flipped": None}[damage]])
     assert_refused(folder, problem, f"is damaged: {path.name}")
 
