@@ -81,8 +81,12 @@ def further_validation(gap: Gap, done: float) -> float:
     """Return the work of a validation that should prove the next milestone, or 0 if that is too much."""
     if gap.awaits_polish:
         return 0.0
-    if work := _validation_within(gap, gap.milestone - gap.before_validation, done, gap.work):
-        return work
+    room, growth = gap.milestone - gap.before_validation, tuning.GROWTH[0]
+    if work := _validation_within(gap, room, done, gap.work):
+        # With little room, the same work may do more if a part of it goes to the smallest further round.
+        left, gained = work - (growth - 1) * gap.work, gap.fading * (1 - 1 / math.sqrt(growth))
+        is_dearer = left > done and gap.work > tuning.POLISHING_WORK and gap.validation(left) < room + gained
+        return 0.0 if is_dearer else work
     # With the milestone out of reach, validation still gets its share while it is the largest part.
     is_largest = gap.relaxation > gap.milestone and gap.validation(done) > 2 * gap.fading
     return gap.work / 2 if is_largest and 3 * done < gap.work else 0.0
