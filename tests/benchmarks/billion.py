@@ -32,7 +32,7 @@ def watch(folder, command, checkout=HERE):
     """Return a command's seconds, and its peak GiB in all and shared."""
     before, started, peak, shared = memory(), time.perf_counter(), 0, 0
     arguments, environment = (
-        [sys.executable, "-m", "distivm", *command.split()],
+        [sys.executable, "-P", "-m", "distivm", *command.split()],
         {"PYTHONPATH": str(checkout)},
     )
     child = subprocess.Popen(arguments, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
