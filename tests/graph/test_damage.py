@@ -57,8 +57,8 @@ def test_a_flip_in_any_byte_is_refused(opened):
 
 def test_a_newer_format_is_told_from_damage(opened):
     body, index = taken_apart()
-    HEAD.pack_into(body, 0, MAGIC, 2, 2 ^ 0xFFFFFFFF)
-    with pytest.raises(InputError, match="format 2, from a newer version"):
+    HEAD.pack_into(body, 0, MAGIC, 3, 3 ^ 0xFFFFFFFF)
+    with pytest.raises(InputError, match="format 3, from a newer version"):
         opened(sealed(body, index))
 
 

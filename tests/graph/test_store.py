@@ -117,6 +117,12 @@ def test_format_1_still_opens_whole():
     assert problem.notices[0] == "Dropped 1 self-loop."
 
 
+def test_format_2_still_opens_whole():
+    problem = load(FORMAT_1.with_name("format-2.store"))
+    assert arcs_of(problem.graph) == pytest.approx({("a", "b"): 0.25, ("b", "c"): 0.25, ("c", "a"): 0.25})
+    assert by_label(problem, problem.cost) == {"a": 1, "b": 2, "c": 3}
+
+
 def test_places_where_a_store_must_not_go(edges, write, tmp_path):
     nodes, before = write("nodes.csv", "node,cost\nann,1\n"), edges.read_bytes()
     (tmp_path / "link").symlink_to(edges)

@@ -1,4 +1,4 @@
-"""Format 1 of the graph store. Numbers are little-endian.
+"""Format 2 of the graph store. Numbers are little-endian.
 
     head     MAGIC, then uint32s: the format, and its complement, which tells a newer one from damage
     arrays   each at a multiple of 64 bytes
@@ -8,6 +8,8 @@
 The file is written front to back, and one that stops early has no tail. The arrays are the fields of
 `problem.Graph`, then the two `LabelSet`s (the graph's nodes, and those that only a node table names), then
 each node's cost and benefit, NaN where a table gave none. The checksum detects only accidents.
+
+Format 1 is the same, but its index has no viral coefficient, and cannot say that there are no probabilities.
 """
 
 import struct
@@ -24,7 +26,7 @@ from distivm.problem import Graph, Problem
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
 
-FORMAT = 1
+FORMAT = 2
 MAGIC = b"\x89distivm\x00store\r\n"
 HEAD = struct.Struct("<16sII")
 TAIL = struct.Struct("<QQQ")
