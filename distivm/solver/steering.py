@@ -99,6 +99,8 @@ def next_work(gap: Gap) -> float:
     share = (validation / fading) ** (2 / 3) if fading else tuning.MOST_VALIDATION
     share = min(max(share, tuning.TRIAL_VALIDATION), tuning.MOST_VALIDATION / least)
     room = tuning.AIM * (gap.milestone - gap.relaxation)
+    if gap.work > tuning.POLISHING_WORK:  # a dear round that falls just short costs more than a wider margin
+        room *= tuning.AIM
     growth = ((fading + validation / math.sqrt(share)) / room) ** 2 if room > 0 else most
     if gap.awaits_polish:
         is_past = gap.proven <= distance(tuning.POLISHED_FROM, 1.0)
