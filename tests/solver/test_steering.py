@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import pytest
+
 from distivm import tuning
 from distivm.result import Round
 from distivm.solver import steering
@@ -36,15 +38,22 @@ def test_validation_grows_only_when_it_alone_would_prove_the_next_milestone():
     assert not steering.further_validation(gap_of(noise=0.09), WORK / 8)
 
 
-def test_the_next_round_is_sized_for_the_next_milestone():
-    growth = steering.next_work(gap := gap_of(noise=0.1, validation=0.01)) / WORK
+@pytest.mark.parametrize(("work", "least", "most"), [(WORK / 4, 0.85, 1.0), (WORK, 0.75, 0.85)])
+def test_the_next_round_is_sized_for_the_next_milestone(work, least, most):
+    """A dear round is given a wider margin."""
+    gap = replace(gap_of(noise=0.1), work=work, validation=lambda spent: 0.01 * math.sqrt(work / spent))
+    growth = steering.next_work(gap) / work
     assert tuning.GROWTH[0] < growth < tuning.GROWTH[1]
-    assert (
-        0.85 * distance(0.9, 1.0)
-        < (gap.fading + 0.01 / math.sqrt(0.19)) / math.sqrt(growth)
-        < distance(0.9, 1.0)
-    )
+    expected = (gap.fading + 0.01 / math.sqrt(0.19)) / math.sqrt(growth)
+    assert least < expected / distance(0.9, 1.0) < most
     assert steering.next_work(gap_of(noise=0.1, relaxation=0.12)) == tuning.GROWTH[1] * WORK
+
+
+def test_another_round_is_drawn_where_validation_would_cost_more():
+    near = gap_of(noise=0.06, luck=0.024)
+    assert not steering.further_validation(near, WORK / 8)
+    cheap = replace(near, work=WORK / 4, validation=lambda work: near.validation(4 * work))
+    assert steering.further_validation(cheap, WORK / 32) > WORK / 4
 
 
 def test_lucky_seeds_are_polished_while_that_is_cheap():
