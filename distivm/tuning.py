@@ -27,6 +27,7 @@ SWAPS = 8  # tried on each selection. Each costs about as much as greedy did
 
 DUAL_PRECISION = 0.1  # of the noise, to which the dual is solved. Less costs steps, and more costs samples
 FLOOR_SHARE = 0.8  # of the expected rate at the margin. A lower floor inverts more nodes; a higher is retried
+LIKELY_LINK = 0.2  # from which a smooth bound may look past a link. Lower counts more word that comes back
 PASS_ARCS = 8  # that a pass covers for one hit. More makes smooth bounds earlier, when they are dearer
 
 # Lists

@@ -7,11 +7,13 @@ A link of probability p and hazard h into the node x brings its source
 where w(x) is the benefit of x that is not sampled, `unpriced` and `priced` count the samples that go on
 through x, and `prices` sums the prices of the latter. `sure` is what a sure link adds to them, beyond the
 constants of their prices. The charge is p and a little more, which pays for the noise: docs/method.md derives
-all this. Arcs are stored by target, so each row adds to its sources. The terms are rounded up to fixed point,
+all this. In a second pass, a likely link may instead bring p times what x is worth by the first.
+
+Arcs are stored by target, so each row adds to its sources. The terms are rounded up to fixed point,
 and so their sums are the same in any order, however the rows are shared out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,6 +40,8 @@ class _Targets(NamedTuple):
     unpriced: np.ndarray
     priced: np.ndarray
     prices: np.ndarray
+    as_seed: np.ndarray  # what the row's own node is worth, which a link of at least `likely` brings
+    likely: float
     sure: np.ndarray  # the kernel fills it, and the next
     terms: np.ndarray  # of each link, in a row of equal ones
 
@@ -48,6 +52,7 @@ def _term(p: float, charge: tuple[float, float, float], targets: _Targets, row: 
     most_hazard = p * (1 + p * (1 / 2 + p / (3 * max(1 - p, 1e-9))))  # the series, with its tail too high
     priced = min(charged * targets.priced[row], most_hazard * targets.prices[row], p * targets.sure[row])
     term = p * targets.unsampled[row] + charged * targets.unpriced[row] + priced
+    term = p * targets.as_seed[row] if p >= targets.likely else term
     return int(np.int64(term) + (term > 0))
 
 
@@ -101,6 +106,8 @@ class ArcPass:
     unit: float  # what one sample is worth
     charge: tuple[float, float, float]  # the coefficients of p, p² and p³ in charge(p)
     scale: float  # the sums count in 1 / this
+    likely: float = 2.0  # the least probability of a link that brings its target's worth `as_seed`
+    as_seed: Callable[[Mapping[str, np.ndarray]], np.ndarray] | None = None
 
     @classmethod
     def fitting(cls, unit: float, charge: tuple[float, float, float], total: float) -> "ArcPass":
@@ -120,7 +127,9 @@ class ArcPass:
             prices = (values[PRICED] * np.int64(PRICE_ONE) - values[DISCOUNT]) * (unit / PRICE_ONE)
             through -= priced
         working = np.empty(last - first), np.empty(last - first, np.int64)
-        targets = _Targets(values.get(UNSAMPLED, nothing) * self.scale, through, priced, prices, *working)
+        unsampled = values.get(UNSAMPLED, nothing) * self.scale
+        as_seed = self.as_seed(values) * self.scale if self.as_seed else nothing
+        targets = _Targets(unsampled, through, priced, prices, as_seed, self.likely, *working)
         terms = np.empty(tables.offsets[last] - tables.offsets[first] + _SPILL, np.int64)
         graph = with_read_only_arrays(tables)
         _add_rows(graph, first, self.charge, targets, terms, sums.column(SUMS), sums.shared)

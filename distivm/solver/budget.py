@@ -79,6 +79,15 @@ class BudgetSearch(Run, Search):
             self.smooth = Smooth(self, latest.seeds, latest.estimate)
         else:
             self.smooth = Smooth(self, *((counted.seeds, counted.score) if counted else (NOBODY, self.mass)))
+        if self.plan.two_steps and 2 * self.index.work >= max(self.instance.problem.arc_count, tuning.CHEAP_WORK):
+            self._look_two_steps_on(self.smooth)
+
+    def _look_two_steps_on(self, smooth: Smooth) -> None:
+        """This helps where likely links lead onward, and not back. Once it has not helped, it is given up."""
+        further = smooth.two_steps_on()
+        bounds = (further.bound(), smooth.bound()) if further else (None, None)
+        self.plan.two_steps = bool(bounds[0] and bounds[1] and bounds[0].upper < bounds[1].upper)
+        self.smooth = further if self.plan.two_steps else smooth
 
     def _luck_in(self, selection: Selection) -> tuple[float, float]:
         """Return the luck in a selection's score, and its regret, from its lead over the last round's seeds.

@@ -6,6 +6,8 @@ A knapsack on these worths bounds the optimum, with the bet for the noise built 
 than counts do, so they guide the choice of seeds while counts are small. docs/method.md has the proof.
 """
 
+import math
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 from distivm import tuning
 from distivm.coverage.margin import Margin, Values
 from distivm.coverage.selection import Estimate, Valuation
+from distivm.executors.executor import Columns
 from distivm.sampling.arc_pass import SUMS, ArcPass
 from distivm.sampling.tally import COUNT, DISCOUNT, LEFT_OUT, LEFT_OUT_ONE, PRICE_ONE
 from distivm.solver import bounds
@@ -26,15 +29,19 @@ class SmoothWorth:
     scale: float  # the pass's sums count in 1 / this
     unit: float  # what a sample counts for
 
-    def __call__(self, values: Values) -> np.ndarray:
+    def once_won(self, values: Values) -> np.ndarray:
         worth = values[SUMS] / self.scale
         worth += values[OWN]
         if LEFT_OUT in values:
             worth -= self.unit / LEFT_OUT_ONE * values[LEFT_OUT]
             np.maximum(worth, 0.0, out=worth)
-        if ACCEPTANCE in values:
-            worth *= values[ACCEPTANCE]
         return worth
+
+    def __call__(self, values: Values) -> np.ndarray:
+        return self.once_won(values) * values[ACCEPTANCE] if ACCEPTANCE in values else self.once_won(values)
+
+    def total(self, _tables: object, _first: int, _last: int, values: Values) -> float:
+        return float(self.once_won(values).sum())
 
 
 class Smooth:
@@ -54,15 +61,31 @@ class Smooth:
         tangent = bounds.best_tangent(constants + markups * by_links, run.mass, index.size, log_inverse_delta)
 
         charge = bounds.link_charge(tangent.bet, linear_threshold=linear_threshold)
-        arc_pass = ArcPass.fitting(tangent.slope * unit, charge, run.unsampled_total + unit * index.members)
-        executor, columns = run.executor, run.columns
-        run.context.heartbeat.begin("Passing over the arcs")
-        with run.context.timing("sharpening"):  # its name in results
-            self._sums = executor.pass_over(arc_pass, *columns)
-        self.worth = SmoothWorth(arc_pass.scale, arc_pass.unit)
+        self._total = run.unsampled_total + unit * index.members
+        self._pass = ArcPass.fitting(tangent.slope * unit, charge, self._total)
+        self._sums, self.worth = self._pass_over(self._pass), SmoothWorth(self._pass.scale, self._pass.unit)
         self._base = run.given_worth + tangent.offset + tangent.slope * float(constants[tangent.bet])
         self._noise, self._priced_out = max(tangent.noise, 0.0), float(constants[0]) - unit * index.cut
         self._markup = 1 + in_samples * (tangent.slope * float(markups[tangent.bet]) - 1)
+
+    def _pass_over(self, arc_pass: ArcPass, *further: Columns) -> Columns:
+        run = self._run
+        executor, columns = run.executor, run.columns
+        run.context.heartbeat.begin("Passing over the arcs")
+        with run.context.timing("sharpening"):  # its name in results
+            return executor.pass_over(arc_pass, *columns, *further)
+
+    def two_steps_on(self) -> "Smooth | None":
+        """Return the worths in which a likely link brings its share of its target's worth, if those hold."""
+        if self._run.settings.model == "lt" or self._run.instance.organic is not None:
+            return None
+        total = self._total + math.fsum(self.ask(self.worth.total))
+        arc_pass = ArcPass.fitting(self._pass.unit, self._pass.charge, total)
+        arc_pass = replace(arc_pass, likely=tuning.LIKELY_LINK, as_seed=self.worth.once_won)
+        further = copy(self)
+        further._sums = self._pass_over(arc_pass, self._sums)
+        further.worth = SmoothWorth(arc_pass.scale, 0.0)  # what was left out does not apply to those links
+        return further
 
     def ask(self, question: Any) -> list[Any]:
         return self._run.ask(question, self._sums)

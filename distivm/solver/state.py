@@ -43,6 +43,7 @@ class Plan:
     listed: np.ndarray | None = None  # a bitmap of the nodes in those lists, if not all are
     short_lists: bool = False  # some draw has listed fewer nodes than might matter
     smoothing: bool = True  # draws tally what the smooth bound needs
+    two_steps: bool = True  # the smooth bound may be lower if it looks two steps on
     smooth_rate: float = 0.0  # as `rate`, on the smooth worths
     density: float = 0.0  # the seeds for each member of a sample, by which its size sets its price
     seeds_seen: tuple[int, int, int] = (0, 0, 0)  # when the latest seeds were chosen: size, members, counts
