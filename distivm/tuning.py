@@ -7,9 +7,11 @@ an answer follows from the random seed alone.
 # Rounds
 
 FIRST_WORK = 1 << 17  # of the first round. Less wastes a round's fixed costs; more slows an easy problem
+FIRST_NODE_WORK = 3  # likewise for each node, up to CHEAP_WORK, since a round looks at every node
 GROWTH = 1.6, 4.0  # least and most, from round to round. Small steps cost rounds, and large ones overshoot
 # The ratios that rounds are sized to prove, whatever the target. More of them cost rounds; fewer overshoot.
 MILESTONES = 0.825, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.997, 0.999
+FIRST_RATIO = 0.632  # the classical 1 - 1/e, which is validated on the way. Higher costs early rounds more
 AIM = 0.9  # of a milestone's gap, that a round is sized for. Nearer to 1 saves samples, but often falls short
 
 # Seeds
@@ -35,12 +37,12 @@ PASS_ARCS = 8  # that a pass covers for one hit. More makes smooth bounds earlie
 LISTING_RATE = 0.7  # of the rate at the margin, from which a node is listed. A higher one misses more overlap
 LISTING_DEVIATIONS = 2.5  # of bad luck that a count is forgiven. Fewer leave good nodes off the list
 MOST_LISTED = 1 << 22  # members in a draw's lists, where seeds hardly overlap. More burden the driver
-LITTLE_OVERLAP = 0.8  # the share of its worth that a late pick keeps, from which seeds hardly overlap
+LITTLE_OVERLAP = 0.2  # the share of its worth that a late pick loses, up to which seeds hardly overlap
 
 # Validation
 
 TRIAL_VALIDATION = 1 / 8  # of the samples' work, spent in every round. Less steers by a noisier estimate
-MOST_VALIDATION = 2.0  # times the samples' work. Past that, more samples are the cheaper way to a milestone
+MOST_VALIDATION = 16  # times the samples' work. More trusts a forecast from a small validation further
 UNTRIED_DEVIATION = 0.4  # of a sample by exposure, over a plain one's. A lower guess tries it sooner
 SCAN_ARCS = 12  # that a search for the seeds' links, or a cascade, covers for one hit
 TRANSPOSING_ARCS = 2  # that are transposed for one hit

@@ -106,6 +106,7 @@ class ArcPass:
     unit: float  # what one sample is worth
     charge: tuple[float, float, float]  # the coefficients of p, p² and p³ in charge(p)
     scale: float  # the sums count in 1 / this
+    by_hazard: bool = False  # every sample has the price 1, at which no link is charged over its hazard
     likely: float = 2.0  # the least probability of a link that brings its target's worth `as_seed`
     as_seed: Callable[[Mapping[str, np.ndarray]], np.ndarray] | None = None
 
@@ -126,6 +127,8 @@ class ArcPass:
             priced = values[PRICED] * unit
             prices = (values[PRICED] * np.int64(PRICE_ONE) - values[DISCOUNT]) * (unit / PRICE_ONE)
             through -= priced
+        if self.by_hazard:
+            priced, prices, through = through, through, nothing
         working = np.empty(last - first), np.empty(last - first, np.int64)
         unsampled = values.get(UNSAMPLED, nothing) * self.scale
         as_seed = self.as_seed(values) * self.scale if self.as_seed else nothing

@@ -29,7 +29,7 @@ class Batch:
     samples: pa.RecordBatch | None
     seconds: float  # of CPU
     stopped: int = 0
-    void: int = 0  # with a member who would adopt anyway. They count as nothing else
+    void: int = 0  # see `requests.VOID`. They count as nothing else
     members: int = 0  # of the other samples
     chances: int = 0  # the samples' scores by exposure, in 1 / CHANCE_ONE
     squares: int = 0  # of the scores
@@ -61,11 +61,12 @@ class Draw:
     density: float = 0.0
     least_exposure: float = 0.0
     most_chance: float = 0.0
+    past_stops: bool = False
 
     @property
     def kind(self) -> object:
         """Draws of one kind go at about one speed."""
-        return bool(self.least), self.steps
+        return bool(self.least), self.steps, self.past_stops
 
     def perform(
         self, tables: SamplerGraph, masks: NodeMasks, first: int, last: int, room: int, tally: Tally | None
@@ -86,6 +87,7 @@ class Draw:
             density=float(self.density),
             least_exposure=float(self.least_exposure),
             most_chance=float(self.most_chance),
+            past_stops=self.past_stops,
         )
         scratch, block = _scratch(_FIRST_QUEUE, room), _FIRST_BLOCK
         while True:

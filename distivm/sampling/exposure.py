@@ -14,7 +14,7 @@ from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel, inline
 from distivm.runtime.streams import chance_of, random_bits, uniform
 from distivm.sampling.hits import LOW_HALF
-from distivm.sampling.requests import CHANCES, ROUNDING_COUNTER, SQUARES, Scratch, bit_of
+from distivm.sampling.requests import CHANCES, ROUNDING_COUNTER, SQUARES, STOPPED, VOID, Scratch, bit_of
 from distivm.sampling.sampler_graph import SamplerGraph, probability_of, width_of, with_read_only_arrays
 
 SEED = -1.0  # in place of a seed's exposure, in validation
@@ -81,12 +81,13 @@ class ExposurePass:
 def score_exposures(exposure: np.ndarray, most_chance: float, scratch: Scratch, count: int) -> None:
     """Add up each sample's chance of being joined by a seed, but not at its root, and its square.
 
-    They count in shares of `most_chance`, rounded at random, so that the least chance still counts.
+    They count in shares of `most_chance`, rounded at random, so that the least chance still counts. Samples
+    that are void, or that ended at a stop, are passed over.
     """
     for sample in range(count):
         at_root = exposure[np.uint64(scratch.queue[sample] & LOW_HALF)]
         beyond = scratch.block.exposures[sample] * (at_root != SEED)
-        if beyond:
+        if beyond and not scratch.block.fates[sample] & (STOPPED | VOID):
             root_missed = max(0.0, 1 - chance_of(np.float64(at_root)) * (1 + _ROUNDING))
             share = root_missed * chance_of(beyond / HAZARD_ONE) / most_chance
             chance = np.int64(

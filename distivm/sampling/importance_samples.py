@@ -27,6 +27,7 @@ from distivm.sampling.requests import (
     ROOT_COUNTER,
     STOPPED,
     STOPPED_SAMPLES,
+    SURE,
     VOID,
     VOID_SAMPLES,
     NodeMasks,
@@ -147,7 +148,7 @@ def _weigh(
         sample, node = np.uint64(members[at] >> 32), members[at] & LOW_HALF
         exposure = np.int64(max(masks.exposure[np.uint64(node)], 0.0) * HAZARD_ONE)
         block.exposures[sample] = min(block.exposures[sample] + exposure, SATURATED)
-        block.fates[sample] |= ((request.most_chance > 0) & (block.exposures[sample] == SATURATED)) * STOPPED
+        block.fates[sample] |= ((request.most_chance > 0) & (block.exposures[sample] == SATURATED)) * SURE
 
 
 @inline
@@ -157,7 +158,8 @@ def _pass_over_ended(
     """Follow no member of a sample that has ended, nor a seed while samples are scored by exposure."""
     width = scratch.lanes.width
     # A sample that holds a stop may yet prove void, so with unprompted adoption it goes on.
-    ending = VOID if len(graph.organic) else STOPPED * (len(masks.stops) > 0 or request.most_chance > 0)
+    ending = STOPPED * (len(masks.stops) > 0 and not request.past_stops) + SURE * (request.most_chance > 0)
+    ending = VOID if len(graph.organic) else ending
     for lane in range(len(items) if ending else 0):
         width[lane] *= scratch.block.fates[np.uint64(items[lane] >> 32)] & ending == 0
     for lane in range(len(items) if request.most_chance else 0):
@@ -218,14 +220,16 @@ def draw_samples(graph: SamplerGraph, masks: NodeMasks, request: Request, scratc
         tail, deepest, hits = _search(graph, masks, request, scratch, count)
         if tail < 0:
             return False
+        for sample in range(count if request.past_stops else 0):
+            block.fates[sample] = 0 if block.fates[sample] & STOPPED else VOID
         if request.most_chance:
             score_exposures(masks.exposure, request.most_chance, scratch, count)
         if request.room:
             collect(graph, masks, request, scratch, count, tail, deepest)
         stopped = void = 0
         for sample in range(count):
-            stopped += block.fates[sample] == STOPPED
-            void += block.fates[sample] >= VOID
+            stopped += block.fates[sample] & (STOPPED | VOID) == STOPPED
+            void += block.fates[sample] & VOID == VOID
         totals[STOPPED_SAMPLES] += stopped
         totals[VOID_SAMPLES] += void
         totals[NEXT] += count

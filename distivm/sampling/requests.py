@@ -17,8 +17,9 @@ ROUNDING_COUNTER = ROOT_COUNTER - 1
 ACCEPTANCE_COUNTER = ROOT_COUNTER + 1
 ORGANIC_COUNTER = ROOT_COUNTER + (1 << 32)
 
-# A sample's fate, as flags: it holds a stop; or a member would adopt anyway, so no set gains by it.
-STOPPED, VOID = 1, 2
+# A sample's fate, as flags: it holds a stop; it counts for nothing, as when a member would adopt anyway; or
+# it is so exposed to the seeds that one is sure to join it.
+STOPPED, VOID, SURE = 1, 2, 4
 
 # Positions in `Scratch.totals`. EPOCH outlives a task: see importance_samples.py.
 EPOCH, BLOCK, NEXT, KEPT, LOGGED = range(5)
@@ -48,6 +49,7 @@ class Request(NamedTuple):
     density: float  # the exposure that each member adds to its sample, where the masks give none
     least_exposure: float  # under which a sample keeps the price 1
     most_chance: float  # if not 0, score the samples by exposure; no score can be higher
+    past_stops: bool  # samples that hold a stop are drawn whole, and the others are void
 
 
 class Block(NamedTuple):

@@ -47,6 +47,11 @@ class SamplerGraph(NamedTuple):
         return len(self.offsets) - 1
 
     @property
+    def widths(self) -> np.ndarray:
+        """The whole width of each node's row."""
+        return self.rows[1:-1:2].view(np.float32)
+
+    @property
     def importance_mass(self) -> float:
         """Φ: the benefit that samples estimate."""
         return float(self.root_mass[-1])

@@ -30,13 +30,15 @@ def _price_charges(stake: float) -> np.ndarray:
 PRICE_CHARGES = np.array([_price_charges(stake) for stake in STAKES])
 
 
+def charge_at(stake: float) -> tuple[float, float, float]:
+    """Return the series of -ln(1 - c p) / c, with p³ in the place of every higher power."""
+    return 1.0, stake / 2, max(-math.log1p(-stake) / stake - 1 - stake / 2, 0.0) + 1e-15
+
+
 def link_charge(bet: int, *, linear_threshold: bool) -> tuple[float, float, float]:
     """Return the coefficients of p, p² and p³ that a link of probability p is charged, at this stake."""
     stake = float(STAKES[bet])
-    if linear_threshold:
-        return 1 / (1 - stake), 0.0, 0.0
-    # This is the series of -ln(1 - c p) / c, with p³ in the place of every higher power.
-    return 1.0, stake / 2, max(float(TOUCH_CHARGES[bet]) - 1 - stake / 2, 0.0) + 1e-15
+    return (1 / (1 - stake), 0.0, 0.0) if linear_threshold else charge_at(stake)
 
 
 class Tangent(NamedTuple):

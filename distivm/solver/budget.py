@@ -18,6 +18,7 @@ from distivm.solver import draws, giants
 from distivm.solver.bounds import ratio_of
 from distivm.solver.certificate import Answer
 from distivm.solver.context import Context
+from distivm.solver.ignition import Ignition
 from distivm.solver.price_fit import fit_prices, pilot_size
 from distivm.solver.rounds import Search
 from distivm.solver.run import NOBODY, Run, Sampling
@@ -119,10 +120,20 @@ class BudgetSearch(Run, Search):
                 selection, [*filter(len, plans), knapsack.nodes[packing.whole]], enough, self.check
             )
 
+    def _examine_ignition(self) -> float:
+        assert self.state.latest is not None
+        choice = Ignition(self).choose_and_bound(self._earlier, self.state.latest.estimate or 0.0)
+        seeds = np.append(self.coverage.given, choice.seeds)
+        self.smooth_bound, self.luck, self.regret = choice.bound, choice.lead, choice.lead
+        self.state.latest = Answer(seeds, np.zeros(len(seeds)))
+        return choice.score
+
     def examine(self) -> float:
         """Choose seeds and bound the optimum, at the present budget. Return the seeds' score."""
         plan, selection, counted_luck = self.plan, None, math.inf
         self.selection = self.counted_bound = None
+        if plan.marks is not None:
+            return self._examine_ignition()
         if plan.listing:
             selection = self.select(plan.rate, rivals=self._earlier)
             plan.rate, counted_luck = selection.rate, self._luck_in(selection)[0]
@@ -214,11 +225,14 @@ class BudgetSearch(Run, Search):
         plan, selection, is_smooth_lower = self.plan, self.selection, self.bounds[0] is self.smooth_bound
         if selection:
             draws.measure_density(self, selection, self._earlier)
-            draws.plan_lists(self, selection, self.smooth, gap.luck)
+            # The counted bound overlooks any overlap that is off the lists, and the smooth one does not.
+            by_counts = not is_smooth_lower and (self.smooth or not plan.smoothing)
+            most_overlap = min(tuning.GROWTH[1] * gap.noise if by_counts else 1.0, tuning.LITTLE_OVERLAP)
+            draws.plan_lists(self, selection, self.smooth, gap.luck, most_overlap)
             counts = selection.shortlist.counts[selection.picks]
             if self.smooth and not is_smooth_lower and not plan.fit and len(counts):
                 plan.smoothing = tuning.GROWTH[1] * float(counts.mean()) < tuning.TRUSTED_COUNT
-        if not plan.cut:
+        if not plan.cut and plan.marks is None:
             plan.whole_work = self.index.work / self.index.size
         if plan.fit and not is_smooth_lower:  # its prices have had their chance
             plan.fit, plan.smoothing = None, False
@@ -228,13 +242,21 @@ class BudgetSearch(Run, Search):
         if plan.fit and (size := pilot_size(self, gap.work)) >= 3 * plan.fit.size:
             plan.fit = fit_prices(self, plan.fit.seeds, size)
         # Whole giants are too dear to wait until the gap shows. Their prices always matter.
-        has_giants = plan.may_fit and not plan.cut and plan.whole_work > tuning.HUGE_GIANT / 4
+        has_giants = plan.may_fit and not plan.cut and plan.marks is None and plan.whole_work > tuning.HUGE_GIANT / 4
         return (gap.is_stuck or (has_giants and gap.work > tuning.PILOT_WORK[0])) and self._cure(gap)
 
     def _cure(self, gap: Gap) -> bool:
-        """Try the next way to close a gap that more samples would leave: prices, whole samples, or lists."""
+        """Try the next way to close a gap that more samples would leave: marks, prices, whole samples, or lists."""
         plan, latest = self.plan, self.state.latest
         assert latest is not None
+        if plan.may_mark and self.settings.goal is None and not self._refine:
+            plan.may_mark, marks = False, plan.cut.nodes if plan.cut and not len(self.given_stops) else None
+            if marks is not None or (not plan.cut and (marks := giants.find_marks(self)) is not None):
+                self._start_afresh()
+                plan.marks, plan.smoothing, plan.listing, plan.fit = marks, True, False, None
+                return True
+        if plan.marks is not None and gap.relaxation < gap.milestone:
+            return False
         seeds = latest.seeds[len(self.coverage.given) :]
         can_fit = (
             self.settings.model == "ic" and self.can_transpose and 0 < len(seeds) <= tuning.MOST_FITTED_SEEDS
@@ -246,7 +268,7 @@ class BudgetSearch(Run, Search):
                 return self._start_afresh()
         if plan.cut and distance(latest.lower - plan.cut.loss, latest.lower) > gap.relaxation / 3:
             return self._start_afresh()
-        if not plan.listing:
+        if not plan.listing and gap.relaxation > gap.milestone:
             plan.listing = True
             return self._start_afresh()
         return False
@@ -255,6 +277,7 @@ class BudgetSearch(Run, Search):
         """The next samples are whole."""
         plan = self.plan
         plan.afresh, plan.cut, plan.may_cut, plan.listed = True, None, False, None
+        plan.marks = None
         plan.rate = plan.smooth_rate = 0.0
         return True
 

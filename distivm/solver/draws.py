@@ -26,6 +26,8 @@ def largest_size(run: Run) -> int:
 
 def stops_of(run: Run) -> np.ndarray:
     """Return the nodes at which selection samples end."""
+    if run.plan.marks is not None:
+        return run.plan.marks
     return np.concatenate([run.given_stops, run.plan.cut.nodes]) if run.plan.cut else run.given_stops
 
 
@@ -59,7 +61,9 @@ def draw_samples(run: Run, work: float) -> None:
         run.certificate.start_afresh()
         plan.afresh, plan.short_lists, plan.seeds_seen = False, False, (0, 0, 0)
         if plan.listing and plan.listed is None:  # a small round must first show whom to list
-            work = tuning.FIRST_WORK
+            work = run.first_work
+        elif plan.marks is not None:  # these samples are so much cheaper that the old ones are no guide
+            work = tuning.CHEAP_WORK
     masks, options = _prices(run, NodeMasks(run.bitmap(stops_of(run))))
     if plan.listed is not None:
         masks = masks._replace(listed=read_only(plan.listed))
@@ -80,8 +84,11 @@ def measure_density(run: Run, selection: Selection, earlier: np.ndarray) -> None
     plan.seeds_seen = index.size, index.members, int(shortlist.counts[selection.picks].sum())
 
 
-def plan_lists(run: Run, selection: Selection, smooth: Smooth | None, luck: float) -> None:
-    """Choose the nodes that the next draw lists: those that might be near the margin once luck has faded."""
+def plan_lists(run: Run, selection: Selection, smooth: Smooth | None, luck: float, most_overlap: float) -> None:
+    """Choose the nodes that the next draw lists: those that might be near the margin once luck has faded.
+
+    Fewer are listed if that is many, unless late picks lose more than this share to the earlier ones.
+    """
     plan, index, budget = run.plan, run.index, run.coverage.budget
     growth, seeds = tuning.GROWTH[1], bitmap_of(selection.seeds, index.node_count).copy()
     if index.kept * growth > MAX_SAMPLES / 2:
@@ -90,7 +97,7 @@ def plan_lists(run: Run, selection: Selection, smooth: Smooth | None, luck: floa
     worth: Worth = CountedWorth(run.unit, tuning.LISTING_DEVIATIONS)
     ask: Ask = run.ask
     rate = tuning.LISTING_RATE * min(plan.rate * max(0.5, math.exp(-luck)), plan.smooth_rate or math.inf)
-    if growth * index.members > tuning.MOST_LISTED and untouched_share(selection) >= tuning.LITTLE_OVERLAP:
+    if growth * index.members > tuning.MOST_LISTED and 1 - untouched_share(selection) <= most_overlap:
         members = max(tuning.MOST_LISTED / growth, index.members / 32)
         if (higher := rate_for_members(ask, worth, index.node_count, budget, members)) > rate:
             rate, plan.short_lists = higher, True

@@ -24,6 +24,7 @@ from distivm.solver.state import Cut
 
 _CASCADES_AT_ONCE, _MOST_MISSES = 8, 3  # in the search for sure nodes, which gives up after so many misses
 _LEAST_GIANTS, _MOST_GIANTS = 12, 256  # in the pilot
+_MEMBERS_A_MARK = 192  # of a giant, for each node at which it is cut
 _CANDIDATES, _SEARCHES = 24, 4  # for anchors, from the tangent; and how often more are sought
 
 
@@ -35,20 +36,37 @@ def _is_worth_cutting(run: Run, nodes: np.ndarray) -> bool:
     return left.work / count <= tuning.WORTH_CUTTING * index.work / index.size
 
 
-def find_cut(run: Run, picks: np.ndarray) -> Cut | None:
-    """Return a cut, if samples are large and most members follow a node that these picks surely reach."""
+def _centre(run: Run, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return every node's count and the giant's central nodes, if most members of samples follow those."""
     index, settings, offsets = run.index, run.settings, run.instance.problem.graph.offsets
     has_giants = settings.model == "ic" and index.members >= tuning.LARGE_SAMPLE * index.size > 0
-    if not (settings.sentinels and has_giants and run.instance.organic is None and len(picks)):
+    if not (settings.sentinels and has_giants and run.instance.organic is None):
         return None
-    if run.transposing_work > index.work:
-        return None
-    counts, seeds = run.executor.fetch(run.columns[1])[COUNT], np.append(run.coverage.given, picks)
-    central, giant = np.flatnonzero(counts >= counts.max() / 2), index.members / max(int(counts.max()), 1)
+    counts = run.executor.fetch(run.columns[1])[COUNT]
+    central = np.flatnonzero(counts >= counts.max() / 2)
     # A node with one arc in may be sure of a single seed, which a better plan need not hold.
     central = np.setdiff1d(central[offsets[central + 1] - offsets[central] > 1], seeds)
-    if not len(central) or not _is_worth_cutting(run, central):
+    return (counts, central) if len(central) and _is_worth_cutting(run, central) else None
+
+
+def find_marks(run: Run) -> np.ndarray | None:
+    """Return the nodes at which to cut a giant that the seeds are not sure to set off: see ignition.py."""
+    if len(run.given_stops) or not (centre := _centre(run, NOBODY)):
         return None
+    # A sample that holds a mark should all but surely be a giant, so marks have the most ways in.
+    counts, central = centre
+    enough = run.index.members / counts.max() / _MEMBERS_A_MARK
+    marks = np.sort(central[np.argsort(-run.tables.widths[central], kind="stable")[: math.ceil(enough)]])
+    return marks if _is_worth_cutting(run, marks) else None
+
+
+def find_cut(run: Run, picks: np.ndarray) -> Cut | None:
+    """Return a cut, if samples are large and most members follow a node that these picks surely reach."""
+    index, seeds = run.index, np.append(run.coverage.given, picks)
+    if not len(picks) or run.transposing_work > index.work or not (centre := _centre(run, seeds)):
+        return None
+    counts, central = centre
+    giant = index.members / max(int(counts.max()), 1)
     hits = Tally(len(counts))
     for done in range(_CASCADES_AT_ONCE, tuning.CUT_CASCADES + 1, _CASCADES_AT_ONCE):
         simulate(run, seeds, "cut", run.state.draws, done, hits, done - _CASCADES_AT_ONCE)
@@ -57,7 +75,7 @@ def find_cut(run: Run, picks: np.ndarray) -> Cut | None:
             return None
     # Where no node has many arcs, few are sure. The likeliest then make up enough to find a huge giant soon.
     likeliest = np.lexsort((-counts[central], -reached))
-    enough = giant / tuning.LARGE_SAMPLE / 8 if giant >= tuning.HUGE_GIANT else 0
+    enough = giant / _MEMBERS_A_MARK if giant >= tuning.HUGE_GIANT else 0
     nodes = np.sort(central[likeliest[: max(int((reached == reached.max()).sum()), int(enough))]])
     if not _is_worth_cutting(run, nodes):
         return None
@@ -124,7 +142,10 @@ def anchored(run: Run, choose: Callable[[np.ndarray], Selection]) -> Selection:
     assert cut is not None
     work = min(max(tuning.PILOT_WORK[0] / 2, index.work / 4), tuning.PILOT_WORK[1], _MOST_GIANTS * cut.giant)
     fits = math.fsum(run.coverage.cost[cut.anchors]) <= run.coverage.budget  # under a goal the budget changes
-    if fits and (work < 4 * cut.pilot_work or not index.cut):
+    latest = run.state.latest  # if validation bore its score out, then a larger pilot has nothing to mend
+    is_sure = latest and cut.pilot_work and latest.selection_bias <= 2 * latest.standard_error
+    is_sure = is_sure and latest and cut.loss <= tuning.MOST_REGRET / 2 * (latest.estimate or 0.0)
+    if fits and (work < 4 * cut.pilot_work or is_sure or not index.cut):
         return choose(cut.anchors)
     count = math.ceil(min(max(work / cut.giant, _LEAST_GIANTS) / max(index.cut, 1), 4) * index.size)
     pilot, selection = Pilot(run, "anchors", count, only_with=cut.nodes), choose(NOBODY)

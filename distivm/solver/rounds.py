@@ -44,6 +44,11 @@ class Rounds(ABC):
         return self.state.latest is not None
 
     @property
+    def first_work(self) -> float:
+        by_nodes = tuning.FIRST_NODE_WORK * self.context.instance.problem.node_count
+        return max(tuning.FIRST_WORK, min(by_nodes, tuning.CHEAP_WORK))
+
+    @property
     def ratio(self) -> float | None:
         """What the certificate proves by now."""
         return None
@@ -96,7 +101,7 @@ class Search(Rounds):
 
     def play_round(self) -> float:
         state = self.state
-        work = self.draw(state.work or tuning.FIRST_WORK)  # IBS
+        work = self.draw(state.work or self.first_work)  # IBS
         score = self.choose_and_bound()  # IGA, and the upper bound
         gap = self._validate_enough(tuning.TRIAL_VALIDATION * work)  # the lower bound
 

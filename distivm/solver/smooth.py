@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from distivm import tuning
-from distivm.coverage.margin import Margin, Values
+from distivm.coverage.margin import Ask, Margin, Values
 from distivm.coverage.selection import Estimate, Valuation
 from distivm.executors.executor import Columns
 from distivm.sampling.arc_pass import SUMS, ArcPass
@@ -24,10 +24,14 @@ from distivm.solver.run import ACCEPTANCE, OWN, Run
 from distivm.solver.upper_bound import Bound, knapsack_of
 
 
+HAZARD = "hazard"  # a column: see ignition.py
+
+
 @dataclass(frozen=True)
 class SmoothWorth:
     scale: float  # the pass's sums count in 1 / this
     unit: float  # what a sample counts for
+    ignition: float = 0.0  # what a hazard of 1 counts for
 
     def once_won(self, values: Values) -> np.ndarray:
         worth = values[SUMS] / self.scale
@@ -35,6 +39,8 @@ class SmoothWorth:
         if LEFT_OUT in values:
             worth -= self.unit / LEFT_OUT_ONE * values[LEFT_OUT]
             np.maximum(worth, 0.0, out=worth)
+        if self.ignition:
+            worth += self.ignition * values[HAZARD]
         return worth
 
     def __call__(self, values: Values) -> np.ndarray:
@@ -45,15 +51,17 @@ class SmoothWorth:
 
 
 class Smooth:
-    """The smooth worths on a run's present samples. They are tightest for seeds that have this `worth`."""
+    """The smooth worths on a run's present samples. They are tightest for seeds that have this `worth`.
 
-    def __init__(self, run: Run, seeds: np.ndarray, worth: float) -> None:
+    `cut_chance` is a guess at their chance of touching a sample that was cut.
+    """
+
+    def __init__(self, run: Run, seeds: np.ndarray, worth: float, cut_chance: float = 1.0) -> None:
         self._run, index, unit = run, run.index, run.unit
         linear_threshold, typical = run.settings.model == "lt", run.typical_probability
         # At each stake: what the samples are charged whatever the seeds, and a typical link for its worth.
-        constants = unit * (
-            bounds.TOUCH_CHARGES * index.cut + (bounds.PRICE_CHARGES * index.prices).sum(axis=1)
-        )
+        by_prices = unit * (bounds.PRICE_CHARGES * index.prices).sum(axis=1)
+        constants = by_prices + unit * bounds.TOUCH_CHARGES * index.cut * cut_chance
         markups = 1 / (1 - bounds.STAKES) if linear_threshold else 1 + (bounds.TOUCH_CHARGES - 1) * typical
         in_samples = unit * index.members / (unit * index.members + run.unsampled_total or 1.0)
         by_links = in_samples * max(worth - float(run.own_worth(seeds).sum()) - constants[0], worth / 8)
@@ -64,8 +72,9 @@ class Smooth:
         self._total = run.unsampled_total + unit * index.members
         self._pass = ArcPass.fitting(tangent.slope * unit, charge, self._total)
         self._sums, self.worth = self._pass_over(self._pass), SmoothWorth(self._pass.scale, self._pass.unit)
-        self._base = run.given_worth + tangent.offset + tangent.slope * float(constants[tangent.bet])
-        self._noise, self._priced_out = max(tangent.noise, 0.0), float(constants[0]) - unit * index.cut
+        self._base = run.given_worth + tangent.offset + tangent.slope * float(by_prices[tangent.bet])
+        self.cut_worth = tangent.slope * unit * float(bounds.TOUCH_CHARGES[tangent.bet]) * index.cut
+        self._noise, self._priced_out = max(tangent.noise, 0.0), float(by_prices[0])
         self._markup = 1 + in_samples * (tangent.slope * float(markups[tangent.bet]) - 1)
 
     def _pass_over(self, arc_pass: ArcPass, *further: Columns) -> Columns:
@@ -87,21 +96,32 @@ class Smooth:
         further.worth = SmoothWorth(arc_pass.scale, 0.0)  # what was left out does not apply to those links
         return further
 
-    def ask(self, question: Any) -> list[Any]:
-        return self._run.ask(question, self._sums)
+    def ask(self, question: Any, *further: Columns) -> list[Any]:
+        return self._run.ask(question, self._sums, *further)
+
+    def _bound(self, ask: Ask, worth: SmoothWorth, base: float, noise: float) -> Bound:
+        run = self._run
+        knapsack = knapsack_of(run, ask, worth, base, run.plan.smooth_rate)
+        packing = knapsack.pack(run.coverage.budget)
+        run.plan.smooth_rate = packing.rate
+        upper, ceiling = (min(each, run.total_benefit) for each in (packing.value, packing.value - noise))
+        return Bound(upper, ceiling, (knapsack,), (replace(knapsack, base=base - noise),))
 
     def bound(self) -> Bound | None:
         """Under Linear Threshold the bound needs every walk whole, and every member in it to count."""
         run = self._run
         if run.settings.model == "lt" and (run.instance.organic is not None or len(run.given_stops)):
             return None
-        knapsack = knapsack_of(run, self.ask, self.worth, self._base, run.plan.smooth_rate)
-        packing = knapsack.pack(run.coverage.budget)
-        run.plan.smooth_rate = packing.rate
-        upper, ceiling = (
-            min(each, run.total_benefit) for each in (packing.value, packing.value - self._noise)
+        return self._bound(self.ask, self.worth, self._base + self.cut_worth, self._noise)
+
+    def with_ignition(self, hazards: Columns, level: float, slope: float, noise: float) -> Bound:
+        """Bound the optimum, if it touches a cut sample with a chance of at most level + slope · its hazard."""
+        return self._bound(
+            lambda question: self.ask(question, hazards),
+            replace(self.worth, ignition=self.cut_worth * slope),
+            self._base + self.cut_worth * level,
+            self._noise + self.cut_worth * noise,
         )
-        return Bound(upper, ceiling, (knapsack,), (replace(knapsack, base=self._base - self._noise),))
 
     def valuation(self) -> Valuation:
         """Value each node by its smooth worth and its count, each weighed by its precision."""

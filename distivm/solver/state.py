@@ -49,6 +49,8 @@ class Plan:
     seeds_seen: tuple[int, int, int] = (0, 0, 0)  # when the latest seeds were chosen: size, members, counts
     cut: Cut | None = None
     may_cut: bool = True
+    marks: np.ndarray | None = None  # where samples are cut, if the giant is not sure: see ignition.py
+    may_mark: bool = True
     fit: Fit | None = None
     may_fit: bool = True
     whole_work: float = 0.0  # of one sample that is not cut

@@ -8,9 +8,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from distivm import tuning
 from distivm.result import Round
 
+_GROWTHS = 7  # that are weighed, from the least to the most
 _LONG_AGO, _LEAST_PROGRESS = 64, 0.1  # as `tuning.HOPELESS_WORK` says
 
 
@@ -61,32 +64,55 @@ class Gap:
 
 
 def _validation_within(gap: Gap, room: float, done: float, most: float) -> float:
-    """Return the least work, over what is `done`, whose validation should lose less than this; or else 0."""
+    """Return the least work, over what is `done`, whose validation should lose less than this; or else inf."""
     work = tuning.GROWTH[0] * done
-    while work <= tuning.MOST_VALIDATION * most:
-        if gap.validation(work) <= tuning.AIM**2 * room:
-            return work
+    if room <= 0 or gap.validation(most) > room:
+        return math.inf
+    while gap.validation(work) > room and work < most:
         work *= 1.2
-    return 0.0
+    return work
+
+
+def _cheapest_round(gap: Gap) -> tuple[float, float]:
+    """Return the least work of a further round, with its validation, that should prove the next milestone.
+
+    Also return that round's growth. If no round will do, the work is inf and the growth is the greatest.
+    """
+    (least, most), room = tuning.GROWTH, tuning.AIM * (gap.milestone - gap.relaxation)
+    if gap.work > tuning.POLISHING_WORK:  # a dear round that falls just short costs more than a wider margin
+        room *= tuning.AIM
+    best = math.inf, most
+    for growth in np.geomspace(most, least, _GROWTHS).tolist():
+        work = growth * gap.work
+        trial, left = tuning.TRIAL_VALIDATION * work, room - gap.fading / math.sqrt(growth)
+        validation = _validation_within(gap, left, trial / least, tuning.MOST_VALIDATION * gap.work)
+        if work - gap.work + trial + validation < best[0]:
+            best = work - gap.work + trial + validation, growth
+    return best
 
 
 def overtaking_validation(gap: Gap, done: float) -> float:
     """Return the work after which polished seeds should replace earlier ones as the best answer, or 0."""
     if gap.lead <= 0 or not gap.is_polished or gap.proven > distance(tuning.POLISHED_FROM, 1.0):
         return 0.0
-    return _validation_within(gap, gap.lead, done, max(gap.work, tuning.CHEAP_WORK))
+    most = tuning.GROWTH[0] * max(gap.work, tuning.CHEAP_WORK)
+    work = _validation_within(gap, tuning.AIM**2 * gap.lead, done, most)
+    return work if work < math.inf else 0.0
 
 
 def further_validation(gap: Gap, done: float) -> float:
-    """Return the work of a validation that should prove the next milestone, or 0 if that is too much."""
+    """Return the work of a validation that should prove the next milestone, or 0 if a round is cheaper."""
     if gap.awaits_polish:
         return 0.0
-    room, growth = gap.milestone - gap.before_validation, tuning.GROWTH[0]
-    if work := _validation_within(gap, room, done, gap.work):
-        # With little room, the same work may do more if a part of it goes to the smallest further round.
-        left, gained = work - (growth - 1) * gap.work, gap.fading * (1 - 1 / math.sqrt(growth))
-        is_dearer = left > done and gap.work > tuning.POLISHING_WORK and gap.validation(left) < room + gained
-        return 0.0 if is_dearer else work
+    room, most = tuning.AIM**2 * (gap.milestone - gap.before_validation), tuning.MOST_VALIDATION * gap.work
+    if (work := _validation_within(gap, room, done, most)) < math.inf:
+        # A small round's fixed costs are as large as its samples'.
+        is_cheap = gap.work <= tuning.POLISHING_WORK and work <= tuning.GROWTH[0] * gap.work
+        if is_cheap or work <= min(_cheapest_round(gap)[0], most if gap.is_polished else 0.0):
+            return work
+    if gap.proven > (first := distance(tuning.FIRST_RATIO, 1.0)):
+        work = _validation_within(gap, tuning.AIM**2 * (first - gap.before_validation), done, gap.work)
+        return work if work < math.inf else 0.0
     # With the milestone out of reach, validation still gets its share while it is the largest part.
     is_largest = gap.relaxation > gap.milestone and gap.validation(done) > 2 * gap.fading
     return gap.work / 2 if is_largest and 3 * done < gap.work else 0.0
@@ -94,20 +120,14 @@ def further_validation(gap: Gap, done: float) -> float:
 
 def next_work(gap: Gap) -> float:
     """Return the work of the samples that should prove the next milestone, within the limits on growth."""
-    (least, most), fading, validation = tuning.GROWTH, gap.fading, gap.validation(gap.work)
-    # Both losses fall as the square root of their work, which makes this the cheapest share for validation.
-    share = (validation / fading) ** (2 / 3) if fading else tuning.MOST_VALIDATION
-    share = min(max(share, tuning.TRIAL_VALIDATION), tuning.MOST_VALIDATION / least)
-    room = tuning.AIM * (gap.milestone - gap.relaxation)
-    if gap.work > tuning.POLISHING_WORK:  # a dear round that falls just short costs more than a wider margin
-        room *= tuning.AIM
-    growth = ((fading + validation / math.sqrt(share)) / room) ** 2 if room > 0 else most
+    (least, most), growth = tuning.GROWTH, _cheapest_round(gap)[1]
     if gap.awaits_polish:
         is_past = gap.proven <= distance(tuning.POLISHED_FROM, 1.0)
         polishing = min(tuning.POLISHING_WORK / gap.work, most)
-        growth = polishing if is_past else max(growth, polishing)
+        growth = max(polishing, least if is_past else growth)
     # From far away, two steps are taken at once.
-    return gap.work * min(max(growth, least), most * most if growth > most**3 else most)
+    is_far = gap.fading + gap.validation(gap.work) > most**1.5 * (gap.milestone - gap.relaxation) > 0
+    return gap.work * (most * most if is_far else growth)
 
 
 def is_vain(gap: Gap, rounds: Sequence[Round], samples: int) -> bool:

@@ -18,16 +18,17 @@ import numpy as np
 from distivm import tuning
 from distivm.coverage.margin import Values
 from distivm.runtime.arrays import read_only
-from distivm.sampling.batches import combine
+from distivm.sampling.batches import Draw, combine
 from distivm.sampling.exposure import CHANCE_ONE, SEED
 from distivm.sampling.requests import NodeMasks
 from distivm.sampling.tally import COUNT
 from distivm.solver.bounds import mean_lower, rate_lower
 from distivm.solver.cascades import simulate
 from distivm.solver.certificate import Answer
-from distivm.solver.run import Run
+from distivm.solver.run import NOBODY, Run
 
-HITS, EXPOSURE, CASCADES = "hits", "exposure", "cascades"
+HITS, EXPOSURE, GIANTS, CASCADES = "hits", "exposure", "giants", "cascades"
+_GIANTS_VARIATION = 0.1  # a guess at how much whole giants differ
 _LEAST_COUNT, _PROBE_SHARE = 16, 16  # samples in a validation; and a probe takes about 1 / this of its work
 
 
@@ -63,6 +64,34 @@ class Sums(NamedTuple):
         return Way(mean, error * math.sqrt(self.size), max(self.work / self.size, 1.0))
 
 
+class GiantSums(NamedTuple):
+    """Samples by exposure in two parts. Each that was `cut` counts for the mean of some whole `giants`."""
+
+    uncut: Sums
+    cut: int
+    giants: Sums
+    size: int  # the samples that those giants were found among
+
+    def at(self, value: float) -> Sums:
+        """Return the sums of the first part, if each cut sample has this value."""
+        total, squares = self.uncut.total + self.cut * value, self.uncut.squares + self.cut * value * value
+        return self.uncut._replace(total=total, squares=squares)
+
+    @property
+    def whole(self) -> Sums:
+        return self.at(self.giants.total / self.giants.size)
+
+    @property
+    def standard_error(self) -> float:
+        return math.hypot(self.whole.standard_error, self.giants.standard_error * self.cut / self.uncut.size)
+
+    @property
+    def way(self) -> Way:
+        work = (self.uncut.work + self.giants.work) / self.size
+        mean = self.whole.way.mean * self.size / self.giants.size  # a bet loses a share for each giant alone
+        return Way(mean, self.standard_error * math.sqrt(self.size), max(work, 1.0))
+
+
 def _largest_count(_tables: object, _first: int, _last: int, values: Values) -> int:
     return int(values[COUNT].max()) if COUNT in values else 0
 
@@ -77,6 +106,8 @@ class Validator:
         instance = run.instance
         has_exposure = run.settings.model == "ic" and instance.acceptance is None and instance.organic is None
         self.methods = [HITS, *[EXPOSURE] * has_exposure, *[CASCADES] * run.can_transpose]
+        if has_exposure and run.plan.marks is not None:
+            self.methods = [GIANTS]
 
     def _way(self, method: str) -> Way:
         run, worth, problem = self._run, self._worth, self._run.instance.problem
@@ -93,19 +124,24 @@ class Validator:
         if method == CASCADES:  # as if they all brought the same
             people = max(len(self._seeds), min(worth / run.total_benefit, 1.0) * problem.node_count)
             return Way(mean, 0.0, people * (1 + problem.arc_count / problem.node_count / tuning.SCAN_ARCS))
+        if run.plan.marks is not None:  # then the selection samples are far cheaper than whole ones
+            work = run.plan.whole_work
+        if method == GIANTS:
+            return Way(mean, mean * _GIANTS_VARIATION, work)
         if method == EXPOSURE:
             return Way(mean, max(deviation, mean) * tuning.UNTRIED_DEVIATION, work)
         return Way(mean, deviation, work)
 
     def _setup_work(self, method: str) -> float:
         problem = self._run.instance.problem
-        if method == EXPOSURE and "_exposures" not in vars(self):
+        if method in (EXPOSURE, GIANTS) and "_exposures" not in vars(self):
             return (problem.arc_count + problem.node_count) / tuning.SCAN_ARCS
         return self._run.transposing_work if method == CASCADES else 0.0
 
     def _loss(self, method: str, work: float) -> float:
         way, log_inverse_delta = self._way(method), self._run.certificate.next_log_inverse_delta
-        if (count := (work - self._setup_work(method)) / way.work) < _LEAST_COUNT and method != HITS:
+        count = (work - self._setup_work(method)) / way.work
+        if count < _LEAST_COUNT and method != self.methods[0]:
             return math.inf
         share = log_inverse_delta / max(count, _LEAST_COUNT)
         return way.deviation * math.sqrt(2 * share) + way.mean * share
@@ -142,7 +178,7 @@ class Validator:
         sums = float(values.sum()), float(np.square(values).sum()), self._largest_influence / scale
         return Sums(sure, scale, *sums, count, work)
 
-    def measure(self, method: str, stream: str, number: int, count: int) -> Sums:
+    def measure(self, method: str, stream: str, number: int, count: int) -> Sums | GiantSums:
         """Draw so many samples of a way. Streams that differ in their name or number are independent."""
         run = self._run
         if self._is_exact:
@@ -157,29 +193,44 @@ class Validator:
         if not most_chance:
             return Sums(exact, 0.0, 0.0, 0.0, 0.0, count, 0.0)
         draw = replace(draw, steps=draw.steps and draw.steps - 1, most_chance=most_chance)
-        batch = combine(list(run.perform(draw, NodeMasks(exposure=exposure), step)))
-        sums = batch.chances / CHANCE_ONE, batch.squares / CHANCE_ONE
-        return Sums(exact, run.mass * most_chance, *sums, 1.0, count, batch.work)
+
+        def scored(draw: Draw, stops: np.ndarray) -> tuple[Sums, int]:
+            batch = combine(list(run.perform(draw, NodeMasks(run.bitmap(stops), exposure=exposure), step)))
+            sums, size = (batch.chances / CHANCE_ONE, batch.squares / CHANCE_ONE), max(draw.count - batch.void, 1)
+            return Sums(exact, run.mass * most_chance, *sums, 1.0, size, batch.work), batch.stopped
+
+        if method == EXPOSURE or run.plan.marks is None:
+            return scored(draw, NOBODY)[0]
+        giants, _ = scored(replace(draw, stratified=False, past_stops=True), run.plan.marks)
+        many = max(int(count * run.plan.whole_work * run.index.size / run.index.work / 3), count)
+        cheap = replace(draw, key=run.make_draw(f"{stream}, cut", number, many).key, count=many)
+        return GiantSums(*scored(cheap, run.plan.marks), giants, count)
 
     def probed(self, method: str, work: float) -> Way:
         """Return the way as a few samples show it, which are then thrown away. Any of them may be a giant."""
         count, number = _LEAST_COUNT // 4, self._run.certificate.turns
         while True:
-            sums = self.measure(method, f"probe of {count}", number, count)
-            if _PROBE_SHARE * max(sums.work, count) >= work / 2:
-                return sums.way
-            count = int(count * min(_PROBE_SHARE, 1 + work / _PROBE_SHARE / max(sums.work, count))) + 1
+            way = self.measure(method, f"probe of {count}", number, count).way
+            if _PROBE_SHARE * (done := way.work * count) >= work / 2:
+                return way
+            count = int(count * min(_PROBE_SHARE, 1 + work / _PROBE_SHARE / done)) + 1
 
-    def bounded(self, answer: Answer, method: str, sums: Sums, variation: float, tail: float) -> Answer:
+    def bounded(self, answer: Answer, method: str, sums: Sums | GiantSums, variation: float, tail: float) -> Answer:
         """Return the answer with the estimate and the lower bound that the sums give. `tail` is ln(1 / δ)."""
-        if method == HITS:
+        error = sums.standard_error
+        if isinstance(sums, GiantSums):  # two bets share the turn
+            giants, index, tail = sums.giants, self._run.index, tail + math.log(2)
+            least = sums.at(mean_lower(giants.total, giants.squares, giants.size, _GIANTS_VARIATION, tail))
+            variation = math.sqrt((index.size - index.cut + 1) / (index.cut + 1))
+            lower, sums = mean_lower(least.total, least.squares, least.size, variation, tail), sums.whole
+        elif method == HITS:
             lower = rate_lower(sums.total, sums.size, tail)
         else:
             lower = mean_lower(sums.total, sums.squares, sums.size, variation, tail)
         estimate, lower = (
             max(self._own, sums.exact + sums.scale * each) for each in (sums.total / sums.size, lower)
         )
-        return replace(answer, estimate=estimate, lower=lower, standard_error=sums.standard_error)
+        return replace(answer, estimate=estimate, lower=lower, standard_error=error)
 
     def validate(self, answer: Answer, work: float, method: str | None = None) -> Answer:
         """Bound the seeds' worth from below, on the next turn of δ."""
