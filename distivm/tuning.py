@@ -42,7 +42,7 @@ LITTLE_OVERLAP = 0.2  # the share of its worth that a late pick loses, up to whi
 # Validation
 
 TRIAL_VALIDATION = 1 / 8  # of the samples' work, spent in every round. Less steers by a noisier estimate
-MOST_VALIDATION = 16  # times the samples' work. More trusts a forecast from a small validation further
+MOST_VALIDATION = 32  # times the samples' work. More trusts a forecast from a small validation further
 UNTRIED_DEVIATION = 0.4  # of a sample by exposure, over a plain one's. A lower guess tries it sooner
 SCAN_ARCS = 12  # that a search for the seeds' links, or a cascade, covers for one hit
 TRANSPOSING_ARCS = 2  # that are transposed for one hit

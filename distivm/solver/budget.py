@@ -241,20 +241,33 @@ class BudgetSearch(Run, Search):
             return True
         if plan.fit and (size := pilot_size(self, gap.work)) >= 3 * plan.fit.size:
             plan.fit = fit_prices(self, plan.fit.seeds, size)
-        # Whole giants are too dear to wait until the gap shows. Their prices always matter.
-        has_giants = plan.may_fit and not plan.cut and plan.marks is None and plan.whole_work > tuning.HUGE_GIANT / 4
-        return (gap.is_stuck or (has_giants and gap.work > tuning.PILOT_WORK[0])) and self._cure(gap)
+        # Whole giants are too dear to wait until the gap shows. But a cut, which needs cascades, comes first.
+        is_due = gap.work > tuning.PILOT_WORK[0] and not gap.work < self.transposing_work < math.inf
+        is_whole = plan.may_fit and not plan.cut and plan.marks is None
+        return (gap.is_stuck or (self._has_giants and is_whole and is_due)) and self._cure(gap)
+
+    @property
+    def _has_giants(self) -> bool:
+        return self.plan.whole_work > tuning.HUGE_GIANT / 4
+
+    def _mark_giants(self) -> bool:
+        """Go over to a giant that the seeds may miss, if there is one: see ignition.py."""
+        plan = self.plan
+        if not self._has_giants or len(self.given_stops) or self.settings.goal is not None or self._refine:
+            return False
+        plan.may_mark, marks = False, plan.cut.nodes if plan.cut else giants.find_marks(self)
+        if marks is None:
+            return False
+        self._start_afresh()
+        plan.marks, plan.smoothing, plan.listing, plan.fit = marks, True, False, None
+        return True
 
     def _cure(self, gap: Gap) -> bool:
-        """Try the next way to close a gap that more samples would leave: marks, prices, whole samples, or lists."""
+        """Try the next way to close a gap that samples would leave: marks, prices, whole samples, or lists."""
         plan, latest = self.plan, self.state.latest
         assert latest is not None
-        if plan.may_mark and self.settings.goal is None and not self._refine:
-            plan.may_mark, marks = False, plan.cut.nodes if plan.cut and not len(self.given_stops) else None
-            if marks is not None or (not plan.cut and (marks := giants.find_marks(self)) is not None):
-                self._start_afresh()
-                plan.marks, plan.smoothing, plan.listing, plan.fit = marks, True, False, None
-                return True
+        if plan.may_mark and self._mark_giants():
+            return True
         if plan.marks is not None and gap.relaxation < gap.milestone:
             return False
         seeds = latest.seeds[len(self.coverage.given) :]

@@ -18,6 +18,11 @@ class Simulated(NamedTuple):
     work: float
 
 
+def arcs_a_hit(run: Run) -> float:
+    """Under Linear Threshold every arc adds to its target's pressure, which is mostly out of the cache."""
+    return SCAN_ARCS / 4 if run.settings.model == "lt" else SCAN_ARCS
+
+
 def simulate(
     run: Run,
     seeds: np.ndarray,
@@ -34,7 +39,7 @@ def simulate(
         context.heartbeat.begin(f"Simulating {count - first:,} cascades")
         batches = executor.run(Cascading(key, count), (np.sort(seeds),), hits, Span(first, count))
         outcomes, visited = extended(Cascades(np.empty(0), np.empty(0, np.uint32)), count, batches)
-    work = visited / SCAN_ARCS + int(outcomes.people[first:].sum()) + count - first
+    work = visited / arcs_a_hit(run) + int(outcomes.people[first:].sum()) + count - first
     context.statistics["work"] += work
     return Simulated(outcomes, work)
 

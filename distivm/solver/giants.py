@@ -51,7 +51,7 @@ def _centre(run: Run, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None
 
 def find_marks(run: Run) -> np.ndarray | None:
     """Return the nodes at which to cut a giant that the seeds are not sure to set off: see ignition.py."""
-    if len(run.given_stops) or not (centre := _centre(run, NOBODY)):
+    if not (centre := _centre(run, NOBODY)):
         return None
     # A sample that holds a mark should all but surely be a giant, so marks have the most ways in.
     counts, central = centre

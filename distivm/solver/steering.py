@@ -126,7 +126,7 @@ def next_work(gap: Gap) -> float:
         polishing = min(tuning.POLISHING_WORK / gap.work, most)
         growth = max(polishing, least if is_past else growth)
     # From far away, two steps are taken at once.
-    is_far = gap.fading + gap.validation(gap.work) > most**1.5 * (gap.milestone - gap.relaxation) > 0
+    is_far = gap.fading + min(gap.validation(gap.work), gap.fading) > most**1.5 * (gap.milestone - gap.relaxation) > 0
     return gap.work * (most * most if is_far else growth)
 
 

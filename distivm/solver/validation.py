@@ -23,7 +23,7 @@ from distivm.sampling.exposure import CHANCE_ONE, SEED
 from distivm.sampling.requests import NodeMasks
 from distivm.sampling.tally import COUNT
 from distivm.solver.bounds import mean_lower, rate_lower
-from distivm.solver.cascades import simulate
+from distivm.solver.cascades import arcs_a_hit, simulate
 from distivm.solver.certificate import Answer
 from distivm.solver.run import NOBODY, Run
 
@@ -106,8 +106,9 @@ class Validator:
         instance = run.instance
         has_exposure = run.settings.model == "ic" and instance.acceptance is None and instance.organic is None
         self.methods = [HITS, *[EXPOSURE] * has_exposure, *[CASCADES] * run.can_transpose]
-        if has_exposure and run.plan.marks is not None:
-            self.methods = [GIANTS]
+        self._marks = run.plan.cut.nodes if run.plan.cut else run.plan.marks
+        if has_exposure and self._marks is not None:  # if the giant is not sure, the others vary far more
+            self.methods = [HITS, GIANTS, *self.methods[2:]] if run.plan.cut else [GIANTS]
 
     def _way(self, method: str) -> Way:
         run, worth, problem = self._run, self._worth, self._run.instance.problem
@@ -123,11 +124,11 @@ class Validator:
         )
         if method == CASCADES:  # as if they all brought the same
             people = max(len(self._seeds), min(worth / run.total_benefit, 1.0) * problem.node_count)
-            return Way(mean, 0.0, people * (1 + problem.arc_count / problem.node_count / tuning.SCAN_ARCS))
+            return Way(mean, 0.0, people * (1 + problem.arc_count / problem.node_count / arcs_a_hit(run)))
+        if method == GIANTS:
+            return Way(mean, mean * _GIANTS_VARIATION, max(work, run.plan.whole_work))
         if run.plan.marks is not None:  # then the selection samples are far cheaper than whole ones
             work = run.plan.whole_work
-        if method == GIANTS:
-            return Way(mean, mean * _GIANTS_VARIATION, work)
         if method == EXPOSURE:
             return Way(mean, max(deviation, mean) * tuning.UNTRIED_DEVIATION, work)
         return Way(mean, deviation, work)
@@ -199,12 +200,12 @@ class Validator:
             sums, size = (batch.chances / CHANCE_ONE, batch.squares / CHANCE_ONE), max(draw.count - batch.void, 1)
             return Sums(exact, run.mass * most_chance, *sums, 1.0, size, batch.work), batch.stopped
 
-        if method == EXPOSURE or run.plan.marks is None:
+        if method == EXPOSURE or self._marks is None:
             return scored(draw, NOBODY)[0]
-        giants, _ = scored(replace(draw, stratified=False, past_stops=True), run.plan.marks)
+        giants, _ = scored(replace(draw, stratified=False, past_stops=True), self._marks)
         many = max(int(count * run.plan.whole_work * run.index.size / run.index.work / 3), count)
         cheap = replace(draw, key=run.make_draw(f"{stream}, cut", number, many).key, count=many)
-        return GiantSums(*scored(cheap, run.plan.marks), giants, count)
+        return GiantSums(*scored(cheap, self._marks), giants, count)
 
     def probed(self, method: str, work: float) -> Way:
         """Return the way as a few samples show it, which are then thrown away. Any of them may be a giant."""
@@ -241,7 +242,7 @@ class Validator:
         way, work = self._way(method), max(work - self._setup_work(method), work / _PROBE_SHARE)
         if method == CASCADES and method not in ways:
             way = self.probed(method, work)
-        elif method != CASCADES and (run.plan.cut or not run.index.size or run.plan.fit):
+        elif method in (HITS, EXPOSURE) and (run.plan.cut or not run.index.size or run.plan.fit):
             way = way._replace(work=self.probed(method, work).work)
         count, tail = max(_LEAST_COUNT, int(work / way.work)), run.certificate.take_turn()
         sums = self.measure(method, "validation", run.certificate.turns, count)
