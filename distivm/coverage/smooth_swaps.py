@@ -28,16 +28,20 @@ class SmoothSwaps:
         return self._own[rows] + self._unit * np.einsum("ij,j->i", self._hits[rows], missed).astype(float)
 
     def _filled(self, picks: list[int], rows: np.ndarray, budget: float) -> list[int]:
-        """Add to the picks greedily, by gain per cost, from these rows."""
+        """Add to the picks from these rows, by lazy greedy: a gain can only have fallen since it was found."""
         picks, missed = list(picks), self._misses[picks].prod(axis=0)
-        rows = np.setdiff1d(rows, picks)
-        while len(rows := rows[self._cost[rows] <= budget - math.fsum(self._cost[picks])]):
-            gains = self._gains(missed, rows)
-            if gains.max() <= 0:
-                break
-            best = int((gains / self._cost[rows].clip(1e-300)).argmax())
+        rows, left = np.setdiff1d(rows, picks), budget - math.fsum(self._cost[picks])
+        rows = rows[self._cost[rows] <= left]
+        cost = self._cost[rows].clip(1e-300)
+        ratios, is_fresh = self._gains(missed, rows) / cost, np.ones(len(rows), bool)
+        while len(rows) and ratios[best := int(ratios.argmax())] > 0:
+            if not is_fresh[best]:
+                ratios[best], is_fresh[best] = self._gains(missed, rows[best : best + 1])[0] / cost[best], True
+                continue
             picks.append(int(rows[best]))
-            missed, rows = missed * self._misses[rows[best]], np.delete(rows, best)
+            missed, left = missed * self._misses[rows[best]], budget - math.fsum(self._cost[picks])
+            ratios[best], is_fresh[:] = 0.0, False
+            ratios[self._cost[rows] > left] = 0.0
         return picks
 
     def _worst_first(self, picks: list[int]) -> list[int]:

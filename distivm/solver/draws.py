@@ -60,10 +60,8 @@ def draw_samples(run: Run, work: float) -> None:
         index.clear()
         run.certificate.start_afresh()
         plan.afresh, plan.short_lists, plan.seeds_seen = False, False, (0, 0, 0)
-        if plan.listing and plan.listed is None:  # a small round must first show whom to list
-            work = run.first_work
-        elif plan.marks is not None:  # these samples are so much cheaper that the old ones are no guide
-            work = tuning.CHEAP_WORK
+        # The old samples are no guide to how many are needed. A small round must also show whom to list.
+        work = run.first_work if plan.listing and plan.listed is None else min(work, tuning.CHEAP_WORK)
     masks, options = _prices(run, NodeMasks(run.bitmap(stops_of(run))))
     if plan.listed is not None:
         masks = masks._replace(listed=read_only(plan.listed))

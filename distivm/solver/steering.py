@@ -59,8 +59,8 @@ class Gap:
 
     @property
     def is_stuck(self) -> bool:
-        """Say whether the part that samples cannot remove is the largest, and is in the way."""
-        return self.relaxation > max(self.fading, self.milestone / 2)
+        """Say whether the part that samples cannot remove is in the way, and will soon be the largest."""
+        return self.relaxation > max(self.fading, self.milestone) / 2
 
 
 def _validation_within(gap: Gap, room: float, done: float, most: float) -> float:
