@@ -76,6 +76,8 @@ class BudgetSearch(Run, Search):
         if self.smooth or not (self.plan.smoothing and self.mass and is_cheap):
             return
         latest = self.state.latest
+        if not latest and counted and counted.gains.sum() > tuning.LITTLE_OVERLAP * self.mass:
+            return  # the first samples have no measured prices, and without those overlap makes the bound loose
         if latest and latest.estimate and (latest.lower > latest.estimate / 2 or not counted):
             self.smooth = Smooth(self, latest.seeds, latest.estimate)
         else:
@@ -213,7 +215,8 @@ class BudgetSearch(Run, Search):
             validation=lambda work: _loss_as_distance(self._validator.loss(work), estimate),
             before_validation=distance(estimate, self.certificate.upper),
             proven=distance(self.ratio or 0.0, 1.0),
-            regret=self.regret,
+            # About half of what lies between seeds and the knapsack is luck in the knapsack's own choice.
+            regret=min(self.regret, distance(estimate - answer.standard_error, bound.ceiling) / 2),
             work=max(self.index.work, 1),
             growth_left=draws.largest_size(self) / self.index.size if self.mass else 1.0,
             lead=distance(best.lower, estimate) if best and is_behind else 0.0,
