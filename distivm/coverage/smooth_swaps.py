@@ -28,7 +28,7 @@ class SmoothSwaps:
         return self._own[rows] + self._unit * np.einsum("ij,j->i", self._hits[rows], missed).astype(float)
 
     def _filled(self, picks: list[int], rows: np.ndarray, budget: float) -> list[int]:
-        """Add to the picks from these rows, by lazy greedy: a gain can only have fallen since it was found."""
+        """Add to the picks from these rows, by lazy greedy: a gain can only have fallen meanwhile."""
         picks, missed = list(picks), self._misses[picks].prod(axis=0)
         rows, left = np.setdiff1d(rows, picks), budget - math.fsum(self._cost[picks])
         rows = rows[self._cost[rows] <= left]
@@ -36,7 +36,10 @@ class SmoothSwaps:
         ratios, is_fresh = self._gains(missed, rows) / cost, np.ones(len(rows), bool)
         while len(rows) and ratios[best := int(ratios.argmax())] > 0:
             if not is_fresh[best]:
-                ratios[best], is_fresh[best] = self._gains(missed, rows[best : best + 1])[0] / cost[best], True
+                ratios[best], is_fresh[best] = (
+                    self._gains(missed, rows[best : best + 1])[0] / cost[best],
+                    True,
+                )
                 continue
             picks.append(int(rows[best]))
             missed, left = missed * self._misses[rows[best]], budget - math.fsum(self._cost[picks])

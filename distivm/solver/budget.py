@@ -18,8 +18,8 @@ from distivm.solver import draws, giants
 from distivm.solver.bounds import ratio_of
 from distivm.solver.certificate import Answer
 from distivm.solver.context import Context
+from distivm.solver.cures import change_way
 from distivm.solver.ignition import Ignition
-from distivm.solver.price_fit import fit_prices, pilot_size
 from distivm.solver.rounds import Search
 from distivm.solver.run import NOBODY, Run, Sampling
 from distivm.solver.smooth import Smooth
@@ -77,12 +77,14 @@ class BudgetSearch(Run, Search):
             return
         latest = self.state.latest
         if not latest and counted and counted.gains.sum() > tuning.LITTLE_OVERLAP * self.mass:
-            return  # the first samples have no measured prices, and without those overlap makes the bound loose
+            return  # where so many samples are touched, the bound is loose until prices have been measured
         if latest and latest.estimate and (latest.lower > latest.estimate / 2 or not counted):
             self.smooth = Smooth(self, latest.seeds, latest.estimate)
         else:
             self.smooth = Smooth(self, *((counted.seeds, counted.score) if counted else (NOBODY, self.mass)))
-        if self.plan.two_steps and 2 * self.index.work >= max(self.instance.problem.arc_count, tuning.CHEAP_WORK):
+        if self.plan.two_steps and 2 * self.index.work >= max(
+            self.instance.problem.arc_count, tuning.CHEAP_WORK
+        ):
             self._look_two_steps_on(self.smooth)
 
     def _look_two_steps_on(self, smooth: Smooth) -> None:
@@ -134,7 +136,7 @@ class BudgetSearch(Run, Search):
         """Choose seeds and bound the optimum, at the present budget. Return the seeds' score."""
         plan, selection, counted_luck = self.plan, None, math.inf
         self.selection = self.counted_bound = None
-        if plan.marks is not None:
+        if len(plan.marks):
             return self._examine_ignition()
         if plan.listing:
             selection = self.select(plan.rate, rivals=self._earlier)
@@ -219,6 +221,7 @@ class BudgetSearch(Run, Search):
             regret=min(self.regret, distance(estimate - answer.standard_error, bound.ceiling) / 2),
             work=max(self.index.work, 1),
             growth_left=draws.largest_size(self) / self.index.size if self.mass else 1.0,
+            validated=self._validator.work,
             lead=distance(best.lower, estimate) if best and is_behind else 0.0,
         )
 
@@ -235,67 +238,9 @@ class BudgetSearch(Run, Search):
             counts = selection.shortlist.counts[selection.picks]
             if self.smooth and not is_smooth_lower and not plan.fit and len(counts):
                 plan.smoothing = tuning.GROWTH[1] * float(counts.mean()) < tuning.TRUSTED_COUNT
-        if not plan.cut and plan.marks is None:
-            plan.whole_work = self.index.work / self.index.size
         if plan.fit and not is_smooth_lower:  # its prices have had their chance
             plan.fit, plan.smoothing = None, False
-        if plan.may_cut and not plan.cut and (cut := giants.find_cut(self, self.counted_seeds)):
-            self.state.plan = type(plan)(afresh=True, cut=cut, whole_work=plan.whole_work, budget=plan.budget)
-            return True
-        if plan.fit and (size := pilot_size(self, gap.work)) >= 3 * plan.fit.size:
-            plan.fit = fit_prices(self, plan.fit.seeds, size)
-        # Whole giants are too dear to wait until the gap shows. But a cut, which needs cascades, comes first.
-        is_due = gap.work > tuning.PILOT_WORK[0] and not gap.work < self.transposing_work < math.inf
-        is_whole = plan.may_fit and not plan.cut and plan.marks is None
-        return (gap.is_stuck or (self._has_giants and is_whole and is_due)) and self._cure(gap)
-
-    @property
-    def _has_giants(self) -> bool:
-        return self.plan.whole_work > tuning.HUGE_GIANT / 4
-
-    def _mark_giants(self) -> bool:
-        """Go over to a giant that the seeds may miss, if there is one: see ignition.py."""
-        plan = self.plan
-        if not self._has_giants or len(self.given_stops) or self.settings.goal is not None or self._refine:
-            return False
-        plan.may_mark, marks = False, plan.cut.nodes if plan.cut else giants.find_marks(self)
-        if marks is None:
-            return False
-        self._start_afresh()
-        plan.marks, plan.smoothing, plan.listing, plan.fit = marks, True, False, None
-        return True
-
-    def _cure(self, gap: Gap) -> bool:
-        """Try the next way to close a gap that samples would leave: marks, prices, whole samples, or lists."""
-        plan, latest = self.plan, self.state.latest
-        assert latest is not None
-        if plan.may_mark and self._mark_giants():
-            return True
-        if plan.marks is not None and gap.relaxation < gap.milestone:
-            return False
-        seeds = latest.seeds[len(self.coverage.given) :]
-        can_fit = (
-            self.settings.model == "ic" and self.can_transpose and 0 < len(seeds) <= tuning.MOST_FITTED_SEEDS
-        )
-        if plan.may_fit and can_fit:
-            plan.may_fit, fit = False, fit_prices(self, seeds, pilot_size(self, gap.work))
-            if distance(fit.ratio, 1.0) < tuning.AIM * (gap.relaxation + max(gap.luck, 0.0)):
-                plan.fit, plan.smoothing, plan.listing = fit, True, self.settings.goal is not None
-                return self._start_afresh()
-        if plan.cut and distance(latest.lower - plan.cut.loss, latest.lower) > gap.relaxation / 3:
-            return self._start_afresh()
-        if not plan.listing and gap.relaxation > gap.milestone:
-            plan.listing = True
-            return self._start_afresh()
-        return False
-
-    def _start_afresh(self) -> bool:
-        """The next samples are whole."""
-        plan = self.plan
-        plan.afresh, plan.cut, plan.may_cut, plan.listed = True, None, False, None
-        plan.marks = None
-        plan.rate = plan.smooth_rate = 0.0
-        return True
+        return change_way(self, gap, self.counted_seeds)
 
 
 def _loss_as_distance(loss: float, estimate: float) -> float:

@@ -66,8 +66,8 @@ class Certificate:
 
     @property
     def upper_log_inverse_delta(self) -> float:
-        """Of each of the two upper bounds on the present samples: the counted one, and the smooth one."""
-        return -math.log(self.delta) - math.log(self.samples_share / 2)
+        """Of each of the three upper bounds on the present samples: the counted, and two smooth ones."""
+        return -math.log(self.delta) - math.log(self.samples_share / 3)
 
     def take_turn(self) -> float:
         """Spend the next turn, and return its `log_inverse_delta`."""

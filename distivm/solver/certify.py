@@ -40,7 +40,7 @@ def _bound_seeds(run: Run, seeds: np.ndarray, certificate: Certificate) -> tuple
                 int(tuning.FIRST_WORK / validator.probed(HITS, tuning.FIRST_WORK).work), FEW_SAMPLES
             )
             tails = certificate.take_turn(), certificate.take_turn()
-            sums = validator.measure(HITS, "seeds", certificate.turns, count)
+            sums = validator.by_hits("seeds", certificate.turns, count)
         except Stopped as stop:
             run.hurry()
             run.state.stop_reason, count = stop.args[0], 0

@@ -26,9 +26,7 @@ def largest_size(run: Run) -> int:
 
 def stops_of(run: Run) -> np.ndarray:
     """Return the nodes at which selection samples end."""
-    if run.plan.marks is not None:
-        return run.plan.marks
-    return np.concatenate([run.given_stops, run.plan.cut.nodes]) if run.plan.cut else run.given_stops
+    return np.concatenate([run.given_stops, run.plan.cut.nodes if run.plan.cut else run.plan.marks])
 
 
 def _share_bought(run: Run) -> float:
@@ -82,7 +80,9 @@ def measure_density(run: Run, selection: Selection, earlier: np.ndarray) -> None
     plan.seeds_seen = index.size, index.members, int(shortlist.counts[selection.picks].sum())
 
 
-def plan_lists(run: Run, selection: Selection, smooth: Smooth | None, luck: float, most_overlap: float) -> None:
+def plan_lists(
+    run: Run, selection: Selection, smooth: Smooth | None, luck: float, most_overlap: float
+) -> None:
     """Choose the nodes that the next draw lists: those that might be near the margin once luck has faded.
 
     Fewer are listed if that is many, unless late picks lose more than this share to the earlier ones.

@@ -49,15 +49,15 @@ def _centre(run: Run, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None
     return (counts, central) if len(central) and _is_worth_cutting(run, central) else None
 
 
-def find_marks(run: Run) -> np.ndarray | None:
-    """Return the nodes at which to cut a giant that the seeds are not sure to set off: see ignition.py."""
+def find_marks(run: Run) -> np.ndarray:
+    """Return any nodes at which to cut a giant that the seeds are not sure to set off: see ignition.py."""
     if not (centre := _centre(run, NOBODY)):
-        return None
+        return NOBODY
     # A sample that holds a mark should all but surely be a giant, so marks have the most ways in.
     counts, central = centre
     enough = run.index.members / counts.max() / _MEMBERS_A_MARK
     marks = np.sort(central[np.argsort(-run.tables.widths[central], kind="stable")[: math.ceil(enough)]])
-    return marks if _is_worth_cutting(run, marks) else None
+    return marks if _is_worth_cutting(run, marks) else NOBODY
 
 
 def find_cut(run: Run, picks: np.ndarray) -> Cut | None:

@@ -3,8 +3,8 @@
 Most of the seeds' worth is then the share of samples that are giants, times the chance that the seeds touch a
 giant. The share is cheap to measure, on samples that are cut at the first of the giant's central nodes, its
 *marks*. The chance needs whole giants, but few, as they are much alike. Each node has a *hazard*, which is
-that of its links into a giant, on average. Seeds whose hazards sum to s touch a giant with a chance of at most
-about 1 - exp(-s). docs/method.md has the proof.
+that of its links into a giant, on average. Seeds whose hazards sum to s touch a giant with a chance of at
+most about 1 - exp(-s). docs/method.md has the proof.
 """
 
 import math
@@ -39,7 +39,6 @@ class Ignition:
     """Draws whole giants afresh, for about the work of the run's own samples, on the next turn of δ."""
 
     def __init__(self, run: Run) -> None:
-        assert run.plan.marks is not None
         self._run, executor, tail = run, run.executor, run.certificate.take_turn()
         count = max(int(run.index.work / run.plan.whole_work), _LEAST_SAMPLES)
         draw = replace(run.make_draw("giants", run.certificate.turns, count), stratified=False)
@@ -61,7 +60,7 @@ class Ignition:
         return self._hazards[nodes] * (1.0 if acceptance is None else acceptance[nodes])
 
     def tangent(self, hazard: float) -> tuple[float, float]:
-        """Return α and β such that a fixed set touches a giant with a chance of at most α + β · its hazard."""
+        """Return α and β such that a fixed set's chance of touching a giant is at most α + β · its hazard."""
         slope = math.exp(-_STAKE * hazard - self._noise)
         return (1 - slope) / _STAKE - slope * hazard, slope
 
@@ -74,10 +73,15 @@ class Ignition:
         for _ in range(_TANGENTS):
             level, slope = self.tangent(hazard)
             run.plan.smooth_rate = 0.0  # another tangent's is no guide
-            bound = smooth.with_ignition(self._columns, level, slope, level + slope * hazard - _chance(hazard))
+            bound = smooth.with_ignition(
+                self._columns, level, slope, level + slope * hazard - _chance(hazard)
+            )
             knapsack = bound.noiseless[0]
             packing = knapsack.pack(run.coverage.budget)
-            hazards, places = self._hazards_of(knapsack.nodes), _whole_plan(knapsack, packing, run.coverage.budget)
+            hazards, places = (
+                self._hazards_of(knapsack.nodes),
+                _whole_plan(knapsack, packing, run.coverage.budget),
+            )
             chance = _chance(float(hazards[places].sum()))
             apart_from_giant = float((knapsack.worth - smooth.cut_worth * slope * hazards)[places].sum())
             found.append(bound)

@@ -43,7 +43,7 @@ def check_reachable(run: Run) -> None:
     upper, exact, validator = run.total_benefit if run.mass else most, True, Validator(run, seeds, goal)
     while most < upper * (1 - 1e-12) and count <= _MOST_COUNT:
         tail = run.certificate.take_turn()
-        sums = validator.measure(HITS, "validation", run.certificate.turns, count)
+        sums = validator.by_hits("validation", run.certificate.turns, count)
         offer(run, answer := validator.bounded(answer, HITS, sums, 0.0, tail))
         # Only a refusal reports this bound, and then no other, so it can share the turn.
         upper = min(upper, sums.exact + sums.scale * rate_upper(sums.total, count, tail))

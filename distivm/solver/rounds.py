@@ -93,6 +93,7 @@ class Search(Rounds):
         """Validate a little, and then more while that is all that the next milestone lacks."""
         gap = self.validate(work)
         while not self.is_hurried:
+            work = min(work, gap.validated)
             further = 0.0 if self._is_proven(gap) else steering.further_validation(gap, work)
             if not (work := steering.overtaking_validation(gap, work) or further):
                 break

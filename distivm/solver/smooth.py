@@ -23,7 +23,6 @@ from distivm.solver import bounds
 from distivm.solver.run import ACCEPTANCE, OWN, Run
 from distivm.solver.upper_bound import Bound, knapsack_of
 
-
 HAZARD = "hazard"  # a column: see ignition.py
 
 
@@ -115,7 +114,7 @@ class Smooth:
         return self._bound(self.ask, self.worth, self._base + self.cut_worth, self._noise)
 
     def with_ignition(self, hazards: Columns, level: float, slope: float, noise: float) -> Bound:
-        """Bound the optimum, if it touches a cut sample with a chance of at most level + slope · its hazard."""
+        """Bound the optimum, whose chance of touching a cut sample is at most level + slope · its hazard."""
         return self._bound(
             lambda question: self.ask(question, hazards),
             replace(self.worth, ignition=self.cut_worth * slope),

@@ -49,7 +49,8 @@ class Plan:
     seeds_seen: tuple[int, int, int] = (0, 0, 0)  # when the latest seeds were chosen: size, members, counts
     cut: Cut | None = None
     may_cut: bool = True
-    marks: np.ndarray | None = None  # where samples are cut, if the giant is not sure: see ignition.py
+    # In place of a cut, if the seeds may miss the giant: the nodes at which samples end. See ignition.py.
+    marks: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     may_mark: bool = True
     fit: Fit | None = None
     may_fit: bool = True

@@ -35,6 +35,7 @@ class Gap:
     regret: float  # the share of their worth that endless samples would add to the seeds
     work: float  # of the round's samples
     growth_left: float  # by which the samples can still grow
+    validated: float = math.inf  # the work of the validation, if that was less than was asked for
     lead: float = 0.0  # from the lower bound of earlier seeds, if theirs is still the best, to the estimate
 
     @property
@@ -64,7 +65,7 @@ class Gap:
 
 
 def _validation_within(gap: Gap, room: float, done: float, most: float) -> float:
-    """Return the least work, over what is `done`, whose validation should lose less than this; or else inf."""
+    """Return the least work, over what is `done`, whose validation should lose less than this; or inf."""
     work = tuning.GROWTH[0] * done
     if room <= 0 or gap.validation(most) > room:
         return math.inf
@@ -126,7 +127,11 @@ def next_work(gap: Gap) -> float:
         polishing = min(tuning.POLISHING_WORK / gap.work, most)
         growth = max(polishing, least if is_past else growth)
     # From far away, two steps are taken at once.
-    is_far = gap.fading + min(gap.validation(gap.work), gap.fading) > most**1.5 * (gap.milestone - gap.relaxation) > 0
+    is_far = (
+        gap.fading + min(gap.validation(gap.work), gap.fading)
+        > most**1.5 * (gap.milestone - gap.relaxation)
+        > 0
+    )
     return gap.work * (most * most if is_far else growth)
 
 

@@ -1,8 +1,9 @@
 """Validation: the lower bound on the seeds' worth, from samples or cascades that no earlier step has seen.
 
-There are three ways. A plain sample is a *hit* or a miss. A sample by *exposure* varies several times less,
+There are four ways. A plain sample is a *hit* or a miss. A sample by *exposure* varies several times less,
 but takes a search for the seeds' links: see sampling/exposure.py. Forward *cascades* are by far the cheapest
-where the seeds reach a small part of the graph, but it must be transposed first.
+where the seeds reach a small part of the graph, but it must be transposed first. Where samples are
+cut, exposure is measured in two parts: on many cut samples, and on a few whole *giants*.
 
 Each validation takes the way that should lose least for its work. A way that has not been tried is given a
 hopeful guess, and from then on it goes by what was measured. So a wrong choice is made once.
@@ -11,7 +12,6 @@ hopeful guess, and from then on it goes by what was measured. So a wrong choice 
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,74 +22,17 @@ from distivm.sampling.batches import Draw, combine
 from distivm.sampling.exposure import CHANCE_ONE, SEED
 from distivm.sampling.requests import NodeMasks
 from distivm.sampling.tally import COUNT
-from distivm.solver.bounds import mean_lower, rate_lower
+from distivm.solver.bounds import rate_lower
 from distivm.solver.cascades import arcs_a_hit, simulate
 from distivm.solver.certificate import Answer
 from distivm.solver.run import NOBODY, Run
+from distivm.solver.validation_sums import GIANTS_VARIATION, GiantSums, Sums, Way
 
 HITS, EXPOSURE, GIANTS, CASCADES = "hits", "exposure", "giants", "cascades"
-_GIANTS_VARIATION = 0.1  # a guess at how much whole giants differ
+_STEP = "to check the seeds"
+_CUT_SHARE = 1 / 3  # of the whole giants' work, that goes to cut samples
+_FIRST_TRY_SHARE = 4  # a first long validation by exposure takes 1 / this of the work that it is given
 _LEAST_COUNT, _PROBE_SHARE = 16, 16  # samples in a validation; and a probe takes about 1 / this of its work
-
-
-class Way(NamedTuple):
-    """How one sample of a way behaves. A plan stores the first two as shares of the seeds' worth."""
-
-    mean: float  # of the part of that worth which it samples
-    deviation: float
-    work: float
-
-
-class Sums(NamedTuple):
-    """What some samples showed: the seeds are worth `exact`, and `scale` times the mean of their values."""
-
-    exact: float
-    scale: float
-    total: float
-    squares: float
-    largest: float  # that a value could plausibly be
-    size: int
-    work: float
-
-    @property
-    def standard_error(self) -> float:
-        """A rare large value may not have been seen yet, so the spread is taken as if one more had been."""
-        spread = max(0.0, self.squares - self.total * self.total / self.size)
-        return self.scale * math.sqrt(spread + self.largest * self.largest) / self.size
-
-    @property
-    def way(self) -> Way:
-        error = self.standard_error
-        mean = max(self.scale * self.total / self.size, error)
-        return Way(mean, error * math.sqrt(self.size), max(self.work / self.size, 1.0))
-
-
-class GiantSums(NamedTuple):
-    """Samples by exposure in two parts. Each that was `cut` counts for the mean of some whole `giants`."""
-
-    uncut: Sums
-    cut: int
-    giants: Sums
-    size: int  # the samples that those giants were found among
-
-    def at(self, value: float) -> Sums:
-        """Return the sums of the first part, if each cut sample has this value."""
-        total, squares = self.uncut.total + self.cut * value, self.uncut.squares + self.cut * value * value
-        return self.uncut._replace(total=total, squares=squares)
-
-    @property
-    def whole(self) -> Sums:
-        return self.at(self.giants.total / self.giants.size)
-
-    @property
-    def standard_error(self) -> float:
-        return math.hypot(self.whole.standard_error, self.giants.standard_error * self.cut / self.uncut.size)
-
-    @property
-    def way(self) -> Way:
-        work = (self.uncut.work + self.giants.work) / self.size
-        mean = self.whole.way.mean * self.size / self.giants.size  # a bet loses a share for each giant alone
-        return Way(mean, self.standard_error * math.sqrt(self.size), max(work, 1.0))
 
 
 def _largest_count(_tables: object, _first: int, _last: int, values: Values) -> int:
@@ -102,12 +45,15 @@ class Validator:
     def __init__(self, run: Run, seeds: np.ndarray, worth: float) -> None:
         self._run, self._seeds, self._worth = run, seeds, worth
         self._certain, self._own = float(run.coverage.certain[seeds].sum()), float(run.own_worth(seeds).sum())
+        self.work = math.inf  # of the latest validation, if that was less than it was given
         self._is_exact = not run.mass or not len(seeds)
         instance = run.instance
         has_exposure = run.settings.model == "ic" and instance.acceptance is None and instance.organic is None
         self.methods = [HITS, *[EXPOSURE] * has_exposure, *[CASCADES] * run.can_transpose]
         self._marks = run.plan.cut.nodes if run.plan.cut else run.plan.marks
-        if has_exposure and self._marks is not None:  # if the giant is not sure, the others vary far more
+        if (
+            has_exposure and len(self._marks) and run.index.size
+        ):  # if the giant is not sure, the others vary far more
             self.methods = [HITS, GIANTS, *self.methods[2:]] if run.plan.cut else [GIANTS]
 
     def _way(self, method: str) -> Way:
@@ -126,8 +72,8 @@ class Validator:
             people = max(len(self._seeds), min(worth / run.total_benefit, 1.0) * problem.node_count)
             return Way(mean, 0.0, people * (1 + problem.arc_count / problem.node_count / arcs_a_hit(run)))
         if method == GIANTS:
-            return Way(mean, mean * _GIANTS_VARIATION, max(work, run.plan.whole_work))
-        if run.plan.marks is not None:  # then the selection samples are far cheaper than whole ones
+            return Way(mean, mean * GIANTS_VARIATION, max(work, run.plan.whole_work))
+        if len(run.plan.marks):  # then the selection samples are far cheaper than whole ones
             work = run.plan.whole_work
         if method == EXPOSURE:
             return Way(mean, max(deviation, mean) * tuning.UNTRIED_DEVIATION, work)
@@ -179,33 +125,41 @@ class Validator:
         sums = float(values.sum()), float(np.square(values).sum()), self._largest_influence / scale
         return Sums(sure, scale, *sums, count, work)
 
-    def measure(self, method: str, stream: str, number: int, count: int) -> Sums | GiantSums:
-        """Draw so many samples of a way. Streams that differ in their name or number are independent."""
+    def by_hits(self, stream: str, number: int, count: int) -> Sums:
         run = self._run
         if self._is_exact:
             return Sums(self._certain, 0.0, 0.0, 0.0, 0.0, count, 0.0)
-        if method == CASCADES:
-            return self._by_cascades(stream, number, count)
-        draw, step = run.make_draw(stream, number, count), "to check the seeds"
-        if method == HITS:
-            batch = combine(list(run.perform(draw, NodeMasks(run.bitmap(self._seeds)), step)))
-            return Sums(self._certain, run.mass, batch.stopped, batch.stopped, 0.7, count, batch.work)
-        exposure, exact, most_chance = self._exposures
+        draw = run.make_draw(stream, number, count)
+        batch = combine(list(run.perform(draw, NodeMasks(run.bitmap(self._seeds)), _STEP)))
+        return Sums(self._certain, run.mass, batch.stopped, batch.stopped, 0.7, count, batch.work)
+
+    def _by_exposure(self, draw: Draw, stops: np.ndarray) -> tuple[Sums, int]:
+        """Also return the number of samples that were cut at the stops."""
+        run, (exposure, exact, most_chance) = self._run, self._exposures
         if not most_chance:
-            return Sums(exact, 0.0, 0.0, 0.0, 0.0, count, 0.0)
+            return Sums(exact, 0.0, 0.0, 0.0, 0.0, draw.count, 0.0), 0
         draw = replace(draw, steps=draw.steps and draw.steps - 1, most_chance=most_chance)
+        batch = combine(list(run.perform(draw, NodeMasks(run.bitmap(stops), exposure=exposure), _STEP)))
+        total, squares, size = batch.chances / CHANCE_ONE, batch.squares / CHANCE_ONE, draw.count - batch.void
+        return Sums(
+            exact, run.mass * most_chance, total, squares, 1.0, max(size, 1), batch.work
+        ), batch.stopped
 
-        def scored(draw: Draw, stops: np.ndarray) -> tuple[Sums, int]:
-            batch = combine(list(run.perform(draw, NodeMasks(run.bitmap(stops), exposure=exposure), step)))
-            sums, size = (batch.chances / CHANCE_ONE, batch.squares / CHANCE_ONE), max(draw.count - batch.void, 1)
-            return Sums(exact, run.mass * most_chance, *sums, 1.0, size, batch.work), batch.stopped
+    def _by_giants(self, stream: str, number: int, count: int) -> GiantSums:
+        run, index, whole = self._run, self._run.index, self._run.make_draw(stream, number, count)
+        giants, _ = self._by_exposure(replace(whole, stratified=False, past_stops=True), self._marks)
+        cheaper = run.plan.whole_work * index.size / index.work  # times, that a sample is if it may be cut
+        draw = run.make_draw(f"{stream}, cut", number, int(count * max(_CUT_SHARE * cheaper, 1)))
+        variation = math.sqrt((index.size - index.cut + 1) / (index.cut + 1))
+        return GiantSums(*self._by_exposure(draw, self._marks), giants, count, variation)
 
-        if method == EXPOSURE or self._marks is None:
-            return scored(draw, NOBODY)[0]
-        giants, _ = scored(replace(draw, stratified=False, past_stops=True), self._marks)
-        many = max(int(count * run.plan.whole_work * run.index.size / run.index.work / 3), count)
-        cheap = replace(draw, key=run.make_draw(f"{stream}, cut", number, many).key, count=many)
-        return GiantSums(*scored(cheap, self._marks), giants, count)
+    def measure(self, method: str, stream: str, number: int, count: int) -> Sums | GiantSums:
+        """Draw so many samples of a way. Streams that differ in their name or number are independent."""
+        if method == HITS or self._is_exact:
+            return self.by_hits(stream, number, count)
+        if method == EXPOSURE:
+            return self._by_exposure(self._run.make_draw(stream, number, count), NOBODY)[0]
+        return (self._by_giants if method == GIANTS else self._by_cascades)(stream, number, count)
 
     def probed(self, method: str, work: float) -> Way:
         """Return the way as a few samples show it, which are then thrown away. Any of them may be a giant."""
@@ -216,22 +170,16 @@ class Validator:
                 return way
             count = int(count * min(_PROBE_SHARE, 1 + work / _PROBE_SHARE / done)) + 1
 
-    def bounded(self, answer: Answer, method: str, sums: Sums | GiantSums, variation: float, tail: float) -> Answer:
+    def bounded(
+        self, answer: Answer, method: str, sums: Sums | GiantSums, variation: float, tail: float
+    ) -> Answer:
         """Return the answer with the estimate and the lower bound that the sums give. `tail` is ln(1 / δ)."""
-        error = sums.standard_error
-        if isinstance(sums, GiantSums):  # two bets share the turn
-            giants, index, tail = sums.giants, self._run.index, tail + math.log(2)
-            least = sums.at(mean_lower(giants.total, giants.squares, giants.size, _GIANTS_VARIATION, tail))
-            variation = math.sqrt((index.size - index.cut + 1) / (index.cut + 1))
-            lower, sums = mean_lower(least.total, least.squares, least.size, variation, tail), sums.whole
-        elif method == HITS:
-            lower = rate_lower(sums.total, sums.size, tail)
+        if method == HITS and isinstance(sums, Sums):
+            lower = sums.exact + sums.scale * rate_lower(sums.total, sums.size, tail)
         else:
-            lower = mean_lower(sums.total, sums.squares, sums.size, variation, tail)
-        estimate, lower = (
-            max(self._own, sums.exact + sums.scale * each) for each in (sums.total / sums.size, lower)
-        )
-        return replace(answer, estimate=estimate, lower=lower, standard_error=error)
+            lower = sums.lower(variation, tail)
+        estimate, lower = max(self._own, sums.estimate), max(self._own, lower)
+        return replace(answer, estimate=estimate, lower=lower, standard_error=sums.standard_error)
 
     def validate(self, answer: Answer, work: float, method: str | None = None) -> Answer:
         """Bound the seeds' worth from below, on the next turn of δ."""
@@ -240,6 +188,11 @@ class Validator:
             return self.bounded(answer, HITS, self.measure(HITS, "", 0, 1), 0.0, 0.0)
         method = method or min(self.methods, key=lambda method: self._loss(method, work))
         way, work = self._way(method), max(work - self._setup_work(method), work / _PROBE_SHARE)
+        self.work = math.inf
+        if method == EXPOSURE and method not in ways and work > tuning.CHEAP_WORK:
+            self.work = work = max(
+                work / _FIRST_TRY_SHARE, tuning.CHEAP_WORK
+            )  # it may vary less than guessed
         if method == CASCADES and method not in ways:
             way = self.probed(method, work)
         elif method in (HITS, EXPOSURE) and (run.plan.cut or not run.index.size or run.plan.fit):

@@ -17,7 +17,8 @@ from distivm.solver import bounds, draws, giants
 from distivm.solver import budget as budget_search
 from distivm.solver.certificate import Certificate
 from distivm.solver.steering import Gap
-from distivm.solver.validation import HITS, Sums, Validator
+from distivm.solver.validation import HITS, Validator
+from distivm.solver.validation_sums import Sums
 from tests import naive
 from tests.solver.runs import cut_at
 

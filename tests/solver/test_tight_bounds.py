@@ -12,21 +12,25 @@ import pytest
 from scipy import stats
 
 from distivm.sampling.tally import PRICE_ONE
-from distivm.solver import bounds, draws, validation
+from distivm.solver import bounds, draws, ignition, smooth, validation_sums
 from distivm.solver.certificate import Answer, Certificate
+from distivm.solver.ignition import Ignition
 from distivm.solver.smooth import Smooth
 from distivm.solver.upper_bound import bound_counts
-from distivm.solver.validation import CASCADES, EXPOSURE, HITS, Validator
+from distivm.solver.validation import CASCADES, EXPOSURE, GIANTS, HITS, Validator
 from tests import naive, outcomes
 from tests.solver.runs import cut_at, priced_by, run_on
 
 TRIES, MOST_FAILURES, WORK = 300, 45, 2000
 SEED = np.array([0])
+COUNTED, SMOOTH, TWO_STEPS, IGNITION = "counted", "smooth", "two steps", "ignition"
 # Only node 0 is affordable. Each sample meets at most one of its links, so the smooth bound is nearly exact.
 ARCS = [(0, 1, 0.5), (1, 2, 0.5), (2, 3, 0.6), (3, 4, 0.5), (5, 2, 0.3), (5, 4, 0.4)]
 TINY = naive.Tiny(ARCS, [1] + [9] * 5, [0, 0, 1, 2, 3, 0])
 LIKELY = naive.Tiny([(0, 1, 0.9), (1, 2, 0.8), (1, 3, 0.6), (4, 3, 0.3)], [1] + [9] * 4, [0, 0, 1, 2, 0])
 WEAK = naive.Tiny([(0, 1, 0.02), *ARCS[1:]], TINY.cost, TINY.benefit)
+BOTH_WAYS = naive.Tiny([*ARCS, (1, 0, 0.9), (2, 1, 0.5)], TINY.cost, [1, 1, 1, 2, 3, 0])
+SLIGHT = naive.Tiny([(0, 1, 0.2), *ARCS[1:]], TINY.cost, TINY.benefit)
 CAMPAIGNS = {
     "plain": {},
     "acceptance": {"acceptance": dict.fromkeys(range(6), 0.7)},
@@ -44,7 +48,7 @@ def _small_tail(monkeypatch):
     monkeypatch.setattr(Certificate, "next_log_inverse_delta", 1.0)
 
 
-def upper_failures(tiny, smooth, model="ic", exact=None, plan=None, **campaign):
+def upper_failures(tiny, kind, model="ic", exact=None, plan=None, **campaign):
     """Count the tries in which the bound is under the optimum. Each has two draws, as a run has several."""
     given, failures = campaign.get("include", []), 0
     known = {name: value for name, value in campaign.items() if name != "include"}
@@ -54,7 +58,11 @@ def upper_failures(tiny, smooth, model="ic", exact=None, plan=None, **campaign):
         for _ in range(TRIES):
             run.index.clear()
             draws.draw_samples(run, WORK)
-            if smooth:
+            if kind == IGNITION:
+                bound = Ignition(run).choose_and_bound(SEED, exact).bound
+            elif kind == TWO_STEPS:
+                bound = Smooth(run, SEED, exact).two_steps_on().bound()
+            elif kind == SMOOTH:
                 bound = Smooth(run, SEED, exact).bound()
             else:
                 bound = bound_counts(run, run.select(0.0), 0.0, None)[1]
@@ -65,17 +73,17 @@ def upper_failures(tiny, smooth, model="ic", exact=None, plan=None, **campaign):
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("campaign", CAMPAIGNS)
 def test_the_counted_bound(campaign, model):
-    assert 0 < upper_failures(TINY, False, model, **CAMPAIGNS[campaign]) <= MOST_FAILURES
+    assert 0 < upper_failures(TINY, COUNTED, model, **CAMPAIGNS[campaign]) <= MOST_FAILURES
 
 
 def test_the_counted_bound_where_most_samples_are_touched():
-    assert 0 < upper_failures(LIKELY, False) <= MOST_FAILURES
+    assert 0 < upper_failures(LIKELY, COUNTED) <= MOST_FAILURES
 
 
 @pytest.mark.parametrize("campaign", CAMPAIGNS)
 @pytest.mark.parametrize("tiny", [TINY, WEAK], ids=["strong link", "weak link"])
 def test_the_smooth_bound(tiny, campaign):
-    assert upper_failures(tiny, True, **CAMPAIGNS[campaign]) <= MOST_FAILURES
+    assert upper_failures(tiny, SMOOTH, **CAMPAIGNS[campaign]) <= MOST_FAILURES
 
 
 @pytest.mark.parametrize(
@@ -83,12 +91,54 @@ def test_the_smooth_bound(tiny, campaign):
 )
 @pytest.mark.parametrize("tiny", [TINY, LIKELY], ids=["few touched", "most touched"])
 def test_the_smooth_bound_at_other_prices(tiny, plan):
-    assert upper_failures(tiny, True, plan=plan) <= MOST_FAILURES
+    assert upper_failures(tiny, SMOOTH, plan=plan) <= MOST_FAILURES
+
+
+@pytest.mark.parametrize("campaign", [name for name in CAMPAIGNS if name != "organic"])
+@pytest.mark.parametrize("plan", [None, {"density": 0.2}], ids=["price 1", "priced"])
+@pytest.mark.parametrize("tiny", [TINY, BOTH_WAYS], ids=["onward", "both ways"])
+def test_the_bound_that_looks_two_steps_on(tiny, plan, campaign):
+    assert upper_failures(tiny, TWO_STEPS, plan=plan, **CAMPAIGNS[campaign]) <= MOST_FAILURES
+
+
+def test_the_check_fails_if_the_second_step_forgets_its_own_benefit(monkeypatch):
+    won = smooth.SmoothWorth.once_won
+    tiny = naive.Tiny(ARCS, TINY.cost, [0, 1, 1, 2, 3, 0])
+    assert upper_failures(tiny, TWO_STEPS) <= MOST_FAILURES
+    monkeypatch.setattr(
+        smooth.SmoothWorth, "once_won", lambda self, values: won(self, {**values, "own": 0 * values["own"]})
+    )
+    assert upper_failures(tiny, TWO_STEPS) > MOST_FAILURES
+
+
+@pytest.mark.parametrize("options", [{"model": "lt"}, CAMPAIGNS["organic"]], ids=["lt", "organic"])
+def test_no_bound_looks_two_steps_on_where_the_proof_does_not(options):
+    with run_on(TINY.load(), **options) as run:
+        draws.draw_samples(run, WORK)
+        assert Smooth(run, SEED, 1.0).two_steps_on() is None
+
+
+def marked(node, whole_work=8.0):
+    return {"marks": np.array([node]), "listing": False, "whole_work": whole_work, "density": 1e-9}
+
+
+@pytest.mark.parametrize("campaign", ["plain", "acceptance", "steps", "adopted"])
+@pytest.mark.parametrize("mark", [1, 2])
+def test_the_bound_on_ignition(campaign, mark):
+    assert upper_failures(SLIGHT, IGNITION, plan=marked(mark), **CAMPAIGNS[campaign]) <= MOST_FAILURES
+
+
+def test_the_check_fails_if_giants_are_taken_for_a_little_less_exposed(monkeypatch):
+    tangent = ignition.Ignition.tangent
+    monkeypatch.setattr(
+        ignition.Ignition, "tangent", lambda self, hazard: tuple(0.8 * each for each in tangent(self, hazard))
+    )
+    assert upper_failures(SLIGHT, IGNITION, plan=marked(1)) > MOST_FAILURES
 
 
 @pytest.mark.parametrize("campaign", ["plain", "acceptance", "steps", "adopted"])
 def test_the_smooth_bound_under_linear_threshold(campaign):
-    assert upper_failures(TINY, True, "lt", **CAMPAIGNS[campaign]) <= MOST_FAILURES
+    assert upper_failures(TINY, SMOOTH, "lt", **CAMPAIGNS[campaign]) <= MOST_FAILURES
 
 
 @pytest.mark.parametrize("campaign", ["organic", "include"])
@@ -109,21 +159,21 @@ def chain(links=40, weight=0.1):
 
 def test_a_walk_needs_its_own_charge(monkeypatch):
     tiny, exact = chain()
-    assert 0 < upper_failures(tiny, True, "lt", exact) <= MOST_FAILURES
+    assert 0 < upper_failures(tiny, SMOOTH, "lt", exact) <= MOST_FAILURES
     charge = bounds.link_charge
     monkeypatch.setattr(bounds, "link_charge", lambda bet, **_: charge(bet, linear_threshold=False))
-    assert upper_failures(tiny, True, "lt", exact) > MOST_FAILURES
+    assert upper_failures(tiny, SMOOTH, "lt", exact) > MOST_FAILURES
 
 
-@pytest.mark.parametrize(("tiny", "smooth"), [(LIKELY, False), (TINY, True)])
-def test_the_check_fails_with_a_tenth_of_the_tail(monkeypatch, tiny, smooth):
+@pytest.mark.parametrize(("tiny", "kind"), [(LIKELY, COUNTED), (TINY, SMOOTH), (TINY, TWO_STEPS)])
+def test_the_check_fails_with_a_tenth_of_the_tail(monkeypatch, tiny, kind):
     monkeypatch.setattr(Certificate, "upper_log_inverse_delta", 0.1 - math.log(len(bounds.STAKES)))
-    assert upper_failures(tiny, smooth) > MOST_FAILURES
+    assert upper_failures(tiny, kind) > MOST_FAILURES
 
 
 def test_the_check_fails_if_prices_are_not_paid_for(monkeypatch):
     monkeypatch.setattr(bounds, "PRICE_CHARGES", 0 * bounds.PRICE_CHARGES)
-    assert upper_failures(TINY, True, plan={"fit": priced_by([1])}) > MOST_FAILURES
+    assert upper_failures(TINY, SMOOTH, plan={"fit": priced_by([1])}) > MOST_FAILURES
 
 
 def test_every_charge_is_at_least_what_the_bet_loses():
@@ -142,7 +192,9 @@ def test_every_charge_is_at_least_what_the_bet_loses():
 def lower_failures(method):
     exact, failures = naive.worth_of_every_set(TINY, "ic")[1], 0
     with run_on(TINY.load(), budget=1) as run:
-        run.grow(512)
+        if method == GIANTS:
+            run.state.plan = replace(run.plan, **marked(2))
+        draws.draw_samples(run, WORK)
         validator = Validator(run, SEED, exact)
         for _ in range(TRIES):
             answer = validator.validate(Answer(SEED, np.zeros(1)), WORK, method)
@@ -151,17 +203,17 @@ def lower_failures(method):
     return failures
 
 
-@pytest.mark.parametrize("method", [HITS, EXPOSURE, CASCADES])
+@pytest.mark.parametrize("method", [HITS, EXPOSURE, GIANTS, CASCADES])
 def test_the_lower_bound(method):
     assert 0 < lower_failures(method) <= MOST_FAILURES
 
 
-@pytest.mark.parametrize("method", [EXPOSURE, CASCADES])
+@pytest.mark.parametrize("method", [EXPOSURE, GIANTS, CASCADES])
 def test_the_check_fails_with_a_reckless_bet(monkeypatch, method):
     def reckless(total, squares, count, *rest):
         return (2 * total / count + bounds.mean_lower(total, squares, count, *rest)) / 3
 
-    monkeypatch.setattr(validation, "mean_lower", reckless)
+    monkeypatch.setattr(validation_sums, "mean_lower", reckless)
     assert lower_failures(method) > MOST_FAILURES
 
 
