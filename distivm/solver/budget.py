@@ -210,15 +210,16 @@ class BudgetSearch(Run, Search):
             lasting -= self.luck
         best = self.certificate.best
         is_behind = best is not None and not np.array_equal(np.sort(best.seeds), np.sort(answer.seeds))
+        noise = distance(bound.ceiling, bound.upper)  # about five standard errors of the knapsack
+        most_luck = max(distance(estimate - _SURE * answer.standard_error, bound.ceiling), 0.0) + noise / 5
         return Gap(
-            noise=distance(bound.ceiling, bound.upper),
+            noise=noise,
             relaxation=max(lasting, 0.0),
             luck=distance(estimate, bound.ceiling) - max(lasting, 0.0),
             validation=lambda work: _loss_as_distance(self._validator.loss(work), estimate),
             before_validation=distance(estimate, self.certificate.upper),
             proven=distance(self.ratio or 0.0, 1.0),
-            # About half of what lies between seeds and the knapsack is luck in the knapsack's own choice.
-            regret=min(self.regret, distance(estimate - answer.standard_error, bound.ceiling) / 2),
+            regret=min(self.regret, most_luck / 2),  # the other half is luck in the knapsack's own choice
             work=max(self.index.work, 1),
             growth_left=draws.largest_size(self) / self.index.size if self.mass else 1.0,
             validated=self._validator.work,

@@ -13,8 +13,7 @@ import distivm
 from distivm import tuning
 from distivm.sampling.requests import bitmap_of
 from distivm.settings import ALGORITHMS
-from distivm.solver import bounds, draws, giants
-from distivm.solver import budget as budget_search
+from distivm.solver import bounds, cures, draws, giants
 from distivm.solver.certificate import Certificate
 from distivm.solver.steering import Gap
 from distivm.solver.validation import HITS, Validator
@@ -150,16 +149,33 @@ def test_bounds_hold_whatever_the_shortlist(monkeypatch, model, kind):
 @pytest.mark.parametrize("family", ["knotted", "random", "lone"])
 def test_bounds_hold_on_fitted_prices_alone(monkeypatch, family):
     """Every run is taken to be stuck. It fits prices and seeds, and gives up its lists."""
-    fits, fit_prices = [], budget_search.fit_prices
+    fits, fit_prices = [], cures.fit_prices
     monkeypatch.setattr(Gap, "is_stuck", True)
     monkeypatch.setattr(tuning, "PILOT_SAMPLES", (192, 512))
     monkeypatch.setattr(
-        budget_search,
+        cures,
         "fit_prices",
         lambda *given: fits.append(fit_prices(*given)) or replace(fits[-1], ratio=1.0),
     )
-    assert_bounds_hold(family, "ic", 60, target=0.97)
+    assert_bounds_hold(family, "ic", 80, target=0.97)
     assert len(fits) >= 20
+
+
+@pytest.mark.parametrize("family", ["random", "knotted"])
+def test_bounds_hold_on_ignition_alone(monkeypatch, family):
+    """Every run is taken to have a giant that it may miss, whose mark is the node with the most ways in."""
+    marked = []
+
+    def find_marks(run):
+        marked.append(run)
+        return np.array([run.tables.widths.argmax()])
+
+    monkeypatch.setattr(Gap, "is_stuck", True)
+    monkeypatch.setattr(tuning, "HUGE_GIANT", 0)
+    monkeypatch.setattr(tuning, "CHEAP_WORK", 1 << 12)
+    monkeypatch.setattr(giants, "find_marks", find_marks)
+    assert_bounds_hold(family, "ic", 120, target=0.97)
+    assert len(marked) >= 15
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -200,9 +216,9 @@ def test_evaluate_brackets_the_true_ratio(model):
 
 def test_the_shares_of_delta_sum_to_delta():
     certificate = Certificate(DELTA, 1.0)
-    spent = 2 * np.exp(-certificate.upper_log_inverse_delta)
+    spent = 3 * np.exp(-certificate.upper_log_inverse_delta)
     for _ in range(3):
         spent += sum(np.exp(-certificate.take_turn()) for _ in range(5))
         certificate.start_afresh()
-        spent += 2 * np.exp(-certificate.upper_log_inverse_delta)
+        spent += 3 * np.exp(-certificate.upper_log_inverse_delta)
     assert spent + certificate.unspent_delta == pytest.approx(DELTA, rel=1e-12)

@@ -59,6 +59,7 @@ def test_picks_that_luck_made_are_not_flattered(monkeypatch):
     arcs += [(10 + node, 2000 + 20 * node + leaf, 0.5) for node in range(400) for leaf in range(20)]
     monkeypatch.setattr(tuning, "PASS_ARCS", 0)  # smooth worths would leave luck little to do
     monkeypatch.setattr(tuning, "FIRST_WORK", 1000)
+    monkeypatch.setattr(tuning, "FIRST_NODE_WORK", 0)
     monkeypatch.setattr(tuning, "GROWTH", (1.2, 1.2))
     result = distivm.solve(naive.make_problem(arcs), 23, target=0.1, epsilon=0.3, random_seed=1)
     assert result.rounds[-1].score > 1.3 * (3 * 61 + 20 * 11)

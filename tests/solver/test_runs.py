@@ -8,6 +8,7 @@ import tracemalloc
 import pytest
 
 import distivm
+from distivm import tuning
 from distivm.coverage import storage
 from distivm.settings import ALGORITHMS
 from tests.answers import answer_of
@@ -50,8 +51,11 @@ def test_giants_that_the_budget_cannot_buy_for_sure(supercritical, budget):
     assert answer_of(distivm.solve(supercritical, budget, workers=3)) == answer_of(result)
 
 
-def test_a_quarter_of_the_memory_gives_the_same_answer(social_file):
+def test_a_quarter_of_the_memory_gives_the_same_answer(social_file, monkeypatch):
     social = distivm.load(social_file, probability=0.02)
+    monkeypatch.setattr(
+        tuning, "MOST_FITTED_SEEDS", 0
+    )  # so that the proof rests on lists
 
     def traced(**options):
         tracemalloc.start()

@@ -50,10 +50,21 @@ def test_the_next_round_is_sized_for_the_next_milestone(work, least, most):
 
 
 def test_another_round_is_drawn_where_validation_would_cost_more():
-    near = gap_of(noise=0.06, luck=0.024)
+    near = gap_of(noise=0.065, luck=0.024)
+    assert near.before_validation + near.validation(4 * WORK) < distance(0.9, 1.0), "it would do"
     assert not steering.further_validation(near, WORK / 8)
-    cheap = replace(near, work=WORK / 4, validation=lambda work: near.validation(4 * work))
-    assert steering.further_validation(cheap, WORK / 32) > WORK / 4
+
+
+def test_a_long_validation_is_made_where_samples_have_nothing_left_to_give():
+    gap = gap_of(noise=0.001, luck=0.001, validation=0.25, proven=0.15)
+    assert 4 * WORK < steering.further_validation(gap, WORK / 8) < 16 * WORK
+
+
+def test_the_classical_ratio_is_validated_on_the_way_if_that_is_cheap():
+    gap = gap_of(noise=0.25, luck=0.05, validation=0.1)
+    work = steering.further_validation(gap, WORK / 8)
+    assert work <= WORK
+    assert gap.before_validation + gap.validation(work) < distance(1 - 1 / math.e, 1.0)
 
 
 def test_lucky_seeds_are_polished_while_that_is_cheap():
