@@ -167,7 +167,9 @@ class BudgetSearch(Run, Search):
             selection = giants.anchored(self, choose) if plan.cut else choose(NOBODY)
         assert selection is not None
         luck, self.regret = self._luck_in(selection)
-        self.luck, self.selection = luck if is_smooth_lower else counted_luck, selection
+        # Without the anchors, the counted selection has a lead that is no luck.
+        is_anchored = plan.cut and len(plan.cut.anchors)
+        self.luck, self.selection = luck if is_smooth_lower or is_anchored else counted_luck, selection
         self.state.latest = self.answer_of(selection)
         return selection.score
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distivm.coverage.knapsack import WHOLE, Knapsack, Packing
+from distivm.coverage.margin import nodes_over_floor
 from distivm.sampling.arc_pass import SUMS, ArcPass
 from distivm.sampling.batches import combine
 from distivm.sampling.requests import NodeMasks
@@ -69,7 +70,9 @@ class Ignition:
         run, hazard = self._run, min(float(self._hazards_of(earlier).sum()), _MOST_HAZARD)
         earlier_chance = _chance(hazard)
         smooth = Smooth(run, earlier, worth, earlier_chance)
-        low, high, found, plans = 0.0, _MOST_HAZARD, [], []
+        own = nodes_over_floor(smooth.ask, smooth.worth, run.coverage.budget, math.inf, earlier).worth
+        plans = [(float(own.sum()) + smooth.cut_worth * earlier_chance, earlier)]
+        low, high, found = 0.0, _MOST_HAZARD, []
         for _ in range(_TANGENTS):
             level, slope = self.tangent(hazard)
             run.plan.smooth_rate = 0.0  # another tangent's is no guide
@@ -85,14 +88,14 @@ class Ignition:
             chance = _chance(float(hazards[places].sum()))
             apart_from_giant = float((knapsack.worth - smooth.cut_worth * slope * hazards)[places].sum())
             found.append(bound)
-            plans.append((apart_from_giant + smooth.cut_worth * chance, chance, knapsack.nodes[places]))
+            plans.append((apart_from_giant + smooth.cut_worth * chance, knapsack.nodes[places]))
             packed = float(hazards @ packing.taken) / WHOLE
             if abs(packed - hazard) < 0.02:
                 break
             low, high = (hazard, high) if packed > hazard else (low, hazard)
             hazard = packed if low < packed < high else (low + high) / 2
-        score, chance, seeds = max(plans, key=lambda plan: plan[0])
-        lead = smooth.cut_worth * max(chance - earlier_chance, 0.0) / (score or 1.0)
+        score, seeds = max(plans, key=lambda plan: plan[0])
+        lead = (score - plans[0][0]) / (score or 1.0)
         bound = min(found, key=lambda bound: bound.upper)
         return Choice(seeds.astype(np.int64), min(run.given_worth + score, bound.ceiling), lead, bound)
 

@@ -5,14 +5,15 @@ Seeds are scored by the same cascades with the mechanism and without it, so that
 
 import statistics
 from contextlib import ExitStack
+from functools import cache, partial
 from unittest.mock import patch
 
 import distivm
 from distivm import tuning
 from distivm.coverage import smooth_swaps
-from distivm.solver import budget, draws, giants, upper_bound, validation
+from distivm.solver import budget, cures, draws, giants, smooth, upper_bound, validation
 from distivm.solver.run import NOBODY
-from tests.benchmarks.measuring import header, row
+from tests.benchmarks.measuring import header, row, timed
 from tests.benchmarks.spread import large_store, large_traits_of, numbers_in, problem_of, solved, traits_of
 
 _loss, _prices = validation.Validator._loss, draws._prices
@@ -40,6 +41,9 @@ OFF = {
     "Price fitting, with its pilot": [(tuning, "MOST_FITTED_SEEDS", 0)],
     "Validation by exposure": _without_way(validation.EXPOSURE),
     "Validation by cascades": _without_way(validation.CASCADES),
+    "Validation in two parts": _without_way(validation.GIANTS),
+    "Looking two steps on": [(smooth.Smooth, "two_steps_on", lambda _: None)],
+    "Ignition": [(cures, "_try_marks", lambda _: False)],
     "Cuts": [(giants, "find_cut", lambda *_: None)],
     "Anchors, with their pilot": [(giants, "anchored", lambda _, choose: choose(NOBODY))],
     "Polishing": [(tuning, "POLISHING_WORK", 0)],
@@ -60,26 +64,33 @@ def _problems(options):
         )
 
 
+def _scorer(problem, model, usual):
+    """Return a function that scores seeds, on as many cascades as a fifth of a second allows."""
+
+    def score(seeds, cascades):
+        return distivm.evaluate(problem, list(seeds), model=model, cascades=cascades).benefit.estimate or 1.0
+
+    few, more = (timed(score, usual, cascades)[0] for cascades in (10, 110))
+    return cache(partial(score, cascades=int(min(max(20 / max(more - few, 1e-4), 100), 20_000))))
+
+
 def mechanisms(options):
     found = {name: [] for name in OFF}
     for number, problem, settings in _problems(options):
+        print(number, end=" ", flush=True)
         settings |= {"target": options.target or 0.9, "time_limit": options.time_limit}
         usual = min(solved(number, problem, **settings) for _ in range(2))
-        worths = {}
-
-        model = settings.get("model", "ic")
-
-        def worth(seeds, problem=problem, model=model, worths=worths):
-            if (key := frozenset(seeds)) not in worths:
-                worths[key] = distivm.evaluate(problem, seeds, model=model, cascades=2000).benefit.estimate
-            return worths[key] or 1.0
-
+        worth = _scorer(problem, settings.get("model", "ic"), usual.seeds)
         for name, patches in OFF.items():
             with ExitStack() as stack:
                 for each in patches:
                     stack.enter_context(patch.object(*each))
                 off = solved(number, problem, **settings)
-            kept = worth(off.seeds) / worth(usual.seeds) if set(off.seeds) != set(usual.seeds) else 1.0
+            kept = (
+                1.0
+                if set(off.seeds) == set(usual.seeds)
+                else worth(frozenset(off.seeds)) / worth(frozenset(usual.seeds))
+            )
             found[name].append(
                 (off.seconds / usual.seconds, off.stop_reason != usual.stop_reason == "target", kept)
             )

@@ -53,9 +53,7 @@ def test_giants_that_the_budget_cannot_buy_for_sure(supercritical, budget):
 
 def test_a_quarter_of_the_memory_gives_the_same_answer(social_file, monkeypatch):
     social = distivm.load(social_file, probability=0.02)
-    monkeypatch.setattr(
-        tuning, "MOST_FITTED_SEEDS", 0
-    )  # so that the proof rests on lists
+    monkeypatch.setattr(tuning, "MOST_FITTED_SEEDS", 0)  # so that the proof rests on lists
 
     def traced(**options):
         tracemalloc.start()
