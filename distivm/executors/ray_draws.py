@@ -18,8 +18,8 @@ from distivm.sampling.batches import Batch
 
 # A task is short, so that new machines get a share and a loss costs little. But each one packs and sends a
 # tally, so on a larger graph it is longer. These are seconds, as (at least, for each node, at most).
-_LONGEST = 4.0, 4e-7, 12.0
-_SHORTEST = 0.2, 3e-8, 2.0
+_LONGEST = 8.0, 4e-7, 12.0
+_SHORTEST = 0.6, 3e-8, 2.0
 _FIRST_SHARE = 0.8  # of the time left, that a task gets. Later tasks make up for errors in the speed
 _LEAST_ROOM, _MOST_ROOM = 1024, 64 << 20  # bytes of samples in one task's batch
 _LATE_SECONDS = 3  # past twice its expected time, a task gets a second copy

@@ -1,7 +1,7 @@
 """Prices for the smooth bound, and seeds to match, fitted on a pilot.
 
 A plan scores 1 - exp(-exposure) on each of them. Frank-Wolfe finds the mixture of plans that scores most,
-whose exposures set the best prices. Greedy and swaps then choose whole seeds among the nodes it favoured.
+whose exposures set the best prices. Greedy then chooses whole seeds among the nodes it favoured.
 Any prices are valid, so no bound rests on this.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from distivm import tuning
 from distivm.coverage.knapsack import WHOLE
 from distivm.coverage.margin import COST
-from distivm.coverage.smooth_swaps import SmoothSwaps
+from distivm.coverage.smooth_greedy import SmoothGreedy
 from distivm.sampling.arc_pass import UNSAMPLED
 from distivm.solver.pilot import Pilot
 from distivm.solver.run import Run
@@ -109,8 +109,8 @@ def fit_prices(run: Run, seeds: np.ndarray, count: int) -> Fit:
     heaviest = mixture[0][np.argsort(-mixture[1], kind="stable")[: room // 2]]
     nodes = np.unique(np.concatenate([*starts, heaviest, favoured[: room // 2]]))
     misses = np.array([np.exp(-pilot.exposures(nodes[at : at + 1])) for at in range(len(nodes))], np.float32)
-    pool = SmoothSwaps(scores.own[nodes], cost[nodes], misses, scores.unit, budget)
-    picks = pool.best_from([np.searchsorted(nodes, start) for start in starts], run.check)
+    pool = SmoothGreedy(scores.own[nodes], cost[nodes], misses, scores.unit, budget)
+    picks = pool.best_from([np.searchsorted(nodes, start) for start in starts])
     earlier = pool.score(np.searchsorted(nodes, seeds).tolist())
     gain = max(pool.score(picks) - earlier, 0.0) / (scores.base + pool.score(picks) or 1.0)
     seeds, score = nodes[picks].astype(np.int64), scores.base + pool.score(picks)

@@ -10,7 +10,6 @@ from unittest.mock import patch
 
 import distivm
 from distivm import tuning
-from distivm.coverage import smooth_swaps
 from distivm.solver import budget, cures, draws, giants, smooth, upper_bound, validation
 from distivm.solver.run import NOBODY
 from tests.benchmarks.measuring import header, row, timed
@@ -47,8 +46,7 @@ OFF = {
     "Cuts": [(giants, "find_cut", lambda *_: None)],
     "Anchors, with their pilot": [(giants, "anchored", lambda _, choose: choose(NOBODY))],
     "Polishing": [(tuning, "POLISHING_WORK", 0)],
-    "Swaps on the lists": [(budget, "improve", _unchanged), (upper_bound, "improve", _unchanged)],
-    "Swaps on the pilot": [(smooth_swaps, "_MOST_WORK", 0)],
+    "Swaps": [(budget, "improve", _unchanged), (upper_bound, "improve", _unchanged)],
     "Shortlists": [(draws, "plan_lists", lambda *_: None)],
 }
 

@@ -1,22 +1,19 @@
-"""Greedy and swaps among a few hundred nodes, each of which misses each sample with a known chance."""
+"""Greedy among a few hundred nodes, each of which misses each sample with a known chance."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-_MOST_WORK = 1 << 28  # cells read, after which no further swap is tried: about a tenth of a second
-_ENTRANTS = 8  # nodes that are tried in place of whichever picks they crowd out
 
-
-class SmoothSwaps:
+class SmoothGreedy:
     """Nodes are known by their rows. A set scores its own worths, and `unit` for each sample touched."""
 
     def __init__(
         self, own: np.ndarray, cost: np.ndarray, misses: np.ndarray, unit: float, budget: float
     ) -> None:
         self._own, self._cost, self._unit, self._budget = own, cost, unit, budget
-        self._misses, self._work = misses[:, (misses < 1).any(axis=0)], 0
+        self._misses = misses[:, (misses < 1).any(axis=0)]
         self._hits = 1 - self._misses
 
     def score(self, picks: Sequence[int]) -> float:
@@ -24,7 +21,6 @@ class SmoothSwaps:
         return float(self._own[list(picks)].sum() + self._unit * (1 - missed).sum())
 
     def _gains(self, missed: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        self._work += len(rows) * len(missed)
         return self._own[rows] + self._unit * np.einsum("ij,j->i", self._hits[rows], missed).astype(float)
 
     def _filled(self, picks: list[int], rows: np.ndarray, budget: float) -> list[int]:
@@ -55,32 +51,15 @@ class SmoothSwaps:
         )
         return [picks[at] for at in np.argsort(losses / self._cost[picks].clip(1e-300), kind="stable")]
 
-    def _within_budget(self, picks: list[int], kept: Sequence[int] = ()) -> list[int]:
+    def _within_budget(self, picks: list[int]) -> list[int]:
         picks = self._worst_first(picks)
-        while picks and math.fsum(self._cost[[*kept, *picks]]) > self._budget:
+        while picks and math.fsum(self._cost[picks]) > self._budget:
             picks = picks[1:]
-        return [*kept, *picks]
+        return picks
 
-    def best_from(self, starts: Sequence[np.ndarray], check: Callable[[], None]) -> list[int]:
-        """Return the best picks found from greedy's and from these, in greedy's order."""
+    def best_from(self, starts: Sequence[np.ndarray]) -> list[int]:
+        """Return the best of greedy's picks and of these, each completed by greedy. They are in its order."""
         rows = np.flatnonzero(self._cost <= self._budget)
         fitting = (self._within_budget(start.tolist()) for start in starts)
         best = max((self._filled(start, rows, self._budget) for start in ([], *fitting)), key=self.score)
-        score, tried = self.score(best), set[int]()
-        while self._work < _MOST_WORK:
-            check()
-            others = np.setdiff1d(rows, best)
-            ratios = self._gains(self._misses[best].prod(axis=0), others) / self._cost[others].clip(1e-300)
-            entrants = others[np.argsort(-ratios, kind="stable")[:_ENTRANTS]].tolist()
-            if (
-                node := next((row for row in (*entrants, *self._worst_first(best)) if row not in tried), None)
-            ) is None:
-                break
-            tried.add(node)
-            start = (
-                [pick for pick in best if pick != node] if node in best else self._within_budget(best, [node])
-            )
-            other = self._filled(start, rows[rows != node], self._budget)
-            if (other_score := self.score(other)) > score * (1 + 1e-4):
-                best, score, tried = other, other_score, {node}
         return self._filled([], np.array(best, int), math.inf)
