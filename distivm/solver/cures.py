@@ -32,14 +32,16 @@ def change_way(run: Run, gap: Gap, picks: np.ndarray) -> bool:
     is_due = gap.work > tuning.PILOT_WORK[0] and not gap.work < run.transposing_work < math.inf
     if not gap.is_stuck and not (has_giants and is_whole and plan.may_fit and is_due):
         return False
-    is_barred = gap.relaxation > gap.milestone
-    if len(plan.marks) and not is_barred:
+    if plan.listing:
+        plan.listed_gap = gap.relaxation + max(gap.luck, 0.0) + gap.noise / 4
+    has_failed = gap.relaxation > min(gap.milestone, plan.listed_gap)
+    if len(plan.marks) and not has_failed:
         return False
     return (
         (has_giants and _try_marks(run))
         or _try_fitted_prices(run, gap)
         or _try_whole_samples(run, gap)
-        or (is_barred and _try_lists(plan))
+        or (has_failed and _try_lists(plan))
     )
 
 
@@ -72,7 +74,7 @@ def _try_fitted_prices(run: Run, gap: Gap) -> bool:
     if not plan.may_fit or not can_fit:
         return False
     plan.may_fit, fit = False, fit_prices(run, seeds, pilot_size(run, gap.work))
-    if distance(fit.ratio, 1.0) >= tuning.AIM * (gap.relaxation + max(gap.luck, 0.0)):
+    if distance(fit.ratio, 1.0) >= tuning.AIM * min(gap.relaxation + max(gap.luck, 0.0), plan.listed_gap):
         return False
     _start_afresh(plan)
     plan.fit, plan.smoothing, plan.listing = fit, True, run.settings.goal is not None
@@ -93,5 +95,5 @@ def _try_lists(plan: Plan) -> bool:
     if plan.listing:
         return False
     _start_afresh(plan)
-    plan.listing = True
+    plan.listing, plan.fit = True, None
     return True

@@ -1,5 +1,6 @@
 """All that a run knows between two rounds, apart from its samples. A checkpoint stores exactly this."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,6 +55,7 @@ class Plan:
     may_mark: bool = True
     fit: Fit | None = None
     may_fit: bool = True
+    listed_gap: float = math.inf  # about the gap that would last with lists, when a run last had them
     whole_work: float = 0.0  # of one sample that is not cut
     ways: dict[str, tuple[float, float, float]] = field(default_factory=dict)  # see validation.py
     budget: float = 0.0  # under a goal: what the round may spend beyond the given nodes

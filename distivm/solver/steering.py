@@ -86,7 +86,9 @@ def _cheapest_round(gap: Gap) -> tuple[float, float]:
     for growth in np.geomspace(most, least, _GROWTHS).tolist():
         work = growth * gap.work
         trial, left = tuning.TRIAL_VALIDATION * work, room - gap.fading / math.sqrt(growth)
-        validation = _validation_within(gap, left, trial / least, tuning.MOST_VALIDATION * gap.work)
+        validation = _validation_within(
+            gap, tuning.AIM * left, trial / least, tuning.MOST_VALIDATION * gap.work
+        )
         if work - gap.work + trial + validation < best[0]:
             best = work - gap.work + trial + validation, growth
     return best
