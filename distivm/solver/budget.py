@@ -128,6 +128,7 @@ class BudgetSearch(Run, Search):
         assert self.state.latest is not None
         choice = Ignition(self).choose_and_bound(self._earlier, self.state.latest.estimate or 0.0)
         seeds = np.append(self.coverage.given, choice.seeds)
+        self.plan.ignition = choice.chance
         self.smooth_bound, self.luck, self.regret = choice.bound, choice.lead, choice.lead
         self.state.latest = Answer(seeds, np.zeros(len(seeds)))
         return choice.score

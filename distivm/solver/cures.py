@@ -21,8 +21,12 @@ def change_way(run: Run, gap: Gap, picks: np.ndarray) -> bool:
     is_whole = not plan.cut and not len(plan.marks)
     if is_whole:
         plan.whole_work = run.index.work / run.index.size
-    if plan.may_cut and not plan.cut and (cut := giants.find_cut(run, picks)):
-        run.state.plan = Plan(afresh=True, cut=cut, whole_work=plan.whole_work, budget=plan.budget)
+    cut = giants.find_cut(run, picks) if plan.may_cut and is_whole else None
+    if len(plan.marks) and plan.ignition > 1 - tuning.MOST_REGRET and run.can_transpose:  # sure after all
+        cut = giants.cut_at(run, plan.marks, plan.whole_work * run.index.size / max(run.index.cut, 1))
+    if cut:
+        kept = {name: getattr(plan, name) for name in ("whole_work", "budget", "may_mark")}
+        run.state.plan = Plan(afresh=True, cut=cut, **kept)
         return True
     if plan.fit and (size := pilot_size(run, gap.work)) >= 3 * plan.fit.size:
         plan.fit = fit_prices(run, plan.fit.seeds, size)

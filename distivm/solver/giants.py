@@ -77,12 +77,13 @@ def find_cut(run: Run, picks: np.ndarray) -> Cut | None:
     likeliest = np.lexsort((-counts[central], -reached))
     enough = giant / _MEMBERS_A_MARK if giant >= tuning.HUGE_GIANT else 0
     nodes = np.sort(central[likeliest[: max(int((reached == reached.max()).sum()), int(enough))]])
-    if not _is_worth_cutting(run, nodes):
-        return None
-    simulate(
-        run, nodes, "reach of the cut", run.state.draws, tuning.CUT_CASCADES // 4, hits := Tally(len(counts))
-    )
-    return Cut(nodes, (hits.column(COUNT) / (tuning.CUT_CASCADES // 4)).astype(np.float16), giant, NOBODY)
+    return cut_at(run, nodes, giant) if _is_worth_cutting(run, nodes) else None
+
+
+def cut_at(run: Run, nodes: np.ndarray, giant: float) -> Cut:
+    cascades, hits = tuning.CUT_CASCADES // 4, Tally(run.index.node_count)
+    simulate(run, nodes, "reach of the cut", run.state.draws, cascades, hits)
+    return Cut(nodes, (hits.column(COUNT) / cascades).astype(np.float16), giant, NOBODY)
 
 
 def _exposures(pilot: Pilot, seeds: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ class Choice:
     seeds: np.ndarray  # beyond the given ones
     score: float
     lead: float  # over the earlier seeds, as a share of the score
+    chance: float  # of setting the giant off
     bound: Bound
 
 
@@ -95,9 +96,12 @@ class Ignition:
             low, high = (hazard, high) if packed > hazard else (low, hazard)
             hazard = packed if low < packed < high else (low + high) / 2
         score, seeds = max(plans, key=lambda plan: plan[0])
+        chance = _chance(float(self._hazards_of(seeds).sum()))
         lead = (score - plans[0][0]) / (score or 1.0)
         bound = min(found, key=lambda bound: bound.upper)
-        return Choice(seeds.astype(np.int64), min(run.given_worth + score, bound.ceiling), lead, bound)
+        return Choice(
+            seeds.astype(np.int64), min(run.given_worth + score, bound.ceiling), lead, chance, bound
+        )
 
 
 def _chance(hazard: float) -> float:

@@ -53,6 +53,7 @@ class Plan:
     # In place of a cut, if the seeds may miss the giant: the nodes at which samples end. See ignition.py.
     marks: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     may_mark: bool = True
+    ignition: float = 0.0  # with marks: the latest seeds' chance of setting the giant off
     fit: Fit | None = None
     may_fit: bool = True
     listed_gap: float = math.inf  # about the gap that would last with lists, when a run last had them
