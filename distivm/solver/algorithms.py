@@ -36,7 +36,7 @@ def _note_index(run: Run) -> None:
         index_bytes=index.storage.peak_bytes,
         index_resident_bytes=index.storage.peak_resident_bytes,
         cut_samples=index.cut,
-        sentinels=len(cut.nodes) if cut else 0,
+        sentinels=len(cut.nodes if cut else run.plan.marks),
     )
 
 

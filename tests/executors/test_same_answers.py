@@ -11,6 +11,7 @@ from distivm.sampling.cascade_task import Cascading
 from distivm.settings import ALGORITHMS, MODELS, Settings
 from tests.executors.support import BUDGET, answer, crash_after
 from tests.isolation import needs_offline
+from tests.solver.test_lasting_gaps import critical_graph, unsure_giant
 
 pytestmark = needs_offline
 
@@ -42,6 +43,19 @@ def test_with_sentinels(cluster, supercritical):
     result = distivm.solve(supercritical, BUDGET, ray=cluster.address)
     assert result.statistics["sentinels"] > 0
     assert answer(result) == answer(distivm.solve(supercritical, BUDGET))
+
+
+def test_with_a_giant_that_the_seeds_may_miss(cluster):
+    problem = unsure_giant()[0]
+    result = distivm.solve(problem, 6, target=0.8, ray=cluster.address)
+    assert result.statistics["cut_samples"] > 0
+    assert answer(result) == answer(distivm.solve(problem, 6, target=0.8))
+
+
+def test_with_a_bound_that_looks_two_steps_on(cluster, tmp_path):
+    problem = critical_graph(tmp_path)[0]
+    result = distivm.solve(problem, 1000, target=0.8, ray=cluster.address)
+    assert answer(result) == answer(distivm.solve(problem, 1000, target=0.8))
 
 
 def test_a_checkpoint_from_threads_resumes_on_ray(cluster, problem, on_threads, tmp_path, notices):
