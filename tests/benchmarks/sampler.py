@@ -4,7 +4,9 @@ A solve's draw lists a few of the members and tallies all. While counts are nois
 the sample, and finds what to leave out. "By link" gives every link a probability of its own, as `learn` does.
 """
 
+import math
 from functools import cache, partial
+from unittest.mock import patch
 
 import numpy as np
 
@@ -97,23 +99,27 @@ def sampler(options):
             call(forget)
 
 
-def bounds_by_round(graph, seeds, turn):
-    """Return the samples and the upper bound of each round, and the best lower bound."""
-    result = distivm.solve(load_numbered(graph, 0.02), seeds, target=0.985, random_seed=turn, time_limit=20)
+def bounds_by_round(graph, seeds, target):
+    """Return the samples and the upper bound of each round, and the estimate of the best seeds."""
+    result = distivm.solve(load_numbered(graph, 0.02), seeds, target=target, time_limit=10)
     return [(entry.samples, entry.upper) for entry in result.rounds], result.benefit.estimate
 
 
 def bet(options):
-    """At p = 0.02: the samples that we need for the other checkout's bound nearest 5 % over the plan."""
-    calls = checkouts(options.beside)
+    """At p = 0.02: the samples that we need for the other checkout's bound nearest 5 % over the plan.
+
+    Our rounds are made small and many, each with a pass over the arcs, so that one falls near that bound.
+    """
+    from distivm import tuning
+
+    other = checkouts(options.beside)["beside"]
+    fine = {"FIRST_WORK": 1 << 10, "FIRST_NODE_WORK": 0, "GROWTH": (1.2, 1.2), "PASS_ARCS": 1 << 30}
     header("Graph", "k", "Bound, over the plan", "Beside: samples", "Ours: samples", "Share")
-    for graph in options.graph or ("Gnutella", "NetHEPT", "DBLP"):
+    for graph in options.graph or ("Gnutella", "NetHEPT", "Epinions", "DBLP"):
         for seeds in (100, 1000):
-            (ours, worth), (theirs, _) = (call(bounds_by_round, graph, seeds, 0) for call in calls.values())
+            theirs, worth = other(bounds_by_round, graph, seeds, 0.97)
             size, upper = min(theirs, key=lambda entry: abs(entry[1] / worth - 1.05))
-            sizes, uppers = np.log(
-                [(samples, max(bound / worth - 1, 1e-4)) for samples, bound in ours[::-1]]
-            ).T
-            # Between two rounds, the excess is taken as a power of the size. Our first round is the least.
-            needed = np.exp(np.interp(np.log(upper / worth - 1), uppers, sizes))
-            row(graph, seeds, f"{upper / worth:.3f}", f"{size:,}", f"{needed:,.0f}", needed / size)
+            with patch.multiple(tuning, **fine):
+                ours, _ = bounds_by_round(graph, seeds, min(worth / upper + 0.005, 0.999))
+            needed = next((samples for samples, bound in ours if bound <= upper), math.nan)
+            row(graph, seeds, f"{upper / worth:.3f}", f"{size:,}", f"{needed:,}", needed / size)

@@ -76,7 +76,7 @@ def test_cheap_seeds_with_sure_links_into_a_critical_graph(tmp_path):
     problem, arrays = critical_graph(tmp_path)
     result = distivm.solve(problem, 1000)
     assert result.stop_reason == "target"
-    assert result.samples["selection"] < 2_000_000
+    assert result.samples["selection"] < 1_000_000, "bounds that look one step on need twice as many"
     worth, error = cascade_benefits(*arrays, result.seeds, 200)
     assert result.benefit.estimate == pytest.approx(worth, abs=3.5 * (error + result.benefit.standard_error))
     assert result.optimum_upper >= worth - 3.5 * error
