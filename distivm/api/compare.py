@@ -41,10 +41,8 @@ def compare(
     """
     if unknown := sorted(options.keys() - _OPTIONS):
         raise InputError(f"compare has no option {unknown[0]!r}.{suggestion(unknown[0], _OPTIONS)}")
-    budgets, algorithms = (
-        budget_list(flag("budgets"), budgets),
-        algorithm_list(flag("algorithms"), algorithms),
-    )
+    budgets = budget_list(flag("budgets"), budgets)
+    algorithms = algorithm_list(flag("algorithms"), algorithms)
     repeats = repeat_count(flag("repeats"), repeats)
     shown = check_values(PRESENTING, {"compare_with": compare_with, "currency": currency})
     settings = check_settings(budget=budgets[0], **options)  # what fits the least budget fits them all

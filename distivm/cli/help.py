@@ -8,11 +8,9 @@ from distivm.options.declaration import Option
 from distivm.options.loading import LOADING
 from distivm.settings import OPTIONS, RULES
 
-_EVERYDAY, _PROBLEM, _READING = (
-    "Everyday options",
-    "The problem",
-    "How files are read, where it is not detected",
-)
+_EVERYDAY = "Everyday options"
+_PROBLEM = "The problem"
+_READING = "How files are read, where it is not detected"
 _PROOF, _RESOURCES, _OTHER = "The search and its proof", "Time, memory and clusters", "Other options"
 _CAMPAIGN, _RULES = "The campaign", "Groups and rules"
 _HEADINGS = ("Arguments", _EVERYDAY, _CAMPAIGN, _RULES, _PROBLEM, _PROOF, _RESOURCES, _READING, _OTHER)

@@ -193,11 +193,9 @@ def greedy(
 
     `worth` is each slot's gain alone. `touches` counts, up to 2, the picks in each shared sample.
     """
-    known, count, picked = (
-        _first_ratios(worth, candidates.cost, first),
-        0,
-        np.empty((len(worth), 2), np.int64),
-    )
+    known = _first_ratios(worth, candidates.cost, first)
+    count = 0
+    picked = np.empty((len(worth), 2), np.int64)
     cheapest, level = candidates.cost[first:].min(initial=np.inf), np.inf
     remaining_budget = np.array([budget, 0.0, cheapest])
     while level and cheapest <= (left := remaining_budget[0] + remaining_budget[1]):

@@ -35,10 +35,8 @@ def _distinct_rows(samples: list[np.ndarray], covered: np.ndarray) -> list[tuple
     column = np.repeat(np.arange(len(samples), dtype=np.int32), [len(own) for own in samples])
     order = np.flatnonzero(~covered[sample])
     order = order[np.argsort(sample[order], kind="stable")]
-    packed, edges = (
-        column[order].tobytes(),
-        4 * np.flatnonzero(np.diff(sample[order].astype(int), prepend=-1)),
-    )
+    packed = column[order].tobytes()
+    edges = 4 * np.flatnonzero(np.diff(sample[order].astype(int), prepend=-1))
     ends = [*edges[1:].tolist(), len(packed)]
     return sorted(
         Counter(packed[start:end] for start, end in zip(edges.tolist(), ends, strict=False)).items()

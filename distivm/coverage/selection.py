@@ -173,21 +173,17 @@ def iga(
 
     The `rivals` are put on the shortlist whatever they are worth.
     """
-    pinned, budget = (
-        np.concatenate([coverage.given, anchors]),
-        coverage.budget - math.fsum(coverage.cost[anchors]),
-    )
+    pinned = np.concatenate([coverage.given, anchors])
+    budget = coverage.budget - math.fsum(coverage.cost[anchors])
     also, columns = np.concatenate([pinned, rivals]), (COUNT, *valuation.columns)
     floor = first_floor(valuation.ask, valuation.worth, index.node_count, coverage.budget, rate)
     while True:
         check()
         margin = nodes_over_floor(valuation.ask, valuation.worth, coverage.budget, floor, also, columns)
         shortlist = _shortlist_of(margin, index, coverage, valuation, pinned, pool, check)
-        cost, touches, best_left = (
-            shortlist.cost,
-            index.storage.zeros(shortlist.shared, np.uint8),
-            margin.most_other_worth,
-        )
+        cost = shortlist.cost
+        touches = index.storage.zeros(shortlist.shared, np.uint8)
+        best_left = margin.most_other_worth
         candidates = Candidates(shortlist.own_worth, shortlist.units, cost, shortlist.most_gain)
         picks, fresh = greedy(
             shortlist.lists, candidates, shortlist.worth, len(pinned), budget, touches, check

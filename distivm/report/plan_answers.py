@@ -144,10 +144,8 @@ class PlanAnswers(Answers[Result]):
         rates = ""
         if not units.both_money and more.cost and result.cost:
             each = "each" if units.counts_recruits else f"for each {units.cost(1)} spent"
-            rate, so_far = (
-                units.benefit(more.gain / more.cost, 2),
-                units.benefit(result.benefit / result.cost, 2),
-            )
+            rate = units.benefit(more.gain / more.cost, 2)
+            so_far = units.benefit(result.benefit / result.cost, 2)
             rates = f": {rate} {each}, against {so_far} so far"
         return f"Another {self._outlay(more)}{whom} would add about {units.benefit(more.gain)}{rates}."
 

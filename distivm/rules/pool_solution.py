@@ -172,10 +172,8 @@ def solve_pool(
             if not widening or not len(others) or upper * (1 - 2 * tolerance) <= attained(bounding):
                 break
             candidates = Candidates(pool, np.union1d(candidates.nodes, others))
-            draft, relaxation = (
-                Draft(candidates, allowance, check),
-                Relaxation(candidates, bounding, allowance, level, check, warn),
-            )
+            draft = Draft(candidates, allowance, check)
+            relaxation = Relaxation(candidates, bounding, allowance, level, check, warn)
             relaxation.cut_at(candidates.amounts(plan))
 
     scores, repaired = candidates.scores(plan), choose(draft, choosing, level, starts[:1], swapping=False)

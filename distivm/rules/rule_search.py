@@ -123,13 +123,11 @@ class RuleSearch(Search):
         return self._work
 
     def choose_and_bound(self) -> float:
-        parts, task, plan, certificate, pool = (
-            self.parts,
-            self.task,
-            self.state.plan,
-            self.state.certificate,
-            self._pool,
-        )
+        parts = self.parts
+        task = self.task
+        plan = self.state.plan
+        certificate = self.state.certificate
+        pool = self._pool
         # Each objective's bound on the pool, and each part's in a validation, has an equal share of its turn.
         tails = (
             self._tail + math.log(len(task.aims) + len(task.floors)),
@@ -169,10 +167,8 @@ class RuleSearch(Search):
         return found.value
 
     def _measure(self, choice: Choice, work: float) -> Answer:
-        certificate, sizes = (
-            self.state.certificate,
-            sizes_for(self._to_validate, self.state.plan.work_each, work),
-        )
+        certificate = self.state.certificate
+        sizes = sizes_for(self._to_validate, self.state.plan.work_each, work)
         seeds, tail = np.concatenate([self.allowance.forced, choice.plan]), certificate.take_turn()
         answer = measure(self.parts, seeds, sizes, f"{self._purpose} turn {certificate.turns}", tail)
         self.state.validation_samples += int(sizes.sum())
@@ -232,12 +228,10 @@ class RuleSearch(Search):
 
     def _bound_by_weights(self, gap: Gap) -> bool:
         """The plain solver has tighter bounds where samples are large, or overlap much. Say if it had one."""
-        context, task, certificate, prices = (
-            self.context,
-            self.task,
-            self.state.certificate,
-            self._found.prices,
-        )
+        context = self.context
+        task = self.task
+        certificate = self.state.certificate
+        prices = self._found.prices
         is_plain = all(aim.scale_lower and set(aim.parts) <= set(self.parts.given) for aim in task.aims)
         is_plain &= bool(context.instance.settings.rules)  # or that run has been made already
         if self.state.plan.has_weighted_bound or not is_plain or len(prices.floors) != len(task.floors):

@@ -35,10 +35,8 @@ def unmet_floors(nearest: RuleSearch, *, impossible: bool) -> InputError:
         for group in short[:_NAMED]
     )
     named += f", and {len(short) - _NAMED} more groups are short" * (len(short) > _NAMED)
-    lower, floors = (
-        nearest.least(found.best, nearest.task.aims).lower,
-        {group.floor for group in groups} - {None, 0},
-    )
+    lower = nearest.least(found.best, nearest.task.aims).lower
+    floors = {group.floor for group in groups} - {None, 0}
     if len(floors) == 1:
         floor = floors.pop() or 0.0
         can_be_had = f"A floor of {percent(lower * floor)} can be had"

@@ -118,12 +118,10 @@ def _keep_lists(masks: NodeMasks, least: int, scratch: Scratch, count: int, tail
 @inline
 def _log(scratch: Scratch, count: int, tail: int) -> int:
     """Copy the members of the whole samples to the end of the log, and return their number."""
-    queue, entries, fates, logged = (
-        scratch.queue,
-        scratch.entries,
-        scratch.block.fates,
-        scratch.totals[LOGGED],
-    )
+    queue = scratch.queue
+    entries = scratch.entries
+    fates = scratch.block.fates
+    logged = scratch.totals[LOGGED]
     log_nodes, log_entries, any_fate = scratch.log_nodes[logged:], scratch.log_entries[logged:], 0
     for sample in range(count):
         any_fate |= fates[sample]

@@ -52,13 +52,11 @@ def _link_from(graph: SamplerGraph, source: int, target: int) -> float:
 @inline
 def leave_out(graph: SamplerGraph, thorough: bool, scratch: Scratch, roots: int, members: int) -> None:
     """Add to each member's entry the probabilities of its links into those that depend on it."""
-    queue, parents, entries, chosen, count = (
-        scratch.queue,
-        scratch.parents,
-        scratch.entries,
-        scratch.chosen,
-        0,
-    )
+    queue = scratch.queue
+    parents = scratch.parents
+    entries = scratch.entries
+    chosen = scratch.chosen
+    count = 0
     least_width = 0.0 if thorough else _LEAST_WIDTH
     for at in range(roots, members):
         _, length, width = row_of(graph, queue[np.uint64(at)] & LOW_HALF)

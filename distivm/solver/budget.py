@@ -2,7 +2,7 @@
 
 The optimum is bounded at up to two sets of prices, and the lower bound counts. One has every node *counted*,
 at prices that are fitted to the lists. The other has every node *smoothed*, at the prices that the samples
-were drawn with.
+were drawn with. Where a giant cascade is not sure, ignition.py chooses and bounds in place of both.
 """
 
 import math
@@ -82,9 +82,8 @@ class BudgetSearch(Run, Search):
             self.smooth = Smooth(self, latest.seeds, latest.estimate)
         else:
             self.smooth = Smooth(self, *((counted.seeds, counted.score) if counted else (NOBODY, self.mass)))
-        if self.plan.two_steps and 2 * self.index.work >= max(
-            self.instance.problem.arc_count, tuning.CHEAP_WORK
-        ):
+        can_spare_a_pass = 2 * self.index.work >= max(self.instance.problem.arc_count, tuning.CHEAP_WORK)
+        if self.plan.two_steps and can_spare_a_pass:
             self._look_two_steps_on(self.smooth)
 
     def _look_two_steps_on(self, smooth: Smooth) -> None:
@@ -107,10 +106,8 @@ class BudgetSearch(Run, Search):
 
     def _choose(self, valuation: Valuation | None, anchors: np.ndarray) -> Selection:
         """Run IGA after any anchors. Try other plans too, and the knapsack's if dear nodes pack badly."""
-        plan, plans = (
-            self.plan,
-            [self._earlier, self.counted_seeds, *([self.plan.fit.seeds] if self.plan.fit else [])],
-        )
+        plan = self.plan
+        plans = [self._earlier, self.counted_seeds, *([self.plan.fit.seeds] if self.plan.fit else [])]
         selection = self.select(
             plan.smooth_rate if valuation else plan.rate, anchors, np.concatenate(plans), valuation
         )
@@ -149,10 +146,8 @@ class BudgetSearch(Run, Search):
             if not smooth_bound or smooth_bound.upper > selection.score + counted_noise(self, selection):
                 luck = selection.score * counted_luck if counted_luck < 1 else 0.0
                 selection, self.counted_bound = bound_counts(self, selection, luck, self._refine)
-            self.counted_seeds, self._counted_score = (
-                selection.seeds[len(self.coverage.given) :],
-                selection.score,
-            )
+            self.counted_seeds = selection.seeds[len(self.coverage.given) :]
+            self._counted_score = selection.score
         is_smooth_lower = self.bounds[0] is smooth_bound
 
         if plan.fit and is_smooth_lower and self.settings.goal is None:

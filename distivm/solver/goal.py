@@ -94,10 +94,8 @@ class GoalSearch(BudgetSearch):
         knapsacks = (
             each for bound in self.bounds for each in (bound.knapsacks if noise else bound.noiseless)
         )
-        least, grain = (
-            max(each.cheapest(self._goal, self._bounded_budget) for each in knapsacks),
-            self.cost_grain,
-        )
+        least = max(each.cheapest(self._goal, self._bounded_budget) for each in knapsacks)
+        grain = self.cost_grain
         return max(least, math.ceil(least / grain * (1 - 1e-9)) * grain) if grain else least
 
     def draw(self, work: float) -> float:
@@ -129,12 +127,10 @@ class GoalSearch(BudgetSearch):
 
     def validate(self, work: float) -> Gap:
         """Try the plan that should just pass. If it fails, or passes by far, try another."""
-        plan, goal, margin, tried = (
-            self.plan,
-            self._goal,
-            self._validator.loss(work) / tuning.AIM**2,
-            set[float](),
-        )
+        plan = self.plan
+        goal = self._goal
+        margin = self._validator.loss(work) / tuning.AIM**2
+        tried = set[float]()
         selection, error = self.selection, 0.0
         for _ in range(_TRIES):
             selection = self._reaching(selection, goal + plan.bias + min(margin, goal))
@@ -173,10 +169,8 @@ class GoalSearch(BudgetSearch):
         def validation(work: float) -> float:
             return distance(needed, whole_cost(score + min(self._validator.loss(work), self._goal)))
 
-        score, (noisy, noiseless) = (
-            self._goal + self.plan.bias,
-            (self._given_cost + each for each in self._cost_lower),
-        )
+        score = self._goal + self.plan.bias
+        (noisy, noiseless) = (self._given_cost + each for each in self._cost_lower)
         needed, bound = whole_cost(score), self.bounds[0]
         luck_in_benefit = score * min(self.luck, 1.0) + 2.5 * error
         lasting = max(distance(noiseless, whole_cost(score - luck_in_benefit)), 0.0)

@@ -82,10 +82,8 @@ class Ignition:
             )
             knapsack = bound.noiseless[0]
             packing = knapsack.pack(run.coverage.budget)
-            hazards, places = (
-                self._hazards_of(knapsack.nodes),
-                _whole_plan(knapsack, packing, run.coverage.budget),
-            )
+            hazards = self._hazards_of(knapsack.nodes)
+            places = _whole_plan(knapsack, packing, run.coverage.budget)
             chance = _chance(float(hazards[places].sum()))
             apart_from_giant = float((knapsack.worth - smooth.cut_worth * slope * hazards)[places].sum())
             found.append(bound)

@@ -88,11 +88,11 @@ def fit_prices(run: Run, seeds: np.ndarray, count: int) -> Fit:
         packing = knapsack.pack(budget)
         rate, taken = packing.rate, np.flatnonzero(packing.taken)
         if packing.value < least:
-            least, best, favoured = (
-                packing.value,
-                mixture,
-                knapsack.nodes[np.argsort(rate - knapsack.worth / knapsack.cost.clip(1e-300), kind="stable")],
-            )
+            least = packing.value
+            best = mixture
+            favoured = knapsack.nodes[
+                np.argsort(rate - knapsack.worth / knapsack.cost.clip(1e-300), kind="stable")
+            ]
             starts = [seeds, knapsack.nodes[packing.taken == WHOLE]]
         if least - scores.of(own, exposures) <= tuning.MOST_REGRET / 2 * least:
             break

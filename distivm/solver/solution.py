@@ -85,10 +85,8 @@ def _result(
         upper, cost_lower = max(state.certificate.upper, answer.lower), None
         ratio = ratio_of(answer.lower, upper)
     else:
-        upper, cost_lower = (
-            max(float(problem.benefit.sum()), answer.lower),
-            min(state.certificate.cost_lower or 0.0, cost),
-        )
+        upper = max(float(problem.benefit.sum()), answer.lower)
+        cost_lower = min(state.certificate.cost_lower or 0.0, cost)
         # A plan that falls short of the goal is no answer, however cheap.
         ratio = ratio_of(cost_lower, cost) if answer.lower >= settings.goal else 0.0
         parameters["budget"] = cost

@@ -87,10 +87,8 @@ class EdgeReader:
         tested_as = {"source": ends.source, "target": ends.target}
         table = self.where.apply(table, tested_as | ({"weight": 2} if table.names[2:3] == [""] else {}))
 
-        value, direction = (
-            value_column(table, ends.columns, self.options),
-            DirectionColumn.of(table, ends[:2]),
-        )
+        value = value_column(table, ends.columns, self.options)
+        direction = DirectionColumn.of(table, ends[:2])
         weight = WeightColumn.of(
             table, [*ends.columns, *answers], self.options.probability == "", self.is_matrix
         )

@@ -24,11 +24,9 @@ def most_samples(run: Run) -> float:
     least_optimum = float(benefit[fill_budget(instance, np.argsort(-benefit, kind="stable"))].sum())
     if not least_optimum:
         return MAX_SAMPLES
-    most, count, log_inverse_delta = (
-        max(1, most_seeds(instance)),
-        len(benefit),
-        math.log(6) - math.log(run.certificate.delta),
-    )
+    most = max(1, most_seeds(instance))
+    count = len(benefit)
+    log_inverse_delta = math.log(6) - math.log(run.certificate.delta)
     alpha = GREEDY_RATIO * math.sqrt(log_inverse_delta)
     beta = GREEDY_RATIO * math.sqrt(
         log_inverse_delta + math.log(most) + log_binomial(count, min(most, count // 2))
