@@ -16,9 +16,8 @@ AIM = 0.9  # of a milestone's gap, that a round is sized for. Nearer to 1 saves 
 
 # Seeds
 
-POLISHED_FROM = (
-    0.9  # a run to this target or a higher one goes on past its proof while better seeds are cheap
-)
+# A run to this target or a higher one goes on past its proof while better seeds are cheap.
+POLISHED_FROM = 0.9
 MOST_REGRET = 0.003  # the share of their worth that luck may cost those seeds. Less takes more samples
 POLISHING_WORK = 1 << 25  # past which better seeds are no longer cheap
 TRUSTED_COUNT = 100  # of samples, which tell as much of a node as its smooth worth. More trusts that further

@@ -40,9 +40,8 @@ class Index:
 
     def clear(self) -> None:
         self.generation += 1
-        self.tally: Any = (
-            None  # a handle from an executor; a new one, as an abandoned task may add to the old
-        )
+        # A handle from an executor; a new one, as an abandoned task may add to the old.
+        self.tally: Any = None
         self.stored_tally: Mapping[str, np.ndarray] = {}  # a checkpoint's, until an executor takes it over
         self.shards: list[Shard] = []
         self.shard_members: list[int] = []

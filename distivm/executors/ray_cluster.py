@@ -34,9 +34,8 @@ _SMALL_PARCEL = 1 << 16  # bytes that travel with each task, which is quicker th
 _SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
 _ARRIVAL_SECONDS = 60.0  # a machine that takes longer over one step no longer holds up the others
 _RETRY_SECONDS = 5.0  # before a machine that failed to get ready is tried again
-_START_SECONDS = (
-    30.0  # more machines are asked for while each would have this much work: about their start-up
-)
+# More machines are asked for while each would have this much work: about their start-up.
+_START_SECONDS = 30.0
 _MOST_PENDING = 1024
 _LEAST_USE = 0.9  # the share of all CPUs that tasks of one width must be able to fill
 

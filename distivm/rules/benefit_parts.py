@@ -139,6 +139,5 @@ class Parts:
         masks, count = NodeMasks(self.bitmap(stops)), max(_PILOT_SAMPLES // len(self), 1)
         pilots = (self.draw(part, "pilot", count, masks) for part in range(len(self)))
         each = np.array([max(sum(batch.work for batch in pilot) / count, 1.0) for pilot in pilots])
-        return (
-            np.maximum(each, each.mean()) if count < _PILOT_SAMPLES / 4 else each
-        )  # so few say little alone
+        # So few say little alone.
+        return np.maximum(each, each.mean()) if count < _PILOT_SAMPLES / 4 else each

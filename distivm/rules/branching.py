@@ -91,9 +91,8 @@ def branch_and_bound(
         halves = []
         if min(bound, prices.among_candidates) > enough and len(free):
             halves = list(_halves(relaxation, branch, amounts))
-            halves = halves or _with_and_without(
-                branch, int(free[np.argmax(amounts[free])])
-            )  # cuts are missing
+            # Cuts are missing.
+            halves = halves or _with_and_without(branch, int(free[np.argmax(amounts[free])]))
         elif bound > enough:
             outside = np.flatnonzero((prices.surplus > 0) & (candidates.slot_of < 0))
             wanted.append(outside[np.argsort(-prices.surplus[outside], kind="stable")[:_WANTED]])

@@ -35,9 +35,8 @@ class Choice(NamedTuple):
 @dataclass(frozen=True)
 class PoolSolution:
     choice: Choice
-    repair: (
-        Choice | None
-    )  # the first start, changed no more than the limits need, if it scores nearly as well
+    # The first start, changed no more than the limits need, if it scores nearly as well.
+    repair: Choice | None
     scores: np.ndarray  # by part
     value: float
     meets_floors: bool  # with their margins

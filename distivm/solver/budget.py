@@ -171,9 +171,8 @@ class BudgetSearch(Run, Search):
 
     def answer_of(self, selection: Selection) -> Answer:
         cut, shortlist = self.plan.cut, selection.shortlist
-        is_pinned = len(self.given_stops) or (
-            cut and len(cut.anchors)
-        )  # then selection did not see their gains
+        # Then selection did not see their gains.
+        is_pinned = len(self.given_stops) or (cut and len(cut.anchors))
         return Answer(
             selection.seeds,
             selection.gains,

@@ -115,9 +115,8 @@ class GoalSearch(BudgetSearch):
             self._bounded_budget, self._score = self.plan.budget, self.examine()
             self.selection = selection = self._reaching(self.selection, score)
             cost = self._cost_for(selection, score)
-            if (
-                cost <= self._bounded_budget <= 2 * cost or cost >= self._everything
-            ):  # else its prices are poor
+            # Else its prices are poor.
+            if cost <= self._bounded_budget <= 2 * cost or cost >= self._everything:
                 break
             cost *= _HEADROOM
         self._cost_lower = self._least_cost(noise=True), self._least_cost(noise=False)

@@ -28,9 +28,8 @@ class Pilot:
 
     def __init__(self, run: Run, purpose: str, count: int, only_with: np.ndarray | None = None) -> None:
         self._run, steps, tally = run, run.settings.steps, Tally(run.index.node_count)
-        graph = run.tables._replace(
-            acceptance=read_only(np.empty(0))
-        )  # one who declines still passes word on
+        # One who declines still passes word on.
+        graph = run.tables._replace(acceptance=read_only(np.empty(0)))
         self.executor = run.context.start_executor(graph, run.check, remote=False)
         draw = run.make_draw(purpose, count, count)
         draw = replace(draw, least=1, steps=steps and steps - 1, tallying=True, smoothing=True, thorough=True)

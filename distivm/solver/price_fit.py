@@ -23,14 +23,11 @@ from distivm.solver.state import Fit
 from distivm.solver.upper_bound import knapsack_of
 
 _STEP_SIZES = 2.0 ** -np.arange(0, 7, 0.5)  # among which each step of Frank-Wolfe searches
-_POOL_CELLS, _LEAST_POOL = (
-    1 << 22,
-    256,
-)  # nodes times samples; and the nodes, if that allows or seeds are many
+# Nodes times samples; and the nodes, if that allows or seeds are many.
+_POOL_CELLS, _LEAST_POOL = (1 << 22, 256)
 
-Mixture = tuple[
-    np.ndarray, np.ndarray
-]  # plans, blended: ascending nodes, and the share of each that is taken
+# Plans, blended: ascending nodes, and the share of each that is taken.
+Mixture = tuple[np.ndarray, np.ndarray]
 
 
 def pilot_size(run: Run, work: float) -> int:

@@ -28,9 +28,8 @@ class Bound:
 
     upper: float
     ceiling: float  # the same without the noise
-    knapsacks: tuple[
-        Knapsack, ...
-    ]  # each bounds the optimum's true worth; the first is tightest at the budget
+    # Each bounds the optimum's true worth; the first is tightest at the budget.
+    knapsacks: tuple[Knapsack, ...]
     noiseless: tuple[Knapsack, ...]
 
 

@@ -51,9 +51,8 @@ class Validator:
         has_exposure = run.settings.model == "ic" and instance.acceptance is None and instance.organic is None
         self.methods = [HITS, *[EXPOSURE] * has_exposure, *[CASCADES] * run.can_transpose]
         self._marks = run.plan.cut.nodes if run.plan.cut else run.plan.marks
-        if (
-            has_exposure and len(self._marks) and run.index.size
-        ):  # if the giant is not sure, the others vary far more
+        # If the giant is not sure, the others vary far more.
+        if has_exposure and len(self._marks) and run.index.size:
             self.methods = [HITS, GIANTS, *self.methods[2:]] if run.plan.cut else [GIANTS]
 
     def _way(self, method: str) -> Way:
@@ -190,9 +189,8 @@ class Validator:
         way, work = self._way(method), max(work - self._setup_work(method), work / _PROBE_SHARE)
         self.work = math.inf
         if method == EXPOSURE and method not in ways and work > tuning.CHEAP_WORK:
-            self.work = work = max(
-                work / _FIRST_TRY_SHARE, tuning.CHEAP_WORK
-            )  # it may vary less than guessed
+            # It may vary less than guessed.
+            self.work = work = max(work / _FIRST_TRY_SHARE, tuning.CHEAP_WORK)
         if method == CASCADES and method not in ways:
             way = self.probed(method, work)
         elif method in (HITS, EXPOSURE) and (run.plan.cut or not run.index.size or run.plan.fit):

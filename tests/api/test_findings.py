@@ -269,9 +269,8 @@ def test_a_graph_past_the_effort_is_not_turned_round_or_solved_again(hubs, monke
 
 
 def test_cascades_stop_at_the_effort(hubs):
-    result = distivm.solve(
-        hubs, 30
-    )  # a cascade visits 74 nodes and 71 arcs; the plan may do four times the work
+    # A cascade visits 74 nodes and 71 arcs; the plan may do four times the work.
+    result = distivm.solve(hubs, 30)
     found = result.explainer.explain(result, replace(GLANCE, work=75 * 145, solve_work=0))
     assert found.cascades == 256
     assert "whether the choice holds up" in found.text

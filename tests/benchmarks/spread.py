@@ -120,9 +120,8 @@ COPY_LINKS = {"twitch": 306_276, "dblp": 2_099_732, "slashdot": 870_161}  # in o
 class LargeTraits(NamedTuple):
     network: str  # generated, or many copies of a real one
     million_links: int
-    costs: (
-        str  # "unit", with unit benefits, favours hubs; under the paper's, nearly all are equally good buys
-    )
+    # "unit", with unit benefits, favours hubs; under the paper's, nearly all are equally good buys.
+    costs: str
     recruits: int
 
 

@@ -68,9 +68,8 @@ def test_they_bound_the_optimum_from_any_start(family):
         def score(plan, own=own, samples=samples, unit=unit):
             return own[plan].sum() + unit * np.count_nonzero(touches_of(plan, samples))
 
-        if (
-            family is many_dear
-        ):  # the samples are too slight to matter, and a set's own worth is a lower bound
+        # The samples are too slight to matter, and a set's own worth is a lower bound.
+        if family is many_dear:
             best = exact.best_by_cost(own, cost, BUDGET)[-1]
         else:
             best = score(best_plan(*problem))
