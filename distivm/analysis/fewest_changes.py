@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from distivm.errors import Caution, flag
-from distivm.result import Result, Round
+from distivm.result import Benefit, Result, Round
 from distivm.result.solve_result import Changes
 from distivm.rules.judgement import judge_plan
 from distivm.rules.plain_runs import solve_plainly, within
@@ -25,12 +25,12 @@ from distivm.runtime.arrays import read_only
 from distivm.solver.descriptions import describe_settings
 from distivm.solver.instance import Instance, find_nodes, total_cost, with_settings
 from distivm.solver.limits import Limits
+from distivm.solver.rounds import FINISHED
 
 # A solve here may leave open these shares of what the target leaves open. Less takes more samples, and
 # spares changes that only noise would ask for.
 _OPEN_FOR_OPTIMUM, _OPEN_FOR_LIST, _OPEN_FOR_CLOSE_CALL = 1 / 3, 1 / 4, 1 / 16
 _AS_GOOD = 0.98  # where no plan proves the target, a list need only prove this share of the new plan's bound
-_FINISHED = ("target", "gap")
 
 
 @dataclass
@@ -57,7 +57,7 @@ class _Search:
 
     @property
     def cut_short(self) -> str | None:
-        reasons = (each.stop_reason for each in self.solves if each.stop_reason not in _FINISHED)
+        reasons = (each.stop_reason for each in self.solves if each.stop_reason not in FINISHED)
         return "interrupted" if self.limits.interrupted else next(reasons, None)
 
     def passes(self, result: Result) -> bool:
@@ -182,8 +182,13 @@ def solve_from_current(
         remarks.append(
             Caution(f"The run was cut short, so it may change more of {flag('current')} than need be.")
         )
+    # The list's own solve knew another upper bound. By chance, its estimate can pass this one.
+    found = result.benefit
+    scale = upper / found.estimate if found.estimate > upper else 1.0
     return replace(
         result,
+        benefit=Benefit(min(found.estimate, upper), found.lower, found.standard_error),
+        seed_gains=[scale * gain for gain in result.seed_gains],
         changes=Changes(
             added=labels.take(seeds[~np.isin(seeds, current)]),
             removed=[in_use[at] for at in np.flatnonzero(~np.isin(current, seeds))],
