@@ -18,7 +18,7 @@ from distivm.analysis.study import units_of
 from distivm.assembly.digest import problem_digest
 from distivm.display import amount
 from distivm.errors import InputError, flag
-from distivm.problem import Problem
+from distivm.executors.backends import one_connection
 from distivm.result import Comparison, Evaluation, Result, Round
 from distivm.rules.judgement import solve_and_judge
 from distivm.settings import default_target
@@ -46,17 +46,14 @@ def compare_runs(
 ) -> Comparison:
     """With no `target`, each algorithm has its own default. Ctrl-C returns the rows so far."""
     problem, settings = instance.problem, instance.settings
-    lists = _priced_lists(instance, compare_with or {})
+    lists = _lists_with_costs(instance, compare_with or {})
     rows: list[dict[str, Any]] = []
     seeds: list[list[Hashable]] = []
     # Each algorithm takes the budgets from the highest down, so that `ivm` can keep its samples.
     runs, interrupted = list(itertools.product(algorithms, range(repeats), budgets[::-1])), True
     shared = SharedSamples()
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        if settings.ray:
-            from distivm.executors.ray_connection import ray_connection
-
-            resources.enter_context(ray_connection(settings.ray, settings.workers, _table_bytes(problem)))
+        resources.enter_context(one_connection(problem, settings))
         limits = resources.enter_context(Limits(None))  # for Ctrl-C: each run has its own time limit
         resources.callback(shared.close)
         for algorithm, repeat, budget in runs:
@@ -127,23 +124,17 @@ def _solve(
     return solve_and_judge(instance, limits, on_round)
 
 
-def _priced_lists(instance: Instance, lists: Mapping[str, Any]) -> dict[str, tuple[np.ndarray, float]]:
-    problem, priced = instance.problem, {}
+def _lists_with_costs(instance: Instance, lists: Mapping[str, Any]) -> dict[str, tuple[np.ndarray, float]]:
+    problem, costed = instance.problem, {}
     for name, nodes in own_lists(instance, lists).items():
-        if len(priceless := nodes[np.isinf(problem.cost[nodes])]):
-            label = str(problem.graph.labels.take(priceless[:1])[0])
+        if len(without_cost := nodes[np.isinf(problem.cost[nodes])]):
+            label = str(problem.graph.labels.take(without_cost[:1])[0])
             raise InputError(
                 f"{flag('compare_with')} {name!r} names {label!r}, "
                 "who has no cost, so the list has no budget to be judged at. Score it with evaluate."
             )
-        priced[name] = nodes, total_cost(problem.cost, nodes, math.inf)
-    return priced
-
-
-def _table_bytes(problem: Problem) -> int:
-    """Bound the size of the sampler's tables, without building them."""
-    graph = problem.graph
-    return graph.sources.nbytes + graph.mixed_probability.nbytes + 48 * (graph.node_count + 1)
+        costed[name] = nodes, total_cost(problem.cost, nodes, math.inf)
+    return costed
 
 
 def _without_warm_up(run: Callable[[], Result], limits: Limits, *, starts_workers: bool) -> Result:

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
 from distivm.analysis.reach import knows_reach, write_reach
 from distivm.analysis.simulation import CascadeModel, Simulation
 from distivm.errors import Caution, InputError
+from distivm.executors.backends import one_connection
 from distivm.files.locations import Location
 from distivm.result import Certificate, Evaluation, Round
 from distivm.rules.judgement import judge_plan
 from distivm.runtime.compile_clock import working_clock
-from distivm.sampling.forward import BYTES_PER_ARC
 from distivm.solver.bounds import ratio_of
 from distivm.solver.certify import certify
 from distivm.solver.context import open_context
@@ -22,7 +21,6 @@ from distivm.solver.instance import Instance, total_cost
 from distivm.solver.limits import Limits
 from distivm.solver.organic import organic_benefit
 
-_BYTES_PER_NODE = 52  # at most, in the tables that workers share
 _PRECISION = 0.001  # by default, cascades run until the standard error is this share of the mean,
 _DEFAULT_CASCADES = 256, 16384  # and their number lies between these
 
@@ -50,7 +48,7 @@ def evaluate_seeds(
     if math.isinf(cost):
         remarks.append("Some seeds have no finite cost, so `solve` could not choose them.")
     least, counting, remote = cascades or _DEFAULT_CASCADES[0], reach is not None, bool(settings.ray)
-    with _connection(instance):
+    with one_connection(problem, settings, graphs=2 if bounding else 1):
         model = CascadeModel(instance, limits, must_answer=True)
         simulation = model.simulate(nodes, least, enough, counting=counting, remote=remote)
         del model  # the proofs need its memory
@@ -70,7 +68,7 @@ def evaluate_seeds(
                     "so they may beat the best that keeps them."
                 )
             with limits:
-                own_delta = failure_chance / (1 + bounding)
+                own_delta = failure_chance / 2 if bounding else failure_chance
                 certificate = _certificate(instance, nodes, allowed, own_delta, limits, on_round)
         judged = judge_plan(
             instance, nodes, settings.budget if has_budget else cost, failure_chance / 2, limits
@@ -100,22 +98,6 @@ def evaluate_seeds(
     )
 
 
-def _connection(instance: Instance) -> AbstractContextManager[None]:
-    """One connection serves the cascades and then the proof, so a local Ray has room for the larger graph."""
-    problem, settings = instance.problem, instance.settings
-    if not settings.ray:
-        return nullcontext()
-    from distivm.executors.ray_connection import ray_connection
-
-    arcs = max(
-        BYTES_PER_ARC * problem.arc_count, 4 * problem.arc_count + 8 * len(problem.graph.mixed_probability)
-    )
-    graphs = 1 + bool(settings.scenarios or settings.group is not None)
-    return ray_connection(
-        settings.ray, settings.workers, graphs * (arcs + _BYTES_PER_NODE * problem.node_count)
-    )
-
-
 def _is_precise(simulation: Simulation) -> bool:
     benefit = simulation.benefit  # no spread yet may only mean that cascades are rare
     return simulation.count >= _DEFAULT_CASCADES[1] or 0 < benefit.standard_error <= _PRECISION * benefit
@@ -135,7 +117,7 @@ def _certificate(
     reference, lower, upper = bounds.reference, bounds.answer.lower, bounds.benefit_upper
     assert reference.certificate.best is not None
     assert reference.stop_reason is not None
-    optimum_lower = max(reference.certificate.best.lower, lower * allowed)
+    optimum_lower = max(reference.certificate.best.lower, lower if allowed else 0.0)
     optimum_upper = max(reference.certificate.upper, optimum_lower)
     if allowed:
         ratios = ratio_of(lower, optimum_upper), ratio_of(upper, optimum_lower)

@@ -1,7 +1,7 @@
 """Start the back end that the settings name."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,8 @@ from distivm.sampling.forward import BYTES_PER_ARC, build_spread
 from distivm.settings import Settings
 
 _TRANSIT_SHARE = 4  # batches under way may take a quarter of the memory limit
-_SPREAD_BYTES_A_NODE = 32
+_SPREAD_BYTES_A_NODE, _SAMPLER_BYTES_A_NODE = 32, 64
+_ALIAS_BYTES_AN_ARC = 8
 _LEAST_BUILT_IN_A_TASK = 1 << 20  # bytes. Ray would copy a much smaller result into every task that takes it
 
 
@@ -34,6 +35,20 @@ def spread_recipe(
     model = Settings(0, model=settings.model, steps=settings.steps)
     size = BYTES_PER_ARC * problem.arc_count + _SPREAD_BYTES_A_NODE * problem.node_count
     return Recipe(partial(build_spread, arrays, model, acceptance, organic), problem.node_count, size)
+
+
+def one_connection(problem: Problem, settings: Settings, graphs: int = 1) -> AbstractContextManager[None]:
+    """Keep one connection to Ray for all the runs of a call. A local Ray gets room for so many graphs."""
+    if not settings.ray:
+        return nullcontext()
+    from distivm.executors.ray_connection import ray_connection
+
+    graph = problem.graph
+    arcs = graph.sources.nbytes + graph.mixed_probability.nbytes
+    if len(graph.mixed_probability):
+        arcs += _ALIAS_BYTES_AN_ARC * problem.arc_count
+    each = max(arcs, BYTES_PER_ARC * problem.arc_count) + _SAMPLER_BYTES_A_NODE * problem.node_count
+    return ray_connection(settings.ray, settings.workers, graphs * each)
 
 
 def start_executor(

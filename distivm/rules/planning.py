@@ -1,12 +1,13 @@
 """Solve an instance under its rules, within its one δ."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distivm.errors import InputError, flag
+from distivm.executors.backends import one_connection
 from distivm.result import Benefit, LeastShare, PlainPlan, Result, Round
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.group_reach import asked_shares, describe_groups, group_objectives
@@ -41,14 +42,9 @@ GIVEN = "the given probabilities"
 
 
 def connection(instance: Instance) -> AbstractContextManager[None]:
-    """One connection to Ray serves all the runs of a call, and has room for all their graphs."""
-    problem, settings = instance.problem, instance.settings
-    if not settings.ray:
-        return nullcontext()
-    from distivm.executors.ray_connection import ray_connection
-
-    graph = 12 * problem.arc_count + 64 * problem.node_count
-    return ray_connection(settings.ray, settings.workers, graph * (2 + len(settings.scenarios or ())))
+    """Connect to Ray with room for the plain run's graph, that of the parts, and one for each scenario."""
+    settings = instance.settings
+    return one_connection(instance.problem, settings, graphs=2 + len(settings.scenarios or ()))
 
 
 def solve_under_rules(
