@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_of
+from distivm.analysis.effort import Effort, PlanSimulator, TooMuchWork, percentiles_of
 from distivm.analysis.findings import CautiousSpending, Doubt, Pick, Reason, Spending
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
 from distivm.analysis.simulation import Simulation
@@ -43,7 +43,7 @@ class Doubter:
         """Return the scenarios' figures, and the reason if the best plan of each was not sought."""
         doubts, why_not = [], None
         for name, meaning in usual_scenarios(self.answer.graph).items():
-            simulator = Simulator(in_scenario(self.instance, name), self.effort, self.limits)
+            simulator = PlanSimulator(in_scenario(self.instance, name), self.effort, self.limits)
             ours, share = simulator.run(seeds), None
             if isinstance(self.answer, Result) and not why_not:
                 try:
@@ -64,7 +64,7 @@ class Doubter:
         picks = further[: more.count] if more else []
         labels = [*result.seeds, *(pick.node for pick in picks)]
         nodes = find_nodes(self.instance.problem, labels, "The advice")
-        simulator = Simulator(in_scenario(self.instance, f"{multiple:.6g}x"), self.effort, self.limits)
+        simulator = PlanSimulator(in_scenario(self.instance, f"{multiple:.6g}x"), self.effort, self.limits)
 
         @cache
         def benefit(count: int) -> float:
@@ -86,7 +86,7 @@ class Doubter:
         best = max(counts, key=lambda count: benefit(count) - spent[count])
         return CautiousSpending(multiple, more_gain, float(spent[best]), best == advised)
 
-    def _share_of_best(self, result: Result, simulator: Simulator, ours: Simulation) -> float:
+    def _share_of_best(self, result: Result, simulator: PlanSimulator, ours: Simulation) -> float:
         scenario = simulator.instance
         if set(self.instance.settings.rules) - set(SEED_RULES):
             raise TooMuchWork(Reason.RULES)

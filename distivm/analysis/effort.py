@@ -40,7 +40,7 @@ class TooMuchWork(Exception):
         self.reason = reason
 
 
-class Simulator:
+class PlanSimulator:
     """Simulates seed sets on one instance. All meet the same coins, which sharpens their differences."""
 
     def __init__(self, instance: Instance, effort: Effort, limits: Limits) -> None:

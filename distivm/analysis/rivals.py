@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distivm.analysis.effort import Simulator, percentiles_of
+from distivm.analysis.effort import PlanSimulator, percentiles_of
 from distivm.analysis.findings import Baseline
 from distivm.analysis.simulation import Simulation
 from distivm.errors import flag
@@ -91,7 +91,7 @@ def _group_shares(instance: Instance, simulation: Simulation) -> dict[str, float
 
 
 def baselines(
-    simulator: Simulator,
+    simulator: PlanSimulator,
     plan: np.ndarray,
     own_lists: Mapping[str, np.ndarray],
     floors: Mapping[str, float],
@@ -111,7 +111,8 @@ def baselines(
             simulations[members] = simulator.run(seeds, scale=4 if is_own else 1, counting=by_group)
         simulation, breaks = simulations[members], list(_broken(instance, seeds, limits))
         shares = _group_shares(instance, simulation) if by_group else {}
-        breaks += ["min_reach"] * any(shares.get(group, 1) < floor for group, floor in floors.items())
+        if any(shares.get(group, 1) < floor for group, floor in floors.items()):
+            breaks.append("min_reach")
         found.append(
             Baseline(
                 name=name,

@@ -8,7 +8,7 @@ import numpy as np
 
 from distivm.analysis import advice, follow_ups
 from distivm.analysis.doubts import Doubter, asked_doubts
-from distivm.analysis.effort import Effort, Simulator, TooMuchWork, percentiles_of
+from distivm.analysis.effort import Effort, PlanSimulator, TooMuchWork, percentiles_of
 from distivm.analysis.findings import Findings, Part, Reason
 from distivm.analysis.further_solves import FurtherSolver
 from distivm.analysis.rivals import baselines
@@ -90,7 +90,7 @@ def study(
         with limits, limits.afterwards(_GRACE_SHARE):
             doubter = Doubter(answer, instance, effort, limits)
             with _unless_too_much(findings, "outcomes", "baselines", "scenarios"):
-                _simulate(findings, answer, Simulator(instance, effort, limits), seeds, own_lists)
+                _simulate(findings, answer, PlanSimulator(instance, effort, limits), seeds, own_lists)
                 if instance.settings.scenarios is None and len(seeds):
                     _add_doubts(findings, doubter, seeds)
             if isinstance(answer, Result) and answer.seeds:
@@ -145,7 +145,7 @@ def _add_totals(
 def _simulate(
     findings: Findings,
     answer: Result | Evaluation,
-    simulator: Simulator,
+    simulator: PlanSimulator,
     seeds: np.ndarray,
     own_lists: Mapping[str, np.ndarray],
 ) -> None:

@@ -124,7 +124,7 @@ def learn(
         with_notices(problem, [*without(without_old_probabilities(problem.notices), VERDICT), *notices]),
         graph=with_probabilities(problem.graph, probabilities, learning),
         files=problem.files | ({"log": name} if isinstance(log, str | os.PathLike) else {}),
-        load_seconds=loaded - started + problem.load_seconds * (problem is graph),
+        load_seconds=loaded - started + (problem.load_seconds if problem is graph else 0.0),
     )
     return LearnedProblem(
         **{each.name: getattr(problem, each.name) for each in fields(Problem)},

@@ -13,7 +13,7 @@ from distivm.files.locations import STANDARD_INPUT, is_remote, local_path
 from distivm.graph.builder import ArcRules, ArcSink, build_graph
 from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.schemes import CONVENTIONS
-from distivm.graph.spool import Scratch
+from distivm.graph.spool import ScratchFile
 from distivm.problem import Graph
 from distivm.runtime.threads import ThreadPool
 
@@ -41,7 +41,7 @@ class GraphSource:
         self,
         sink: ArcSink,
         pool: ThreadPool,
-        scratch: Scratch | None = None,
+        scratch: ScratchFile | None = None,
         check: Callable[[EdgeStream], None] = lambda _: None,
     ) -> tuple[Graph, list[str], EdgeStream]:
         """`check` sees the stream as it is read, so that it can refuse a long read early."""

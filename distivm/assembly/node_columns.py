@@ -19,7 +19,7 @@ from distivm.problem import Problem
 from distivm.runtime import buffers
 
 if TYPE_CHECKING:
-    from distivm.readers.tables.node_header import Request
+    from distivm.readers.tables.node_header import NodeColumns
     from distivm.readers.tables.node_table import NodeTable
     from distivm.readers.text.dialect import Options
 
@@ -29,13 +29,13 @@ class TableSource:
     """A node table that can be read again, so that loading converts only the columns that it needs."""
 
     given: Any
-    request: Request
+    request: NodeColumns
     options: Options
     name: str = "the node table"  # of a table that is no file
     absolute: str = ""  # of a local file, in case the working directory changes
 
     @classmethod
-    def of(cls, given: Any, request: Request, options: Options) -> TableSource:
+    def of(cls, given: Any, request: NodeColumns, options: Options) -> TableSource:
         if not isinstance(given, str | os.PathLike):
             return cls(given.read_all() if hasattr(given, "read_all") else given, request, options)
         held = hold(given)

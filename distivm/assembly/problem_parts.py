@@ -33,7 +33,7 @@ from distivm.graph.notices import (
     without_old_probabilities,
 )
 from distivm.graph.schemes import CONVENTIONS
-from distivm.graph.spool import Scratch
+from distivm.graph.spool import ScratchFile
 from distivm.graph.store.layout import Contents, contents_of
 from distivm.graph.store.reading import find_store, read_store
 from distivm.graph.store.writing import check_destination, writing_store
@@ -89,7 +89,9 @@ def _problem(parts: _Parts, options: LoadOptions, started: float) -> Problem:
     )
 
 
-def _read(options: LoadOptions, sink: ArcSink, pool: ThreadPool, scratch: Scratch | None = None) -> _Parts:
+def _read(
+    options: LoadOptions, sink: ArcSink, pool: ThreadPool, scratch: ScratchFile | None = None
+) -> _Parts:
     graph = options.graph
     # The small inputs come first, so that a slip in one does not wait for a long read.
     given = (*options.values, *options.value_files)
@@ -158,11 +160,11 @@ def _table_source(
     table: Any, options: LoadOptions, elsewhere: tuple[str, ...], graph: str = ""
 ) -> TableSource:
     """With the name of a `graph`, the table is of that graph's node attributes."""
-    from distivm.readers.tables.node_header import Request
+    from distivm.readers.tables.node_header import NodeColumns
     from distivm.readers.text.dialect import table_options  # opening a store needs no reader
 
     named = {what: name for what, name in options.value_columns.items() if what not in elsewhere}
-    request = Request("node" if graph else options.node_column, named, elsewhere, bool(graph))
+    request = NodeColumns("node" if graph else options.node_column, named, elsewhere, bool(graph))
     reading = table_options(options.reading, "nodes")
     return TableSource(table, request, reading, graph) if graph else TableSource.of(table, request, reading)
 

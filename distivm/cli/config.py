@@ -52,7 +52,8 @@ def read_config(path: str, taken: Options, known: Collection[str]) -> dict[str, 
             continue
         kind = taken[name].kind
         quoted = kind is float and isinstance(value, str) and any(map(str.isdigit, value))  # as "95%" must be
-        if not quoted and type(value) not in (kind, *taken[name].also, *(int,) * (kind is float)):
+        is_whole_number = kind is float and type(value) is int
+        if not (quoted or is_whole_number or type(value) in (kind, *taken[name].also)):
             raise InputError(f"{path}: {key} is {value!r}, but must be {_WANTED[kind]}.")
         options[name] = value
     return options

@@ -27,7 +27,7 @@ def describe_round(entry: Round, *, goal: bool = False) -> str:
     if not goal:
         parts.append(f"best possible at most {bound(entry.upper, up=True)}")
     if entry.ratio is not None:
-        parts.append(f"{'cost ' * goal}ratio {percent(entry.ratio)}")
+        parts.append(f"{'cost ratio' if goal else 'ratio'} {percent(entry.ratio)}")
     return ", ".join(parts)
 
 

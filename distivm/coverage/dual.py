@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 
 from distivm.coverage.knapsack import WHOLE, Knapsack
-from distivm.coverage.shortlist import Lists, Shortlist
+from distivm.coverage.shortlist import InvertedLists, Shortlist
 from distivm.coverage.storage import Storage
 from distivm.runtime.jit import kernel
 from distivm.runtime.threads import ThreadPool
@@ -39,7 +39,12 @@ class Dual:
 
 @kernel
 def _price(
-    lists: Lists, group: int, span: tuple[int, int], step: float, prices: np.ndarray, slope: np.ndarray
+    lists: InvertedLists,
+    group: int,
+    span: tuple[int, int],
+    step: float,
+    prices: np.ndarray,
+    slope: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """Move the group's prices against their slope. Return their sum by slot, and over all."""
     starts, entries = lists.starts[group], lists.entries
@@ -60,7 +65,12 @@ def _price(
 
 @kernel
 def _slope(
-    lists: Lists, group: int, span: tuple[int, int], taken: np.ndarray, prices: np.ndarray, slope: np.ndarray
+    lists: InvertedLists,
+    group: int,
+    span: tuple[int, int],
+    taken: np.ndarray,
+    prices: np.ndarray,
+    slope: np.ndarray,
 ) -> int:
     """Set each slope to the knapsack's nodes in the sample, less one, plus half of the last slope.
 

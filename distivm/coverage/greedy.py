@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distivm.coverage.shortlist import Lists
+from distivm.coverage.shortlist import InvertedLists
 from distivm.runtime.jit import inline, kernel, prefetch
 
 _MOST_READS = 1 << 26  # of list entries in one call of the kernel, so that a stop is soon heard
@@ -22,7 +22,7 @@ _AHEAD = 8  # slots whose lists are on their way from memory
 _GONE = -1.0  # the known ratio of a slot that is picked or passed over
 
 
-class Candidates(NamedTuple):
+class SlotFigures(NamedTuple):
     """The slots' figures, as in `Shortlist`."""
 
     own_worth: np.ndarray
@@ -46,7 +46,7 @@ def _sink(ratios: np.ndarray, slots: np.ndarray, size: int, at: int, ratio: floa
 
 
 @inline
-def _untouched(lists: Lists, touches: np.ndarray, slot: int, level: int = 0) -> int:
+def _untouched(lists: InvertedLists, touches: np.ndarray, slot: int, level: int = 0) -> int:
     """Count the slot's shared samples that the picks touch `level` times."""
     count, (starts, entries) = 0, lists
     for group in range(len(starts)):
@@ -56,7 +56,7 @@ def _untouched(lists: Lists, touches: np.ndarray, slot: int, level: int = 0) -> 
 
 
 @inline
-def _touch(lists: Lists, touches: np.ndarray, slot: int) -> None:
+def _touch(lists: InvertedLists, touches: np.ndarray, slot: int) -> None:
     starts, entries = lists
     for group in range(len(starts)):
         for at in range(starts[group, slot], starts[group, slot + 1]):
@@ -65,7 +65,7 @@ def _touch(lists: Lists, touches: np.ndarray, slot: int) -> None:
 
 
 @kernel
-def take_in_order(lists: Lists, slots: np.ndarray, touches: np.ndarray) -> np.ndarray:
+def take_in_order(lists: InvertedLists, slots: np.ndarray, touches: np.ndarray) -> np.ndarray:
     """Return the shared samples that each of these slots is the first to touch."""
     fresh = np.empty(len(slots), np.int64)
     for at in range(len(slots)):
@@ -75,7 +75,7 @@ def take_in_order(lists: Lists, slots: np.ndarray, touches: np.ndarray) -> np.nd
 
 
 @kernel
-def touched_alone(lists: Lists, slots: np.ndarray, touches: np.ndarray) -> np.ndarray:
+def touched_alone(lists: InvertedLists, slots: np.ndarray, touches: np.ndarray) -> np.ndarray:
     """Return the shared samples that each of these picks is the only one to touch."""
     alone = np.empty(len(slots), np.int64)
     for at in range(len(slots)):
@@ -102,8 +102,8 @@ def _next_level(known: np.ndarray) -> float:
 
 @kernel
 def _refresh(
-    lists: Lists,
-    candidates: Candidates,
+    lists: InvertedLists,
+    candidates: SlotFigures,
     slots: np.ndarray,
     left: float,
     touches: np.ndarray,
@@ -137,8 +137,8 @@ def _make_heap(known: np.ndarray, band: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 @kernel
 def _pick(
-    lists: Lists,
-    candidates: Candidates,
+    lists: InvertedLists,
+    candidates: SlotFigures,
     ratios: np.ndarray,
     slots: np.ndarray,
     known: np.ndarray,
@@ -181,8 +181,8 @@ def _pick(
 
 
 def greedy(
-    lists: Lists,
-    candidates: Candidates,
+    lists: InvertedLists,
+    candidates: SlotFigures,
     worth: np.ndarray,
     first: int,
     budget: float,

@@ -4,6 +4,7 @@ Nothing that is computed from the index depends on how samples are cut into shar
 order: all sums over samples are of integers. That is why any executor gives the same answer.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from distivm.sampling.tally import PRICE_ONE
 
 MAX_SAMPLES = 2**31 - 1  # that can be kept: they are numbered in 32 bits. Any number can be tallied
 _LEAST_SHARD = 2 << 20  # bytes; smaller batches are joined, as each shard is a call and a checkpoint's file
-_LEAST_GROUP, _MOST_GROUP = 1 << 17, 1 << 26  # members: worth a thread, and about a second between stops
+_LEAST_GROUP, _MOST_GROUP = 1 << 17, 1 << 26  # members in a group: worth a thread; a second of work
 
 
 @kernel
@@ -40,7 +41,7 @@ class Index:
 
     def clear(self) -> None:
         self.generation += 1
-        # A handle from an executor; a new one, as an abandoned task may add to the old.
+        # The executor's handle to the tally. The old one is dropped, as an abandoned task may add to it.
         self.tally: Any = None
         self.stored_tally: Mapping[str, np.ndarray] = {}  # a checkpoint's, until an executor takes it over
         self.shards: list[Shard] = []
@@ -100,11 +101,10 @@ class Index:
     def groups(self, most: int) -> list[list[int]]:
         """Deal the shards into groups of about equal size, the same number for each thread worth using."""
         members = self.kept_members
-        count = max(
-            1,
-            min(most, members // _LEAST_GROUP),
-            most * -(-members // (most * _MOST_GROUP)) * (members > _MOST_GROUP),
-        )
+        if members > _MOST_GROUP:
+            count = most * math.ceil(members / (most * _MOST_GROUP))
+        else:
+            count = max(1, min(most, members // _LEAST_GROUP))
         groups: list[list[int]] = [[] for _ in range(count)]
         loads = [0] * len(groups)
         for shard in sorted(range(len(self.shards)), key=lambda shard: -self.shard_members[shard]):

@@ -103,7 +103,7 @@ class Knapsack:
             ratios = self.worth / self.cost
         left, tied = budget - self.cost[ratios > packing.rate].sum(), self.cost[ratios == packing.rate]
         if not len(tied):
-            return packing.rate * left * (left < self.least_other_cost)
+            return packing.rate * left if left < self.least_other_cost else 0.0
         spent = np.append(0.0, tied).cumsum()
         return packing.rate * float(left - spent[np.searchsorted(spent, max(left, 0.0), "right") - 1])
 
@@ -140,12 +140,13 @@ class Knapsack:
         least = min(
             rest.cost[rest.cost > 0].min(initial=np.inf), self.least_other_cost if self.floor else np.inf
         )
-        beside = np.interp(left * (left >= least * (1 - 1e-9)), spent, gained)
+        left[left < least * (1 - 1e-9)] = 0.0  # money that buys no node at all is of no use
+        beside = np.interp(left, spent, gained)
         value, used, whole = _pack_whole(self.worth[core], cells, beside)
         if value >= fractions.value:
             return fractions
         taken = np.zeros(len(self.cost), np.int16)
-        taken[divided] = rest.in_fractions(left[used] * (left[used] >= least * (1 - 1e-9))).taken
+        taken[divided] = rest.in_fractions(left[used]).taken
         taken[core[whole]] = WHOLE
         return Packing(value, fractions.rate, taken, core[whole])
 

@@ -122,9 +122,14 @@ def _best_buys(ask: Ask, worth_of: Worth, stride: int, budget: float) -> tuple[n
 
 
 def first_floor(ask: Ask, worth_of: Worth, node_count: int, budget: float, rate: float) -> float:
-    """Return a floor to try: a little under the rate, or with none, where several budgets can be spent."""
-    if rate or node_count <= _FEW_NODES:
-        return FLOOR_SHARE * rate * (node_count > _FEW_NODES)
+    """Return a floor to try, a little under the expected rate.
+
+    If no rate is expected, the floor is set so that the nodes over it cost several budgets together.
+    """
+    if node_count <= _FEW_NODES:
+        return 0.0
+    if rate:
+        return FLOOR_SHARE * rate
     stride = node_count // _JUDGED_NODES + 1
     ratios, cost, _ = _best_buys(ask, worth_of, stride, budget)
     depth = max(int(np.searchsorted(cost.cumsum() * stride, 16 * budget)), _FEW_NODES // stride, 8)

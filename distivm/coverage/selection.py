@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distivm.coverage.greedy import Candidates, greedy, take_in_order
+from distivm.coverage.greedy import SlotFigures, greedy, take_in_order
 from distivm.coverage.index import Index
 from distivm.coverage.margin import Ask, Margin, Worth, first_floor, nodes_over_floor
 from distivm.coverage.shortlist import Shortlist, build_shortlist
@@ -85,7 +85,7 @@ class Selection:
         cost = shortlist.cost.copy() if allowed is None else np.where(allowed, shortlist.cost, np.inf)
         left, cost[first] = self.budget - math.fsum(shortlist.cost[first]), np.inf
         fresh = take_in_order(shortlist.lists, first, touches) if len(first) else first
-        candidates = Candidates(shortlist.own_worth, shortlist.units, cost, shortlist.most_gain)
+        candidates = SlotFigures(shortlist.own_worth, shortlist.units, cost, shortlist.most_gain)
         rest = greedy(shortlist.lists, candidates, shortlist.worth, shortlist.pinned, left, touches, check)
         picks, fresh = np.concatenate([first, rest[0]]), np.concatenate([fresh, rest[1]])
         return replace(self, picks=picks, pick_gains=shortlist.gains(picks, fresh), touches=touches)
@@ -184,7 +184,7 @@ def iga(
         cost = shortlist.cost
         touches = index.storage.zeros(shortlist.shared, np.uint8)
         best_left = margin.most_other_worth
-        candidates = Candidates(shortlist.own_worth, shortlist.units, cost, shortlist.most_gain)
+        candidates = SlotFigures(shortlist.own_worth, shortlist.units, cost, shortlist.most_gain)
         picks, fresh = greedy(
             shortlist.lists, candidates, shortlist.worth, len(pinned), budget, touches, check
         )

@@ -24,7 +24,7 @@ _LAST = 1 << 31  # marks the last slot of a sample in a projection
 _AHEAD = 16  # entries whose places are on their way from memory; their cursors are fetched twice as early
 
 
-class Lists(NamedTuple):
+class InvertedLists(NamedTuple):
     """Group g's shared samples that hold slot s are entries[starts[g, s]:starts[g, s + 1]]."""
 
     starts: np.ndarray
@@ -42,7 +42,7 @@ class Shortlist:
     counts: np.ndarray  # of the samples that each slot touches
     own_worth: np.ndarray  # what each slot adds whichever others are chosen
     units: np.ndarray  # what each of its shared samples adds: `unit`, unless it has a smooth estimate
-    lists: Lists
+    lists: InvertedLists
     group_samples: list[tuple[int, int]]  # the range of shared samples in each group
     unit: float  # u = Φ / T, what one sample is worth
     floor: float  # no affordable node outside is worth more than this per cost,
@@ -135,7 +135,7 @@ def build_shortlist(
     pinned: int,
     pool: ThreadPool,
     check: Callable[[], None],
-) -> tuple[np.ndarray, Lists, list[tuple[int, int]]]:
+) -> tuple[np.ndarray, InvertedLists, list[tuple[int, int]]]:
     """Return the samples that each of these nodes has to itself, then `lists` and `group_samples`."""
     storage, groups, rank = index.storage, index.groups(pool.size), index.rank(nodes)
     storage.forget_working()
@@ -172,4 +172,4 @@ def build_shortlist(
             sample = _invert(projection, sample, cursor, entries)
 
     pool.map(invert, range(len(groups)))
-    return alone, Lists(starts, entries), group_samples
+    return alone, InvertedLists(starts, entries), group_samples

@@ -32,10 +32,8 @@ class SmoothGreedy:
         ratios, is_fresh = self._gains(missed, rows) / cost, np.ones(len(rows), bool)
         while len(rows) and ratios[best := int(ratios.argmax())] > 0:
             if not is_fresh[best]:
-                ratios[best], is_fresh[best] = (
-                    self._gains(missed, rows[best : best + 1])[0] / cost[best],
-                    True,
-                )
+                ratios[best] = self._gains(missed, rows[best : best + 1])[0] / cost[best]
+                is_fresh[best] = True
                 continue
             picks.append(int(rows[best]))
             missed, left = missed * self._misses[rows[best]], budget - math.fsum(self._cost[picks])
@@ -46,9 +44,8 @@ class SmoothGreedy:
     def _worst_first(self, picks: list[int]) -> list[int]:
         """Return the picks by what the score would lose without each, for its cost."""
         misses = self._misses[picks].clip(1e-6)
-        losses = self._own[picks] + self._unit * (misses.prod(axis=0) * (1 / misses - 1)).sum(
-            axis=1, dtype=float
-        )
+        touched_by_it_alone = (misses.prod(axis=0) * (1 / misses - 1)).sum(axis=1, dtype=float)
+        losses = self._own[picks] + self._unit * touched_by_it_alone
         return [picks[at] for at in np.argsort(losses / self._cost[picks].clip(1e-300), kind="stable")]
 
     def _within_budget(self, picks: list[int]) -> list[int]:

@@ -20,6 +20,7 @@ from ray import ObjectRef
 from ray.exceptions import ObjectStoreFullError, OutOfDiskError, RayError, RayTaskError, RuntimeEnvSetupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from distivm.display import counted
 from distivm.errors import DistivmError
 from distivm.executors import ray_tasks
 from distivm.executors.executor import Recipe, Span
@@ -34,7 +35,7 @@ _SMALL_PARCEL = 1 << 16  # bytes that travel with each task, which is quicker th
 _SPARE_STORE_BYTES = 64 << 20  # for batches, beside the graph
 _ARRIVAL_SECONDS = 60.0  # a machine that takes longer over one step no longer holds up the others
 _RETRY_SECONDS = 5.0  # before a machine that failed to get ready is tried again
-# More machines are asked for while each would have this much work: about their start-up.
+# More machines are asked for while each would have this much work. A machine takes about as long to start.
 _START_SECONDS = 30.0
 _MOST_PENDING = 1024
 _LEAST_USE = 0.9  # the share of all CPUs that tasks of one width must be able to fill
@@ -269,7 +270,7 @@ class Cluster:
         self._widest = math.inf
         self.width = _width([machine.cpus for machine in machines.values()], self._most_cpus, self._widest)
         if total := sum(machine.cpus for machine in machines.values()):
-            log.info(f"Sampling on Ray, with {total} CPU{'s' * (total != 1)}.")
+            log.info(f"Sampling on Ray, with {counted(total, 'CPU')}.")
         else:
             log.info("Waiting for a Ray node with CPUs. The autoscaler can see the pending tasks.")
 

@@ -96,7 +96,7 @@ def measure_effects(given: Instance, trial: Trial, outcomes: Outcomes) -> Measur
         multiple, is_bounded = fit.interval()
         if p_value >= LEVEL:  # the test is exact, so the interval must not claim more than it does
             multiple = multiple._replace(low=0.0)
-        reached = [fit.expected(each).chances for each in multiple[: 2 + is_bounded]]
+        reached = [fit.expected(each).chances for each in (multiple if is_bounded else multiple[:2])]
         foreseen = forecast(simulator, trial.recruits).chances
 
     def modelled(worth: np.ndarray) -> Interval:

@@ -27,14 +27,14 @@ from distivm.graph.reciprocity import Reciprocity
 from distivm.graph.rows import (
     MERGES,
     DisagreementError,
-    Rows,
+    NodeRows,
     count_out_degrees,
     fold_probabilities,
     mixed_offsets,
     running_total,
 )
 from distivm.graph.schemes import ProbabilityScheme
-from distivm.graph.spool import ArcRun, Scratch, Spool
+from distivm.graph.spool import ArcRun, ScratchFile, Spool
 from distivm.problem import NO_PROBABILITIES, Graph, Provenance
 from distivm.runtime.arrays import read_only
 from distivm.runtime.threads import ThreadPool
@@ -102,7 +102,7 @@ def in_order(
 
 
 def _collect(
-    stream: EdgeStream, rules: ArcRules, pool: ThreadPool, scratch: Scratch | None
+    stream: EdgeStream, rules: ArcRules, pool: ThreadPool, scratch: ScratchFile | None
 ) -> tuple[Numbering, list[ArcRun], list[ArcRun]]:
     """Return the numbering, the arcs as read, and the way back of edges marked as undirected."""
     interner = Interner(stream.name)
@@ -131,7 +131,7 @@ def _collect(
 
 
 def build_graph(
-    stream: EdgeStream, rules: ArcRules, sink: ArcSink, pool: ThreadPool, scratch: Scratch | None = None
+    stream: EdgeStream, rules: ArcRules, sink: ArcSink, pool: ThreadPool, scratch: ScratchFile | None = None
 ) -> tuple[Graph, list[str]]:
     """Return the graph, with as much of its arcs as the sink keeps, and notices."""
     numbering, runs, returns = _collect(stream, rules, pool, scratch)
@@ -150,7 +150,7 @@ def build_graph(
     partitions = Partitions(numbering, most_arcs, weighted, scratch)
     partitions.fill(runs, undirected, pool)
 
-    def finish(block: tuple[int, int]) -> tuple[Rows, np.ndarray, np.ndarray]:
+    def finish(block: tuple[int, int]) -> tuple[NodeRows, np.ndarray, np.ndarray]:
         rows = partitions.rows(block, rules.merge)
         given = rows.probability
         shared, mixed = scheme.assign(rows) if given is None else fold_probabilities(rows.degree, given)

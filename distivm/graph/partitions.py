@@ -7,8 +7,8 @@ import numpy as np
 
 from distivm.graph.interning import Numbering
 from distivm.graph.radix import partition
-from distivm.graph.rows import Rows, make_rows, running_total
-from distivm.graph.spool import ArcRun, Parked, Scratch
+from distivm.graph.rows import NodeRows, make_rows, running_total
+from distivm.graph.spool import ArcRun, Parked, ScratchFile
 from distivm.runtime.threads import ThreadPool
 
 BLOCK_SIZE = 1 << 17  # arcs, at the least
@@ -19,7 +19,9 @@ _MOST_PARTITIONS = 2048
 class Partitions:
     """A partition is the arcs whose targets share their high bits. A block is a range of partitions."""
 
-    def __init__(self, numbering: Numbering, most_arcs: int, weighted: bool, scratch: Scratch | None) -> None:
+    def __init__(
+        self, numbering: Numbering, most_arcs: int, weighted: bool, scratch: ScratchFile | None
+    ) -> None:
         self._numbering, self._weighted, self._scratch = numbering, weighted, scratch
         self._node_count = len(numbering.labels)
         self._block_size = max(BLOCK_SIZE, most_arcs // _MOST_BLOCKS)
@@ -56,7 +58,7 @@ class Partitions:
         cuts = np.searchsorted(totals, np.arange(self._block_size, totals[-1], self._block_size))
         return pairwise(sorted({0, *cuts.tolist(), self._count}))
 
-    def rows(self, block: tuple[int, int], merge: str | None) -> Rows:
+    def rows(self, block: tuple[int, int], merge: str | None) -> NodeRows:
         starts = self._bounds[:, block[0]]
         places = running_total(self._bounds[:, block[1]] - starts).tolist()
         arcs = np.empty(places[-1], np.int64)

@@ -20,7 +20,7 @@ _OFFSET = 10.0  # flattens the very top, where one node would else take a hundre
 _LOW = math.sqrt(math.sqrt(_OFFSET))
 
 
-class Shape(NamedTuple):
+class GraphShape(NamedTuple):
     node_count: int
     even_arcs: int  # spread evenly over the sources
     tail_arcs: int  # spread by the power law
@@ -33,7 +33,7 @@ def _mass(rank: int) -> float:
 
 
 @kernel
-def _arcs_before(shape: Shape, rank: int) -> int:
+def _arcs_before(shape: GraphShape, rank: int) -> int:
     count = shape.node_count
     even = shape.even_arcs // count * rank + shape.even_arcs % count * rank // count
     return even + int(shape.tail_arcs * (_mass(rank) / _mass(count)))
@@ -54,7 +54,7 @@ def _node_id(rank: int, count: int, width: int, key: np.uint64) -> int:
 
 @kernel
 def _draw_rows(
-    shape: Shape, first: int, key: np.uint64, width: int, sources: np.ndarray, targets: np.ndarray
+    shape: GraphShape, first: int, key: np.uint64, width: int, sources: np.ndarray, targets: np.ndarray
 ) -> None:
     count = shape.node_count
     whole = _mass(count - 1)  # a row draws among the others, and then steps over its own rank
@@ -93,7 +93,7 @@ class PowerLawGraph:
         top, whole = (math.sqrt(math.sqrt(rank + _OFFSET)) - _LOW for rank in (1, node_count))
         room = (node_count - 3 - arc_count / node_count) / (top / whole - 1 / node_count)
         tail = max(0, min(tail, int(room), 2**48))
-        self._shape = Shape(node_count, arc_count - tail, tail)
+        self._shape = GraphShape(node_count, arc_count - tail, tail)
         self._key = stream_key(random_seed, "generate")
 
     def spans(self, arcs: int) -> Iterator[tuple[int, int]]:

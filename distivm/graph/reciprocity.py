@@ -5,7 +5,7 @@ import numpy as np
 from distivm.errors import InputError, flag
 from distivm.graph.edges import EdgeStream
 from distivm.graph.notices import Notice
-from distivm.graph.rows import Rows, running_total
+from distivm.graph.rows import NodeRows, running_total
 
 _PROBES = 4096  # arcs whose reverse is looked for
 _FEWEST_TO_REFUSE = 100  # arcs. Among fewer, even a one-way network often has no pair that answers
@@ -19,7 +19,7 @@ class Reciprocity:
         self.arcs = 0
         self._sources = self._targets = np.empty(0, np.int64)
 
-    def look(self, rows: Rows) -> None:
+    def look(self, rows: NodeRows) -> None:
         self.arcs += len(rows.sources)
         if self.found or not len(rows.sources):
             return

@@ -18,7 +18,7 @@ class DisagreementError(Exception):
 
 
 @dataclass
-class Rows:
+class NodeRows:
     """The rows of the nodes from `first` on."""
 
     first: int
@@ -106,7 +106,7 @@ def count_out_degrees(sources: np.ndarray, out_degree: np.ndarray) -> None:
 
 def make_rows(
     targets: range, node_count: int, arcs: np.ndarray, given: np.ndarray | None, merge: str | None
-) -> Rows:
+) -> NodeRows:
     """Sort the arcs into these targets, with their given probabilities, and clean them up."""
     if given is not None and merge in ("mean", "independent"):
         # Sums and products are rounded, so their terms must come in an order that is not the file's.
@@ -115,7 +115,9 @@ def make_rows(
     arcs, probability = sort_arcs(arcs, np.empty(0) if given is None else given, targets, node_count)
     degree, sources = np.zeros(len(targets), np.int32), np.empty(len(arcs), np.int32)
     count, loops = _distinct_arcs(arcs, targets.start, degree, sources)
-    rows = Rows(targets.start, degree, sources[:count], self_loops=loops, repeats=len(arcs) - count - loops)
+    rows = NodeRows(
+        targets.start, degree, sources[:count], self_loops=loops, repeats=len(arcs) - count - loops
+    )
     if given is not None:
         rows.probability = np.empty(count)
         rule = MERGES.index(merge) + 1 if merge else _REFUSE

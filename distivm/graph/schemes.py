@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from distivm.errors import InputError, flag
-from distivm.graph.rows import Rows, fold_probabilities, mixed_offsets
+from distivm.graph.rows import NodeRows, fold_probabilities, mixed_offsets
 from distivm.problem import Graph, Provenance
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel
@@ -47,7 +47,7 @@ class ProbabilityScheme:
             return f"trivalency (instance seed {self.instance_seed})"
         return "weighted cascade" if self.rule == "weighted-cascade" else f"{self.rule} on every arc"
 
-    def assign(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    def assign(self, rows: NodeRows) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's shared probability or MIXED, and those of the arcs of mixed rows."""
         if self.rule == "trivalency":
             key, drawn = stream_key(self.instance_seed, "trivalency"), np.empty(len(rows.sources))
@@ -66,7 +66,7 @@ class ProbabilityScheme:
         degree = np.diff(offsets).astype(np.int32)
         cuts = np.searchsorted(offsets, np.arange(_BLOCK, graph.arc_count, _BLOCK)).tolist()
         blocks = [
-            Rows(first, degree[first:stop], graph.sources[offsets[first] : offsets[stop]])
+            NodeRows(first, degree[first:stop], graph.sources[offsets[first] : offsets[stop]])
             for first, stop in pairwise([0, *cuts, graph.node_count])
         ]
         shared, mixed = zip(*pool.map(self.assign, blocks), strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 from distivm.errors import DistivmError
 
 
-class Scratch:
+class ScratchFile:
     """An open file that threads share. It has no name, so even a killed process leaves nothing."""
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -38,7 +38,7 @@ class Scratch:
 class Parked:
     """An array that is kept in a scratch file if there is one."""
 
-    def __init__(self, array: np.ndarray, scratch: Scratch | None) -> None:
+    def __init__(self, array: np.ndarray, scratch: ScratchFile | None) -> None:
         self.size, self._dtype, self._scratch = len(array), array.dtype, scratch
         self._position = scratch.reserve(array.nbytes) if scratch else 0
         self.replace(array)
@@ -75,7 +75,7 @@ class ArcRun:
 class Spool:
     """Collects arcs into runs of one size, whatever the sizes of the batches they came in."""
 
-    def __init__(self, run_size: int, scratch: Scratch | None) -> None:
+    def __init__(self, run_size: int, scratch: ScratchFile | None) -> None:
         self._run_size, self._scratch = run_size, scratch
         self._runs: list[ArcRun] = []
         self._start_run()

@@ -20,7 +20,7 @@ _FIRST_ADOPTERS = 5
 _TAIL = 20  # one run in so many lies below the band, and one above
 # A further run is as likely to fall in any of the gaps between these, so the band holds 90 % of such runs.
 _RUNS, _FEWEST_RUNS = 10 * _TAIL - 1, 2 * _TAIL - 1
-# For a fold. Large items get fewer runs, and so rougher bands, to stay near it.
+# The most for one fold. To stay near it, large items get fewer runs, and so rougher bands.
 _SIMULATED_ADOPTIONS = 1 << 21
 _LARGEST = 10  # times the largest known item: a run stops there, lest each take the whole of a huge graph
 _GROUPS, _LEAST_GROUP = 8, 10  # how many groups are shown, and the fewest items in one

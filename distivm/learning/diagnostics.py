@@ -115,7 +115,7 @@ class Backtest:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class CampaignOutlook:
     """What a new campaign may be like."""
 
     name: str
@@ -170,7 +170,7 @@ class Diagnostics:
     held_out_by: str
     held_out: HeldOut | None
     backtest: Backtest | None = None
-    scenarios: tuple[Scenario, ...] = ()
+    scenarios: tuple[CampaignOutlook, ...] = ()
     coarse_times: bool = False  # the verdict is `too_small` because ties may hide who followed whom
 
     @property

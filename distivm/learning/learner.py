@@ -19,7 +19,7 @@ from distivm.learning.background import with_background
 from distivm.learning.backtest import SizeForecasts, first_adopter_count, forecast_sizes, summarise
 from distivm.learning.credit import Prior
 from distivm.learning.cross_validation import Validation, tune
-from distivm.learning.diagnostics import Backtest, Diagnostics, HeldOut, Scenario
+from distivm.learning.diagnostics import Backtest, CampaignOutlook, Diagnostics, HeldOut
 from distivm.learning.evidence import Evidence, gather
 from distivm.learning.fitting import Fit, Strengths, constant_probability, fit
 from distivm.learning.forecasts import score
@@ -198,7 +198,7 @@ class Learner:
         """The legacy generator's stream is the same in every numpy release."""
         return np.random.RandomState(int(stream_key(self._random_seed, purpose, number)) >> 32)
 
-    def _scenarios(self, model: ItemModel | None, cautious: float) -> tuple[Scenario, ...]:
+    def _scenarios(self, model: ItemModel | None, cautious: float) -> tuple[CampaignOutlook, ...]:
         """A few items cannot show how items differ, so half and double stand in for that."""
         weak, strong = 0.5, 2.0
         if model is not None:
@@ -208,4 +208,4 @@ class Learner:
             drawn = appeals.draw(np.arange(_APPEAL_DRAWS) % len(log.sizes), self._stream("scenarios"))[:, 0]
             weak, strong = np.quantile(drawn / drawn.mean(), [_WEAK, _STRONG])
         multiples = {"a weak item": weak, "a strong item": strong, CAUTIOUS: cautious}
-        return tuple(Scenario(name, float(f"{multiple:.2g}")) for name, multiple in multiples.items())
+        return tuple(CampaignOutlook(name, float(f"{multiple:.2g}")) for name, multiple in multiples.items())

@@ -56,9 +56,9 @@ def number(name: str, value: Any, low: float, high: float, *, closed: bool = Tru
         hint = f" For {found:g} per cent, write {found:g}% or {found / 100:g}."
     elif isinstance(value, str) and "," in value and math.isnan(found):
         hint = " Give one number, with a point before any decimals, as in 1,250.50."
+    wanted = wanted if low > -math.inf else ""
     raise InputError(
-        f"{name} must be a "
-        f"number{wanted * (low > -math.inf)}{'' if closed else ', exclusive'}, not {value!r}.{hint}"
+        f"{name} must be a number{wanted}{'' if closed else ', exclusive'}, not {value!r}.{hint}"
     )
 
 

@@ -62,7 +62,7 @@ class Explainer(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answer:
+class BaseResult:
     created: str = field(default_factory=now, repr=False, compare=False)
     problem_digest: str = field(default="", repr=False)
     # Each of the following is empty unless an option asks for it.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from distivm.display import Units, counted, head_count, notebook_card, percent
 from distivm.errors import Caution
-from distivm.result.answer import FORMAT_VERSION, Answer, as_json, brief_repr, data_frame, shortfall
+from distivm.result.answer import FORMAT_VERSION, BaseResult, as_json, brief_repr, data_frame, shortfall
 from distivm.result.caveats import premise, warnings_of
 from distivm.result.estimates import SimulatedBenefit
 
@@ -32,7 +32,7 @@ class Certificate:
 
 
 @dataclass(frozen=True)
-class Evaluation(Answer):
+class Evaluation(BaseResult):
     """The worth of a seed list, by forward simulation. `explain()` sets it beside its rivals."""
 
     seeds: list[Hashable]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from distivm.display import Units, amount, notebook_card, people, percent
 from distivm.errors import Caution
-from distivm.result.answer import FORMAT_VERSION, Answer, brief_repr, data_frame, shortfall
+from distivm.result.answer import FORMAT_VERSION, BaseResult, brief_repr, data_frame, shortfall
 from distivm.result.caveats import premise, warnings_of
 from distivm.result.estimates import Benefit
 
@@ -46,7 +46,7 @@ class Changes:
 
 
 @dataclass(frozen=True)
-class Result(Answer):
+class Result(BaseResult):
     """Seeds and their certificate. docs/usage.md describes the main fields, and `explain()` says more."""
 
     algorithm: str

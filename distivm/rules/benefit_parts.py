@@ -139,5 +139,5 @@ class Parts:
         masks, count = NodeMasks(self.bitmap(stops)), max(_PILOT_SAMPLES // len(self), 1)
         pilots = (self.draw(part, "pilot", count, masks) for part in range(len(self)))
         each = np.array([max(sum(batch.work for batch in pilot) / count, 1.0) for pilot in pilots])
-        # So few say little alone.
+        # An estimate from so few samples may be far too low, so no part is taken to be cheaper than the mean.
         return np.maximum(each, each.mean()) if count < _PILOT_SAMPLES / 4 else each

@@ -40,7 +40,7 @@ def _halves(relaxation: Relaxation, branch: Branch, amounts: np.ndarray) -> Iter
     """Yield two branches with all the plans of this one, but not these amounts; none if they are whole."""
     allowance, nodes = relaxation.allowance, relaxation.candidates.nodes
     counts = np.append(np.bincount(allowance.place_of[nodes], amounts, len(branch.least) - 1), amounts.sum())
-    # The fewer seeds a place has, the more its fraction matters.
+    # The fewer seeds a group has, the more its fraction matters.
     doubt = np.abs(counts - np.round(counts)) * ((branch.least < counts) & (counts < branch.most))
     if doubt.max() > 0.05:
         place = int(np.argmax((doubt > 0.05) * doubt / (counts + 0.5)))
@@ -66,9 +66,8 @@ def branch_and_bound(
     candidates, demands, order = relaxation.candidates, relaxation.demands, itertools.count()
     members = sum(len(each.members) for each in candidates.pool.overlaps)
     closed, most_work = -math.inf, relaxation.work + max(_MOST_WORK, _WORK_A_MEMBER * members)
-    met: dict[
-        bytes, tuple[tuple[float, float], np.ndarray]
-    ] = {}  # the best plan of some counts, and its rank
+    # For each way to share the seeds among groups: the rank of the best plan met so far, and that plan.
+    met: dict[bytes, tuple[tuple[float, float], np.ndarray]] = {}
     waiting, wanted = [(-bound, next(order), relaxation.root)], [candidates.nodes[:0]]
     for _ in range(_MOST_BRANCHES):
         enough = max(attained / (1 - tolerance), -1e-300)  # under 0, no plan of a branch meets the floors
@@ -91,7 +90,7 @@ def branch_and_bound(
         halves = []
         if min(bound, prices.among_candidates) > enough and len(free):
             halves = list(_halves(relaxation, branch, amounts))
-            # Cuts are missing.
+            # Whole amounts can still have too high a bound, for want of cuts. Then branch on a seed.
             halves = halves or _with_and_without(branch, int(free[np.argmax(amounts[free])]))
         elif bound > enough:
             outside = np.flatnonzero((prices.surplus > 0) & (candidates.slot_of < 0))

@@ -36,7 +36,7 @@ class Groups:
             return {} if rule is None else dict.fromkeys(range(len(self.names)), rule)
         for name in rule:
             if name not in self.names:
-                known = ", ".join(map(repr, self.names[:8])) + ", ..." * (len(self.names) > 8)
+                known = ", ".join(map(repr, self.names[:8])) + (", ..." if len(self.names) > 8 else "")
                 raise InputError(
                     f"{flag(option)} names the group {name!r}, but the groups are {known}."
                     f"{suggestion(name, self.names)}"

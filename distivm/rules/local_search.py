@@ -15,8 +15,8 @@ from distivm.rules.seed_limits import Allowance
 from distivm.runtime.jit import bare_kernel
 
 _SOFT, _SHARP = 4.0, 60.0  # how closely the soft minimum follows the least aim, in greedy and in swaps
-_SHORTFALL_PRICE = 4.0, 1e4  # likewise: what missing a whole floor costs, in levels
-_MOST_PASSES, _MOST_SWAPS = 4, 64  # tries in a pass: the seeds that add least
+_SOFT_PENALTY, _SHARP_PENALTY = 4.0, 1e4  # for missing a whole floor, as a multiple of the plan's value
+_MOST_PASSES, _MOST_SWAPS = 4, 64  # each pass tries to swap out so many of the seeds that add least
 
 
 @bare_kernel
@@ -43,11 +43,8 @@ class Draft:
     def __init__(self, candidates: Candidates, allowance: Allowance, check: Callable[[], None]) -> None:
         self.candidates, self.allowance, self._check = candidates, allowance, check
         nodes = candidates.nodes
-        self._cost, self._place, self._burden = (
-            allowance.cost[nodes],
-            allowance.place_of[nodes],
-            allowance.burden(nodes),
-        )
+        self._cost, self._place = allowance.cost[nodes], allowance.place_of[nodes]
+        self._burden = allowance.burden(nodes)
         self._by_cost = np.argsort(self._cost, kind="stable")
         self._touched = np.zeros(candidates.worth.shape[::-1])  # by part and slot
         self._overlapping = [
@@ -99,9 +96,8 @@ class Draft:
         if len(aims) > 1:
             merit = merit - np.log(np.exp(sharpness * (merit - aims)).sum(axis=0)) / sharpness
         if len(demands.floors):
-            merit = merit - _SHORTFALL_PRICE[sharp] * np.maximum(MET - demands.floors @ scores.T, 0).sum(
-                axis=0
-            )
+            shortfall = np.maximum(MET - demands.floors @ scores.T, 0).sum(axis=0)
+            merit = merit - (_SHARP_PENALTY if sharp else _SOFT_PENALTY) * shortfall
         return merit
 
     def fill(self, demands: Demands, level: float, *, sharp: bool, greatest_first: bool = False) -> None:

@@ -42,7 +42,7 @@ def measure(
     """The seeds and the sizes must not depend on this stream. All the answer's bounds hold at once."""
     sizes, masks = np.where(parts.mass > 0, np.maximum(sizes, 1), 0), NodeMasks(parts.bitmap(seeds))
     hits = [
-        sum(batch.stopped for batch in parts.draw(part, stream, int(size) * bool(len(seeds)), masks))
+        sum(batch.stopped for batch in parts.draw(part, stream, int(size) if len(seeds) else 0, masks))
         for part, size in enumerate(sizes)
     ]
     counts = PartCounts(sizes, np.array(hits), log_inverse_delta + math.log(len(parts) + 1))

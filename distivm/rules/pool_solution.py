@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distivm import tuning
 from distivm.rules.branching import branch_and_bound
 from distivm.rules.candidates import Candidates
 from distivm.rules.local_search import Draft, choose
@@ -24,7 +25,6 @@ _MOST_WORK = 1 << 28  # members and entries, after which the candidates are wide
 _FEW_SEEDS = 200  # up to here, greedy from nobody and branching are worth their time
 _RIVAL = 0.9  # of the chosen plan's score
 _FEW_FRACTIONS = 40  # with more seeds in part, the relaxation's gap comes from overlap: no use to branch
-_LISTING_RATE, _LISTING_ERRORS = 0.7, 2.5  # list a node that is within these of paying its charge
 
 
 class Choice(NamedTuple):
@@ -35,7 +35,7 @@ class Choice(NamedTuple):
 @dataclass(frozen=True)
 class PoolSolution:
     choice: Choice
-    # The first start, changed no more than the limits need, if it scores nearly as well.
+    # The first starting plan, changed only as the limits demand. None unless it scores nearly as well.
     repair: Choice | None
     scores: np.ndarray  # by part
     value: float
@@ -110,7 +110,7 @@ def _relax(
 
 def _to_list(pool: Pool, allowance: Allowance, prices: Prices, candidates: np.ndarray) -> np.ndarray:
     worth, unit = pool.weighted(prices.weights), float((prices.weights * pool.unit).max())
-    listed = worth + _LISTING_ERRORS * np.sqrt(worth * unit) > _LISTING_RATE * prices.charges
+    listed = worth + tuning.LISTING_DEVIATIONS * np.sqrt(worth * unit) > tuning.LISTING_RATE * prices.charges
     listed[candidates] = True
     return listed & allowance.eligible
 
@@ -133,9 +133,8 @@ def solve_pool(
     starts = [each[allowance.eligible[each]] for each in starts]
     candidates = Candidates(pool, _first_candidates(pool, allowance, [*starts, runners_up]))
     choosing, passes = cautious(task, pool, logs[1]), _CUT_PASSES if tolerance else _ROUGH_PASSES
-    level = max(choosing.value(candidates.scores(each)) for each in starts) or _rough_level(
-        candidates, choosing
-    )
+    level = max(choosing.value(candidates.scores(each)) for each in starts)
+    level = level or _rough_level(candidates, choosing)
     bounding = generous(task, pool, level, logs[0])
     relaxation, amounts, prices = _relax(candidates, bounding, allowance, starts[-1], passes, check, warn)
     candidates, upper, is_small = relaxation.candidates, prices.bound, amounts.sum() <= _FEW_SEEDS
@@ -147,7 +146,9 @@ def solve_pool(
         amounts = with_margins.solve(with_margins.root, passes, amounts)
     order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts > 0.5)]
     rounded = candidates.nodes[order[candidates.worth[order].any(axis=1)]]
-    growing = [rounded, *starts, *[rounded[:0]] * bool(is_small and tolerance)]
+    growing = [rounded, *starts]
+    if is_small and tolerance:
+        growing.append(rounded[:0])  # greedy from nobody
     plan = choose(draft, choosing, level, growing, swapping=bool(tolerance))
 
     def attained(demands: Demands) -> float:
@@ -177,16 +178,15 @@ def solve_pool(
 
     scores, repaired = candidates.scores(plan), choose(draft, choosing, level, starts[:1], swapping=False)
     rival = candidates.scores(repaired)
-    is_rival = not choosing.shortfall(rival) and _RIVAL * choosing.value(scores) < choosing.value(
-        rival
-    ) < choosing.value(scores)
+    value = choosing.value(scores)
+    is_rival = not choosing.shortfall(rival) and _RIVAL * value < choosing.value(rival) < value
     attainable = min(max(attained(bounding), 0.0) / upper, 1.0) if upper > 0 else 1.0
     promise = prices.surplus[candidates.nodes] / allowance.burden(candidates.nodes)
     return PoolSolution(
         Choice(*draft.in_order(plan, task.total)),
         Choice(*draft.in_order(repaired, task.total)) if is_rival else None,
         scores,
-        choosing.value(scores),
+        value,
         not choosing.shortfall(scores),
         upper,
         attainable,

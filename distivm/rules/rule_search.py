@@ -21,7 +21,7 @@ from distivm.rules.pool_solution import Choice, solve_pool
 from distivm.rules.seed_limits import Allowance
 from distivm.rules.sizing import needs_of, sizes_for
 from distivm.solver.bounds import ratio_of
-from distivm.solver.certificate import Answer, Certificate
+from distivm.solver.certificate import Answer, RunCertificate
 from distivm.solver.instance import Instance
 from distivm.solver.rounds import Search
 from distivm.solver.state import State
@@ -62,7 +62,7 @@ class RuleSearch(Search):
         upper = min(upper, *(aim.of(parts.whole) / (aim.scale_lower or 1e-300) for aim in task.aims))
         if not allowance.eligible.any() and not len(allowance.forced):
             upper = 0.0
-        self.state = State(Certificate(delta, upper), RulePlan(allowance.cheapest))
+        self.state = State(RunCertificate(delta, upper), RulePlan(allowance.cheapest))
         self.state.certificate.give_up_samples_share()
         if place := instance.settings.checkpoint:  # a search never resumes from another's
             wanted = purpose, task, delta, upper, instance.settings.wanted_ratio
@@ -150,19 +150,13 @@ class RuleSearch(Search):
         )
         certificate.bound_optimum(float(found.upper))
 
-        plan.seeds, plan.listed, plan.runners_up = (
-            found.choice.plan,
-            np.packbits(found.listed),
-            found.runners_up,
-        )
+        plan.seeds, plan.runners_up = found.choice.plan, found.runners_up
+        plan.listed = np.packbits(found.listed)
         plan.needs = needs_of(parts.mass, task, pool, found, validating=False)
         self._to_validate = needs_of(parts.mass, task, pool, found, validating=True)
-        self._is_searched, self._choice, self._growth_left = (
-            tolerance is not None,
-            found.choice,
-            pool.growth_left(parts),
-        )
-        self._repair = found.repair
+        self._is_searched = tolerance is not None
+        self._growth_left = pool.growth_left(parts)
+        self._choice, self._repair = found.choice, found.repair
         del self._pool
         return found.value
 

@@ -34,16 +34,19 @@ def unmet_floors(nearest: RuleSearch, *, impossible: bool) -> InputError:
         f"{group.name!r} has {percent(group.share.lower)} of the {percent(group.floor or 0)} asked"
         for group in short[:_NAMED]
     )
-    named += f", and {len(short) - _NAMED} more groups are short" * (len(short) > _NAMED)
+    if len(short) > _NAMED:
+        named += f", and {len(short) - _NAMED} more groups are short"
     lower = nearest.least(found.best, nearest.task.aims).lower
     floors = {group.floor for group in groups} - {None, 0}
     if len(floors) == 1:
         floor = floors.pop() or 0.0
         can_be_had = f"A floor of {percent(lower * floor)} can be had"
-        can_be_had += f", and none over {percent(found.upper * floor, up=True)}" * (found.upper < 1)
+        ceiling = f", and none over {percent(found.upper * floor, up=True)}"
     else:
         can_be_had = f"{percent(lower)} of every floor can be had"
-        can_be_had += f", and no more than {percent(found.upper, up=True)}" * (found.upper < 1)
+        ceiling = f", and no more than {percent(found.upper, up=True)}"
+    if found.upper < 1:
+        can_be_had += ceiling
     return InputError(
         f"{verdict} In the nearest plan, {named}. {can_be_had}. Lower the floors or raise the budget; "
         f"{flag('fair', True)} finds the most that every group can have.",

@@ -72,11 +72,11 @@ class Draw:
         self, tables: SamplerGraph, masks: NodeMasks, first: int, last: int, room: int, tally: Tally | None
     ) -> Batch:
         """Draw samples from `first`: at least one, and up to `last` or one block past `room` bytes."""
-        started, room = time.thread_time(), room * bool(self.least)
+        started, room = time.thread_time(), room if self.least else 0
         tables, masks = with_read_only_arrays(tables), NodeMasks._make(map(read_only, masks))
         request = Request(
             key=np.uint64(self.key),
-            strata=self.count * self.stratified,
+            strata=self.count if self.stratified else 0,
             steps=-1 if self.steps is None else self.steps,
             last=last,
             room=room,
@@ -103,7 +103,8 @@ class Draw:
             # A block of many giants is tried again one by one, before it is given more room.
             is_single = totals[requests.BLOCK] == 1 or len(scratch.entries) < _AMPLE_QUEUE
             block = totals[requests.BLOCK] if is_single else 1
-            totals[requests.EPOCH] += len(scratch.entries) * (not fitted)  # forget the abandoned block
+            if not fitted:
+                totals[requests.EPOCH] += len(scratch.entries)  # the hash table forgets the abandoned block
             larger = _scratch(4 * len(scratch.entries), room) if is_single and not fitted else scratch
             if totals[requests.NEXT] > first:  # what is tallied must not be drawn again
                 break

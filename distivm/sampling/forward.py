@@ -152,7 +152,7 @@ def run_cascades(
         active=np.zeros(nodes, np.uint8),
         queue=np.empty(nodes + 1, np.uint32),
         unprompted=np.empty(len(spread.organic) + 1, np.uint32),
-        pressure=np.zeros(nodes * spread.linear_threshold, np.int64),
+        pressure=np.zeros(nodes if spread.linear_threshold else 0, np.int64),
         arcs=np.empty(_CHUNK + 16, np.uint64),
         reached=np.empty(_CHUNK + 16, np.uint64),
         coins=np.empty(_CHUNK + 16, np.uint32),

@@ -119,7 +119,7 @@ class Tally:
         self.columns: dict[str, np.ndarray] = {}  # whole only after `settle`
         self._words: np.ndarray | None = None
         self._logs: list[tuple[np.ndarray, np.ndarray]] = []
-        self._log_room = node_count // _NODES_AN_ENTRY * lazy
+        self._log_room = node_count // _NODES_AN_ENTRY if lazy else 0
         self._lock = threading.Lock()
 
     def column(self, name: str) -> np.ndarray:

@@ -9,7 +9,7 @@ from distivm.errors import InputError, flag
 from distivm.options.own_algorithm import OwnAlgorithm
 from distivm.solver.bounds import ratio_of
 from distivm.solver.budget import BudgetSearch
-from distivm.solver.certificate import Certificate
+from distivm.solver.certificate import RunCertificate
 from distivm.solver.certify import certify
 from distivm.solver.context import Context
 from distivm.solver.gains import with_true_gains
@@ -63,7 +63,7 @@ def _run_search(
 
 def _run_rival(context: Context, delta: float) -> tuple[State, float]:
     instance, settings = context.instance, context.instance.settings
-    own = State(Certificate(delta, math.inf), Plan())
+    own = State(RunCertificate(delta, math.inf), Plan())
     if isinstance(settings.algorithm, OwnAlgorithm):
         seeds = by_own_function(instance, settings.algorithm)
     elif settings.algorithm in _HEURISTICS:

@@ -27,7 +27,7 @@ from distivm.solver.steering import Gap, distance
 from distivm.solver.upper_bound import Bound, Refine, bound_counts, counted_noise
 from distivm.solver.validation import Validator
 
-_SURE = 2.5  # standard errors of an estimate, which a lasting gap must exceed
+_SURE = 2.5  # standard errors of the estimate: a smaller gap may be chance, and so is not taken to last
 
 
 class BudgetSearch(Run, Search):
@@ -43,13 +43,14 @@ class BudgetSearch(Run, Search):
         self._forget_round()
 
     def _forget_round(self) -> None:
-        """These are what the present round has found."""
+        """Clear what the last round found."""
         self.smooth: Smooth | None = None
         self.selection: Selection | None = None  # there is none if the seeds are a fit's
         self.counted_bound: Bound | None = None
         self.smooth_bound: Bound | None = None
         self.counted_seeds = NOBODY
-        # As shares: of the lower of the two bounds, and of the seeds' worth.
+        # Luck is the share by which the samples flatter the seeds that they chose. Regret is the share
+        # of their worth that endless samples would add.
         self.luck = self.regret = math.inf
 
     @property
@@ -105,7 +106,7 @@ class BudgetSearch(Run, Search):
         return lead / (1 - math.sqrt(kept)), lead * (kept / (1 - kept) if kept else 1.0)
 
     def _choose(self, valuation: Valuation | None, anchors: np.ndarray) -> Selection:
-        """Run IGA after any anchors. Try other plans too, and the knapsack's if dear nodes pack badly."""
+        """Run IGA after any anchors. If dear nodes pack badly, also try earlier plans and the knapsack's."""
         plan = self.plan
         plans = [self._earlier, self.counted_seeds, *([self.plan.fit.seeds] if self.plan.fit else [])]
         selection = self.select(
@@ -163,7 +164,7 @@ class BudgetSearch(Run, Search):
             selection = giants.anchored(self, choose) if plan.cut else choose(NOBODY)
         assert selection is not None
         luck, self.regret = self._luck_in(selection)
-        # Without the anchors, the counted selection has a lead that is no luck.
+        # The counted selection does not pay for the anchors, so its lead is not a measure of luck.
         is_anchored = plan.cut and len(plan.cut.anchors)
         self.luck, self.selection = luck if is_smooth_lower or is_anchored else counted_luck, selection
         self.state.latest = self.answer_of(selection)
@@ -171,7 +172,7 @@ class BudgetSearch(Run, Search):
 
     def answer_of(self, selection: Selection) -> Answer:
         cut, shortlist = self.plan.cut, selection.shortlist
-        # Then selection did not see their gains.
+        # Samples end at such seeds, so selection did not see what they gain.
         is_pinned = len(self.given_stops) or (cut and len(cut.anchors))
         return Answer(
             selection.seeds,
@@ -236,7 +237,7 @@ class BudgetSearch(Run, Search):
             counts = selection.shortlist.counts[selection.picks]
             if self.smooth and not is_smooth_lower and not plan.fit and len(counts):
                 plan.smoothing = tuning.GROWTH[1] * float(counts.mean()) < tuning.TRUSTED_COUNT
-        if plan.fit and not is_smooth_lower:  # its prices have had their chance
+        if plan.fit and not is_smooth_lower:  # the fitted prices did not beat the counted bound
             plan.fit, plan.smoothing = None, False
         return change_way(self, gap, self.counted_seeds)
 

@@ -13,7 +13,7 @@ from distivm.solver.run import Run
 from distivm.tuning import SCAN_ARCS
 
 
-class Simulated(NamedTuple):
+class CascadeRun(NamedTuple):
     outcomes: Cascades
     work: float
 
@@ -31,7 +31,7 @@ def simulate(
     count: int,
     hits: Tally | None = None,
     first: int = 0,
-) -> Simulated:
+) -> CascadeRun:
     """Run cascades `first` .. count - 1 of a stream. `hits` counts those that reach each node."""
     context, key = run.context, int(stream_key(run.settings.random_seed, f"{run.name} {purpose}", number))
     with context.timing("cascades"):
@@ -41,7 +41,7 @@ def simulate(
         outcomes, visited = extended(Cascades(np.empty(0), np.empty(0, np.uint32)), count, batches)
     work = visited / arcs_a_hit(run) + int(outcomes.people[first:].sum()) + count - first
     context.statistics["work"] += work
-    return Simulated(outcomes, work)
+    return CascadeRun(outcomes, work)
 
 
 def sure_worth(run: Run, seeds: np.ndarray) -> float:

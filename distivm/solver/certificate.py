@@ -34,18 +34,17 @@ class Answer:
     lower: float = 0.0
     standard_error: float = 0.0  # of the estimate
     gains_measured: bool = True  # on fresh samples; if not, they are only the estimate shared out
-    # What it takes to make true gains of selection's: the worth of one of its samples (0 if its gains are
-    # of no use), its bias, how many first seeds it did not choose, and where it cut samples.
-    unit: float = 0.0
-    selection_bias: float = 0.0
-    pinned: int = 0
-    stops: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    # The next five describe the selection, so that gains.py can correct the gains that it saw.
+    unit: float = 0.0  # the worth of one of its samples, or 0 if its gains are of no use
+    selection_bias: float = 0.0  # by how much its score exceeded the estimate
+    pinned: int = 0  # how many of the first seeds it did not choose
+    stops: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # where it cut samples
     giant: float = 0.0  # the members of a sample that was cut at a stop which is no seed, were it whole
     parts: PartCounts | None = None
 
 
 @dataclass
-class Certificate:
+class RunCertificate:
     """Only these methods write it. Each `log_inverse_delta` is a = ln(1 / the chance of failing)."""
 
     delta: float

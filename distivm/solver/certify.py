@@ -11,7 +11,7 @@ import numpy as np
 from distivm import tuning
 from distivm.solver.bounds import rate_upper
 from distivm.solver.budget import BudgetSearch
-from distivm.solver.certificate import Answer, Certificate
+from distivm.solver.certificate import Answer, RunCertificate
 from distivm.solver.context import Context
 from distivm.solver.gains import with_true_gains
 from distivm.solver.limits import FEW_SAMPLES, Stopped
@@ -30,7 +30,7 @@ class SeedBounds:
     reference: State  # IVM's, which bounds the optimum from both sides
 
 
-def _bound_seeds(run: Run, seeds: np.ndarray, certificate: Certificate) -> tuple[Answer, float]:
+def _bound_seeds(run: Run, seeds: np.ndarray, certificate: RunCertificate) -> tuple[Answer, float]:
     """Validate the seeds on more and more samples, until their bounds are close or the run is stopped."""
     answer, validator = Answer(seeds, np.zeros(len(seeds))), Validator(run, seeds, 0.0)
     most, count, upper = 4 * max(run.state.selection_samples, 1 << 16), 0, run.total_benefit
@@ -65,7 +65,7 @@ def certify(context: Context, seeds: np.ndarray, delta: float, *, with_gains: bo
     )
     with closing(BudgetSearch(context, "certificate", sampling, delta / 2)) as run:
         run_rounds(run)
-        own = Certificate(delta / 2, run.total_benefit)
+        own = RunCertificate(delta / 2, run.total_benefit)
         own.give_up_samples_share()
         answer, upper = _bound_seeds(run, seeds, own)
         if with_gains:

@@ -1,9 +1,12 @@
 """What each seed truly adds to those before it.
 
-Selection's own gains are precise, but flatter the picks that luck made, and know nothing of cut samples.
-Fresh samples are true, but few. So fresh ones measure the cut part, and correct blocks of the order;
-both kinds share out each block; and what the sum still differs from the validated estimate goes to the
-seeds by how unsure their gains are.
+The gains that selection saw are precise, but they flatter the picks that luck made, and leave out the samples
+that were cut. Fresh samples have no such bias, but there are few of them. So the two are combined:
+
+1. Fresh samples measure what the cut samples add.
+2. The seeds are put in blocks of 1, 2, 4, ... in their order. Fresh samples correct the sum of each block.
+3. Both kinds of sample share a block's sum among its seeds.
+4. The total is made to equal the validated estimate. The least certain gains change most.
 """
 
 import math
@@ -75,7 +78,7 @@ def _error(answer: Answer, fresh: _Fresh, sampled: float) -> float:
 
 
 def _selection_error(answer: Answer, sampled: float) -> float:
-    """Return the like for selection's gains alone, from their noise and from how far their sum is off."""
+    """Return the same error for selection's gains alone, from their noise and the bias of their sum."""
     if len(answer.stops) or not answer.unit:
         return math.inf
     noise = math.sqrt(answer.unit) * math.sqrt(sampled) / 2
@@ -121,11 +124,11 @@ def _combine(answer: Answer, fresh: _Fresh, mass: float, sampled: float) -> np.n
         np.add.reduceat(values, edges) for values in (expected, luck, unit * fresh.uncut * known)
     )
     doubt = (doubt / 2) ** 2 + answer.unit * prior + (prior / 20) ** 2
-    weight = doubt / (doubt + unit * np.maximum(prior, found) + 1e-300) * (fresh.count > 0)
-    # Within a block, the two kinds of sample count by their numbers.
-    expected += (
-        (unit * fresh.uncut * known - expected) * answer.unit / (answer.unit + unit) * (fresh.count > 0)
-    )
+    weight = np.zeros(len(doubt))  # of the fresh samples, in each block's sum
+    if fresh.count:
+        weight = doubt / (doubt + unit * np.maximum(prior, found) + 1e-300)
+        # Within a block, the two kinds of sample count by their numbers.
+        expected += (unit * fresh.uncut * known - expected) * answer.unit / (answer.unit + unit)
     shared = np.add.reduceat(expected, edges)
     factor = (prior + weight * (found - prior)) / np.where(shared > 0, shared, np.inf)
     expected *= np.repeat(factor, np.diff(np.append(edges, len(seen))))

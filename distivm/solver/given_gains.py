@@ -31,7 +31,7 @@ def credit_earlier_seeds(run: Run, seeds: np.ndarray, gains: np.ndarray, *, hurr
     masks = NodeMasks(listed=run.bitmap(seeds[: places[-1] + 1]))
     while True:
         batch = combine(list(executor.run(replace(run.make_draw("given", count, count), least=2), masks)))
-        if count >= _MOST_COUNT or 8 * batch.members > _MOST_MEMBERS / (1 + 15 * hurried):
+        if count >= _MOST_COUNT or 8 * batch.members > (_MOST_MEMBERS / 16 if hurried else _MOST_MEMBERS):
             break
         count *= 8
     if batch.samples is None:

@@ -115,7 +115,7 @@ class GoalSearch(BudgetSearch):
             self._bounded_budget, self._score = self.plan.budget, self.examine()
             self.selection = selection = self._reaching(self.selection, score)
             cost = self._cost_for(selection, score)
-            # Else its prices are poor.
+            # The bound is tight only if its prices were fitted at a budget near this cost.
             if cost <= self._bounded_budget <= 2 * cost or cost >= self._everything:
                 break
             cost *= _HEADROOM
@@ -125,7 +125,7 @@ class GoalSearch(BudgetSearch):
         return self._goal + plan.bias
 
     def validate(self, work: float) -> Gap:
-        """Try the plan that should just pass. If it fails, or passes by far, try another."""
+        """Validate the cheapest plan that should prove the goal. If it fails, or overshoots, try another."""
         plan = self.plan
         goal = self._goal
         margin = self._validator.loss(work) / tuning.AIM**2

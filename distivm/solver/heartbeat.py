@@ -9,13 +9,11 @@ SECONDS = 10.0  # between two lines
 
 
 def _duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 100
-        else f"{seconds / 60:.0f} min"
-        if seconds < 6000
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 class Heartbeat:
@@ -25,7 +23,7 @@ class Heartbeat:
         self.begin("Starting")
 
     def rest(self) -> None:
-        """Hear that the user has just been told something."""
+        """Put off the next line, because the user has just been told something else."""
         self._spoke = working_clock()
 
     def begin(self, step: str) -> None:

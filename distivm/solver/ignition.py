@@ -29,7 +29,7 @@ _TANGENTS, _MOST_HAZARD = 6, 12.0  # that are tried; and a sum of hazards at whi
 
 
 @dataclass(frozen=True)
-class Choice:
+class IgnitionChoice:
     seeds: np.ndarray  # beyond the given ones
     score: float
     lead: float  # over the earlier seeds, as a share of the score
@@ -66,7 +66,7 @@ class Ignition:
         slope = math.exp(-_STAKE * hazard - self._noise)
         return (1 - slope) / _STAKE - slope * hazard, slope
 
-    def choose_and_bound(self, earlier: np.ndarray, worth: float) -> Choice:
+    def choose_and_bound(self, earlier: np.ndarray, worth: float) -> IgnitionChoice:
         """Search for the tangent at which the knapsack is least, and keep the best plan that is met."""
         run, hazard = self._run, min(float(self._hazards_of(earlier).sum()), _MOST_HAZARD)
         earlier_chance = _chance(hazard)
@@ -97,7 +97,7 @@ class Ignition:
         chance = _chance(float(self._hazards_of(seeds).sum()))
         lead = (score - plans[0][0]) / (score or 1.0)
         bound = min(found, key=lambda bound: bound.upper)
-        return Choice(
+        return IgnitionChoice(
             seeds.astype(np.int64), min(run.given_worth + score, bound.ceiling), lead, chance, bound
         )
 

@@ -77,14 +77,14 @@ def total_cost(cost: np.ndarray, nodes: np.ndarray, budget: float) -> float:
     return budget if budget < total <= budget * (1 + 2 * ROUNDING) else total
 
 
-def _least_price(cost: np.ndarray) -> float:
+def _least_cost(cost: np.ndarray) -> float:
     """Return the least cost over 0, or inf."""
     return float(cost.min(initial=np.inf) or cost.min(where=cost > 0, initial=np.inf))
 
 
 def cost_grain(cost: np.ndarray, pool: ThreadPool) -> float:
     """Return an amount of which every cost is a whole multiple, such as 50 for 150 and 200; or else 0."""
-    least, first = _least_price(cost), cost[:1024]
+    least, first = _least_cost(cost), cost[:1024]
     if least == np.inf:
         return 0.0
     if least == first.max() == cost.max() == cost.min():
@@ -135,7 +135,7 @@ def out_of_reach(instance: Instance) -> tuple[np.ndarray, float]:
 
 
 def _refuse_extreme_ratios(problem: Problem, cost: np.ndarray) -> None:
-    least, total = _least_price(cost), float(problem.benefit.sum())
+    least, total = _least_cost(cost), float(problem.benefit.sum())
     if total / _MOST_RATIO > least:
         label = str(problem.graph.labels.take(np.flatnonzero(cost == least)[:1])[0])
         raise InputError(
@@ -147,7 +147,7 @@ def _refuse_extreme_ratios(problem: Problem, cost: np.ndarray) -> None:
 def refuse_adopters(problem: Problem, nodes: np.ndarray, adopted: np.ndarray, what: str) -> None:
     if len(both := nodes[np.isin(nodes, adopted)]):
         label = str(problem.graph.labels.take(both[:1])[0])
-        more = f" (as are {len(both) - 1:,} more)" * (len(both) > 1)
+        more = f" (as are {len(both) - 1:,} more)" if len(both) > 1 else ""
         raise InputError(
             f"{what} names {label!r}, who is in {flag('adopted')} too{more}. Someone who has adopted cannot "
             "be a seed: take them off one of the lists."

@@ -28,7 +28,7 @@ class Pilot:
 
     def __init__(self, run: Run, purpose: str, count: int, only_with: np.ndarray | None = None) -> None:
         self._run, steps, tally = run, run.settings.steps, Tally(run.index.node_count)
-        # One who declines still passes word on.
+        # Someone who would decline to be a seed still passes word on, so the pilot lists every member.
         graph = run.tables._replace(acceptance=read_only(np.empty(0)))
         self.executor = run.context.start_executor(graph, run.check, remote=False)
         draw = run.make_draw(purpose, count, count)

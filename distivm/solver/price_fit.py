@@ -1,6 +1,6 @@
 """Prices for the smooth bound, and seeds to match, fitted on a pilot.
 
-A plan scores 1 - exp(-exposure) on each of them. Frank-Wolfe finds the mixture of plans that scores most,
+A plan scores 1 - exp(-exposure) on each sample. Frank-Wolfe finds the mixture of plans that scores most,
 whose exposures set the best prices. Greedy then chooses whole seeds among the nodes it favoured.
 Any prices are valid, so no bound rests on this.
 """
@@ -19,14 +19,14 @@ from distivm.coverage.smooth_greedy import SmoothGreedy
 from distivm.sampling.arc_pass import UNSAMPLED
 from distivm.solver.pilot import Pilot
 from distivm.solver.run import Run
-from distivm.solver.state import Fit
+from distivm.solver.state import PriceFit
 from distivm.solver.upper_bound import knapsack_of
 
 _STEP_SIZES = 2.0 ** -np.arange(0, 7, 0.5)  # among which each step of Frank-Wolfe searches
-# Nodes times samples; and the nodes, if that allows or seeds are many.
-_POOL_CELLS, _LEAST_POOL = (1 << 22, 256)
+# Greedy chooses among so many nodes, unless that would pass so many nodes times samples.
+_POOL_NODES, _POOL_CELLS = 256, 1 << 22
 
-# Plans, blended: ascending nodes, and the share of each that is taken.
+# A weighted mean of plans: its nodes in ascending order, and the share of each that is taken.
 Mixture = tuple[np.ndarray, np.ndarray]
 
 
@@ -70,7 +70,7 @@ def _ask(pilot: Pilot, costs: Any, worths: Any, question: Any) -> list[Any]:
     return pilot.executor.ask(question, costs, worths)
 
 
-def fit_prices(run: Run, seeds: np.ndarray, count: int) -> Fit:
+def fit_prices(run: Run, seeds: np.ndarray, count: int) -> PriceFit:
     """Fit on so many samples, starting from these seeds, which are those beyond the given ones."""
     run.context.heartbeat.begin("Fitting prices")
     scores, budget, cost = _Scores(run, count, seeds), run.coverage.budget, run.coverage.cost
@@ -102,7 +102,7 @@ def fit_prices(run: Run, seeds: np.ndarray, count: int) -> Fit:
         own, exposures = own + step * (new_own - own), exposures + step * (new - exposures)
         mixture = _blend(mixture, nodes, shares, step)
 
-    room = max(3 * len(seeds), min(_LEAST_POOL, _POOL_CELLS // max(pilot.size, 1)))
+    room = max(3 * len(seeds), min(_POOL_NODES, _POOL_CELLS // max(pilot.size, 1)))
     heaviest = mixture[0][np.argsort(-mixture[1], kind="stable")[: room // 2]]
     nodes = np.unique(np.concatenate([*starts, heaviest, favoured[: room // 2]]))
     misses = np.array([np.exp(-pilot.exposures(nodes[at : at + 1])) for at in range(len(nodes))], np.float32)
@@ -115,4 +115,4 @@ def fit_prices(run: Run, seeds: np.ndarray, count: int) -> Fit:
         missed = np.exp(-pilot.exposures(seeds))
         touched = pilot.touched(seeds) + 1.5 * math.sqrt((missed * (1 - missed)).sum())
         score = min(score, scores.base + float(run.coverage.certain[seeds].sum()) + scores.unit * touched)
-    return Fit(*best, seeds, min(1.0, score / (least or 1.0)), gain, count)
+    return PriceFit(*best, seeds, min(1.0, score / (least or 1.0)), gain, count)

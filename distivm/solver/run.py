@@ -22,7 +22,7 @@ from distivm.sampling.arc_pass import UNSAMPLED
 from distivm.sampling.batches import Batch, Draw
 from distivm.sampling.exposure import ExposurePass
 from distivm.sampling.requests import NodeMasks, bitmap_of
-from distivm.solver.certificate import Certificate
+from distivm.solver.certificate import RunCertificate
 from distivm.solver.context import Context
 from distivm.solver.instance import cost_grain, out_of_reach, sampler_graph_of, spendable
 from distivm.solver.rounds import Rounds
@@ -71,7 +71,7 @@ class Run(Rounds):
         self.inert = exact[problem.graph.out_degree[exact] == 0]  # seeds that are in no sample
         # Every set holds the given nodes, so a selection sample can end at the first of them.
         self.given_stops = given if len(given) > len(self.inert) else NOBODY
-        self.state = State(Certificate(delta, self.total_benefit), Plan())
+        self.state = State(RunCertificate(delta, self.total_benefit), Plan())
         on_disk = settings.checkpoint if isinstance(settings.checkpoint, Path) else None
         self.index = Index(len(certain), Storage(context.memory_limit, settings.spill_dir or on_disk))
         self._executors: dict[str, Executor] = {}
@@ -79,7 +79,7 @@ class Run(Rounds):
         self._is_remote = bool(settings.ray)
 
     @property
-    def certificate(self) -> Certificate:
+    def certificate(self) -> RunCertificate:
         return self.state.certificate
 
     @property

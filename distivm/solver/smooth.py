@@ -149,7 +149,7 @@ class Smooth:
 def _trusted_count(expected: np.ndarray, counted: np.ndarray) -> float:
     """Return the count that is as precise as a smooth worth. Among cliques it is far lower than usual."""
     weight = np.square(tuning.TRUSTED_COUNT / (tuning.TRUSTED_COUNT + expected))
-    # Beyond the counts' own noise.
+    # How much more the two differ than the noise in the counts explains.
     excess = float((weight * (np.square(expected - counted) - expected)).sum())
     squares = float((weight * np.square(expected)).sum())
     return min(max(squares / excess, 1.0), tuning.TRUSTED_COUNT) if excess > 0 else tuning.TRUSTED_COUNT

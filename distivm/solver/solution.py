@@ -36,10 +36,10 @@ def _nothing_affordable(instance: Instance) -> str:
     if (cost := instance.cost[cheapest]) == np.inf:
         return "No node can be a seed: each is excluded, has adopted, or has no cost."
     label = instance.problem.graph.labels.take(np.array([cheapest]))[0]
-    price = bound(float(cost), up=True)  # so that this budget would buy it
+    least_budget = bound(float(cost), up=True)  # so that this budget would buy it
     return (
         "No node can be afforded: the budget is under every cost. The cheapest is "
-        f"{str(label)!r}, at {price}."
+        f"{str(label)!r}, at {least_budget}."
     )
 
 
@@ -49,7 +49,7 @@ def _remarks(instance: Instance, state: State, seeds: np.ndarray, ratio: float) 
         if state.certificate.best and state.certificate.best.lower < settings.goal:
             yield f"These seeds are not proven to reach the goal of {amount(settings.goal)}."
     elif not instance.problem.benefit.any():
-        left = " of those who have not adopted" * bool(len(instance.adopted))
+        left = " of those who have not adopted" if len(instance.adopted) else ""
         yield f"Every benefit{left} is 0, so no choice is worth anything."
     elif not len(seeds) and cost.min(initial=np.inf) > settings.budget:
         yield _nothing_affordable(instance)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distivm.result import Round
-from distivm.solver.certificate import Answer, Certificate
+from distivm.solver.certificate import Answer, RunCertificate
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Cut:
 
 
 @dataclass(frozen=True)
-class Fit:
+class PriceFit:
     """Prices and seeds that were fitted on a pilot: see price_fit.py."""
 
     nodes: np.ndarray  # ascending. Samples are priced by their exposure to a share of each of these
@@ -54,18 +54,18 @@ class Plan:
     marks: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     may_mark: bool = True
     ignition: float = 0.0  # with marks: the latest seeds' chance of setting the giant off
-    fit: Fit | None = None
+    fit: PriceFit | None = None
     may_fit: bool = True
     listed_gap: float = math.inf  # about the gap that would last with lists, when a run last had them
     whole_work: float = 0.0  # of one sample that is not cut
-    ways: dict[str, tuple[float, float, float]] = field(default_factory=dict)  # see validation.py
+    ways: dict[str, tuple[float, float, float]] = field(default_factory=dict)  # `SampleTraits`, by method
     budget: float = 0.0  # under a goal: what the round may spend beyond the given nodes
     bias: float = 0.0  # under a goal: by how much a score was last seen to exceed its seeds' worth
 
 
 @dataclass
 class State:
-    certificate: Certificate
+    certificate: RunCertificate
     plan: Any  # a `Plan`, or what a search under rules has in its place
     work: float = 0.0  # that the next round's samples should take in all; 0 for a first round
     draws: int = 0  # of selection samples so far; each has its own stream

@@ -13,7 +13,7 @@ import numpy as np
 from distivm import tuning
 from distivm.result import Round
 
-_GROWTHS = 7  # that are weighed, from the least to the most
+_GROWTHS = 7  # how many sizes of the next round are compared
 _LONG_AGO, _LEAST_PROGRESS = 64, 0.1  # as `tuning.HOPELESS_WORK` says
 
 
@@ -40,27 +40,29 @@ class Gap:
 
     @property
     def fading(self) -> float:
+        """The part of the gap that more selection samples would remove."""
         return self.noise + max(self.luck, 0.0)
 
     @property
     def milestone(self) -> float:
-        """The next distance to prove."""
+        """The distance of the next ratio in `tuning.MILESTONES` that is not yet proven."""
         gaps = (distance(ratio, 1.0) for ratio in tuning.MILESTONES)
         return next((gap for gap in gaps if gap < self.proven), self.proven / 2)
 
     @property
     def is_polished(self) -> bool:
-        """A ratio can be proven for seeds that luck had a hand in. Say whether better ones are not cheap."""
+        """Say whether more samples would hardly improve the seeds, or would no longer be cheap."""
         is_dear = tuning.GROWTH[0] * self.work > tuning.POLISHING_WORK or self.growth_left <= 1
         return is_dear or min(self.regret, self.proven) <= tuning.MOST_REGRET
 
     @property
     def awaits_polish(self) -> bool:
+        """Say whether the run would go on for better seeds even if the next milestone were proven."""
         return not self.is_polished and self.milestone <= distance(tuning.POLISHED_FROM, 1.0)
 
     @property
     def is_stuck(self) -> bool:
-        """Say whether the part that samples cannot remove is in the way, and will soon be the largest."""
+        """Say whether the part that more samples would leave is large enough to block the next milestone."""
         return self.relaxation > max(self.fading, self.milestone) / 2
 
 

@@ -27,10 +27,10 @@ class Bound:
     """What one round's samples prove of the optimum, at one set of prices."""
 
     upper: float
-    ceiling: float  # the same without the noise
-    # Each bounds the optimum's true worth; the first is tightest at the budget.
+    ceiling: float  # the upper bound without its allowance for noise
+    # Each knapsack bounds the optimum's true worth. The first is the tightest at the run's budget.
     knapsacks: tuple[Knapsack, ...]
-    noiseless: tuple[Knapsack, ...]
+    noiseless: tuple[Knapsack, ...]  # the knapsacks without that allowance
 
 
 def knapsack_of(run: Run, ask: Ask, worth: Worth, base: float, rate: float) -> Knapsack:

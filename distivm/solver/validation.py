@@ -1,12 +1,12 @@
 """Validation: the lower bound on the seeds' worth, from samples or cascades that no earlier step has seen.
 
-There are four ways. A plain sample is a *hit* or a miss. A sample by *exposure* varies several times less,
+There are four methods. A plain sample is a *hit* or a miss. A sample by *exposure* varies several times less,
 but takes a search for the seeds' links: see sampling/exposure.py. Forward *cascades* are by far the cheapest
 where the seeds reach a small part of the graph, but it must be transposed first. Where samples are
 cut, exposure is measured in two parts: on many cut samples, and on a few whole *giants*.
 
-Each validation takes the way that should lose least for its work. A way that has not been tried is given a
-hopeful guess, and from then on it goes by what was measured. So a wrong choice is made once.
+Each validation takes the method that should lose least for its work. An untried method gets an optimistic
+guess, and after that it goes by what was measured. So a wrong choice is made only once.
 """
 
 import math
@@ -26,7 +26,7 @@ from distivm.solver.bounds import rate_lower
 from distivm.solver.cascades import arcs_a_hit, simulate
 from distivm.solver.certificate import Answer
 from distivm.solver.run import NOBODY, Run
-from distivm.solver.validation_sums import GIANTS_VARIATION, GiantSums, Sums, Way
+from distivm.solver.validation_sums import GIANTS_VARIATION, GiantSums, SampleTraits, Sums
 
 HITS, EXPOSURE, GIANTS, CASCADES = "hits", "exposure", "giants", "cascades"
 _STEP = "to check the seeds"
@@ -49,17 +49,21 @@ class Validator:
         self._is_exact = not run.mass or not len(seeds)
         instance = run.instance
         has_exposure = run.settings.model == "ic" and instance.acceptance is None and instance.organic is None
-        self.methods = [HITS, *[EXPOSURE] * has_exposure, *[CASCADES] * run.can_transpose]
         self._marks = run.plan.cut.nodes if run.plan.cut else run.plan.marks
-        # If the giant is not sure, the others vary far more.
-        if has_exposure and len(self._marks) and run.index.size:
-            self.methods = [HITS, GIANTS, *self.methods[2:]] if run.plan.cut else [GIANTS]
+        has_giants = has_exposure and len(self._marks) and run.index.size
+        self.methods = [HITS]
+        if has_exposure:
+            self.methods.append(GIANTS if has_giants else EXPOSURE)
+        if run.can_transpose:
+            self.methods.append(CASCADES)
+        if has_giants and not run.plan.cut:  # the seeds may miss the giant, so other methods vary far more
+            self.methods = [GIANTS]
 
-    def _way(self, method: str) -> Way:
+    def _traits(self, method: str) -> SampleTraits:
         run, worth, problem = self._run, self._worth, self._run.instance.problem
         if method != HITS and method in run.plan.ways:
             mean, deviation, work = run.plan.ways[method]
-            return Way(mean * worth, deviation * worth, work)
+            return SampleTraits(mean * worth, deviation * worth, work)
         rate = min(max((worth - self._certain) / run.mass, 1 / (run.index.size + 2)), 1 - 1e-9)
         mean, deviation = run.mass * rate, run.mass * math.sqrt(rate * (1 - rate))
         work = (
@@ -69,14 +73,16 @@ class Validator:
         )
         if method == CASCADES:  # as if they all brought the same
             people = max(len(self._seeds), min(worth / run.total_benefit, 1.0) * problem.node_count)
-            return Way(mean, 0.0, people * (1 + problem.arc_count / problem.node_count / arcs_a_hit(run)))
+            return SampleTraits(
+                mean, 0.0, people * (1 + problem.arc_count / problem.node_count / arcs_a_hit(run))
+            )
         if method == GIANTS:
-            return Way(mean, mean * GIANTS_VARIATION, max(work, run.plan.whole_work))
+            return SampleTraits(mean, mean * GIANTS_VARIATION, max(work, run.plan.whole_work))
         if len(run.plan.marks):  # then the selection samples are far cheaper than whole ones
             work = run.plan.whole_work
         if method == EXPOSURE:
-            return Way(mean, max(deviation, mean) * tuning.UNTRIED_DEVIATION, work)
-        return Way(mean, deviation, work)
+            return SampleTraits(mean, max(deviation, mean) * tuning.UNTRIED_DEVIATION, work)
+        return SampleTraits(mean, deviation, work)
 
     def _setup_work(self, method: str) -> float:
         problem = self._run.instance.problem
@@ -85,12 +91,12 @@ class Validator:
         return self._run.transposing_work if method == CASCADES else 0.0
 
     def _loss(self, method: str, work: float) -> float:
-        way, log_inverse_delta = self._way(method), self._run.certificate.next_log_inverse_delta
-        count = (work - self._setup_work(method)) / way.work
+        traits, log_inverse_delta = self._traits(method), self._run.certificate.next_log_inverse_delta
+        count = (work - self._setup_work(method)) / traits.work
         if count < _LEAST_COUNT and method != self.methods[0]:
             return math.inf
         share = log_inverse_delta / max(count, _LEAST_COUNT)
-        return way.deviation * math.sqrt(2 * share) + way.mean * share
+        return traits.deviation * math.sqrt(2 * share) + traits.mean * share
 
     def loss(self, work: float) -> float:
         """Return how far the lower bound should lie under the estimate, after a validation of this work."""
@@ -153,20 +159,20 @@ class Validator:
         return GiantSums(*self._by_exposure(draw, self._marks), giants, count, variation)
 
     def measure(self, method: str, stream: str, number: int, count: int) -> Sums | GiantSums:
-        """Draw so many samples of a way. Streams that differ in their name or number are independent."""
+        """Draw so many samples by a method. Streams that differ in their name or number are independent."""
         if method == HITS or self._is_exact:
             return self.by_hits(stream, number, count)
         if method == EXPOSURE:
             return self._by_exposure(self._run.make_draw(stream, number, count), NOBODY)[0]
         return (self._by_giants if method == GIANTS else self._by_cascades)(stream, number, count)
 
-    def probed(self, method: str, work: float) -> Way:
-        """Return the way as a few samples show it, which are then thrown away. Any of them may be a giant."""
+    def probed(self, method: str, work: float) -> SampleTraits:
+        """Measure a method on a few samples, which are then thrown away. Any of them may be a giant."""
         count, number = _LEAST_COUNT // 4, self._run.certificate.turns
         while True:
-            way = self.measure(method, f"probe of {count}", number, count).way
-            if _PROBE_SHARE * (done := way.work * count) >= work / 2:
-                return way
+            traits = self.measure(method, f"probe of {count}", number, count).traits
+            if _PROBE_SHARE * (done := traits.work * count) >= work / 2:
+                return traits
             count = int(count * min(_PROBE_SHARE, 1 + work / _PROBE_SHARE / done)) + 1
 
     def bounded(
@@ -186,20 +192,20 @@ class Validator:
         if self._is_exact:
             return self.bounded(answer, HITS, self.measure(HITS, "", 0, 1), 0.0, 0.0)
         method = method or min(self.methods, key=lambda method: self._loss(method, work))
-        way, work = self._way(method), max(work - self._setup_work(method), work / _PROBE_SHARE)
+        traits, work = self._traits(method), max(work - self._setup_work(method), work / _PROBE_SHARE)
         self.work = math.inf
         if method == EXPOSURE and method not in ways and work > tuning.CHEAP_WORK:
-            # It may vary less than guessed.
+            # Start with a part of the work, because the samples may vary less than was guessed.
             self.work = work = max(work / _FIRST_TRY_SHARE, tuning.CHEAP_WORK)
         if method == CASCADES and method not in ways:
-            way = self.probed(method, work)
+            traits = self.probed(method, work)
         elif method in (HITS, EXPOSURE) and (run.plan.cut or not run.index.size or run.plan.fit):
-            way = way._replace(work=self.probed(method, work).work)
-        count, tail = max(_LEAST_COUNT, int(work / way.work)), run.certificate.take_turn()
+            traits = traits._replace(work=self.probed(method, work).work)
+        count, tail = max(_LEAST_COUNT, int(work / traits.work)), run.certificate.take_turn()
         sums = self.measure(method, "validation", run.certificate.turns, count)
-        answer = self.bounded(answer, method, sums, way.deviation / (way.mean or 1.0), tail)
+        answer = self.bounded(answer, method, sums, traits.deviation / (traits.mean or 1.0), tail)
         run.state.validation_samples += count
         self._worth = max(answer.estimate or 0.0, answer.standard_error) or self._worth
-        seen = sums.way
+        seen = sums.traits
         ways[method] = seen.mean / (self._worth or 1.0), seen.deviation / (self._worth or 1.0), seen.work
         return answer

@@ -8,8 +8,8 @@ from distivm.solver.bounds import mean_lower
 GIANTS_VARIATION = 0.1  # a guess at how much whole giants differ, as a share of their mean
 
 
-class Way(NamedTuple):
-    """How one sample of a way behaves. A plan stores the first two as shares of the seeds' worth."""
+class SampleTraits(NamedTuple):
+    """How one sample of a method behaves. A plan stores the first two as shares of the seeds' worth."""
 
     mean: float  # of the part of that worth which it samples
     deviation: float
@@ -42,10 +42,10 @@ class Sums(NamedTuple):
         return self.scale * math.sqrt(spread + self.largest * self.largest) / self.size
 
     @property
-    def way(self) -> Way:
+    def traits(self) -> SampleTraits:
         error = self.standard_error
         mean = max(self.scale * self.total / self.size, error)
-        return Way(mean, error * math.sqrt(self.size), max(self.work / self.size, 1.0))
+        return SampleTraits(mean, error * math.sqrt(self.size), max(self.work / self.size, 1.0))
 
 
 class GiantSums(NamedTuple):
@@ -55,7 +55,7 @@ class GiantSums(NamedTuple):
     cut: int
     giants: Sums
     size: int  # the samples that those giants were found among
-    variation: float  # an earlier guess at that of the first part
+    variation: float  # an earlier guess at the first part's deviation over its mean
 
     def _at(self, value: float) -> Sums:
         """Return the sums of the first part, if each cut sample has this value."""
@@ -81,7 +81,7 @@ class GiantSums(NamedTuple):
         return math.hypot(self._whole.standard_error, self.giants.standard_error * self.cut / self.uncut.size)
 
     @property
-    def way(self) -> Way:
+    def traits(self) -> SampleTraits:
         work = (self.uncut.work + self.giants.work) / self.size
-        mean = self._whole.way.mean * self.size / self.giants.size  # only the giants count in their bet
-        return Way(mean, self.standard_error * math.sqrt(self.size), max(work, 1.0))
+        mean = self._whole.traits.mean * self.size / self.giants.size  # only the giants count in their bet
+        return SampleTraits(mean, self.standard_error * math.sqrt(self.size), max(work, 1.0))

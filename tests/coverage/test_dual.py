@@ -5,7 +5,7 @@ import pytest
 
 from distivm.coverage.dual import dual_bound
 from distivm.coverage.programme import reduce_programme, solve_programme
-from distivm.coverage.shortlist import Lists, Shortlist
+from distivm.coverage.shortlist import InvertedLists, Shortlist
 from distivm.coverage.storage import Storage
 from distivm.runtime.threads import ThreadPool
 from tests.coverage import exact
@@ -41,7 +41,7 @@ def shortlist_of(own, cost, samples, unit, floor):
     lists = [[at for at in range(*group) if node in samples[at]] for group in groups for node in nodes]
     ends = np.cumsum([0, *map(len, lists)])
     starts = np.array([ends[: len(nodes) + 1], ends[len(nodes) :]])
-    inverted = Lists(starts, np.concatenate(lists).astype(np.uint32))
+    inverted = InvertedLists(starts, np.concatenate(lists).astype(np.uint32))
     figures = cost[nodes].astype(float), own[nodes], counts[nodes], own[nodes], np.full(len(nodes), unit)
     others = floor * (not listed.all()), float(cost[~listed].min(initial=2 * BUDGET))
     return Shortlist(nodes, 0, *figures, inverted, groups, unit, *others, np.full(len(nodes), np.inf))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from distivm.coverage import greedy
-from distivm.coverage.shortlist import Lists
+from distivm.coverage.shortlist import InvertedLists
 
 SLOTS, SAMPLES, PINNED = 300, 400, 3
 
@@ -32,8 +32,10 @@ def test_bands_of_any_size_give_the_picks_of_plain_greedy(monkeypatch, band, bud
     own_worth, cost = random.integers(0, 2, SLOTS) * 1.0, random.choice([0, 1, 2, 2, 3, 8, 8, np.inf], SLOTS)
     groups = [holds & (np.arange(SAMPLES) % 2 == half) for half in (0, 1)]
     starts = np.array([np.append(0, group.sum(axis=1)) for group in groups]).cumsum().reshape(2, -1)
-    lists = Lists(starts, np.concatenate([np.nonzero(group)[1] for group in groups]).astype(np.uint32))
-    candidates = greedy.Candidates(own_worth, np.ones(SLOTS), cost, np.full(SLOTS, np.inf))
+    lists = InvertedLists(
+        starts, np.concatenate([np.nonzero(group)[1] for group in groups]).astype(np.uint32)
+    )
+    candidates = greedy.SlotFigures(own_worth, np.ones(SLOTS), cost, np.full(SLOTS, np.inf))
     touches = np.zeros(SAMPLES, np.uint8)
     found = greedy.greedy(
         lists, candidates, own_worth + holds.sum(axis=1), PINNED, budget, touches, lambda: None

@@ -15,7 +15,7 @@ from distivm import InputError, load, prepare
 from distivm.graph import hashing, interning
 from distivm.graph.builder import ArcRules, MemorySink, build_graph
 from distivm.graph.edges import EdgeBatch, EdgeStream
-from distivm.graph.spool import Scratch
+from distivm.graph.spool import ScratchFile
 from distivm.runtime.threads import ThreadPool
 from tests.graph import naive
 
@@ -52,7 +52,7 @@ def built(edges, rules, random, *, spill, workers):
 
     stream = EdgeStream("edges", batches(), has_probabilities=bool(rules.merge))
     with ThreadPool(workers) as pool, tempfile.TemporaryFile() if spill else nullcontext() as file:
-        return build_graph(stream, rules, MemorySink(), pool, file and Scratch(file))[0]
+        return build_graph(stream, rules, MemorySink(), pool, file and ScratchFile(file))[0]
 
 
 @settings(derandomize=True, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck))

@@ -6,7 +6,7 @@ import pytest
 from distivm.errors import InputError
 from distivm.problem import MIXED
 from distivm.readers import open_edges
-from distivm.readers.tables.node_header import Request
+from distivm.readers.tables.node_header import NodeColumns
 from distivm.readers.tables.node_table import read_node_table
 from distivm.readers.tables.seed_list import read_seed_list
 from distivm.readers.text.dialect import table_options
@@ -36,7 +36,7 @@ def refusal(reader, *arguments, **options):
 
 
 def node_table(nodes, **options):
-    return read_node_table(nodes, Request(), table_options(options, "nodes"))
+    return read_node_table(nodes, NodeColumns(), table_options(options, "nodes"))
 
 
 def seeds_of(path, known=None, **options):

@@ -10,7 +10,7 @@ from distivm.solver.context import open_context
 from distivm.solver.instance import make_instance
 from distivm.solver.limits import Limits
 from distivm.solver.run import NOBODY, Sampling
-from distivm.solver.state import Cut, Fit
+from distivm.solver.state import Cut, PriceFit
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def run_on(problem, acceptance=None, organic=None, **options):
 
 def priced_by(shares):
     """Return a fit that prices samples by their exposure to these shares of the first nodes."""
-    return Fit(np.arange(len(shares)), np.array(shares, float), NOBODY, 1.0, 0.0, 1 << 30)
+    return PriceFit(np.arange(len(shares)), np.array(shares, float), NOBODY, 1.0, 0.0, 1 << 30)
 
 
 def cut_at(nodes, count):

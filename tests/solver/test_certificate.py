@@ -14,7 +14,7 @@ from distivm import tuning
 from distivm.sampling.requests import bitmap_of
 from distivm.settings import ALGORITHMS
 from distivm.solver import bounds, cures, draws, giants
-from distivm.solver.certificate import Certificate
+from distivm.solver.certificate import RunCertificate
 from distivm.solver.steering import Gap
 from distivm.solver.validation import HITS, Validator
 from distivm.solver.validation_sums import Sums
@@ -215,7 +215,7 @@ def test_evaluate_brackets_the_true_ratio(model):
 
 
 def test_the_shares_of_delta_sum_to_delta():
-    certificate = Certificate(DELTA, 1.0)
+    certificate = RunCertificate(DELTA, 1.0)
     spent = 3 * np.exp(-certificate.upper_log_inverse_delta)
     for _ in range(3):
         spent += sum(np.exp(-certificate.take_turn()) for _ in range(5))

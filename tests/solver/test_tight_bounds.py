@@ -13,7 +13,7 @@ from scipy import stats
 
 from distivm.sampling.tally import PRICE_ONE
 from distivm.solver import bounds, draws, ignition, smooth, validation_sums
-from distivm.solver.certificate import Answer, Certificate
+from distivm.solver.certificate import Answer, RunCertificate
 from distivm.solver.ignition import Ignition
 from distivm.solver.smooth import Smooth
 from distivm.solver.upper_bound import bound_counts
@@ -45,8 +45,8 @@ CAMPAIGNS = {
 @pytest.fixture(autouse=True)
 def _small_tail(monkeypatch):
     """Each stake by itself then has the tail parameter 1."""
-    monkeypatch.setattr(Certificate, "upper_log_inverse_delta", 1 - math.log(len(bounds.STAKES)))
-    monkeypatch.setattr(Certificate, "next_log_inverse_delta", 1.0)
+    monkeypatch.setattr(RunCertificate, "upper_log_inverse_delta", 1 - math.log(len(bounds.STAKES)))
+    monkeypatch.setattr(RunCertificate, "next_log_inverse_delta", 1.0)
 
 
 def upper_failures(tiny, kind, model="ic", exact=None, plan=None, **campaign):
@@ -168,7 +168,7 @@ def test_a_walk_needs_its_own_charge(monkeypatch):
 
 @pytest.mark.parametrize(("tiny", "kind"), [(LIKELY, COUNTED), (TINY, SMOOTH), (RELAYED, TWO_STEPS)])
 def test_the_check_fails_with_a_tenth_of_the_tail(monkeypatch, tiny, kind):
-    monkeypatch.setattr(Certificate, "upper_log_inverse_delta", 0.1 - math.log(len(bounds.STAKES)))
+    monkeypatch.setattr(RunCertificate, "upper_log_inverse_delta", 0.1 - math.log(len(bounds.STAKES)))
     assert upper_failures(tiny, kind) > MOST_FAILURES
 
 

@@ -18,7 +18,7 @@ from distivm.files.locations import display_name, is_remote
 from distivm.graph.labels import NodeLabels
 from distivm.graph.node_values import Column
 from distivm.graph.notices import as_notice, cautions
-from distivm.graph.spool import Parked, Scratch
+from distivm.graph.spool import Parked, ScratchFile
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, Contents, checksum
 from distivm.version import __version__
 
@@ -53,7 +53,7 @@ def _same_file(first: str, second: str) -> bool:
 class StoreWriter:
     """The builder's sink for arcs that need not fit in memory. `finish` adds everything else."""
 
-    def __init__(self, file: IO[bytes], scratch: Scratch, written: str | IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], scratch: ScratchFile, written: str | IO[bytes]) -> None:
         self.scratch = scratch
         self._file, self._written = file, written
         self._buffer = np.empty(_BUFFER_SIZE, np.uint8)
@@ -150,13 +150,13 @@ def writing_store(output: str | os.PathLike[str]) -> Iterator[StoreWriter]:
     if not is_remote(output):
         path = Path(output).expanduser().resolve()
         with atomic_output(output) as file, scratch_file(path.parent) as scratch:
-            yield StoreWriter(file, Scratch(scratch), str(path))
+            yield StoreWriter(file, ScratchFile(scratch), str(path))
         return
     with ExitStack() as on_error:  # a local copy stays open, to be mapped without a download
         with atomic_output(output) as file:
             copy = on_error.enter_context(scratch_file())
             with scratch_file() as scratch:
-                yield StoreWriter(copy, Scratch(scratch), copy)
+                yield StoreWriter(copy, ScratchFile(scratch), copy)
             copy.seek(0)
             shutil.copyfileobj(copy, file, _BUFFER_SIZE)
         on_error.pop_all()

@@ -110,7 +110,7 @@ def _missing(table: Table, what: str, free: Sequence[str]) -> InputError:
 def _competing(table: Table, what: str, rivals: Sequence[int], otherwise: str = "") -> InputError:
     flags = " or ".join(flag(_OPTIONS[what], flag_value(table, at)) for at in rivals[:4])
     return InputError(
-        f"{table.name}: {'any of ' * (len(rivals) > 1)}{_titles(table, rivals)} may be the {what}. "
+        f"{table.name}: {'any of ' if len(rivals) > 1 else ''}{_titles(table, rivals)} may be the {what}. "
         f"Pass {flags}{otherwise}."
     )
 

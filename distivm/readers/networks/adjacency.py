@@ -15,7 +15,7 @@ from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
 from distivm.readers.tables.table import NO_VALUE
-from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, content
+from distivm.readers.text.decoding import HEAD_ROWS, Text, TextLine, content
 from distivm.readers.text.delimiters import split
 from distivm.runtime import buffers
 
@@ -24,12 +24,12 @@ _NOBODY = re.compile(rf"(?i){NO_VALUE}|-\d+|")
 _METIS_HEADER = re.compile(r"\s*([0-9]{1,10})\s+([0-9]{1,19})(?:\s+([01]{1,3})(?:\s+([0-9]{1,3}))?)?\s*")
 
 
-def is_networkx_adjacency(head: Sequence[Line]) -> bool:
+def is_networkx_adjacency(head: Sequence[TextLine]) -> bool:
     """networkx begins its adjacency lists, and no edge list, with the command and the time."""
     return len(head) > 2 and head[0].is_comment and head[1].text.startswith("# GMT ")
 
 
-def _delimiter(rows: Sequence[Line]) -> str:
+def _delimiter(rows: Sequence[TextLine]) -> str:
     """Return the first mark that stands outside quotes; a line may well hold only its node."""
     bare = re.sub(r'"[^"]*"|\[.*\]', "", "\n".join(line.text.strip() for line in rows))
     if ":" in bare and not re.search(r"[ \t;,|]|://", bare):
@@ -67,7 +67,7 @@ def read_adjacency_list(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
         is_padding = _NOBODY.fullmatch(cell) if has_header else cell in FOR_EMPTY and cell not in ALSO_NAMES
         return bool(cell.strip(".")) and not is_padding
 
-    def cells_of(line: Line) -> list[str]:
+    def cells_of(line: TextLine) -> list[str]:
         if has_arrows and (parts := arrow.fullmatch(line.text)):
             return [parts[1], *list_items(parts[2].strip(), "[,;|]" if delimiter != " " else r"\s+")]
         node, *others = split(line.text, delimiter)
@@ -93,7 +93,9 @@ def read_adjacency_list(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
     ]
 
 
-def _metis_rows(lines: Iterator[Line], header: re.Match[str]) -> Iterator[tuple[Line, list[str], list[str]]]:
+def _metis_rows(
+    lines: Iterator[TextLine], header: re.Match[str]
+) -> Iterator[tuple[TextLine, list[str], list[str]]]:
     """Yield each node's line, its neighbours and their weights."""
     sizes, node_weights, edge_weights = (digit == "1" for digit in (header[3] or "").zfill(3))
     skipped = sizes + node_weights * int(header[4] or 1)
@@ -102,13 +104,13 @@ def _metis_rows(lines: Iterator[Line], header: re.Match[str]) -> Iterator[tuple[
         yield (line, words[::2], words[1::2]) if edge_weights else (line, words, [])
 
 
-def _metis_start(lines: Iterator[Line]) -> tuple[re.Match[str] | None, Iterator[Line]]:
+def _metis_start(lines: Iterator[TextLine]) -> tuple[re.Match[str] | None, Iterator[TextLine]]:
     lines = (line for line in lines if not line.is_comment)
     first = next((line for line in lines if not line.is_blank), None)
     return (_METIS_HEADER.fullmatch(first.text) if first else None), lines
 
 
-def looks_like_metis(head: Sequence[Line]) -> bool:
+def looks_like_metis(head: Sequence[TextLine]) -> bool:
     """Whether the first lines are those of a METIS graph, in which each edge stands at both its ends."""
     header, lines = _metis_start(iter(head))
     if not header:

@@ -23,7 +23,7 @@ from distivm.readers.tables.json_tables import JSON_START
 from distivm.readers.tables.parts import Part, find_parts, with_partition
 from distivm.readers.tables.table import Table, cell_text
 from distivm.readers.tables.table_sources import open_parts
-from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, content
+from distivm.readers.text.decoding import HEAD_ROWS, Text, TextLine, content
 from distivm.readers.text.delimiters import delimiter_of, is_number, split, trimmed
 from distivm.readers.text.dialect import Options
 from distivm.readers.text.sniffing import declared_delimiter
@@ -85,7 +85,7 @@ def _lines_format(text: Text) -> str | None:
     return "metis"
 
 
-def _is_lgl(head: Sequence[Line]) -> bool:
+def _is_lgl(head: Sequence[TextLine]) -> bool:
     """LGL has `# node`, then each of its neighbours on a line, with or without a weight."""
     hubs = [line.text[2:] for line in head if line.is_comment]
     rows = [line.text.split() for line in content(head)]

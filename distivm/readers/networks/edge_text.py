@@ -16,7 +16,7 @@ from distivm.readers.networks.endpoint_columns import FLAGS, end_columns
 from distivm.readers.networks.link_header import heads_the_links, is_edge_header, question_first_link
 from distivm.readers.tables.headers import HeaderRule
 from distivm.readers.tables.parts import Part, with_partition
-from distivm.readers.text.decoding import Line, Text, content
+from distivm.readers.text.decoding import Text, TextLine, content
 from distivm.readers.text.delimiters import is_number
 from distivm.readers.text.sniffing import commented_names, lay_out
 from distivm.readers.text.text_table import ADJACENCY, text_table
@@ -47,7 +47,7 @@ class _Tally:
         return batch
 
 
-def _declares_direction(text: Text, comments: Sequence[Line], reader: EdgeReader) -> bool:
+def _declares_direction(text: Text, comments: Sequence[TextLine], reader: EdgeReader) -> bool:
     for line in comments:
         declared = re.match(
             r"(?i)\s*(?:#\s*((?:un)?directed)(?: graph|\s*$)|%\s*(sym|asym|bip)\b)", line.text
@@ -133,7 +133,7 @@ def _refuse_lists_of_neighbours(text: Text, sample: list[list[str]]) -> None:
 
 
 def _read_counted(
-    text: Text, reader: EdgeReader, line: Line, counts: re.Match[str], rule: HeaderRule
+    text: Text, reader: EdgeReader, line: TextLine, counts: re.Match[str], rule: HeaderRule
 ) -> Iterator[EdgeBatch]:
     """Hold a first line `n m` back until the rest of the file shows whether it is a link."""
     options, forced = reader.options, reader.options.count_header

@@ -15,7 +15,7 @@ import pyarrow as pa
 from distivm.errors import InputError, flag
 from distivm.readers.networks.endpoint_columns import Ends
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.statuses import NO, YES, Doubt, Judge, some_but_not_all, status_judge
+from distivm.readers.tables.statuses import NO, YES, Judge, StatusDoubt, some_but_not_all, status_judge
 from distivm.readers.tables.table import NO_VALUE, Rows, Table, distinct_texts, is_row_number, sampled, title
 from distivm.readers.tables.where import ALL, RowFilter, written_test
 from distivm.readers.values.numbers import are_chances
@@ -171,18 +171,18 @@ class Weights:
         raise where.refusal(f"{place}: {problem}.", text, "to leave such rows out")
 
 
-def _judge_relations(cells: list[str], *, keeps_apart: bool) -> Doubt | None:
+def _judge_relations(cells: list[str], *, keeps_apart: bool) -> StatusDoubt | None:
     if doubt := some_but_not_all(_HOSTILE.fullmatch)(cells):
         return doubt
     kinds = [cell for cell in cells if cell]
     if len(kinds) > 1 and (keeps_apart or not all(map(_FRIENDLY.fullmatch, kinds))):
-        return Doubt(kinds[1], "=", kinds[:1])
+        return StatusDoubt(kinds[1], "=", kinds[:1])
     return None
 
 
-def _judge_answers(cells: list[str]) -> Doubt | None:
+def _judge_answers(cells: list[str]) -> StatusDoubt | None:
     doubt = some_but_not_all(lambda cell: _as_number(cell, False) <= 0)(cells)
-    return Doubt(doubt.example, ">", ["0"]) if doubt and any(map(str.isdigit, doubt.example)) else doubt
+    return StatusDoubt(doubt.example, ">", ["0"]) if doubt and any(map(str.isdigit, doubt.example)) else doubt
 
 
 def link_judge(table: Table, column: int, answers: list[int], keeps_relations_apart: bool) -> Judge | None:

@@ -20,7 +20,7 @@ _SCHEMES = ("unit", "degree")
 
 
 @dataclass(frozen=True)
-class Request:
+class NodeColumns:
     """What the user has said about a node table."""
 
     label: str | int | None = None  # the column of labels
@@ -64,7 +64,7 @@ def named_column(table: Table, what: str, name: str) -> int:
     raise NoSuchColumnError(f"{start}; its columns are {columns.listed(table.names)}.{hint}")
 
 
-def value_columns(table: Table, request: Request) -> dict[str, int]:
+def value_columns(table: Table, request: NodeColumns) -> dict[str, int]:
     found = {what: named_column(table, what, name) for what, name in request.named.items()}
     names = ["" if column in found.values() else name for column, name in enumerate(table.names)]
     for what, synonyms in SYNONYMS.items():
@@ -89,7 +89,7 @@ def value_columns(table: Table, request: Request) -> dict[str, int]:
     return found
 
 
-def _check_valueless(table: Table, request: Request) -> None:
+def _check_valueless(table: Table, request: NodeColumns) -> None:
     """Refuse a table with no cost or benefit if it is no node table. One that is may still give groups."""
     if _lists_links(table.names):
         raise InputError(
@@ -121,7 +121,7 @@ def sounds_like_labels(name: str) -> bool:
     )
 
 
-def label_column(table: Table, request: Request, values: Sequence[int]) -> int:
+def label_column(table: Table, request: NodeColumns, values: Sequence[int]) -> int:
     if request.label is not None:
         return columns.choose(table.names, request.label, "node_column", table.name)
     names = ["" if column in values else name for column, name in enumerate(table.names)]
@@ -170,7 +170,7 @@ def candidates(table: Table, label: int, values: Sequence[int]) -> list[Candidat
     return found
 
 
-def _may_hold(what: str, name: str, request: Request) -> bool:
+def _may_hold(what: str, name: str, request: NodeColumns) -> bool:
     """Whether an unused column of numbers may be the cost or the benefit that no other column gives."""
     if re.search(column_names.SOUNDS_LIKE[what], name.lower()):
         return True
@@ -178,7 +178,7 @@ def _may_hold(what: str, name: str, request: Request) -> bool:
     return what == "cost" and not request.attributes and columns.key(name) not in column_names.GROUP
 
 
-def mention_unused(table: Table, request: Request, label: int, found: Mapping[str, int]) -> None:
+def mention_unused(table: Table, request: NodeColumns, label: int, found: Mapping[str, int]) -> None:
     lacking = [what for what in SYNONYMS if what not in found and what not in request.elsewhere]
 
     def advise(name: str, cells: list[str]) -> Advice:

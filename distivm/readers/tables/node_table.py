@@ -17,7 +17,7 @@ from distivm.graph.notices import shown
 from distivm.readers.tables import column_names, columns, node_header
 from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.tables.headers import HeaderRule
-from distivm.readers.tables.node_header import SYNONYMS, Candidate, Request
+from distivm.readers.tables.node_header import SYNONYMS, Candidate, NodeColumns
 from distivm.readers.tables.sheets import open_sheet
 from distivm.readers.tables.table import Rows, Table, as_text, labels, title
 from distivm.readers.tables.table_sources import open_tables
@@ -59,7 +59,7 @@ class _Batch(NamedTuple):
 
 
 def read_node_table(
-    given: Any, request: Request, options: Options, name: str = "the node table"
+    given: Any, request: NodeColumns, options: Options, name: str = "the node table"
 ) -> NodeTable:
     """Read whatever `open_tables` takes, or with `request.attributes` a dict of columns led by `node`."""
     tables: Iterable[Table]
@@ -107,7 +107,7 @@ def _checked_values(numbers: NumberColumn, rows: Rows) -> np.ndarray:
     return np.where(blank, np.nan, values + 0.0)  # adding zero turns -0.0 into 0.0
 
 
-def _read_part(table: Table, request: Request, decimal: str | None, batches: list[_Batch]) -> NodeTable:
+def _read_part(table: Table, request: NodeColumns, decimal: str | None, batches: list[_Batch]) -> NodeTable:
     """Add a part's rows to the batches, and return all else that is known of it."""
     found = node_header.value_columns(table, request)
     at = list(found.values())

@@ -18,7 +18,7 @@ from distivm.readers.tables.parts import find_parts
 from distivm.readers.tables.sheets import Head
 from distivm.readers.tables.table import Rows, Table, labels, sampled, title
 from distivm.readers.tables.table_sources import open_parts
-from distivm.readers.text.decoding import Line, Text, content
+from distivm.readers.text.decoding import Text, TextLine, content
 from distivm.readers.text.delimiters import split
 from distivm.readers.text.dialect import WHITESPACE, Options
 from distivm.readers.text.sniffing import find_header, lay_out
@@ -161,7 +161,7 @@ def _from_text(text: Text, known: Known | None) -> list[str]:
     return _from_lines(text, known)
 
 
-def _readings(line: Line) -> list[list[str]]:
+def _readings(line: TextLine) -> list[list[str]]:
     """Return what a line of a plain list may mean, the most literal first."""
     whole = line.text.strip(" \t")
     cells = [[cell for cell in split(line.text, delimiter) if cell] for delimiter in _DELIMITERS]
@@ -171,7 +171,7 @@ def _readings(line: Line) -> list[list[str]]:
     return [reading for reading in readings if reading]
 
 
-def _likeliest(line: Line, nodes: set[str], alone: bool) -> list[str]:
+def _likeliest(line: TextLine, nodes: set[str], alone: bool) -> list[str]:
     """Return the labels on a line. It is `alone` if the list has no other line."""
     readings = _readings(line)
     if fitting := [reading for reading in readings if nodes.issuperset(reading)]:

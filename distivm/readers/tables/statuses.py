@@ -55,7 +55,7 @@ _PLAINLY_UNDONE = re.compile("refunded|cancell?ed|rejected|declined|fraud(ulent)
 YES, NO = r"(?i)true|yes|[ty1]|1\.0", r"(?i)false|no|[fn0]|0\.0"
 
 
-class Doubt(NamedTuple):
+class StatusDoubt(NamedTuple):
     """A cell that puts its row in doubt, and the sign and values of the test that leaves such rows out."""
 
     example: str
@@ -63,15 +63,15 @@ class Doubt(NamedTuple):
     values: list[str]
 
 
-Judge = Callable[[list[str]], Doubt | None]  # is given a column's distinct cells
+Judge = Callable[[list[str]], StatusDoubt | None]  # is given a column's distinct cells
 
 
 def some_but_not_all(is_doubtful: Callable[[str], object]) -> Judge:
     """Return a judge that doubts such cells, unless every row has one: that table has one meaning."""
 
-    def judge(cells: list[str]) -> Doubt | None:
+    def judge(cells: list[str]) -> StatusDoubt | None:
         found = [cell for cell in cells if is_doubtful(cell)]
-        return Doubt(found[0], "!=", found) if 0 < len(found) < len(cells) else None
+        return StatusDoubt(found[0], "!=", found) if 0 < len(found) < len(cells) else None
 
     return judge
 
@@ -79,22 +79,22 @@ def some_but_not_all(is_doubtful: Callable[[str], object]) -> Judge:
 def _only(is_empty: Callable[[str], object]) -> Judge:
     """For a column that is filled in just where a row was undone, such as the date of its refund."""
 
-    def judge(cells: list[str]) -> Doubt | None:
+    def judge(cells: list[str]) -> StatusDoubt | None:
         empty, filled = [*filter(is_empty, cells)], [*filterfalse(is_empty, cells)]
-        return Doubt(filled[0], "=", empty) if empty and filled else None
+        return StatusDoubt(filled[0], "=", empty) if empty and filled else None
 
     return judge
 
 
-def _some_are_negative(cells: list[str]) -> Doubt | None:
+def _some_are_negative(cells: list[str]) -> StatusDoubt | None:
     found = [cell for cell in cells if re.match(r"-[\d.,]*[1-9]", cell)]
-    return Doubt(found[0], ">", ["0"]) if 0 < len(found) < len(cells) else None
+    return StatusDoubt(found[0], ">", ["0"]) if 0 < len(found) < len(cells) else None
 
 
 _some_came_to_nothing = some_but_not_all(lambda cell: _CAME_TO_NOTHING.fullmatch(columns.key(cell)))
 
 
-def _judge_statuses(cells: list[str]) -> Doubt | None:
+def _judge_statuses(cells: list[str]) -> StatusDoubt | None:
     """Under the very name `status`, a word is in doubt unless it is known to mean success."""
     good = [cell for cell in cells if _WENT_WELL.fullmatch(columns.key(cell))]
     others = [cell for cell in cells if cell and cell not in good]
@@ -107,7 +107,7 @@ def _judge_statuses(cells: list[str]) -> Doubt | None:
         or [cell for cell in others if not _CAME_TO_NOTHING.fullmatch(columns.key(cell))][:1]
         or others[:1]
     )
-    return Doubt(doubt.example if doubt else others[-1], "=", kept)
+    return StatusDoubt(doubt.example if doubt else others[-1], "=", kept)
 
 
 def status_judge(table: Table, column: int) -> Judge | None:

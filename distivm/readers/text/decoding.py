@@ -28,7 +28,7 @@ _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n)")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Whole lines. Kernels rely on the last byte being a line end."""
 
     data: bytes
@@ -36,7 +36,7 @@ class Block(NamedTuple):
     line_count: int
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     number: int
     text: str  # a byte that is not UTF-8 shows as U+FFFD
     is_comment: bool
@@ -44,13 +44,13 @@ class Line(NamedTuple):
     is_blank: bool  # spreadsheets save an empty row as bare delimiters
 
     @classmethod
-    def of(cls, number: int, text: str) -> "Line":
+    def of(cls, number: int, text: str) -> "TextLine":
         start = text.lstrip(" \t")
         is_comment = start.startswith(("#", "%"))
         return cls(number, text, is_comment, is_comment and start[1:2] > " ", not text.strip(' \t,;|"\x1a'))
 
 
-def content(lines: Iterable[Line]) -> list[Line]:
+def content(lines: Iterable[TextLine]) -> list[TextLine]:
     """Return the lines that are neither blank nor comments."""
     return [line for line in lines if not line.is_comment and not line.is_blank]
 
@@ -105,7 +105,7 @@ class Text:
         self._pieces = self._decoded()
         self.start = next(self._pieces, b"").removeprefix(codecs.BOM_UTF8)
         self._refuse_binary()
-        self._seen: list[Block] = []
+        self._seen: list[TextBlock] = []
         self._unseen = self._cut()
 
     @property
@@ -116,23 +116,23 @@ class Text:
         return f"{self.name}, {'row' if self.is_sheet else 'line'} {line}"
 
     @cached_property
-    def head(self) -> list[Line]:
+    def head(self) -> list[TextLine]:
         """The first lines, blank ones and comments included."""
-        lines: list[Line] = []
+        lines: list[TextLine] = []
         wanted, marked = HEAD_ROWS, 0
         for block in self._unseen:
             self._seen.append(block)
             for number, match in enumerate(_LINE.finditer(block.data), block.first_line):
                 if len(match[1]) > MAX_LINE_BYTES:
                     raise too_long(self.place(number))
-                lines.append(Line.of(number, match[1].decode(errors="replace")))
+                lines.append(TextLine.of(number, match[1].decode(errors="replace")))
                 wanted -= not (lines[-1].is_comment or lines[-1].is_blank)
                 marked += wanted < HEAD_ROWS and lines[-1].is_marked
                 if not wanted or marked > _MOST_MARKED:
                     return lines
         return lines
 
-    def blocks(self, first_line: int = 1) -> Iterator[Block]:
+    def blocks(self, first_line: int = 1) -> Iterator[TextBlock]:
         """Yield the text from this line of the head on."""
         while self._seen:
             data, start, count = self._seen.pop(0)
@@ -141,16 +141,16 @@ class Text:
                 lines, offset = _LINE.finditer(data), 0
                 for _ in range(skipped):
                     offset = next(lines).end()
-                yield Block(data[offset:], start + skipped, count - skipped)
+                yield TextBlock(data[offset:], start + skipped, count - skipped)
         yield from self._unseen
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self) -> Iterator[TextLine]:
         """Yield every line of a small file. Unlike `head`, it refuses what is not text."""
         self.refuse_faults()
         for block in self.blocks():
             for number, data in enumerate(block.data.splitlines(), block.first_line):
                 try:
-                    yield Line.of(number, data.decode())
+                    yield TextLine.of(number, data.decode())
                 except UnicodeDecodeError as error:
                     raise not_utf8(self.place(number), data) from error
 
@@ -220,7 +220,7 @@ class Text:
                 "or save the file as UTF-8."
             ) from error
 
-    def _cut(self) -> Iterator[Block]:
+    def _cut(self) -> Iterator[TextBlock]:
         line, rest = 1, b""
         piece: bytes | None = self.start
         while piece is not None:
@@ -239,5 +239,5 @@ class Text:
             yield _block(rest + b"\n", line)
 
 
-def _block(data: bytes, first_line: int) -> Block:
-    return Block(data, first_line, count_lines(np.frombuffer(data, np.uint8)))
+def _block(data: bytes, first_line: int) -> TextBlock:
+    return TextBlock(data, first_line, count_lines(np.frombuffer(data, np.uint8)))

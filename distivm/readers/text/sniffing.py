@@ -8,7 +8,7 @@ from itertools import product
 from distivm.errors import InputError, flag
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, shown
 from distivm.readers.tables.headers import HeaderRule, Row, count_titles, whole_header
-from distivm.readers.text.decoding import HEAD_ROWS, Line, Text, content
+from distivm.readers.text.decoding import HEAD_ROWS, Text, TextLine, content
 from distivm.readers.text.delimiters import DELIMITERS, delimiter_of, is_number, split, trimmed
 from distivm.readers.text.dialect import WHITESPACE, Options
 
@@ -26,10 +26,14 @@ class Layout:
     has_dictionary: bool = False  # networkx's `u v {'weight': 0.5}`
     header_line: str = ""  # which files that were joined end to end repeat
     has_marked_rows: bool = False  # a line such as `#1001,ann` is a row, if it has the table's width
-    comments_like_rows: Sequence[Line] = ()  # those of the first lines that are skipped though they would fit
+    comments_like_rows: Sequence[
+        TextLine
+    ] = ()  # those of the first lines that are skipped though they would fit
 
 
-def declared_delimiter(text: Text, lines: list[Line], options: Options) -> tuple[str | None, list[Line]]:
+def declared_delimiter(
+    text: Text, lines: list[TextLine], options: Options
+) -> tuple[str | None, list[TextLine]]:
     """Return the delimiter that a sheet, the user or Excel's `sep=;` sets, and the lines below any such."""
     delimiter = "\t" if text.is_sheet else options.delimiter
     if lines and (declared := re.fullmatch(r'(?i)"?sep=([\t -~])"?[,;\t]*', lines[0].text)):
@@ -61,7 +65,9 @@ def lay_out(text: Text, options: Options, rule: HeaderRule, first_line: int = 1)
     return _with_marked_rows(_unrecognized(text, lines, delimiter, options, rule), head, options)
 
 
-def find_header(lines: Sequence[Line], delimiters: Sequence[str], rule: HeaderRule) -> tuple[int, str] | None:
+def find_header(
+    lines: Sequence[TextLine], delimiters: Sequence[str], rule: HeaderRule
+) -> tuple[int, str] | None:
     """Return which of the lines is a header by its names alone, and the delimiter that shows it."""
     for is_header, (index, line) in product(rule.recognizers, enumerate(lines[:_MOST_TITLE_LINES])):
         for delimiter in delimiters:
@@ -78,7 +84,7 @@ def find_header(lines: Sequence[Line], delimiters: Sequence[str], rule: HeaderRu
     return None
 
 
-def _header_lacks_a_cell(lines: Sequence[Line], delimiter: str) -> bool:
+def _header_lacks_a_cell(lines: Sequence[TextLine], delimiter: str) -> bool:
     """R's `write.table` and pandas's `to_string` number the rows, and give that column no cell above."""
     header, *below = (trimmed(split(line.text, delimiter)) for line in lines[:20])
     indented = delimiter == WHITESPACE and lines[0].text.startswith("  ")
@@ -89,7 +95,7 @@ def _header_lacks_a_cell(lines: Sequence[Line], delimiter: str) -> bool:
     return not any(is_number(row[2]) and not row[2].isdecimal() for row in below if len(row) == 3)  # u v p
 
 
-def _records(text: Text, lines: Sequence[Line], delimiter: str) -> Iterator[Line]:
+def _records(text: Text, lines: Sequence[TextLine], delimiter: str) -> Iterator[TextLine]:
     """Yield these lines, but for repeats of the first. A quoted cell takes in the lines that it runs over."""
     opens_a_cell = re.compile(rf'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*+$')
     first, taken = lines[0].text.replace('"', ""), 0
@@ -107,12 +113,12 @@ def _records(text: Text, lines: Sequence[Line], delimiter: str) -> Iterator[Line
         yield line._replace(text="\n".join(parts))
 
 
-def _rows(text: Text, lines: Sequence[Line], delimiter: str) -> list[Row]:
+def _rows(text: Text, lines: Sequence[TextLine], delimiter: str) -> list[Row]:
     return [split(line.text, delimiter) for line in _records(text, lines, delimiter)]
 
 
 def _unrecognized(
-    text: Text, lines: list[Line], delimiter: str, options: Options, rule: HeaderRule
+    text: Text, lines: list[TextLine], delimiter: str, options: Options, rule: HeaderRule
 ) -> Layout:
     """Lay out a table whose header, if it has one, only the rows below it or a comment can show."""
     rows = _rows(text, lines, delimiter)
@@ -139,7 +145,7 @@ def _unrecognized(
     return Layout(delimiter, [""] * width, lines[0].number, rows)
 
 
-def commented_names(text: Text, first: Line, rule: HeaderRule) -> Row:
+def commented_names(text: Text, first: TextLine, rule: HeaderRule) -> Row:
     """SNAP and numpy.savetxt name the columns in the last comment."""
     comments = [line.text.lstrip("#% \t") for line in text.head[: first.number - 1] if line.is_comment]
     readings = [trimmed(split(comment, delimiter)) for comment in comments[-1:] for delimiter in DELIMITERS]
@@ -147,7 +153,13 @@ def commented_names(text: Text, first: Line, rule: HeaderRule) -> Row:
 
 
 def _under_header(
-    text: Text, lines: list[Line], titles: int, delimiter: str, options: Options, *, is_known: bool = False
+    text: Text,
+    lines: list[TextLine],
+    titles: int,
+    delimiter: str,
+    options: Options,
+    *,
+    is_known: bool = False,
 ) -> Layout:
     """The header stands below so many titles. It `is_known` if its names alone show it to be one."""
     header, *below = _records(text, lines[titles:], delimiter)
@@ -180,11 +192,11 @@ def _under_header(
     return Layout(delimiter, names, first_line, rows, header_line=header.text if is_distinct else "")
 
 
-def _fits(line: Line, delimiter: str, width: int) -> bool:
+def _fits(line: TextLine, delimiter: str, width: int) -> bool:
     return len(trimmed(cells := split(line.text, delimiter))) <= width <= len(cells)
 
 
-def _with_marked_rows(layout: Layout, head: Sequence[Line], options: Options) -> Layout:
+def _with_marked_rows(layout: Layout, head: Sequence[TextLine], options: Options) -> Layout:
     """Settle whether lines such as `#1001,ann` are rows or comments.
 
     They are rows in a log. They are rows under a header too, unless they look like rows that were put aside:

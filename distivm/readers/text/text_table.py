@@ -14,7 +14,7 @@ from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, notice, shown
 from distivm.readers.tables.headers import is_totals
 from distivm.readers.tables.table import Rows, Table, in_order
 from distivm.readers.text import splitting
-from distivm.readers.text.decoding import Block, Text, not_utf8, too_long
+from distivm.readers.text.decoding import Text, TextBlock, not_utf8, too_long
 from distivm.readers.text.delimiters import split
 from distivm.readers.text.dialect import WHITESPACE, Options
 from distivm.readers.text.sniffing import RULE, Layout
@@ -45,11 +45,11 @@ def text_table(text: Text, layout: Layout, options: Options) -> Table:
 class _Split:
     """What a block gave."""
 
-    block: Block
+    block: TextBlock
     tally: np.ndarray  # as `split_cells` fills it
     rows: Rows | None = None
     error: InputError | None = None  # it is raised after the rows, so that the file's first fault is named
-    unfinished: Block | None = None  # a row whose quoted cell runs on into the next block
+    unfinished: TextBlock | None = None  # a row whose quoted cell runs on into the next block
 
 
 class _Splitter:
@@ -71,7 +71,9 @@ class _Splitter:
         for found in in_order(split_block, blocks, self.threads):
             if unfinished:  # this block began inside a cell, so what a thread made of it is void
                 count = unfinished.line_count + found.block.line_count
-                found = split_block(Block(unfinished.data + found.block.data, unfinished.first_line, count))
+                found = split_block(
+                    TextBlock(unfinished.data + found.block.data, unfinished.first_line, count)
+                )
             if found.rows:
                 yield found.rows
             if found.error:
@@ -111,7 +113,7 @@ class _Splitter:
                 SKIPPED_OR_GUESSED,
             )
 
-    def _without_footer(self, blocks: Iterator[Block], used: Sequence[int]) -> Iterator[Block]:
+    def _without_footer(self, blocks: Iterator[TextBlock], used: Sequence[int]) -> Iterator[TextBlock]:
         if (last := next(blocks, None)) is None:
             return
         for block in blocks:
@@ -129,7 +131,7 @@ class _Splitter:
             last = last._replace(data=rows[:start] + b" " + last.data[len(rows) :])
         yield last
 
-    def _without_headers(self, block: Block) -> Block:
+    def _without_headers(self, block: TextBlock) -> TextBlock:
         """Files joined by `cat` repeat their header. Blanking it keeps the lines' numbers."""
         # A search for one byte is quick, and rules out most blocks for a header in quotes.
         if not (headers := [line for line in self.headers if line[:1] in block.data and line in block.data]):
@@ -137,7 +139,7 @@ class _Splitter:
         repeated = rb"(?<![^\r\n])(?:\xef\xbb\xbf)?(?:%b)(?=[\r\n])" % b"|".join(map(re.escape, headers))
         return block._replace(data=re.sub(repeated, b" ", block.data))
 
-    def _split(self, block: Block, columns: Sequence[int], last_needed: int) -> _Split:
+    def _split(self, block: TextBlock, columns: Sequence[int], last_needed: int) -> _Split:
         layout, found = self.layout, _Split(block, np.zeros(4, np.int64))
         delimiter, width, first_line = ord(layout.delimiter), len(layout.names), block.first_line
         cells = sorted({min(column, width - 1) for column in columns})  # a dictionary's keys share one cell
@@ -160,7 +162,7 @@ class _Splitter:
         status, count, offset, line, cell_count = splitting.split_cells(
             data, delimiter, slots, *rules, spans, lines, found.tally
         )
-        rest = Block(block.data[offset:], first_line + line, block.line_count - line)
+        rest = TextBlock(block.data[offset:], first_line + line, block.line_count - line)
         if status == splitting.OPEN_QUOTE:
             found.unfinished = rest
         elif status == splitting.TOO_LONG:
@@ -185,7 +187,7 @@ class _Splitter:
         found.rows = Rows(arrays, place)
         return found
 
-    def _ragged(self, rest: Block, cell_count: int) -> InputError:
+    def _ragged(self, rest: TextBlock, cell_count: int) -> InputError:
         names, delimiter = self.layout.names, self.layout.delimiter
         return InputError(
             f"{self.text.place(rest.first_line)}: {_first_line(rest)} has {cell_count} cell(s), but the "
@@ -197,7 +199,7 @@ class _Splitter:
         )
 
 
-def _first_line(block: Block) -> str:
+def _first_line(block: TextBlock) -> str:
     return shown(block.data[:400].splitlines()[0].decode(errors="replace"))
 
 

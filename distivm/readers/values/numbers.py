@@ -218,7 +218,7 @@ class NumberColumn:
         cells = pc.if_else(buffers.from_flags(by_comma), with_points, cells)
         cells = pc.replace_substring_regex(cells, "[, '’]", "")
         if powers.any():  # as an exponent, so that 475.8m is exactly 475,800,000
-            exponents = buffers.from_strings(f"e{power}" * bool(power) for power in range(10))
+            exponents = buffers.from_strings(f"e{power}" if power else "" for power in range(10))
             chosen = exponents.take(buffers.from_numbers(powers)).cast(cells.type)
             cells = pc.binary_join_element_wise(cells, chosen, exponents.cast(cells.type)[0])
         return buffers.to_numbers(cells.cast(pa.float64()), np.float64), percent

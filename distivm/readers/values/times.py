@@ -179,7 +179,7 @@ def _readings(dates: Sequence[str | None], formats: Formats = FORMATS) -> dict[s
     column, lengths = buffers.from_strings(each or "" for each in dates), {len(each or "") for each in dates}
     readings = {order: np.array([np.nan if each else 0.0 for each in dates]) for order in ORDERS}
     for form, orders in formats.items():
-        if len(form) + 2 * ("%Y" in form) + ("%b" in form) not in lengths:  # every field has a fixed width
+        if len(form.replace("%Y", "1999").replace("%b", "Dec")) not in lengths:  # fields have fixed widths
             continue
         found = pc.extract_regex(column, "^" + re.sub("%.", lambda code: _FIELDS[code[0]], form) + "$")
         if found.null_count == len(found):
@@ -238,7 +238,7 @@ class Cell(NamedTuple):
         return f"{self.text} ({self.place})"
 
 
-class Batch(NamedTuple):
+class TimeBatch(NamedTuple):
     values: np.ndarray  # plain numbers, or the seconds to add to each row's day; NaN where a row has no time
     days: dict[Day, Cell]  # each with its first cell. Plain numbers have none
     which: np.ndarray  # each row's place in `days`
@@ -261,11 +261,11 @@ def _finite(rows: Rows, numbers: NumberColumn) -> np.ndarray:
     return values
 
 
-def _read_column(rows: Rows, numbers: NumberColumn) -> Batch:
+def _read_column(rows: Rows, numbers: NumberColumn) -> TimeBatch:
     array = rows.columns[numbers.column]
     blank, which = buffers.is_blank(array), np.zeros(len(array), np.int32)
     if blank.all():
-        return Batch(np.full(len(array), np.nan), {}, which)
+        return TimeBatch(np.full(len(array), np.nan), {}, which)
     if buffers.is_text(array):
         if (iso := _as_iso(array)) is None:
             return _read_text(array, rows, numbers)
@@ -274,7 +274,7 @@ def _read_column(rows: Rows, numbers: NumberColumn) -> Batch:
     if pa.types.is_boolean(kind):
         raise numbers.refusal(rows, first, "is not a time")
     if not pa.types.is_temporal(kind) or pa.types.is_interval(kind):
-        return Batch(np.where(blank, np.nan, _finite(rows, numbers)), {}, which)
+        return TimeBatch(np.where(blank, np.nan, _finite(rows, numbers)), {}, which)
     ticks = buffers.to_numbers(array, np.int32 if kind.bit_width == 32 else np.int64)
     if kind == pa.date32():
         values = ticks * DAY
@@ -284,17 +284,17 @@ def _read_column(rows: Rows, numbers: NumberColumn) -> Batch:
         values = whole + part / in_a_second
     is_dated = pa.types.is_timestamp(kind) or pa.types.is_date(kind)
     day = Day(None if is_dated else "", zone=0.0 if getattr(kind, "tz", None) else None)
-    return Batch(
+    return TimeBatch(
         np.where(blank, np.nan, values),
         {day: Cell(rows.cell(numbers.column, first), rows.place(first))},
         which,
     )
 
 
-def _read_text(array: pa.Array, rows: Rows, numbers: NumberColumn) -> Batch:
+def _read_text(array: pa.Array, rows: Rows, numbers: NumberColumn) -> TimeBatch:
     blank = buffers.is_null(array) | matching(array, ABSENT)
     kept, cells = np.flatnonzero(~blank), array.filter(buffers.from_flags(~blank))
-    batch = Batch(np.full(len(array), np.nan), {}, np.zeros(len(array), np.int32))
+    batch = TimeBatch(np.full(len(array), np.nan), {}, np.zeros(len(array), np.int32))
     first = next((text for cell in cells if not _NO_DATE.fullmatch(text := cell.as_py())), "0")
     if NUMBER.fullmatch(first.strip()):
         if present := Rows({numbers.column: array}, rows.place).kept(~blank):
@@ -350,7 +350,7 @@ class TimeReader:
         self._counts_days = is_alone and are_numbers(cells) and len(parse_cells(cells)) < len(cells)
         self._clock_is_number = "clock" in roles and are_numbers(present_cells(table, roles["clock"]))
 
-    def read(self, rows: Rows) -> Batch:
+    def read(self, rows: Rows) -> TimeBatch:
         import pyarrow.compute as pc
 
         roles = self._roles
@@ -394,7 +394,7 @@ class TimeReader:
                 )
         return batch._replace(values=values, clocks=clocks)
 
-    def _read_joined(self, joined: pa.Array, rows: Rows) -> Batch:
+    def _read_joined(self, joined: pa.Array, rows: Rows) -> TimeBatch:
         return _read_column(Rows({self._roles[self._main]: joined}, rows.place), self._numbers[self._main])
 
     def _number(self, rows: Rows, role: str) -> np.ndarray:
@@ -452,7 +452,7 @@ class Scale(NamedTuple):
     def written(self, value: float) -> str:
         """Write one of the times as it was understood."""
         if self.kind == "date":
-            return _written(value) + " UTC" * self.in_utc
+            return _written(value) + (" UTC" if self.in_utc else "")
         if self.kind == "span":
             return str(timedelta(seconds=value // 1)) if abs(value) < 1e13 else f"{value:g} s"
         if unit := unix_unit(value, value):
@@ -488,7 +488,7 @@ def named_zone(settings: LogSettings) -> Zone:
 
 
 def settle(
-    batches: Sequence[Batch],
+    batches: Sequence[TimeBatch],
     roles: Collection[str],
     name: str,
     settings: LogSettings,
@@ -542,7 +542,7 @@ def settle(
     return _without_placeholders(values), Scale("date", bool(zoned) or zone is not None, order)
 
 
-def _are_dates(examples: dict[Day, Cell], batches: Sequence[Batch], name: str) -> bool:
+def _are_dates(examples: dict[Day, Cell], batches: Sequence[TimeBatch], name: str) -> bool:
     """Tell dates from times that have none. A column of both, or with plain numbers too, is refused."""
     kinds: dict[str, Cell] = {}
     for day, example in examples.items():
