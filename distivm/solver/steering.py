@@ -69,7 +69,7 @@ class Gap:
 def _validation_within(gap: Gap, room: float, done: float, most: float) -> float:
     """Return the least work, over what is `done`, whose validation should lose less than this; or inf."""
     work = tuning.GROWTH[0] * done
-    if room <= 0 or gap.validation(most) > room:
+    if room <= 0 or work > most or gap.validation(most) > room:
         return math.inf
     while gap.validation(work) > room and work < most:
         work *= 1.2

@@ -10,6 +10,7 @@ import pyarrow.csv
 import pytest
 
 import distivm
+from distivm import tuning
 from distivm.errors import InputError
 from distivm.rules import branching, pool, pool_solution, rule_search
 
@@ -72,8 +73,9 @@ def test_any_number_of_threads(demo, fair):
 
 def test_few_candidates_and_merged_worths_keep_the_bound(demo, fair, monkeypatch):
     """A large graph's shortcuts, forced on a small one, may loosen the bound but not break it."""
-    for name, value in {"_FEW": 4, "_CANDIDATES_A_PART": 1, "_MOST_WIDENINGS": 0, "_LISTING_RATE": 3}.items():
+    for name, value in {"_FEW": 4, "_CANDIDATES_A_PART": 1, "_MOST_WIDENINGS": 0}.items():
         monkeypatch.setattr(pool_solution, name, value)
+    monkeypatch.setattr(tuning, "LISTING_RATE", 3)
     monkeypatch.setattr(pool, "_LEAST_ENTRIES", 14)
     monkeypatch.setattr(pool, "_ENTRIES_A_NODE", 0)
     monkeypatch.setattr(rule_search, "weighted_bound", lambda *_: np.inf)

@@ -84,3 +84,12 @@ def test_a_run_that_has_stalled_ends():
         return steering.is_vain(gap_of(proven=distance(0.8, 1.0)), earlier, 1 << 25)
 
     assert (is_vain(0.79), is_vain(0.7), is_vain(None)) == (True, False, False)
+
+
+@pytest.mark.parametrize("proven", [0.15, 5.0])
+def test_validation_ends_even_if_it_never_proves_what_was_forecast(proven):
+    gap, done = gap_of(noise=0.01, luck=0.0, validation=0.001, proven=proven), WORK / 8
+    while done <= 100 * WORK and (more := steering.further_validation(gap, done)):
+        done = more
+    assert WORK / 8 < done <= 2 * tuning.MOST_VALIDATION * WORK
+    assert not steering.further_validation(gap, 100 * WORK)
