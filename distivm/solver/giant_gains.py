@@ -7,7 +7,7 @@ import numpy as np
 from distivm.runtime.arrays import read_only
 from distivm.runtime.streams import stream_key
 from distivm.sampling.forward import run_cascades
-from distivm.sampling.ignition import Ignitions, add_trials
+from distivm.sampling.giant_trials import Ignitions, add_trials
 from distivm.solver.run import Run
 
 _LEAST_TRIALS, _MOST_TRIALS = 1 << 10, 1 << 18  # a share's standard error is at most 1.6 %, or 0.1 %
