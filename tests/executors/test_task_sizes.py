@@ -26,8 +26,8 @@ def test_machines_of_unequal_speed_end_together(slots, seconds):
         heapq.heappush(free_at, (now + lengths[-1], machine))
         waiting -= count
     assert max(free_at)[0] <= 1.05 * fair + 0.25
-    assert max(lengths) < 5.1
-    assert len(lengths) <= slots * (4 + seconds / 3)
+    assert max(lengths) < 10.1  # a task has at most 8 s of work at the usual speed
+    assert len(lengths) <= slots * (3 + seconds / 6)
 
 
 def test_the_batches_under_way_fit_their_room():
