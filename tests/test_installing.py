@@ -33,23 +33,14 @@ def install(tmp_path, requirement):
     (tmp_path / "edges.txt").write_text("source target p\na b 1\nb c 1\n")
 
 
-def solve(tmp_path, **variables):
+def solve(tmp_path, *flags, **variables):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(tmp_path / "site"), **variables}
     where = run(
         sys.executable, "-c", "import distivm; print(distivm.__file__)", env=environment, cwd=tmp_path
     )
     assert Path(where.stdout).is_relative_to(tmp_path / "site")
-    command = [
-        tmp_path / "site/bin/distivm",
-        "solve",
-        "edges.txt",
-        "--budget",
-        1,
-        "--json",
-        "--report",
-        "plan.html",
-    ]
+    command = [tmp_path / "site/bin/distivm", "solve", "edges.txt", "--budget", 1, "--json", *flags]
     done = run(*command, env=environment, cwd=tmp_path)
     assert json.loads(done.stdout)["seeds"] == [{"node": "a", "cost": 1, "gain": 3}]
     return done.stderr
@@ -62,8 +53,8 @@ def test_a_wheel_in_a_read_only_place_compiles_once(tmp_path, source):
     for package in (tmp_path / "site/distivm").rglob("__init__.py"):
         (package.parent / "__pycache__").touch()
     variables = {"XDG_CACHE_HOME": str(tmp_path / "edges.txt"), "TMPDIR": str(tmp_path)}
-    assert "Compiling kernels" in solve(tmp_path, **variables)
-    assert "Compiling kernels" not in solve(tmp_path, **variables)
+    assert "Compiling kernels" in solve(tmp_path, "--report", "plan.html", **variables)
+    assert "Compiling kernels" not in solve(tmp_path, "--report", "plan.html", **variables)
 
 
 def test_a_git_url(tmp_path, source):

@@ -171,8 +171,10 @@ def test_bounds_hold_on_ignition_alone(monkeypatch, family):
         return np.array([run.tables.widths.argmax()])
 
     monkeypatch.setattr(Gap, "is_stuck", True)
-    monkeypatch.setattr(tuning, "HUGE_GIANT", 0)
+    monkeypatch.setattr(tuning, "HUGE_GIANT", 1)
     monkeypatch.setattr(tuning, "CHEAP_WORK", 1 << 12)
+    monkeypatch.setattr(tuning, "HOPELESS_WORK", 1 << 17)
+    monkeypatch.setattr(tuning, "POLISHING_WORK", 1 << 17)
     monkeypatch.setattr(giants, "find_marks", find_marks)
     assert_bounds_hold(family, "ic", 120, target=0.97)
     assert len(marked) >= 15
