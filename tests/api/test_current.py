@@ -119,8 +119,8 @@ def test_a_list_that_is_not_of_this_graph_is_refused(hubs, current):
 
 def test_the_estimate_of_a_kept_list_is_within_the_bounds():
     """The list is the best plan, and its worth is so near the upper bound that an estimate may pass it."""
-    star = make_problem([("hub", f"fan{at}", 0.5) for at in range(6)])
+    chain = make_problem([(at, at + 1, 0.5) for at in range(4)])
     for random_seed in range(30):
-        result = distivm.solve(star, 1, current=["hub"], delta=0.9, random_seed=random_seed)
+        result = distivm.solve(chain, 1, current=[0], target=0.5, delta=0.9, random_seed=random_seed)
         assert result.benefit.lower <= result.benefit.estimate <= result.optimum_upper
         assert sum(result.seed_gains) == pytest.approx(result.benefit.estimate)
