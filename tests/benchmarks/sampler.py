@@ -6,6 +6,7 @@ the sample, and finds what to leave out. "By link" gives every link a probabilit
 
 import math
 from functools import cache, partial
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -16,7 +17,16 @@ from distivm.sampling.requests import NodeMasks, bitmap_of
 from distivm.sampling.sampler_graph import build_sampler_graph
 from distivm.sampling.tally import Tally
 from tests.benchmarks.beside import checkouts
-from tests.benchmarks.measuring import arcs_of, header, in_turns, load_numbered, real_graphs, row, timed
+from tests.benchmarks.measuring import (
+    SCRATCH,
+    arcs_of,
+    header,
+    in_turns,
+    load_numbered,
+    real_graphs,
+    row,
+    timed,
+)
 
 MEMBERS = 10_000_000  # in each turn
 
@@ -99,9 +109,10 @@ def sampler(options):
             call(forget)
 
 
-def bounds_by_round(graph, seeds, target):
+def bounds_by_round(graph, seeds, target, seconds):
     """Return the samples and the upper bound of each round, and the estimate of the best seeds."""
-    result = distivm.solve(load_numbered(graph, 0.02), seeds, target=target, time_limit=10)
+    problem = distivm.load(graph, probability=0.02) if isinstance(graph, Path) else load_numbered(graph, 0.02)
+    result = distivm.solve(problem, seeds, target=target, time_limit=seconds)
     return [(entry.samples, entry.upper) for entry in result.rounds], result.benefit.estimate
 
 
@@ -115,11 +126,13 @@ def bet(options):
     other = checkouts(options.beside)["beside"]
     fine = {"FIRST_WORK": 1 << 10, "FIRST_NODE_WORK": 0, "GROWTH": (1.2, 1.2), "PASS_ARCS": 1 << 30}
     header("Graph", "k", "Bound, over the plan", "Beside: samples", "Ours: samples", "Share")
-    for graph in options.graph or ("Gnutella", "NetHEPT", "Epinions", "DBLP"):
+    even = SCRATCH / "Even.txt"  # 20,000 nodes with ten links each on average, and neither hubs nor cliques
+    np.savetxt(even, np.random.default_rng(0).integers(20_000, size=(200_000, 2)), "%d")
+    for graph in options.graph or (even, "Gnutella", "NetHEPT", "Epinions", "DBLP"):
         for seeds in (100, 1000):
-            theirs, worth = other(bounds_by_round, graph, seeds, 0.97)
+            theirs, worth = other(bounds_by_round, graph, seeds, 0.97, 10)
             size, upper = min(theirs, key=lambda entry: abs(entry[1] / worth - 1.05))
             with patch.multiple(tuning, **fine):
-                ours, _ = bounds_by_round(graph, seeds, min(worth / upper + 0.005, 0.999))
+                ours, _ = bounds_by_round(graph, seeds, min(worth / upper + 0.005, 0.999), 40)
             needed = next((samples for samples, bound in ours if bound <= upper), math.nan)
-            row(graph, seeds, f"{upper / worth:.3f}", f"{size:,}", f"{needed:,}", needed / size)
+            row(Path(graph).stem, seeds, f"{upper / worth:.3f}", f"{size:,}", f"{needed:,}", needed / size)

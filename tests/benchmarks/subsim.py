@@ -39,7 +39,9 @@ NAMES = ("Epinions", "Slashdot", "DBLP")
 LARGE = ("DBLPx10", "Slashdotx30")
 TARGETS = (0.622, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.925, 0.95)
 LEAST_SHARE = 0.995
-_STANDARD_ERROR = 0.001  # of each worth, as a share of it
+_STANDARD_ERROR = 0.001  # of each worth, as a share of it,
+_MOST_ARCS = 1e9  # unless its cascades would try more than about so many arcs
+_CASCADES = {}  # by case
 _MOST_SECONDS, _MOST_BYTES = 300, 12 << 30  # for one run of SUBSIM
 
 
@@ -105,9 +107,15 @@ def ours(case, target, turn, workers=1):
 
 
 def worth(case, seeds):
-    pilot = distivm.evaluate(case.problem, seeds, cascades=200, random_seed=1).benefit
-    cascades = math.ceil(200 * (pilot.standard_error / pilot.estimate / _STANDARD_ERROR) ** 2)
-    return distivm.evaluate(case.problem, seeds, cascades=max(200, cascades)).benefit.estimate
+    """All the seed sets of a case meet the same cascades."""
+    if case not in _CASCADES:
+        pilot = distivm.evaluate(case.problem, seeds, cascades=200, random_seed=1)
+        variation = math.sqrt(200) * pilot.benefit.standard_error / pilot.benefit.estimate
+        arcs = pilot.people.estimate * case.problem.arc_count / case.problem.node_count
+        _CASCADES[case] = count = max(200, int(min((variation / _STANDARD_ERROR) ** 2, _MOST_ARCS / arcs)))
+        if (error := variation / math.sqrt(count)) > 1.1 * _STANDARD_ERROR:
+            print(f"({case.name}, k = {case.size}: each worth has a standard error of {error:.2%}.)")
+    return distivm.evaluate(case.problem, seeds, cascades=_CASCADES[case]).benefit.estimate
 
 
 def _median_worth(case, contender, turns):
