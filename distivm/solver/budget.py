@@ -77,8 +77,9 @@ class BudgetSearch(Run, Search):
         if self.smooth or not (self.plan.smoothing and self.mass and is_cheap):
             return
         latest = self.state.latest
-        if not latest and counted and counted.gains.sum() > tuning.LITTLE_OVERLAP * self.mass:
-            return  # where so many samples are touched, the bound is loose until prices have been measured
+        exposed = self.sampled_share * counted.gains.sum() / self.mass if counted else 0.0
+        if not latest and exposed > tuning.LITTLE_OVERLAP:
+            return  # where so many samples are exposed, the bound is loose until prices have been measured
         if latest and latest.estimate and (latest.lower > latest.estimate / 2 or not counted):
             self.smooth = Smooth(self, latest.seeds, latest.estimate)
         else:

@@ -96,6 +96,12 @@ class Run(Rounds):
     def unsampled_total(self) -> float:
         return float(self.unsampled.sum())
 
+    @property
+    def sampled_share(self) -> float:
+        """Of what a typical link brings: the share that comes through samples, and not from w(v)."""
+        sampled = self.unit * self.index.members if self.index.size else self.mass
+        return sampled / (sampled + self.unsampled_total or 1.0)
+
     @cached_property
     def largest_benefit(self) -> float:
         return float(self.instance.problem.benefit.max(initial=0.0))

@@ -62,7 +62,7 @@ class Smooth:
         by_prices = unit * (bounds.PRICE_CHARGES * index.prices).sum(axis=1)
         constants = by_prices + unit * bounds.TOUCH_CHARGES * index.cut * cut_chance
         markups = 1 / (1 - bounds.STAKES) if linear_threshold else 1 + (bounds.TOUCH_CHARGES - 1) * typical
-        in_samples = unit * index.members / (unit * index.members + run.unsampled_total or 1.0)
+        in_samples = run.sampled_share
         by_links = in_samples * max(worth - float(run.own_worth(seeds).sum()) - constants[0], worth / 8)
         log_inverse_delta = run.certificate.upper_log_inverse_delta
         tangent = bounds.best_tangent(constants + markups * by_links, run.mass, index.size, log_inverse_delta)

@@ -80,3 +80,11 @@ def test_cheap_seeds_with_sure_links_into_a_critical_graph(tmp_path):
     worth, error = cascade_benefits(*arrays, result.seeds, 200)
     assert result.benefit.estimate == pytest.approx(worth, abs=3.5 * (error + result.benefit.standard_error))
     assert result.optimum_upper >= worth - 3.5 * error
+
+
+def test_prices_do_not_loosen_the_bound_where_links_are_weak():
+    """Many samples hold a seed, as their root or by its one sure link, yet few are exposed to any."""
+    ends = np.random.default_rng(0).integers(20_000, size=(200_000, 2))
+    problem = distivm.load(ends, probability=0.02)
+    result = distivm.solve(problem, 1000)
+    assert result.rounds[0].upper <= 1.04 * distivm.evaluate(problem, result.seeds).benefit.estimate
