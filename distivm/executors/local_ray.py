@@ -8,8 +8,10 @@ import logging
 import os
 import secrets
 import shutil
+import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -45,6 +47,10 @@ def prepare_local(undo: ExitStack, workers: int | None, graph_bytes: int) -> dic
     # relay, it serves no one here, and is slow to start.
     for starter in ("start_api_server", "start_monitor", "start_log_monitor"):
         _override(undo, f"_private.node.Node.{starter}", lambda *_, **__: None)
+    # A SIGTERM to our process group would end Ray's processes too, and Ray would then end this one before it
+    # has written its answer. So they get groups of their own, where Linux still ends them if this one dies.
+    if sys.platform == "linux":
+        _override(undo, "_private.services.ConsolePopen", partial(subprocess.Popen, start_new_session=True))
     store_bytes, waivers = plan_store(graph_bytes)
     os.environ.update(waivers)
     return {

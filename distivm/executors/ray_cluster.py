@@ -169,7 +169,7 @@ class Cluster:
         try:
             return list(ray.get(results))
         except RayError as error:
-            self._check()  # a SIGTERM to the process group ends a local Ray too, and is no failure
+            self._check()  # the signal that stops the run may have ended a local Ray too
             raise _explained(error) from error
 
     def repeats(self) -> int:

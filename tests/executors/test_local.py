@@ -70,7 +70,7 @@ def assert_loopback_only(addresses):
 
 def assert_best_so_far(process):
     output, errors = process.communicate(timeout=PATIENCE)
-    assert process.returncode == 130, errors
+    assert process.returncode == 130, (process.returncode, errors)
     assert "Traceback" not in errors
     assert "***" not in errors  # how Ray reports a crash
     result = json.loads(output)
@@ -98,13 +98,16 @@ def interrupt_a_local_ray(graph_file, name, receiver):
         else:
             read_until(process, "round 1")
             assert_loopback_only(listening_addresses())
+            rays = [pid for pid, line in live_processes().items() if "raylet/raylet" in line]
+            assert process.pid not in [os.getpgid(int(pid)) for pid in rays or [process.pid]]
         (os.killpg if receiver == "group" else os.kill)(process.pid, signal.Signals[name])
-        assert_best_so_far(process)
+        if name != "SIGKILL":
+            assert_best_so_far(process)
     wait_until(lambda: live_processes().keys() <= before, "Ray's processes to end")
 
 
 @needs_offline
-@pytest.mark.parametrize("case", ["SIGINT group", "SIGTERM group", "SIGTERM starting"])
+@pytest.mark.parametrize("case", ["SIGINT group", "SIGTERM group", "SIGTERM starting", "SIGKILL group"])
 def test_a_signal_on_a_local_ray(graph_file, case):
     in_own_namespace(interrupt_a_local_ray, graph_file, *case.split())
 
