@@ -17,9 +17,8 @@ demo: .venv-demo/ready
 quick: .venv/ready
 	.venv/bin/python -m pytest -n 2 --dist loadgroup $(QUICK) $(ARGS)
 
-# One of the three processes runs the tests of Ray, which spend most of their time waiting.
 test: .venv/ready
-	$(OFFLINE) .venv/bin/python -m pytest -n 3 --dist loadgroup $(ARGS)
+	$(OFFLINE) .venv/bin/python -m pytest -n 2 --dist loadgroup $(ARGS)
 
 minimum: .venv-minimum/ready
 	$(OFFLINE) .venv-minimum/bin/python -m pytest -n 2 --dist loadgroup $(ARGS)
