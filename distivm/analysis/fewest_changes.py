@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from distivm.errors import Caution, flag
-from distivm.result import Benefit, Result, Round
+from distivm.result import Result, Round
+from distivm.result.estimates import capped
 from distivm.result.solve_result import Changes
 from distivm.rules.judgement import judge_plan
 from distivm.rules.plain_runs import solve_plainly, within
@@ -182,12 +183,11 @@ def solve_from_current(
         remarks.append(
             Caution(f"The run was cut short, so it may change more of {flag('current')} than need be.")
         )
-    # The list's own solve knew another upper bound. By chance, its estimate can pass this one.
-    found = result.benefit
-    scale = upper / found.estimate if found.estimate > upper else 1.0
+    benefit = capped(result.benefit, upper)  # the list's own solve had another upper bound
+    scale = benefit / result.benefit if result.benefit else 1.0
     return replace(
         result,
-        benefit=Benefit(min(found.estimate, upper), found.lower, found.standard_error),
+        benefit=benefit,
         seed_gains=[scale * gain for gain in result.seed_gains],
         changes=Changes(
             added=labels.take(seeds[~np.isin(seeds, current)]),

@@ -33,6 +33,11 @@ class Benefit(_Estimate):
         return benefit
 
 
+def capped(benefit: Benefit, upper: float) -> Benefit:
+    """By chance, an estimate can pass what is proven possible. Return it as at most that upper bound."""
+    return Benefit(min(benefit.estimate, upper), benefit.lower, benefit.standard_error)
+
+
 class SimulatedBenefit(_Estimate):
     """The mean benefit of simulated cascades: a number, which also carries its standard error."""
 

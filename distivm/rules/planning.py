@@ -9,6 +9,7 @@ import numpy as np
 from distivm.errors import InputError, flag
 from distivm.executors.backends import one_connection
 from distivm.result import Benefit, LeastShare, PlainPlan, Result, Round
+from distivm.result.estimates import capped
 from distivm.rules.benefit_parts import Parts
 from distivm.rules.group_reach import asked_shares, describe_groups, group_objectives
 from distivm.rules.groups import groups_of
@@ -186,8 +187,7 @@ class _Planning:
         benefit, least = benefit_of(parts, best, parts.given), search.least(best, search.task.aims)
         upper = max(state.certificate.upper, least.lower)
         optimum_upper = max(plain.optimum_upper, benefit.lower) if by_share else upper
-        # By chance, an estimate can pass what is proven possible.
-        benefit = Benefit(min(benefit.estimate, optimum_upper), benefit.lower, benefit.standard_error)
+        benefit = capped(benefit, optimum_upper)
         gains, measured = self._gains(parts, best, benefit)
         plain_share = None
         if by_share and plain_parts:

@@ -6,6 +6,7 @@ import numpy as np
 
 from distivm.display import amount, bound
 from distivm.result import Benefit, Result, Round, SimulatedBenefit
+from distivm.result.estimates import capped
 from distivm.solver.algorithms import run_algorithm
 from distivm.solver.bounds import ratio_of
 from distivm.solver.context import Context, open_context
@@ -94,14 +95,14 @@ def _result(
     seeds = problem.graph.labels.take(answer.seeds)
     remarks = [*_remarks(instance, state, answer.seeds, ratio), *context.remarks]
     seconds = context.limits.elapsed
-    estimate = min(answer.estimate or 0.0, upper)  # by chance, an estimate can pass what is proven possible
+    benefit = capped(Benefit(answer.estimate or 0.0, answer.lower, answer.standard_error), upper)
     return Result(
         algorithm=settings.algorithm,
         seeds=seeds,
         seed_costs=instance.cost[answer.seeds].tolist(),
-        seed_gains=(answer.gains * (estimate / answer.estimate if answer.estimate else 1.0)).tolist(),
+        seed_gains=(answer.gains * (benefit / answer.estimate if answer.estimate else 1.0)).tolist(),
         cost=cost,
-        benefit=Benefit(estimate, answer.lower, answer.standard_error),
+        benefit=benefit,
         optimum_upper=upper,
         certified_ratio=ratio,
         stop_reason=state.stop_reason,
