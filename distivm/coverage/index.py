@@ -18,7 +18,8 @@ from distivm.sampling.tally import PRICE_ONE
 
 MAX_SAMPLES = 2**31 - 1  # that can be kept: they are numbered in 32 bits. Any number can be tallied
 _LEAST_SHARD = 2 << 20  # bytes; smaller batches are joined, as each shard is a call and a checkpoint's file
-_LEAST_GROUP, _MOST_GROUP = 1 << 17, 1 << 26  # members in a group: worth a thread; a second of work
+_LEAST_GROUP = 1 << 17  # members in a group of shards. Fewer are not worth a thread
+_MOST_GROUP = 1 << 26  # about a second of work, so that a request to stop is soon heard
 
 
 @kernel

@@ -77,9 +77,10 @@ class BudgetSearch(Run, Search):
         if self.smooth or not (self.plan.smoothing and self.mass and is_cheap):
             return
         latest = self.state.latest
-        exposed = self.sampled_share * counted.gains.sum() / self.mass if counted else 0.0
-        if not latest and exposed > tuning.LITTLE_OVERLAP:
-            return  # where so many samples are exposed, the bound is loose until prices have been measured
+        if counted and not latest:
+            exposed = self.sampled_share * counted.gains.sum() / self.mass  # as a share of all samples
+            if exposed > tuning.LITTLE_OVERLAP:
+                return  # the bound would be loose until a first round has measured the prices
         if latest and latest.estimate and (latest.lower > latest.estimate / 2 or not counted):
             self.smooth = Smooth(self, latest.seeds, latest.estimate)
         else:

@@ -45,7 +45,8 @@ def _prices(run: Run, masks: NodeMasks) -> tuple[NodeMasks, dict[str, Any]]:
     # A priced link counts its hazard, which is about p / 2 more than p. A smaller discount is not worth that.
     options: dict[str, Any] = {"least_exposure": max(run.typical_probability / 2, 1 / PRICE_ONE)}
     if not plan.fit:
-        # A seed's links into the unsampled benefit put it in samples too, but expose no sample to it.
+        # Every sample is made to have a live link into its root, so seeds turn up in samples more often
+        # than their links into the samples would explain. Only the sampled share of them is exposure.
         return masks, options | {"density": run.sampled_share * (plan.density or _share_bought(run))}
     shares = plan.fit.shares * (1.0 if acceptance is None else acceptance[plan.fit.nodes])
     exposure = run.exposure_to(plan.fit.nodes, shares)[0].clip(max=_MOST_PRICING_HAZARD)

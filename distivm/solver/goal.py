@@ -169,7 +169,7 @@ class GoalSearch(BudgetSearch):
             return distance(needed, whole_cost(score + min(self._validator.loss(work), self._goal)))
 
         score = self._goal + self.plan.bias
-        (noisy, noiseless) = (self._given_cost + each for each in self._cost_lower)
+        noisy, noiseless = (self._given_cost + each for each in self._cost_lower)
         needed, bound = whole_cost(score), self.bounds[0]
         luck_in_benefit = score * min(self.luck, 1.0) + 2.5 * error
         lasting = max(distance(noiseless, whole_cost(score - luck_in_benefit)), 0.0)

@@ -23,8 +23,8 @@ from distivm.solver.state import PriceFit
 from distivm.solver.upper_bound import knapsack_of
 
 _STEP_SIZES = 2.0 ** -np.arange(0, 7, 0.5)  # among which each step of Frank-Wolfe searches
-# Greedy chooses among so many nodes, unless that would pass so many nodes times samples.
-_POOL_NODES, _POOL_CELLS = 256, 1 << 22
+_POOL_NODES = 256  # the candidates among which greedy chooses, unless the seeds are many
+_POOL_CELLS = 1 << 22  # greedy's table has a cell for each candidate and sample, so a large pilot gets fewer
 
 # A weighted mean of plans: its nodes in ascending order, and the share of each that is taken.
 Mixture = tuple[np.ndarray, np.ndarray]

@@ -98,7 +98,7 @@ class Run(Rounds):
 
     @property
     def sampled_share(self) -> float:
-        """Of what a typical link brings: the share that comes through samples, and not from w(v)."""
+        """The share of a typical link's worth that samples measure. The rest is its target's w(v)."""
         sampled = self.unit * self.index.members if self.index.size else self.mass
         return sampled / (sampled + self.unsampled_total or 1.0)
 

@@ -99,7 +99,8 @@ def interrupt_a_local_ray(graph_file, name, receiver):
             read_until(process, "round 1")
             assert_loopback_only(listening_addresses())
             rays = [pid for pid, line in live_processes().items() if "raylet/raylet" in line]
-            assert process.pid not in [os.getpgid(int(pid)) for pid in rays or [process.pid]]
+            assert rays
+            assert process.pid not in [os.getpgid(int(pid)) for pid in rays]
         (os.killpg if receiver == "group" else os.kill)(process.pid, signal.Signals[name])
         if name != "SIGKILL":
             assert_best_so_far(process)

@@ -120,7 +120,7 @@ def stated_and_seen_power(town, size, draws, plays, organic):
     problem, rng, stated, p_values = town.problem("right"), np.random.default_rng(size), [], []
     options = {"model": town.model, "workers": 1}
     for number in range(draws):
-        # That it is too small.
+        # Small trials warn that they are too small to rely on.
         with warnings.catch_warnings(action="ignore", category=distivm.DistivmWarning):
             plan = town.best_connected(size)
             drawn = distivm.experiment(problem, plan, organic=organic, random_seed=number, **options)

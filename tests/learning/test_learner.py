@@ -148,7 +148,7 @@ def test_chance_is_that_of_shuffled_times():
     nodes = random.choice(NODES, 150, replace=False).tolist()
     counts = [naive.followers(ARCS, {0: dict(zip(nodes, random.rand(150), strict=True))}) for _ in range(200)]
     found = distivm.learn(ARCS, {"node": nodes, "time": np.arange(150)}).diagnostics.shuffle_test
-    # Four standard errors.
+    # The tolerance is about four standard errors.
     assert found.followed_by_chance == pytest.approx(np.mean(counts), abs=np.std(counts))
     assert np.std(counts) < found.standard_error < 2.5 * np.std(counts)  # it errs on the safe side
 

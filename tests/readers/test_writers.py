@@ -171,7 +171,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_the_same_graph_or_a_refusal(tmp_path, name):
     write, losses = WRITERS[name][0], WRITERS[name][1].split()
-    # All they write.
+    # These two writers can write only ASCII names.
     names = [*filter(str.isascii, NAMES)] if name in ("igraph ncol", "igraph lgl") else NAMES
     for seed in SEEDS:
         case, path = Case(seed, directed=seed % 4 < 2 and "6" not in name, names=names), tmp_path / str(seed)

@@ -33,8 +33,7 @@ from distivm.readers.tables.table_sources import open_tables
 from distivm.readers.tables.where import RowFilter, RowTest
 from distivm.readers.text.dialect import Options, checked_delimiter, checked_encoding
 from distivm.readers.values import times
-from distivm.readers.values.times import Scale
-from distivm.readers.values.times import TimeBatch as TimeBatch
+from distivm.readers.values.times import Scale, TimeBatch
 from distivm.runtime import buffers
 
 MOST_ROWS = 2**31 - 2  # adoptions are numbered in 32 bits

@@ -26,9 +26,8 @@ class Layout:
     has_dictionary: bool = False  # networkx's `u v {'weight': 0.5}`
     header_line: str = ""  # which files that were joined end to end repeat
     has_marked_rows: bool = False  # a line such as `#1001,ann` is a row, if it has the table's width
-    comments_like_rows: Sequence[
-        TextLine
-    ] = ()  # those of the first lines that are skipped though they would fit
+    # Those of the first lines that are skipped as comments, though they would fit the table as rows.
+    comments_like_rows: Sequence[TextLine] = ()
 
 
 def declared_delimiter(
