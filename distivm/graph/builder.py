@@ -7,11 +7,8 @@
 Only a run or a block for each thread need be in memory, and no pass scatters over all the arcs.
 """
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -37,10 +34,7 @@ from distivm.graph.schemes import ProbabilityScheme
 from distivm.graph.spool import ArcRun, ScratchFile, Spool
 from distivm.problem import NO_PROBABILITIES, Graph, Provenance
 from distivm.runtime.arrays import read_only
-from distivm.runtime.threads import ThreadPool
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+from distivm.runtime.threads import ThreadPool, in_order
 
 RUN_SIZE = 1 << 19  # arcs; a run and its partitioned copy stay in the cache
 SCRATCH_RUN_SIZE = 1 << 22  # larger, so that a block is gathered in few, long reads
@@ -85,35 +79,19 @@ class MemorySink:
         return self._arrays
 
 
-def in_order(
-    pool: ThreadPool, function: Callable[[Item], Outcome], items: Iterable[Item]
-) -> Iterator[Outcome]:
-    """Like `pool.map`, but only a few outcomes exist at a time."""
-    if pool.size == 1:
-        yield from map(function, items)
-        return
-    pending: deque[Future[Outcome]] = deque()
-    for item in items:
-        pending.append(pool.submit(function, item))
-        if len(pending) > pool.size + 1:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
-
-
 def _collect(
     stream: EdgeStream, rules: ArcRules, pool: ThreadPool, scratch: ScratchFile | None
 ) -> tuple[Numbering, list[ArcRun], list[ArcRun]]:
-    """Return the numbering, the arcs as read, and the way back of edges marked as undirected."""
+    """Return the numbering, the arcs as read, and the reverse of each edge that is marked as undirected."""
     interner = Interner(stream.name)
     run_size = SCRATCH_RUN_SIZE if scratch else RUN_SIZE
-    spool, returns = Spool(run_size, scratch), Spool(run_size, scratch)
+    spool, reverses = Spool(run_size, scratch), Spool(run_size, scratch)
 
     def with_keys(batch: EdgeBatch) -> tuple[EdgeBatch, KeyedLabels, KeyedLabels]:
         source, target = (batch.target, batch.source) if rules.reverse else (batch.source, batch.target)
         return batch, KeyedLabels.of(source), KeyedLabels.of(target)
 
-    for batch, source, target in in_order(pool, with_keys, stream.batches):
+    for batch, source, target in in_order(with_keys, stream.batches, pool.size):
         probability = None if rules.scheme else batch.probability
         for part, pairs in spool.room(len(source.keys), probability):
             interner.encode(source.part(part), pairs[:, 0])
@@ -121,20 +99,20 @@ def _collect(
             if batch.both_ways is not None and rules.undirected is None:
                 marked = np.flatnonzero(batch.both_ways[part] & (pairs[:, 0] != pairs[:, 1]))
                 chances = None if probability is None else probability[part][marked]
-                for some, flipped in returns.room(len(marked), chances):
+                for some, flipped in reverses.room(len(marked), chances):
                     flipped[:] = pairs[marked[some], ::-1]
     if (declared := stream.declared_nodes) is not None:
         interner.check_count(len(declared))
         interner.encode(KeyedLabels.of(declared), np.empty(len(declared), np.int32))
     numbering = interner.finish() if stream.exact_labels or stream.own_labels else interner.finish_merging()
-    return numbering, spool.finish(), returns.finish()
+    return numbering, spool.finish(), reverses.finish()
 
 
 def build_graph(
     stream: EdgeStream, rules: ArcRules, sink: ArcSink, pool: ThreadPool, scratch: ScratchFile | None = None
 ) -> tuple[Graph, list[str]]:
     """Return the graph, with as much of its arcs as the sink keeps, and notices."""
-    numbering, runs, returns = _collect(stream, rules, pool, scratch)
+    numbering, runs, reverses = _collect(stream, rules, pool, scratch)
     node_count = len(numbering.labels)
     if not node_count:
         raise InputError(f"{stream.name} has no nodes. Give a graph with at least one.")
@@ -142,8 +120,8 @@ def build_graph(
         raise InputError(stream.direction_doubt)
     label_notices = _label_notices(numbering, stream)
     undirected = stream.undirected if rules.undirected is None else rules.undirected
-    two_way = 0 if undirected else sum(run.arcs.size for run in returns)
-    runs += returns if two_way else []
+    two_way = 0 if undirected else sum(run.arcs.size for run in reverses)
+    runs += reverses if two_way else []
     most_arcs = sum(run.arcs.size for run in runs) * (2 if undirected else 1)
     weighted = stream.has_probabilities and not rules.scheme
     scheme = rules.scheme or ProbabilityScheme()
@@ -159,11 +137,13 @@ def build_graph(
     degree, out_degree = np.empty(node_count, np.int32), np.zeros(node_count, np.int32)
     row_probability = np.empty(node_count)
     self_loops = repeats = 0
-    told = undirected or rules.undirected is not None or rules.reverse or stream.declares_direction
-    reciprocity = None if told else Reciprocity()
+    is_direction_known = (
+        undirected or rules.undirected is not None or rules.reverse or stream.declares_direction
+    )
+    reciprocity = None if is_direction_known else Reciprocity()
     sink.expect(most_arcs)
     try:
-        for rows, shared, mixed in in_order(pool, finish, partitions.blocks()):
+        for rows, shared, mixed in in_order(finish, partitions.blocks(), pool.size):
             span = slice(rows.first, rows.first + len(shared))
             degree[span], row_probability[span] = rows.degree, shared
             count_out_degrees(read_only(rows.sources), out_degree)

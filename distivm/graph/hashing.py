@@ -98,15 +98,15 @@ def _same_bytes(data: np.ndarray, start: int, kept: np.ndarray, other: int, leng
 
 @bare_kernel
 def _number_texts(
-    texts: Texts,
+    texts: tuple[np.ndarray, np.ndarray],
     hashes: np.ndarray,
     skip: np.ndarray,
     slots: np.ndarray,
-    known: Texts,
+    known: tuple[np.ndarray, np.ndarray],
     count: int,
     out: np.ndarray,
 ) -> int:
-    """Look up or insert each string, by linear probing, and add the new ones to `known`."""
+    """Look up or insert each string, by linear probing, and add the new ones to `known`. Both are `Texts`."""
     (offsets, data), (kept_offsets, kept), mask = texts, known, len(slots) - 4
     for index in range(len(hashes)):
         if index + 2 * _AHEAD < len(hashes):

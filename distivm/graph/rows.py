@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distivm.graph.radix import sort_arcs
 from distivm.problem import MIXED
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import kernel, prefetch
@@ -104,15 +103,14 @@ def count_out_degrees(sources: np.ndarray, out_degree: np.ndarray) -> None:
         out_degree[np.uint32(sources[index])] += 1
 
 
-def make_rows(
-    targets: range, node_count: int, arcs: np.ndarray, given: np.ndarray | None, merge: str | None
-) -> NodeRows:
+def make_rows(targets: range, arcs: np.ndarray, given: np.ndarray | None, merge: str | None) -> NodeRows:
     """Sort the arcs into these targets, with their given probabilities, and clean them up."""
-    if given is not None and merge in ("mean", "independent"):
-        # Sums and products are rounded, so their terms must come in an order that is not the file's.
-        order = np.argsort(given)
+    if given is None:
+        arcs.sort()
+    else:
+        # Sums and products are rounded, so the repeats that they merge must not come in the file's order.
+        order = np.lexsort((given, arcs)) if merge in ("mean", "independent") else np.argsort(arcs)
         arcs, given = arcs[order], given[order]
-    arcs, probability = sort_arcs(arcs, np.empty(0) if given is None else given, targets, node_count)
     degree, sources = np.zeros(len(targets), np.int32), np.empty(len(arcs), np.int32)
     count, loops = _distinct_arcs(arcs, targets.start, degree, sources)
     rows = NodeRows(
@@ -121,14 +119,14 @@ def make_rows(
     if given is not None:
         rows.probability = np.empty(count)
         rule = MERGES.index(merge) + 1 if merge else _REFUSE
-        if (refused := _merge_repeats(arcs, probability, rule, rows.probability)) >= 0:
+        if (refused := _merge_repeats(arcs, given, rule, rows.probability)) >= 0:
             target, source = divmod(int(arcs[refused]), 1 << 32)
-            raise DisagreementError(source, target, *sorted(probability[refused - 1 : refused + 1].tolist()))
+            raise DisagreementError(source, target, *sorted(given[refused - 1 : refused + 1].tolist()))
     return rows
 
 
 def fold_probabilities(degree: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's shared probability or MIXED, and those of mixed rows. Spoils `probability`."""
+    """Return each row's shared probability or MIXED, and those of mixed rows. It overwrites its input."""
     shared = np.empty(len(degree))
     count = _shared_by_row(degree, probability, shared)
     return shared, probability if count == len(probability) else probability[:count].copy()

@@ -1,4 +1,8 @@
-"""Where arcs wait between the builder's passes: in memory, or in a scratch file."""
+"""Where arcs wait between the builder's passes: in memory, or in a scratch file.
+
+While a graph is built, an arc is one int64. Its target is in the high 32 bits and its source in the low ones,
+so arcs sort by target and then by source.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -66,7 +70,7 @@ class Parked:
 
 @dataclass
 class ArcRun:
-    """Arcs that were read one after another, packed as `radix` shows, with any probabilities."""
+    """Arcs that were read one after another, with any probabilities."""
 
     arcs: Parked
     probability: Parked | None

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from distivm.runtime import buffers
 from distivm.runtime.arrays import read_only
-from distivm.runtime.jit import kernel
 
 
 class Texts(NamedTuple):
@@ -39,37 +38,12 @@ class Texts(NamedTuple):
         return self.data[self.offsets[index] : self.offsets[index + 1]].tobytes().decode(errors="replace")
 
     def order(self) -> np.ndarray:
-        """Return the indices that sort the strings. Most are told apart by eight bytes, as one number."""
+        """Return the indices that sort the strings by their bytes."""
         if self.size < 2:
             return np.arange(self.size)
-        keys = np.empty(self.size, np.uint64)
-        _leading_bytes(*self, keys)
-        order = np.argsort(keys)
-        same = np.diff(keys[order]) == 0
-        if len(tied := np.flatnonzero(np.append(same, False) | np.append(False, same))):
-            import pyarrow.compute as pc  # slow to import, and integer labels never need it
+        import pyarrow.compute as pc  # slow to import, and integer labels never need it
 
-            among = pc.sort_indices(self.take(order[tied]).to_arrow())
-            order[tied] = order[tied][buffers.to_numbers(among, np.int64)]
-        return order
+        return buffers.to_numbers(pc.sort_indices(self.to_arrow()), np.int64)
 
     def take(self, indices: np.ndarray) -> Texts:
         return Texts.from_arrow(self.to_arrow().take(buffers.from_numbers(np.asarray(indices, np.int64))))
-
-
-@kernel
-def _leading_bytes(offsets: np.ndarray, data: np.ndarray, keys: np.ndarray) -> None:
-    """Give the first eight bytes of each string after the prefix that all share, padded with zeros."""
-    shared = offsets[1] - offsets[0]
-    for index in range(1, len(keys)):
-        start, at = offsets[index], 0
-        while at < shared and start + at < offsets[index + 1] and data[start + at] == data[offsets[0] + at]:
-            at += 1
-        shared = at
-    for index in range(len(keys)):
-        key = np.uint64(0)
-        for at in range(offsets[index] + shared, offsets[index] + shared + 8):
-            key <<= np.uint64(8)
-            if at < offsets[index + 1]:
-                key |= np.uint64(data[at])
-        keys[index] = key

@@ -3,15 +3,12 @@
 There is no fastmath, so a kernel gives the same bits on every processor of a cluster.
 """
 
-import sys
 from collections.abc import Callable
-from contextlib import suppress
-from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, register_jitable
 
 from distivm.runtime.kernel_cache import cached_kernel
@@ -41,10 +38,10 @@ def inline(function: Function) -> Function:
 def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        word = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        call = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=shape)
         builder.call(call, [address, word(0), word(3), word(1)])  # read, keep in all caches, data
         return context.get_dummy_value()
 
@@ -55,19 +52,3 @@ def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
 prefetch: Callable[[Any, Any], None] = (
     (lambda array, index: None) if numba.config.DISABLE_JIT else intrinsic(_emit_prefetch)
 )
-
-
-def skip_unused_imports() -> None:
-    """Keep numba from importing scipy's BLAS and cffi, which no kernel uses and which are slow to import.
-
-    Other code's kernels would lose those features, so only the command line calls this.
-    """
-    hidden = [name for name in ("scipy.linalg.cython_blas", "cffi") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None makes an import fail
-    try:
-        with suppress(ImportError):
-            import_module("numba.np.arraymath")
-            import_module("numba.core.typing.cffi_utils")
-    finally:
-        for name in hidden:
-            del sys.modules[name]

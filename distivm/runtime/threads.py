@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
 from typing import TypeVar
 
+from distivm.errors import InputError
 from distivm.runtime.machine import usable_cores
 
 Item = TypeVar("Item")
@@ -36,3 +39,24 @@ class ThreadPool:
 
     def __exit__(self, *_: object) -> None:
         self._threads.shutdown(cancel_futures=True)
+
+
+def in_order(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:
+    """Work as `map` does, but on several threads, and only a few items ahead of the caller."""
+    if threads == 1:
+        yield from map(function, items)
+        return
+    items, waiting = iter(items), deque[Future[Outcome]]()
+    with ThreadPool(threads) as pool:
+        while True:
+            try:
+                waiting.extend(
+                    pool.submit(function, item) for item in islice(items, threads + 2 - len(waiting))
+                )
+            except InputError:
+                for earlier in waiting:
+                    earlier.result()  # the first fault in a file is the one to name
+                raise
+            if not waiting:
+                return
+            yield waiting.popleft().result()

@@ -1,6 +1,6 @@
 import pytest
 
-from distivm.graph import builder, interning, partitions, radix, schemes
+from distivm.graph import builder, interning, partitions, schemes
 from distivm.graph.store import checking, reading, writing
 
 
@@ -24,8 +24,6 @@ def shrink(monkeypatch):
             (partitions, "BLOCK_SIZE", 9),
             (interning, "_SLICE", 3),
             (schemes, "_BLOCK", 5),
-            (radix, "DIGIT_BITS", 2),
-            (radix, "CACHED_ARCS", 1),
             (checking, "_PIECE", 6),
             (reading, "_PIECE", 10),
             (writing, "_BUFFER_SIZE", 128),

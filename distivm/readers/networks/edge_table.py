@@ -20,12 +20,13 @@ from distivm.readers.networks.probabilities import ValueColumn, ValueEvidence, v
 from distivm.readers.networks.ties import WeightColumn, Weights, answer_columns, link_judge
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.statuses import Statuses
-from distivm.readers.tables.table import Rows, Table, holds_numbers, in_order, labels, sampled, title
+from distivm.readers.tables.table import Rows, Table, holds_numbers, labels, sampled, title
 from distivm.readers.tables.unused_columns import Advice, unused_columns
 from distivm.readers.tables.where import ALL, RowFilter, written_test
 from distivm.readers.text.dialect import Options
 from distivm.readers.values.numbers import are_chances, is_amount
 from distivm.runtime import buffers
+from distivm.runtime.threads import in_order
 
 _LATER_NOTICES = 3  # that are shown of the parts after the first
 _OF_EACH_PART = (SKIPPED_OR_GUESSED, GUESSED_ENCODING)

@@ -1,11 +1,8 @@
 """What text, Parquet, Arrow and data frames have in common: named columns, scanned in batches."""
 
 import re
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -14,10 +11,9 @@ import pyarrow as pa
 from distivm.errors import InputError
 from distivm.graph.notices import Notice, shown
 from distivm.runtime import buffers
-from distivm.runtime.threads import ThreadPool
+from distivm.runtime.threads import in_order
 
 Converted = TypeVar("Converted")
-Item = TypeVar("Item")
 
 # What databases, spreadsheets and analytics tools write in a cell that has no value.
 _WORDS = r"#?n/?a|n\.a\.?|nan|null|none|nil|unknown|undefined|not set|blank|empty|\\n"
@@ -81,29 +77,6 @@ class Table:
 
     def note(self, text: str) -> None:
         self.notices.append(Notice(f"{self.name}: {text}"))
-
-
-def in_order(
-    function: Callable[[Item], Converted], items: Iterable[Item], threads: int
-) -> Iterator[Converted]:
-    """Work as `map` does, but on several threads, and only a few items ahead of the caller."""
-    if threads == 1:
-        yield from map(function, items)
-        return
-    items, waiting = iter(items), deque[Future[Converted]]()
-    with ThreadPool(threads) as pool:
-        while True:
-            try:
-                waiting.extend(
-                    pool.submit(function, item) for item in islice(items, threads + 2 - len(waiting))
-                )
-            except InputError:
-                for earlier in waiting:
-                    earlier.result()  # the first fault in the file is the one to name
-                raise
-            if not waiting:
-                return
-            yield waiting.popleft().result()
 
 
 def is_row_number(table: Table, column: int) -> bool:

@@ -12,7 +12,7 @@ from distivm.display import counted
 from distivm.errors import InputError, flag
 from distivm.graph.notices import SKIPPED_OR_GUESSED, Notice, notice, shown
 from distivm.readers.tables.headers import is_totals
-from distivm.readers.tables.table import Rows, Table, in_order
+from distivm.readers.tables.table import Rows, Table
 from distivm.readers.text import splitting
 from distivm.readers.text.decoding import Text, TextBlock, not_utf8, too_long
 from distivm.readers.text.delimiters import split
@@ -20,6 +20,7 @@ from distivm.readers.text.dialect import WHITESPACE, Options
 from distivm.readers.text.sniffing import RULE, Layout
 from distivm.runtime import buffers
 from distivm.runtime.machine import usable_cores
+from distivm.runtime.threads import in_order
 
 _MOST_THREADS = 16  # one thread reads the file, and cannot feed more
 _DELIMITER_WORDS = {WHITESPACE: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
