@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from distivm.api.sample import sample
     from distivm.api.solve import solve
     from distivm.api.write_report import write_report
-    from distivm.learning.learned import LearnedProblem
+    from distivm.learning.learned_problem import LearnedProblem
     from distivm.problem import Problem
     from distivm.result import Comparison, Evaluation, Result
     from distivm.result.trial_results import Experiment, Measurement
@@ -31,7 +31,7 @@ _HOMES = {
     "Comparison": "result",
     "Evaluation": "result",
     "Experiment": "result.trial_results",
-    "LearnedProblem": "learning.learned",
+    "LearnedProblem": "learning.learned_problem",
     "Measurement": "result.trial_results",
     "Problem": "problem",
     "Result": "result",

@@ -106,8 +106,8 @@ class Caution(Notice):
     """A notice that may change the answer. It travels among the others, and ends among the `warnings`."""
 
 
-def awaits_the_run(text: str) -> bool:
-    """Whether a notice calls a node table's column unused, which a run may yet name as its `group`, say."""
+def is_about_unused_column(text: str) -> bool:
+    """Such a notice waits for the run, whose options may use the column after all, as `group` does."""
     return isinstance(text, Notice) and text.kind in ("unused_column", "no_values")
 
 
@@ -136,7 +136,7 @@ def public(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcom
             raise
         found = getattr(outcome, "warnings", ())
         if function.__name__ == "load":
-            found = [text for text in found if not awaits_the_run(text)]
+            found = [text for text in found if not is_about_unused_column(text)]
         texts = [with_keywords(text.template) if isinstance(text, Notice) else text for text in found]
         for text in texts:
             warnings.warn(printable(text), DistivmWarning, stacklevel=2)

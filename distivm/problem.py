@@ -54,8 +54,8 @@ class Learning:
 class Provenance:
     """Where a graph's probabilities came from. Every figure rests on them, so this travels with the graph."""
 
-    # Nobody gave any, so those in the arrays stand for nothing; the user chose a scheme or a number;
-    # the input holds them; or `learn` made them. Stores hold these words.
+    # "default": nobody gave any, so those in the arrays mean nothing. "chosen": the user named a scheme or
+    # a number. "given": the input holds them. "learned": `learn` made them. Stores hold these words.
     source: Literal["default", "chosen", "given", "learned"] = "given"
     learning: Learning | None = None  # if they were learned
     multiple: float = 1.0  # by which they have been scaled since
@@ -94,19 +94,28 @@ class Graph:
         if not self.arc_count:
             return None
         first_target = np.searchsorted(self.offsets, 0, side="right") - 1
-        source, target = self.labels.take(np.array([self.sources[0], first_target]))
-        return str(source), str(target)
+        return self.label(self.sources[0]), self.label(first_target)
+
+    def label(self, node: int | np.integer) -> str:
+        """Return one node's label, as text for a message."""
+        return str(self.labels.take(np.array([node]))[0])
+
+    def targets_and_probabilities(self, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Look up the arcs at these places in `sources`."""
+        targets = np.searchsorted(self.offsets, arcs, "right") - 1
+        chances = self.row_probability[targets]
+        if (mixed := chances == MIXED).any():
+            rows = targets[mixed]
+            chances[mixed] = self.mixed_probability[
+                self.mixed_offsets[rows] + arcs[mixed] - self.offsets[rows]
+            ]
+        return targets, chances
 
     def link_batches(self, labels: pa.Array) -> Iterator[pa.RecordBatch]:
         """Yield the `source`, `target` and `probability` of every arc, in at least one batch."""
         for start in range(0, max(self.arc_count, 1), _BATCH_ARCS):
             arcs = np.arange(start, min(start + _BATCH_ARCS, self.arc_count))
-            targets = np.searchsorted(self.offsets, arcs, "right") - 1
-            chances = self.row_probability[targets]
-            if (mixed := chances == MIXED).any():
-                rows = targets[mixed]
-                places = arcs[mixed] - self.offsets[rows] + self.mixed_offsets[rows]
-                chances[mixed] = self.mixed_probability[places]
+            targets, chances = self.targets_and_probabilities(arcs)
             ends = (labels.take(from_numbers(nodes)) for nodes in (self.sources[arcs], targets))
             yield pa.record_batch([*ends, from_numbers(chances)], names=["source", "target", "probability"])
 

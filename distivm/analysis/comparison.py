@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from distivm.analysis.baselines import own_lists
 from distivm.analysis.evaluation import evaluate_seeds
-from distivm.analysis.rivals import own_lists
 from distivm.analysis.study import units_of
 from distivm.assembly.digest import problem_digest
 from distivm.display import amount
@@ -128,7 +128,7 @@ def _lists_with_costs(instance: Instance, lists: Mapping[str, Any]) -> dict[str,
     problem, costed = instance.problem, {}
     for name, nodes in own_lists(instance, lists).items():
         if len(without_cost := nodes[np.isinf(problem.cost[nodes])]):
-            label = str(problem.graph.labels.take(without_cost[:1])[0])
+            label = problem.graph.label(without_cost[0])
             raise InputError(
                 f"{flag('compare_with')} {name!r} names {label!r}, "
                 "who has no cost, so the list has no budget to be judged at. Score it with evaluate."

@@ -49,7 +49,7 @@ class Baseline:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class ScenarioOutcome:
     """The same seeds, if the probabilities are other than was assumed."""
 
     name: str  # as --scenarios would take it
@@ -121,7 +121,7 @@ class Findings:
     percentiles: dict[int, float] | None = None
     cascades: int = 0
     baselines: list[Baseline] = field(default_factory=list)  # the strongest first
-    scenarios: list[Doubt] = field(default_factory=list)
+    scenarios: list[ScenarioOutcome] = field(default_factory=list)
     further: list[Pick] | None = None  # whom more money would buy, in the order picked
     spending: Spending | None = None
     refusal: Refusal | None = None

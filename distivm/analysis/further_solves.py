@@ -6,9 +6,9 @@ from typing import Any
 
 from distivm.analysis.effort import Effort, TooMuchWork
 from distivm.analysis.findings import Reason
-from distivm.analysis.simulation import local_workers
 from distivm.result import Result, Round
 from distivm.rules.planning import solve_under_rules
+from distivm.runtime.machine import usable_threads
 from distivm.settings import RULES, Settings
 from distivm.solver.instance import Instance, with_settings
 from distivm.solver.limits import Limits
@@ -48,7 +48,7 @@ class FurtherSolver:
         settings, is_over_effort = instance.settings, False
         changes |= {name: _DEFAULTS[name] for name in (*RULES, "scenarios") if name not in obeying}
         changes |= {"algorithm": "ivm", "target": self._target, "ray": None, "checkpoint": None}
-        changes |= {"workers": local_workers(settings)}
+        changes |= {"workers": usable_threads(settings.workers)}
         if isinstance(settings.checkpoint, Path):  # samples spill where those of the run did
             changes["spill_dir"] = settings.spill_dir or settings.checkpoint
         if "quota" not in obeying or settings.quota is None:

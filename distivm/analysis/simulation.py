@@ -12,12 +12,11 @@ from distivm.analysis.rare_outcomes import influences, within_reach
 from distivm.executors.backends import join_cluster_again, start_executor
 from distivm.executors.executor import Span
 from distivm.result import SimulatedBenefit
-from distivm.runtime.machine import usable_cores
+from distivm.runtime.machine import usable_threads
 from distivm.runtime.streams import stream_key
 from distivm.sampling.cascade_task import Cascading, extended
 from distivm.sampling.forward import Cascades, build_spread
 from distivm.sampling.tally import COUNT, Tally
-from distivm.settings import Settings
 from distivm.solver.instance import Instance
 from distivm.solver.limits import Limits, Stopped
 
@@ -67,10 +66,6 @@ def _mean(values: np.ndarray, surprise: float) -> SimulatedBenefit:
     variance = float((values / scale).var(ddof=1)) + (surprise / scale) ** 2 / count
     error = scale * math.sqrt(variance / count)
     return SimulatedBenefit(float(values.mean()), error)
-
-
-def local_workers(settings: Settings) -> int:
-    return min(settings.workers or usable_cores(), usable_cores())
 
 
 class CascadeModel:
@@ -150,7 +145,7 @@ class CascadeModel:
                     if wanted >= least and enough(latest):
                         return latest
                     wanted = min(GROWTH * wanted, least) if wanted < least else GROWTH * wanted
-                    if not remote and (GROWTH - 1) * work > _HEAVY_WORK * local_workers(settings):
+                    if not remote and (GROWTH - 1) * work > _HEAVY_WORK * usable_threads(settings.workers):
                         cluster = join_cluster_again(spread, settings, resources, check)
                         executor, remote = cluster or executor, True
             except Stopped:

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from distivm.analysis import advice, follow_ups
-from distivm.analysis.doubts import Doubter, asked_doubts
+from distivm.analysis.baselines import baselines
 from distivm.analysis.effort import Effort, PlanSimulator, TooMuchWork, percentiles_of
 from distivm.analysis.findings import Findings, Part, Reason
 from distivm.analysis.further_solves import FurtherSolver
-from distivm.analysis.rivals import baselines
+from distivm.analysis.scenario_trials import ScenarioTrials, asked_scenarios
 from distivm.display import Units
 from distivm.result import Evaluation, Result, SimulatedBenefit
 from distivm.result.caveats import cautious_multiple, is_convention
@@ -33,7 +33,7 @@ def units_of(instance: Instance, currency: str | None) -> Units:
 
 def _own_findings(answer: Result | Evaluation, units: Units) -> Findings:
     """Return what follows from the answer alone."""
-    findings = Findings(units=units, scenarios=asked_doubts(answer))
+    findings = Findings(units=units, scenarios=asked_scenarios(answer))
     if is_convention(answer.graph):
         findings.left_out["money"] = Reason.CONVENTION
     elif units.both_money and answer.cost < np.inf:
@@ -88,17 +88,17 @@ def study(
         return findings
     try:
         with limits, limits.afterwards(_GRACE_SHARE):
-            doubter = Doubter(answer, instance, effort, limits)
+            trials = ScenarioTrials(answer, instance, effort, limits)
             with _unless_too_much(findings, "outcomes", "baselines", "scenarios"):
                 _simulate(findings, answer, PlanSimulator(instance, effort, limits), seeds, own_lists)
                 if instance.settings.scenarios is None and len(seeds):
-                    _add_doubts(findings, doubter, seeds)
+                    _add_scenarios(findings, trials, seeds)
             if isinstance(answer, Result) and answer.seeds:
                 with _unless_too_much(findings, "advice"):
                     solver = FurtherSolver(answer, effort, limits, follow_ups.TARGET)
                     _advise(findings, answer, instance, seeds, solver)
                 with suppress(TooMuchWork):  # the advice then says that it was not checked
-                    _check_advice(findings, doubter)
+                    _check_advice(findings, trials)
         findings.interrupted = limits.interrupted
     except (KeyboardInterrupt, Stopped) as stop:
         findings.interrupted = limits.interrupted or isinstance(stop, KeyboardInterrupt)
@@ -161,9 +161,9 @@ def _simulate(
         findings.baselines = baselines(simulator, seeds, own_lists, floors)
 
 
-def _add_doubts(findings: Findings, doubter: Doubter, seeds: np.ndarray) -> None:
+def _add_scenarios(findings: Findings, trials: ScenarioTrials, seeds: np.ndarray) -> None:
     with _unless_too_much(findings, "scenarios"):
-        findings.scenarios, why_not = doubter.doubts(seeds)
+        findings.scenarios, why_not = trials.outcomes(seeds)
         if why_not:
             findings.left_out["holding"] = why_not
 
@@ -180,8 +180,8 @@ def _advise(
     findings.further, findings.reserves = further, advice.reserves(further, findings.refusal)
 
 
-def _check_advice(findings: Findings, doubter: Doubter) -> None:
-    multiple = cautious_multiple(doubter.answer.graph)
+def _check_advice(findings: Findings, trials: ScenarioTrials) -> None:
+    multiple = cautious_multiple(trials.answer.graph)
     if findings.spending and multiple is not None:
-        cautious = doubter.cautious_spending(findings.spending, findings.further or [], multiple)
+        cautious = trials.cautious_spending(findings.spending, findings.further or [], multiple)
         findings.spending = replace(findings.spending, cautious=cautious)

@@ -11,7 +11,7 @@ from distivm.api.load import load
 from distivm.display import counted
 from distivm.errors import InputError, flag, public, suggestion
 from distivm.graph.notices import Caution, with_notices, without, without_old_probabilities
-from distivm.learning.learned import VERDICT, LearnedProblem, with_probabilities
+from distivm.learning.learned_problem import VERDICT, LearnedProblem, with_probabilities
 from distivm.learning.learner import Learner
 from distivm.learning.matching import match_log
 from distivm.options.declaration import check_values
@@ -87,12 +87,8 @@ def learn(
     _check_loading(loading, isinstance(graph, Problem))
 
     step("reading the log")  # first, so that a slip in it does not wait for a large graph
-    reading = replace(
-        dialect.table_options(loading, "log"),
-        header=loading.get("header"),
-        delimiter=dialect.checked_delimiter(loading.get("delimiter")),
-        workers=workers,
-    )
+    shared = {name: loading.get(name) for name in _FOR_THE_LOG_TOO}
+    reading = dialect.checked_options(role="log", workers=workers, **shared)
     adoptions = read_log(log, settings, reading)
     notices = list(adoptions.notices)
     length = adoptions.window_length()

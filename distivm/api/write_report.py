@@ -4,11 +4,11 @@ from distivm.analysis.study import study_copy
 from distivm.errors import InputError, public
 from distivm.files.atomic import check_writable
 from distivm.files.locations import Location
-from distivm.learning.learned import LearnedProblem
-from distivm.report.compared import render_comparison
+from distivm.learning.learned_problem import LearnedProblem
+from distivm.report.answer_page import render_report
+from distivm.report.comparison_page import render_comparison
 from distivm.report.learning_page import render_learning
-from distivm.report.page import render_report
-from distivm.report.shell import write_page
+from distivm.report.templating import write_page
 from distivm.report.trial_page import render_measurement
 from distivm.result import Comparison, Evaluation, Result
 from distivm.result.trial_results import Measurement

@@ -58,17 +58,17 @@ def _chances(problem: Problem, option: str, given: Any, notices: list[str]) -> n
         nodes = mapped_nodes(problem, labels, option, notices)
         chances[nodes[nodes >= 0]] = np.array(values)[nodes >= 0]
     if len(wrong := np.flatnonzero((chances < 0) | (chances > 1))):
-        raise refusal(problem.graph.labels.take(wrong[:1])[0], float(chances[wrong[0]]))
+        raise refusal(problem.graph.label(wrong[0]), float(chances[wrong[0]]))
     missing = np.isnan(chances)
     if missing.all():
         raise InputError(f"{source} of {flag(option)} is empty. Fill it in, or give one number for everyone.")
     if not missing.any():
         return chances
     # Either extreme would make these people the best recruits, or the worst, for no reason but the gap.
-    mean, example = float(chances[~missing].mean()), problem.graph.labels.take(np.flatnonzero(missing)[:1])[0]
+    mean, example = float(chances[~missing].mean()), problem.graph.label(np.flatnonzero(missing)[0])
     text = (
         f"{source} of {flag(option)} has no value for {people(int(missing.sum()))}, such as "
-        f"{str(example)!r}. They get the mean of the others, {mean:.3g}."
+        f"{example!r}. They get the mean of the others, {mean:.3g}."
     )
     notices.append(notice(text, caution=bool(missing.mean() > _MOSTLY_MISSING)))
     return np.where(missing, mean, chances)

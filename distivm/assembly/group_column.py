@@ -9,7 +9,7 @@ from distivm.assembly.node_columns import node_texts
 from distivm.assembly.node_lists import mapped_nodes
 from distivm.display import people
 from distivm.errors import InputError, flag
-from distivm.graph.invisible import visible
+from distivm.graph.invisible_characters import visible
 from distivm.graph.notices import Caution, Notice, shown
 from distivm.problem import Problem
 from distivm.rules.groups import MOST_GROUPS, Groups
@@ -70,7 +70,7 @@ def read_groups(problem: Problem, given: Any, notices: list[str]) -> Groups:
     names, codes = _merge_spellings(names, codes, notices)
     groups = Groups(tuple(names), read_only(codes), given if isinstance(given, str) else FROM_MAPPING)
     if len(outside := np.flatnonzero(codes < 0)):
-        example = shown(problem.graph.labels.take(outside[:1])[0])
+        example = shown(problem.graph.label(outside[0]))
         notices.append(
             Notice(f"No group is given for {people(len(outside))}, such as {example}: they are in none.")
         )

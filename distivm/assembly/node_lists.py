@@ -4,7 +4,7 @@ Such a list often comes from a customer database that is wider than the graph. L
 see `find_nodes`.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +16,7 @@ from distivm.graph.labels import NodeLabels, Texts
 from distivm.graph.notices import Notice, shown
 from distivm.graph.similar_labels import respellings, spelt
 from distivm.problem import Problem
-from distivm.solver.instance import find_nodes
+from distivm.solver.instance import find_nodes, label_list
 
 
 def _match(problem: Problem, labels: Sequence[Hashable], what: str, notices: list[str]) -> np.ndarray:
@@ -41,21 +41,18 @@ def _match(problem: Problem, labels: Sequence[Hashable], what: str, notices: lis
     return nodes
 
 
-def known_labels(problem: Problem, labels: Any, what: str, notices: list[str]) -> Any:
+def known_labels(problem: Problem, labels: Any, what: str, notices: list[str]) -> list[Hashable] | None:
     """Return those of the labels that are nodes."""
-    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-        return labels  # None, or no list, which `find_nodes` refuses
-    labels = labels.to_pylist() if hasattr(labels, "to_pylist") else list(labels)
+    if labels is None:
+        return None
+    labels = label_list(labels, what)
     return [labels[at] for at in np.flatnonzero(_match(problem, labels, what, notices) >= 0)]
 
 
 def with_leavers(problem: Problem, labels: Any, what: str, notices: list[str]) -> list[Hashable]:
-    """Return all the labels of a list, checked as by `known_labels`, for a caller who reports the unknown."""
-    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-        find_nodes(problem, labels, what)  # which refuses it
-    labels = labels.to_pylist() if hasattr(labels, "to_pylist") else list(labels)
-    _match(problem, labels, what, notices)
-    return list(labels)
+    """Check a list as `known_labels` does, but keep those who are no longer in the graph."""
+    _match(problem, labels := label_list(labels, what), what, notices)
+    return labels
 
 
 def mapped_nodes(problem: Problem, labels: Sequence[Hashable], option: str, notices: list[str]) -> np.ndarray:
@@ -63,6 +60,6 @@ def mapped_nodes(problem: Problem, labels: Sequence[Hashable], option: str, noti
     nodes = _match(problem, labels, f"The {option} mapping", notices)
     distinct, counts = np.unique(nodes[nodes >= 0], return_counts=True)
     if len(repeated := distinct[counts > 1]):
-        label = problem.graph.labels.take(repeated[:1])[0]
-        raise InputError(f"The {option} mapping names {str(label)!r} twice. Keep one value for each node.")
+        label = problem.graph.label(repeated[0])
+        raise InputError(f"The {option} mapping names {label!r} twice. Keep one value for each node.")
     return nodes

@@ -24,7 +24,7 @@ from distivm.graph.node_values import (
     list_column,
     make_problem,
     mapping_column,
-    settle,
+    with_common_nodes,
 )
 from distivm.graph.notices import (
     UNUSED_COLUMN,
@@ -92,6 +92,7 @@ def _problem(parts: _Parts, options: LoadOptions, started: float) -> Problem:
 def _read(
     options: LoadOptions, sink: ArcSink, pool: ThreadPool, scratch: ScratchFile | None = None
 ) -> _Parts:
+    """Read every input. Costs and benefits from a later step replace those from an earlier one."""
     graph = options.graph
     # The small inputs come first, so that a slip in one does not wait for a long read.
     given = (*options.values, *options.value_files)
@@ -144,11 +145,11 @@ def _read(
     files = {
         name: display_name(place) for name, place in places.items() if isinstance(place, str | os.PathLike)
     }
-    settled = settle(replace(contents.values, **values), len(labels.in_graph))
+    node_values = with_common_nodes(replace(contents.values, **values), len(labels.in_graph))
     if contents.scheme and contents.scheme.rule == "k":  # only now is it known how many people there are
-        people = len(labels.in_graph) + len(settled.table_only)
+        people = len(labels.in_graph) + len(node_values.table_only)
         contents = replace(contents, graph=contents.scheme.with_coefficient(contents.graph, people))
-    return _Parts(replace(contents, values=settled, files=contents.files | files), sources, graph_source)
+    return _Parts(replace(contents, values=node_values, files=contents.files | files), sources, graph_source)
 
 
 def _are_one(graph: Any, nodes: Any) -> bool:

@@ -11,7 +11,7 @@ import distivm
 from distivm.cli.flags import KNOWN, WORKERS, Flags, in_role, only
 from distivm.cli.messages import tell
 from distivm.cli.progress import Progress
-from distivm.errors import InputError, awaits_the_run, flag
+from distivm.errors import InputError, flag, is_about_unused_column
 from distivm.options.declaration import flag_of
 from distivm.options.loading import LOADING
 
@@ -26,7 +26,7 @@ def load_problem(flags: Flags, progress: Progress) -> tuple[Problem, Flags]:
     try:
         flags, problem = _with_lists(flags, problem)
     finally:  # they may explain why a list does not fit
-        tell(text for text in problem.notices if not awaits_the_run(text))
+        tell(text for text in problem.notices if not is_about_unused_column(text))
     progress.status("sampling")
     return problem, flags
 

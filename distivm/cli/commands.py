@@ -30,7 +30,7 @@ from distivm.display import printable
 from distivm.options.declaration import Option, check_values, in_groups, switch
 from distivm.options.loading import LOADING
 from distivm.options.presenting import PRESENTING
-from distivm.report.assumed import assumed
+from distivm.report.assumptions import assumed
 from distivm.report.terminal import assumptions
 from distivm.settings import (
     ALGORITHMS,

@@ -113,10 +113,10 @@ def _one_value(name: str, option: Option, values: Any) -> Any:
     return values[-1]
 
 
-def _careful(base: type[TyperCommand]) -> type[TyperCommand]:
+def _with_usage_checks(base: type[TyperCommand]) -> type[TyperCommand]:
     """Warn of a switch that is both on and off, and say what a second file may have been meant as."""
 
-    class Careful(base):  # type: ignore[valid-type, misc]
+    class CheckedCommand(base):  # type: ignore[valid-type, misc]
         def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
             for each in self.params:
                 on, off = ({*args} & {*spellings} for spellings in (each.opts, each.secondary_opts))
@@ -133,7 +133,7 @@ def _careful(base: type[TyperCommand]) -> type[TyperCommand]:
                 )
             return extra
 
-    return Careful
+    return CheckedCommand
 
 
 def _as_kind(name: str, option: Option, value: Any) -> Any:
@@ -212,6 +212,6 @@ def command(
         ]
         run.__doc__, run.__annotations__ = function.__doc__, annotations
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        app.command(function.__name__, cls=_careful(grouped_help(options, example)))(run)
+        app.command(function.__name__, cls=_with_usage_checks(grouped_help(options, example)))(run)
 
     return register

@@ -49,7 +49,7 @@ def learn(flags: Flags) -> None:
     """Learn probabilities from a log of who adopted what, and when."""
     from distivm.files.locations import display_name
     from distivm.files.results import to_json
-    from distivm.learning.learned import check_output
+    from distivm.learning.learned_problem import check_output
     from distivm.report.learning_page import summarise_learning
 
     place = flags["output"]

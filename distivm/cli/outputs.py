@@ -15,12 +15,12 @@ from distivm.display import printable
 from distivm.errors import DistivmError
 from distivm.files.locations import display_name
 from distivm.files.results import to_json, write_json, write_result
+from distivm.report.answer_page import render_report
 from distivm.report.comparison_text import summarise_comparison
-from distivm.report.page import render_report
 from distivm.report.plots import write_plots
 from distivm.report.presentation import Presentation
-from distivm.report.shell import write_page
 from distivm.report.summary_text import summarise
+from distivm.report.templating import write_page
 from distivm.result import Comparison, Evaluation, Result
 
 INTERRUPTED = 130
@@ -51,7 +51,7 @@ def _stop_reason(answer: Result | Evaluation) -> str:
 
 
 def _effort(answer: Result | Evaluation, *, thorough: bool, interrupted: bool) -> Effort | None:
-    """After a run that a limit cut short, only a request for more than the summary gets any."""
+    """Return the effort to spend on the findings. A run that was cut short gets none, unless `thorough`."""
     if interrupted or not (thorough or _stop_reason(answer) in ("target", "gap")):
         return None
     return STUDY if thorough else GLANCE

@@ -140,7 +140,6 @@ def build_shortlist(
     storage, groups, rank = index.storage, index.groups(pool.size), index.rank(nodes)
     storage.forget_working()
     claimed, lengths = np.zeros((2, len(groups), len(nodes) + 1), np.int64)
-    projections: dict[int, np.ndarray] = {}
 
     def project(shard: int, own: np.ndarray, listed: np.ndarray) -> tuple[np.ndarray, int]:
         check()
@@ -150,13 +149,7 @@ def build_shortlist(
         return out[:used], shared
 
     def measure(group: int) -> int:
-        total = 0
-        for shard in groups[group]:
-            projection, shared = project(shard, claimed[group], lengths[group])
-            if storage.borrow(projection.nbytes):
-                projections[shard] = projection.copy()
-            total += shared
-        return total
+        return sum(project(shard, claimed[group], lengths[group])[1] for shard in groups[group])
 
     group_samples = list(pairwise(np.cumsum([0, *pool.map(measure, range(len(groups)))]).tolist()))
     alone = counts - claimed.sum(axis=0)[1:] - lengths.sum(axis=0)[1:]
@@ -166,9 +159,9 @@ def build_shortlist(
     def invert(group: int) -> None:
         cursor, sample = starts[group].copy(), group_samples[group][0]
         for shard in groups[group]:
-            projection = projections.pop(shard, None)
-            if projection is None:  # `lengths` has served its purpose, and takes the counts again
-                projection, _ = project(shard, lengths[group], lengths[group])
+            # Projecting again costs no more than keeping the first projection would. It counts once more,
+            # into `lengths`, which is no longer needed.
+            projection, _ = project(shard, lengths[group], lengths[group])
             sample = _invert(projection, sample, cursor, entries)
 
     pool.map(invert, range(len(groups)))

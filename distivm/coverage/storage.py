@@ -50,7 +50,8 @@ class Storage:
         with self._lock:
             fits = self._resident[kind] + size <= allowance
             self._bytes[kind] += size
-            self._resident[kind] += size * fits
+            if fits:
+                self._resident[kind] += size
             self.peak_bytes = max(self.peak_bytes, sum(self._bytes.values()))
             self.peak_resident_bytes = max(self.peak_resident_bytes, sum(self._resident.values()))
             return fits
@@ -94,11 +95,6 @@ class Storage:
                 os.posix_fallocate(file.fileno(), 0, size)
             file.truncate(size)
             return np.frombuffer(mmap.mmap(file.fileno(), size), dtype)
-
-    def borrow(self, size: int) -> bool:
-        """Say whether there is working memory for something that could be computed again instead."""
-        spare = min(self.limit // 8, self._bytes["shards"] // 4) - self._resident["working"]
-        return size <= spare and self._admit("working", size, self.limit // 4)
 
     def forget_working(self) -> None:
         self._bytes["working"] = self._resident["working"] = 0

@@ -12,7 +12,7 @@ from distivm.errors import DistivmError
 from distivm.executors.executor import Executor, Recipe
 from distivm.executors.on_threads import ThreadExecutor
 from distivm.problem import Problem
-from distivm.runtime.machine import default_memory_limit, usable_cores
+from distivm.runtime.machine import default_memory_limit, usable_threads
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.forward import BYTES_PER_ARC, build_spread
 from distivm.settings import Settings
@@ -65,8 +65,8 @@ def start_executor(
 
     Leaving `resources` ends whatever this started. `check` raises when the run must stop.
     """
-    cores = usable_cores()
-    pool = pool or resources.enter_context(ThreadPool(min(settings.workers or cores, cores)))
+
+    pool = pool or resources.enter_context(ThreadPool(usable_threads(settings.workers)))
     transit_bytes = (memory_limit or settings.memory_limit or default_memory_limit()) // _TRANSIT_SHARE
     address = settings.ray if remote else None
     if isinstance(tables, Recipe) and (not address or tables.nbytes < _LEAST_BUILT_IN_A_TASK):

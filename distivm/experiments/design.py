@@ -104,7 +104,7 @@ def design_experiment(instance: Instance, nodes: np.ndarray, holdout: float) -> 
     problem, settings = instance.problem, instance.settings
     held = held_count(len(nodes), holdout)
     if len(unpriced := nodes[np.isinf(problem.cost[nodes])]):
-        label = str(problem.graph.labels.take(unpriced[:1])[0])
+        label = problem.graph.label(unpriced[0])
         raise InputError(
             f"The seed list names {label!r}, who has no finite cost. Give one, or leave them out."
         )

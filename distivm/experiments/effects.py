@@ -14,7 +14,7 @@ from distivm.experiments.outcomes import Outcomes
 from distivm.experiments.simulator import open_simulator
 from distivm.experiments.trial import DEVIATIONS, LEVEL, Trial
 from distivm.graph.notices import with_notices, without
-from distivm.learning.learned import VERDICT
+from distivm.learning.learned_problem import VERDICT
 from distivm.result.trial_results import Interval, Measurement
 from distivm.runtime.arrays import read_only
 from distivm.solver.adopters import with_customers

@@ -28,9 +28,10 @@ _FLOOR_SHARE = 0.25  # of the rate of unprompted adoption elsewhere. Near the tr
 _FIRST_STEPS, _GROWTH, _MOST_STEPS = 3, 1.5, 14  # multiples are tried evenly up to a guess, and then faster
 _BETWEEN_STEPS = 64  # multiples at which the expected scores are interpolated
 _EXCESS_DEVIATIONS = 2.33  # that rule a multiple out. Luck passes them in one campaign of a hundred
-# A cascade has swamped a trial if it has this many adopters for each recruit and each unprompted adopter,
-_ADOPTERS_A_RECRUIT, _ADOPTERS_AN_UNPROMPTED = 4, 12  # of whom likeness hides some among adopters' contacts,
-_SWAMPING_RATE = 2 / 3  # and the held arm's contacts adopted at this share of the rate of the recruits'
+# A cascade has swamped a trial if two things hold. It has so many adopters for each recruit, and so many more
+# for each unprompted adopter. The second figure is higher, since likeness hides some of those adopters.
+_ADOPTERS_A_RECRUIT, _ADOPTERS_AN_UNPROMPTED = 4, 12
+_SWAMPING_RATE = 2 / 3  # and the held arm's contacts adopted at least this often, relative to the recruits'
 
 
 class _Expected(NamedTuple):

@@ -20,11 +20,12 @@ from distivm.readers.logs.adoption_log import AdoptionLog, read_log
 from distivm.readers.logs.log_columns import is_header
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.seed_list import read_seed_list
-from distivm.readers.tables.statuses import NO, YES, Judge, Statuses, some_but_not_all, status_judge
+from distivm.readers.tables.statuses import NO, YES, Judge, StatusWatch, some_but_not_all, status_judge
 from distivm.readers.tables.table import Table, labels, sampled
 from distivm.readers.tables.table_sources import open_tables
 from distivm.readers.tables.where import RowFilter
 from distivm.readers.text.dialect import Options
+from distivm.solver.instance import label_list
 
 _NODE = ["node", *(name for rank in column_names.LOG_NODE for family in rank for name in family)]
 _NODE += column_names.NODE
@@ -59,7 +60,7 @@ def _from_table(
     given: Any, name: str, settings: LogSettings, reading: Options, notices: list[str]
 ) -> list[Any]:
     where = RowFilter(settings.log_where, "log_where", reading.decimal)
-    statuses, found = Statuses(where, "an adoption"), list[Any]()
+    statuses, found = StatusWatch(where, "an adoption"), list[Any]()
     for table in open_tables(given, name, _names_a_node, reading):
         if settings.log_node_column is not None:
             node = columns.choose(table.names, settings.log_node_column, "log_node_column", table.name)
@@ -104,9 +105,7 @@ def _from_log(log: AdoptionLog, since: Any, notices: list[str]) -> tuple[list[An
         written = log.scale.written(start)
         text = f"{people(len(adopters))} first adopted from {written}, and {len(earlier):,} before"
     notices.append(Notice(f"{log.name}: {text}."))
-    return [log.labels.label(at) for at in adopters.tolist()], [
-        log.labels.label(at) for at in earlier.tolist()
-    ]
+    return list(map(log.labels.label, adopters.tolist())), list(map(log.labels.label, earlier.tolist()))
 
 
 def read_outcomes(
@@ -138,7 +137,7 @@ def read_outcomes(
             given, known=lambda names: find(names) >= 0, options=reading, notices=notices, may_be_empty=True
         )
     else:
-        adopters = given.to_pylist() if hasattr(given, "to_pylist") else list(given)
+        adopters = label_list(given, flag("outcomes"))
     if not adopters:
         notices.append(Caution(f"Nobody adopted, according to {name}. Check that it is the right one."))
     known_labels(problem, [*adopters, *earlier], flag("outcomes"), notices)  # for its notice, or its refusal

@@ -15,7 +15,7 @@ from distivm.executors.executor import Span
 from distivm.rules.planning import connection
 from distivm.runtime.arrays import read_only
 from distivm.runtime.buffers import from_numbers, to_numbers
-from distivm.runtime.machine import usable_cores
+from distivm.runtime.machine import usable_threads
 from distivm.runtime.streams import stream_key
 from distivm.runtime.threads import ThreadPool
 from distivm.sampling.batches import Batch
@@ -111,7 +111,7 @@ class Simulator:
 def open_simulator(instance: Instance) -> Iterator[Simulator]:
     settings = instance.settings
     spread = build_spread(instance.problem, settings, instance.acceptance, instance.organic)
-    with connection(instance), ThreadPool(min(settings.workers or usable_cores(), usable_cores())) as pool:
+    with connection(instance), ThreadPool(usable_threads(settings.workers)) as pool:
         yield Simulator(spread, settings, pool)
 
 

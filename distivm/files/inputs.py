@@ -18,20 +18,20 @@ from distivm.files.outages import blame_the_store
 _LOGS = ("_delta_log", "_last_checkpoint", "_sidecars", ".hoodie")
 
 
-class Held(NamedTuple):
+class HeldInput(NamedTuple):
     """The bytes of an input that cannot be opened a second time."""
 
     name: str
     data: bytes
 
 
-def hold(location: Location) -> Location | Held:
+def hold(location: Location) -> Location | HeldInput:
     """Return what can be read twice: the location itself, or what a pipe holds."""
     text = os.fspath(location)
     if text != STANDARD_INPUT and (is_remote(text) or not _is_pipe(text)):
         return location
     with open_input(text) as file, reading(text):
-        return Held(display_name(text), file.read())
+        return HeldInput(display_name(text), file.read())
 
 
 def _is_pipe(text: str) -> bool:

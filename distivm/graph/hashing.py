@@ -16,7 +16,7 @@ look-up waits for memory only once.
 import numpy as np
 
 from distivm.graph.labels import Texts
-from distivm.graph.words import word_at
+from distivm.graph.machine_words import word_at
 from distivm.runtime.arrays import read_only
 from distivm.runtime.jit import bare_kernel, inline, kernel, prefetch
 

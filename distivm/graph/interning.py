@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from distivm.errors import InputError
 from distivm.graph.hashing import KeyTable, NameTable, text_keys, with_room
-from distivm.graph.invisible import with_invisible
+from distivm.graph.invisible_characters import with_invisible
 from distivm.graph.labels import LabelSet, Texts
 from distivm.problem import MAX_NODES
 from distivm.runtime import buffers

@@ -58,7 +58,7 @@ class Join:
             return
         from distivm.graph.similar_labels import some_labels, spelt, twin_among
 
-        if pair := twin_among(self._graph_only, some_labels(self.table_only, _MOST_COMPARED), slips=False):
+        if pair := twin_among(self._graph_only, some_labels(self.table_only, _MOST_COMPARED), typos=False):
             ours, theirs = pair
             raise InputError(
                 f"{self._name} has {spelt(ours, theirs)} where the graph has {spelt(theirs, ours)}. Spell "

@@ -15,7 +15,7 @@ from numbers import Integral
 import numpy as np
 import pyarrow as pa
 
-from distivm.graph.invisible import visible, with_invisible
+from distivm.graph.invisible_characters import visible, with_invisible
 from distivm.graph.texts import Texts
 from distivm.runtime import buffers
 from distivm.runtime.arrays import read_only

@@ -13,7 +13,7 @@ from distivm.graph.interning import intern
 from distivm.graph.label_matches import Column, Join, bad_value
 from distivm.graph.labels import LabelSet, NodeLabels
 from distivm.graph.notices import Caution, with_notices
-from distivm.graph.unmatched import unmatched_notices
+from distivm.graph.unmatched_labels import unmatched_notices
 from distivm.problem import MAX_NODES, Graph, Problem
 from distivm.runtime.arrays import read_only
 from distivm.runtime.buffers import from_numbers, from_strings
@@ -99,7 +99,7 @@ def list_column(what: str, name: str, values: np.ndarray, labels: NodeLabels) ->
     return Join(name, from_numbers(ids), labels).column(what, values, f"from {name}")
 
 
-def settle(values: NodeValues, graph_nodes: int) -> NodeValues:
+def with_common_nodes(values: NodeValues, graph_nodes: int) -> NodeValues:
     """Give the columns the same table-only nodes: all that any source names."""
     columns = [source for source in (values.cost, values.benefit) if isinstance(source, Column)]
     named = [values.table_only, *(column.table_only for column in columns)]
@@ -147,7 +147,7 @@ def check_total_benefit(source: ValueScheme | Column) -> None:
 def make_problem(
     graph: Graph, values: NodeValues, notices: list[str], table_notices: Sequence[str] = ()
 ) -> Problem:
-    """Put settled values on a graph."""
+    """Put values on a graph. They must have passed through `with_common_nodes`."""
     if len(values.table_only):
         graph = _with_isolated_nodes(graph, values.table_only)
     check_total_benefit(values.benefit)

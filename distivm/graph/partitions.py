@@ -7,7 +7,7 @@ import numpy as np
 
 from distivm.graph.interning import Numbering
 from distivm.graph.rows import NodeRows, make_rows, running_total
-from distivm.graph.spool import ArcRun, Parked, ScratchFile
+from distivm.graph.spool import ArcRun, ScratchFile, SpooledArray
 from distivm.runtime.jit import kernel
 from distivm.runtime.threads import ThreadPool
 
@@ -80,7 +80,9 @@ class Partitions:
         if not mirror:
             return [(run, bounds)]
         out, moved, back_bounds = self._grouped((arcs << 32) | (arcs >> 32), probability)
-        back = ArcRun(Parked(out, self._scratch), Parked(moved, self._scratch) if self._weighted else None)
+        back = ArcRun(
+            SpooledArray(out, self._scratch), SpooledArray(moved, self._scratch) if self._weighted else None
+        )
         return [(run, bounds), (back, back_bounds)]
 
     def blocks(self) -> Iterator[tuple[int, int]]:

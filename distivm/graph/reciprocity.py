@@ -8,7 +8,7 @@ from distivm.graph.notices import Notice
 from distivm.graph.rows import NodeRows, running_total
 
 _PROBES = 4096  # arcs whose reverse is looked for
-_FEWEST_TO_REFUSE = 100  # arcs. Among fewer, even a one-way network often has no pair that answers
+_FEWEST_TO_REFUSE = 100  # arcs. Among fewer, even a directed network often has no link that runs both ways
 
 
 class Reciprocity:

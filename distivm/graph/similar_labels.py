@@ -1,6 +1,7 @@
 """Labels that differ, but may well mean one node: `Ann` and `ann`, `2.0` and `2`, `1e+05` and `100000`.
 
-Every search here is bounded, whatever the number of labels, but for one pass of hashing.
+Two labels are *twins* if `fold` makes them the same. Apart from one pass of hashing, no search here takes
+longer on a larger graph.
 """
 
 import difflib
@@ -26,12 +27,8 @@ _FOLDED_WHOLE = 1 << 20  # labels searched in full for a list's misspellings: a 
 _HASHED = 1 << 21  # hashes sorted. Of more labels a share is kept by hash, which keeps twins together
 _NEIGHBOURS = 200  # on each side of where a label would stand, in a set too large to search whole
 _LIST_SAMPLE = 500
-ALSO_NAMES = (
-    "NA",
-    "nan",
-    "null",
-    "None",
-)  # these mark an empty cell only where all other labels are numbers
+# People may be called so. These mark an empty cell only where all the other labels are numbers.
+ALSO_NAMES = ("NA", "nan", "null", "None")
 FOR_EMPTY = (
     *ALSO_NAMES,
     *("NULL", "N/A", "n/a", "#N/A", "#REF!", "#VALUE!", "<NA>", "NaN", "\\N", "-", "---", "undefined"),
@@ -86,7 +83,7 @@ def _hashes(texts: Texts) -> tuple[np.ndarray, np.ndarray]:
     return hashes, unusual
 
 
-def _spread(places: np.ndarray, most: int) -> np.ndarray:
+def _evenly_spaced(places: np.ndarray, most: int) -> np.ndarray:
     return places[:: -(-len(places) // most) or 1]
 
 
@@ -99,8 +96,8 @@ def twins(labels: LabelSet) -> Iterator[tuple[str, str]]:
         chosen = np.flatnonzero(hashes % share == 0) if share > 1 else np.arange(len(hashes))
         kept.append(hashes[chosen])
         places.append(start + chosen)
-        odd.append(start + _spread(np.flatnonzero(unusual), _IN_PYTHON))
-    some = _spread(np.concatenate(odd), _IN_PYTHON)
+        odd.append(start + _evenly_spaced(np.flatnonzero(unusual), _IN_PYTHON))
+    some = _evenly_spaced(np.concatenate(odd), _IN_PYTHON)
     folded = [fold(texts.string(at)) for at in some]
     if len(labels.integers):
         for at in np.flatnonzero((found := labels.find(folded)) >= 0):
@@ -188,6 +185,7 @@ def spelt(label: str, other: str) -> str:
 
 
 def _candidates(labels: LabelSet, label: str) -> Iterable[str]:
+    """Yield the labels that may be this one's twin: its usual respellings, and those that sort near it."""
     texts, folded = labels.texts, fold(label)
     forms = [folded, label.lower(), label.upper(), label.title(), f"@{label}", f"{folded}.0", f"0{label}"]
     yield from (form for form, place in zip(forms, labels.find(forms), strict=True) if place >= 0)
@@ -205,24 +203,21 @@ def some_labels(labels: LabelSet, most: int = _NEIGHBOURS) -> list[str]:
     return [str(labels.label(at)) for at in range(0, len(labels), -(-len(labels) // most) or 1)]
 
 
-def twin_among(labels: LabelSet, wanted: Iterable[str], *, slips: bool = True) -> tuple[str, str] | None:
+def twin_among(labels: LabelSet, wanted: Iterable[str], *, typos: bool = True) -> tuple[str, str] | None:
     """Return one of the wanted labels with its nearest twin: the same when folded, or else a typo apart."""
     wanted = list(wanted)
-    small = labels.texts.size <= _IN_PYTHON
-    pool = {other for label in wanted[: 20 if not small else 1] for other in _candidates(labels, label)}
+    # In a small set, every label is a candidate for any other, so one look finds them all.
+    looks = 1 if labels.texts.size <= _IN_PYTHON else 20
+    pool = {other for label in wanted[:looks] for other in _candidates(labels, label)}
     folded = [fold(label) for label in wanted]
     pool |= {form for form, place in zip(folded, labels.find(folded), strict=True) if place >= 0}
     by_fold = {fold(other): other for other in sorted(pool - set(wanted))}
     for label, form in zip(wanted, folded, strict=True):
         if form in by_fold:
             return label, by_fold[form]
-    for label, form in zip(wanted[: 3 * slips], folded, strict=False):
-        # Numbers that differ in a digit are no twins.
-        if (
-            not form.isdecimal()
-            and len(form) < 200
-            and (near := difflib.get_close_matches(form, by_fold, 1, 0.75))
-        ):
+    for label, form in zip(wanted[:3] if typos else [], folded, strict=False):
+        is_word = not form.isdecimal() and len(form) < 200  # numbers that differ in a digit are no twins
+        if is_word and (near := difflib.get_close_matches(form, by_fold, 1, 0.75)):
             return label, by_fold[near[0]]
     return None
 

@@ -39,7 +39,7 @@ class ScratchFile:
                 raise DistivmError("A scratch file was cut short. Check the disk, and prepare again.")
 
 
-class Parked:
+class SpooledArray:
     """An array that is kept in a scratch file if there is one."""
 
     def __init__(self, array: np.ndarray, scratch: ScratchFile | None) -> None:
@@ -72,8 +72,8 @@ class Parked:
 class ArcRun:
     """Arcs that were read one after another, with any probabilities."""
 
-    arcs: Parked
-    probability: Parked | None
+    arcs: SpooledArray
+    probability: SpooledArray | None
 
 
 class Spool:
@@ -106,8 +106,8 @@ class Spool:
 
     def _end_run(self) -> None:
         kept = self._probability
-        probability = None if kept is None else Parked(kept[: self._filled], self._scratch)
-        self._runs.append(ArcRun(Parked(self._arcs[: self._filled], self._scratch), probability))
+        probability = None if kept is None else SpooledArray(kept[: self._filled], self._scratch)
+        self._runs.append(ArcRun(SpooledArray(self._arcs[: self._filled], self._scratch), probability))
         self._start_run()
 
     def finish(self) -> list[ArcRun]:

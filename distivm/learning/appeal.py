@@ -17,7 +17,8 @@ from distivm.runtime.jit import bare_kernel
 _ROUNDS = 20  # the mean has settled to about a percent by then
 # The gamma shapes tried. At the last, items still differ by an eighth: a learned probability is no surer.
 _SHAPES = 2.0 ** np.arange(-2, 6.5, 0.5)
-# Where the log says little, items differ by half their mean. Each squared doubling away costs so many nats.
+# Where the log says little, the shape is 4, at which items differ by half their mean. A shape that is d
+# doublings away from that loses d² times the penalty from its log-likelihood.
 _USUAL_SHAPE, _PENALTY = 4.0, 0.125
 _PRIOR_COUNT = 0.5  # keeps a mean above 0 where nothing succeeded
 

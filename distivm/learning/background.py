@@ -1,6 +1,6 @@
 """How often nodes adopt unprompted, estimated as a survival curve is (Nelson and Aalen).
 
-A node is at risk of a plainly unprompted adoption until it adopts, or one of its sources does. The plain
+Until a node or one of its sources adopts, any adoption by the node is surely unprompted. The simple
 share of unexposed nodes that adopt is too high where items are popular: those who adopt early stay among
 the unexposed, while those who wait are nearly all exposed in the end. And by the time that a node
 is exposed, part of its chance to adopt unprompted has passed. Either error takes credit from the arcs.

@@ -43,7 +43,7 @@ class Evidence:
     by_cause_count: np.ndarray  # how many adoptions have 1, 2, 3, ... possible causes
     failures: int  # trials that cannot have caused an adoption
     ties: int  # arcs whose ends adopted an item at the same time, once for each item
-    background: float  # that an exposed node adopts unprompted. `gather` gives that of the unexposed
+    background: float  # the chance that an exposed node adopts unprompted. `gather` sets a first guess
 
 
 def row_blocks(graph: Graph) -> list[tuple[int, int]]:

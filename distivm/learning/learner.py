@@ -33,13 +33,13 @@ from distivm.runtime.threads import ThreadPool
 
 _FOLDS = 5
 _LEAST_ITEMS = 10  # to hold out items; with fewer, nodes are held out
-# A held-out node has no record, so nothing tests how far to trust that of a target or of its arcs.
-# Trusting it as much as a long log's overstated the arcs of one simulated campaign by two fifths.
+# Where nodes are held out in place of items, a held-out node has no adoptions in the fit. So the strengths
+# for arcs and for targets cannot be tuned. They are set high, since low ones overstate a single campaign.
 _WITHOUT_ITEMS = Strengths(arc=8.0, susceptibility=8.0)
 _SMALL = 1 << 20  # arcs and adoptions. Beyond this, one fold holds enough to tune three numbers
 _LEAST_TUNING_ARCS = 1 << 17  # or one for every eight adoptions: what each strength is tried on
-# A round passes over every arc and every possible cause. The first few bring nearly all the gain, so a
-# fit takes as many as a number of visits that follows the size of the log will pay for.
+# A round of the fit visits every arc and every possible cause. The first few rounds bring nearly all the
+# gain. So a fit is allowed visits in proportion to the log's size, and takes as many rounds as they cover.
 _MOST_ROUNDS = 16
 _VISITS_AN_ADOPTION, _LEAST_VISITS = 16, 1 << 24
 _CAUSES_A_VISIT = 4

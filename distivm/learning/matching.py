@@ -46,7 +46,7 @@ def match_log(log: AdoptionLog, problem: Problem, notices: list[str]) -> History
                 f"has labels such as {str(known.label(0))!r}.{hint} Spell the labels the same way in both, "
                 f"or name the right column with {flag('log_node_column')}."
             )
-        if (misspelt := twin_among(known, some, slips=False)) and not log.keeps_all:
+        if (misspelt := twin_among(known, some, typos=False)) and not log.keeps_all:
             raise InputError(
                 f"{log.name} has {misspelt[0]!r} where the graph has {misspelt[1]!r}. If they are one "
                 f"person, spell the labels the same way in both. If not, pass {flag('log_where', 'all')}."

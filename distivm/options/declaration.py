@@ -18,7 +18,7 @@ class Option:
     also: tuple[type, ...] = ()  # further types that a configuration file may give
     role: str = ""  # "input" or "output" for a file, "nodes" for a list of nodes or a file of them
     required: str = ""  # if the command cannot do without it: what to ask for, after "Give"
-    repeatable: bool = False  # given several times, its flag yields a tuple; others are refused
+    repeatable: bool = False  # its flag may be given several times, which yields a tuple
     group: str = ""  # commands take options by their groups
     recorded: bool = False  # in a result's `parameters`
     decisive: bool = False  # the answer depends on it, so a checkpoint must agree

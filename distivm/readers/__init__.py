@@ -24,43 +24,12 @@ from distivm.readers.text import dialect
 __all__ = ["open_edges"]
 
 
-def open_edges(
-    graph: Any,
-    *,
-    probability: str | None,
-    source_column: str | int | None = None,
-    target_column: str | int | None = None,
-    header: bool | None = None,
-    count_header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    format: str | None = None,
-    sheet: str | None = None,
-    where: str | Sequence[str] | None = None,
-    reverse: bool = False,
-    workers: int | None = None,
-) -> EdgeStream:
+def open_edges(graph: Any, *, where: str | Sequence[str] | None = None, **given: Any) -> EdgeStream:
     """Start reading a graph from a location or a Python object. Faults surface as the batches are taken.
 
-    `probability` is None to judge the columns by their names and values, "column" or a column's name
-    to insist on one, and "" to ignore them all.
+    The keywords are the fields of `Options`, as the user gave them.
     """
-    chosen = dialect.Options(
-        probability=probability,
-        source_column=source_column,
-        target_column=target_column,
-        header=header,
-        count_header=count_header,
-        delimiter=dialect.checked_delimiter(delimiter),
-        encoding=dialect.checked_encoding(encoding),
-        decimal=dialect.checked_decimal(decimal),
-        format=dialect.checked_format(format),
-        sheet=None if sheet is None else str(sheet),
-        workers=workers,
-        reverse=reverse,
-        role="graph",
-    )
+    chosen = dialect.checked_options(role="graph", **given)
     stream = EdgeStream("the graph", iter(()))
     reader = EdgeReader(stream, chosen, RowFilter(where, "where", chosen.decimal))
     if isinstance(graph, str | os.PathLike):

@@ -64,7 +64,7 @@ def baselines(answers: Answers) -> BarChart | None:
 
 
 def scenarios(answers: Answers) -> BarChart | None:
-    if not (doubts := answers.findings.scenarios):
+    if not (outcomes := answers.findings.scenarios):
         return None
 
     def bar(name: str, benefit: float, ranks: dict[int, float] | None, style: str, note: str = "") -> Bar:
@@ -72,13 +72,13 @@ def scenarios(answers: Answers) -> BarChart | None:
         return Bar(name, benefit, answers.units.benefit(benefit), style, note, band)
 
     bars = [bar("As given", answers.answer.benefit, answers.findings.percentiles, "blue")]
-    for doubt in doubts:
-        name, note = doubt.meaning if doubt.proven else capitalised(doubt.meaning), ""
-        if (kept := doubt.share_of_best) is not None:
+    for outcome in outcomes:
+        name, note = outcome.meaning if outcome.proven else capitalised(outcome.meaning), ""
+        if (kept := outcome.share_of_best) is not None:
             note = (
-                f"at least {percent(kept)} of the best" if doubt.proven else f"{share(kept, 1)} of the best"
+                f"at least {percent(kept)} of the best" if outcome.proven else f"{share(kept, 1)} of the best"
             )
-        bars.append(bar(name, doubt.benefit, doubt.percentiles, "grey", note))
+        bars.append(bar(name, outcome.benefit, outcome.percentiles, "grey", note))
     bars.sort(key=lambda each: each.value)
     return BarChart("If the probabilities are wrong", f"Expected {answers.measure}", bars)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from distivm.analysis.findings import Baseline, Doubt, Findings
+from distivm.analysis.findings import Baseline, Findings, ScenarioOutcome
 from distivm.display import Units, confidence, head_count, percent, rough, share
 from distivm.options.declaration import flag_of
 from distivm.result import Evaluation, Group, Result
@@ -51,7 +51,7 @@ class Answers(Generic[Subject]):
         return listed([self.name_option(name) for name in names])
 
     def faults_of(self, rival: Baseline) -> Iterator[str]:
-        """Say how a rival is not on equal terms. Its budget may be only what the answer costs."""
+        """Say what unfair advantage a rival has. "Costs more" also fits an answer that had no budget."""
         faults = ["costs more"] if "budget" in rival.breaks else []
         if rules := [name for name in rival.breaks if name != "budget"]:
             faults.append(f"breaks {self.options(rules)}")
@@ -94,7 +94,7 @@ class Answers(Generic[Subject]):
 
     @property
     def net_amount(self) -> str:
-        """The net has no digit that is finer than the benefit's."""
+        """It is worked out from the benefit as shown, so that the reader's own subtraction agrees."""
         shown = float(f"{self.answer.benefit:.3g}")
         return self.units.benefit(abs(shown - self.answer.cost))
 
@@ -163,19 +163,19 @@ class Answers(Generic[Subject]):
             if each.is_own_list and each is not self.strongest:
                 yield f"Compared with {self._against(each)}"
 
-    def doubt(self) -> Iterator[str]:
-        if not (doubts := self.findings.scenarios):
+    def other_probabilities(self) -> Iterator[str]:
+        if not (outcomes := self.findings.scenarios):
             return
-        cases = [(each.benefit, each.meaning) for each in doubts] + [(self.answer.benefit, "as given")]
+        cases = [(each.benefit, each.meaning) for each in outcomes] + [(self.answer.benefit, "as given")]
         (least, worst), (most, best) = min(cases), max(cases)
         low, high = self.units.benefit(least), self.units.benefit(most)
         span = f"from {low} ({worst}) to {high} ({best})" if low != high else f"about {low} all the same"
-        yield f"With other probabilities it brings {span}{self._holding(doubts)}."
+        yield f"With other probabilities it brings {span}{self._holding(outcomes)}."
 
-    def _holding(self, doubts: Sequence[Doubt]) -> str:
-        if any(each.share_of_best is None for each in doubts):
+    def _holding(self, outcomes: Sequence[ScenarioOutcome]) -> str:
+        if any(each.share_of_best is None for each in outcomes):
             return ""
-        weakest = min(doubts, key=lambda each: each.share_of_best or 0)
+        weakest = min(outcomes, key=lambda each: each.share_of_best or 0)
         kept, case = weakest.share_of_best or 0, weakest.meaning
         if weakest.proven:
             return f"; in each it is proven to reach at least {percent(kept)} of the best possible"

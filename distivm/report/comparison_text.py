@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from distivm.display import amount, bound, confidence, estimate, printable
-from distivm.report.assumed import assumed
-from distivm.report.compared import recommendation
+from distivm.report.assumptions import assumed
+from distivm.report.comparison_page import recommendation
 from distivm.report.terminal import assumptions, blocks, table, warnings
 from distivm.result import Comparison
 from distivm.result.caveats import premise

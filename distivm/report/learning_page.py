@@ -6,10 +6,10 @@ from typing import Any
 from distivm.display import counted
 from distivm.graph.notices import with_notices, without
 from distivm.learning.diagnostics import LIKENESS, Backtest, HeldOut
-from distivm.learning.learned import VERDICT, LearnedProblem
+from distivm.learning.learned_problem import VERDICT, LearnedProblem
 from distivm.report import terminal
-from distivm.report.assumed import assumed
-from distivm.report.shell import render_page
+from distivm.report.assumptions import assumed
+from distivm.report.templating import render_page
 from distivm.result.chart import Bar, BarChart, Line, LineChart
 from distivm.solver.descriptions import describe_graph
 

@@ -7,7 +7,7 @@ from distivm.analysis.advice import NAMED_STAND_INS
 from distivm.analysis.findings import Pick, Spending, Step
 from distivm.display import amount, counted, people, percent, share
 from distivm.report.answers import Answers, listed
-from distivm.report.assumed import rules_of, some
+from distivm.report.assumptions import rules_of, some
 from distivm.result import Result
 from distivm.result.caveats import cautious_multiple
 
@@ -69,7 +69,7 @@ class PlanAnswers(Answers[Result]):
             )
 
     def star(self) -> Iterator[str]:
-        """An early pick is credited with all that it shares with later ones, so its loss is what counts."""
+        """Name a recruit who brings over half. Gains flatter early picks, so go by what its loss costs."""
         result, gains, refusal = self.answer, self.answer.seed_gains, self.findings.refusal
         if len(gains) <= 2 or not self.has_gains:
             return
@@ -82,7 +82,7 @@ class PlanAnswers(Answers[Result]):
         return counted(step.count, "recruit") if self.units.counts_recruits else self.units.cost(step.cost)
 
     def spending(self) -> Iterator[str]:
-        """Fewer picks may miss a goal, a floor or a quota, and more may pass a limit, so those are named."""
+        """Advise on the budget. The advice ignores any goal or rule, and says so."""
         aside = [*self.rules, "goal"] if self.answer.parameters.get("goal") else self.rules
         for at, sentence in enumerate(self._spending()):
             lowered = sentence[0].lower() + sentence[1:]

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from distivm.analysis.baselines import own_lists
 from distivm.analysis.effort import STUDY, Effort
 from distivm.analysis.reach import deliver_reach, simulate_reach
-from distivm.analysis.rivals import own_lists
 from distivm.analysis.simulation import Simulation
 from distivm.analysis.study import study
 from distivm.assembly.digest import problem_digest

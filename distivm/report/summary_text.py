@@ -6,7 +6,7 @@ from distivm.analysis.findings import Findings
 from distivm.display import counted
 from distivm.report import tables
 from distivm.report.answers import Answers
-from distivm.report.assumed import assumed
+from distivm.report.assumptions import assumed
 from distivm.report.plan_answers import PlanAnswers
 from distivm.report.terminal import assumptions, blocks, table, warnings
 from distivm.result import Evaluation, Result
@@ -51,7 +51,12 @@ def _plan_parts(answers: PlanAnswers, whole_list: str) -> list[Iterable[str]]:
     opening = [headline(result, answers.units), *answers.changes(_WHOLE_LIST), *result.remarks]
     if not result.seeds:
         return [[*opening, *answers.own_lists()]]
-    opening += [*_worth(answers), *answers.own_lists(), *answers.doubt(), *_line(*answers.fairness())]
+    opening += [
+        *_worth(answers),
+        *answers.own_lists(),
+        *answers.other_probabilities(),
+        *_line(*answers.fairness()),
+    ]
     advice = [*_line(*answers.spending()), *answers.refusal(), *answers.next_in_line()]
     return [[*opening, *answers.star()], _seeds(answers, whole_list), _groups(answers), advice]
 
@@ -62,7 +67,7 @@ def _list_parts(answers: Answers[Evaluation]) -> list[Iterable[str]]:
     opening = [f"{counted(len(evaluation.seeds), 'seed')}{cost}.", *evaluation.remarks]
     side_by_side = any(each.is_own_list for each in answers.findings.baselines)
     lists = table(*tables.lists(answers)) if side_by_side else ()
-    return [[*opening, *_worth(answers), *answers.doubt()], lists, _groups(answers)]
+    return [[*opening, *_worth(answers), *answers.other_probabilities()], lists, _groups(answers)]
 
 
 def _seeds(answers: PlanAnswers, whole_list: str) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from distivm.display import head_count
-from distivm.report.shell import render_page
+from distivm.report.templating import render_page
 from distivm.report.trial_text import MeasurementWords
 from distivm.result.chart import Bar, BarChart
 from distivm.result.trial_results import Interval, Measurement

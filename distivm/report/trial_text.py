@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from distivm.display import Units, counted, head_count, people, rough, share
-from distivm.report.assumed import assumed
+from distivm.report.assumptions import assumed
 from distivm.report.terminal import assumptions, blocks, warnings
 from distivm.result.trial_results import Experiment, Interval, Measurement, chance_in_words
 

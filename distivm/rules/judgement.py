@@ -25,22 +25,16 @@ class Judgement(NamedTuple):
 
 
 def judge_plan(
-    instance: Instance, seeds: np.ndarray, budget: float, delta: float, limits: Limits
-) -> Judgement:
-    """In each scenario, the seeds are set against the best plan for this budget."""
-    return _judge(instance, seeds, budget, delta, limits, groups=True, scenarios=True)
-
-
-def _judge(
     instance: Instance,
     seeds: np.ndarray,
     budget: float,
     delta: float,
     limits: Limits,
     *,
-    groups: bool,
-    scenarios: bool,
+    groups: bool = True,
+    scenarios: bool = True,
 ) -> Judgement:
+    """In each scenario, the seeds are set against the best plan for this budget."""
     settings, judgement = instance.settings, Judgement((), (), [])
     variants = variants_of(settings) if scenarios else []
     with limits:
@@ -57,22 +51,16 @@ def _judge(
 def solve_and_judge(instance: Instance, limits: Limits, on_round: Callable[[Round], None] | None) -> Result:
     """Return the plan, with its groups and scenarios."""
     settings = instance.settings
-    scenarios = 0 if settings.robust else len(variants_of(settings))
-    if settings.group is None and not scenarios:
+    has_scenarios = bool(variants_of(settings)) and not settings.robust  # a robust search judges its own
+    if settings.group is None and not has_scenarios:
         return solve_under_rules(instance, limits, on_round)
     with connection(instance), limits:
         result = solve_under_rules(instance, limits, on_round)
         seeds = instance.problem.graph.labels.find(result.seeds)
         budget = settings.budget if settings.goal is None else result.cost
         delta = result.statistics["unspent_delta"]
-        judged = _judge(
-            instance,
-            seeds,
-            budget,
-            delta,
-            limits,
-            groups=not result.groups,
-            scenarios=bool(scenarios),
+        judged = judge_plan(
+            instance, seeds, budget, delta, limits, groups=not result.groups, scenarios=has_scenarios
         )
     return replace(
         result,

@@ -66,6 +66,12 @@ def usable_cores() -> int:
     return cores
 
 
+def usable_threads(workers: int | None) -> int:
+    """Return the threads for so many workers. On Ray, they may be far more than this machine has cores."""
+    cores = usable_cores()
+    return min(workers or cores, cores)
+
+
 def _room_in(group: Path) -> Iterator[int]:
     """Yield what is left under each of a group's limits. Cached files make way, so they count as free."""
     figures = _figures(group / "memory.stat")

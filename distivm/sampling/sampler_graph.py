@@ -145,10 +145,10 @@ def refuse_heavy_rows(problem: Problem, in_weight: np.ndarray) -> None:
     """Linear Threshold is defined only where the weights into each node sum to at most 1."""
     heavy = np.flatnonzero(in_weight > 1 + _WEIGHT_SLACK)
     if len(heavy):
-        label = problem.graph.labels.take(heavy[:1])[0]
+        label = problem.graph.label(heavy[0])
         raise InputError(
             "Linear Threshold needs the weights into each node to sum to at most 1, but those into "
-            f"{str(label)!r} sum to {in_weight[heavy[0]]:.6g} (nodes over 1: {len(heavy):,}). Scale them "
+            f"{label!r} sum to {in_weight[heavy[0]]:.6g} (nodes over 1: {len(heavy):,}). Scale them "
             f"down, or use {flag('probability', 'weighted-cascade')} or {flag('model', 'ic')}."
         )
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -47,13 +48,18 @@ class Instance:
         )
 
 
+def label_list(labels: Any, what: str) -> list[Hashable]:
+    """Return any collection of labels as a list. `what` names it in a refusal."""
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        raise InputError(f"{what} must be a list of node labels, not {labels!r}.")
+    return labels.to_pylist() if hasattr(labels, "to_pylist") else list(labels)
+
+
 def find_nodes(problem: Problem, labels: Iterable[Hashable] | None, what: str) -> np.ndarray:
     """Return the nodes with these labels, in order and each once."""
     if labels is None:
         return np.empty(0, np.int64)
-    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-        raise InputError(f"{what} must be a list of node labels, not {labels!r}.")
-    labels = labels.to_pylist() if hasattr(labels, "to_pylist") else list(labels)
+    labels = label_list(labels, what)
     nodes = problem.graph.labels.find(labels)
     if len(unknown := np.flatnonzero(nodes < 0)):
         named = ", ".join(repr(str(labels[at])) for at in unknown[:3])
@@ -137,7 +143,7 @@ def out_of_reach(instance: Instance) -> tuple[np.ndarray, float]:
 def _refuse_extreme_ratios(problem: Problem, cost: np.ndarray) -> None:
     least, total = _least_cost(cost), float(problem.benefit.sum())
     if total / _MOST_RATIO > least:
-        label = str(problem.graph.labels.take(np.flatnonzero(cost == least)[:1])[0])
+        label = problem.graph.label(np.flatnonzero(cost == least)[0])
         raise InputError(
             f"The cost of {label!r}, {least:g}, is too small beside benefits that sum to {total:g}: "
             f"their ratio must be under {_MOST_RATIO:g}. Use a smaller unit of cost, or 0 for free."
@@ -146,7 +152,7 @@ def _refuse_extreme_ratios(problem: Problem, cost: np.ndarray) -> None:
 
 def refuse_adopters(problem: Problem, nodes: np.ndarray, adopted: np.ndarray, what: str) -> None:
     if len(both := nodes[np.isin(nodes, adopted)]):
-        label = str(problem.graph.labels.take(both[:1])[0])
+        label = problem.graph.label(both[0])
         more = f" (as are {len(both) - 1:,} more)" if len(both) > 1 else ""
         raise InputError(
             f"{what} names {label!r}, who is in {flag('adopted')} too{more}. Someone who has adopted cannot "
@@ -223,7 +229,7 @@ def with_settings(instance: Instance, settings: Settings) -> Instance:
         cost = cost.copy()
         cost[excluded] = np.inf
     if len(barred := included[np.isinf(cost[included])]):
-        label = str(problem.graph.labels.take(barred[:1])[0])
+        label = problem.graph.label(barred[0])
         why = (
             f"is in {flag('exclude')} too"
             if barred[0] in excluded

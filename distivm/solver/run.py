@@ -15,7 +15,6 @@ from distivm.coverage.selection import BudgetedCoverage, Selection, Valuation, i
 from distivm.coverage.storage import Storage
 from distivm.executors.backends import spread_recipe
 from distivm.executors.executor import Columns, Executor
-from distivm.problem import MIXED
 from distivm.runtime.arrays import read_only, release_pages
 from distivm.runtime.streams import stream_key
 from distivm.sampling.arc_pass import UNSAMPLED
@@ -111,11 +110,7 @@ class Run(Rounds):
         """Σ p² / Σ p over some of the links, which says how much less a smooth value varies than a count."""
         graph = self.instance.problem.graph
         arcs = np.arange(0, graph.arc_count, graph.arc_count // 1024 + 1)
-        rows = np.searchsorted(graph.offsets, arcs, "right") - 1
-        chances = graph.row_probability[rows]
-        if (mixed := chances == MIXED).any():
-            places = graph.mixed_offsets[rows[mixed]] + arcs[mixed] - graph.offsets[rows[mixed]]
-            chances[mixed] = graph.mixed_probability[places]
+        _, chances = graph.targets_and_probabilities(arcs)
         return float(np.square(chances).sum() / (chances.sum() or 1.0))
 
     @property

@@ -36,11 +36,11 @@ def _nothing_affordable(instance: Instance) -> str:
     cheapest = int(instance.cost.argmin())
     if (cost := instance.cost[cheapest]) == np.inf:
         return "No node can be a seed: each is excluded, has adopted, or has no cost."
-    label = instance.problem.graph.labels.take(np.array([cheapest]))[0]
+    label = instance.problem.graph.label(cheapest)
     least_budget = bound(float(cost), up=True)  # so that this budget would buy it
     return (
         "No node can be afforded: the budget is under every cost. The cheapest is "
-        f"{str(label)!r}, at {least_budget}."
+        f"{label!r}, at {least_budget}."
     )
 
 

@@ -14,7 +14,7 @@ import pytest
 import distivm
 from distivm.analysis.effort import GLANCE, STUDY
 from distivm.problem import Learning, Provenance
-from distivm.report.page import render_report
+from distivm.report.answer_page import render_report
 from tests.naive import Tiny, make_problem, random_tiny
 from tests.outcomes import outcomes, random_campaign, worth
 from tests.reading_figures import assert_in_order

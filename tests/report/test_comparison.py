@@ -13,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 import distivm
 from distivm.analysis import comparison as comparing
 from distivm.files.results import write_result
-from distivm.report.compared import render_comparison
+from distivm.report.comparison_page import render_comparison
 from distivm.report.comparison_text import summarise_comparison
 from distivm.report.plots import draw_plots, write_plots
 from distivm.rules.judgement import solve_and_judge

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import distivm
-from distivm.report.page import render_report
+from distivm.report.answer_page import render_report
 from tests.reading_figures import assert_in_order
 from tests.report.conftest import ROOT
 from tests.report.results import text_of

@@ -196,7 +196,7 @@ def _notices(index: Any) -> list[str]:
 
 
 def _kind_in_old_store(text: str) -> tuple[str, dict[str, str]]:
-    """The first two releases stored only a notice's words, and those are fixed for good."""
+    """Older stores hold only a notice's words, so its kind must be told from those."""
     if "and weighted cascade is used." in text:
         return ABOUT_PROBABILITIES, {}
     if unused := re.search(r": the column '(.*?)' is not used\.", text):

@@ -18,7 +18,7 @@ from distivm.files.locations import display_name, is_remote
 from distivm.graph.labels import NodeLabels
 from distivm.graph.node_values import Column
 from distivm.graph.notices import as_notice, cautions
-from distivm.graph.spool import Parked, ScratchFile
+from distivm.graph.spool import ScratchFile, SpooledArray
 from distivm.graph.store.layout import ALIGNMENT, ARRAY_TYPES, FORMAT, HEAD, MAGIC, Contents, checksum
 from distivm.version import __version__
 
@@ -58,7 +58,7 @@ class StoreWriter:
         self._file, self._written = file, written
         self._buffer = np.empty(_BUFFER_SIZE, np.uint8)
         self._flushed = self._filled = self._checksum = 0
-        self._mixed: list[Parked] = []  # waits until the last source is written
+        self._mixed: list[SpooledArray] = []  # waits until the last source is written
         self._put(HEAD.pack(MAGIC, FORMAT, FORMAT ^ 0xFFFFFFFF))
         self._places = {"sources": [self._align(), 0]}
 
@@ -68,13 +68,13 @@ class StoreWriter:
     def add(self, sources: np.ndarray, mixed_probability: np.ndarray) -> None:
         self._append("sources", sources)
         if len(mixed_probability):
-            self._mixed.append(Parked(mixed_probability, self.scratch))
+            self._mixed.append(SpooledArray(mixed_probability, self.scratch))
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return np.empty(0, np.int32), np.empty(0)
 
     def finish(self, contents: Contents) -> None:
-        """Write the rest. The graph's own arcs follow those added: one or the other is empty."""
+        """Write the rest. The arcs were either added piece by piece, or are all in the graph."""
         graph, values = contents.graph, contents.values
         labels = cast(NodeLabels, graph.labels)
         self._append("sources", graph.sources)

@@ -27,7 +27,7 @@ from distivm.options.learning import UNITS, LogSettings
 from distivm.readers.logs.log_columns import LogColumns, choose_columns, heads_the_log, is_header
 from distivm.readers.logs.stray_times import find_stray
 from distivm.readers.tables.headers import HeaderRule
-from distivm.readers.tables.statuses import Statuses
+from distivm.readers.tables.statuses import StatusWatch
 from distivm.readers.tables.table import Rows, Table, flag_value, labels
 from distivm.readers.tables.table_sources import open_tables
 from distivm.readers.tables.where import RowFilter, RowTest
@@ -37,7 +37,7 @@ from distivm.readers.values.times import Scale, TimeBatch
 from distivm.runtime import buffers
 
 MOST_ROWS = 2**31 - 2  # adoptions are numbered in 32 bits
-_EDGE = 1 + 1e-9  # so that rounding does not shut out a delay of exactly the window
+_ROUNDING_ROOM = 1 + 1e-9  # so that rounding does not shut out a delay of exactly the window
 
 
 @dataclass(frozen=True)
@@ -98,14 +98,14 @@ class AdoptionLog:
                 f"wrong unit, so {given} cannot apply. Give the times as they were."
             )
         if self.scale.kind != "number" or not window.in_seconds:
-            return window.length * _EDGE
+            return window.length * _ROUNDING_ROOM
         if (unit := self.settings.time_unit or times.unix_unit(first, last)) is None:
             raise InputError(
                 f"The times of {self.name} are numbers, from {first:g} to {last:g}, in no known unit, so "
                 f"{given} cannot apply. Name the unit, as in {flag('time_unit', 'd')}, or give the window as "
                 "a plain number."
             )
-        return window.length / UNITS[unit] * _EDGE
+        return window.length / UNITS[unit] * _ROUNDING_ROOM
 
     def kept(self, marks: np.ndarray) -> "AdoptionLog":
         return replace(self, nodes=self.nodes[marks], items=self.items[marks], times=self.times[marks])
@@ -139,11 +139,12 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
     # A test of the time against a date waits until the times are read, in whatever form they are written.
     where = RowFilter(settings.log_where, "log_where", reading.decimal)
     of_dates = where.set_aside(r"(?i)\s*time\s*[<>]=?\s*\d{4}-\d\d.*")
-    statuses = Statuses(where, "an adoption")
+    statuses = StatusWatch(where, "an adoption")
 
     notices: list[str] = []
     batches: list[_Batch] = []
-    shape, count, is_sheet, item_column = None, 0, False, ""
+    shape = None  # which all the parts must share: whether they lack items, and the roles of their times
+    count, is_sheet, item_column = 0, False, ""
     for table in open_tables(log, name, header, reading):
         if not (any(table.names) or table.sample):
             continue
@@ -171,7 +172,9 @@ def read_log(log: Any, settings: LogSettings, reading: Options) -> AdoptionLog:
         )
 
     is_single, parts = shape
-    values, scale = times.settle([batch.times for batch in batches], parts, name, settings, is_sheet, notices)
+    values, scale = times.whole_column(
+        [batch.times for batch in batches], parts, name, settings, is_sheet, notices
+    )
     if settings.time_unit and scale.kind != "number":
         notices.append(Notice(f"{flag('time_unit')} is ignored: the log's times show their unit."))
     item_labels, items = intern(name, *(batch.items for batch in batches))
@@ -211,7 +214,7 @@ def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: li
         if found.item is None:
             items = buffers.from_numbers(np.zeros(len(rows), np.int64))
         else:
-            items = _composed(labels(rows, found.item, "item"))
+            items = _in_one_unicode_form(labels(rows, found.item, "item"))
         return _Batch(items, labels(rows, found.node, "node"), reader.read(rows)), int(lacking.sum()), example
 
     skipped, first = 0, ""
@@ -224,7 +227,7 @@ def _scan(table: Table, found: LogColumns, reader: times.TimeReader, notices: li
         notices.append(Caution(text if found.item is None else f"{text} An item such as NULL is none."))
 
 
-def _composed(items: pa.Array) -> pa.Array:
+def _in_one_unicode_form(items: pa.Array) -> pa.Array:
     """An accent may be stored with its letter or after it. Either way the item is the same."""
     if not buffers.is_text(items) or buffers.to_flags(pc.string_is_ascii(items)).all():
         return items

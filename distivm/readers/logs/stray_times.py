@@ -26,7 +26,7 @@ class Stray(NamedTuple):
 
 
 def find_stray(times: np.ndarray, scale: Scale, is_single: bool) -> Stray | None:
-    """`is_single` says that the log is of one campaign."""
+    """Look for a long silence, a usual code, or a pile at one end. A log `is_single` if it has no items."""
     first, last = float(times.min()), float(times.max())
     if first == last or scale.kind == "span":
         return None
@@ -42,7 +42,7 @@ def find_stray(times: np.ndarray, scale: Scale, is_single: bool) -> Stray | None
 
 
 def _far_apart(times: np.ndarray, scale: Scale, first: float, last: float, least_gap: float) -> Stray | None:
-    """Find a gap that takes up most of the log. It must hold the middle, so no sorting is needed."""
+    """Find a gap that takes up most of the log's span. It must contain the midpoint, so nothing is sorted."""
     if last - first <= least_gap:
         return None
     is_early = times < first / 2 + last / 2

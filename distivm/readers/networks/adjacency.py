@@ -13,12 +13,13 @@ from distivm.graph.similar_labels import ALSO_NAMES, FOR_EMPTY, list_items
 from distivm.readers.networks.edge_table import EdgeReader
 from distivm.readers.networks.link_header import is_edge_header
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.arrow_table import BATCH_ROWS, from_columns
+from distivm.readers.tables.arrow_table import from_columns
 from distivm.readers.tables.table import NO_VALUE
 from distivm.readers.text.decoding import HEAD_ROWS, Text, TextLine, content
 from distivm.readers.text.delimiters import split
 from distivm.runtime import buffers
 
+_BATCH_LINES = 1 << 14  # each may hold many links
 _NEIGHBOURS = ("adjacent", "links", *(word + end for word in column_names.NOMINATION for end in ("", "s")))
 _NOBODY = re.compile(rf"(?i){NO_VALUE}|-\d+|")
 _METIS_HEADER = re.compile(r"\s*([0-9]{1,10})\s+([0-9]{1,19})(?:\s+([01]{1,3})(?:\s+([0-9]{1,3}))?)?\s*")
@@ -30,7 +31,7 @@ def is_networkx_adjacency(head: Sequence[TextLine]) -> bool:
 
 
 def _delimiter(rows: Sequence[TextLine]) -> str:
-    """Return the first mark that stands outside quotes; a line may well hold only its node."""
+    """Return the first delimiter outside quotes. Rows differ in width, so counting cells is no use."""
     bare = re.sub(r'"[^"]*"|\[.*\]', "", "\n".join(line.text.strip() for line in rows))
     if ":" in bare and not re.search(r"[ \t;,|]|://", bare):
         return ":"
@@ -78,8 +79,10 @@ def read_adjacency_list(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
         return [node, *filter(is_somebody, others)]
 
     lines = (line for line in text.lines() if not line.is_comment and not line.is_blank)
-    lines, nodes = (line for line in islice(lines, has_header, None)), []
-    while batch := [cells_of(line) for line in islice(lines, BATCH_ROWS >> 4)]:
+    if has_header:
+        next(lines)
+    nodes = []
+    while batch := [cells_of(line) for line in islice(lines, _BATCH_LINES)]:
         nodes += [row[0] for row in batch if len(row) == 1]
         if targets := [target for row in batch for target in row[1:]]:
             yield EdgeBatch(
@@ -97,7 +100,8 @@ def _metis_rows(
     lines: Iterator[TextLine], header: re.Match[str]
 ) -> Iterator[tuple[TextLine, list[str], list[str]]]:
     """Yield each node's line, its neighbours and their weights."""
-    sizes, node_weights, edge_weights = (digit == "1" for digit in (header[3] or "").zfill(3))
+    # Three digits say whether each line has a size, the node's own weights, and a weight for each edge.
+    sizes, node_weights, edge_weights = map(int, (header[3] or "").zfill(3))
     skipped = sizes + node_weights * int(header[4] or 1)
     for line in lines:
         words = line.text.split()[skipped:]
@@ -137,7 +141,7 @@ def read_metis(text: Text, reader: EdgeReader) -> Iterator[EdgeBatch]:
             f"{text.name} does not begin with METIS's counts of nodes and links. Leave out {flag('format')}."
         )
     count, rows, node = int(header[1]), _metis_rows(lines, header), 0
-    while batch := list(islice(rows, BATCH_ROWS >> 4)):
+    while batch := list(islice(rows, _BATCH_LINES)):
         sources, targets, weights = list[int](), list[int](), list[str]()
         for line, neighbours, values in batch:
             node += 1

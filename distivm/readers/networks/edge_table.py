@@ -15,11 +15,11 @@ from distivm.graph.edges import EdgeBatch, EdgeStream
 from distivm.graph.notices import GUESSED_ENCODING, SKIPPED_OR_GUESSED, UNUSED_PROBABILITIES, kind_of, shown
 from distivm.readers.networks.direction import DirectionColumn
 from distivm.readers.networks.endpoint_columns import Ends, end_columns
-from distivm.readers.networks.nobody import NamedPeople
+from distivm.readers.networks.named_people import NamedPeople
 from distivm.readers.networks.probabilities import ValueColumn, ValueEvidence, value_column
-from distivm.readers.networks.ties import WeightColumn, Weights, answer_columns, link_judge
+from distivm.readers.networks.weights import WeightColumn, WeightEvidence, answer_columns, link_judge
 from distivm.readers.tables import column_names, columns
-from distivm.readers.tables.statuses import Statuses
+from distivm.readers.tables.statuses import StatusWatch
 from distivm.readers.tables.table import Rows, Table, holds_numbers, labels, sampled, title
 from distivm.readers.tables.unused_columns import Advice, unused_columns
 from distivm.readers.tables.where import ALL, RowFilter, written_test
@@ -57,14 +57,15 @@ class _Roles:
 
 
 class EdgeReader:
-    """Reads the parts of one graph, and then settles what only the whole can show."""
+    """Reads the parts of one graph. `finish` then makes the decisions that need every row."""
 
     def __init__(self, stream: EdgeStream, options: Options, where: RowFilter) -> None:
         self.stream, self.options, self.where = stream, options, where
-        self.is_matrix = False  # a format's reader says that the pairs without a link were listed too
-        self.keeps_relations_apart = False  # or that each relation is a network of its own
-        self.has_text_labels = False  # as given: an unsigned id past int64 is handed on as text too
-        self._statuses, self._weights = Statuses(where, "a link"), Weights()
+        # The reader of a format sets these two.
+        self.is_matrix = False  # the input also listed the pairs that have no link
+        self.keeps_relations_apart = False  # each relation is a network of its own, as in Pajek
+        self.has_text_labels = False  # in the input. An id too large for int64 becomes text, but is no such
+        self._statuses, self._weights = StatusWatch(where, "a link"), WeightEvidence()
         self._first: _Roles | None = None  # of the first part that has a link
         self._evidence = ValueEvidence()
         self._headers: list[list[str]] = []
@@ -84,7 +85,7 @@ class EdgeReader:
         """With `own_columns`, a reader made the table, so the user's names for its ends do not apply."""
         unnamed = replace(self.options, source_column=None, target_column=None)
         ends = end_columns(table, unnamed if own_columns else self.options)
-        answers = answer_columns(table, ends)  # before any test has made them all say yes
+        answers = answer_columns(table, ends)  # found before `where` leaves only the rows that say yes
         tested_as = {"source": ends.source, "target": ends.target}
         table = self.where.apply(table, tested_as | ({"weight": 2} if table.names[2:3] == [""] else {}))
 
@@ -132,6 +133,7 @@ class EdgeReader:
                 yield kept
 
     def _naming_somebody(self, roles: _Roles, people: NamedPeople, batches: Iterable[Rows]) -> Iterator[Rows]:
+        """Yield the rows that plainly name a referrer or a friend. Doubtful ones wait for `finish`."""
         for split in in_order(people.split, people.one_named_at_a_time(batches), roles.table.threads):
             self._listed |= split.listed
             self._keep_alone(people, split.alone)
@@ -151,6 +153,7 @@ class EdgeReader:
             self._skipped[what] += len(rows)
 
     def _as_links(self, roles: _Roles, batches: Iterable[Rows]) -> Iterator[EdgeBatch]:
+        """Convert rows to links, and gather what their values and weights show."""
         table, value, weight = roles.table, roles.value, roles.weight
         for rows, batch, weights in in_order(roles.convert, batches, table.threads):
             self.has_text_labels |= not all(holds_numbers(rows.columns[end]) for end in roles.ends[:2])
@@ -266,7 +269,8 @@ class EdgeReader:
         if (more := len(self._later_notices) - _LATER_NOTICES) > 0:
             stream.notices.append(f"{stream.name}: its further parts gave {more:,} more such notices.")
         if self._nodes:
-            self._nodes += [] if stream.declared_nodes is None else [stream.declared_nodes]
+            if stream.declared_nodes is not None:
+                self._nodes.append(stream.declared_nodes)
             stream.declared_nodes = pa.concat_arrays([each.cast(pa.large_string()) for each in self._nodes])
         stream.undirected |= 0 < self._links == self._undirected_links
         if self._first and self._first.value:

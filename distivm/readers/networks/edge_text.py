@@ -29,8 +29,8 @@ _FEWEST_TO_REFUSE = 50  # links. Among fewer, a link between two known nodes oft
 
 
 @dataclass
-class _Tally:
-    """Whether the ids of the edges are those of so many `nodes`, counted from 0 or 1."""
+class _IdRange:
+    """Follows whether the edges' ids fit a declared number of `nodes`, counted from 0 or from 1."""
 
     nodes: int
     low: float = np.inf
@@ -145,11 +145,11 @@ def _read_counted(
     wider = len(table.names) > 2 and not (options.target_column and len({*map(len, table.sample)}) > 1)
     if nodes > MAX_NODES and (forced or wider):
         raise InputError(f"{start} declares {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
-    tally = _Tally(nodes)
-    yield from map(tally.add, reader.read(table))
+    ids = _IdRange(nodes)
+    yield from map(ids.add, reader.read(table))
 
     edges_fit = reader.rows == edges
-    if forced or (edges_fit and (tally.ids_fit or wider)):
+    if forced or (edges_fit and (ids.ids_fit or wider)):
         differs = "" if edges_fit else f" But {reader.rows:,} links follow."
         undo = "" if forced or wider else f" If it is a link, pass {flag('count_header', False)}."
         taken = f"{start} was taken as the counts of nodes and links.{differs}{undo}"
@@ -166,7 +166,7 @@ def _read_counted(
     doubt = ""
     if edges_fit and len(seen) <= nodes:
         doubt = f"{edges:,} links follow, but their ids do not run up to {nodes:,}"
-    elif tally.ids_fit and tally.high >= nodes - 1 and is_plausible:
+    elif ids.ids_fit and ids.high >= nodes - 1 and is_plausible:
         doubt = f"the ids fit {nodes:,} nodes, but {reader.rows:,} links follow, not {edges:,}"
     is_link = reader.rows < _FEWEST_TO_REFUSE and (seen >= {*counts.groups()} or edges > nodes * (nodes - 1))
     if doubt and not is_link:

@@ -68,6 +68,7 @@ def _refuse_further_end(table: Table, ends: Ends, suspects: Sequence[int]) -> No
 
 
 def _find_ends(table: Table, options: Options) -> Ends:
+    """Try the user's options and the usual names, then a survey's shape, and then each weaker rule."""
     names = table.names
     if len(names) < 2:
         raise InputError(
@@ -126,7 +127,7 @@ def _other_end(
     if len(free) != 1 and (not free or any(table.names)):
         return None
     ends = Ends(known, free[0]) if target is None else Ends(free[0], known)
-    return ends if is_given else _mention(table, ends)
+    return ends if is_given else _with_notice(table, ends)
 
 
 def _titles(table: Table, *chosen: int) -> list[str]:
@@ -138,7 +139,8 @@ def _flags_for(table: Table, source: int, target: int) -> str:
     return " ".join(flag(option, flag_value(table, column)) for option, column in ends)
 
 
-def _mention(table: Table, ends: Ends) -> Ends:
+def _with_notice(table: Table, ends: Ends) -> Ends:
+    """Return the ends, and tell the user which columns were taken for them."""
     source, target = _titles(table, ends.source, ends.target)
     table.note(f"links run from {source} to {target}. To change that, pass {FLAGS}.")
     return ends
@@ -187,24 +189,23 @@ def _index_first(table: Table, free: list[int]) -> list[int]:
     """pandas stores its index last. Move it first if it holds labels, and drop it if it numbers the rows."""
     index = [column for column in free if column in table.index or is_row_number(table, column)]
     others = [column for column in free if column not in index]
-    if not index or len(others) < 2:
-        return index + others if len(index) > 1 or not is_row_number(table, (index or [0])[0]) else others
+    if len(index) == 1 and is_row_number(table, index[0]):
+        return others
+    if not index or len(others) < 2:  # the index is needed for the ends
+        return index + others
     if any(is_row_number(table, column) for column in index):
         return others
+    others_are_ends = share_labels(table, *others[:2])
     if len(index) > 1:
-        return (
-            others + index
-            if share_labels(table, *others[:2]) and not share_labels(table, *index[:2])
-            else index + others
-        )
-    cells, beside = sampled(table, index[0]), sampled(table, others[0])
-    alike = all(map(is_number, cells)) == all(map(is_number, beside)) and not re.match(
-        r"\d{4}-\d\d", "".join(cells[:1])
-    )
-    leads = alike and columns.key(table.names[index[0]]) not in column_names.ROW_NUMBER
-    if leads and (share_labels(table, index[0], others[0]) or not share_labels(table, *others[:2])):
-        return index + others
-    return others + index
+        index_leads = share_labels(table, *index[:2]) or not others_are_ends
+    else:
+        cells, beside = sampled(table, index[0]), sampled(table, others[0])
+        is_alike = all(map(is_number, cells)) == all(map(is_number, beside))
+        is_date = re.match(r"\d{4}-\d\d", "".join(cells[:1]))
+        is_count = columns.key(table.names[index[0]]) in column_names.ROW_NUMBER
+        may_be_labels = is_alike and not is_date and not is_count
+        index_leads = may_be_labels and (share_labels(table, index[0], others[0]) or not others_are_ends)
+    return index + others if index_leads else others + index
 
 
 def _following(table: Table, free: list[int], options: Options) -> Ends | None:
@@ -223,6 +224,7 @@ def _following(table: Table, free: list[int], options: Options) -> Ends | None:
 
 
 def _by_roles(table: Table, free: list[int], options: Options) -> Ends | None:
+    """Take two names that differ only in a word of direction, such as `from_account` and `to_account`."""
     ends = columns.by_roles([name if at in free else "" for at, name in enumerate(table.names)])
     if ends is None:
         return None
@@ -233,18 +235,26 @@ def _by_roles(table: Table, free: list[int], options: Options) -> Ends | None:
         return None  # `from_campaign` and `to_campaign` may describe an edge whose ends come first
     if ends[0] > ends[1] or "follow" in table.names[ends[1]].lower():
         return _as_named(table, *ends, options)
-    return _mention(table, Ends(*ends))
+    return _with_notice(table, Ends(*ends))
 
 
 def _referred(table: Table, free: list[int], options: Options) -> Ends | None:
     if (found := referral_ends(table, free)) is None:
         return None
     referrer, person = found
-    return _as_named(table, referrer, person, options) if referrer > person else _mention(table, Ends(*found))
+    return (
+        _as_named(table, referrer, person, options)
+        if referrer > person
+        else _with_notice(table, Ends(*found))
+    )
 
 
 def _as_named(table: Table, followed: int, follower: int, options: Options) -> Ends:
-    """Return ends whose names show the direction. `--reverse` is cancelled, as it only meant to say so."""
+    """Return ends whose names show the direction.
+
+    A user who passes `--reverse` here wants that same direction. The builder will turn the links round, so
+    the ends are swapped beforehand.
+    """
     needless = f" So {flag('reverse', True)} is not needed, and changes nothing." if options.reverse else ""
     source, target = _titles(table, followed, follower)
     table.note(
@@ -321,9 +331,9 @@ def _by_position(table: Table, free: list[int], options: Options) -> Ends | None
             )
             if ours == "start" and ends.source > 1 and table.names[ends.source] != "_start":
                 continue  # when a link began and ended
-            return ends if ends[:2] == (0, 1) else _mention(table, ends)
+            return ends if ends[:2] == (0, 1) else _with_notice(table, ends)
     _refuse_other_tables(table, keys, free)
-    if len(free) < 2 or (len(free) > 2 and keys[free[0]] in column_names.ROW_NUMBER[:4]):
+    if len(free) < 2 or (len(free) > 2 and keys[free[0]] in column_names.ROW_ID):
         return None
     _refuse_punctuation(table, free)
     _refuse_unlike_columns(table, free)
@@ -339,4 +349,4 @@ def _by_position(table: Table, free: list[int], options: Options) -> Ends | None
         return _either_way(table, first, second, options)
     # `manager,employee` and `user,liked_by` show who acts on whom.
     is_agent = may_be_referrer(table.names[first]) or keys[second].endswith("by")
-    return _mention(table, Ends(first, second, are_alike=not is_agent))
+    return _with_notice(table, Ends(first, second, are_alike=not is_agent))

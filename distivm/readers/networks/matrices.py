@@ -63,43 +63,66 @@ def _unlabelled(body: Sequence[Row], size: int, whole: bool) -> bool | None:
     return no_loops or chances
 
 
-def matrix_shape(name: str, rows: Sequence[Row], whole: bool, *, forced: bool = False) -> Shape | None:
-    """Recognise a matrix by its first rows; `whole` if there are no others."""
-    if len(rows) < 2 - forced or (not forced and len(rows) > max(len(rows[0]), len(rows[1])) + 1):
-        _refuse_oblong(name, rows)
-        return None
-    first, body = rows[0], rows[1:]
-    header = first[1:] if body and len(first) == len(body[0]) else first  # R leaves out the corner
-    row_labels = [row[0] for row in body]
-    corner_is_number = len(header) < len(first) and is_number(first[0])
-    fits = set(row_labels) == set(header) if whole else set(row_labels) <= set(header)
-    distinct = len(set(header)) == len(header) and len(set(row_labels)) == len(body)
+def _header_of(rows: Sequence[Row]) -> Row:
+    """Return the columns' labels, if each row begins with a label too. R leaves out the corner."""
+    return rows[0][1:] if rows[1:] and len(rows[0]) == len(rows[1]) else rows[0]
+
+
+def _labelled_both_ways(rows: Sequence[Row], whole: bool, forced: bool) -> Shape | None:
+    """Recognise a matrix whose rows and columns have the same labels."""
+    first, header = rows[0], _header_of(rows)
+    labels, body = [row[0] for row in rows[1:]], [row[1:] for row in rows[1:]]
+    fits = set(labels) == set(header) if whole else set(labels) <= set(header)
+    are_distinct = len(set(header)) == len(header) and len(set(labels)) == len(labels)
     # `a,b,c / b,0,1 / c,1,0` has a corner, but `1,2,3 / 2,4,1 / 3,1,1` is three edges.
-    wide = len(header) > (3 if corner_is_number else not forced)
-    are_values = [_is_value(cell) for row in body for cell in row[1:]]
+    corner_is_number = len(header) < len(first) and is_number(first[0])
+    fewest_columns = 4 if corner_is_number else 1 if forced else 2
+    are_values = [_is_value(cell) for row in body for cell in row]
     # Under an empty corner, a few odd cells are faults of a matrix, which reading it will name.
-    if (
-        wide
-        and fits
-        and distinct
-        and (all(are_values) or (not first[0] and 2 * sum(are_values) > len(are_values)))
-    ):
-        # pandas writes a table of two or three edges, without names, under the same numbers as its rows.
-        counted = len(header) < 4 and header == [*map(str, range(len(header)))] and whole
-        cells = [row[1:] for row in body]
-        return Shape(header, True, forced or not counted or _has_no_loops(cells) or _are_chances(cells))
+    holds_values = all(are_values) or (not first[0] and 2 * sum(are_values) > len(are_values))
+    if not (fits and are_distinct and holds_values and len(header) >= fewest_columns):
+        return None
+    # pandas writes a table of two or three edges, without names, under the same numbers as its rows.
+    may_be_edges = whole and len(header) < 4 and header == [*map(str, range(len(header)))]
+    return Shape(
+        header, True, certain=forced or not may_be_edges or _has_no_loops(body) or _are_chances(body)
+    )
+
+
+def _without_row_labels(rows: Sequence[Row], whole: bool, forced: bool) -> Shape | None:
+    """Recognise a square of bare values, with or without a header above it."""
+    first = rows[0]
     if (certain := _unlabelled(rows, len(first), whole)) is not None:
         return Shape(None, False, certain or forced)
-    named = len(set(first)) == len(first) and all(first) and (forced or len(first) > 2)
-    if named and ((certain := _unlabelled(body, len(first), whole)) or (forced and certain is not None)):
-        return Shape(first, False)
-    if not forced:
+    may_be_header = len(set(first)) == len(first) and all(first) and (forced or len(first) > 2)
+    certain = _unlabelled(rows[1:], len(first), whole) if may_be_header else None
+    return Shape(first, False) if certain or (forced and certain is not None) else None
+
+
+def _as_told(rows: Sequence[Row]) -> Shape:
+    """The user says that this is a matrix, so whatever is no value is a label."""
+    first = rows[0]
+    if first[0] and all(_is_value(row[0]) for row in rows[1:]):
+        return Shape(None if all(map(_is_value, first)) else first, has_row_labels=False)
+    has_header = not first[0] or not all(map(_is_value, first[1:]))
+    return Shape(_header_of(rows) if has_header else None, has_row_labels=True)
+
+
+def matrix_shape(name: str, rows: Sequence[Row], whole: bool, *, forced: bool = False) -> Shape | None:
+    """Recognise a matrix by its first rows. They are `whole` if there are no others.
+
+    It is `forced` if the user gave the format.
+    """
+    if rows and forced:
+        return (
+            _labelled_both_ways(rows, whole, True) or _without_row_labels(rows, whole, True) or _as_told(rows)
+        )
+    shape = None
+    if rows[1:] and len(rows) <= max(len(rows[0]), len(rows[1])) + 1:  # it is no longer than it is wide
+        shape = _labelled_both_ways(rows, whole, False) or _without_row_labels(rows, whole, False)
+    if not shape:
         _refuse_oblong(name, rows)
-        return None
-    has_row_labels = not all(map(_is_value, row_labels)) or not first[0]
-    if has_row_labels and all(map(_is_value, first[1:])) and first[0]:
-        return Shape(None, True)
-    return Shape(header if has_row_labels else None if all(map(_is_value, first)) else first, has_row_labels)
+    return shape
 
 
 def _refuse_oblong(name: str, rows: Sequence[Row]) -> None:
@@ -126,7 +149,7 @@ def as_matrix(
             f"{name} is square, so it may be a matrix or a list of links. Pass {flag('format', 'matrix')} "
             f"or, for links, {flag('format', 'text')}."
         )
-    return _read_matrix(name, shape, islice(rows, bool(shape.header), None), reader)
+    return _read_matrix(name, shape, islice(rows, 1 if shape.header else 0, None), reader)
 
 
 def _read_matrix(
@@ -136,7 +159,7 @@ def _read_matrix(
     sources, targets, values, places = list[int](), list[int](), list[str](), list[str]()
     zeros = {"", "0"}
     for place, row in rows:
-        cells = row[shape.has_row_labels :]
+        cells = row[1:] if shape.has_row_labels else row
         header = header or [str(at) for at in range(len(cells))]
         if len(cells) < len(header) or any(cells[len(header) :]):
             raise InputError(
@@ -156,7 +179,8 @@ def _read_matrix(
                 # The diagonal often holds a code. It gives only self-loops, which are dropped later.
                 values.append("1" if is_loop or cell.lower() in _AN_ARC else cell)
         places.append(place)
-        row_labels += row[: shape.has_row_labels]
+        if shape.has_row_labels:
+            row_labels += row[:1]
     if header is None or (not (shape.header and shape.has_row_labels) and len(places) != len(header)):
         raise InputError(
             f"{name} has {len(places):,} rows of {len(header or ()):,} values. A graph's matrix must be "

@@ -55,7 +55,7 @@ def has_one_each(table: Table, person: int, other: int) -> bool:
     return _lists_each_once(table, person) and not _lists_each_once(table, other) and not is_reaction
 
 
-def _borne_out(table: Table, free: Sequence[int], column: int) -> bool:
+def _may_be_an_end(table: Table, free: Sequence[int], column: int) -> bool:
     """Whether a column stands where an end would, or holds the labels of a column that lists people."""
     return column in free[:2] or any(
         _lists_each_once(table, other) and share_labels(table, column, other)
@@ -70,7 +70,7 @@ def referral_ends(table: Table, free: Sequence[int]) -> tuple[int, int] | None:
     referrers = referrers or [
         column
         for column in free
-        if _has_referrer_word(table.names[column]) and _borne_out(table, free, column)
+        if _has_referrer_word(table.names[column]) and _may_be_an_end(table, free, column)
     ]
     others = [column for column in free if column not in referrers]
 
@@ -89,14 +89,15 @@ def referral_ends(table: Table, free: Sequence[int]) -> tuple[int, int] | None:
             shares_labels,
         )
 
-    pairs = sorted(((fit(one, other), -one, -other) for one in referrers for other in others), reverse=True)
-    if not pairs:
+    fits = {(one, other): fit(one, other) for one in sorted(referrers) for other in sorted(others)}
+    if not fits:
         return _by_vague_names(table, *free[:2]) if len(free) > 1 else None
-    evidence, referrer, person = pairs[0][0], -pairs[0][1], -pairs[0][2]
+    referrer, person = max(fits, key=fits.__getitem__)  # of equals, the one furthest left
+    evidence = fits[referrer, person]
     if len(others) > 1 and not (evidence[0] or evidence[1]) and share_labels(table, *others[:2]):
         return None  # the links are between two other columns, and `referrer` may be a website
     may_be_links = not is_referrer(table.names[referrer]) and referrer not in free[:2] and person in free[:2]
-    rivals = [-other for each, one, other in pairs[1:] if -one == referrer and each == evidence]
+    rivals = [other for other in sorted(others) if other != person and fits[referrer, other] == evidence]
     if rivals or (may_be_links and share_labels(table, *free[:2])):
         named = [table.names[column] for column in (person, *(rivals or {*free[:2]} - {person}))]
         raise InputError(
@@ -113,8 +114,8 @@ def _by_vague_names(table: Table, first: int, second: int) -> tuple[int, int] | 
     if re.match("referred|referee|invitee|invited", ours) and is_person(ours) and is_person(theirs):
         return second, first
     if may_be_referrer(table.names[second]):
-        is_borne_out = _lists_each_once(table, first) and not _lists_each_once(table, second)
-        return (second, first) if is_borne_out else None
+        has_that_shape = _lists_each_once(table, first) and not _lists_each_once(table, second)
+        return (second, first) if has_that_shape else None
     if has_unreferred(table, second, first):
         person, referrer = table.names[first], table.names[second]
         raise InputError(

@@ -87,10 +87,11 @@ SIGNS_OF_A_LOG = (  # what, who and when
 NAMES_PEOPLE = f"{PERSON_WORDS}|author|handle|screen|name|mail|address|phone|number|id$"
 # A second column with one of these words names the first's equal, so it shows no direction.
 MUTUAL = "friend|contact|neighbou?r|partner|peer|connection|colleague|alter|other|with"
-ROW_NUMBER = ("id", "edgeid", "index", "unnamed0", "row", "edge")
+ROW_ID = ("id", "edgeid", "index", "unnamed0")
+ROW_NUMBER = (*ROW_ID, "row", "edge")
 
 # Tables of people and their referrers
-_PERSON = PERSON_WORDS
+_PERSON = PERSON_WORDS  # a short name, for the patterns below
 _REFERRER = (
     "referr?er|inviter|invitor|recruiter|introducer|recommender|sponsor|upline|enroller|advocate|parent"
     "|mentor|werber|parrain|referidor|patrocinador|padrino|пригласил|пригласивший|реферер"
@@ -114,7 +115,7 @@ DESCRIPTION = re.compile(
     r"\b(is|has|at|on|date|time|count|total|bonus|reward|fee|rate|score|url|domain|host|site|page|path|type"
     r"|status|channel|medium|country)s?\b"
 )
-# These may name who brought a person in, or the other way round, so the cells must bear them out.
+# These may name who brought a person in, or the other way round, so the cells must confirm it.
 VAGUE_REFERRER = re.compile(
     "(?:ref|referral(?:source)?|referente|indicador|affiliate|ambassador|manager|supervisor|advisor|boss|via"
     "|reportsto|existing|ancestor|retweeted|(?:in)?repl(?:y|ied)to|[a-z]{3,}(?:by|from))"
@@ -159,10 +160,12 @@ Ranks = tuple[tuple[tuple[str, ...], ...], ...]
 
 
 def _things(*families: str) -> tuple[tuple[str, ...], ...]:
+    """Return a rank in which `product` also stands for `product_id`, `product_name` and the like."""
     return tuple(_with_endings(family, "id name title no nr nummer") for family in families)
 
 
 def _events(*families: str) -> tuple[tuple[str, ...], ...]:
+    """Return a rank in which `order` stands for `order_date`, `order_time` and the like."""
     return tuple(
         (
             *(

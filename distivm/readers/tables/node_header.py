@@ -25,8 +25,8 @@ class NodeColumns:
 
     label: str | int | None = None  # the column of labels
     named: Mapping[str, str] = field(default_factory=dict)  # a column's name, by what it holds
-    elsewhere: tuple[str, ...] = ()  # of "cost" and "benefit", those that come from another source
-    attributes: bool = False  # the table is a graph's own, and need hold no value
+    elsewhere: tuple[str, ...] = ()  # "cost" or "benefit", if an option gives those in place of the table
+    attributes: bool = False  # these are a graph's node attributes, which need hold no cost or benefit
     is_the_graph: bool = False  # the same table gives the links
     text: str | None = None  # the name of a column to read as text
 
@@ -122,6 +122,7 @@ def sounds_like_labels(name: str) -> bool:
 
 
 def label_column(table: Table, request: NodeColumns, values: Sequence[int]) -> int:
+    """Return the column of labels: by the user's option, by its name, or else by its cells."""
     if request.label is not None:
         return columns.choose(table.names, request.label, "node_column", table.name)
     names = ["" if column in values else name for column, name in enumerate(table.names)]
@@ -129,6 +130,7 @@ def label_column(table: Table, request: NodeColumns, values: Sequence[int]) -> i
         return column
     others = [column for column in range(len(names)) if column not in values]
     index = [column for column in others if column in table.index or is_row_number(table, column)]
+    # A pandas index that is more than a count was set on purpose, most likely to the labels.
     deliberate = [column for column in index if _is_text(table, column) or not is_row_number(table, column)]
     by_name = [column for column in others if sounds_like_labels(names[column])]
     texts = [column for column in others if _is_text(table, column)]

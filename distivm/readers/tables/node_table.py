@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from distivm.display import counted
 from distivm.errors import InputError, flag
-from distivm.files.inputs import Held
+from distivm.files.inputs import HeldInput
 from distivm.files.locations import Location, display_name
 from distivm.graph.notices import shown
 from distivm.readers.tables import column_names, columns, node_header
@@ -72,8 +72,8 @@ def read_node_table(
         ]
     else:
         tables = open_tables(given, name, HeaderRule([request.is_header, request.may_be_header]), options)
-        if isinstance(given, str | os.PathLike | Held):
-            name = given.name if isinstance(given, Held) else display_name(given)
+        if isinstance(given, str | os.PathLike | HeldInput):
+            name = given.name if isinstance(given, HeldInput) else display_name(given)
     first, batches = None, list[_Batch]()
     for table in tables:
         part = _read_part(table, request, options.decimal, batches)

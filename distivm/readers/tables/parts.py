@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from distivm.errors import InputError, flag
-from distivm.files.inputs import Held, is_hidden, list_folder
+from distivm.files.inputs import HeldInput, is_hidden, list_folder
 from distivm.files.locations import Location, display_name
 from distivm.graph.notices import Notice
 from distivm.readers.tables import column_names, columns, delta
@@ -35,7 +35,7 @@ _VERSIONED = {r"(^|/)metadata/[^/]*\.metadata\.json$": "an Iceberg", r"^\.hoodie
 
 @dataclass(frozen=True)
 class Part:
-    location: Location | Held
+    location: Location | HeldInput
     partition: dict[str, str] = field(default_factory=dict)  # from the `name=value` folders above it
     folder: str = ""  # the nearest of its other folders
 
@@ -56,9 +56,9 @@ def data_files(name: str, paths: Sequence[str], role: str, notices: list[str]) -
     return kept
 
 
-def find_parts(location: Location | Held, role: str, notices: list[str]) -> list[Part]:
+def find_parts(location: Location | HeldInput, role: str, notices: list[str]) -> list[Part]:
     """Return the file itself, or the data files under a folder in the order of their names."""
-    if isinstance(location, Held) or (files := list_folder(location)) is None:
+    if isinstance(location, HeldInput) or (files := list_folder(location)) is None:
         return [Part(location)]
     name = display_name(location)
     for pattern, kind in _VERSIONED.items():

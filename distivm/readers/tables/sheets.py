@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from distivm.errors import InputError, flag
-from distivm.files.inputs import Held
+from distivm.files.inputs import HeldInput
 from distivm.graph.notices import Notice
 from distivm.readers.tables import column_names, columns
 from distivm.readers.tables.table import cell_text
@@ -31,7 +31,7 @@ def _decoding(name: str) -> Iterator[None]:
         ) from error
 
 
-def _serves_any(head: Head) -> bool:
+def _has_a_known_role(head: Head) -> bool:
     """Whether a sheet is plainly a graph, a node table or a list."""
     named = {columns.key(cell) for row in head for cell in row}
     leading = {columns.key(row[0]) for row in head}  # further right, `ID` and `Label` may be a link's
@@ -67,7 +67,7 @@ def _choose(
     named = _named(name, list(heads), options.sheet, notices) if options.sheet else []
     visible = [sheet for sheet in heads if sheet not in hidden] or list(heads)
     # A sheet that fits comes first, and then one that is not plainly something else.
-    tests = (fits, lambda head: not _serves_any(head))
+    tests = (fits, lambda head: not _has_a_known_role(head))
     pools = ([each for each in sheets if test(heads[each])] for sheets in (named, visible) for test in tests)
     pool = next(filter(None, pools), named or visible)
     if options.role not in ("graph", "nodes"):
@@ -120,6 +120,6 @@ def open_sheet(source: Source, options: Options, fits: Callable[[Head], bool]) -
         totals = above + len(rows) if columns.key(cell_text(rows[-1][0])) in column_names.TOTALS else None
         found = find_faults(file, chosen, with_formulas)
         faults = [fault._replace(column=fault.column - left) for fault in found if fault.line != totals]
-    held = Source(Held(f"{source.name}, sheet {chosen!r}", content.encode("utf-8", "replace")))
+    held = Source(HeldInput(f"{source.name}, sheet {chosen!r}", content.encode("utf-8", "replace")))
     held.notices += source.notices
     return Text(held, None, is_sheet=True, faults=faults)

@@ -76,8 +76,8 @@ def some_but_not_all(is_doubtful: Callable[[str], object]) -> Judge:
     return judge
 
 
-def _only(is_empty: Callable[[str], object]) -> Judge:
-    """For a column that is filled in just where a row was undone, such as the date of its refund."""
+def _filled_in_some(is_empty: Callable[[str], object]) -> Judge:
+    """Return a judge for a column that is filled in only where a row was undone, such as a refund's date."""
 
     def judge(cells: list[str]) -> StatusDoubt | None:
         empty, filled = [*filter(is_empty, cells)], [*filterfalse(is_empty, cells)]
@@ -118,9 +118,9 @@ def status_judge(table: Table, column: int) -> Judge | None:
     if re.fullmatch(rf"(is|was|has)?({_DONE})(flag)?", key) and "verified" not in key:  # as accounts are
         return some_but_not_all(re.compile(NO).fullmatch)
     if re.fullmatch(r"(refund|cancel|delet|reject|revok|return|remov)\w*(at|on|date|time)", key):
-        return _only(re.compile(f"(?i){NO_VALUE}|nat|0|").fullmatch)
+        return _filled_in_some(re.compile(f"(?i){NO_VALUE}|nat|0|").fullmatch)
     if re.fullmatch(r"(total)?refund(ed)?(amount|total|value)", key):
-        return _only(re.compile("[^1-9]*").fullmatch)
+        return _filled_in_some(re.compile("[^1-9]*").fullmatch)
     if key.endswith(("quantity", "qty", "amount", "total", "price", "revenue")):
         return _some_are_negative  # a return
     if re.fullmatch(column_names.STATUS, key):
@@ -141,7 +141,7 @@ class _Watched(NamedTuple):
     places: dict[str, str]  # of the first row with each distinct cell
 
 
-class Statuses:
+class StatusWatch:
     """Watches the unused columns of every part of one input. `rows_are` is "a link" or "an adoption"."""
 
     def __init__(self, where: RowFilter, rows_are: str) -> None:

@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import Any
 
 from distivm.errors import InputError
-from distivm.files.inputs import Held
+from distivm.files.inputs import HeldInput
 from distivm.readers.tables.arrow_table import from_frame, open_columnar
 from distivm.readers.tables.headers import HeaderRule, Recognizer, Row
 from distivm.readers.tables.json_tables import JSON_START, json_table, parse_json
@@ -46,7 +46,7 @@ def open_tables(given: Any, name: str, header: HeaderRule | Recognizer, options:
 
     `name` stands for a data frame in messages, as in "the log". An empty file yields nothing.
     """
-    if not isinstance(given, str | os.PathLike | Held):
+    if not isinstance(given, str | os.PathLike | HeldInput):
         if (table := from_frame(given, name, keep_index=True)) is None:
             raise InputError(
                 f"Cannot read {name} from a {type(given).__name__}. Give a path, a dict of columns, "

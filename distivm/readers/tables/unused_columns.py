@@ -6,7 +6,8 @@ from typing import NamedTuple
 from distivm.graph.notices import UNUSED_COLUMN, notice, shown
 from distivm.readers.tables.table import Table, flag_value, is_row_number, sampled, title
 
-_NAMED_APART = 8  # further columns that are not likely meant share one notice
+# So many unused columns get a notice each, and the rest share one. Those that were likely meant get more.
+_NAMED_APART, _LIKELY_NAMED_APART = 8, 24
 
 
 class Advice(NamedTuple):
@@ -30,7 +31,8 @@ def unused_columns(
         remedy, likely, kind, what = advise(flag_value(table, column), cells)
         if not (cells or name):
             continue
-        if (named := named + 1) > _NAMED_APART * (3 if likely else 1):
+        named += 1
+        if named > (_LIKELY_NAMED_APART if likely else _NAMED_APART):
             rest.append(shown(name, 30) if name else str(column + 1))
             continue
         example = f" It holds values such as {shown(cells[0], 30)}." if cells else ""

@@ -17,10 +17,10 @@ from distivm.readers.text.splitting import MAX_LINE_BYTES, count_lines
 BLOCK_BYTES = 1 << 21
 HEAD_ROWS = 200
 
-# What spreadsheets save, the commonest first. Left to choose among all, the detector names rarities.
+# The code pages that spreadsheets save, the commonest first. Given all, the detector often picks a rare one.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1254", "cp1253",
                "cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850", "koi8_r", "euc_jp"]  # fmt: skip
-# In the detector's measure of disorder. On a few short names, many code pages come this close to the best.
+# A code page whose "chaos", as the detector measures it, is within this of the least counts as likely too.
 _AS_LIKELY = 0.05
 _ASCII_LINE = re.compile(rb"(?<![^\r\n])[\t -~]{4,}+(\r\n?|\n)")  # says nothing of the encoding
 _MOST_MARKED = 5000  # lines of the head. Every row below a header may begin with #
@@ -84,7 +84,7 @@ def _encoding_of(sample: bytes, pages: list[str]) -> str | None:
 
     ranks = (["utf_8"], ["utf_16", "utf_32"], pages, ["utf_16_le", "utf_16_be"])  # the last have no mark
     names = [name for rank in ranks for name in rank]
-    # Labels are no prose, so no disorder is too much. But text that keeps its NULs was read too narrowly.
+    # Labels are not prose, so no match is refused for its chaos. But NULs show UTF-16 that was read by bytes.
     matches = from_bytes(sample, cp_isolation=names, threshold=np.inf, preemptive_behaviour=False)
     texts = [match for match in matches if str(match).count("\0") < 2]
     disorder = {name: match.chaos for match in texts for name in match.could_be_from_charset}
@@ -119,16 +119,18 @@ class Text:
     def head(self) -> list[TextLine]:
         """The first lines, blank ones and comments included."""
         lines: list[TextLine] = []
-        wanted, marked = HEAD_ROWS, 0
+        rows = marked = 0
         for block in self._unseen:
             self._seen.append(block)
             for number, match in enumerate(_LINE.finditer(block.data), block.first_line):
                 if len(match[1]) > MAX_LINE_BYTES:
                     raise too_long(self.place(number))
                 lines.append(TextLine.of(number, match[1].decode(errors="replace")))
-                wanted -= not (lines[-1].is_comment or lines[-1].is_blank)
-                marked += wanted < HEAD_ROWS and lines[-1].is_marked
-                if not wanted or marked > _MOST_MARKED:
+                if content(lines[-1:]):
+                    rows += 1
+                elif rows and lines[-1].is_marked:
+                    marked += 1
+                if rows == HEAD_ROWS or marked > _MOST_MARKED:
                     return lines
         return lines
 

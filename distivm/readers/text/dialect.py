@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from encodings.aliases import aliases
 from typing import Any
 
@@ -34,6 +34,8 @@ _DELIMITER_NAMES = {
 class Options:
     """None leaves a matter to be settled from the input."""
 
+    # None judges the columns by their names and values. "column" or a column's name insists on one, and ""
+    # ignores them all.
     probability: str | None = None
     source_column: str | int | None = None
     target_column: str | int | None = None
@@ -52,12 +54,19 @@ class Options:
 
 def table_options(given: Mapping[str, Any], role: str) -> Options:
     """Return those of the user's options that describe every file, and not the graph's alone."""
-    sheet = given.get("sheet")
-    return Options(
-        encoding=checked_encoding(given.get("encoding")),
-        decimal=checked_decimal(given.get("decimal")),
-        sheet=None if sheet is None else str(sheet),
-        role=role,
+    return checked_options(role=role, **{name: given.get(name) for name in ("encoding", "decimal", "sheet")})
+
+
+def checked_options(**given: Any) -> Options:
+    """Return the options with each value checked, and spelt in the one way that the readers know."""
+    options = Options(**given)
+    return replace(
+        options,
+        delimiter=checked_delimiter(options.delimiter),
+        encoding=checked_encoding(options.encoding),
+        decimal=checked_decimal(options.decimal),
+        format=checked_format(options.format),
+        sheet=None if options.sheet is None else str(options.sheet),
     )
 
 

@@ -95,7 +95,7 @@ def _header_lacks_a_cell(lines: Sequence[TextLine], delimiter: str) -> bool:
 
 
 def _records(text: Text, lines: Sequence[TextLine], delimiter: str) -> Iterator[TextLine]:
-    """Yield these lines, but for repeats of the first. A quoted cell takes in the lines that it runs over."""
+    """Yield these lines without repeats of the first. Lines that one quoted cell spans are joined."""
     opens_a_cell = re.compile(rf'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*+$')
     first, taken = lines[0].text.replace('"', ""), 0
     for line in lines:
@@ -196,7 +196,7 @@ def _fits(line: TextLine, delimiter: str, width: int) -> bool:
 
 
 def _with_marked_rows(layout: Layout, head: Sequence[TextLine], options: Options) -> Layout:
-    """Settle whether lines such as `#1001,ann` are rows or comments.
+    """Decide whether lines such as `#1001,ann` are rows or comments.
 
     They are rows in a log. They are rows under a header too, unless they look like rows that were put aside:
     `#ann,bob` where `ann` stands elsewhere, or `#3,4` where the other ids are numbers.

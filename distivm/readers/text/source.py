@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from distivm.errors import InputError
-from distivm.files.inputs import Held, open_input, reading
+from distivm.files.inputs import HeldInput, open_input, reading
 from distivm.files.locations import Location, display_name
 from distivm.files.outages import blame_the_store
 from distivm.readers.tables.parts import data_files
@@ -68,11 +68,11 @@ class _Stream:
 class Source:
     """An open input. `close` releases every layer of it."""
 
-    def __init__(self, location: Location | Held, role: str = "") -> None:
+    def __init__(self, location: Location | HeldInput, role: str = "") -> None:
         """`role` is "graph" or "nodes" where that should choose among the files of an archive."""
         self.role = role
-        self.name = location.name if isinstance(location, Held) else display_name(location)
-        self.location = self.name if isinstance(location, Held) else location
+        self.name = location.name if isinstance(location, HeldInput) else display_name(location)
+        self.location = self.name if isinstance(location, HeldInput) else location
         self.packing: str | None = None
         self.is_workbook = False
         self.notices: list[str] = []
@@ -80,7 +80,7 @@ class Source:
         self._archive_size = 0  # of an archive that is read in place, not through `_outermost`
         self._file: Any = None
         try:
-            stored = io.BytesIO(location.data) if isinstance(location, Held) else open_input(location)
+            stored = io.BytesIO(location.data) if isinstance(location, HeldInput) else open_input(location)
             self.stored = self.resources.enter_context(stored)
             with self._reading():
                 self.stream = self._outermost = _Stream(self.stored)

@@ -9,7 +9,7 @@ Every block ends with a line end, which stops each inner loop without a bounds c
 
 import numpy as np
 
-from distivm.graph.words import bytes_before, put_word, word_at
+from distivm.graph.machine_words import bytes_before, put_word, word_at
 from distivm.runtime.jit import bare_kernel, inline, kernel
 
 MAX_LINE_BYTES = 1 << 20

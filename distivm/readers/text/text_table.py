@@ -70,7 +70,7 @@ class _Splitter:
         blocks = self._without_footer(self.text.blocks(self.layout.first_line), columns)
         unfinished, tally, first_uneven = None, np.zeros(4, np.int64), 0
         for found in in_order(split_block, blocks, self.threads):
-            if unfinished:  # this block began inside a cell, so what a thread made of it is void
+            if unfinished:  # this block began inside a quoted cell, so it is split again, with that cell
                 count = unfinished.line_count + found.block.line_count
                 found = split_block(
                     TextBlock(unfinished.data + found.block.data, unfinished.first_line, count)

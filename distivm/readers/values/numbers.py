@@ -271,7 +271,7 @@ def _hundredths(values: np.ndarray) -> np.ndarray:
 def decimal_mark(table: Table, columns: Sequence[int], named: str | None) -> str | None:
     """Return the mark that the first rows prove, or else the one named: one flag serves several files."""
     proven = set()
-    # Only where the marks and the zeros stand tells, so a column has few shapes that need a look.
+    # Only the places of the marks and of the zeros matter. With other digits made 1, few cells differ.
     for shape in {cell.translate(_AS_SHAPE) for column in columns for cell in sampled(table, column)}:
         parts = _parts(shape)
         digits = re.sub("[ '’]", "", parts["digits"]) if parts else ""
@@ -292,8 +292,8 @@ def number_column(table: Table, column: int, what: str, remedy: str, decimal: st
             )
         text = f"{table.name}: the column {name!r} is in percent, so {cells[0]!r} is divided by 100."
         table.notices.append(text)
-    # Between commas, a point is nearly always the decimal mark. But whoever writes 950 would not write 1.2 as
-    # 1.200, and seldom has 1.234 beside it.
+    # In a file that commas divide, a point is nearly always the decimal mark. But 1.200 beside 950 may well
+    # mean 1,200, and so may 1.234 beside a whole number of three digits.
     whole = [cell for cell in cells if cell.isdecimal()]
     pointed = [cell for cell in cells if _THREE_DIGITS.fullmatch(cell)]
     is_odd = bool(whole and pointed) and (

@@ -1,9 +1,9 @@
 """Times, as numbers, typed dates or text, in one column or spread over several.
 
 A column is read in two steps. `TimeReader` cuts the clock out of each cell of a batch. What is left repeats
-from row to row, so it is spelt in one standard way only once. `settle` then tries the table of `FORMATS` on
-the dates of the whole column: one order of day, month and year fits them all, or the column is refused with
-the orders that compete. dateutil and dateparser settle 03/04 cell by cell instead, and in silence.
+from row to row, so it is spelt in one standard way only once. `whole_column` then tries the `FORMATS`
+on all the dates. One order of day, month and year must fit them all, or the column is refused with the orders
+that compete. dateutil and dateparser would decide what 03/04 means cell by cell, and without saying so.
 """
 
 import re
@@ -487,7 +487,7 @@ def named_zone(settings: LogSettings) -> Zone:
     return zone
 
 
-def settle(
+def whole_column(
     batches: Sequence[TimeBatch],
     roles: Collection[str],
     name: str,
@@ -810,7 +810,7 @@ def typed_time(typed: object, option: str, times: np.ndarray, scale: Scale, sett
     unit = unix_unit(first, last) if scale.kind == "number" else None
     zone = settings.timezone if scale.in_utc or unit else None
     settings = LogSettings(date_order=settings.date_order or scale.order, timezone=zone)
-    (value,), own = settle([batch], ["whole"], name, settings, False, [])
+    (value,), own = whole_column([batch], ["whole"], name, settings, False, [])
     is_serial = scale.kind == "number" and _SPREADSHEET_DAYS[0] <= first <= last <= _SPREADSHEET_DAYS[1]
     if np.isnan(value) or own.kind != ("date" if unit or is_serial else scale.kind):
         raise InputError(

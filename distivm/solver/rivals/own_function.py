@@ -24,7 +24,7 @@ def by_own_function(instance: Instance, algorithm: OwnAlgorithm) -> np.ndarray:
         raise InputError(f"{what} is None. Return a list of node labels.")
     chosen = find_nodes(problem, node_list(what, answer), what)
     if len(barred := chosen[np.isinf(cost[chosen])]):
-        label = str(problem.graph.labels.take(barred[:1])[0])
+        label = problem.graph.label(barred[0])
         raise InputError(
             f"{what} names {label!r}, who cannot be a seed: they are in {flag('exclude')} or "
             f"{flag('adopted')}, or have no cost. Choose among those with a finite cost in problem.nodes()."

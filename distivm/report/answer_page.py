@@ -7,10 +7,10 @@ from distivm.display import percent
 from distivm.report import tables
 from distivm.report.answer_charts import charts_of
 from distivm.report.answers import Answers, capitalised
-from distivm.report.assumed import assumed, method_of
+from distivm.report.assumptions import assumed, method_of
 from distivm.report.plain_words import option_in_words
 from distivm.report.plan_answers import PlanAnswers
-from distivm.report.shell import render_page
+from distivm.report.templating import render_page
 from distivm.result import Evaluation, Result
 from distivm.result.chart import Bar, BarChart
 from distivm.result.solve_result import aim

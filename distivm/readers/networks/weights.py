@@ -51,7 +51,7 @@ def _are_times(cells: list[str]) -> bool:
 
 
 def answer_columns(table: Table, ends: Ends) -> list[int]:
-    """Return the columns of which any one may say whether there is a link, where no name shows which does."""
+    """Return the columns of whole numbers in which 0 or less may mean "no link", though no name says so."""
     others = [
         column
         for column, name in enumerate(table.names)
@@ -121,7 +121,7 @@ class WeightColumn:
 
 
 @dataclass
-class Weights:
+class WeightEvidence:
     """What the weights of a whole graph show."""
 
     column: WeightColumn | None = None
@@ -186,7 +186,7 @@ def _judge_answers(cells: list[str]) -> StatusDoubt | None:
 
 
 def link_judge(table: Table, column: int, answers: list[int], keeps_relations_apart: bool) -> Judge | None:
-    """Return what to ask of an unused column of a table of links, as `Statuses` takes it."""
+    """Return what to ask of an unused column of a table of links, as `StatusWatch` takes it."""
     key, status = columns.key(table.names[column]), status_judge(table, column)
     if key in column_names.RELATION:
         return partial(_judge_relations, keeps_apart=keeps_relations_apart)

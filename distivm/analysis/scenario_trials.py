@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from distivm.analysis.effort import Effort, PlanSimulator, TooMuchWork, percentiles_of
-from distivm.analysis.findings import CautiousSpending, Doubt, Pick, Reason, Spending
+from distivm.analysis.findings import CautiousSpending, Pick, Reason, ScenarioOutcome, Spending
 from distivm.analysis.further_solves import SEED_RULES, FurtherSolver
 from distivm.analysis.simulation import Simulation
 from distivm.assembly.campaign import in_scenario
@@ -22,16 +22,16 @@ _TARGET = 0.85  # the plans found are far nearer the best than is proven, and on
 _CURVE_POINTS = 8  # at which the spending curve is simulated again; each costs as much as a rival does
 
 
-def asked_doubts(answer: Result | Evaluation) -> list[Doubt]:
+def asked_scenarios(answer: Result | Evaluation) -> list[ScenarioOutcome]:
     """Return the scenarios that were asked for, which the run has judged and certified."""
     return [
-        Doubt(each.name, each.name, each.benefit, None, each.certified_ratio, proven=True)
+        ScenarioOutcome(each.name, each.name, each.benefit, None, each.certified_ratio, proven=True)
         for each in answer.scenarios
     ]
 
 
 @dataclass(frozen=True)
-class Doubter:
+class ScenarioTrials:
     """Tries some seeds under the usual scenarios."""
 
     answer: Result | Evaluation
@@ -39,9 +39,9 @@ class Doubter:
     effort: Effort
     limits: Limits
 
-    def doubts(self, seeds: np.ndarray) -> tuple[list[Doubt], Reason | None]:
+    def outcomes(self, seeds: np.ndarray) -> tuple[list[ScenarioOutcome], Reason | None]:
         """Return the scenarios' figures, and the reason if the best plan of each was not sought."""
-        doubts, why_not = [], None
+        outcomes, why_not = [], None
         for name, meaning in usual_scenarios(self.answer.graph).items():
             simulator = PlanSimulator(in_scenario(self.instance, name), self.effort, self.limits)
             ours, share = simulator.run(seeds), None
@@ -50,10 +50,10 @@ class Doubter:
                     share = self._share_of_best(self.answer, simulator, ours)
                 except TooMuchWork as refusal:
                     why_not = refusal.reason
-            doubts.append(Doubt(name, meaning, ours.benefit, percentiles_of(ours), share))
+            outcomes.append(ScenarioOutcome(name, meaning, ours.benefit, percentiles_of(ours), share))
         if why_not:  # a verdict from only some scenarios would flatter the plan
-            doubts = [replace(doubt, share_of_best=None) for doubt in doubts]
-        return doubts, why_not
+            outcomes = [replace(outcome, share_of_best=None) for outcome in outcomes]
+        return outcomes, why_not
 
     def cautious_spending(
         self, spending: Spending, further: Sequence[Pick], multiple: float

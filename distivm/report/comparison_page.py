@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from distivm.analysis.findings import Reason
 from distivm.display import Units
-from distivm.report.assumed import assumed
+from distivm.report.assumptions import assumed
 from distivm.report.plain_words import option_in_words
-from distivm.report.shell import render_page
+from distivm.report.templating import render_page
 from distivm.result import Comparison, SimulatedBenefit
 from distivm.result.caveats import is_convention
 from distivm.result.chart import Bar, BarChart

@@ -38,7 +38,7 @@ def _twin_notices(in_graph: LabelSet, extra: LabelSet, lacking: np.ndarray) -> l
     # A near miss is taken for a typo only if the table has no row for the node that it resembles.
     wanted = some_labels(extra)
     pair = twin_among(in_graph.select(lacking), wanted) if lacking.any() else None
-    if not (pair := pair or twin_among(in_graph, wanted, slips=False)):
+    if not (pair := pair or twin_among(in_graph, wanted, typos=False)):
         return []
     ours, theirs = pair
     return [

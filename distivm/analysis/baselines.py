@@ -64,6 +64,7 @@ def _choose(instance: Instance, order: np.ndarray, limits: SeedLimits | None) ->
 
 
 def _broken(instance: Instance, seeds: np.ndarray, limits: SeedLimits | None) -> Iterator[str]:
+    """Yield the options that these seeds do not obey."""
     budget = instance.settings.budget
     if total_cost(instance.problem.cost, seeds, budget) > budget:
         yield "budget"
@@ -73,20 +74,17 @@ def _broken(instance: Instance, seeds: np.ndarray, limits: SeedLimits | None) ->
         yield "exclude"
     if limits and limits.max_seeds is not None and len(seeds) > limits.max_seeds:
         yield "max_seeds"
-    if (
-        limits
-        and not ((limits.least <= (counts := _group_counts(limits, seeds))) & (counts <= limits.most)).all()
-    ):
-        yield "quota"
+    if limits:
+        counts = _group_counts(limits, seeds)
+        if (counts < limits.least).any() or (counts > limits.most).any():
+            yield "quota"
 
 
 def _group_shares(instance: Instance, simulation: Simulation) -> dict[str, float]:
     """Return the share of each group that has any benefit."""
     groups, benefit = instance.settings.group, instance.problem.benefit
-    whole, reached = (
-        np.bincount(groups.group_of + 1, weights, len(groups.names) + 1)[1:]
-        for weights in (benefit, benefit * simulation.hits / simulation.count)
-    )
+    whole = groups.sums(slice(None), benefit)
+    reached = groups.sums(slice(None), benefit * simulation.hits / simulation.count)
     return {groups.names[at]: float(reached[at] / whole[at]) for at in np.flatnonzero(whole)}
 
 
