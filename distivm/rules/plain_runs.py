@@ -21,6 +21,7 @@ from distivm.solver.solution import solve_instance
 from distivm.solver.state import State
 from distivm.tuning import POLISHED_FROM
 
+_TIGHT = 0.98  # a plain run that proves this much has nearly all of the bound that it could give
 _NO_RULES: dict[str, Any] = dict.fromkeys(["min_reach", "max_seeds", "quota", "group", "scenarios"])
 _NO_RULES |= {"fair": False, "robust": False}
 
@@ -59,9 +60,9 @@ def breaks_rules(allowance: Allowance) -> Callable[[State], bool]:
 
 
 def weighted_bound(
-    context: Context, task: Task, allowance: Allowance, prices: Prices, settings: Settings, samples: int
+    context: Context, task: Task, allowance: Allowance, prices: Prices, settings: Settings, work: float
 ) -> float:
-    """Bound the best value by one plain run of about so many samples, whatever the prices are.
+    """Bound the best value by one plain run of about so much work, whatever the prices are.
 
     For a plan that meets the floors, the least aim is at most Σ μ · aim + Σ ν · (floor - 1), which is a
     plain benefit less a constant. A plan that obeys the upper limits obeys any sum of them: a plain budget.
@@ -82,8 +83,6 @@ def weighted_bound(
         cost[np.setdiff1d(allowance.forced, instance.included)] = 0.0
     cost, benefit = np.where(usable, cost, np.inf), problem.benefit * weights[allowance.place_of]
     weighted = replace(instance, problem=replace(problem, cost=read_only(cost), benefit=read_only(benefit)))
-    weighted = with_settings(weighted, replace(settings, budget=budget))
-    result = solve_plainly(
-        weighted, context.limits, is_enough=lambda state: state.selection_samples >= samples
-    )
+    weighted = with_settings(weighted, replace(settings, budget=budget, target=_TIGHT))
+    result = solve_plainly(weighted, context.limits, is_enough=lambda state: state.work > work)
     return result.optimum_upper - float(prices.floors.sum())

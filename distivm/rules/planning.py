@@ -132,9 +132,9 @@ class _Planning:
 
     def _optima(self, instances: Sequence[Instance], names: Sequence[str]) -> list[Optimum]:
         """A share of the best possible loses the gap between its bounds twice, so they must be close."""
-        delta, target = self.delta * _OPTIMA / len(names), 1 - (1 - self.settings.wanted_ratio) / 4
+        delta, left_open = self.delta * _OPTIMA / len(names), 1 - self.settings.wanted_ratio
         return [
-            best_possible(each, f"scenario {name}", delta, target, self.limits)
+            best_possible(each, f"scenario {name}", delta, 1 - left_open / 4, self.limits, 1 - left_open / 3)
             for each, name in zip(instances, names, strict=True)
         ]
 

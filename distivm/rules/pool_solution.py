@@ -146,7 +146,9 @@ def solve_pool(
         amounts = with_margins.solve(with_margins.root, passes, amounts)
     order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts > 0.5)]
     rounded = candidates.nodes[order[candidates.worth[order].any(axis=1)]]
-    growing = [rounded, *starts]
+    # Greedy looks at every candidate for each seed that it adds, so a large plan must not start far short.
+    shortest = 0 if is_small else amounts.sum() / 2
+    growing = [rounded, *(each for each in starts if len(each) >= shortest)]
     if is_small and tolerance:
         growing.append(rounded[:0])  # greedy from nobody
     plan = choose(draft, choosing, level, growing, swapping=bool(tolerance))
@@ -176,8 +178,10 @@ def solve_pool(
             relaxation = Relaxation(candidates, bounding, allowance, level, check, warn)
             relaxation.cut_at(candidates.amounts(plan))
 
-    scores, repaired = candidates.scores(plan), choose(draft, choosing, level, starts[:1], swapping=False)
-    rival = candidates.scores(repaired)
+    repaired = (
+        choose(draft, choosing, level, starts[:1], swapping=False) if len(starts[0]) >= shortest else plan
+    )
+    scores, rival = candidates.scores(plan), candidates.scores(repaired)
     value = choosing.value(scores)
     is_rival = not choosing.shortfall(rival) and _RIVAL * value < choosing.value(rival) < value
     attainable = min(max(attained(bounding), 0.0) / upper, 1.0) if upper > 0 else 1.0

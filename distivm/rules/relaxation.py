@@ -50,26 +50,6 @@ class Prices:
     weights: np.ndarray  # of the parts
 
 
-def best_by_seats(values: np.ndarray, candidates: np.ndarray, place_of: np.ndarray, branch: Branch) -> float:
-    """Return the greatest sum of the nodes' values that the branch's limits on seats allow.
-
-    Greedy is exact here: the best nodes fill each place's least, and the best of the rest the other seats.
-    """
-    fixed = candidates[branch.low > 0]
-    total, held = values[fixed].sum(), np.bincount(place_of[fixed], minlength=len(branch.least) - 1)
-    least, most = branch.least[:-1] - held, branch.most[:-1] - held
-    usable = (values > 0) | ((values > -np.inf) & ((least > 0)[place_of] | (branch.least[-1] > 0)))
-    usable[candidates[branch.low == branch.high]] = False
-    nodes = np.flatnonzero(usable)
-    nodes = nodes[np.lexsort((-values[nodes], place_of[nodes]))]
-    places = place_of[nodes]
-    rank = np.arange(len(nodes)) - np.searchsorted(places, places)
-    needed = rank < least[places]
-    others, taken = np.sort(values[nodes[~needed & (rank < most[places])]])[::-1], len(fixed) + needed.sum()
-    count = max(min(np.count_nonzero(others > 0), branch.most[-1] - taken), branch.least[-1] - taken, 0)
-    return float(total + values[nodes[needed]].sum() + others[:count].sum())
-
-
 class Relaxation:
     def __init__(
         self,
@@ -237,25 +217,14 @@ class Relaxation:
         inside += np.maximum(own * branch.low, own * branch.high).sum() + _SAFETY * (most @ branch.most)
         self.work += 8 * len(surplus) + 4 * sum(map(len, pool.nodes))
 
-        def bound() -> float:
-            priced = inside + np.maximum(surplus, 0).sum()
-            if is_tight(priced) or branch is self.root:
-                return priced
-            values = surplus.copy()
-            values[candidates.nodes] = own
-            values += (seats[:-1] + seats[-1])[allowance.place_of]
-            return min(priced, constant + best_by_seats(values, candidates.nodes, allowance.place_of, branch))
-
-        def is_tight(bound: float) -> bool:
-            return bound <= max(inside + OUTSIDE_SHARE * abs(inside), enough, 0)
-
-        if not is_tight(found := bound()):
+        found = inside + np.maximum(surplus, 0).sum()
+        if found > max(inside + OUTSIDE_SHARE * abs(inside), enough, 0):
             lost = np.zeros(len(surplus))
             for samples, patterns, relief in zip(pool.overlaps, candidates.patterns, reliefs, strict=True):
                 if relief.any():
                     self.work += samples.size + samples.spread(np.append(relief, 0)[patterns.of_sample], lost)
             lost[candidates.nodes] = 0.0
             surplus -= step * lost
-            found = bound()
+            found = inside + np.maximum(surplus, 0).sum()
         surplus[candidates.nodes] = own
         return Prices(float(found), float(inside), aims, floors, per_cost, most, charges, surplus, weights)

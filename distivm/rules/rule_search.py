@@ -37,7 +37,7 @@ class RulePlan:
     runners_up: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     needs: np.ndarray | None = None  # by part, as in sizing.py
     work_each: np.ndarray | None = None  # of one sample of each part
-    has_weighted_bound: bool = False
+    weights_have_failed: bool = False  # the plain solver, under weights, once gave no better bound
 
 
 class RuleSearch(Search):
@@ -154,7 +154,7 @@ class RuleSearch(Search):
         plan.listed = np.packbits(found.listed)
         plan.needs = needs_of(parts.mass, task, pool, found, validating=False)
         self._to_validate = needs_of(parts.mass, task, pool, found, validating=True)
-        self._is_searched = tolerance is not None
+        self._is_searched, self._has_tried_weights = tolerance is not None, False
         self._growth_left = pool.growth_left(parts)
         self._choice, self._repair = found.choice, found.repair
         del self._pool
@@ -180,7 +180,8 @@ class RuleSearch(Search):
                 answer, self._choice = other, self._repair
             self._repair = None
         gap = self._gap(answer, work)
-        if gap.is_stuck and not found.searched_out and not self.is_hurried and self._bound_by_weights(gap):
+        if self._should_try_weights(gap):
+            self._bound_by_weights()
             gap = self._gap(answer, work)
         return gap
 
@@ -220,20 +221,29 @@ class RuleSearch(Search):
     def adapt(self, gap: Gap) -> bool:
         return False
 
-    def _bound_by_weights(self, gap: Gap) -> bool:
-        """The plain solver has tighter bounds where samples are large, or overlap much. Say if it had one."""
-        context = self.context
-        task = self.task
-        certificate = self.state.certificate
-        prices = self._found.prices
+    def _should_try_weights(self, gap: Gap) -> bool:
+        """The plain solver has tighter bounds than a pool where samples are giants, or overlap much.
+
+        It is tried while it helps a search that is stuck, and in any case before the search gives up.
+        """
+        task, settings = self.task, self.context.instance.settings
         is_plain = all(aim.scale_lower and set(aim.parts) <= set(self.parts.given) for aim in task.aims)
-        is_plain &= bool(context.instance.settings.rules)  # or that run has been made already
-        if self.state.plan.has_weighted_bound or not is_plain or len(prices.floors) != len(task.floors):
+        if not is_plain or len(self._found.prices.floors) != len(task.floors):
             return False
-        settings = within(context.instance.settings, f"{self._purpose} weighted", checkpoint=None, target=1.0)
-        settings = replace(settings, delta=math.exp(-certificate.take_turn()) or 5e-324)
-        samples, before = int(tuning.GROWTH[1] * self.state.selection_samples), certificate.upper
-        certificate.bound_optimum(weighted_bound(context, task, self.allowance, prices, settings, samples))
-        self.state.plan.has_weighted_bound = True
+        if not settings.rules:  # then the plain run has been made already
+            return False
+        if self._has_tried_weights or self.is_hurried or (self.ratio or 0.0) >= settings.wanted_ratio:
+            return False
+        is_stuck = gap.is_stuck and not self._found.searched_out and not self.state.plan.weights_have_failed
+        return is_stuck or self._growth_left <= 1
+
+    def _bound_by_weights(self) -> None:
+        """Make one plain run, at the pool's prices and with about the pool's work, on a turn of δ."""
+        context, certificate = self.context, self.state.certificate
+        delta = math.exp(-certificate.take_turn()) or 5e-324
+        name = f"{self._purpose} weighted {certificate.turns}"
+        settings = within(context.instance.settings, name, checkpoint=None, delta=delta)
+        upper = weighted_bound(context, self.task, self.allowance, self._found.prices, settings, self._work)
+        self._has_tried_weights, self.state.plan.weights_have_failed = True, upper >= certificate.upper
+        certificate.bound_optimum(upper)
         context.limits.check()
-        return certificate.upper < before

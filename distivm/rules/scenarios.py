@@ -22,6 +22,8 @@ from distivm.solver.context import open_context
 from distivm.solver.instance import Instance, make_instance
 from distivm.solver.limits import Limits
 from distivm.solver.rounds import FINISHED, run_rounds
+from distivm.solver.state import State
+from distivm.tuning import POLISHING_WORK
 
 # Where the plain solver stops so far short with so few seeds, branching is likely to close the gap.
 _WIDE_GAP, _FEW_SEEDS = 0.03, 8
@@ -60,8 +62,10 @@ def scenario_instance(instance: Instance, variant: Variant) -> Instance:
     return make_instance(variant.problem, settings, instance.acceptance, instance.organic)
 
 
-def best_possible(instance: Instance, name: str, delta: float, target: float, limits: Limits) -> Optimum:
-    """Both bounds hold with probability 1 - δ."""
+def best_possible(
+    instance: Instance, name: str, delta: float, target: float, limits: Limits, will_do: float = 1.0
+) -> Optimum:
+    """Both bounds hold with probability 1 - δ. Once rounds are dear, a ratio that `will_do` is enough."""
     limited, settings = seed_limits(instance) is not None, instance.settings
     # A checkpoint knows a scenario by its problem, so that a changed list of scenarios can use it too.
     folder = (
@@ -72,7 +76,13 @@ def best_possible(instance: Instance, name: str, delta: float, target: float, li
         instance, settings=within(settings, name, checkpoint=folder, target=target, delta=delta / 2)
     )
     allowance = allowance_of(instance)
-    plain = solve_plainly(instance, limits, is_enough=breaks_rules(allowance) if limited else lambda _: False)
+
+    def is_enough(state: State) -> bool:
+        if state.work > POLISHING_WORK and (state.rounds[-1].ratio or 0.0) >= will_do:
+            return True
+        return limited and breaks_rules(allowance)(state)
+
+    plain = solve_plainly(instance, limits, is_enough=is_enough)
     seeds = instance.problem.graph.labels.find(plain.seeds)
     can_branch = plain.stop_reason == "gap" and len(seeds) <= _FEW_SEEDS
     is_short = can_branch and plain.certified_ratio < target - _WIDE_GAP

@@ -194,6 +194,17 @@ class BudgetSearch(Run, Search):
         self._validator = Validator(self, self.state.latest.seeds, guess)
         return score
 
+    def _part_that_stays(self, gap: float) -> float:
+        """Return how much of a fit's gap would outlast endless samples, by how it shrank since last round.
+
+        Luck fades with the square root of the samples. The rest shows that the pilot flattered the fit.
+        """
+        size, before = self.plan.fitted_gap
+        if not 0 < size < self.index.size:
+            return 0.0
+        fading = math.sqrt(size / self.index.size)
+        return (gap - fading * before) / (1 - fading)
+
     def validate(self, work: float) -> Gap:
         assert self.state.latest is not None
         answer = self._validator.validate(self.state.latest, work)
@@ -203,7 +214,7 @@ class BudgetSearch(Run, Search):
 
         lasting = distance(estimate + _SURE * answer.standard_error, bound.ceiling)
         if fit and not self.selection:
-            lasting = min(lasting, distance(fit.ratio, 1.0))
+            lasting = min(lasting, max(distance(fit.ratio, 1.0), self._part_that_stays(lasting)))
         else:
             if bound is self.counted_bound:  # then the lists show how far the dual is from any plan
                 lasting = max(lasting, distance(self._counted_score, bound.ceiling))
@@ -230,6 +241,9 @@ class BudgetSearch(Run, Search):
         if not self.mass:
             return False
         plan, selection, is_smooth_lower = self.plan, self.selection, self.bounds[0] is self.smooth_bound
+        plan.fitted_gap = (
+            (self.index.size, gap.relaxation + gap.luck) if plan.fit and not selection else (0, 0.0)
+        )
         if selection:
             draws.measure_density(self, selection, self._earlier)
             # The counted bound overlooks any overlap that is off the lists, and the smooth one does not.

@@ -12,7 +12,8 @@ import pytest
 import distivm
 from distivm import tuning
 from distivm.errors import InputError
-from distivm.rules import branching, pool, pool_solution, rule_search
+from distivm.rules import branching, local_search, pool, pool_solution, rule_search
+from tests.shared_data import DATA, needs_shared
 
 DEMO = Path(__file__).parents[2] / "configs/demo"
 FAIR = {"budget": 2000, "group": "group", "fair": True, "max_seeds": 12, "target": 0.8}
@@ -95,6 +96,28 @@ def test_the_plain_solvers_bound_under_weights_holds(demo, rules, monkeypatch):
     result = distivm.solve(demo, **FAIR | rules)
     value = result.least_share.estimate if result.least_share else result.benefit
     assert value <= bounds[0] <= 1.5 * value
+
+
+@needs_shared
+def test_a_limit_on_seeds_is_proven_among_giants_once_the_pool_can_grow_no_more(monkeypatch):
+    """The pool alone proves under a half here. Long runs find seeds that are worth 811."""
+    monkeypatch.setattr(pool, "_MOST_WORK", (1 << 25, 0))
+    graph = DATA / "graphs/soc-Epinions1.txt.gz"
+    problem = distivm.load(graph, probability="trivalency", cost="degree", benefit="random:0.2")
+    result = distivm.solve(problem, 100, max_seeds=10)
+    assert 805 < result.optimum_upper < 900
+
+
+def test_a_first_round_never_builds_a_large_plan_seed_by_seed(social, monkeypatch):
+    """A time limit cannot cut that round short, and each greedy step looks at every candidate."""
+    steps, merit = [], local_search.Draft.merit
+    monkeypatch.setattr(
+        local_search.Draft, "merit", lambda *given, **how: steps.append(1) or merit(*given, **how)
+    )
+    groups = {label: at % 3 for at, label in enumerate(social.nodes()["node"].to_pylist())}
+    result = distivm.solve(social, 150, group=groups, fair=True, time_limit=1e-6)
+    assert len(result.seeds) > 250
+    assert len(steps) < len(result.seeds) / 2
 
 
 def not_searched_out(solve_pool):

@@ -88,3 +88,9 @@ def test_prices_do_not_loosen_the_bound_where_links_are_weak():
     problem = distivm.load(ends, probability=0.02)
     result = distivm.solve(problem, 1000)
     assert result.rounds[0].upper <= 1.04 * distivm.evaluate(problem, result.seeds).benefit.estimate
+
+
+def test_fitted_prices_are_given_up_once_their_gap_is_seen_to_stay(social_file):
+    """Under a deadline the pilot cannot check its own ratio, which is then far too high."""
+    problem = distivm.load(social_file, probability=0.15, cost="degree", undirected=True)
+    assert distivm.solve(problem, 3, steps=2, time_limit=60).stop_reason == "target"
