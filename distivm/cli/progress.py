@@ -107,7 +107,9 @@ class Progress(logging.Handler):
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Progress]:
+    from distivm.runtime.jit import skip_unused_imports
 
+    skip_unused_imports()
     progress, log = Progress(quiet), logging.getLogger("distivm")
     log.addHandler(progress)
     log.setLevel(logging.INFO)

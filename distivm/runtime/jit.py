@@ -3,6 +3,7 @@
 There is no fastmath, so a kernel gives the same bits on every processor of a cluster.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -15,6 +16,7 @@ from distivm.runtime.kernel_cache import cached_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_BLAS = "scipy.linalg.cython_blas"
 _ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -52,3 +54,21 @@ def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
 prefetch: Callable[[Any, Any], None] = (
     (lambda array, index: None) if numba.config.DISABLE_JIT else intrinsic(_emit_prefetch)
 )
+
+
+def skip_unused_imports() -> None:
+    """Keep numba from importing scipy's BLAS, which no kernel uses and which is slow to import.
+
+    Other code's kernels would lose linear algebra, so only the command line calls this.
+    """
+    if _BLAS not in sys.modules:
+        sys.modules[_BLAS] = None  # type: ignore[assignment]  # None makes an import fail
+        try:
+            _do_nothing()  # numba looks for BLAS once, when its first kernel is called
+        finally:
+            del sys.modules[_BLAS]
+
+
+@bare_kernel
+def _do_nothing() -> None:
+    pass

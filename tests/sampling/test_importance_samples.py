@@ -131,7 +131,7 @@ def test_an_alias_table_gives_each_link_its_share(length):
     own, sources = tables.alias[::2].view(np.float32).astype(float), tables.sources
     cells = np.bincount(sources, own, tables.node_count)
     cells += np.bincount(sources ^ tables.alias[1::2], 1 - own, tables.node_count)
-    assert cells[leaves] / len(sources) == pytest.approx(weights / weights.sum(), rel=1e-6, abs=0)
+    np.testing.assert_allclose(cells[leaves] / len(sources), weights / weights.sum(), rtol=1e-6, atol=0)
 
 
 def test_rows_past_four_billion_arcs_are_found(tmp_path):
