@@ -186,12 +186,24 @@ class Validator:
         estimate, lower = max(self._own, sums.estimate), max(self._own, lower)
         return replace(answer, estimate=estimate, lower=lower, standard_error=sums.standard_error)
 
+    def _remember(self, method: str, seen: SampleTraits) -> None:
+        worth = self._worth or 1.0
+        self._run.plan.ways[method] = seen.mean / worth, seen.deviation / worth, seen.work
+
+    def _best_method(self, work: float) -> str:
+        """The guess at cascades can be far too good, so they are probed before they get all the work."""
+        method = min(self.methods, key=lambda method: self._loss(method, work))
+        if method == CASCADES and method not in self._run.plan.ways:
+            self._remember(method, self.probed(method, work))
+            return self._best_method(work)
+        return method
+
     def validate(self, answer: Answer, work: float, method: str | None = None) -> Answer:
         """Bound the seeds' worth from below, on the next turn of δ."""
         run, ways = self._run, self._run.plan.ways
         if self._is_exact:
             return self.bounded(answer, HITS, self.measure(HITS, "", 0, 1), 0.0, 0.0)
-        method = method or min(self.methods, key=lambda method: self._loss(method, work))
+        method = method or self._best_method(work)
         traits, work = self._traits(method), max(work - self._setup_work(method), work / _PROBE_SHARE)
         self.work = math.inf
         if method == EXPOSURE and method not in ways and work > tuning.CHEAP_WORK:
@@ -206,6 +218,5 @@ class Validator:
         answer = self.bounded(answer, method, sums, traits.deviation / (traits.mean or 1.0), tail)
         run.state.validation_samples += count
         self._worth = max(answer.estimate or 0.0, answer.standard_error) or self._worth
-        seen = sums.traits
-        ways[method] = seen.mean / (self._worth or 1.0), seen.deviation / (self._worth or 1.0), seen.work
+        self._remember(method, sums.traits)
         return answer

@@ -241,3 +241,24 @@ def test_each_tail_bound_against_the_binomial(count, chance):
 
 def test_a_bet_on_steady_values_loses_little():
     assert 1 - 1.2 * 15 / 1000 < bounds.mean_lower(1000, 1000, 1000, 0.0, 15.0) < 1 - 14 / 1000
+
+
+@pytest.mark.parametrize(("dearer", "chosen"), [(1, CASCADES), (1000, EXPOSURE)])
+def test_cascades_get_the_work_only_if_their_probe_bears_the_guess_out(monkeypatch, dearer, chosen):
+    probed, bounded, methods = Validator.probed, Validator.bounded, []
+
+    def probe(validator, method, work):
+        traits = probed(validator, method, work)
+        return traits._replace(work=traits.work * dearer, deviation=traits.deviation * (dearer > 1))
+
+    def bound(validator, answer, method, *rest):
+        methods.append(method)
+        return bounded(validator, answer, method, *rest)
+
+    monkeypatch.setattr(Validator, "probed", probe)
+    monkeypatch.setattr(Validator, "bounded", bound)
+    with run_on(TINY.load(), budget=1) as run:
+        draws.draw_samples(run, WORK)
+        validator = Validator(run, SEED, naive.worth_of_every_set(TINY, "ic")[1])
+        validator.validate(Answer(SEED, np.zeros(1)), 100 * WORK)
+    assert methods == [chosen]
