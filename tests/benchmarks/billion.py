@@ -74,6 +74,7 @@ def main():
     )
     parser.add_argument("--ray", action="store_true", help="solve on Ray too; only under tests/offline")
     parser.add_argument("--beside", type=Path, help="another checkout, such as the last release")
+    parser.add_argument("--repeats", type=int, default=3, help="random seeds: luck can add a whole round")
     options = parser.parse_args()
     folder, store = options.folder, f"twitch{options.copies}.store"
     if not (folder / store).exists():
@@ -87,6 +88,8 @@ def main():
         "Run", "Seconds", "Ratio", "Selection samples", "Validation", "Peak GiB", "Shared", "Index", "Spilled"
     )
     _, result = solve("threads", folder, command)
+    for random_seed in range(1, options.repeats):
+        solve(f"threads, random seed {random_seed}", folder, f"{command} --random-seed {random_seed}")
     if options.beside:
         solve("The other checkout", folder, command, options.beside)
     if options.ray and is_offline():
