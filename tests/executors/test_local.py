@@ -9,6 +9,7 @@ import os
 import signal
 import socket
 import struct
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -108,9 +109,13 @@ def interrupt_a_local_ray(graph_file, name, receiver):
 
 
 @needs_offline
-@pytest.mark.parametrize("case", ["SIGINT group", "SIGTERM group", "SIGTERM starting", "SIGKILL group"])
-def test_a_signal_on_a_local_ray(graph_file, case):
-    in_own_namespace(interrupt_a_local_ray, graph_file, *case.split())
+def test_signals_on_a_local_ray(graph_file):
+    """After SIGKILL, two of Ray's agents idle for a minute before they end. The other cases run meanwhile."""
+    with ThreadPoolExecutor() as pool:
+        killed = pool.submit(in_own_namespace, interrupt_a_local_ray, graph_file, "SIGKILL", "group")
+        for case in ("SIGINT group", "SIGTERM group", "SIGTERM starting"):
+            in_own_namespace(interrupt_a_local_ray, graph_file, *case.split())
+        killed.result()
 
 
 def solve_from_a_program_that_has_imported_ray(graph_file):
