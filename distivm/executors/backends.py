@@ -65,7 +65,6 @@ def start_executor(
 
     Leaving `resources` ends whatever this started. `check` raises when the run must stop.
     """
-
     pool = pool or resources.enter_context(ThreadPool(usable_threads(settings.workers)))
     transit_bytes = (memory_limit or settings.memory_limit or default_memory_limit()) // _TRANSIT_SHARE
     address = settings.ray if remote else None

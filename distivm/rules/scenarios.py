@@ -65,7 +65,10 @@ def scenario_instance(instance: Instance, variant: Variant) -> Instance:
 def best_possible(
     instance: Instance, name: str, delta: float, target: float, limits: Limits, will_do: float = 1.0
 ) -> Optimum:
-    """Both bounds hold with probability 1 - δ. Once rounds are dear, a ratio that `will_do` is enough."""
+    """Both bounds hold with probability 1 - δ.
+
+    The run aims at `target`. Once its rounds take much work, it stops at the lower ratio `will_do`.
+    """
     limited, settings = seed_limits(instance) is not None, instance.settings
     # A checkpoint knows a scenario by its problem, so that a changed list of scenarios can use it too.
     folder = (

@@ -56,7 +56,8 @@ class Plan:
     ignition: float = 0.0  # with marks: the latest seeds' chance of setting the giant off
     fit: PriceFit | None = None
     may_fit: bool = True
-    # If the last round took a fit's seeds: its samples, and the gap from those seeds to its knapsack.
+    # If the last round's seeds came from `fit`: its number of samples, and the distance from those seeds'
+    # estimate to the upper bound without its noise. The next round sees from this how fast that shrinks.
     fitted_gap: tuple[int, float] = (0, 0.0)
     listed_gap: float = math.inf  # about the gap that would last with lists, when a run last had them
     whole_work: float = 0.0  # of one sample that is not cut

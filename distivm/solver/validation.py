@@ -191,7 +191,10 @@ class Validator:
         self._run.plan.ways[method] = seen.mean / worth, seen.deviation / worth, seen.work
 
     def _best_method(self, work: float) -> str:
-        """The guess at cascades can be far too good, so they are probed before they get all the work."""
+        """Return the method that should lose least.
+
+        Untried cascades may take far more work than was guessed, so a few are run before they are chosen.
+        """
         method = min(self.methods, key=lambda method: self._loss(method, work))
         if method == CASCADES and method not in self._run.plan.ways:
             self._remember(method, self.probed(method, work))

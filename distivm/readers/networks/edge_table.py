@@ -64,7 +64,8 @@ class EdgeReader:
         # The reader of a format sets these two.
         self.is_matrix = False  # the input also listed the pairs that have no link
         self.keeps_relations_apart = False  # each relation is a network of its own, as in Pajek
-        self.has_text_labels = False  # in the input. An id too large for int64 becomes text, but is no such
+        # Whether the input itself had text labels. An id that becomes text, being too large, does not count.
+        self.has_text_labels = False
         self._statuses, self._weights = StatusWatch(where, "a link"), WeightEvidence()
         self._first: _Roles | None = None  # of the first part that has a link
         self._evidence = ValueEvidence()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from distivm.graph.notices import UNUSED_COLUMN, notice, shown
 from distivm.readers.tables.table import Table, flag_value, is_row_number, sampled, title
 
-# So many unused columns get a notice each, and the rest share one. Those that were likely meant get more.
+# The first few unused columns get a notice each, and the rest share one. The second, higher limit is for
+# columns that the user probably meant to be used.
 _NAMED_APART, _LIKELY_NAMED_APART = 8, 24
 
 
